@@ -1,0 +1,60 @@
+#include "core/base/cpu.h"
+
+#include <sched.h>
+#include <stdatomic.h>
+#include <strings.h>
+
+#include "core/base/util.h"
+
+static atomic_int chosen_cap = -1; /* Relaxed. -1 leaves it to the environment. */
+
+enum isa cpu_best_isa(void)
+{
+#ifdef RIFFLE_X86
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2"))
+        return ISA_SCALAR;
+#ifndef RIFFLE_EMULATE_AVX512
+    if (!__builtin_cpu_supports("avx512bw") || !__builtin_cpu_supports("avx512dq") ||
+        !__builtin_cpu_supports("avx512vl"))
+        return ISA_AVX2;
+    if (!__builtin_cpu_supports("avx512vbmi"))
+        return ISA_AVX512;
+#endif
+    return ISA_VBMI;
+#else
+    return ISA_SCALAR;
+#endif
+}
+
+static enum isa environment_cap(void)
+{
+    const char *name = getenv("RIFFLE_ISA");
+    if (name && strcasecmp(name, "scalar") == 0)
+        return ISA_SCALAR;
+    return name && strcasecmp(name, "avx2") == 0 ? ISA_AVX2 : ISA_VBMI;
+}
+
+enum isa cpu_isa(void)
+{
+    int chosen = atomic_load_explicit(&chosen_cap, memory_order_relaxed);
+    enum isa cap = chosen < 0 ? environment_cap() : (enum isa)chosen;
+    enum isa best = cpu_best_isa();
+    return MIN(cap, best);
+}
+
+void cpu_cap_isa(enum isa cap)
+{
+    atomic_store_explicit(&chosen_cap, (int)cap, memory_order_relaxed);
+}
+
+const char *cpu_isa_name(enum isa isa)
+{
+    static const char *const names[] = {"scalar", "avx2", "avx512", "avx512-vbmi"};
+    return names[isa];
+}
+
+unsigned cpu_count(void)
+{
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (unsigned)CPU_COUNT(&allowed) : 1;
+}

@@ -1,0 +1,26 @@
+/* The one place that decides which instruction set the kernels use. */
+#ifndef RIFFLE_BASE_CPU_H
+#define RIFFLE_BASE_CPU_H
+
+/* Each level includes those before it. A level's kernels live in files with its suffix. */
+enum isa {
+    ISA_SCALAR,
+    ISA_AVX2,   /* _avx2.c: AVX2, BMI1, BMI2, POPCNT. */
+    ISA_AVX512, /* _avx512.c: F, BW, DQ, VL. */
+    ISA_VBMI,   /* _vbmi.c: VBMI. RIFFLE_ISA=avx512 allows it. */
+};
+
+/* The best level that this build can run here. */
+enum isa cpu_best_isa(void);
+
+/* The level for sets compiled from now on: the best, capped by RIFFLE_ISA or by cpu_cap_isa(). */
+enum isa cpu_isa(void);
+
+/* Replaces the cap. For tests and benchmarks. */
+void cpu_cap_isa(enum isa cap);
+
+const char *cpu_isa_name(enum isa isa);
+
+/* The CPUs that this process may run on. */
+unsigned cpu_count(void);
+#endif

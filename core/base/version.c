@@ -1,0 +1,6 @@
+#include "core/riffle.h"
+
+const char *riffle_version(void)
+{
+    return RIFFLE_VERSION;
+}

@@ -1,0 +1,46 @@
+# Each folder adds to these. Only the kernels' own files get instruction-set flags.
+core_sources = []
+avx2_sources = []
+avx512_sources = []
+vbmi_sources = []
+pcre2 = dependency('libpcre2-8')
+core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
+  dependency('libxxhash'), dependency('liblz4')]
+
+foreach folder : ['base', 'rules', 'regex', 'aho', 'literal', 'opencl', 'automata', 'planner',
+    'confirm', 'set', 'scan', 'ids']
+  subdir(folder)
+endforeach
+
+kernels = []
+if x86
+  avx2_flags = ['-mavx2', '-mbmi', '-mbmi2', '-mpopcnt']
+  avx512_flags = avx2_flags + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
+  vbmi_flags = avx512_flags + ['-mavx512vbmi']
+  if get_option('emulate_avx512')
+    avx512_flags = avx2_flags + ['-Wno-psabi']
+    vbmi_flags = avx512_flags
+  endif
+  foreach level : [['avx2', avx2_sources, avx2_flags], ['avx512', avx512_sources, avx512_flags],
+      ['vbmi', vbmi_sources, vbmi_flags]]
+    if level[1].length() > 0
+      kernels += static_library(level[0], level[1], c_args: level[2], dependencies: core_deps,
+        include_directories: root_include, gnu_symbol_visibility: 'hidden', pic: true)
+    endif
+  endforeach
+endif
+
+# The programs and the tests link this; users link the shared library, which exports riffle.h alone.
+core_archive = static_library('core', core_sources, link_whole: kernels, dependencies: core_deps,
+  include_directories: root_include, gnu_symbol_visibility: 'hidden', pic: true)
+core = declare_dependency(link_with: core_archive, dependencies: core_deps,
+  include_directories: root_include)
+
+if get_option('b_sanitize') == 'none' and not get_option('fuzz')
+  libriffle = shared_library('riffle', link_whole: core_archive, dependencies: core_deps,
+    version: meson.project_version(), install: true)
+  install_headers('riffle.h')
+  import('pkgconfig').generate(name: 'libriffle', filebase: 'riffle',
+    libraries: ['-L${libdir}', '-lriffle'],
+    description: 'Exact, parallel matching of literals and regular expressions')
+endif

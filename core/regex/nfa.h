@@ -1,0 +1,105 @@
+/* A Thompson automaton for one or more regexes, and its bit-parallel step.
+ *
+ * States are numbered so that a run of bytes is a run of states. A set of states is a sparse bit
+ * vector, in which one AND and one shift move 64 states of a run at once; only branches and
+ * assertions are followed one by one. Assertions need the next symbol, so a set holds the states
+ * reached just after a byte, and a step first follows their empty edges, then takes the symbol.
+ * A match is therefore seen by the step that starts at its end. */
+#ifndef RIFFLE_REGEX_NFA_H
+#define RIFFLE_REGEX_NFA_H
+#include "core/base/util.h"
+#include "core/regex/regex.h"
+
+#define NFA_NONE UINT32_MAX
+
+enum nfa_kind {
+    NFA_BYTE,   /* A byte leads to `next`; and, unless it is NFA_NONE, an empty edge to `other`. */
+    NFA_SPLIT,  /* Empty edges to `next` and `other`. */
+    NFA_ASSERT, /* An empty edge to `next` in the contexts `other`. */
+    NFA_MATCH,  /* Regex number `other` ends here. */
+};
+
+struct nfa_state {
+    uint32_t next : 30, kind : 2;
+    uint32_t other;
+};
+
+/* Masks for 64 consecutive states. */
+struct nfa_masks {
+    uint64_t shifts;   /* NFA_BYTE states whose `next` is the following state. */
+    uint64_t branches; /* States that have an empty edge, or match. */
+    uint64_t
+        optional;    /* The states of x{0,n}, of which the lowest one can do all that later can. */
+    uint64_t marked; /* States from which the end is reached without passing a marked node. */
+};
+
+/* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */
+struct nfa {
+    struct nfa_state *states;
+    struct nfa_masks *masks;
+    uint64_t *accepts; /* [class * word_count + word]: the NFA_BYTE states that take the class. */
+    uint32_t state_count, word_count, start, regex_count;
+    uint32_t class_count;
+    uint8_t before_of[BEFORE_COUNT]; /* Maps contexts that no assertion tells apart to one. */
+    uint8_t class_of[256];
+    uint8_t *class_byte; /* A member of each class. */
+};
+
+static inline unsigned nfa_last_newline(const struct nfa *nfa)
+{
+    return nfa->class_count;
+}
+
+static inline unsigned nfa_end(const struct nfa *nfa)
+{
+    return nfa->class_count + 1;
+}
+
+static inline bool nfa_takes(const struct nfa *nfa, uint32_t state, uint8_t byte)
+{
+    return nfa->accepts[(size_t)nfa->class_of[byte] * nfa->word_count + state / 64] >> state % 64 &
+           1;
+}
+
+static inline enum regex_before nfa_before(uint8_t byte)
+{
+    return byte == '\n' ? BEFORE_NEWLINE : ascii_is_word(byte) ? BEFORE_WORD : BEFORE_OTHER;
+}
+
+static inline enum regex_after nfa_after(uint8_t byte)
+{
+    return byte == '\n' ? AFTER_NEWLINE : ascii_is_word(byte) ? AFTER_WORD : AFTER_OTHER;
+}
+
+/* Builds the automaton for the union of count >= 1 regexes. */
+RIFFLE_MUST_USE enum riffle_code nfa_build(const struct regex *const *regexes, size_t count,
+                                           struct nfa *out, struct riffle_error *err);
+void nfa_fini(struct nfa *nfa);
+size_t nfa_bytes(const struct nfa *nfa);
+
+/* A set of states is an array of these, by rising index, none with zero bits. */
+struct nfa_word {
+    uint64_t bits;
+    uint64_t index;
+};
+
+/* One thread's working memory, and the results of its last step. All zero is empty. */
+struct nfa_stepper {
+    struct nfa_word *set; /* The states after the symbol. */
+    uint32_t *matches;    /* The regexes that end before the symbol, in rising order. */
+    uint32_t set_len, match_count;
+
+    uint64_t *reached, *moved;
+    uint32_t *reached_words, *moved_words, *stack;
+    uint32_t word_capacity, match_capacity;
+};
+
+/* Grows the stepper to fit the automaton. False when out of memory. */
+RIFFLE_MUST_USE bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa);
+void nfa_stepper_fini(struct nfa_stepper *stepper);
+
+/* Steps `set`, which may be stepper->set, over one symbol. With `begin`, a match may also start
+ * at this position. The result is canonical: it leaves out states that others in it cover. */
+void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
+              uint32_t set_len, enum regex_before before, unsigned symbol, bool begin);
+#endif
