@@ -1,0 +1,138 @@
+/* Suricata and Snort rules, decided on messages that something else has captured and decoded.
+ *
+ *     rule files --ids_load_paths()--> set --ids_inspect(state, message)--> verdict
+ *
+ * A set is immutable, and any number of threads may inspect with it. What rules remember between
+ * messages lives in a state, which outlives sets. Conventions are those of core/riffle.h. */
+#ifndef RIFFLE_IDS_IDS_H
+#define RIFFLE_IDS_IDS_H
+#include "core/ids/message.h"
+#include "core/riffle.h"
+
+/* ---- Sets ---- */
+
+struct ids_variable {
+    const char *name;  /* Such as "HOME_NET", without the dollar sign. */
+    const char *value; /* Such as "[10.0.0.0/8,!10.1.0.0/16]". */
+};
+
+#define IDS_DEFAULT_WORK_LIMIT 3000
+#define IDS_DEFAULT_PCRE_LIMIT 1000000
+
+struct ids_load_options {
+    const struct ids_variable *variables; /* These add to Suricata's defaults, or replace them. */
+    size_t variable_count;
+    /* The path of classification.config. NULL: the one beside the rules, if there is one. */
+    const char *classification;
+    /* A malformed rule fails the load unless this is set. A rule that is well formed but cannot be
+     * evaluated is always skipped. */
+    bool skip_invalid;
+    struct riffle_pool *pool; /* NULL: the calling thread alone. */
+    unsigned threads;         /* At most this many workers; 0 is all of the pool. */
+    unsigned work_limit;      /* Retries of earlier matches, for one rule on one buffer. */
+    unsigned pcre_limit;      /* PCRE2's match limit, for one search. */
+};
+
+struct ids_set;
+
+/* Whether the path is a file named *.rules, or a folder that holds one. */
+bool ids_path_has_rules(const char *path);
+
+/* Each path is a file, or a folder whose *.rules files are read in the order of their names. */
+RIFFLE_MUST_USE enum riffle_code ids_load_paths(const char *const *paths, size_t count,
+                                                const struct ids_load_options *options,
+                                                struct ids_set **out, struct riffle_error *err);
+RIFFLE_MUST_USE enum riffle_code ids_load_buffer(const char *name, const uint8_t *text, size_t len,
+                                                 const struct ids_load_options *options,
+                                                 struct ids_set **out, struct riffle_error *err);
+struct ids_set *ids_set_ref(struct ids_set *set);
+void ids_set_unref(struct ids_set *set);
+
+enum ids_action {
+    IDS_ALERT,
+    IDS_DROP,
+    IDS_REJECT,
+    IDS_PASS,
+};
+const char *ids_action_name(enum ids_action action);
+
+enum ids_target {
+    IDS_TARGET_NONE,
+    IDS_TARGET_SRC,
+    IDS_TARGET_DEST,
+};
+
+/* What an alert says of its rule. Strings are valid UTF-8, and live as long as the set. */
+struct ids_signature {
+    uint32_t gid, sid, rev;
+    uint32_t severity;
+    enum ids_action action;
+    enum ids_target target;
+    const char *msg, *category; /* May be empty. */
+    const char *metadata;       /* "key value, key value", or empty. */
+    const char *file;
+    unsigned line;
+};
+
+/* A rule's index is its place in the set, from 0. What these return lives as long as the set. */
+size_t ids_set_count(const struct ids_set *set);
+const struct ids_signature *ids_set_signature(const struct ids_set *set, uint32_t index);
+/* A notice's id is the rule's sid. Rules skipped for one reason have equal messages. */
+const struct riffle_notice *ids_set_skipped(const struct ids_set *set, size_t *count);
+const struct riffle_notice *ids_set_warnings(const struct ids_set *set, size_t *count);
+size_t ids_set_bytes(const struct ids_set *set);
+
+/* Reports each rule, by its index, and the automata of the fast patterns (core/scan/explain.h). */
+struct explain;
+void ids_set_explain(const struct ids_set *set, struct explain *out);
+
+/* ---- What rules remember: flowbits, flowint, xbits and thresholds ---- */
+
+#define IDS_DEFAULT_STATE_ENTRIES 262144
+#define IDS_DEFAULT_FLOW_TIMEOUT_S 600
+
+struct ids_state_options {
+    size_t max_entries;      /* In each table. A full table drops its least recently used entry. */
+    unsigned flow_timeout_s; /* A flow is forgotten after this long without a message. */
+};
+
+struct ids_state_stats {
+    size_t flows, xbits, thresholds; /* Entries held now. */
+    uint64_t evicted;                /* Entries dropped for room before their time. */
+};
+
+/* Safe for any number of threads. Keep one for each named set, across its reloads. */
+struct ids_state;
+struct ids_state *ids_state_new(const struct ids_state_options *options); /* NULL: no memory. */
+void ids_state_free(struct ids_state *state);
+struct ids_state_stats ids_state_stats(struct ids_state *state);
+
+/* ---- Inspecting ---- */
+
+/* Start with all zero. Each call replaces the contents and reuses the memory. */
+struct ids_verdict {
+    uint32_t *alerts; /* Rule indexes, rising. */
+    size_t alert_count;
+    struct riffle_incomplete *incomplete; /* The rules that met a work limit. */
+    size_t incomplete_count;
+    bool passed; /* A `pass` rule matched this message or its flow, so there are no alerts. */
+    size_t alert_capacity, incomplete_capacity;
+};
+void ids_verdict_fini(struct ids_verdict *verdict);
+
+/* Without a state nothing is remembered past this message. Fails only when out of memory. */
+RIFFLE_MUST_USE enum riffle_code ids_inspect(struct ids_set *set, struct ids_state *state,
+                                             const struct ids_message *message,
+                                             struct ids_verdict *verdict, struct riffle_error *err);
+
+/* The same verdict without fast patterns: the reference for tests and benchmarks. */
+RIFFLE_MUST_USE enum riffle_code
+ids_inspect_every_rule(struct ids_set *set, struct ids_state *state,
+                       const struct ids_message *message, struct ids_verdict *verdict,
+                       struct riffle_error *err);
+
+/* Inspects the bytes as the `payload` of a message of which nothing else is known. */
+RIFFLE_MUST_USE enum riffle_code ids_inspect_payload(struct ids_set *set, const uint8_t *data,
+                                                     size_t len, struct ids_verdict *verdict,
+                                                     struct riffle_error *err);
+#endif
