@@ -1,0 +1,8 @@
+proto_sources = files(
+  'address.c',
+  'writer.c',
+)
+proto_deps = [core, jansson]
+
+proto_archive = static_library('proto', proto_sources, dependencies: proto_deps)
+proto = declare_dependency(link_with: proto_archive, dependencies: proto_deps)
