@@ -1,0 +1,6 @@
+cli_sources = files(
+  'command.c',
+  'main.c',
+  'terminal.c',
+)
+cli_deps = [core]

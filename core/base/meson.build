@@ -1,1 +1,1 @@
-core_sources += files('cpu.c', 'error.c', 'pool.c', 'version.c')
+core_sources += files('cpu.c', 'error.c', 'pool.c', 'suggest.c', 'version.c')

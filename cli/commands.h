@@ -1,0 +1,7 @@
+/* The subcommands. Each is defined in the file of its name and listed in main.c. */
+#ifndef RIFFLE_CLI_COMMANDS_H
+#define RIFFLE_CLI_COMMANDS_H
+#include "cli/command.h"
+
+extern const struct command help_command;
+#endif
