@@ -28,9 +28,9 @@ struct nfa_state {
 struct nfa_masks {
     uint64_t shifts;   /* NFA_BYTE states whose `next` is the following state. */
     uint64_t branches; /* States that have an empty edge, or match. */
-    uint64_t
-        optional;    /* The states of x{0,n}, of which the lowest one can do all that later can. */
-    uint64_t marked; /* States from which the end is reached without passing a marked node. */
+    /* The states of each x{0,n} but its first. An earlier state of the run covers the later. */
+    uint64_t covered;
+    uint64_t covered_end; /* The first state after this word that is not in `covered`. */
 };
 
 /* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */

@@ -1,0 +1,176 @@
+/* The bit-parallel step. `reached` and `moved` are dense bit vectors that are all zero between
+ * steps; each has a list of its words in use, so a step costs what is active and no more. */
+#include "core/regex/nfa.h"
+
+struct vector {
+    uint64_t *words;
+    uint32_t *used;
+    uint32_t used_count;
+};
+
+bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa)
+{
+    if (nfa->word_count <= stepper->word_capacity && nfa->regex_count <= stepper->match_capacity)
+        return true;
+    size_t words = MAX(nfa->word_count, stepper->word_capacity);
+    size_t matches = MAX(nfa->regex_count, stepper->match_capacity);
+    struct nfa_stepper grown = {
+        .set = malloc(words * sizeof *grown.set),
+        .matches = malloc(matches * sizeof *grown.matches),
+        .reached = calloc(words, sizeof *grown.reached),
+        .moved = calloc(words, sizeof *grown.moved),
+        .reached_words = malloc(words * sizeof *grown.reached_words),
+        .moved_words = malloc(words * sizeof *grown.moved_words),
+        .stack = malloc(words * 64 * sizeof *grown.stack),
+        .word_capacity = (uint32_t)words,
+        .match_capacity = (uint32_t)matches,
+    };
+    if (!grown.set || !grown.matches || !grown.reached || !grown.moved || !grown.reached_words ||
+        !grown.moved_words || !grown.stack) {
+        nfa_stepper_fini(&grown);
+        return false;
+    }
+    nfa_stepper_fini(stepper);
+    *stepper = grown;
+    return true;
+}
+
+void nfa_stepper_fini(struct nfa_stepper *stepper)
+{
+    free(stepper->stack);
+    free(stepper->moved_words);
+    free(stepper->reached_words);
+    free(stepper->moved);
+    free(stepper->reached);
+    free(stepper->matches);
+    free(stepper->set);
+    *stepper = (struct nfa_stepper){0};
+}
+
+static inline void add_bits(struct vector *vector, uint32_t index, uint64_t bits)
+{
+    if (!vector->words[index])
+        vector->used[vector->used_count++] = index;
+    vector->words[index] |= bits;
+}
+
+static int compare_numbers(const void *a, const void *b)
+{
+    uint32_t x = *(const uint32_t *)a, y = *(const uint32_t *)b;
+    return (x > y) - (x < y);
+}
+
+/* The lists are short, or nearly in order already. */
+static inline void sort_numbers(uint32_t *numbers, uint32_t count)
+{
+    size_t moves = 0;
+    for (uint32_t i = 1; i < count; i++) {
+        uint32_t number = numbers[i], k = i;
+        for (; k > 0 && numbers[k - 1] > number; k--)
+            numbers[k] = numbers[k - 1];
+        numbers[k] = number;
+        if ((moves += i - k) > 16 * (size_t)count) {
+            qsort(numbers, count, sizeof *numbers, compare_numbers);
+            return;
+        }
+    }
+}
+
+/* Adds a state, and stacks it if it is new and has empty edges. Returns the new depth. */
+static inline uint32_t reach(const struct nfa *nfa, struct vector *reached, uint32_t *stack,
+                             uint32_t depth, uint32_t state)
+{
+    uint64_t bit = UINT64_C(1) << state % 64;
+    if (reached->words[state / 64] & bit)
+        return depth;
+    add_bits(reached, state / 64, bit);
+    if (nfa->masks[state / 64].branches & bit)
+        stack[depth++] = state;
+    return depth;
+}
+
+static inline void follow_empty_edges(const struct nfa *nfa, struct nfa_stepper *stepper,
+                                      struct vector *reached, uint32_t depth, uint32_t context)
+{
+    uint32_t *stack = stepper->stack;
+    stepper->match_count = 0;
+    while (depth) {
+        struct nfa_state state = nfa->states[stack[--depth]];
+        if (state.kind == NFA_MATCH) {
+            stepper->matches[stepper->match_count++] = state.other;
+            continue;
+        }
+        if (state.kind != NFA_ASSERT)
+            depth = reach(nfa, reached, stack, depth, state.other);
+        if (state.kind == NFA_SPLIT || (state.kind == NFA_ASSERT && state.other & context))
+            depth = reach(nfa, reached, stack, depth, state.next);
+    }
+    sort_numbers(stepper->matches, stepper->match_count);
+}
+
+/* Moves the states that take the byte, and clears `reached`. accepts is NULL at the end. */
+static inline void take_byte(const struct nfa *nfa, struct vector *reached, struct vector *moved,
+                             const uint64_t *accepts)
+{
+    for (uint32_t i = 0; i < reached->used_count; i++) {
+        uint32_t w = reached->used[i];
+        uint64_t taking = accepts ? reached->words[w] & accepts[w] : 0;
+        uint64_t shifting = taking & nfa->masks[w].shifts;
+        reached->words[w] = 0;
+        if (shifting << 1)
+            add_bits(moved, w, shifting << 1);
+        if (shifting >> 63)
+            add_bits(moved, w + 1, 1);
+        for (uint64_t rest = taking ^ shifting; rest; rest &= rest - 1) {
+            uint32_t next = nfa->states[w * 64 + (unsigned)__builtin_ctzll(rest)].next;
+            add_bits(moved, next / 64, UINT64_C(1) << next % 64);
+        }
+    }
+}
+
+/* Lists `moved` without its covered states, and clears it. */
+static inline void collect(const struct nfa *nfa, struct nfa_stepper *stepper, struct vector *moved)
+{
+    uint64_t covered_end = 0;
+    sort_numbers(moved->used, moved->used_count);
+    stepper->set_len = 0;
+    for (uint32_t i = 0; i < moved->used_count; i++) {
+        uint64_t w = moved->used[i], bits = moved->words[w], runs = nfa->masks[w].covered;
+        moved->words[w] = 0;
+        /* Adding a bit to a run of ones carries to the run's end, and so flips the rest of it. */
+        uint64_t seeds = (bits << 1 | (covered_end > w * 64)) & runs;
+        uint64_t dropped = (((runs + seeds) ^ runs) | seeds) & runs;
+        if ((bits | dropped) >> 63)
+            covered_end = nfa->masks[w].covered_end;
+        if (bits & ~dropped)
+            stepper->set[stepper->set_len++] = (struct nfa_word){bits & ~dropped, w};
+    }
+}
+
+void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
+              uint32_t set_len, enum regex_before before, unsigned symbol, bool begin)
+{
+    struct vector reached = {stepper->reached, stepper->reached_words, 0};
+    struct vector moved = {stepper->moved, stepper->moved_words, 0};
+    enum regex_after after = AFTER_END;
+    const uint64_t *accepts = NULL;
+    if (symbol != nfa_end(nfa)) {
+        bool last_newline = symbol == nfa_last_newline(nfa);
+        after = last_newline ? AFTER_LAST_NEWLINE : nfa_after(nfa->class_byte[symbol]);
+        accepts =
+            nfa->accepts + (size_t)(last_newline ? nfa->class_of['\n'] : symbol) * nfa->word_count;
+    }
+
+    uint32_t depth = 0;
+    for (uint32_t i = 0; i < set_len; i++) {
+        uint32_t w = (uint32_t)set[i].index;
+        add_bits(&reached, w, set[i].bits);
+        for (uint64_t rest = set[i].bits & nfa->masks[w].branches; rest; rest &= rest - 1)
+            stepper->stack[depth++] = w * 64 + (unsigned)__builtin_ctzll(rest);
+    }
+    if (begin)
+        depth = reach(nfa, &reached, stepper->stack, depth, nfa->start);
+    follow_empty_edges(nfa, stepper, &reached, depth, REGEX_CONTEXT(before, after));
+    take_byte(nfa, &reached, &moved, accepts);
+    collect(nfa, stepper, &moved);
+}
