@@ -1,0 +1,8 @@
+# run.py runs every program here that is named bench_*.
+add_languages('cpp', native: false)
+hyperscan = dependency('libhs')
+
+executable('bench_scan', 'bench_scan.c', 'generate.c', 'harness.c', 'measure.c', 'motifs.c',
+  'patterns.c', 'peer_hyperscan.c', 'peer_re2.cc', 'section_engines.c', 'section_growth.c',
+  'section_variants.c', 'section_workloads.c', 'targets.c', 'workload.c',
+  dependencies: [core, hyperscan, dependency('re2')])

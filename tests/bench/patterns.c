@@ -1,0 +1,80 @@
+#include "tests/bench/patterns.h"
+
+#include "tests/bench/harness.h"
+#include "tests/support/random.h"
+
+bool pattern_has_flag(const struct pattern *pattern, char letter)
+{
+    return memchr(pattern->flags, letter, strcspn(pattern->flags, "{")) != NULL;
+}
+
+size_t pattern_literal(const struct pattern *pattern, uint8_t *out)
+{
+    size_t len = 0;
+    for (const char *at = pattern->regex; *at; len++) {
+        uint8_t byte = (uint8_t)*at++;
+        if (strchr("^$.[|()?*+{", byte))
+            return 0;
+        if (byte == '\\' && at[0] == 'x' && ascii_hex_value(at[1]) >= 0 &&
+            ascii_hex_value(at[2]) >= 0) {
+            byte = (uint8_t)(ascii_hex_value(at[1]) * 16 + ascii_hex_value(at[2]));
+            at += 3;
+        } else if (byte == '\\') {
+            if (!*at || ascii_is_word(*at))
+                return 0;
+            byte = (uint8_t)*at++;
+        }
+        if (out)
+            out[len] = byte;
+    }
+    return len;
+}
+
+struct patterns patterns_parse(const char *name, char *text, size_t len)
+{
+    struct patterns patterns = {
+        .text = text, .len = len, .fields = must(strdup(text)), .literal = true};
+    size_t capacity = 0, number = 0;
+    for (char *rest = patterns.fields, *line; (line = strsep(&rest, "\n"));) {
+        number++;
+        line[strcspn(line, "\r")] = '\0';
+        if (!line[0] || line[0] == '#')
+            continue;
+        char *open = strstr(line, ":/"), *close = strrchr(line, '/');
+        if (!open || close == open + 1)
+            die("%s:%zu: expected ID:/regex/flags", name, number);
+        *close = '\0';
+        if (!ARRAY_RESERVE(patterns.items, capacity, patterns.count + 1))
+            die("out of memory");
+        struct pattern pattern = {.regex = open + 2, .flags = close + 1};
+        patterns.literal = patterns.literal && pattern_literal(&pattern, NULL);
+        patterns.items[patterns.count++] = pattern;
+    }
+    if (!patterns.count)
+        die("%s: there are no patterns", name);
+    return patterns;
+}
+
+struct patterns patterns_sample(const struct patterns *all, size_t count)
+{
+    struct random random = {count};
+    char *text;
+    size_t len;
+    FILE *out = must(open_memstream(&text, &len));
+    for (size_t i = 0; i < all->count; i++) {
+        if (random_below(&random, all->count - i) >= count)
+            continue;
+        fprintf(out, "%zu:/%s/%s\n", i + 1, all->items[i].regex, all->items[i].flags);
+        count--;
+    }
+    if (fclose(out))
+        die("out of memory");
+    return patterns_parse("sample", text, len);
+}
+
+void patterns_fini(struct patterns *patterns)
+{
+    free(patterns->text);
+    free(patterns->fields);
+    free(patterns->items);
+}
