@@ -1,1 +1,1 @@
-core_sources += files('literal.c')
+core_sources += files('frequency.c', 'literal.c')
