@@ -1,0 +1,116 @@
+#include "core/automata/machine.h"
+
+static unsigned traits_of(const struct dfa *dfa, const uint8_t *when, uint32_t state)
+{
+    unsigned next_when = 0;
+    for (uint32_t c = 0; c < dfa->class_count; c++)
+        next_when |= when[dfa_row(dfa, state)[c]];
+    const unsigned before_open = WHEN_BEFORE_IF_MORE | WHEN_BEFORE_IF_END;
+    bool now_open = (when[state] & WHEN_NOW_IF_END) || (next_when & (WHEN_BEFORE | before_open));
+    return (when[state] & WHEN_IN_PASSING ? TRAIT_REPORTS : 0) |
+           (dfa_absorbs(dfa, state) ? TRAIT_ABSORBS : 0) | (now_open ? TRAIT_NOW_OPEN : 0) |
+           (when[state] & before_open ? TRAIT_BEFORE_OPEN : 0);
+}
+
+static bool find_traits(struct machine *machine, const struct dfa *dfa)
+{
+    uint8_t *when = calloc(dfa->state_count, 1);
+    machine->traits = calloc(dfa->state_count, 1);
+    bool allocated = when && machine->traits;
+    for (uint32_t state = 0; allocated && state < dfa->state_count; state++)
+        when[state] = (uint8_t)dfa_when(dfa, state);
+    for (uint32_t state = 0; allocated && state < dfa->state_count; state++) {
+        machine->traits[state] = (uint8_t)traits_of(dfa, when, state);
+        machine->any_trait |= machine->traits[state];
+    }
+    free(when);
+    return allocated;
+}
+
+bool machine_init(struct machine *machine, struct dfa *dfa)
+{
+    *machine = (struct machine){0};
+    if (!find_traits(machine, dfa) ||
+        !table_init(&machine->table, dfa->next, dfa->state_count, dfa->class_count, dfa->class_of,
+                    machine->traits, TRAIT_REPORTS)) {
+        machine_fini(machine);
+        return false;
+    }
+    free(dfa->next);
+    dfa->next = NULL;
+    machine->dfa = *dfa;
+    *dfa = (struct dfa){0};
+    return true;
+}
+
+void machine_fini(struct machine *machine)
+{
+    dfa_fini(&machine->dfa);
+    table_fini(&machine->table);
+    free(machine->traits);
+    machine->traits = NULL;
+}
+
+size_t machine_bytes(const struct machine *machine)
+{
+    return dfa_bytes(&machine->dfa) + machine->table.bytes + machine->dfa.state_count;
+}
+
+static ALWAYS_INLINE void push_reports(const struct reader *reader, uint32_t state, uint64_t offset,
+                                       unsigned when)
+{
+    const struct dfa *dfa = &reader->machine->dfa;
+    const struct dfa_report *end = dfa->reports + dfa->first_report[state + 1];
+    for (const struct dfa_report *r = dfa->reports + dfa->first_report[state]; r < end; r++) {
+        if (r->when & when & (WHEN_BEFORE | WHEN_BEFORE_IF_MORE | WHEN_BEFORE_IF_END))
+            sink_push(reader->sink, r->rule, offset - 1);
+        if (r->when & when & (WHEN_NOW | WHEN_NOW_IF_END))
+            sink_push(reader->sink, r->rule, offset);
+    }
+}
+
+void machine_report(const struct reader *reader, uint32_t state, uint64_t offset, unsigned when)
+{
+    push_reports(reader, state, offset, when);
+}
+
+static ALWAYS_INLINE void pass_row(const struct reader *reader, int32_t row, const uint8_t *after)
+{
+    uint64_t offset = reader->view->base + (uint64_t)(after - reader->view->data);
+    push_reports(reader, table_state(&reader->machine->table, row), offset,
+                 machine_when_passing(reader->view, offset));
+}
+
+uint32_t machine_read(const struct reader *reader, uint32_t state, uint64_t from, uint64_t to)
+{
+    if (from == to || machine_rests(reader->machine, state))
+        return state;
+    const struct table *table = &reader->machine->table;
+    const uint8_t *at = view_at(reader->view, from), *end = view_at(reader->view, to);
+    ptrdiff_t row = table->row_of[state];
+    while (at < end) {
+        row = table->column[*at++][row];
+        if (UNLIKELY(row < 0))
+            pass_row(reader, (int32_t)row, at);
+    }
+    return table_state(table, (int32_t)row);
+}
+
+void machine_read_lanes(const struct reader *reader, uint32_t states[LANES], uint64_t from,
+                        size_t stride, size_t len)
+{
+    const struct table *table = &reader->machine->table;
+    struct table_event events[TABLE_EVENTS];
+    struct lanes lanes;
+    for (size_t k = 0; k < LANES; k++) {
+        lanes.text[k] = view_at(reader->view, from + k * stride);
+        lanes.row[k] = table->row_of[states[k]];
+    }
+    for (size_t at = 0; at < len;) {
+        size_t count = table_trace(table, &lanes, &at, len, events);
+        for (size_t i = 0; i < count; i++)
+            pass_row(reader, events[i].row, events[i].after);
+    }
+    for (size_t k = 0; k < LANES; k++)
+        states[k] = table_state(table, lanes.row[k]);
+}

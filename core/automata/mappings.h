@@ -1,0 +1,45 @@
+/* The store of an SFA's mappings, each an array of uint16_t, plain or compressed with LZ4.
+ * Threads may put different states at once, each through a shelf of its own. */
+#ifndef RIFFLE_AUTOMATA_MAPPINGS_H
+#define RIFFLE_AUTOMATA_MAPPINGS_H
+#include <stdatomic.h>
+
+#include "core/base/util.h"
+#include "core/riffle.h"
+
+struct mapping {
+    const void *data; /* NULL for a number that no state has. */
+    uint32_t bytes;   /* Fewer than plain_bytes when it is compressed. */
+};
+
+struct mappings {
+    struct mapping *items; /* By state. The user sizes it. */
+    size_t plain_bytes;
+    bool compressed;              /* Mappings are compressed as they are put. */
+    _Atomic(struct slab *) slabs; /* Relaxed: walked only while no thread puts. */
+    atomic_size_t slab_bytes;     /* Relaxed. */
+};
+
+/* The unused end of one thread's slab. All zero is empty. */
+struct shelf {
+    uint8_t *at;
+    size_t room, slab_bytes;
+};
+
+/* False when out of memory. */
+RIFFLE_MUST_USE bool mappings_put(struct mappings *mappings, struct shelf *shelf, uint32_t state,
+                                  const uint16_t *mapping);
+
+/* Takes back the shelf's last put. */
+void mappings_unput(struct mappings *mappings, struct shelf *shelf, uint32_t state);
+
+/* The mapping where it lies, or else unpacked into `buffer`, which holds plain_bytes. */
+const uint16_t *mappings_get(const struct mappings *mappings, uint32_t state, uint16_t *buffer);
+
+/* Compresses the first `count` items and all later ones. Every shelf must be emptied afterwards.
+ * False when out of memory; the store can then only be freed. */
+RIFFLE_MUST_USE bool mappings_compress(struct mappings *mappings, uint32_t count,
+                                       struct riffle_pool *pool, unsigned threads);
+
+void mappings_fini(struct mappings *mappings);
+#endif

@@ -1,0 +1,73 @@
+/* A bounded first-in, first-out queue of states that any thread may push to and pop from without a
+ * lock. Each cell is used once, until queue_reserve() moves what is left to the front. */
+#ifndef RIFFLE_AUTOMATA_QUEUE_H
+#define RIFFLE_AUTOMATA_QUEUE_H
+#include <stdatomic.h>
+
+#include "core/base/util.h"
+
+/* All zero is empty and full. */
+struct queue {
+    atomic_uint *cells; /* A state plus 1, released by its pusher; 0 until then. */
+    uint32_t capacity;
+    atomic_uint head, tail; /* Relaxed. Pushes that race for the last cell take tail past it. */
+};
+
+static inline uint32_t queue_used(const struct queue *queue)
+{
+    uint32_t tail = atomic_load_explicit(&queue->tail, memory_order_relaxed);
+    return MIN(tail, queue->capacity);
+}
+
+static inline bool queue_is_empty(const struct queue *queue)
+{
+    return atomic_load_explicit(&queue->head, memory_order_relaxed) >= queue_used(queue);
+}
+
+/* False when it is full. */
+static inline bool queue_push(struct queue *queue, uint32_t state)
+{
+    if (queue_used(queue) == queue->capacity)
+        return false;
+    uint32_t at = atomic_fetch_add_explicit(&queue->tail, 1, memory_order_relaxed);
+    if (at >= queue->capacity)
+        return false;
+    atomic_store_explicit(&queue->cells[at], state + 1, memory_order_release);
+    return true;
+}
+
+static inline bool queue_pop(struct queue *queue, uint32_t *state)
+{
+    uint32_t at = atomic_load_explicit(&queue->head, memory_order_relaxed);
+    while (at < queue->capacity) {
+        uint32_t cell = atomic_load_explicit(&queue->cells[at], memory_order_acquire);
+        if (!cell)
+            return false;
+        if (atomic_compare_exchange_weak_explicit(&queue->head, &at, at + 1, memory_order_relaxed,
+                                                  memory_order_relaxed)) {
+            *state = cell - 1;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Makes room for `room` more pushes, while no other thread uses it. False when out of memory. */
+static inline bool queue_reserve(struct queue *queue, uint32_t room)
+{
+    if (queue->capacity - queue_used(queue) >= room)
+        return true;
+    uint32_t waiting = queue_used(queue) - queue->head;
+    atomic_uint *cells = calloc((size_t)waiting + room, sizeof *cells);
+    if (!cells)
+        return false;
+    if (waiting)
+        memcpy(cells, queue->cells + queue->head, waiting * sizeof *cells);
+    free(queue->cells);
+    queue->cells = cells;
+    queue->capacity = waiting + room;
+    queue->head = 0;
+    queue->tail = waiting;
+    return true;
+}
+#endif

@@ -1,0 +1,227 @@
+/* One regex's DFA, in three passes.
+ *
+ * 1. Subset construction. A subset learns that a match ends at it only from the symbol after it,
+ *    so each subset notes the kinds of next symbol for which none does.
+ * 2. Timing. A state is a subset together with what reaching it has made certain (enum dfa_when).
+ *    A newline cannot know whether it is the last byte, so its state holds both answers.
+ * 3. Minimisation. */
+#include "core/automata/dfa.h"
+#include "core/automata/interner.h"
+#include "core/regex/nfa.h"
+
+/* Beside the values of enum regex_after: a last newline, and then the match at the input's end. */
+enum {
+    AFTER_NEWLINE_AND_END = AFTER_COUNT
+};
+
+struct subsets {
+    const struct nfa *nfa;
+    struct nfa_stepper stepper;
+    struct interner sets; /* A key is an enum regex_before, then the set's struct nfa_words. */
+    uint32_t *next;
+    uint8_t *misses; /* For each subset, a bit for each kind of next symbol that gives no match. */
+    size_t next_capacity, miss_capacity;
+};
+
+static size_t subsets_bytes(const struct subsets *subsets)
+{
+    return interner_bytes(&subsets->sets) + subsets->next_capacity * sizeof *subsets->next +
+           subsets->miss_capacity;
+}
+
+static enum regex_after after_class(const struct nfa *nfa, uint32_t c)
+{
+    return c == nfa->class_of['\n'] ? AFTER_NEWLINE : nfa_after(nfa->class_byte[c]);
+}
+
+static uint32_t intern_set(struct subsets *subsets, enum regex_before before, uint32_t set_len)
+{
+    size_t len = 1 + 2 * (size_t)set_len;
+    uint64_t *key = interner_room(&subsets->sets, len);
+    if (!key)
+        return INTERNER_FAILED;
+    key[0] = subsets->nfa->before_of[before];
+    if (set_len)
+        memcpy(key + 1, subsets->stepper.set, set_len * sizeof(struct nfa_word));
+    return interner_commit(&subsets->sets, len);
+}
+
+/* Leaves the next set in the stepper, and returns whether no match ends before the symbol. */
+static bool step_misses(struct subsets *subsets, uint32_t subset, unsigned symbol)
+{
+    const uint64_t *key = interner_key(&subsets->sets, subset);
+    uint32_t set_len = (uint32_t)(interner_key_len(&subsets->sets, subset) / 2);
+    nfa_step(subsets->nfa, &subsets->stepper, (const struct nfa_word *)(key + 1), set_len,
+             (enum regex_before)key[0], symbol, true);
+    return subsets->stepper.match_count == 0;
+}
+
+static unsigned misses_at_end(struct subsets *subsets, uint32_t subset)
+{
+    const struct nfa *nfa = subsets->nfa;
+    struct nfa_stepper *stepper = &subsets->stepper;
+    unsigned misses = (unsigned)step_misses(subsets, subset, nfa_end(nfa)) << AFTER_END;
+    misses |= (unsigned)step_misses(subsets, subset, nfa_last_newline(nfa)) << AFTER_LAST_NEWLINE;
+    nfa_step(nfa, stepper, stepper->set, stepper->set_len, nfa->before_of[BEFORE_NEWLINE],
+             nfa_end(nfa), true);
+    return misses | (unsigned)(stepper->match_count == 0) << AFTER_NEWLINE_AND_END;
+}
+
+static bool expand_subset(struct subsets *subsets, uint32_t subset)
+{
+    const struct nfa *nfa = subsets->nfa;
+    size_t row = (size_t)subset * nfa->class_count;
+    if (!ARRAY_RESERVE(subsets->next, subsets->next_capacity, row + nfa->class_count) ||
+        !ARRAY_RESERVE(subsets->misses, subsets->miss_capacity, (size_t)subset + 1))
+        return false;
+    unsigned misses = misses_at_end(subsets, subset);
+    for (uint32_t c = 0; c < nfa->class_count; c++) {
+        misses |= (unsigned)step_misses(subsets, subset, c) << after_class(nfa, c);
+        subsets->next[row + c] =
+            intern_set(subsets, nfa_before(nfa->class_byte[c]), subsets->stepper.set_len);
+        if (subsets->next[row + c] == INTERNER_FAILED)
+            return false;
+    }
+    subsets->misses[subset] = (uint8_t)misses;
+    return true;
+}
+
+static enum riffle_code find_subsets(struct subsets *subsets, size_t max_bytes)
+{
+    if (!nfa_stepper_fit(&subsets->stepper, subsets->nfa) ||
+        intern_set(subsets, BEFORE_START, 0) == INTERNER_FAILED)
+        return RIFFLE_ERR_NOMEM;
+    uint32_t subset = 0;
+    do {
+        if (!expand_subset(subsets, subset))
+            return RIFFLE_ERR_NOMEM;
+        if (subsets->sets.count > DFA_MAX_STATES || subsets_bytes(subsets) > max_bytes)
+            return RIFFLE_ERR_TOO_LARGE;
+    } while (++subset < subsets->sets.count);
+    return RIFFLE_OK;
+}
+
+/* What is known of a match at the offset that has just been reached. */
+static unsigned when_here(unsigned misses, bool matches_at_end)
+{
+    const unsigned bytes =
+        1 << AFTER_LAST_NEWLINE | 1 << AFTER_NEWLINE | 1 << AFTER_WORD | 1 << AFTER_OTHER;
+    if (!matches_at_end)
+        return 0;
+    return misses & bytes ? WHEN_NOW_IF_END : WHEN_NOW;
+}
+
+/* What the byte just read says of a match that ends before it. */
+static unsigned when_before(unsigned misses, enum regex_after after)
+{
+    bool if_more = !(misses >> after & 1);
+    bool if_end = after == AFTER_NEWLINE ? !(misses >> AFTER_LAST_NEWLINE & 1) : if_more;
+    if (if_more && if_end)
+        return WHEN_BEFORE;
+    return if_more ? WHEN_BEFORE_IF_MORE : if_end ? WHEN_BEFORE_IF_END : 0;
+}
+
+/* `state` is a subset above its `when`. */
+static uint32_t timed_next(const struct subsets *subsets, struct interner *states, uint64_t state,
+                           uint32_t c)
+{
+    uint32_t to = subsets->next[(state >> 32) * subsets->nfa->class_count + c];
+    unsigned misses = subsets->misses[state >> 32];
+    enum regex_after after = after_class(subsets->nfa, c);
+    unsigned misses_end =
+        after == AFTER_NEWLINE ? misses >> AFTER_NEWLINE_AND_END : subsets->misses[to] >> AFTER_END;
+    unsigned when = when_here(subsets->misses[to], !(misses_end & 1));
+    if (!(state & WHEN_NOW))
+        when |= when_before(misses, after);
+    return interner_pair(states, to, when);
+}
+
+static enum riffle_code time_reports(const struct subsets *subsets, struct interner *states,
+                                     size_t max_bytes, struct dfa *out)
+{
+    size_t capacity = 0;
+    unsigned misses = subsets->misses[0];
+    if (interner_pair(states, 0, when_here(misses, !(misses >> AFTER_END & 1))) == INTERNER_FAILED)
+        return RIFFLE_ERR_NOMEM;
+    for (uint32_t state = 0; state < states->count; state++) {
+        size_t row = (size_t)state * out->class_count;
+        if (!ARRAY_RESERVE(out->next, capacity, row + out->class_count))
+            return RIFFLE_ERR_NOMEM;
+        for (uint32_t c = 0; c < out->class_count; c++) {
+            out->next[row + c] = timed_next(subsets, states, *interner_key(states, state), c);
+            if (out->next[row + c] == INTERNER_FAILED)
+                return RIFFLE_ERR_NOMEM;
+        }
+        /* Minimisation needs twice the table again. */
+        if (states->count > DFA_MAX_STATES ||
+            3 * capacity * sizeof *out->next + interner_bytes(states) > max_bytes)
+            return RIFFLE_ERR_TOO_LARGE;
+    }
+    out->state_count = states->count;
+    return RIFFLE_OK;
+}
+
+/* Fills out->next, and `states` with each state's subset and `when`. */
+static enum riffle_code determinize(const struct nfa *nfa, struct interner *states,
+                                    size_t max_bytes, struct dfa *out)
+{
+    struct subsets subsets = {.nfa = nfa};
+    out->class_count = nfa->class_count;
+    memcpy(out->class_of, nfa->class_of, sizeof out->class_of);
+    enum riffle_code code = find_subsets(&subsets, max_bytes);
+    interner_fini(&subsets.sets);
+    if (code == RIFFLE_OK)
+        code = time_reports(&subsets, states, max_bytes, out);
+    nfa_stepper_fini(&subsets.stepper);
+    free(subsets.next);
+    free(subsets.misses);
+    return code;
+}
+
+static bool list_reports(struct dfa *dfa, const uint8_t *when, uint32_t rule)
+{
+    dfa->first_report = calloc((size_t)dfa->state_count + 1, sizeof *dfa->first_report);
+    if (!dfa->first_report)
+        return false;
+    for (uint32_t state = 0; state < dfa->state_count; state++)
+        dfa->first_report[state + 1] = dfa->first_report[state] + (when[state] != 0);
+    dfa->reports = calloc((size_t)dfa->first_report[dfa->state_count] + 1, sizeof *dfa->reports);
+    for (uint32_t state = 0; dfa->reports && state < dfa->state_count; state++) {
+        if (when[state])
+            dfa->reports[dfa->first_report[state]] = (struct dfa_report){rule, when[state]};
+    }
+    return dfa->reports != NULL;
+}
+
+static bool finish(struct dfa *dfa, struct interner *states, uint32_t rule)
+{
+    uint8_t *when = calloc((size_t)dfa->state_count + 1, 1);
+    if (!when)
+        return false;
+    for (uint32_t state = 0; state < dfa->state_count; state++)
+        when[state] = (uint8_t)*interner_key(states, state);
+    interner_fini(states);
+    bool done = dfa_minimize(dfa, when) && list_reports(dfa, when, rule);
+    free(when);
+    return done;
+}
+
+enum riffle_code dfa_from_regex(const struct regex *regex, uint32_t rule, size_t max_bytes,
+                                struct dfa *out)
+{
+    struct nfa nfa;
+    struct riffle_error err;
+    struct interner states = {0};
+    *out = (struct dfa){0};
+    enum riffle_code code = nfa_build(&regex, 1, &nfa, &err);
+    if (code != RIFFLE_OK)
+        return code;
+    code = determinize(&nfa, &states, max_bytes, out);
+    nfa_fini(&nfa);
+    if (code == RIFFLE_OK && !finish(out, &states, rule))
+        code = RIFFLE_ERR_NOMEM;
+    interner_fini(&states);
+    if (code != RIFFLE_OK)
+        dfa_fini(out);
+    return code;
+}

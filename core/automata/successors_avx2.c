@@ -1,0 +1,57 @@
+#include <immintrin.h>
+#ifndef __clang_analyzer__
+#define XXH_INLINE_ALL /* So that it is compiled for AVX2 too. */
+#endif
+#include <xxhash.h>
+
+#include "core/automata/successors.h"
+
+uint64_t fingerprint_avx2(const uint16_t *mapping, size_t bytes)
+{
+    return XXH3_64bits(mapping, bytes);
+}
+
+/* Three rounds of this transpose the 8 x 8 elements in each half of the registers. */
+static ALWAYS_INLINE void interleave(const __m256i in[TILE_CLASSES], __m256i out[TILE_CLASSES])
+{
+#pragma GCC unroll 4
+    for (size_t i = 0; i < TILE_CLASSES / 2; i++) {
+        out[2 * i] = _mm256_unpacklo_epi16(in[i], in[i + TILE_CLASSES / 2]);
+        out[2 * i + 1] = _mm256_unpackhi_epi16(in[i], in[i + TILE_CLASSES / 2]);
+    }
+}
+
+/* All the classes, for TILE_STATES elements of a mapping. */
+static ALWAYS_INLINE void transpose_strip(const struct narrow_table *table, const uint16_t *mapping,
+                                          uint16_t *out)
+{
+    size_t row_len = table->row_len, column_len = table->column_len;
+    const uint16_t *next = table->next;
+    for (size_t c = 0; c < row_len; c += TILE_CLASSES) {
+        __m256i a[TILE_CLASSES], b[TILE_CLASSES];
+#pragma GCC unroll 8
+        for (size_t i = 0; i < TILE_CLASSES; i++) {
+            const uint16_t *low = next + c + mapping[i] * row_len;
+            const uint16_t *high = next + c + mapping[i + TILE_STATES / 2] * row_len;
+            a[i] = _mm256_loadu2_m128i((const __m128i *)high, (const __m128i *)low);
+        }
+        interleave(a, b);
+        interleave(b, a);
+        interleave(a, b);
+#pragma GCC unroll 8
+        for (size_t i = 0; i < TILE_CLASSES; i++)
+            _mm256_storeu_si256((__m256i *)(out + (c + i) * column_len), b[i]);
+    }
+}
+
+void successors_avx2(const struct narrow_table *table, const uint16_t *mapping, uint16_t *out)
+{
+    size_t state = 0;
+    for (; state + TILE_STATES <= table->state_count; state += TILE_STATES)
+        transpose_strip(table, mapping + state, out + state);
+    if (state < table->state_count) {
+        uint16_t rest[TILE_STATES] = {0};
+        memcpy(rest, mapping + state, (table->state_count - state) * sizeof *rest);
+        transpose_strip(table, rest, out + state);
+    }
+}
