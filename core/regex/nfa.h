@@ -96,6 +96,7 @@ struct nfa_stepper {
 
 /* Grows the stepper to fit the automaton. False when out of memory. */
 RIFFLE_MUST_USE bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa);
+size_t nfa_stepper_bytes(const struct nfa_stepper *stepper);
 void nfa_stepper_fini(struct nfa_stepper *stepper);
 
 /* Steps `set`, which may be stepper->set, over one symbol. With `begin`, a match may also start

@@ -35,6 +35,14 @@ bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa)
     return true;
 }
 
+size_t nfa_stepper_bytes(const struct nfa_stepper *stepper)
+{
+    size_t word = sizeof *stepper->set +
+                  2 * (sizeof *stepper->moved + sizeof *stepper->moved_words) +
+                  64 * sizeof *stepper->stack;
+    return stepper->word_capacity * word + stepper->match_capacity * sizeof *stepper->matches;
+}
+
 void nfa_stepper_fini(struct nfa_stepper *stepper)
 {
     free(stepper->stack);

@@ -1,0 +1,89 @@
+/* A DFA that is built from an NFA as the input asks for it. Each worker has its own, so nothing is
+ * locked. A full cache is emptied; when that keeps happening, the DFA stops caching for a while and
+ * every step is one bit-parallel step of the NFA. Either way the time is linear in the input.
+ *
+ * A state is named by an entry: the offset of its row in `cells`, with flags in the top bits. Any
+ * call that returns an entry may move `cells` and invalidates all other entries. */
+#ifndef RIFFLE_PLANNER_LAZY_H
+#define RIFFLE_PLANNER_LAZY_H
+#include "core/planner/bytes.h"
+#include "core/regex/nfa.h"
+
+#define LAZY_OFFSET ((UINT32_C(1) << 28) - 1)
+#define LAZY_COLD (UINT32_C(1) << 28)    /* No NFA state in it is hot. */
+#define LAZY_MATCH (UINT32_C(1) << 29)   /* A rule ended before the symbol that led here. */
+#define LAZY_SKIP (UINT32_C(1) << 30)    /* A loop on a state that few bytes leave. */
+#define LAZY_UNKNOWN (UINT32_C(1) << 31) /* In a row: not built yet. As a result: out of memory.   \
+                                          */
+
+/* What is being run. */
+struct lazy_source {
+    struct nfa nfa;
+    uint64_t *hot; /* A bit for each NFA state. NULL: no DFA state is ever cold. */
+    uint32_t max_cells;
+};
+
+/* Lies before a state's row. The set and then the matches lie after the row. */
+struct lazy_state {
+    uint32_t set_len, match_count;
+    uint32_t exits; /* Where the struct byte_class for LAZY_SKIP is, or one of these two: */
+    uint32_t before;
+};
+enum {
+    LAZY_EXITS_UNTRIED,
+    LAZY_EXITS_MANY
+};
+
+/* What all the DFAs of one worker share. */
+struct lazy_shared {
+    struct nfa_stepper stepper; /* Fits every source. */
+    size_t bytes;
+};
+
+/* All zero is empty. */
+struct lazy {
+    uint32_t *cells;
+    uint32_t starts[BEFORE_COUNT]; /* The states with no thread, or 0. */
+    uint64_t progress;             /* Bytes run since the cache was emptied; the caller adds. */
+    uint32_t *slots;               /* A hash table of entries. */
+    uint32_t used, capacity, slot_count, state_count;
+    uint32_t uncached_steps; /* How many more steps will not be cached. */
+};
+
+static inline const struct lazy_state *lazy_state(const struct lazy *lazy, uint32_t entry)
+{
+    return (const struct lazy_state *)(lazy->cells + (entry & LAZY_OFFSET)) - 1;
+}
+
+static inline uint32_t lazy_row_cells(const struct nfa *nfa)
+{
+    return (nfa_end(nfa) + 2) & ~1U;
+}
+
+static inline const struct nfa_word *lazy_set(const struct lazy *lazy, const struct nfa *nfa,
+                                              uint32_t entry)
+{
+    return (const struct nfa_word *)(lazy->cells + (entry & LAZY_OFFSET) + lazy_row_cells(nfa));
+}
+
+static inline const uint32_t *lazy_matches(const struct lazy *lazy, const struct nfa *nfa,
+                                           uint32_t entry)
+{
+    return (const uint32_t *)(lazy_set(lazy, nfa, entry) + lazy_state(lazy, entry)->set_len);
+}
+
+static inline const struct byte_class *lazy_exits(const struct lazy *lazy, uint32_t entry)
+{
+    return (const struct byte_class *)(lazy->cells + lazy_state(lazy, entry)->exits);
+}
+
+/* The state for a set that does not lie in this DFA. */
+uint32_t lazy_enter(struct lazy *lazy, const struct lazy_source *source, struct lazy_shared *shared,
+                    const struct nfa_word *set, uint32_t set_len, enum regex_before before);
+
+/* Builds a transition that is LAZY_UNKNOWN. */
+uint32_t lazy_build(struct lazy *lazy, const struct lazy_source *source, struct lazy_shared *shared,
+                    uint32_t entry, unsigned symbol);
+
+void lazy_fini(struct lazy *lazy);
+#endif

@@ -1,0 +1,127 @@
+#include "core/planner/model.h"
+
+#include <math.h>
+
+#include "core/base/util.h"
+#include "core/literal/frequency.h"
+
+enum {
+    SMALL_CLASS = 4,
+    BYTES_FOR_FULL_TRUST = 3000
+};
+
+static uint32_t gram_slot(uint32_t gram)
+{
+    return (gram | 0x20202020) * UINT32_C(0x9e3779b1) >> (32 - MODEL_GRAM_BITS);
+}
+
+/* The byte that a node stands for, case aside, or -1. */
+static int spelt_byte(const struct regex *regex, const struct regex_node *node)
+{
+    if (node->kind != REGEX_BYTE)
+        return -1;
+    const struct byteset *set = &regex->sets[node->set];
+    unsigned first = byteset_next(set, 0), second = byteset_next(set, first + 1);
+    bool alone =
+        second == 256 || (second == (first | 0x20) && byteset_next(set, second + 1) == 256);
+    return first < 256 && alone ? (int)first : -1;
+}
+
+struct census {
+    double bytes[256], total;
+    uint32_t last_rule[1 << MODEL_GRAM_BITS];
+};
+
+static void count_byte(struct census *census, const struct byteset *set)
+{
+    unsigned size = byteset_count(set);
+    if (size > SMALL_CLASS)
+        return;
+    for (unsigned c = byteset_next(set, 0); c < 256; c = byteset_next(set, c + 1))
+        census->bytes[c] += 1.0 / size;
+    census->total += size > 0;
+}
+
+static void count_rule(struct model *model, struct census *census, const struct regex *regex,
+                       uint32_t mark)
+{
+    for (uint32_t i = 0; i < regex->node_count; i++) {
+        const struct regex_node *node = &regex->nodes[i];
+        uint32_t gram = 0, run = 0;
+        for (uint32_t k = 0; node->kind == REGEX_CONCAT && k < node->count; k++) {
+            const struct regex_node *kid = &regex->nodes[regex->kids[node->first + k]];
+            if (kid->kind == REGEX_BYTE)
+                count_byte(census, &regex->sets[kid->set]);
+            int byte = spelt_byte(regex, kid);
+            gram = gram << 8 | (uint8_t)byte;
+            run = byte < 0 ? 0 : run + 1;
+            uint32_t slot = gram_slot(gram);
+            if (run >= 4 && census->last_rule[slot] != mark &&
+                model->gram_rules[slot] < UINT16_MAX) {
+                census->last_rule[slot] = mark;
+                model->gram_rules[slot]++;
+            }
+        }
+    }
+}
+
+struct model *model_new(const struct regex_rule *rules, size_t count)
+{
+    struct model *model = calloc(1, sizeof *model);
+    struct census *census = calloc(1, sizeof *census);
+    if (!model || !census) {
+        free(census);
+        free(model);
+        return NULL;
+    }
+    for (size_t i = 0; i < count; i++)
+        count_rule(model, census, rules[i].regex, (uint32_t)i + 1);
+    /* Rules over a narrow alphabet, such as protein motifs, are run on text in that alphabet. */
+    double trust = MIN(census->total / BYTES_FOR_FULL_TRUST, 1.0);
+    for (unsigned c = 0; c < 256; c++) {
+        double seen = census->total > 0 ? census->bytes[c] / census->total : 0;
+        double prior = byte_chance((uint8_t)c, false);
+        model->share[c] = (float)(prior + (seen - prior) * trust / 2);
+    }
+    free(census);
+    return model;
+}
+
+double model_share(const struct model *model, const struct byteset *set)
+{
+    double share = 0;
+    for (unsigned c = byteset_next(set, 0); c < 256; c = byteset_next(set, c + 1))
+        share += model->share[c];
+    return MIN(share, 1.0);
+}
+
+double model_prior_share(const struct byteset *set)
+{
+    double share = 0;
+    for (unsigned c = byteset_next(set, 0); c < 256; c = byteset_next(set, c + 1))
+        share += byte_chance((uint8_t)c, false);
+    return share;
+}
+
+double model_literal_chance(const struct model *model, const uint8_t *bytes, unsigned len,
+                            bool caseless)
+{
+    double chance = 1;
+    uint32_t gram = 0, rules = UINT32_MAX;
+    for (unsigned i = 0; i < len; i++) {
+        double share = model->share[bytes[i]];
+        if (caseless && ascii_is_letter(bytes[i]))
+            share += model->share[bytes[i] ^ 0x20];
+        /* Bytes are not independent: each makes the next of a real word or a run likelier. */
+        if (i > 0)
+            share =
+                bytes[i] == bytes[i - 1] && !ascii_is_letter(bytes[i]) ? 0.5 : 0.6 * sqrt(share);
+        chance *= share;
+        gram = gram << 8 | bytes[i];
+        if (i >= 3)
+            rules = MIN(rules, (uint32_t)model->gram_rules[gram_slot(gram)]);
+    }
+    if (len >= 4 && rules > 1)
+        chance = chance * sqrt(rules) + 2e-7 * (rules - 1);
+    return chance;
+}
