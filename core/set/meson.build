@@ -1,0 +1,2 @@
+core_sources += files('compile.c', 'layer.c', 'namesakes.c', 'reuse.c', 'set.c', 'tags.c',
+  'whole.c')

@@ -1,0 +1,227 @@
+/* Reads the formats that have a rule a line. The text is cut into segments, each of which becomes
+ * one block on some worker. A cut follows a line whose hash is special, so an edit moves no cut
+ * but those beside it, and a segment that the previous set was read from is not parsed again. */
+#include <xxhash.h>
+
+#include "core/base/error.h"
+#include "core/base/pool.h"
+#include "core/rules/reader.h"
+#include "core/rules/syntax.h"
+
+enum {
+    SEGMENT_BYTES = 32 << 10,
+    CUT_ONE_LINE_IN = 16,
+    CUT_WITHIN_LINES = 256,
+};
+
+struct segment {
+    struct text text;
+    struct block_source source;
+    bool reused;
+    struct line_reader reader;
+};
+
+struct job {
+    const struct rule_file *file;
+    struct segment *segments;
+    size_t count, capacity;
+    uint64_t seed;
+    const struct riffle_rules *previous;
+    size_t parts_before; /* Where the first segment's block probably is in `previous`. */
+};
+
+enum riffle_code line_fault(struct line_reader *reader, size_t at)
+{
+    const struct text_line *line = &reader->line;
+    error_locate(&reader->err, reader->file->name, line->number, text_column(line->bytes, at));
+    error_excerpt(&reader->err, line->bytes, line->len, at);
+    return reader->err.code;
+}
+
+enum riffle_code line_add(struct line_reader *reader, struct riffle_rule *rule, size_t at)
+{
+    if (syntax_check_rule(rule, &reader->err) != RIFFLE_OK)
+        return line_fault(reader, at);
+    rule->id = reader->id;
+    rule->line = reader->line.number - reader->lines_before;
+    rule->column = reader->ascii ? (unsigned)at + 1 : text_column(reader->line.bytes, at);
+    return block_add(reader->block, rule, reader->id_len) ? RIFFLE_OK : error_nomem(&reader->err);
+}
+
+static size_t next_cut(const struct text *text, size_t from)
+{
+    struct text_line line = {.next = from + SEGMENT_BYTES};
+    text_next_line(text, &line); /* Part of a line. */
+    while (text_next_line(text, &line) && line.number < CUT_WITHIN_LINES)
+        if (XXH3_64bits(line.bytes, line.len) % CUT_ONE_LINE_IN == 0)
+            break;
+    return MIN(line.next, text->len);
+}
+
+static bool cut_segments(struct job *job)
+{
+    const struct text *text = &job->file->text;
+    if (!ARRAY_RESERVE(job->segments, job->capacity, text->len / SEGMENT_BYTES + 1))
+        return false;
+    for (size_t from = 0, to; from < text->len; from = to) {
+        to = next_cut(text, from);
+        job->segments[job->count++] = (struct segment){
+            .text = {.bytes = text->bytes + from, .len = to - from}, .reader.file = job->file};
+    }
+    return true;
+}
+
+static uint32_t count_lines(const struct text *text)
+{
+    uint32_t count = text->bytes[text->len - 1] != '\n';
+    size_t at = 0;
+    /* Sums of one byte make the loop a vector one. */
+    for (; at + 128 <= text->len; at += 128) {
+        uint8_t sum = 0;
+        for (size_t i = 0; i < 128; i++)
+            sum += text->bytes[at + i] == '\n';
+        count += sum;
+    }
+    for (; at < text->len; at++)
+        count += text->bytes[at] == '\n';
+    return count;
+}
+
+static bool is_ascii(const struct text *text)
+{
+    uint8_t all = 0;
+    for (size_t i = 0; i < text->len; i++)
+        all |= text->bytes[i];
+    return all < 0x80;
+}
+
+static struct rule_block *find_previous(const struct job *job, size_t index)
+{
+    const struct block_source *wanted = &job->segments[index].source;
+    for (size_t i = 0; job->previous && i < job->previous->part_count; i++) {
+        size_t at = (job->parts_before + index + i) % job->previous->part_count;
+        struct rule_block *block = job->previous->parts[at].block;
+        if (block->source.lines && block->source.hash[0] == wanted->hash[0] &&
+            block->source.hash[1] == wanted->hash[1])
+            return block;
+    }
+    return NULL;
+}
+
+static void identify(const struct job *job, size_t index, uint64_t seed)
+{
+    struct segment *segment = &job->segments[index];
+    XXH128_hash_t hash = XXH3_128bits_withSeed(segment->text.bytes, segment->text.len, seed);
+    segment->source.hash[0] = hash.low64;
+    segment->source.hash[1] = hash.high64;
+    struct rule_block *block = find_previous(job, index);
+    if (block) {
+        segment->reader.block = block_ref(block);
+        segment->source.lines = block->source.lines;
+        segment->reused = true;
+    }
+}
+
+/* A list's ids are its line numbers, so its segments are the same only in the same place. */
+static bool ids_are_lines(const struct job *job)
+{
+    return job->file->options.format != RIFFLE_FORMAT_PAT;
+}
+
+static void measure_segment(void *context, size_t index, unsigned slot)
+{
+    const struct job *job = context;
+    struct segment *segment = &job->segments[index];
+    if (!ids_are_lines(job))
+        identify(job, index, job->seed);
+    if (!segment->reused)
+        segment->source.lines = count_lines(&segment->text);
+}
+
+static enum riffle_code read_line(struct line_reader *reader)
+{
+    const struct riffle_read_options *options = &reader->file->options;
+    enum riffle_code rc = options->format == RIFFLE_FORMAT_PAT    ? pat_read_line(reader)
+                          : options->format == RIFFLE_FORMAT_LIST ? list_read_line(reader)
+                                                                  : hosts_read_line(reader);
+    if (rc == RIFFLE_OK || rc == RIFFLE_ERR_NOMEM || !options->skip_invalid)
+        return rc;
+    if (!notices_add(&reader->skipped, reader->id, reader->id_len, &reader->err))
+        return error_nomem(&reader->err);
+    return reader->err.code = RIFFLE_OK;
+}
+
+static void parse_segment(void *context, size_t index, unsigned slot)
+{
+    const struct job *job = context;
+    struct segment *segment = &job->segments[index];
+    struct line_reader *reader = &segment->reader;
+    if (ids_are_lines(job))
+        identify(job, index, job->seed + reader->lines_before);
+    if (segment->reused)
+        return;
+
+    struct rule_block *block = reader->block = block_new(job->file->name);
+    if (!block || !block_room(block, segment->text.len) ||
+        !ARRAY_RESERVE(block->records, block->capacity, segment->source.lines)) {
+        error_nomem(&reader->err);
+        return;
+    }
+    reader->ascii = is_ascii(&segment->text);
+    reader->line.number = reader->lines_before;
+    while (text_next_line(&segment->text, &reader->line))
+        if (reader->line.len && read_line(reader) != RIFFLE_OK)
+            return;
+    block_trim(block);
+    if (!reader->skipped.count && !reader->warnings.count)
+        block->source = segment->source;
+}
+
+/* Stands for all but the text that decides what a block holds. */
+static uint64_t seed_for(const struct rule_file *file)
+{
+    const struct riffle_read_options *options = &file->options;
+    uint64_t seed = options->format << 3 | options->caseless << 2 | options->iupac << 1;
+    seed = XXH3_64bits_withSeed(file->id_prefix, strlen(file->id_prefix), seed | file->binary);
+    return file->name ? XXH3_64bits_withSeed(file->name, strlen(file->name), seed) : seed;
+}
+
+static enum riffle_code collect(struct riffle_rules *rules, struct line_reader *reader,
+                                struct riffle_error *err)
+{
+    if (reader->err.code != RIFFLE_OK) {
+        *err = reader->err;
+        return err->code;
+    }
+    if (!notices_take(&rules->skipped, &reader->skipped) ||
+        !notices_take(&rules->warnings, &reader->warnings))
+        return error_nomem(err);
+    return rules_append(rules, block_ref(reader->block), reader->lines_before, err);
+}
+
+enum riffle_code lines_read(struct riffle_rules *rules, const struct rule_file *file,
+                            struct riffle_error *err)
+{
+    struct job job = {.file = file, .seed = seed_for(file), .parts_before = rules->part_count};
+    job.previous = file->options.previous ? set_rules(file->options.previous) : NULL;
+    if (!cut_segments(&job))
+        return error_nomem(err);
+
+    pool_for(file->options.pool, 0, job.count, measure_segment, &job);
+    for (size_t i = 1; i < job.count; i++)
+        job.segments[i].reader.lines_before =
+            job.segments[i - 1].reader.lines_before + job.segments[i - 1].source.lines;
+    pool_for(file->options.pool, 0, job.count, parse_segment, &job);
+
+    enum riffle_code rc = RIFFLE_OK;
+    for (size_t i = 0; i < job.count; i++) {
+        struct line_reader *reader = &job.segments[i].reader;
+        if (rc == RIFFLE_OK)
+            rc = collect(rules, reader, err);
+        block_unref(reader->block);
+        notices_fini(&reader->skipped);
+        notices_fini(&reader->warnings);
+    }
+    free(job.segments);
+    return rc;
+}

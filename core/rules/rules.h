@@ -1,0 +1,74 @@
+/* The inside of struct riffle_rules: a row of blocks. */
+#ifndef RIFFLE_RULES_RULES_H
+#define RIFFLE_RULES_RULES_H
+#include "core/rules/block.h"
+#include "core/rules/notices.h"
+
+enum {
+    RULES_MAX_BITS = 26,
+    RULES_MAX_COUNT = 1 << RULES_MAX_BITS,
+};
+#define RULE_NONE UINT32_MAX
+
+struct rule_part {
+    struct rule_block *block; /* Never empty. */
+    uint32_t first;           /* The index of its first rule. */
+    uint32_t lines_before;    /* Added to its records' lines. */
+};
+
+struct riffle_rules {
+    struct rule_part *parts;
+    size_t part_count, part_capacity;
+    size_t count;
+    struct notices skipped, warnings;
+    bool out_of_memory; /* A removal failed, so compiling must. */
+};
+
+/* Takes the reference, also on failure. An empty block is dropped. */
+RIFFLE_MUST_USE enum riffle_code rules_append(struct riffle_rules *rules, struct rule_block *block,
+                                              uint32_t lines_before, struct riffle_error *err);
+
+/* riffle_rules_add() for a rule that is known to be sound, and may have internal flags. */
+RIFFLE_MUST_USE enum riffle_code
+rules_add(struct riffle_rules *rules, const struct riffle_rule *rule, struct riffle_error *err);
+
+/* Drops the parts from this one on. */
+void rules_truncate(struct riffle_rules *rules, size_t part_count);
+
+/* Removes the rules at these rising indices. False when out of memory; then only some are gone. */
+bool rules_drop(struct riffle_rules *rules, const uint32_t *indices, size_t count);
+
+/* Shares the blocks, and leaves out the notices. NULL when out of memory. */
+struct riffle_rules *rules_copy(const struct riffle_rules *rules);
+size_t rules_bytes(const struct riffle_rules *rules);
+
+static inline const struct rule_part *rules_part(const struct riffle_rules *rules, uint32_t index)
+{
+    const struct rule_part *part = rules->parts;
+    for (size_t left = rules->part_count; left > 1; left -= left / 2)
+        part += part[left / 2].first <= index ? left / 2 : 0;
+    return part;
+}
+
+/* With the internal flags. */
+static inline uint32_t rules_flags(const struct riffle_rules *rules, uint32_t index)
+{
+    const struct rule_part *part = rules_part(rules, index);
+    return part->block->records[index - part->first].flags;
+}
+
+/* The union of all the rules' flags. */
+static inline uint32_t rules_any_flags(const struct riffle_rules *rules)
+{
+    uint32_t flags = 0;
+    for (size_t i = 0; i < rules->part_count; i++)
+        flags |= rules->parts[i].block->any_flags;
+    return flags;
+}
+
+/* Without the internal flags. */
+struct riffle_rule rules_get(const struct riffle_rules *rules, uint32_t index);
+
+/* The rules that a set was compiled from. Defined with the set. */
+const struct riffle_rules *set_rules(const struct riffle_set *set);
+#endif

@@ -1,0 +1,162 @@
+/* Small items are handed out in groups, and each is scanned by one worker. A worker stages its
+ * groups' matches, which are copied to the result in order after the round. A large item gets all
+ * the workers. */
+#include "core/scan/batch.h"
+
+#include "core/base/error.h"
+#include "core/base/pool.h"
+#include "core/scan/run.h"
+
+enum {
+    LARGE_ITEM_BYTES = 256 << 10,
+    ITEM_COST_BYTES = 32, /* Starting an item costs as much as scanning this many bytes. */
+    MOST_GROUPS = 256,
+    MATCHES_PER_WORKER = 4096,
+};
+
+struct group {
+    const uint8_t *data;
+    size_t first_item, item_count;
+    unsigned lane;
+    size_t staged_at, match_count, result_at;
+};
+
+struct batch {
+    struct call *call;
+    const size_t *sizes;
+    const uint8_t *data; /* Of the next item. */
+    size_t item, item_count, cost_left;
+    struct group groups[MOST_GROUPS];
+    size_t group_count;
+};
+
+static enum riffle_code scan_items(struct run *run, const uint8_t *data, size_t first, size_t count)
+{
+    const size_t *sizes = run->query->options.sizes;
+    enum riffle_code rc = RIFFLE_OK;
+    for (size_t i = first; i < first + count && rc == RIFFLE_OK && !run->out->truncated; i++) {
+        run->item = (uint32_t)i;
+        rc = run_whole(run, data, sizes[i]);
+        data += sizes[i];
+    }
+    return rc;
+}
+
+static void scan_group(void *context, size_t index, unsigned slot)
+{
+    struct batch *batch = context;
+    const struct call *call = batch->call;
+    struct group *group = &batch->groups[index];
+    struct run run = {.query = call->query, .lanes = &call->lanes[slot], .width = 1};
+    run.out = call->width > 1 ? &call->lanes[slot]->staged : call->result;
+    run.most_matches =
+        call->query->options.max_matches - (call->width > 1 ? call->result->match_count : 0);
+    group->lane = slot;
+    group->staged_at = run.out->match_count;
+    if (!call->lanes[slot]->sink.out_of_memory &&
+        scan_items(&run, group->data, group->first_item, group->item_count) != RIFFLE_OK)
+        call->lanes[slot]->sink.out_of_memory = true;
+    group->match_count = run.out->match_count - group->staged_at;
+}
+
+static void copy_group(void *context, size_t index, unsigned slot)
+{
+    const struct batch *batch = context;
+    const struct group *group = &batch->groups[index];
+    if (group->match_count)
+        memcpy(batch->call->result->matches + group->result_at,
+               batch->call->lanes[group->lane]->staged.matches + group->staged_at,
+               group->match_count * sizeof(struct riffle_match));
+}
+
+/* A lane that stopped short had filled the result by then, so nothing before the cut is missing. */
+static bool gather_groups(struct batch *batch)
+{
+    const struct call *call = batch->call;
+    struct riffle_result *result = call->result;
+    size_t total = result->match_count;
+    for (size_t i = 0; i < batch->group_count; i++) {
+        struct group *group = &batch->groups[i];
+        size_t room = call->query->options.max_matches - total;
+        result->truncated |=
+            group->match_count > room || call->lanes[group->lane]->staged.truncated;
+        group->match_count = MIN(group->match_count, room);
+        group->result_at = total;
+        total += group->match_count;
+    }
+    if (!ARRAY_RESERVE(result->matches, result->match_capacity, total))
+        return false;
+    unsigned width = total - result->match_count > MATCHES_PER_WORKER ? call->width : 1;
+    pool_for(call->query->options.pool, width, batch->group_count, copy_group, batch);
+    result->match_count = total;
+    return true;
+}
+
+static bool next_is_small(const struct batch *batch)
+{
+    return batch->item < batch->item_count && batch->sizes[batch->item] <= LARGE_ITEM_BYTES;
+}
+
+/* Returns the cost of the item. */
+static size_t step(struct batch *batch)
+{
+    size_t size = batch->sizes[batch->item++];
+    batch->data += size;
+    batch->cost_left -= size + ITEM_COST_BYTES;
+    return size + ITEM_COST_BYTES;
+}
+
+static void form_groups(struct batch *batch)
+{
+    const struct call *call = batch->call;
+    size_t left = call_round_bytes(call, batch->cost_left);
+    batch->group_count = 0;
+    while (left && next_is_small(batch) && batch->group_count < MOST_GROUPS) {
+        struct group group = {.data = batch->data, .first_item = batch->item};
+        size_t share = call->width > 1 ? call_piece_bytes(call, left) : left, cost = 0;
+        for (; cost < share && next_is_small(batch); group.item_count++)
+            cost += step(batch);
+        left -= MIN(cost, left);
+        batch->groups[batch->group_count++] = group;
+    }
+}
+
+static enum riffle_code scan_small_items(struct batch *batch)
+{
+    struct call *call = batch->call;
+    form_groups(batch);
+    for (unsigned i = 0; i < call->width; i++)
+        result_empty(&call->lanes[i]->staged);
+    pool_for(call->query->options.pool, call->width, batch->group_count, scan_group, batch);
+    if (lanes_have_failed(call->lanes, call->width) || (call->width > 1 && !gather_groups(batch)))
+        return error_nomem(call->err);
+    call->done += (size_t)(batch->data - batch->groups[0].data);
+    return RIFFLE_OK;
+}
+
+static enum riffle_code scan_large_item(struct batch *batch)
+{
+    struct run run = run_for_call(batch->call);
+    enum riffle_code rc = scan_items(&run, batch->data, batch->item, 1);
+    step(batch);
+    return rc;
+}
+
+enum riffle_code batch_scan(struct call *call, const uint8_t *data, size_t len)
+{
+    struct batch batch;
+    batch.call = call;
+    batch.sizes = call->query->options.sizes;
+    batch.data = data;
+    batch.item = 0;
+    batch.item_count = call->query->options.item_count;
+    batch.cost_left = len + batch.item_count * ITEM_COST_BYTES;
+    enum riffle_code rc = RIFFLE_OK;
+    while (rc == RIFFLE_OK && batch.item < batch.item_count && !call->result->truncated) {
+        if (batch.item)
+            rc = call_progress(call, 0);
+        if (rc == RIFFLE_OK)
+            rc = next_is_small(&batch) ? scan_small_items(&batch) : scan_large_item(&batch);
+    }
+    return rc;
+}

@@ -1,0 +1,195 @@
+#include "core/scan/call.h"
+
+#include <time.h>
+
+#include "core/base/error.h"
+#include "core/base/pool.h"
+
+enum {
+    /* Less is scanned sooner than another worker wakes up. */
+    BYTES_PER_WORKER = 32 << 10,
+    LEAST_PIECE_BYTES = 16 << 10,
+    /* Small enough to stay in the cache from one matcher to the next. */
+    PIECE_BYTES = 256 << 10,
+    PIECES_PER_WORKER = 16,
+    /* A round that is quicker than this may grow without keeping the progress function waiting. */
+    QUICK_ROUND_NS = 10 * 1000 * 1000,
+};
+
+enum riffle_code query_init(struct query *query, struct riffle_set *set,
+                            const struct riffle_scan_options *options, struct riffle_error *err)
+{
+    *query = (struct query){.set = set};
+    if (options)
+        query->options = *options;
+    struct riffle_scan_options *own = &query->options;
+    own->tags = NULL;
+    if (!own->max_matches)
+        own->max_matches = RIFFLE_DEFAULT_MAX_MATCHES;
+    if ((unsigned)own->report > RIFFLE_REPORT_ANY)
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "there is no report mode %d", (int)own->report);
+    if (!options || !options->tag_count)
+        return RIFFLE_OK;
+    return tags_select(&set->tags, options->tags, options->tag_count, &query->selected_tags, err);
+}
+
+static uint64_t now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+/* A matcher without state reads its history again for each piece. */
+static size_t at_least_lookback(const struct call *call, size_t bytes)
+{
+    return MAX(bytes, 4 * call->query->set->lookback);
+}
+
+static size_t full_round_bytes(const struct call *call)
+{
+    size_t piece = at_least_lookback(call, PIECE_BYTES);
+    return call->width == 1 ? piece : piece * PIECES_PER_WORKER * call->width;
+}
+
+size_t call_piece_bytes(const struct call *call, size_t left)
+{
+    size_t bytes = MIN(left / (2 * call->width), (size_t)PIECE_BYTES);
+    bytes = at_least_lookback(call, MAX(bytes, (size_t)LEAST_PIECE_BYTES)) & ~(size_t)63;
+    return left > bytes + bytes / 2 ? bytes : left;
+}
+
+enum riffle_code call_begin(struct call *call, const struct query *query, size_t len,
+                            struct riffle_result *result, struct riffle_error *err)
+{
+    const struct riffle_scan_options *options = &query->options;
+    size_t shares = options->chunk_size ? len / options->chunk_size + 1 : len / BYTES_PER_WORKER;
+    size_t width = shares > 1 ? pool_width(options->pool, options->threads) : 1;
+    call->query = query;
+    call->result = result;
+    call->err = err;
+    call->done = 0;
+    call->width = (unsigned)MAX(MIN(MIN(width, shares), (size_t)LANES_MAX), (size_t)1);
+    call->round_bytes = full_round_bytes(call);
+    call->round_started = 0;
+    if (options->progress && call->width > 1) {
+        call->round_bytes /= PIECES_PER_WORKER;
+        call->round_started = now_ns();
+    }
+    return lanes_take(query->set, call->lanes, call->width) ? RIFFLE_OK : error_nomem(err);
+}
+
+enum riffle_code call_progress(struct call *call, size_t bytes)
+{
+    const struct riffle_scan_options *options = &call->query->options;
+    call->done += bytes;
+    if (!options->progress)
+        return RIFFLE_OK;
+    if (call->round_started) {
+        uint64_t now = now_ns(), took = now - call->round_started;
+        size_t full = full_round_bytes(call);
+        if (took < QUICK_ROUND_NS)
+            call->round_bytes = MIN(call->round_bytes * 4, full);
+        else if (took > 8 * QUICK_ROUND_NS)
+            call->round_bytes = MAX(call->round_bytes / 4, full / PIECES_PER_WORKER);
+        call->round_started = now;
+    }
+    enum riffle_code rc = options->progress(options->progress_context, call->done);
+    if (rc == RIFFLE_OK)
+        return rc;
+    return error_set(call->err, rc, "the scan %s after %llu bytes",
+                     rc == RIFFLE_ERR_TIMEOUT ? "ran out of time" : "was stopped",
+                     (unsigned long long)call->done);
+}
+
+/* Lists a tally's rules in order, in the first lane's keys. */
+static bool sort_rules(struct call *call, const struct tally *tally)
+{
+    struct keys *keys = &call->lanes[0]->keys;
+    keys->count = 0;
+    if (!keys_reserve(keys, tally->count))
+        return false;
+    for (size_t i = 0; i < tally->count; i++)
+        keys->items[keys->count++] = tally->entries[i].rule;
+    return keys_sort(keys);
+}
+
+/* Sums the lanes' counts in the first lane's `firsts`, which has served its purpose. */
+static struct tally *sum_counts(struct call *call)
+{
+    const struct riffle_set *set = call->query->set;
+    struct tally *sums = &call->lanes[0]->firsts;
+    if (call->width == 1 && !set->id_owners)
+        return &call->lanes[0]->counts;
+    tally_clear(sums);
+    for (unsigned i = 0; i < call->width; i++) {
+        const struct tally *counts = &call->lanes[i]->counts;
+        if (!tally_reserve(sums, counts->count, set->rules->count))
+            return NULL;
+        for (size_t j = 0; j < counts->count; j++)
+            tally_entry(sums, map_rule(set->id_owners, counts->entries[j].rule), 0)->number +=
+                counts->entries[j].number;
+    }
+    return sums;
+}
+
+static bool list_counts(struct call *call)
+{
+    struct riffle_result *result = call->result;
+    struct tally *sums = sum_counts(call);
+    if (!sums || !sort_rules(call, sums) ||
+        !ARRAY_RESERVE(result->counts, result->count_capacity, sums->count))
+        return false;
+    for (size_t i = 0; i < sums->count; i++) {
+        uint32_t rule = (uint32_t)call->lanes[0]->keys.items[i];
+        result->counts[i] = (struct riffle_count){tally_entry(sums, rule, 0)->number, rule};
+    }
+    result->count_count = sums->count;
+    return true;
+}
+
+static bool list_undecided(struct call *call)
+{
+    struct riffle_result *result = call->result;
+    struct tally *all = &call->lanes[0]->undecided;
+    for (unsigned i = 1; i < call->width; i++) {
+        const struct tally *some = &call->lanes[i]->undecided;
+        if (some->count && !tally_reserve(all, some->count, call->query->set->rules->count))
+            return false;
+        for (size_t j = 0; j < some->count; j++)
+            tally_entry(all, some->entries[j].rule, 0)->reason = some->entries[j].reason;
+    }
+    if (LIKELY(!all->count))
+        return true;
+    if (!sort_rules(call, all) ||
+        !ARRAY_RESERVE(result->incomplete, result->incomplete_capacity, all->count))
+        return false;
+    for (size_t i = 0; i < all->count; i++) {
+        uint32_t rule = (uint32_t)call->lanes[0]->keys.items[i];
+        result->incomplete[i] = (struct riffle_incomplete){tally_entry(all, rule, 0)->reason, rule};
+    }
+    result->incomplete_count = all->count;
+    return true;
+}
+
+enum riffle_code call_end(struct call *call, enum riffle_code rc)
+{
+    bool sound = !lanes_have_failed(call->lanes, call->width);
+    if (rc == RIFFLE_OK &&
+        !(sound && (!call->query->options.count || list_counts(call)) && list_undecided(call)))
+        rc = error_nomem(call->err);
+    if (rc != RIFFLE_OK)
+        result_empty(call->result);
+    lanes_return(call->query->set, call->lanes, call->width);
+    return rc;
+}
+
+void riffle_result_fini(struct riffle_result *result)
+{
+    if (!result)
+        return;
+    free(result->matches);
+    free(result->counts);
+    free(result->incomplete);
+    *result = (struct riffle_result){0};
+}

@@ -1,0 +1,226 @@
+/* From the lanes' keys to ordered matches. Each lane's keys are sorted by a worker of their own.
+ * The range of keys is then cut into parts, and each part is merged straight into its place in the
+ * result. */
+#include "core/base/pool.h"
+#include "core/scan/run.h"
+
+enum {
+    KEYS_PER_WORKER = 2048,
+    PARTS_PER_WORKER = 4,
+};
+
+struct merge {
+    const struct run *run;
+    uint64_t limit;              /* Keys from this one on stay. */
+    const struct keys *splitter; /* Its quantiles cut the range. */
+    size_t splitter_count, parts;
+    struct riffle_match *out;
+    size_t room;
+};
+
+static bool count_match(struct lane *lane, uint32_t rule)
+{
+    if (!tally_reserve(&lane->counts, 1, lane->set->rules->count))
+        return false;
+    tally_entry(&lane->counts, rule, 0)->number++;
+    return true;
+}
+
+static bool gather_firsts(const struct run *run)
+{
+    struct tally *all = &run->lanes[0]->firsts;
+    for (unsigned i = 1; i < run->width; i++) {
+        struct tally *some = &run->lanes[i]->firsts;
+        if (some->count && !tally_reserve(all, some->count, run->query->set->rules->count))
+            return false;
+        for (size_t j = 0; j < some->count; j++) {
+            uint64_t end = some->entries[j].number;
+            struct tally_entry *first = tally_entry(all, some->entries[j].rule, end);
+            first->number = MIN(first->number, end);
+        }
+        tally_clear(some);
+    }
+    return true;
+}
+
+/* A literal's hits never wait for later bytes, so none can come before one that is known. */
+static bool is_surely_first(const struct riffle_set *set, struct tally_entry first,
+                            uint64_t settled)
+{
+    if (first.number <= settled)
+        return true;
+    const struct rule_part *part = rules_part(set->rules, first.rule);
+    return layer_is_plain(part->block, first.rule - part->first);
+}
+
+/* Makes matches of the first hits that no other can come before. */
+static bool release_firsts(const struct run *run, uint64_t settled)
+{
+    const struct riffle_set *set = run->query->set;
+    struct lane *lane = run->lanes[0];
+    struct tally *firsts = &lane->firsts;
+    size_t count = firsts->count;
+    if (!keys_reserve(&lane->keys, count))
+        return false;
+    tally_clear(firsts);
+    for (size_t i = 0; i < count; i++) {
+        struct tally_entry first = firsts->entries[i];
+        if (!is_surely_first(set, first, settled))
+            tally_entry(firsts, first.rule, first.number);
+        else if (settled != UINT64_MAX && !input_mark_reported(run->input, set, first.rule))
+            return false;
+        else if (!run->query->options.count)
+            lane->keys.items[lane->keys.count++] = run_key(run, first.number, first.rule);
+        else if (!count_match(lane, first.rule))
+            return false;
+    }
+    return true;
+}
+
+static void sort_lane(void *context, size_t index, unsigned slot)
+{
+    struct lane *lane = ((const struct run *)context)->lanes[index];
+    if (!keys_sort(&lane->keys))
+        lane->sink.out_of_memory = true;
+}
+
+static uint64_t part_start(const struct merge *merge, size_t part)
+{
+    if (part == 0 || part == merge->parts)
+        return part ? merge->limit : 0;
+    return merge->splitter->items[merge->splitter_count * part / merge->parts];
+}
+
+struct cursor {
+    const uint64_t *at, *end;
+};
+
+/* Moves the cursor with the least key to the front, and returns the least key of the others. */
+static uint64_t bring_least_forward(struct cursor *cursors, size_t count)
+{
+    uint64_t next = UINT64_MAX;
+    for (size_t i = 1; i < count; i++) {
+        struct cursor other = cursors[i];
+        if (*other.at < *cursors[0].at) {
+            cursors[i] = cursors[0];
+            cursors[0] = other;
+        }
+        next = MIN(next, *cursors[i].at);
+    }
+    return next;
+}
+
+static void merge_part(void *context, size_t part, unsigned slot)
+{
+    const struct merge *merge = context;
+    const struct run *run = merge->run;
+    struct cursor cursors[LANES_MAX];
+    size_t count = 0, place = 0;
+    for (unsigned i = 0; i < run->width; i++) {
+        const struct keys *keys = &run->lanes[i]->keys;
+        size_t from = part ? keys_below(keys, part_start(merge, part)) : 0;
+        size_t to = keys_below(keys, part_start(merge, part + 1));
+        place += from;
+        if (from < to)
+            cursors[count++] = (struct cursor){keys->items + from, keys->items + to};
+    }
+    const unsigned bits = run->query->set->rule_bits;
+    const uint64_t base = run->key_base, mask = (UINT64_C(1) << bits) - 1;
+    const uint32_t item = run->item;
+    while (count && place < merge->room) {
+        uint64_t next = bring_least_forward(cursors, count);
+        const uint64_t *at = cursors[0].at;
+        const uint64_t *end = at + MIN((size_t)(cursors[0].end - at), merge->room - place);
+        struct riffle_match *out = merge->out + place;
+        for (; at < end && *at <= next; at++)
+            *out++ = (struct riffle_match){
+                .end = (*at >> bits) + base, .rule = (uint32_t)(*at & mask), .item = item};
+        place = (size_t)(out - merge->out);
+        cursors[0].at = at;
+        if (at == cursors[0].end)
+            cursors[0] = cursors[--count];
+    }
+}
+
+/* Leaves the keys from `limit` on, all in the first lane. */
+static bool keep_rest(const struct run *run, uint64_t limit)
+{
+    struct keys *rest = &run->lanes[0]->keys;
+    for (unsigned i = 0; i < run->width; i++) {
+        struct keys *keys = &run->lanes[i]->keys;
+        size_t from = keys_below(keys, limit), count = run->wanted ? keys->count - from : 0;
+        keys->count = 0;
+        if (!count)
+            continue;
+        if (!keys_reserve(rest, count))
+            return false;
+        memmove(rest->items + rest->count, keys->items + from, count * sizeof *rest->items);
+        rest->count += count;
+    }
+    return true;
+}
+
+/* Delivers the first `count` of the keys below the merge's limit. */
+static bool deliver_sorted(struct run *run, struct merge *merge, size_t count)
+{
+    const struct riffle_scan_options *options = &run->query->options;
+    struct riffle_result *out = run->out;
+    run->wanted -= count;
+    if (options->count) {
+        struct riffle_match first = {0};
+        merge->out = &first;
+        merge->room = merge->parts = 1;
+        merge_part(merge, 0, 0);
+        return count_match(run->lanes[0], first.rule);
+    }
+    merge->room = MIN(count, run->most_matches - out->match_count);
+    out->truncated = out->truncated || merge->room < count;
+    if (!merge->room)
+        return true;
+    if (!ARRAY_RESERVE(out->matches, out->match_capacity, out->match_count + merge->room))
+        return false;
+    merge->out = out->matches + out->match_count;
+    out->match_count += merge->room;
+    merge->parts = run->width > 1 && count > KEYS_PER_WORKER ? run->width * PARTS_PER_WORKER : 1;
+    if (merge->parts == 1)
+        merge_part(merge, 0, 0);
+    else
+        pool_for(options->pool, run->width, merge->parts, merge_part, merge);
+    return true;
+}
+
+static bool deliver_keys(struct run *run, uint64_t below)
+{
+    size_t total = 0, ready = 0;
+    for (unsigned i = 0; i < run->width; i++)
+        total += run->lanes[i]->keys.count;
+    if (!total)
+        return true;
+    if (run->width == 1)
+        sort_lane(run, 0, 0);
+    else
+        pool_for(run->query->options.pool, total > KEYS_PER_WORKER ? run->width : 1, run->width,
+                 sort_lane, run);
+
+    struct merge merge = {.run = run,
+                          .limit = below == UINT64_MAX ? below : run_key(run, below, 0)};
+    for (unsigned i = 0; i < run->width; i++) {
+        if (run->lanes[i]->sink.out_of_memory)
+            return false;
+        size_t count = keys_below(&run->lanes[i]->keys, merge.limit);
+        ready += count;
+        if (count > merge.splitter_count) {
+            merge.splitter = &run->lanes[i]->keys;
+            merge.splitter_count = count;
+        }
+    }
+    ready = MIN(ready, run->wanted);
+    return (!ready || deliver_sorted(run, &merge, ready)) && keep_rest(run, merge.limit);
+}
+
+void deliver(struct run *run, uint64_t settled, uint64_t below)
+{
+    bool ok = gather_firsts(run) && (!run->lanes[0]->firsts.count || release_firsts(run, settled));
+    if (!ok || !deliver_keys(run, MAX(below, run->key_base)))
+        run->lanes[0]->sink.out_of_memory = true;
+}

@@ -1,0 +1,287 @@
+/* Sorts rules into literals and regexes, parses the regexes on the pool, and hands each kind to the
+ * engine that was asked for. */
+#include "core/set/layer.h"
+
+#include "core/aho/aho.h"
+#include "core/automata/automata.h"
+#include "core/base/error.h"
+#include "core/base/pool.h"
+#include "core/confirm/confirm.h"
+#include "core/rules/syntax.h"
+#include "core/set/whole.h"
+
+struct parsed {
+    struct riffle_rule source;
+    struct regex regex;
+    uint32_t number;
+    bool in_json, valid;
+    struct riffle_error *fault; /* Of a rule that is not valid; NULL when memory ran out. */
+};
+
+struct builder {
+    const struct riffle_rules *rules;
+    const struct layer_options *options;
+    struct layer *layer;
+    size_t *literals_before; /* By part, and one more. */
+    struct literal *literals;
+    struct parsed *parsed;
+    size_t literal_count, parsed_count;
+};
+
+static bool is_automaton(enum riffle_engine engine)
+{
+    return engine == RIFFLE_ENGINE_DFA || engine == RIFFLE_ENGINE_SFA ||
+           engine == RIFFLE_ENGINE_PAREM;
+}
+
+bool layer_is_plain(const struct rule_block *block, size_t index)
+{
+    uint32_t flags = block->records[index].flags;
+    if (!(flags & RIFFLE_LITERAL) || !(flags & (RIFFLE_UTF8 | RIFFLE_UCP | RULE_MIN_LENGTH)))
+        return flags & RIFFLE_LITERAL;
+    struct riffle_rule rule = block_rule(block, index);
+    return rule.min_length <= rule.length &&
+           !syntax_folds_beyond_ascii(rule.pattern, rule.length, flags);
+}
+
+static bool goes_as_literal(const struct builder *builder, const struct rule_block *block,
+                            size_t index)
+{
+    return !is_automaton(builder->options->build.engine) && layer_is_plain(block, index);
+}
+
+static void count_part(void *context, size_t index, unsigned slot)
+{
+    const struct builder *builder = context;
+    const struct rule_block *block = builder->rules->parts[index].block;
+    size_t count = 0;
+    for (size_t i = 0; i < block->count; i++)
+        count += goes_as_literal(builder, block, i);
+    builder->literals_before[index + 1] = count;
+}
+
+static void sort_part(void *context, size_t index, unsigned slot)
+{
+    const struct builder *builder = context;
+    const struct rule_part *part = &builder->rules->parts[index];
+    struct literal *literal = builder->literals + builder->literals_before[index];
+    struct parsed *parsed = builder->parsed + (part->first - builder->literals_before[index]);
+    for (uint32_t i = 0; i < part->block->count; i++) {
+        const struct rule_record *record = &part->block->records[i];
+        uint32_t number = part->first + i;
+        if (goes_as_literal(builder, part->block, i))
+            *literal++ = (struct literal){.bytes = part->block->text + record->at,
+                                          .len = record->length,
+                                          .rule = number,
+                                          .caseless = record->flags & RIFFLE_CASELESS};
+        else
+            *parsed++ = (struct parsed){.source = rules_get(builder->rules, number),
+                                        .number = number,
+                                        .in_json = record->flags & RULE_IN_JSON};
+    }
+}
+
+static bool sort_rules(struct builder *builder)
+{
+    const struct build *build = &builder->options->build;
+    size_t parts = builder->rules->part_count;
+    builder->literals_before = calloc(parts + 1, sizeof *builder->literals_before);
+    if (!builder->literals_before)
+        return false;
+    pool_for(build->pool, build->threads, parts, count_part, builder);
+    for (size_t i = 0; i < parts; i++)
+        builder->literals_before[i + 1] += builder->literals_before[i];
+
+    size_t literals = builder->literals_before[parts], others = builder->rules->count - literals;
+    builder->literals = malloc((literals + 1) * sizeof *builder->literals);
+    builder->parsed = calloc(others + 1, sizeof *builder->parsed);
+    if (!builder->literals || !builder->parsed)
+        return false;
+    builder->literal_count = literals;
+    builder->parsed_count = others;
+    pool_for(build->pool, build->threads, parts, sort_part, builder);
+    return true;
+}
+
+/* The parser counts columns in the regex, where JSON has two characters for some of its own. */
+static void count_json_escapes(const struct riffle_rule *rule, struct riffle_error *err)
+{
+    unsigned column = rule->column, fault = err->column;
+    for (size_t i = 0; i < rule->length && column < fault; i++) {
+        uint8_t byte = rule->pattern[i];
+        column += (byte & 0xc0) != 0x80;
+        err->column += byte == '\\' || byte == '"' || byte < ' ';
+    }
+}
+
+static void parse_rule(void *context, size_t index, unsigned slot)
+{
+    const struct builder *builder = context;
+    struct parsed *parsed = &builder->parsed[index];
+    const struct riffle_rule *rule = &parsed->source;
+    enum riffle_engine engine = builder->options->build.engine;
+    struct riffle_error err;
+    if (engine == RIFFLE_ENGINE_AUTO || is_automaton(engine)) {
+        parsed->valid =
+            regex_parse(rule, &builder->options->regex, &parsed->regex, &err) == RIFFLE_OK;
+    } else {
+        error_set(&err, RIFFLE_ERR_SYNTAX,
+                  "engine %s takes plain literals only, and rule %s is a regex; use engine auto",
+                  riffle_engine_name(engine), rule->id);
+        error_locate(&err, rule->file, rule->line, rule->column);
+    }
+    if (parsed->valid || err.code == RIFFLE_ERR_NOMEM)
+        return;
+    if (parsed->in_json)
+        count_json_escapes(rule, &err);
+    parsed->fault = malloc(sizeof err);
+    if (parsed->fault)
+        *parsed->fault = err;
+}
+
+static enum riffle_code judge_rule(const struct builder *builder, const struct parsed *parsed,
+                                   struct notices *skipped, struct riffle_error *err)
+{
+    struct layer *layer = builder->layer;
+    const struct riffle_rule *rule = &parsed->source;
+    if (parsed->valid) {
+        bool warn = parsed->regex.matches_empty && !(rule->flags & RIFFLE_ALLOW_EMPTY);
+        return !warn || numbers_add(&layer->match_empty, parsed->number) ? RIFFLE_OK
+                                                                         : error_nomem(err);
+    }
+    if (parsed->fault && !builder->options->skip_invalid) {
+        *err = *parsed->fault;
+        return err->code;
+    }
+    return parsed->fault && numbers_add(&layer->invalid, parsed->number) &&
+                   notices_add(skipped, rule->id, strlen(rule->id), parsed->fault)
+               ? RIFFLE_OK
+               : error_nomem(err);
+}
+
+static enum riffle_code build_literals(const struct builder *builder, struct riffle_error *err)
+{
+    const struct build *build = &builder->options->build;
+    const struct literal *literals = builder->literals;
+    size_t count = builder->literal_count;
+    struct matcher *matcher = NULL;
+    enum riffle_code rc;
+    if (build->engine == RIFFLE_ENGINE_AUTO)
+        rc = literal_matcher_new(literals, count, build, &matcher, err);
+    else if (build->engine == RIFFLE_ENGINE_OPENCL)
+        rc = error_set(err, RIFFLE_ERR_DEVICE, "this build has no opencl engine");
+    else
+        rc = aho_matcher_new(literals, count, build, &matcher, err);
+    if (rc != RIFFLE_OK)
+        return rc;
+    if (builder->options->regex.whole)
+        matcher = whole_matcher_new(matcher, literals, count, builder->rules->count);
+
+    for (size_t i = 0; i < builder->rules->part_count; i++) {
+        const struct rule_block *block = builder->rules->parts[i].block;
+        for (size_t j = 0; j < block->extra_count; j++)
+            if (block->extras[j] && block->extras[j]->min_offset && layer_is_plain(block, j))
+                builder->layer->needs_every_end = true;
+    }
+    return matcher && matcher_list_add(&builder->layer->matchers, matcher) ? RIFFLE_OK
+                                                                           : error_nomem(err);
+}
+
+/* Builds the valid regexes that a forced automaton can decide alone, or else all the others. */
+static enum riffle_code build_regexes(const struct builder *builder, bool forced,
+                                      struct riffle_error *err)
+{
+    struct build build = builder->options->build;
+    struct regex_rule *rules = malloc((builder->parsed_count + 1) * sizeof *rules);
+    if (!rules)
+        return error_nomem(err);
+    size_t count = 0;
+    for (size_t i = 0; i < builder->parsed_count; i++) {
+        const struct parsed *parsed = &builder->parsed[i];
+        bool exact = !parsed->regex.approximate && !parsed->source.min_length;
+        if (parsed->valid && (is_automaton(build.engine) && exact) == forced)
+            rules[count++] = (struct regex_rule){.regex = &parsed->regex,
+                                                 .source = &parsed->source,
+                                                 .rule = parsed->number,
+                                                 .every_end = parsed->source.min_offset > 0,
+                                                 .whole = builder->options->regex.whole};
+    }
+    enum riffle_code rc = RIFFLE_OK;
+    build.engine = forced ? build.engine : RIFFLE_ENGINE_AUTO;
+    if (count)
+        rc = (forced ? automata_build : confirm_build)(rules, count, &build,
+                                                       &builder->layer->matchers, err);
+    free(rules);
+    return rc;
+}
+
+static enum riffle_code build_layer(struct builder *builder, struct notices *skipped,
+                                    struct riffle_error *err)
+{
+    const struct build *build = &builder->options->build;
+    if (!sort_rules(builder))
+        return error_nomem(err);
+    pool_for(build->pool, build->threads, builder->parsed_count, parse_rule, builder);
+    enum riffle_code rc = RIFFLE_OK;
+    for (size_t i = 0; i < builder->parsed_count && rc == RIFFLE_OK; i++)
+        rc = judge_rule(builder, &builder->parsed[i], skipped, err);
+    if (rc == RIFFLE_OK && builder->literal_count)
+        rc = build_literals(builder, err);
+    if (rc == RIFFLE_OK)
+        rc = build_regexes(builder, true, err);
+    return rc == RIFFLE_OK ? build_regexes(builder, false, err) : rc;
+}
+
+enum riffle_code layer_new(const struct riffle_rules *rules, const struct layer_options *options,
+                           struct notices *skipped, struct layer **out, struct riffle_error *err)
+{
+    struct builder builder = {.rules = rules, .options = options};
+    *out = NULL;
+    builder.layer = calloc(1, sizeof *builder.layer);
+    if (!builder.layer)
+        return error_nomem(err);
+    atomic_init(&builder.layer->references, 1);
+    builder.layer->rule_count = rules->count;
+
+    enum riffle_code rc = build_layer(&builder, skipped, err);
+    for (size_t i = 0; i < builder.parsed_count; i++) {
+        if (builder.parsed[i].valid)
+            regex_fini(&builder.parsed[i].regex);
+        free(builder.parsed[i].fault);
+    }
+    free(builder.parsed);
+    free(builder.literals);
+    free(builder.literals_before);
+    if (rc == RIFFLE_OK)
+        *out = builder.layer;
+    else
+        layer_unref(builder.layer);
+    return rc;
+}
+
+struct layer *layer_ref(struct layer *layer)
+{
+    atomic_fetch_add_explicit(&layer->references, 1, memory_order_relaxed);
+    return layer;
+}
+
+void layer_unref(struct layer *layer)
+{
+    if (!layer || atomic_fetch_sub_explicit(&layer->references, 1, memory_order_acq_rel) > 1)
+        return;
+    for (size_t i = 0; i < layer->matchers.count; i++)
+        matcher_free(layer->matchers.items[i]);
+    free(layer->matchers.items);
+    free(layer->invalid.items);
+    free(layer->match_empty.items);
+    free(layer);
+}
+
+size_t layer_bytes(const struct layer *layer)
+{
+    size_t bytes = sizeof *layer + layer->matchers.capacity * sizeof(struct matcher *) +
+                   (layer->invalid.capacity + layer->match_empty.capacity) * sizeof(uint32_t);
+    for (size_t i = 0; i < layer->matchers.count; i++)
+        bytes += layer->matchers.items[i]->ops->bytes(layer->matchers.items[i]);
+    return bytes;
+}

@@ -1,0 +1,144 @@
+#include "core/set/set.h"
+
+#include "core/scan/explain.h"
+#include "core/scan/lane.h"
+
+static const char *const engine_names[] = {"auto", "ac",  "pfac",  "spac",
+                                           "dfa",  "sfa", "parem", "opencl"};
+
+const char *riffle_engine_name(enum riffle_engine engine)
+{
+    return (size_t)engine < ARRAY_LEN(engine_names) ? engine_names[engine] : "unknown";
+}
+
+bool riffle_engine_from_name(const char *name, enum riffle_engine *out)
+{
+    for (size_t i = 0; i < ARRAY_LEN(engine_names); i++) {
+        if (strcmp(name, engine_names[i]) == 0) {
+            *out = (enum riffle_engine)i;
+            return true;
+        }
+    }
+    return false;
+}
+
+struct riffle_set *riffle_set_ref(struct riffle_set *set)
+{
+    atomic_fetch_add_explicit(&set->references, 1, memory_order_relaxed);
+    return set;
+}
+
+void riffle_set_unref(struct riffle_set *set)
+{
+    if (!set || atomic_fetch_sub_explicit(&set->references, 1, memory_order_acq_rel) > 1)
+        return;
+    lanes_free(set->idle_lanes);
+    regex_finder_slot *finders = atomic_load(&set->finders);
+    for (size_t i = 0; finders && i < set->rules->count; i++)
+        regex_finder_free(atomic_load_explicit(&finders[i], memory_order_relaxed));
+    free((void *)finders);
+    tags_fini(&set->tags);
+    free(set->id_owners);
+    free(set->traits);
+    free(set->stages);
+    for (size_t i = 0; i < ARRAY_LEN(set->layers); i++) {
+        layer_unref(set->layers[i].layer);
+        free(set->layers[i].map);
+    }
+    riffle_rules_free(set->rules);
+    pthread_mutex_destroy(&set->lock);
+    free(set);
+}
+
+const struct riffle_rules *set_rules(const struct riffle_set *set)
+{
+    return set->rules;
+}
+
+size_t riffle_set_count(const struct riffle_set *set)
+{
+    return set->rules->count;
+}
+
+const char *riffle_set_id(const struct riffle_set *set, uint32_t index)
+{
+    const struct rule_part *part = rules_part(set->rules, index);
+    return block_id(part->block, index - part->first);
+}
+
+struct riffle_rule riffle_set_rule(const struct riffle_set *set, uint32_t index)
+{
+    return rules_get(set->rules, index);
+}
+
+const struct riffle_notice *riffle_set_skipped(const struct riffle_set *set, size_t *count)
+{
+    *count = set->rules->skipped.count;
+    return set->rules->skipped.items;
+}
+
+const struct riffle_notice *riffle_set_warnings(const struct riffle_set *set, size_t *count)
+{
+    *count = set->rules->warnings.count;
+    return set->rules->warnings.items;
+}
+
+struct riffle_rules *riffle_set_copy_rules(const struct riffle_set *set)
+{
+    return rules_copy(set->rules);
+}
+
+size_t riffle_set_bytes(const struct riffle_set *set)
+{
+    struct riffle_set *shared = (struct riffle_set *)set;
+    size_t count = set->rules->count;
+    size_t bytes = sizeof *set + rules_bytes(set->rules) + tags_bytes(&set->tags) +
+                   set->stage_count * sizeof *set->stages + (set->traits ? count : 0) +
+                   (set->id_owners ? count * sizeof *set->id_owners : 0);
+    for (size_t i = 0; i < set->layer_count; i++) {
+        const struct layer_use *use = &set->layers[i];
+        bytes +=
+            layer_bytes(use->layer) + (use->map ? use->layer->rule_count * sizeof *use->map : 0);
+    }
+    regex_finder_slot *finders = atomic_load(&shared->finders);
+    for (size_t i = 0; finders && i < count; i++)
+        bytes += sizeof *finders + regex_finder_bytes(atomic_load(&finders[i]));
+    pthread_mutex_lock(&shared->lock);
+    bytes += lanes_bytes(set->idle_lanes);
+    pthread_mutex_unlock(&shared->lock);
+    return bytes;
+}
+
+/* Passes on what a matcher explains, with the set's own indices. */
+struct relay {
+    struct explain explain;
+    struct explain *out;
+    const uint32_t *map;
+};
+
+static void relay_rule(struct explain *explain, uint32_t number, const char *method,
+                       const char *reason, double cost)
+{
+    const struct relay *relay = (const struct relay *)explain;
+    uint32_t rule = map_rule(relay->map, number);
+    if (rule != RULE_NONE)
+        relay->out->rule(relay->out, rule, method, reason, cost);
+}
+
+static void relay_automaton(struct explain *explain, const char *engine,
+                            const struct explain_figure *figures, size_t count)
+{
+    const struct relay *relay = (const struct relay *)explain;
+    relay->out->automaton(relay->out, engine, figures, count);
+}
+
+void explain_set(const struct riffle_set *set, struct explain *out)
+{
+    for (size_t i = 0; i < set->stage_count; i++) {
+        const struct stage *stage = &set->stages[i];
+        struct relay relay = {.explain = *out, .out = out, .map = stage->map};
+        relay.explain.rule = relay_rule;
+        relay.explain.automaton = relay_automaton;
+        stage->matcher->ops->explain(stage->matcher, &relay.explain);
+    }
+}

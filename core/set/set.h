@@ -1,0 +1,56 @@
+/* The inside of struct riffle_set. All but the last group of fields is fixed once it is compiled.
+ */
+#ifndef RIFFLE_SET_SET_H
+#define RIFFLE_SET_SET_H
+#include <pthread.h>
+
+#include "core/confirm/starts.h"
+#include "core/set/layer.h"
+#include "core/set/tags.h"
+
+/* A layer as one set uses it. */
+struct layer_use {
+    struct layer *layer;
+    uint32_t *map; /* The layer's numbers to the set's indices or RULE_NONE. NULL: the same. */
+};
+
+static inline uint32_t map_rule(const uint32_t *map, uint32_t number)
+{
+    return map ? map[number] : number;
+}
+
+struct stage {
+    const struct matcher *matcher;
+    const uint32_t *map;
+};
+
+/* What a rule's hits are checked for. */
+enum trait {
+    TRAIT_ONCE = 1,
+    TRAIT_BOUNDED = 2,
+};
+
+struct lane;
+
+struct riffle_set {
+    struct riffle_rules *rules;
+    struct layer_options options; /* Without the pool. */
+    /* The base, and the rules that have been added or changed since the base was built. */
+    struct layer_use layers[2];
+    size_t layer_count;
+    struct stage *stages; /* Every matcher of the layers; those with state come first. */
+    size_t stage_count, stateful_count;
+    size_t history;     /* The most that a matcher needs. */
+    size_t lookback;    /* The most that one without state does. */
+    unsigned rule_bits; /* Enough for any index. */
+    bool needs_every_end;
+    uint8_t *traits;     /* By rule. NULL when no rule has any. */
+    uint32_t *id_owners; /* By rule, the first with the same id. NULL when all ids differ. */
+    struct tags tags;
+
+    atomic_size_t references;
+    _Atomic(regex_finder_slot *) finders; /* By rule. Published once, when first needed. */
+    pthread_mutex_t lock;
+    struct lane *idle_lanes; /* Under lock. */
+};
+#endif
