@@ -26,7 +26,7 @@ static void advance(const struct matcher *matcher, const struct worker *worker, 
     const struct aho_dictionary *dictionary = &self_of(matcher)->dictionary;
     for (size_t i = 0; from < to && i < dictionary->count; i++) {
         const struct aho *aho = &dictionary->parts[i];
-        struct aho_text text = aho_text_of(aho, view, from, to, worker->sink);
+        struct aho_text text = aho_text_of(view, from, to, aho->longest - 1, worker->sink);
         if (aho->hot.states)
             aho_scan_failureless(aho, &text);
         else
@@ -70,7 +70,7 @@ static bool add_tables(struct aho *aho, enum riffle_engine engine, size_t row_by
 {
     if (engine != RIFFLE_ENGINE_PFAC && engine != RIFFLE_ENGINE_SPAC)
         return aho_link(aho, aho_rows_within(aho, MIN(row_bytes, spare)), build);
-    size_t flood_bytes = MIN((size_t)AHO_FLOOD_ROW_BYTES, spare / 2);
+    size_t flood_bytes = aho_flood_bytes(spare);
     uint32_t hot = aho_rows_within(aho, spare - flood_bytes);
     if (engine == RIFFLE_ENGINE_SPAC)
         hot = MIN(hot, aho_top_states(aho));
@@ -88,11 +88,10 @@ static enum riffle_code create(const struct literal *literals, size_t count,
     self->engine = engine;
     struct aho_dictionary *dictionary = &self->dictionary;
     enum riffle_code code = aho_dictionary_init(dictionary, literals, count, build, err);
+    self->base.history = aho_dictionary_history(dictionary);
     size_t spare = build->max_bytes - MIN(build->max_bytes, bytes(&self->base));
     for (size_t i = 0, parts = dictionary->count; i < parts && code == RIFFLE_OK; i++) {
-        struct aho *aho = &dictionary->parts[i];
-        self->base.history = MAX(self->base.history, (size_t)aho->longest - 1);
-        if (!add_tables(aho, engine, row_bytes / parts, spare / parts, build))
+        if (!add_tables(&dictionary->parts[i], engine, row_bytes / parts, spare / parts, build))
             code = error_nomem(err);
     }
     if (code == RIFFLE_OK)

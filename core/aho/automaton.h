@@ -54,6 +54,12 @@ RIFFLE_MUST_USE enum riffle_code aho_dictionary_init(struct aho_dictionary *dict
 void aho_dictionary_fini(struct aho_dictionary *dictionary);
 size_t aho_dictionary_bytes(const struct aho_dictionary *dictionary);
 
+/* The bytes before a match's last one, at most. */
+static inline size_t aho_dictionary_history(const struct aho_dictionary *dictionary)
+{
+    return MAX(MAX(dictionary->parts[0].longest, dictionary->parts[1].longest), 1U) - 1;
+}
+
 /* Builds one trie of count >= 1 literals, folded or not as a whole, in at most build->max_bytes.
  * The caller calls aho_fini(), also after a failure. */
 RIFFLE_MUST_USE enum riffle_code aho_init(struct aho *aho, const struct literal *const *literals,

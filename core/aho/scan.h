@@ -4,10 +4,11 @@
 #define RIFFLE_AHO_SCAN_H
 #include "core/aho/automaton.h"
 
-/* The complete rows that a failureless engine keeps for floods. */
-enum {
-    AHO_FLOOD_ROW_BYTES = 1 << 20
-};
+/* What a failureless engine spends, of `spare` bytes, on complete rows for floods. */
+static inline size_t aho_flood_bytes(size_t spare)
+{
+    return MIN((size_t)1 << 20, spare / 2);
+}
 
 /* Text in which to push the matches that end in (from, len]. Positions count from `bytes`. */
 struct aho_text {
@@ -18,10 +19,10 @@ struct aho_text {
 };
 
 /* The text for the ends in (from, to] of a view. It begins at the first possible start. */
-static inline struct aho_text aho_text_of(const struct aho *aho, const struct view *view,
-                                          uint64_t from, uint64_t to, struct sink *sink)
+static inline struct aho_text aho_text_of(const struct view *view, uint64_t from, uint64_t to,
+                                          size_t history, struct sink *sink)
 {
-    uint64_t base = from - MIN(from - view->base, (uint64_t)aho->longest - 1);
+    uint64_t base = from - MIN(from - view->base, (uint64_t)history);
     return (struct aho_text){view_at(view, base), from - base, to - base, base, sink};
 }
 

@@ -1,0 +1,3 @@
+if have_opencl
+  suites += [['opencl', files('test_opencl.c', 'faults.c') + aho_oracle, [], []]]
+endif
