@@ -1,117 +1,242 @@
-/* Finds literals by hashing the last bytes of each position and comparing. */
+/* Builds the matcher that a plan describes: the groups, then a filter for each tier. */
 #include "core/literal/literal.h"
 
 #include "core/base/error.h"
+#include "core/base/pool.h"
+#include "core/literal/scan.h"
 #include "core/scan/explain.h"
 
 enum {
-    KEY_MAX = 4,
-    HASH_BITS = 16
+    PARALLEL_LITERALS = 1024
 };
 
-struct literal_matcher {
-    struct matcher base;
-    struct literal *literals;
-    uint8_t *text;
-    uint32_t *next; /* One more than the next literal of the same chain, or 0. */
-    size_t count, text_len;
-    unsigned key_lengths;
-    uint32_t heads[1 << HASH_BITS];
+struct builder {
+    struct literal_matcher *matcher;
+    const struct literal *literals;
+    struct build build;
+    struct plan plan;
+    uint32_t *members; /* The literals' indices, group after group. */
+    size_t starts[TIERS_MAX * GROUPS_MAX + 1];
+    bool built[TIERS_MAX * GROUPS_MAX];
 };
 
-static uint32_t hash_before(const uint8_t *end, unsigned len)
+static size_t table_bytes(const struct tier *tier)
 {
-    uint32_t key = len;
-    for (unsigned i = 1; i <= len; i++)
-        key = key * 257 + ascii_lower(*(end - i));
-    return key * 0x9e3779b1U >> (32 - HASH_BITS);
+    return tier->plan.kind == FILTER_GRAM ? (size_t)1 << (64 - tier->gram.shift) : 0;
 }
 
-static bool ends_at(const struct literal *literal, const uint8_t *end)
+static size_t literal_bytes(const struct matcher *matcher)
 {
-    const uint8_t *start = end - literal->len;
-    if (!literal->caseless)
-        return memcmp(start, literal->bytes, literal->len) == 0;
-    for (uint32_t i = 0; i < literal->len; i++)
-        if (ascii_lower(start[i]) != ascii_lower(literal->bytes[i]))
+    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
+    size_t bytes = sizeof *self;
+    for (unsigned t = 0; t < self->tier_count; t++)
+        bytes += sizeof self->tiers[t] + table_bytes(&self->tiers[t]);
+    for (unsigned g = 0; g < self->group_count; g++)
+        bytes += sizeof self->groups[g] + literal_group_bytes(&self->groups[g]);
+    return bytes;
+}
+
+static void explain_tier(const struct tier *tier, struct explain *out)
+{
+    static const char *const names[] = {"rare-bytes", "shuffle-filter", "gram-filter"};
+    struct explain_figure figures[8] = {{"literals", 0}, {"shortest", tier->plan.bounds[0]}};
+    size_t count = 2;
+    for (const struct group *g = tier->groups; g < tier->groups + tier->plan.group_count; g++) {
+        char reason[96];
+        snprintf(reason, sizeof reason, "a plain string, found by the %s and a key of %u bytes",
+                 names[tier->plan.kind], g->key.len);
+        for (uint32_t i = 0; i < g->count; i++)
+            out->rule(out, g->entries[i].rule, "literal", reason, 0);
+        figures[0].value += g->count;
+    }
+    if (tier->plan.kind == FILTER_SHUFFLE) {
+        figures[count++] = (struct explain_figure){"taps", tier->shuffle.shape.taps};
+        figures[count++] = (struct explain_figure){"wide_taps", tier->shuffle.shape.wide_taps};
+    } else if (tier->plan.kind == FILTER_GRAM) {
+        figures[count++] = (struct explain_figure){"stride", tier->gram.stride};
+        figures[count++] = (struct explain_figure){"gram_bytes", tier->gram.len};
+        figures[count++] = (struct explain_figure){"groups", tier->plan.group_count};
+        figures[count++] = (struct explain_figure){"links", tier->gram.link_count};
+        figures[count++] = (struct explain_figure){"gate_bytes", tier->gate.run};
+        figures[count++] = (struct explain_figure){"table_bytes", table_bytes(tier)};
+    }
+    out->automaton(out, names[tier->plan.kind], figures, count);
+}
+
+static void literal_explain(const struct matcher *matcher, struct explain *out)
+{
+    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
+    for (unsigned t = 0; t < self->tier_count; t++)
+        explain_tier(&self->tiers[t], out);
+}
+
+static void literal_free(struct matcher *matcher)
+{
+    struct literal_matcher *self = (struct literal_matcher *)matcher;
+    for (unsigned t = 0; t < self->tier_count; t++)
+        if (self->tiers[t].plan.kind == FILTER_GRAM)
+            free(self->tiers[t].gram.table);
+    for (unsigned g = 0; g < self->group_count; g++)
+        literal_group_fini(&self->groups[g]);
+    free(self->groups);
+    free(self);
+}
+
+static const struct matcher_ops literal_ops = {.advance = literal_advance,
+                                               .bytes = literal_bytes,
+                                               .explain = literal_explain,
+                                               .free = literal_free};
+
+static struct literal_matcher *allocate(const struct plan *plan, enum isa isa)
+{
+    unsigned group_count = 0;
+    for (unsigned t = 0; t < plan->tier_count; t++)
+        group_count += plan->tiers[t].group_count;
+    struct literal_matcher *self = calloc(1, sizeof *self + plan->tier_count * sizeof *self->tiers);
+    struct group *groups = calloc(MAX(group_count, 1), sizeof *groups);
+    if (!self || !groups) {
+        free(groups);
+        free(self);
+        return NULL;
+    }
+    self->base.ops = &literal_ops;
+    self->kernels = literal_kernels(isa);
+    self->groups = groups;
+    self->tier_count = plan->tier_count;
+    for (unsigned t = 0; t < plan->tier_count; t++) {
+        self->tiers[t].plan = plan->tiers[t];
+        self->tiers[t].groups = groups + self->group_count;
+        self->group_count += plan->tiers[t].group_count;
+    }
+    return self;
+}
+
+static void note_if_run(struct byteset *runs, const struct literal *literal)
+{
+    uint8_t first = literal->bytes[0];
+    uint8_t case_bit = literal->caseless && ascii_is_letter(first) ? 0x20 : 0;
+    for (uint32_t i = literal->len - 1; i > 0; i--)
+        if ((literal->bytes[i] ^ first) & ~case_bit)
+            return;
+    byteset_add(runs, first);
+    byteset_add(runs, first ^ case_bit);
+}
+
+/* Fills `members`, and returns the literals' total length. */
+static uint64_t sort_members(struct builder *builder, size_t count)
+{
+    const struct plan *plan = &builder->plan;
+    uint8_t group_of[WINDOW_MAX + 1] = {0};
+    size_t next[TIERS_MAX * GROUPS_MAX] = {0}, index = 0;
+    for (const struct tier_plan *t = plan->tiers; t < plan->tiers + plan->tier_count; t++) {
+        for (unsigned g = 0; g < t->group_count; g++, index++) {
+            next[index] = builder->starts[index] = plan->shorter[t->bounds[g]];
+            memset(group_of + t->bounds[g], (int)index, t->bounds[g + 1] - t->bounds[g]);
+        }
+    }
+    builder->starts[index] = count;
+    uint64_t total = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct literal *literal = &builder->literals[i];
+        builder->members[next[group_of[plan_length(literal)]]++] = (uint32_t)i;
+        note_if_run(&builder->matcher->runs, literal);
+        total += literal->len;
+    }
+    return total;
+}
+
+static void build_group(void *context, size_t index, unsigned slot)
+{
+    struct builder *builder = context;
+    size_t g = builder->matcher->group_count - 1 - index; /* The long ones tend to be most. */
+    builder->built[g] = literal_group_init(
+        &builder->matcher->groups[g], builder->literals, builder->members + builder->starts[g],
+        builder->starts[g + 1] - builder->starts[g], &builder->build);
+}
+
+static void build_small_filter(struct tier *tier, enum isa isa)
+{
+    struct ending endings[SHUFFLE_LITERALS];
+    struct group *owners[SHUFFLE_LITERALS];
+    uint8_t lanes[SHUFFLE_LITERALS];
+    size_t count = 0;
+    for (struct group *g = tier->groups; g < tier->groups + tier->plan.group_count; g++) {
+        for (const struct entry *e = g->entries; e < g->entries + g->count; e++) {
+            owners[count] = g;
+            endings[count++] = (struct ending){entry_anchor(g, e), e->len - e->tail, e->caseless};
+        }
+    }
+    if (count == 1) {
+        rare_filter_init(&tier->rare, endings);
+        return;
+    }
+    shuffle_filter_init(&tier->shuffle, endings, count, isa, lanes);
+    for (size_t i = 0; i < count; i++)
+        owners[i]->lanes |= lanes[i];
+}
+
+/* False when out of memory. */
+static bool build_parts(struct builder *builder)
+{
+    struct literal_matcher *self = builder->matcher;
+    const struct build *build = &builder->build;
+    pool_for(build->pool, build->threads, self->group_count, build_group, builder);
+    for (unsigned g = 0; g < self->group_count; g++) {
+        if (!builder->built[g])
             return false;
+        self->max_tail = MAX(self->max_tail, self->groups[g].max_tail);
+        self->base.history = MAX(self->base.history, self->groups[g].longest - 1);
+    }
+    for (struct tier *tier = self->tiers; tier < self->tiers + self->tier_count; tier++) {
+        unsigned count = tier->plan.group_count;
+        if (tier->plan.kind != FILTER_GRAM)
+            build_small_filter(tier, build->isa);
+        else if (!gram_filter_init(&tier->gram, &tier->plan.gram, tier->groups, count, build))
+            return false;
+        else if (build->isa != ISA_SCALAR)
+            gram_gate_init(&tier->gate, &tier->gram, tier->groups, count);
+    }
     return true;
 }
 
-static void advance(const struct matcher *matcher, const struct worker *worker, void *state,
-                    const struct view *view, uint64_t from, uint64_t to)
+static enum riffle_code too_large(struct riffle_error *err, uint64_t bytes, uint64_t limit)
 {
-    const struct literal_matcher *m = (const struct literal_matcher *)matcher;
-    for (uint64_t end = from + 1; end <= to; end++) {
-        const uint8_t *at = view_at(view, end);
-        for (unsigned len = 1; len <= KEY_MAX && len <= end - view->base; len++) {
-            if (!(m->key_lengths >> len & 1))
-                continue;
-            for (uint32_t i = m->heads[hash_before(at, len)]; i; i = m->next[i - 1]) {
-                const struct literal *literal = &m->literals[i - 1];
-                if (MIN(literal->len, KEY_MAX) == len && literal->len <= end - view->base &&
-                    ends_at(literal, at))
-                    sink_push(worker->sink, literal->rule, end);
-            }
-        }
-    }
+    error_set(err, RIFFLE_ERR_TOO_LARGE, "the literals need at least %llu bytes; the limit is %llu",
+              (unsigned long long)bytes, (unsigned long long)limit);
+    return RIFFLE_ERR_TOO_LARGE;
 }
 
-static size_t bytes(const struct matcher *matcher)
+static enum riffle_code fill(struct builder *builder, size_t count, struct riffle_error *err)
 {
-    const struct literal_matcher *m = (const struct literal_matcher *)matcher;
-    return sizeof *m + m->text_len + m->count * (sizeof *m->literals + sizeof *m->next);
+    /* Offsets into the text have 32 bits. */
+    uint64_t limit = MIN(builder->build.max_bytes, UINT32_MAX);
+    uint64_t bytes = sort_members(builder, count) + (uint64_t)count * sizeof(struct entry);
+    if (bytes > limit)
+        return too_large(err, bytes, limit);
+    if (!build_parts(builder))
+        return error_nomem(err);
+    bytes = literal_bytes(&builder->matcher->base);
+    limit = builder->build.max_bytes;
+    return bytes > limit ? too_large(err, bytes, limit) : RIFFLE_OK;
 }
-
-static void explain(const struct matcher *matcher, struct explain *out)
-{
-    const struct literal_matcher *m = (const struct literal_matcher *)matcher;
-    for (size_t i = 0; i < m->count; i++)
-        out->rule(out, m->literals[i].rule, "literal", "hashed by its last bytes", 0);
-}
-
-static void release(struct matcher *matcher)
-{
-    struct literal_matcher *m = (struct literal_matcher *)matcher;
-    free(m->next);
-    free(m->text);
-    free(m->literals);
-    free(m);
-}
-
-static const struct matcher_ops ops = {
-    .advance = advance, .bytes = bytes, .explain = explain, .free = release};
 
 enum riffle_code literal_matcher_new(const struct literal *literals, size_t count,
                                      const struct build *build, struct matcher **out,
                                      struct riffle_error *err)
 {
-    struct literal_matcher *m = calloc(1, sizeof *m);
-    if (!m)
+    struct builder builder = {.literals = literals, .build = *build};
+    if (count < PARALLEL_LITERALS)
+        builder.build.pool = NULL;
+    literal_plan_init(&builder.plan, literals, count, build->isa);
+    builder.matcher = allocate(&builder.plan, build->isa);
+    if (!builder.matcher)
         return error_nomem(err);
-    m->base.ops = &ops;
-    m->count = count;
-    for (size_t i = 0; i < count; i++)
-        m->text_len += literals[i].len;
-    m->literals = calloc(count + 1, sizeof *m->literals);
-    m->next = calloc(count + 1, sizeof *m->next);
-    m->text = malloc(m->text_len + 1);
-    if (!m->literals || !m->next || !m->text) {
-        release(&m->base);
-        return error_nomem(err);
-    }
-    uint8_t *text = m->text;
-    for (size_t i = 0; i < count; i++) {
-        uint32_t len = literals[i].len, key_len = MIN(len, KEY_MAX);
-        m->literals[i] = literals[i];
-        m->literals[i].bytes = memcpy(text, literals[i].bytes, len);
-        text += len;
-        uint32_t *head = &m->heads[hash_before(text, key_len)];
-        m->next[i] = *head;
-        *head = (uint32_t)i + 1;
-        m->key_lengths |= 1U << key_len;
-        m->base.history = MAX(m->base.history, len - 1);
-    }
-    *out = &m->base;
-    return RIFFLE_OK;
+    builder.members = malloc(count * sizeof *builder.members);
+    enum riffle_code code = builder.members ? fill(&builder, count, err) : error_nomem(err);
+    free(builder.members);
+    if (code == RIFFLE_OK)
+        *out = &builder.matcher->base;
+    else
+        literal_free(&builder.matcher->base);
+    return code;
 }

@@ -1,0 +1,138 @@
+/* The filters in AVX-512: those of kernels_avx2.c, with one vector for two. */
+#include "core/literal/x86_512.h"
+
+static ALWAYS_INLINE __m512i load(const uint8_t *bytes)
+{
+    return _mm512_loadu_si512(bytes);
+}
+
+static ALWAYS_INLINE __m512i splat(uint8_t c)
+{
+    return _mm512_set1_epi8((char)c);
+}
+
+static ALWAYS_INLINE __m512i table_of(const uint8_t *sixteen)
+{
+    return _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)sixteen));
+}
+
+/* Differences are gathered in a vector, since fewer ports compare into a mask than do logic. */
+static size_t rare_avx512(const struct rare_filter *shared, const uint8_t *block, size_t len,
+                          struct candidates *out)
+{
+    const struct rare_filter filter = *shared;
+    size_t count = 0;
+    for (size_t at = 0; at < len; at += 64) {
+        prefetch_ahead(block + at);
+        __m512i differences = _mm512_setzero_si512();
+#pragma GCC unroll 4
+        for (unsigned i = 0; i < RARE_BYTES; i++) {
+            __m512i bytes = load(block + at - (i ? filter.distances[i] : 0));
+            differences |= (bytes | splat(filter.case_bits[i])) ^ splat(filter.values[i]);
+        }
+        uint64_t passed = _mm512_cmpeq_epi8_mask(differences, _mm512_setzero_si512());
+        if (UNLIKELY(passed))
+            count = list_probes(out, count, at, passed);
+    }
+    return trim_probes(out, count, len);
+}
+
+static ALWAYS_INLINE size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
+                                       size_t len, struct candidates *out, unsigned taps,
+                                       unsigned wide_taps)
+{
+    __m512i low[SHUFFLE_TAPS], high[SHUFFLE_WIDE_TAPS];
+    const uint8_t *starts[SHUFFLE_TAPS];
+#pragma GCC unroll 8
+    for (unsigned tap = 0; tap < taps; tap++) {
+        starts[tap] = block - filter->distances[tap];
+        low[tap] = table_of(filter->low[tap]);
+        if (tap < wide_taps)
+            high[tap] = table_of(filter->high[tap]);
+    }
+    size_t count = 0;
+    for (size_t at = 0; at < len; at += 64) {
+        prefetch_ahead(block + at);
+        __m512i verdicts = splat(UINT8_MAX);
+#pragma GCC unroll 8
+        for (unsigned tap = 0; tap < taps; tap++) {
+            __m512i bytes = load(starts[tap] + at);
+            verdicts &= _mm512_shuffle_epi8(low[tap], bytes & splat(15));
+            if (tap < wide_taps)
+                verdicts &= _mm512_shuffle_epi8(high[tap], _mm512_srli_epi16(bytes, 4) & splat(15));
+        }
+        uint64_t passed = _mm512_test_epi8_mask(verdicts, verdicts);
+        if (UNLIKELY(passed))
+            count = record_512(out, count, at, verdicts, passed);
+    }
+    return trim_probes(out, count, len);
+}
+
+static size_t shuffle_avx512(const struct shuffle_filter *filter, const uint8_t *block, size_t len,
+                             struct candidates *out)
+{
+    return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
+}
+
+static size_t gram_avx512(const struct gram_filter *filter, const uint8_t *block, size_t len,
+                          struct candidates *out)
+{
+    _Alignas(64) uint8_t found[64 + BLOCK_BYTES + 64];
+    uint8_t *slots = found + 64;
+    size_t probes = look_up_grams(filter, block, len, slots), count = 0;
+    const struct gram_link *links = filter->links, *past = links + filter->link_count;
+    const __m512i lanes = splat(filter->lanes);
+    for (size_t at = 0; at < probes; at += 64) {
+        __m512i refused = load(slots + at);
+        for (const struct gram_link *link = links; link < past; link++)
+            refused |= _mm512_sllv_epi32(load(slots + at - link->distance),
+                                         _mm512_set1_epi32((int)link->shift)) &
+                       _mm512_set1_epi32((int)link->lanes);
+        __m512i verdicts = ~refused & lanes;
+        count = record_512(out, count, at, verdicts, _mm512_test_epi8_mask(verdicts, verdicts));
+    }
+    return count;
+}
+
+/* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */
+static ALWAYS_INLINE uint64_t in_alphabet(const struct gate *gate, __m512i bytes)
+{
+    const __m512i bits = _mm512_set1_epi64((long long)UINT64_C(0x8040201008040201));
+    __m512i row = _mm512_shuffle_epi8(table_of(gate->rows[0]), bytes) |
+                  _mm512_shuffle_epi8(table_of(gate->rows[1]), bytes ^ splat(0x80));
+    __m512i bit = _mm512_shuffle_epi8(bits, _mm512_srli_epi16(bytes, 4) & splat(7));
+    return _mm512_test_epi8_mask(row, bit);
+}
+
+static uint64_t gate_avx512(const struct gate *gate, const uint8_t *block, size_t len)
+{
+    struct run_finder finder = run_finder_for(gate->run);
+    uint64_t open = 0;
+    run_finder_next(&finder, in_alphabet(gate, load(block - 64)));
+    for (size_t at = 0; at < len; at += 64) {
+        prefetch_ahead(block + at);
+        open |= (uint64_t)run_finder_next(&finder, in_alphabet(gate, load(block + at))) << at / 64;
+    }
+    return open;
+}
+
+static size_t run_avx512(const uint8_t *bytes, size_t len)
+{
+    const __m512i wanted = splat(bytes[0]);
+    size_t at = 0;
+    while (at + 128 <= len) {
+        const uint8_t *next = bytes + at;
+        prefetch_ahead(next);
+        prefetch_ahead(next + 64);
+        __m512i other = (load(next) ^ wanted) | (load(next + 64) ^ wanted);
+        if (_mm512_test_epi8_mask(other, other))
+            break;
+        at += 128 - (uintptr_t)next % 64;
+    }
+    return finish_run(bytes, len, at);
+}
+
+const struct kernels literal_kernels_avx512 = {rare_avx512, shuffle_avx512, gram_avx512,
+                                               gate_avx512, sift_keys,      run_avx512};
+const struct kernels literal_kernels_vbmi = {rare_avx512, shuffle_vbmi, gram_avx512,
+                                             gate_avx512, sift_keys,    run_avx512};

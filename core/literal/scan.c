@@ -1,0 +1,146 @@
+/* Takes the input a block at a time through each tier, while the block is in the cache. Blocks
+ * divide the anchors, so a range begins as far before `from` as the longest tail. */
+#include "core/literal/scan.h"
+
+#include "core/literal/verify.h"
+
+enum {
+    RUN_MIN = 64,               /* Equal bytes that are worth skipping. */
+    GATE_MIN = 256,             /* Bytes that are worth trying a gate on. */
+    GATE_REST = 3 * BLOCK_BYTES /* Bytes that go without, after a gate has stopped nothing. */
+};
+
+struct scan {
+    const struct literal_matcher *matcher;
+    struct range range;
+    uint64_t next_run;  /* No run is looked for before this offset. */
+    uint64_t next_gate; /* Nor is a gate tried before this one. */
+    struct progress progress[TIERS_MAX * GROUPS_MAX];
+};
+
+static size_t run_filter(const struct kernels *kernels, const struct tier *tier,
+                         const struct block *block, struct candidates *out)
+{
+    switch (tier->plan.kind) {
+    case FILTER_RARE:
+        return kernels->rare(&tier->rare, block->bytes, block->len, out);
+    case FILTER_SHUFFLE:
+        return kernels->shuffle(&tier->shuffle, block->bytes, block->len, out);
+    default:
+        return kernels->gram(&tier->gram, block->bytes, block->len, out);
+    }
+}
+
+static size_t select_lanes(const struct candidates *all, size_t count, uint8_t lanes, uint16_t *out)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint16_t probe = all->probes[i];
+        out[kept] = probe;
+        kept += (all->verdicts[probe] & lanes) != 0;
+    }
+    return kept;
+}
+
+static void scan_tier(struct scan *scan, const struct tier *tier, const struct block *block)
+{
+    _Alignas(64) struct candidates all;
+    uint16_t selected[BLOCK_BYTES];
+    size_t count = run_filter(scan->matcher->kernels, tier, block, &all);
+    bool shared = tier->plan.group_count > 1;
+    for (unsigned g = 0; count && g < tier->plan.group_count; g++) {
+        const struct group *group = &tier->groups[g];
+        struct probes probes = {all.probes, count, tier->plan.gram.stride};
+        if (shared) {
+            probes.list = selected;
+            probes.count = select_lanes(&all, count, group->lanes, selected);
+        }
+        if (probes.count)
+            literal_verify_probes(group, &scan->progress[group - scan->matcher->groups],
+                                  &scan->range, block, &probes);
+    }
+}
+
+/* Scans the stretches of the block that the tier's gate lets through. */
+static void scan_gated(struct scan *scan, const struct tier *tier, const struct block *block)
+{
+    if (!tier->gate.run || block->len < GATE_MIN || block->offset < scan->next_gate) {
+        scan_tier(scan, tier, block);
+        return;
+    }
+    uint64_t all = UINT64_MAX >> (64 - (block->len + 63) / 64);
+    uint64_t open = scan->range.kernels->gate(&tier->gate, block->bytes, block->len) & all;
+    open |= open << 1 & open >> 1; /* One gap saves less than a new stretch costs. */
+    if (open == all)
+        scan->next_gate = block->offset + GATE_REST;
+    while (open) {
+        size_t first = 64 * (size_t)__builtin_ctzll(open);
+        uint64_t after = open + (open & -open);
+        size_t end = after ? MIN(64 * (size_t)__builtin_ctzll(after), block->len) : block->len;
+        scan_tier(scan, tier,
+                  &(struct block){block->bytes + first, block->offset + first, end - first});
+        open &= after;
+    }
+}
+
+/* Zeros stand for what the view lacks. They may add candidates, but no match depends on them. */
+static const uint8_t *copy_with_margins(const struct view *view, const struct block *block,
+                                        uint8_t *copy)
+{
+    size_t before = MIN(block->offset - view->base, (uint64_t)BLOCK_BEFORE);
+    size_t after = MIN(view->end - block->offset - block->len, (uint64_t)TEXT_MARGIN);
+    uint8_t *start = copy + BLOCK_BEFORE;
+    memset(copy, 0, BLOCK_BEFORE);
+    for (size_t i = 0; i < BLOCK_AFTER; i += 64)
+        memset(start + block->len + i, 0, 64);
+    memcpy(start - before, block->bytes - before, before + block->len + after);
+    return start;
+}
+
+/* Where to go on from `at`. Deep inside a run of one byte, only a literal that is such a run can
+ * have its anchor. The run is measured from as far back as a literal reaches. */
+static uint64_t skip_run(struct scan *scan, uint64_t at)
+{
+    const struct literal_matcher *matcher = scan->matcher;
+    const struct view *view = scan->range.view;
+    const uint8_t *bytes = view_at(view, at);
+    uint64_t to = scan->range.to;
+    if (to - at < RUN_MIN || word_at(bytes) != WORD_ONES * bytes[RUN_MIN - 1] ||
+        at < scan->next_run || byteset_has(&matcher->runs, bytes[0]))
+        return at;
+    uint64_t start = at - MIN(at - view->base, matcher->base.history);
+    uint64_t end = start + matcher->kernels->run(view_at(view, start), (size_t)(to - start));
+    if (end == to)
+        return to;
+    scan->next_run = end + matcher->base.history;
+    return end > at + matcher->max_tail ? end - matcher->max_tail : at;
+}
+
+void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,
+                     const struct view *view, uint64_t from, uint64_t to)
+{
+    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
+    _Alignas(64) uint8_t copy[BLOCK_BEFORE + BLOCK_BYTES + BLOCK_AFTER];
+    struct scan scan;
+    scan.matcher = self;
+    scan.range = (struct range){view, worker->sink, self->kernels, from, to};
+    scan.next_run = scan.next_gate = 0;
+    for (unsigned g = 0; g < self->group_count; g++)
+        scan.progress[g] = (struct progress){0};
+
+    uint64_t at = from - MIN(from - view->base, self->max_tail);
+    while (at < to && at < worker->sink->horizon) {
+        at = skip_run(&scan, at);
+        if (at == to)
+            return;
+        struct block block = {view_at(view, at), at, (size_t)MIN(to - at, (uint64_t)BLOCK_BYTES)};
+        /* Later blocks begin on a cache line. */
+        if (at + block.len < to)
+            block.len -= (uintptr_t)block.bytes % 64;
+        if (at - view->base < BLOCK_BEFORE || view->end - at < block.len + BLOCK_AFTER)
+            block.bytes = copy_with_margins(view, &block, copy);
+        for (unsigned t = 0; t < self->tier_count; t++)
+            scan_gated(&scan, &self->tiers[t], &block);
+        at += block.len;
+    }
+}

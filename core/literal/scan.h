@@ -1,0 +1,30 @@
+/* The compiled form of a set of literals, and its scan. */
+#ifndef RIFFLE_LITERAL_SCAN_H
+#define RIFFLE_LITERAL_SCAN_H
+#include "core/base/byteset.h"
+#include "core/literal/plan.h"
+
+struct tier {
+    struct tier_plan plan;
+    struct group *groups; /* Borrowed from the matcher. */
+    struct gate gate;
+    union {
+        struct rare_filter rare;
+        struct shuffle_filter shuffle;
+        struct gram_filter gram;
+    };
+};
+
+struct literal_matcher {
+    struct matcher base;
+    const struct kernels *kernels;
+    struct group *groups;
+    unsigned tier_count, group_count;
+    unsigned max_tail;
+    struct byteset runs; /* The bytes of which a run, and nothing else, can be a match. */
+    struct tier tiers[];
+};
+
+void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,
+                     const struct view *view, uint64_t from, uint64_t to);
+#endif
