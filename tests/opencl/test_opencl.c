@@ -62,7 +62,6 @@ static void ignore(int number)
 {
 }
 
-/* First, because a compiler that finds its work cached touches no handler. */
 START_TEST(the_driver_leaves_signal_handlers_alone)
 {
     static const int numbers[] = {SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGPIPE, SIGFPE};
