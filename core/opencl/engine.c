@@ -172,6 +172,7 @@ enum riffle_code opencl_engine_new(const struct literal *literals, size_t count,
         return code;
     }
     engine->base.history = aho_dictionary_history(&engine->dictionary);
+    engine->base.good_range = OPENCL_GOOD_RANGE;
     *out = engine;
     return RIFFLE_OK;
 }

@@ -5,6 +5,10 @@
 
 #include "core/opencl/table.h"
 
+enum {
+    OPENCL_GOOD_RANGE = 1 << 20 /* Enough to fill a worker's pipeline. */
+};
+
 /* Zero means the default. Other values are for tests and benchmarks. */
 struct opencl_options {
     uint32_t depth;      /* States above this depth go to the device; UINT32_MAX is plain PFAC. */

@@ -7,12 +7,12 @@
 #include <unistd.h>
 
 #include "core/base/pool.h"
+#include "core/opencl/engine.h"
 #include "core/opencl/measured.h"
-#include "core/opencl/opencl.h"
 
 enum {
     MIN_LITERALS = 50000,
-    SAMPLE_BYTES = 2 << 20,
+    SAMPLE_BYTES = OPENCL_GOOD_RANGE,
     RUNS = 4, /* The first pays for what is built on first use. */
 };
 #define MARGIN 1.25
@@ -202,7 +202,8 @@ struct matcher *opencl_keep_faster(struct matcher *cpu, struct matcher *device,
 {
     struct pair *pair = malloc(sizeof *pair);
     if (pair) {
-        *pair = (struct pair){{&ops, MAX(cpu->history, device->history)}, {cpu, device}};
+        *pair =
+            (struct pair){{&ops, MAX(cpu->history, device->history), SAMPLE_BYTES}, {cpu, device}};
         if (device_wins(&pair->base, literals, count, workers))
             return &pair->base;
     }

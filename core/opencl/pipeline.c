@@ -8,7 +8,8 @@
 
 enum {
     STAGES = 3,
-    ROUNDS = 64,            /* Positions for each work-item. */
+    GROUPS_PER_UNIT = 8,
+    MAX_ROUNDS = 64,        /* Positions for each work-item. */
     TOP_BYTES = 16 << 10,   /* Of local memory, for the first rows. */
     KERNEL_LOCAL = 4 << 10, /* The local memory that the kernel needs besides. */
     FIRST_CAPACITY = 1024,
@@ -103,7 +104,10 @@ static void launch(struct stage *stage, struct pass *pass, const struct opencl_t
     }
     size_t top_bytes = MIN((uint64_t)TOP_BYTES, queue->device->info.local_bytes - KERNEL_LOCAL);
     cl_uint top_rows = MIN(aho_rows_within(table->aho, top_bytes), table->rows);
-    cl_uint span = (cl_uint)pass->kernel.group * ROUNDS, flood = flood_limit(stage);
+    /* A work-item takes further positions only when the device has groups enough to stay busy. */
+    size_t busy = pass->kernel.group * GROUPS_PER_UNIT * MAX(queue->device->info.compute_units, 1U);
+    size_t rounds = MIN(stage->starts / busy + 1, (size_t)MAX_ROUNDS);
+    cl_uint span = (cl_uint)(pass->kernel.group * rounds), flood = flood_limit(stage);
     const struct opencl_argument arguments[] = {
         OPENCL_ARGUMENT(stage->text),
         OPENCL_ARGUMENT(stage->len),
@@ -121,7 +125,7 @@ static void launch(struct stage *stage, struct pass *pass, const struct opencl_t
         OPENCL_ARGUMENT(flood),
     };
     opencl_write(queue, pass->count, &zero, sizeof zero);
-    opencl_launch(queue, &pass->kernel, (stage->starts + ROUNDS - 1) / ROUNDS, arguments,
+    opencl_launch(queue, &pass->kernel, (stage->starts + rounds - 1) / rounds, arguments,
                   ARRAY_LEN(arguments));
 }
 
@@ -217,7 +221,7 @@ static bool collect(struct opencl_pipeline *pipeline, struct stage *stage,
 static size_t block_size(const struct opencl_engine *engine, size_t len)
 {
     size_t most = engine->options.block_bytes;
-    return MIN(MAX(len / (STAGES + 1) + 1, most / 8 + 1), most);
+    return MIN(MAX(len / (STAGES + 1) + 1, most / 16 + 1), most);
 }
 
 void opencl_pipeline_scan(struct opencl_pipeline *pipeline, const struct opencl_engine *engine,

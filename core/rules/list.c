@@ -33,7 +33,7 @@ static enum riffle_code read_dna(struct line_reader *reader, struct riffle_rule 
 {
     static const char *const bases[256] = {
         ['a'] = "A",     ['c'] = "C",     ['g'] = "G",     ['t'] = "T",
-        ['u'] = "U",     ['r'] = "[AG]",  ['y'] = "[CT]",  ['s'] = "[CG]",
+        ['u'] = "T",     ['r'] = "[AG]",  ['y'] = "[CT]",  ['s'] = "[CG]",
         ['w'] = "[AT]",  ['k'] = "[GT]",  ['m'] = "[AC]",  ['b'] = "[CGT]",
         ['d'] = "[AGT]", ['h'] = "[ACT]", ['v'] = "[ACG]", ['n'] = "[ACGT]",
     };

@@ -83,7 +83,8 @@ struct matcher_ops {
 /* The first member of each engine's own struct. */
 struct matcher {
     const struct matcher_ops *ops;
-    size_t history; /* A view holds this many bytes before `from`, or all since offset 0. */
+    size_t history;    /* A view holds this many bytes before `from`, or all since offset 0. */
+    size_t good_range; /* A hint: ranges shorter than this cost more for each byte. May be 0. */
 };
 
 static inline void matcher_free(struct matcher *matcher)

@@ -128,7 +128,7 @@ static void add_stages(struct riffle_set *set, bool stateful)
                 set->stages[set->stage_count++] = (struct stage){matcher, use->map};
             set->history = MAX(set->history, matcher->history);
             if (!matcher->ops->state_new)
-                set->lookback = MAX(set->lookback, matcher->history);
+                set->lookback = MAX(set->lookback, MAX(matcher->history, matcher->good_range / 4));
         }
         set->needs_every_end |= use->layer->needs_every_end;
     }

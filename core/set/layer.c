@@ -3,16 +3,19 @@
 #include "core/set/layer.h"
 
 #include "core/aho/aho.h"
+#include "core/aho/expand.h"
 #include "core/automata/automata.h"
 #include "core/base/error.h"
 #include "core/base/pool.h"
 #include "core/confirm/confirm.h"
+#include "core/opencl/opencl.h"
 #include "core/rules/syntax.h"
 #include "core/set/whole.h"
 
 struct parsed {
     struct riffle_rule source;
     struct regex regex;
+    struct aho_expansion expansion; /* For an engine of literals. */
     uint32_t number;
     bool in_json, valid;
     struct riffle_error *fault; /* Of a rule that is not valid; NULL when memory ran out. */
@@ -24,6 +27,7 @@ struct builder {
     struct layer *layer;
     size_t *literals_before; /* By part, and one more. */
     struct literal *literals;
+    uint8_t *expanded; /* The bytes of the literals that regexes stand for. */
     struct parsed *parsed;
     size_t literal_count, parsed_count;
 };
@@ -114,6 +118,36 @@ static void count_json_escapes(const struct riffle_rule *rule, struct riffle_err
     }
 }
 
+/* An engine of literals takes a regex only as the literals that it stands for. */
+static bool parse_for_literals(const struct layer_options *options, struct parsed *parsed,
+                               struct riffle_error *err)
+{
+    const struct riffle_rule *rule = &parsed->source;
+    const char *engine = riffle_engine_name(options->build.engine);
+    struct regex_options regex = options->regex;
+    regex.whole = false;
+    if (regex_parse(rule, &regex, &parsed->regex, err) != RIFFLE_OK)
+        return false;
+    struct aho_expansion expansion = aho_expansion_of(&parsed->regex);
+    if (!expansion.count || rule->min_length > expansion.len) {
+        error_set(err, RIFFLE_ERR_SYNTAX,
+                  "engine %s takes only literals and runs of classes, and rule %s is another kind "
+                  "of regex; use engine auto",
+                  engine, rule->id);
+    } else if (expansion.count > AHO_MAX_EXPANSION) {
+        error_set(
+            err, RIFFLE_ERR_TOO_LARGE,
+            "rule %s stands for more than %d literals, too many for engine %s; use engine auto",
+            rule->id, AHO_MAX_EXPANSION, engine);
+    } else {
+        parsed->expansion = expansion;
+        return true;
+    }
+    error_locate(err, rule->file, rule->line, rule->column);
+    regex_fini(&parsed->regex);
+    return false;
+}
+
 static void parse_rule(void *context, size_t index, unsigned slot)
 {
     const struct builder *builder = context;
@@ -125,10 +159,7 @@ static void parse_rule(void *context, size_t index, unsigned slot)
         parsed->valid =
             regex_parse(rule, &builder->options->regex, &parsed->regex, &err) == RIFFLE_OK;
     } else {
-        error_set(&err, RIFFLE_ERR_SYNTAX,
-                  "engine %s takes plain literals only, and rule %s is a regex; use engine auto",
-                  riffle_engine_name(engine), rule->id);
-        error_locate(&err, rule->file, rule->line, rule->column);
+        parsed->valid = parse_for_literals(builder->options, parsed, &err);
     }
     if (parsed->valid || err.code == RIFFLE_ERR_NOMEM)
         return;
@@ -159,6 +190,36 @@ static enum riffle_code judge_rule(const struct builder *builder, const struct p
                : error_nomem(err);
 }
 
+static enum riffle_code add_expansions(struct builder *builder, struct riffle_error *err)
+{
+    const struct parsed *end = builder->parsed + builder->parsed_count;
+    uint64_t count = 0, bytes = 0, max_bytes = builder->options->build.max_bytes;
+    for (const struct parsed *parsed = builder->parsed; parsed < end; parsed++) {
+        count += parsed->expansion.count;
+        bytes += (uint64_t)parsed->expansion.count * parsed->expansion.len;
+        if (bytes + count * sizeof(struct literal) > max_bytes)
+            return error_set(err, RIFFLE_ERR_TOO_LARGE,
+                             "the literals that the rules stand for pass the memory budget of %zu "
+                             "bytes; use engine auto",
+                             (size_t)max_bytes);
+    }
+    if (!count)
+        return RIFFLE_OK;
+    size_t capacity = builder->literal_count;
+    uint8_t *at = builder->expanded = malloc(bytes);
+    if (!at || !ARRAY_RESERVE(builder->literals, capacity, builder->literal_count + count))
+        return error_nomem(err);
+    for (const struct parsed *parsed = builder->parsed; parsed < end; parsed++) {
+        if (!parsed->expansion.count)
+            continue;
+        aho_expand(&parsed->regex, parsed->number, at, builder->literals + builder->literal_count);
+        builder->literal_count += parsed->expansion.count;
+        at += parsed->expansion.count * parsed->expansion.len;
+        builder->layer->needs_every_end |= parsed->source.min_offset > 0;
+    }
+    return RIFFLE_OK;
+}
+
 static enum riffle_code build_literals(const struct builder *builder, struct riffle_error *err)
 {
     const struct build *build = &builder->options->build;
@@ -169,11 +230,13 @@ static enum riffle_code build_literals(const struct builder *builder, struct rif
     if (build->engine == RIFFLE_ENGINE_AUTO)
         rc = literal_matcher_new(literals, count, build, &matcher, err);
     else if (build->engine == RIFFLE_ENGINE_OPENCL)
-        rc = error_set(err, RIFFLE_ERR_DEVICE, "this build has no opencl engine");
+        rc = opencl_matcher_new(literals, count, build, &matcher, err);
     else
         rc = aho_matcher_new(literals, count, build, &matcher, err);
     if (rc != RIFFLE_OK)
         return rc;
+    if (build->engine == RIFFLE_ENGINE_AUTO)
+        matcher = opencl_if_faster(matcher, literals, count, build);
     if (builder->options->regex.whole)
         matcher = whole_matcher_new(matcher, literals, count, builder->rules->count);
 
@@ -199,7 +262,8 @@ static enum riffle_code build_regexes(const struct builder *builder, bool forced
     for (size_t i = 0; i < builder->parsed_count; i++) {
         const struct parsed *parsed = &builder->parsed[i];
         bool exact = !parsed->regex.approximate && !parsed->source.min_length;
-        if (parsed->valid && (is_automaton(build.engine) && exact) == forced)
+        if (parsed->valid && !parsed->expansion.count &&
+            (is_automaton(build.engine) && exact) == forced)
             rules[count++] = (struct regex_rule){.regex = &parsed->regex,
                                                  .source = &parsed->source,
                                                  .rule = parsed->number,
@@ -225,6 +289,8 @@ static enum riffle_code build_layer(struct builder *builder, struct notices *ski
     enum riffle_code rc = RIFFLE_OK;
     for (size_t i = 0; i < builder->parsed_count && rc == RIFFLE_OK; i++)
         rc = judge_rule(builder, &builder->parsed[i], skipped, err);
+    if (rc == RIFFLE_OK)
+        rc = add_expansions(builder, err);
     if (rc == RIFFLE_OK && builder->literal_count)
         rc = build_literals(builder, err);
     if (rc == RIFFLE_OK)
@@ -250,6 +316,7 @@ enum riffle_code layer_new(const struct riffle_rules *rules, const struct layer_
         free(builder.parsed[i].fault);
     }
     free(builder.parsed);
+    free(builder.expanded);
     free(builder.literals);
     free(builder.literals_before);
     if (rc == RIFFLE_OK)
