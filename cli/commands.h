@@ -3,5 +3,6 @@
 #define RIFFLE_CLI_COMMANDS_H
 #include "cli/command.h"
 
+extern const struct command devices_command;
 extern const struct command help_command;
 #endif

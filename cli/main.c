@@ -7,6 +7,7 @@
 #include "core/base/suggest.h"
 
 static const struct command *const commands[] = {
+    &devices_command,
     &help_command,
 };
 

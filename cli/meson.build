@@ -1,5 +1,6 @@
 cli_sources = files(
   'command.c',
+  'devices.c',
   'main.c',
   'terminal.c',
 )
