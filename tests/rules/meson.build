@@ -1,0 +1,5 @@
+listing = files('listing.c')
+suites += [
+  ['readers', files('test_readers.c') + listing, [], []],
+  ['folders', files('test_folders.c') + listing, [], []],
+]
