@@ -1,14 +1,21 @@
 /* A job lives on its caller's stack and is listed while it has a free slot. Workers take a slot,
  * then claim indices from an atomic counter. The caller does the same, so a job finishes even
- * when every worker is busy elsewhere. */
+ * when every worker is busy elsewhere. Waking a thread takes as long as scanning 100 KB, so one
+ * that runs out of work watches for a moment before it sleeps. */
 #include "core/base/pool.h"
 
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 
+#include "core/base/clock.h"
 #include "core/base/cpu.h"
 #include "core/base/util.h"
+
+enum {
+    WATCH_NS = 100 * 1000
+};
 
 struct job {
     pool_task *task;
@@ -16,7 +23,8 @@ struct job {
     size_t count;
     atomic_size_t next_index; /* Relaxed; the pool's lock orders the tasks' effects. */
     unsigned width;
-    unsigned slots_taken, helpers; /* Under the pool's lock, as is `next`. */
+    unsigned slots_taken; /* Under the pool's lock, as is `next`. */
+    atomic_uint helpers;  /* Changed under the lock, and watched without it. */
     struct job *next;
 };
 
@@ -25,6 +33,8 @@ struct riffle_pool {
     pthread_cond_t work, finished;
     struct job *jobs; /* Under lock. Oldest first. */
     bool stopping;    /* Under lock. */
+    atomic_uint news; /* Changed under lock, with each new job. Relaxed: only a hint. */
+    bool watches; /* There is a CPU for each worker, so watching takes nothing from the others. */
     unsigned thread_count;
     pthread_t threads[];
 };
@@ -47,6 +57,39 @@ static void unlist(struct riffle_pool *pool, const struct job *job)
     }
 }
 
+/* Spins while the value stays the same, for a short time. True when it has changed. */
+static bool watch(const struct riffle_pool *pool, const atomic_uint *value, unsigned seen)
+{
+    if (!pool->watches)
+        return false;
+    for (uint64_t start = clock_now_ns(); clock_now_ns() - start < WATCH_NS;) {
+        if (atomic_load_explicit(value, memory_order_relaxed) != seen)
+            return true;
+        sched_yield();
+    }
+    return false;
+}
+
+/* The lock is held for a few instructions, which is never worth a sleep. */
+static void lock(struct riffle_pool *pool)
+{
+    for (int tries = 0; tries < 200; tries++)
+        if (pthread_mutex_trylock(&pool->lock) == 0)
+            return;
+    pthread_mutex_lock(&pool->lock);
+}
+
+/* Called and returns with the lock. */
+static void await_job(struct riffle_pool *pool)
+{
+    unsigned seen = pool->news;
+    pthread_mutex_unlock(&pool->lock);
+    watch(pool, &pool->news, seen);
+    lock(pool);
+    if (pool->news == seen && !pool->stopping)
+        pthread_cond_wait(&pool->work, &pool->lock);
+}
+
 static void *work(void *argument)
 {
     struct riffle_pool *pool = argument;
@@ -54,7 +97,7 @@ static void *work(void *argument)
     while (!pool->stopping) {
         struct job *job = pool->jobs;
         if (!job) {
-            pthread_cond_wait(&pool->work, &pool->lock);
+            await_job(pool);
             continue;
         }
         unsigned slot = job->slots_taken++;
@@ -63,7 +106,7 @@ static void *work(void *argument)
             unlist(pool, job);
         pthread_mutex_unlock(&pool->lock);
         run_tasks(job, slot);
-        pthread_mutex_lock(&pool->lock);
+        lock(pool);
         unlist(pool, job);
         if (--job->helpers == 0)
             pthread_cond_broadcast(&pool->finished);
@@ -78,6 +121,7 @@ struct riffle_pool *riffle_pool_new(unsigned workers)
     struct riffle_pool *pool = calloc(1, sizeof *pool + workers * sizeof(pthread_t));
     if (!pool)
         return NULL;
+    pool->watches = workers <= cpu_count();
     pthread_mutex_init(&pool->lock, NULL);
     pthread_cond_init(&pool->work, NULL);
     pthread_cond_init(&pool->finished, NULL);
@@ -134,17 +178,20 @@ void pool_for(struct riffle_pool *pool, unsigned threads, size_t count, pool_tas
         run_tasks(&job, 0);
         return;
     }
-    pthread_mutex_lock(&pool->lock);
+    lock(pool);
     struct job **link = &pool->jobs;
     while (*link)
         link = &(*link)->next;
     *link = &job;
+    pool->news++;
     pthread_mutex_unlock(&pool->lock);
     pthread_cond_broadcast(&pool->work);
 
     run_tasks(&job, 0);
 
-    pthread_mutex_lock(&pool->lock);
+    for (unsigned left = job.helpers; left && watch(pool, &job.helpers, left);)
+        left = job.helpers;
+    lock(pool);
     unlist(pool, &job);
     while (job.helpers)
         pthread_cond_wait(&pool->finished, &pool->lock);

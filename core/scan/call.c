@@ -1,7 +1,6 @@
 #include "core/scan/call.h"
 
-#include <time.h>
-
+#include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/base/pool.h"
 
@@ -31,13 +30,6 @@ enum riffle_code query_init(struct query *query, struct riffle_set *set,
     if (!options || !options->tag_count)
         return RIFFLE_OK;
     return tags_select(&set->tags, options->tags, options->tag_count, &query->selected_tags, err);
-}
-
-static uint64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
 /* A matcher without state reads its history again for each piece. */
@@ -74,7 +66,7 @@ enum riffle_code call_begin(struct call *call, const struct query *query, size_t
     call->round_started = 0;
     if (options->progress && call->width > 1) {
         call->round_bytes /= PIECES_PER_WORKER;
-        call->round_started = now_ns();
+        call->round_started = clock_now_ns();
     }
     return lanes_take(query->set, call->lanes, call->width) ? RIFFLE_OK : error_nomem(err);
 }
@@ -86,7 +78,7 @@ enum riffle_code call_progress(struct call *call, size_t bytes)
     if (!options->progress)
         return RIFFLE_OK;
     if (call->round_started) {
-        uint64_t now = now_ns(), took = now - call->round_started;
+        uint64_t now = clock_now_ns(), took = now - call->round_started;
         size_t full = full_round_bytes(call);
         if (took < QUICK_ROUND_NS)
             call->round_bytes = MIN(call->round_bytes * 4, full);

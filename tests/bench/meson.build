@@ -6,3 +6,4 @@ executable('bench_scan', 'bench_scan.c', 'generate.c', 'harness.c', 'measure.c',
   'patterns.c', 'peer_hyperscan.c', 'peer_re2.cc', 'section_engines.c', 'section_growth.c',
   'section_variants.c', 'section_workloads.c', 'targets.c', 'workload.c',
   dependencies: [core, hyperscan, dependency('re2')])
+executable('bench_reload', 'bench_reload.c', 'harness.c', dependencies: core)

@@ -1,0 +1,13 @@
+/* Time for deadlines and durations. */
+#ifndef RIFFLE_BASE_CLOCK_H
+#define RIFFLE_BASE_CLOCK_H
+#include <stdint.h>
+#include <time.h>
+
+static inline uint64_t clock_now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+#endif
