@@ -74,7 +74,7 @@ enum riffle_flag {
 };
 
 struct riffle_rule {
-    const char *id;
+    const char *id; /* Printable UTF-8. NULL: the rule's place in the list, from 1. */
     const uint8_t *pattern;
     size_t length;
     unsigned flags;
@@ -216,6 +216,7 @@ struct riffle_match {
     uint32_t rule, item;
 };
 
+/* Rules that share an id are counted together, under the first of them. */
 struct riffle_count {
     uint64_t count;
     uint32_t rule;

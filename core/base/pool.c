@@ -5,7 +5,6 @@
 #include "core/base/pool.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 
@@ -65,7 +64,9 @@ static bool watch(const struct riffle_pool *pool, const atomic_uint *value, unsi
     for (uint64_t start = clock_now_ns(); clock_now_ns() - start < WATCH_NS;) {
         if (atomic_load_explicit(value, memory_order_relaxed) != seen)
             return true;
-        sched_yield();
+#ifdef RIFFLE_X86
+        __builtin_ia32_pause();
+#endif
     }
     return false;
 }
