@@ -161,7 +161,8 @@ struct riffle_compile_options {
     const struct riffle_set *previous; /* Its unchanged parts are shared, not built again. */
 };
 
-/* Takes `rules`, also on failure. A set is immutable: any number of threads may scan with it. */
+/* Takes `rules`, also on failure; NULL is reported as a lack of memory. A set is immutable: any
+ * number of threads may scan with it. */
 RIFFLE_API RIFFLE_MUST_USE enum riffle_code
 riffle_compile(struct riffle_rules *rules, const struct riffle_compile_options *options,
                struct riffle_set **out, struct riffle_error *err);
