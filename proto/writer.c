@@ -20,16 +20,8 @@ bool writer_grow(struct writer *out, size_t more)
 
 void writer_number(struct writer *out, uint64_t value)
 {
-    size_t digits = 1;
-    for (uint64_t bound = 10; digits < 20 && value >= bound; bound *= 10)
-        digits++;
-    if (!writer_reserve(out, digits))
-        return;
-    out->len += digits;
-    char *at = out->data + out->len;
-    do
-        *--at = (char)('0' + value % 10);
-    while (value /= 10);
+    if (writer_reserve(out, DECIMAL_MAX_DIGITS))
+        out->len = (size_t)(decimal_put(out->data + out->len, value) - out->data);
 }
 
 void writer_format(struct writer *out, const char *format, ...)
@@ -69,11 +61,6 @@ size_t utf8_decode(const uint8_t *text, size_t len, uint32_t *point)
     return need;
 }
 
-static bool is_plain(uint8_t c)
-{
-    return c >= 0x20 && c < 0x7f && c != '"' && c != '\\';
-}
-
 /* Whether a terminal would print the character, and leave those around it in their order. */
 static bool is_harmless(uint32_t point)
 {
@@ -97,7 +84,7 @@ void writer_string_bytes(struct writer *out, const void *bytes, size_t len)
     writer_text(out, "\"");
     for (size_t at = 0; at < len;) {
         size_t from = at;
-        while (at < len && is_plain(text[at]))
+        while (at < len && json_is_plain(text[at]))
             at++;
         writer_bytes(out, text + from, at - from);
         if (at == len)

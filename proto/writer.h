@@ -47,6 +47,32 @@ void writer_string_bytes(struct writer *out, const void *bytes, size_t len);
 /* The same for a terminated string. NULL gives null. */
 void writer_string(struct writer *out, const char *text);
 
+/* Whether the byte stands for itself in a JSON string. */
+static inline bool json_is_plain(uint8_t c)
+{
+    return c >= 0x20 && c < 0x7f && c != '"' && c != '\\';
+}
+
+#define DECIMAL_MAX_DIGITS 20
+
+/* Writes the digits, and returns their end. */
+static inline char *decimal_put(char *to, uint64_t value)
+{
+    static const char pairs[] = "00010203040506070809101112131415161718192021222324"
+                                "25262728293031323334353637383940414243444546474849"
+                                "50515253545556575859606162636465666768697071727374"
+                                "75767778798081828384858687888990919293949596979899";
+    size_t digits = 1;
+    for (uint64_t bound = 10; digits < DECIMAL_MAX_DIGITS && value >= bound; bound *= 10)
+        digits++;
+    size_t left = digits;
+    for (; left >= 2; left -= 2, value /= 100)
+        memcpy(to + left - 2, pairs + value % 100 * 2, 2);
+    if (left)
+        to[0] = (char)('0' + value);
+    return to + digits;
+}
+
 /* The length of the well-formed UTF-8 character at text, whose code point goes to *point, or 0. */
 size_t utf8_decode(const uint8_t *text, size_t len, uint32_t *point);
 #endif
