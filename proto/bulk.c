@@ -14,8 +14,8 @@ enum {
 static bool word_is_plain(uint64_t word)
 {
     uint64_t quotes = word ^ EACH_BYTE('"'), slashes = word ^ EACH_BYTE('\\');
-    uint64_t marks = word | (word - EACH_BYTE(0x20)) | (quotes - EACH_BYTE(1)) |
-                     (slashes - EACH_BYTE(1));
+    uint64_t marks =
+        word | (word - EACH_BYTE(0x20)) | (quotes - EACH_BYTE(1)) | (slashes - EACH_BYTE(1));
     return !(marks & EACH_BYTE(0x80));
 }
 

@@ -51,7 +51,12 @@ struct framer {
         char lift; /* The character that would open a value to lift out, or 0. */
         struct bulk bulk;
         uint64_t number; /* In `sizes`. */
-        enum { SIZES_FIRST, SIZES_NEXT, SIZES_DIGITS, SIZES_AFTER } sizes_state;
+        enum {
+            SIZES_FIRST,
+            SIZES_NEXT,
+            SIZES_DIGITS,
+            SIZES_AFTER
+        } sizes_state;
     } line;
 };
 

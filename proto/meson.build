@@ -1,5 +1,10 @@
 proto_sources = files(
   'address.c',
+  'bulk.c',
+  'fault.c',
+  'frame.c',
+  'reply.c',
+  'request.c',
   'writer.c',
 )
 proto_deps = [core, jansson]

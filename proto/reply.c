@@ -74,7 +74,8 @@ void reply_members(struct writer *out, json_t *object)
 {
     const char *name;
     json_t *value;
-    json_object_foreach (object, name, value) {
+    json_object_foreach(object, name, value)
+    {
         reply_name(out, name);
         write_value(out, value);
     }

@@ -42,7 +42,10 @@ static const char *const expectations[] = {
     [BULK_SIZE] = "a whole number from 0",
 };
 
-#define FIELD(name, type, ops) {#name, type, ops, offsetof(struct request, name)}
+#define FIELD(name, type, ops)                                                                     \
+    {                                                                                              \
+#name, type, ops, offsetof(struct request, name)                                           \
+    }
 static const struct field {
     const char *name;
     enum type type;
@@ -162,7 +165,8 @@ static bool read_fields(struct request *request, struct fault *fault)
     unsigned carriers = 0;
     const char *name;
     json_t *value;
-    json_object_foreach (request->root, name, value) {
+    json_object_foreach(request->root, name, value)
+    {
         if (strcmp(name, "op") == 0 || strcmp(name, "id") == 0)
             continue;
         const struct field *field = find_field(name, request->op);
@@ -178,8 +182,8 @@ static bool read_fields(struct request *request, struct fault *fault)
     }
     carriers += request->fd;
     request->has_bytes = carriers;
-    return carriers <= 1 ||
-           fault_set(fault, FAULT_BAD_REQUEST, "give only one of 'data', 'base64', 'size' and 'fd'");
+    return carriers <= 1 || fault_set(fault, FAULT_BAD_REQUEST,
+                                      "give only one of 'data', 'base64', 'size' and 'fd'");
 }
 
 static bool check_required(const struct request *request, struct fault *fault)

@@ -130,6 +130,7 @@ struct riffle_pool *riffle_pool_new(unsigned workers)
     /* Signals belong to the program's own threads. */
     sigset_t all, before;
     sigfillset(&all);
+    sigdelset(&all, SIGBUS); /* A fault in a mapped input must reach its handler. */
     pthread_sigmask(SIG_SETMASK, &all, &before);
     while (pool->thread_count + 1 < workers &&
            pthread_create(&pool->threads[pool->thread_count], NULL, work, pool) == 0)

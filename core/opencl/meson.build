@@ -6,7 +6,7 @@ if have_opencl
   core_sources += files('api.c', 'device.c', 'engine.c', 'measured.c', 'pipeline.c', 'queue.c',
     'table.c')
   core_sources += custom_target('kernels', input: ['table.cl', 'walk.cl'], output: 'kernels.c',
-    command: [python, files('embed.py'), '@OUTPUT@', '@INPUT@'])
+    command: [embed, 'core/opencl/kernels.h', 'opencl_source', '@OUTPUT@', '@INPUT@'])
 else
   core_sources += files('absent.c')
 endif

@@ -1,0 +1,378 @@
+/* One table says where each key goes, what it takes and how far it may range. */
+#include "config/config.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <strings.h>
+
+#include "config/value.h"
+#include "core/base/suggest.h"
+#include "proto/address.h"
+#include "proto/request.h"
+
+enum kind {
+    FLAG,
+    NUMBER,
+    BYTES,
+    DURATION,
+    MODE,
+    TEXT,
+    TEXTS,
+    PATH,
+    PATHS,
+    ADDRESSES,
+    FORMAT,
+    ENGINE,
+    LEVEL,
+};
+
+static const char *const expectations[] = {
+    [FLAG] = "yes or no",
+    [NUMBER] = "a whole number",
+    [BYTES] = "a size such as 4096, 64K, 256M or 2G",
+    [DURATION] = "a time such as 250ms, 30s or 5m",
+    [MODE] = "permissions such as 0660",
+    [FORMAT] = SET_FORMAT_NAMES,
+    [ENGINE] = "auto, ac, pfac, spac, dfa, sfa, parem or opencl",
+    [LEVEL] = "error, warning, info or debug",
+};
+
+#define MIB (UINT64_C(1) << 20)
+#define MOST (SIZE_MAX / 4)
+#define YEAR_MS UINT64_C(31536000000)
+#define AT(member) offsetof(struct config, member)
+#define IN_SET(member) offsetof(struct set_config, member)
+
+static const struct setting {
+    const char *section, *key;
+    enum kind kind;
+    size_t offset;
+    uint64_t usual, least, most; /* For numbers. */
+} settings[] = {
+    {"daemon", "workers", NUMBER, AT(workers), 0, 0, 1024},
+    {"daemon", "watch", FLAG, AT(watch), false, 0, 0},
+    {"daemon", "watch_interval", DURATION, AT(watch_interval_ms), 500, 10, YEAR_MS},
+    {"daemon", "map_files", FLAG, AT(map_files), true, 0, 0},
+    {"log", "level", LEVEL, AT(log_level), 0, 0, 0},
+
+    {"listen", "address", ADDRESSES, AT(listen), 0, 0, 0},
+    {"listen", "http", ADDRESSES, AT(http), 0, 0, 0},
+    {"listen", "socket_mode", MODE, AT(socket_mode), 0666, 0, 0777},
+    {"listen", "socket_group", TEXT, AT(socket_group), 0, 0, 0},
+    {"listen", "allow_plain_tcp", FLAG, AT(allow_plain_tcp), false, 0, 0},
+
+    {"tls", "certificate", PATH, AT(certificate), 0, 0, 0},
+    {"tls", "key", PATH, AT(key), 0, 0, 0},
+    {"tls", "client_ca", PATH, AT(client_ca), 0, 0, 0},
+    {"tls", "require_client_certificate", FLAG, AT(require_client_certificate), true, 0, 0},
+
+    {"access", "scan_user", TEXTS, AT(scanners.users), 0, 0, 0},
+    {"access", "scan_group", TEXTS, AT(scanners.groups), 0, 0, 0},
+    {"access", "scan_name", TEXTS, AT(scanners.names), 0, 0, 0},
+    {"access", "admin_user", TEXTS, AT(admins.users), 0, 0, 0},
+    {"access", "admin_group", TEXTS, AT(admins.groups), 0, 0, 0},
+    {"access", "admin_name", TEXTS, AT(admins.names), 0, 0, 0},
+
+    {"limits", "max_line", BYTES, AT(limits.max_line), 16 * MIB, 256, MOST},
+    {"limits", "max_payload", BYTES, AT(limits.max_payload), 512 * MIB, 1, MOST},
+    {"limits", "max_batch", NUMBER, AT(limits.max_batch), 4 * MIB, 1, UINT32_MAX},
+    {"limits", "max_matches", NUMBER, AT(limits.max_matches), 10000000, 1, MOST},
+    {"limits", "max_streams", NUMBER, AT(limits.max_streams), 16384, 1, MOST},
+    {"limits", "max_connections", NUMBER, AT(limits.max_connections), 4096, 1, INT32_MAX},
+    {"limits", "max_buffered", BYTES, AT(limits.max_buffered), 2048 * MIB, 1, SIZE_MAX},
+    {"limits", "max_sets", NUMBER, AT(limits.max_sets), 1024, 1, MOST},
+    {"limits", "max_rule_size", BYTES, AT(limits.max_rule_size), MIB, 1, MOST},
+    {"limits", "max_nesting", NUMBER, AT(limits.max_nesting), 250, 1, 1000},
+    {"limits", "max_compile_memory", BYTES, AT(limits.max_compile_memory), 1024 * MIB, 1, SIZE_MAX},
+    {"limits", "scan_timeout", DURATION, AT(limits.scan_timeout_ms), 600000, 0, YEAR_MS},
+    {"limits", "idle_timeout", DURATION, AT(limits.idle_timeout_ms), 3600000, 0, YEAR_MS},
+    {"limits", "stall_timeout", DURATION, AT(limits.stall_timeout_ms), 30000, 0, YEAR_MS},
+    {"limits", "drain_timeout", DURATION, AT(limits.drain_timeout_ms), 30000, 0, YEAR_MS},
+    {"limits", "stuck_timeout", DURATION, AT(limits.stuck_timeout_ms), 120000, 0, YEAR_MS},
+
+    {"ids", "classification", PATH, AT(ids.classification), 0, 0, 0},
+    {"ids", "max_entries", NUMBER, AT(ids.max_entries), IDS_DEFAULT_STATE_ENTRIES, 1, INT32_MAX},
+    {"ids", "flow_timeout", DURATION, AT(ids.flow_timeout_ms), IDS_DEFAULT_FLOW_TIMEOUT_S * 1000ULL,
+     1000, YEAR_MS},
+    {"ids", "work_limit", NUMBER, AT(ids.work_limit), IDS_DEFAULT_WORK_LIMIT, 1, UINT32_MAX},
+    {"ids", "pcre_limit", NUMBER, AT(ids.pcre_limit), IDS_DEFAULT_PCRE_LIMIT, 1, UINT32_MAX},
+    {"eve", "address", ADDRESSES, AT(ids.eve_listen), 0, 0, 0},
+    {"eve", "set", TEXT, AT(ids.eve_set), 0, 0, 0},
+    {"eve", "alerts", PATH, AT(ids.eve_alerts), 0, 0, 0},
+
+    {"set", "path", PATHS, IN_SET(paths), 0, 0, 0},
+    {"set", "builtin", FLAG, IN_SET(builtin), 0, 0, 0},
+    {"set", "format", FORMAT, IN_SET(options), 0, 0, 0},
+    {"set", "engine", ENGINE, IN_SET(options.engine), 0, 0, 0},
+    {"set", "whole", FLAG, IN_SET(options.whole), 0, 0, 0},
+    {"set", "caseless", FLAG, IN_SET(options.caseless), 0, 0, 0},
+    {"set", "iupac", FLAG, IN_SET(options.iupac), 0, 0, 0},
+    {"set", "skip_invalid", FLAG, IN_SET(options.skip_invalid), 0, 0, 0},
+    {"set", "allow_empty", FLAG, IN_SET(allow_empty), 0, 0, 0},
+};
+static const struct setting *const settings_end = settings + ARRAY_LEN(settings);
+
+void config_init(struct config *config)
+{
+    *config = (struct config){.log_level = LEVEL_INFO};
+    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+        void *slot = (char *)config + setting->offset;
+        if (setting->usual && setting->kind == FLAG)
+            *(bool *)slot = true;
+        else if (setting->usual)
+            *(uint64_t *)slot = setting->usual;
+    }
+}
+
+void config_fini(struct config *config)
+{
+    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+        if (setting->kind == TEXTS || setting->kind == ADDRESSES)
+            free(((struct strings *)(void *)((char *)config + setting->offset))->items);
+    }
+    for (size_t i = 0; i < config->set_count; i++)
+        free(config->sets[i].paths.items);
+    for (size_t i = 0; i < config->owned.count; i++)
+        free((char *)config->owned.items[i]);
+    free(config->owned.items);
+    free(config->sets);
+    free(config->ids.variables);
+}
+
+bool set_options_choose_format(struct set_options *options, const char *name)
+{
+    options->ids = strcmp(name, "ids") == 0;
+    static const char *const names[] = {
+        [RIFFLE_FORMAT_AUTO] = "ids",  [RIFFLE_FORMAT_LIST] = "list",   [RIFFLE_FORMAT_PAT] = "pat",
+        [RIFFLE_FORMAT_JSON] = "json", [RIFFLE_FORMAT_HOSTS] = "hosts",
+    };
+    for (size_t i = 0; i < ARRAY_LEN(names); i++) {
+        if (strcmp(name, names[i]) == 0) {
+            options->format = (enum riffle_format)i;
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool strings_add(struct strings *list, const char *text)
+{
+    if (!text || !ARRAY_RESERVE(list->items, list->capacity, list->count + 1))
+        return false;
+    list->items[list->count++] = text;
+    return true;
+}
+
+/* Joins the two into a string that the configuration owns. NULL when out of memory. */
+static const char *keep(struct config *config, const char *prefix, const char *text)
+{
+    char *copy;
+    if (asprintf(&copy, "%s%s", prefix, text) < 0)
+        return NULL;
+    if (strings_add(&config->owned, copy))
+        return copy;
+    free(copy);
+    return NULL;
+}
+
+static bool names_set(const char *section)
+{
+    return strncasecmp(section, "set", 3) == 0 && strchr(" \t", section[3]);
+}
+
+static enum riffle_code open_set(struct config *config, const char *name, struct set_config **set,
+                                 struct riffle_error *err)
+{
+    if (!set_name_is_valid(name))
+        return error_set(err, RIFFLE_ERR_SYNTAX, "a set's name is " SET_NAME_RULE ", found '%s'",
+                         name);
+    size_t index = 0;
+    while (index < config->set_count && strcmp(config->sets[index].name, name) != 0)
+        index++;
+    if (index == config->set_count) {
+        name = keep(config, "", name);
+        if (!name || !ARRAY_RESERVE(config->sets, config->set_capacity, index + 1))
+            return error_nomem(err);
+        config->sets[config->set_count++] = (struct set_config){.name = name};
+    }
+    *set = &config->sets[index];
+    return RIFFLE_OK;
+}
+
+enum riffle_code config_open_section(struct config *config, const char *section,
+                                     struct set_config **set, struct riffle_error *err)
+{
+    *set = NULL;
+    if (names_set(section))
+        return open_set(config, section + 3 + strspn(section + 3, " \t"), set, err);
+    if (strcasecmp(section, "variables") == 0)
+        return RIFFLE_OK;
+    char word[32];
+    snprintf(word, sizeof word, "%.*s", (int)strcspn(section, " \t"), section);
+    struct suggestion guess = {.word = word};
+    suggest_offer(&guess, "variables");
+    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+        if (strcasecmp(section, setting->section) == 0)
+            return RIFFLE_OK;
+        suggest_offer(&guess, setting->section);
+    }
+    if (guess.nearest)
+        return error_set(err, RIFFLE_ERR_SYNTAX, "unknown section [%s]; did you mean [%s%s]?",
+                         section, guess.nearest, names_set(guess.nearest) ? " NAME" : "");
+    return error_set(err, RIFFLE_ERR_SYNTAX,
+                     "unknown section [%s]; expected daemon, log, listen, tls, access, limits, "
+                     "ids, variables, eve or set NAME",
+                     section);
+}
+
+static enum riffle_code refuse_key(const char *section, const char *key, struct riffle_error *err)
+{
+    struct suggestion here = {.word = key}, anywhere = {.word = key};
+    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+        suggest_offer(strcasecmp(setting->section, section) ? &anywhere : &here, setting->key);
+    }
+    char where[160] = "before any section";
+    if (*section)
+        snprintf(where, sizeof where, "in [%s]", section);
+    if (here.nearest && (!anywhere.nearest || here.distance <= anywhere.distance))
+        return error_set(err, RIFFLE_ERR_SYNTAX, "unknown key '%s' %s; did you mean '%s'?", key,
+                         where, here.nearest);
+    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+        if (anywhere.nearest && strcmp(setting->key, anywhere.nearest) == 0)
+            return error_set(err, RIFFLE_ERR_SYNTAX,
+                             "unknown key '%s' %s; did you mean '%s' in [%s]?", key, where,
+                             setting->key, setting->section);
+    }
+    return error_set(err, RIFFLE_ERR_SYNTAX, "unknown key '%s' %s", key, where);
+}
+
+static bool read_level(const char *value, enum log_level *out)
+{
+    static const char *const names[] = {"error", "warning", "info", "debug"};
+    for (size_t i = 0; i < ARRAY_LEN(names); i++) {
+        if (strcasecmp(value, names[i]) == 0) {
+            *out = (enum log_level)i;
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool read_scalar(enum kind kind, const char *value, void *slot)
+{
+    switch (kind) {
+    case FLAG:
+        return value_flag(value, slot);
+    case NUMBER:
+        return value_number(value, slot);
+    case BYTES:
+        return value_bytes(value, slot);
+    case DURATION:
+        return value_duration(value, slot);
+    case MODE:
+        return value_mode(value, slot);
+    case FORMAT:
+        return set_options_choose_format(slot, value);
+    case ENGINE:
+        return riffle_engine_from_name(value, slot);
+    default:
+        return read_level(value, slot);
+    }
+}
+
+static enum riffle_code store_scalar(const struct setting *setting, const char *value, void *slot,
+                                     struct riffle_error *err)
+{
+    if (!read_scalar(setting->kind, value, slot))
+        return error_set(err, RIFFLE_ERR_SYNTAX, "'%s' takes %s, found '%s'", setting->key,
+                         expectations[setting->kind], value);
+    if (setting->most && (*(uint64_t *)slot < setting->least || *(uint64_t *)slot > setting->most))
+        return error_set(err, RIFFLE_ERR_SYNTAX,
+                         "'%s' goes from %" PRIu64 " to %" PRIu64 "%s, found '%s'", setting->key,
+                         setting->least, setting->most, setting->kind == DURATION ? " ms" : "",
+                         value);
+    return RIFFLE_OK;
+}
+
+static enum riffle_code store_text(struct config *config, enum kind kind, const char *value,
+                                   const char *folder, void *slot, struct riffle_error *err)
+{
+    struct address address;
+    if (kind == ADDRESSES && address_parse(value, &address, err) != RIFFLE_OK)
+        return err->code;
+    bool relative = (kind == PATH || kind == PATHS) && value[0] != '/';
+    const char *kept = keep(config, relative ? folder : "", value);
+    if (kind == TEXT || kind == PATH)
+        *(const char **)slot = kept;
+    else if (!strings_add(slot, kept))
+        kept = NULL;
+    return kept ? RIFFLE_OK : error_nomem(err);
+}
+
+static enum riffle_code add_variable(struct config *config, const char *name, const char *value,
+                                     struct riffle_error *err)
+{
+    struct ids_config *ids = &config->ids;
+    struct ids_variable variable = {keep(config, "", name + (name[0] == '$')),
+                                    keep(config, "", value)};
+    if (!variable.name || !variable.value ||
+        !ARRAY_RESERVE(ids->variables, ids->variable_capacity, ids->variable_count + 1))
+        return error_nomem(err);
+    ids->variables[ids->variable_count++] = variable;
+    return RIFFLE_OK;
+}
+
+enum riffle_code config_apply(struct config *config, const char *section, const char *key,
+                              const char *value, const char *folder, struct riffle_error *err)
+{
+    struct set_config *set = NULL;
+    if (*section && config_open_section(config, section, &set, err) != RIFFLE_OK)
+        return err->code;
+    if (strcasecmp(section, "variables") == 0)
+        return add_variable(config, key, value, err);
+    section = set ? "set" : section;
+    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+        if (strcasecmp(setting->section, section) != 0 || strcasecmp(setting->key, key) != 0)
+            continue;
+        void *slot = (set ? (char *)set : (char *)config) + setting->offset;
+        if (!*value)
+            return error_set(err, RIFFLE_ERR_SYNTAX, "'%s' has no value", key);
+        if (setting->kind >= TEXT && setting->kind <= ADDRESSES)
+            return store_text(config, setting->kind, value, folder, slot, err);
+        return store_scalar(setting, value, slot, err);
+    }
+    return refuse_key(section, key, err);
+}
+
+static const char *find_conflict(const struct config *config)
+{
+    if (!config->certificate != !config->key)
+        return "[tls] needs both 'certificate' and 'key'";
+    if (config->client_ca && !config->certificate)
+        return "'client_ca' needs 'certificate' and 'key' in [tls]";
+    if ((config->admins.names.count || config->scanners.names.count) && !config->client_ca)
+        return "'admin_name' and 'scan_name' need 'client_ca' in [tls]";
+    if (config->ids.eve_listen.count && !config->ids.eve_alerts)
+        return "[eve] needs 'alerts', the file that alerts go to";
+    return NULL;
+}
+
+enum riffle_code config_finish(struct config *config, struct riffle_error *err)
+{
+    if (!config->set_count && config_apply(config, "set default", "builtin", "yes", "", err))
+        return err->code;
+    for (size_t i = 0; i < config->set_count; i++) {
+        const struct set_config *set = &config->sets[i];
+        if (!set->paths.count && !set->builtin) {
+            error_set(err, RIFFLE_ERR_SYNTAX, "[set %s] needs a 'path'", set->name);
+            error_locate(err, config->file, set->line, 0);
+            return err->code;
+        }
+    }
+    const char *conflict = find_conflict(config);
+    if (!conflict)
+        return RIFFLE_OK;
+    error_set(err, RIFFLE_ERR_SYNTAX, "%s", conflict);
+    error_locate(err, config->file, 0, 0);
+    return err->code;
+}

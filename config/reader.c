@@ -1,0 +1,111 @@
+/* Feeds the configuration file to inih a line at a time, so that each error has its line. */
+#include <ini.h>
+#include <limits.h>
+#include <stdio.h>
+
+#include "config/config.h"
+#include "core/base/error.h"
+#include "core/rules/text.h"
+
+enum {
+    LINE_BYTES = 16384,
+    SECTION_BYTES = 128,
+};
+
+struct reader {
+    struct config *config;
+    struct text text;
+    struct text_line line;
+    char folder[PATH_MAX];
+    char section[SECTION_BYTES]; /* inih cuts long headings short, and hides empty sections. */
+    struct riffle_error *err;
+    bool failed;
+};
+
+static bool succeeds(struct reader *reader, enum riffle_code rc)
+{
+    if (rc != RIFFLE_OK) {
+        error_locate(reader->err, reader->config->file, reader->line.number, 0);
+        reader->failed = true;
+    }
+    return rc == RIFFLE_OK;
+}
+
+static enum riffle_code read_heading(struct reader *reader, const char *line)
+{
+    const char *from = line + 1 + strspn(line + 1, " \t"), *end = strchr(from, ']');
+    const char *rest = end ? end + 1 + strspn(end + 1, " \t") : NULL;
+    if (!end || !strchr("#;", *rest))
+        return error_set(reader->err, RIFFLE_ERR_SYNTAX, "expected [section], found '%s'", line);
+    while (end > from && text_is_blank((uint8_t)end[-1]))
+        end--;
+    snprintf(reader->section, sizeof reader->section, "%.*s", (int)(end - from), from);
+    struct set_config *set;
+    enum riffle_code rc = config_open_section(reader->config, reader->section, &set, reader->err);
+    if (rc == RIFFLE_OK && set)
+        set->line = reader->line.number;
+    return rc;
+}
+
+static enum riffle_code copy_line(struct reader *reader, char *out, size_t size)
+{
+    const struct text_line *line = &reader->line;
+    size_t indent = 0;
+    while (indent < line->len && text_is_blank(line->bytes[indent]))
+        indent++;
+    out[0] = '\0';
+    if (indent == line->len || line->bytes[indent] == '#' || line->bytes[indent] == ';')
+        return RIFFLE_OK;
+    if (line->len >= size)
+        return error_set(reader->err, RIFFLE_ERR_SYNTAX, "a line may take %zu bytes", size - 1);
+    if (memchr(line->bytes, '\0', line->len))
+        return error_set(reader->err, RIFFLE_ERR_SYNTAX, "expected text, found a NUL byte");
+    enum riffle_code rc = text_require_utf8(reader->config->file, line, reader->err);
+    if (rc != RIFFLE_OK)
+        return rc;
+    memcpy(out, line->bytes + indent, line->len - indent);
+    out[line->len - indent] = '\0';
+    return out[0] == '[' ? read_heading(reader, out) : RIFFLE_OK;
+}
+
+static char *next_line(char *out, int size, void *context)
+{
+    struct reader *reader = context;
+    if (reader->failed || !text_next_line(&reader->text, &reader->line))
+        return NULL;
+    return succeeds(reader, copy_line(reader, out, (size_t)size)) ? out : NULL;
+}
+
+static int take_value(void *context, const char *section, const char *key, const char *value)
+{
+    struct reader *reader = context;
+    char bare[LINE_BYTES];
+    size_t len = strlen(value);
+    bool quoted = len >= 2 && (value[0] == '"' || value[0] == '\'') && value[len - 1] == value[0];
+    snprintf(bare, sizeof bare, "%.*s", (int)(quoted ? len - 2 : len), value + quoted);
+    return succeeds(reader, config_apply(reader->config, reader->section, key, bare, reader->folder,
+                                         reader->err));
+}
+
+enum riffle_code config_read(struct config *config, const char *path, struct riffle_error *err)
+{
+    struct reader reader = {.config = config, .err = err};
+    enum riffle_code rc = text_read_file(path, &reader.text, err);
+    if (rc != RIFFLE_OK)
+        return rc;
+    config->file = path;
+    const char *slash = strrchr(path, '/');
+    snprintf(reader.folder, sizeof reader.folder, "%.*s", slash ? (int)(slash - path) + 1 : 0,
+             path);
+#ifdef RIFFLE_INI_SETTINGS
+    ini_max_line = LINE_BYTES;
+    ini_inline_comment_prefixes = ";#";
+#endif
+    int line = ini_parse_stream(next_line, &reader, take_value, &reader);
+    if (line && (!reader.failed || (unsigned)line < err->line)) {
+        reader.line.number = (unsigned)MAX(line, 0);
+        succeeds(&reader, error_set(err, RIFFLE_ERR_SYNTAX, "expected key = value or [section]"));
+    }
+    text_fini(&reader.text);
+    return reader.failed ? err->code : RIFFLE_OK;
+}

@@ -1,0 +1,40 @@
+/* Times and durations in the daemon are nanoseconds, unless a name gives another unit. */
+#ifndef RIFFLE_DAEMON_CLOCK_H
+#define RIFFLE_DAEMON_CLOCK_H
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/time.h>
+#include <time.h>
+
+#define MICROSECOND UINT64_C(1000)
+#define MILLISECOND UINT64_C(1000000)
+#define SECOND UINT64_C(1000000000)
+
+static inline uint64_t clock_read(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+static inline uint64_t clock_now(void)
+{
+    return clock_read(CLOCK_MONOTONIC);
+}
+
+/* A timeout of 0 never passes. */
+static inline bool clock_passed(uint64_t since, uint64_t timeout_ms, uint64_t now)
+{
+    return timeout_ms && now > since && (now - since) / MILLISECOND >= timeout_ms;
+}
+
+static inline struct timespec clock_timespec(uint64_t time)
+{
+    return (struct timespec){(time_t)(time / SECOND), (long)(time % SECOND)};
+}
+
+static inline struct timeval clock_timeval(uint64_t time)
+{
+    return (struct timeval){(time_t)(time / SECOND), (suseconds_t)(time % SECOND / MICROSECOND)};
+}
+#endif

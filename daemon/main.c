@@ -1,0 +1,190 @@
+/* riffled's command line. Each flag stands for a key of the configuration, and overrides it. */
+#include <getopt.h>
+#include <stdio.h>
+
+#include "core/base/suggest.h"
+#include "daemon/log.h"
+#include "daemon/server.h"
+
+enum {
+    EXIT_USAGE = 2
+};
+
+static const char help[] =
+    "Usage: riffled [FLAG]...\n"
+    "Answers scan requests on a socket. Runs in the foreground and logs to stderr.\n"
+    "\n"
+    "  --config FILE       read settings from an INI file; flags override it\n"
+    "  --rules NAME=PATH   serve a file or a folder as the set NAME (repeatable)\n"
+    "  --listen ADDRESS    unix:PATH, tcp:HOST:PORT or tls:HOST:PORT (repeatable)\n"
+    "  --http ADDRESS      serve /metrics, /healthz, /readyz and /v1/scan (repeatable)\n"
+    "  --workers N         threads that share a large scan (default: one for each CPU)\n"
+    "  --watch             reload when rule files or certificates change\n"
+    "  --allow-plain-tcp   listen without TLS on other addresses than loopback\n"
+    "  --option S.KEY=V    set any key of the configuration, such as limits.max_payload=1G\n"
+    "  --check             load the configuration and the rules, report, and exit\n"
+    "  --version, --help\n"
+    "\n"
+    "With no sets it serves built-in rules as `default`, and with no addresses it listens\n"
+    "where `riffle` looks. SIGHUP reloads. SIGTERM finishes what has begun, and exits.\n"
+    "\n"
+    "Examples:\n"
+    "  riffled --rules words=words.txt --listen unix:/tmp/riffle.sock\n"
+    "  riffled --rules ids=/etc/suricata/rules --watch --http tcp:127.0.0.1:9464\n"
+    "  riffled --config /etc/riffle/riffled.conf --check\n";
+
+static const struct option flags[] = {
+    {"config", required_argument, NULL, 'c'},
+    {"rules", required_argument, NULL, 'r'},
+    {"listen", required_argument, NULL, 'l'},
+    {"http", required_argument, NULL, 'H'},
+    {"workers", required_argument, NULL, 'w'},
+    {"watch", no_argument, NULL, 'W'},
+    {"allow-plain-tcp", no_argument, NULL, 'P'},
+    {"option", required_argument, NULL, 'o'},
+    {"check", no_argument, NULL, 'C'},
+    {"version", no_argument, NULL, 'V'},
+    {"help", no_argument, NULL, 'h'},
+    {0},
+};
+
+static int next_flag(int argc, char **argv)
+{
+    return getopt_long(argc, argv, "+:h", flags, NULL);
+}
+
+static int refuse_flag(int flag, const char *word)
+{
+    char name[64];
+    const char *bare = word + strspn(word, "-");
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(bare, "="), bare);
+    struct suggestion guess = {.word = name};
+    for (const struct option *known = flags; known->name; known++)
+        suggest_offer(&guess, known->name);
+    if (flag == ':')
+        log_write(LEVEL_ERROR, "%s needs a value; see riffled --help", word);
+    else if (guess.nearest)
+        log_write(LEVEL_ERROR, "unexpected '%s'; did you mean --%s?", word, guess.nearest);
+    else
+        log_write(LEVEL_ERROR, "unexpected '%s'; see riffled --help", word);
+    return EXIT_USAGE;
+}
+
+/* The first --rules for a set replaces the paths that the file gave it, and keeps its options. */
+static enum riffle_code apply_rules(struct config *config, const char *value,
+                                    struct riffle_error *err)
+{
+    const char *equals = strchr(value, '=');
+    if (!equals)
+        return error_set(err, RIFFLE_ERR_ARGUMENT,
+                         "--rules takes NAME=PATH, such as --rules default=%s", value);
+    char section[128];
+    snprintf(section, sizeof section, "set %.*s", (int)(equals - value), value);
+    struct set_config *set;
+    if (config_open_section(config, section, &set, err) != RIFFLE_OK)
+        return err->code;
+    if (set->line) {
+        set->paths.count = set->line = 0;
+        set->builtin = false;
+    }
+    return config_apply(config, section, "path", equals + 1, "", err);
+}
+
+static enum riffle_code apply_option(struct config *config, const char *value,
+                                     struct riffle_error *err)
+{
+    const char *equals = strchr(value, '=');
+    const char *dot = equals ? memrchr(value, '.', (size_t)(equals - value)) : NULL;
+    if (!dot)
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "--option takes SECTION.KEY=VALUE, found '%s'",
+                         value);
+    char section[128], key[128];
+    snprintf(section, sizeof section, "%.*s", (int)(dot - value), value);
+    snprintf(key, sizeof key, "%.*s", (int)(equals - dot - 1), dot + 1);
+    if (strncmp(section, "set.", 4) == 0)
+        section[3] = ' ';
+    return config_apply(config, section, key, equals + 1, "", err);
+}
+
+static enum riffle_code apply_flag(struct config *config, int flag, struct riffle_error *err)
+{
+    switch (flag) {
+    case 'r':
+        return apply_rules(config, optarg, err);
+    case 'l':
+        return config_apply(config, "listen", "address", optarg, "", err);
+    case 'H':
+        return config_apply(config, "listen", "http", optarg, "", err);
+    case 'w':
+        return config_apply(config, "daemon", "workers", optarg, "", err);
+    case 'W':
+        return config_apply(config, "daemon", "watch", "yes", "", err);
+    case 'P':
+        return config_apply(config, "listen", "allow_plain_tcp", "yes", "", err);
+    case 'o':
+        return apply_option(config, optarg, err);
+    default:
+        return RIFFLE_OK;
+    }
+}
+
+/* What must be known before the other flags can be applied. */
+struct survey {
+    const char *file;
+    bool listens, serves_http, check_only;
+};
+
+/* Returns an exit status, or -1 to go on. */
+static int survey_flags(int argc, char **argv, struct survey *survey)
+{
+    for (int at = optind, flag; (flag = next_flag(argc, argv)) != -1; at = optind) {
+        if (flag == '?' || flag == ':')
+            return refuse_flag(flag, argv[at]);
+        if (flag == 'h')
+            return fputs(help, stdout) < 0;
+        if (flag == 'V')
+            return printf("riffled %s\n", riffle_version()) < 0;
+        survey->file = flag == 'c' ? optarg : survey->file;
+        survey->listens |= flag == 'l';
+        survey->serves_http |= flag == 'H';
+        survey->check_only |= flag == 'C';
+    }
+    return optind < argc ? refuse_flag('?', argv[optind]) : -1;
+}
+
+static int configure_and_run(struct config *config, int argc, char **argv,
+                             const struct survey *survey, struct riffle_error *err)
+{
+    if (survey->file && config_read(config, survey->file, err) != RIFFLE_OK)
+        return EXIT_FAILURE;
+    if (survey->listens)
+        config->listen.count = 0;
+    if (survey->serves_http)
+        config->http.count = 0;
+    optind = 0;
+    for (int flag; (flag = next_flag(argc, argv)) != -1;) {
+        if (apply_flag(config, flag, err) != RIFFLE_OK)
+            return EXIT_USAGE;
+    }
+    if (config_finish(config, err) != RIFFLE_OK)
+        return EXIT_FAILURE;
+    log_init(config->log_level);
+    return server_main(config, survey->check_only);
+}
+
+int main(int argc, char **argv)
+{
+    log_init(LEVEL_INFO);
+    struct survey survey = {0};
+    int status = survey_flags(argc, argv, &survey);
+    if (status >= 0)
+        return status;
+    struct config config;
+    struct riffle_error err = {0};
+    config_init(&config);
+    status = configure_and_run(&config, argc, argv, &survey, &err);
+    if (err.code)
+        log_error(LEVEL_ERROR, "", &err);
+    config_fini(&config);
+    return status;
+}
