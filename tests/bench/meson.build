@@ -7,3 +7,10 @@ executable('bench_scan', 'bench_scan.c', 'generate.c', 'harness.c', 'measure.c',
   'section_variants.c', 'section_workloads.c', 'targets.c', 'workload.c',
   dependencies: [core, hyperscan, dependency('re2')])
 executable('bench_reload', 'bench_reload.c', 'harness.c', dependencies: core)
+
+dictionary_sources = files('dictionary.c', 'generate.c', 'harness.c', 'motifs.c', 'patterns.c',
+  'workload.c')
+executable('bench_aho', 'bench_aho.c', dictionary_sources, dependencies: core)
+if have_opencl
+  executable('bench_opencl', 'bench_opencl.c', dictionary_sources, dependencies: core)
+endif
