@@ -16,7 +16,7 @@ struct ids_variable {
     const char *value; /* Such as "[10.0.0.0/8,!10.1.0.0/16]". */
 };
 
-#define IDS_DEFAULT_WORK_LIMIT 3000
+#define IDS_DEFAULT_WORK_LIMIT 100000
 #define IDS_DEFAULT_PCRE_LIMIT 1000000
 
 struct ids_load_options {
@@ -29,8 +29,8 @@ struct ids_load_options {
     bool skip_invalid;
     struct riffle_pool *pool; /* NULL: the calling thread alone. */
     unsigned threads;         /* At most this many workers; 0 is all of the pool. */
-    unsigned work_limit;      /* Retries of earlier matches, for one rule on one buffer. */
-    unsigned pcre_limit;      /* PCRE2's match limit, for one search. */
+    unsigned work_limit;      /* Retries of earlier matches, for one rule on one message. */
+    unsigned pcre_limit;      /* PCRE2's match limit, for each start. */
 };
 
 struct ids_set;
@@ -81,6 +81,9 @@ const struct ids_signature *ids_set_signature(const struct ids_set *set, uint32_
 const struct riffle_notice *ids_set_skipped(const struct ids_set *set, size_t *count);
 const struct riffle_notice *ids_set_warnings(const struct ids_set *set, size_t *count);
 size_t ids_set_bytes(const struct ids_set *set);
+
+/* How many rules need a buffer or a fact that is not among these. */
+size_t ids_set_count_lacking(const struct ids_set *set, const struct ids_coverage *available);
 
 /* Reports each rule, by its index, and the automata of the fast patterns (core/scan/explain.h). */
 struct explain;

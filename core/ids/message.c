@@ -1,0 +1,81 @@
+#include "core/ids/message.h"
+
+#include <arpa/inet.h>
+#include <assert.h>
+
+bool ids_address_parse(struct span text, struct ids_point *out)
+{
+    char terminated[INET6_ADDRSTRLEN] = "";
+    uint8_t bytes[16] = {[10] = 0xff, [11] = 0xff};
+    if (!text.len || text.len >= sizeof terminated || span_find(text, '\0') < text.len)
+        return false;
+    memcpy(terminated, text.data, text.len);
+    bool v6 = span_find(text, ':') < text.len;
+    if (inet_pton(v6 ? AF_INET6 : AF_INET, terminated, v6 ? bytes : bytes + 12) != 1)
+        return false;
+    *out = (struct ids_point){0};
+    for (int i = 0; i < 8; i++) {
+        out->high = out->high << 8 | bytes[i];
+        out->low = out->low << 8 | bytes[8 + i];
+    }
+    return true;
+}
+
+void ids_message_add(struct ids_message *message, unsigned buffer, struct span bytes)
+{
+    if (!ARRAY_RESERVE(message->items, message->item_capacity, message->item_count + 1)) {
+        message->store.failed = true;
+        return;
+    }
+    message->items[message->item_count++] =
+        (struct ids_item){.bytes = bytes.len ? bytes : span_of(""), .buffer = buffer};
+    ids_set_bit(message->has.buffers, buffer);
+}
+
+void ids_message_add_fact(struct ids_message *message, unsigned fact, uint64_t value)
+{
+    if (!ARRAY_RESERVE(message->facts, message->fact_capacity, message->fact_count + 1)) {
+        message->store.failed = true;
+        return;
+    }
+    message->facts[message->fact_count++] = (struct ids_fact){.value = value, .fact = fact};
+    ids_set_bit(message->has.facts, fact);
+}
+
+void ids_message_copy(struct ids_message *message, const char *name, struct span bytes)
+{
+    int buffer = ids_buffer_find(span_of(name));
+    assert(buffer >= 0);
+    bytes.data = store_copy(&message->store, bytes.data, bytes.len);
+    if (bytes.data)
+        ids_message_add(message, (unsigned)buffer, bytes);
+}
+
+unsigned ids_message_source(const struct ids_message *message, unsigned buffer)
+{
+    if (ids_bit(message->has.buffers, buffer))
+        return buffer;
+    if (buffer == IDS_FILE_DATA)
+        return IDS_RESPONSE_BODY;
+    bool response = buffer == IDS_RESPONSE_BODY && message->flow.direction == IDS_TO_CLIENT &&
+                    (message->flow.app & IDS_APP_HTTP);
+    return response ? IDS_FILE_DATA : buffer;
+}
+
+void ids_message_reset(struct ids_message *message)
+{
+    store_reset(&message->store);
+    *message = (struct ids_message){.items = message->items,
+                                    .item_capacity = message->item_capacity,
+                                    .facts = message->facts,
+                                    .fact_capacity = message->fact_capacity,
+                                    .store = message->store};
+}
+
+void ids_message_fini(struct ids_message *message)
+{
+    free(message->items);
+    free(message->facts);
+    store_fini(&message->store);
+    *message = (struct ids_message){0};
+}

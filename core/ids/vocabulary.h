@@ -1,0 +1,107 @@
+/* The names that rules and messages share: protocols, buffers and facts. */
+#ifndef RIFFLE_IDS_VOCABULARY_H
+#define RIFFLE_IDS_VOCABULARY_H
+#include "core/ids/span.h"
+
+enum ids_direction {
+    IDS_EITHER_WAY,
+    IDS_TO_SERVER,
+    IDS_TO_CLIENT,
+};
+
+/* ---- Protocols ---- */
+
+enum {
+    IDS_ICMP = 1,
+    IDS_TCP = 6,
+    IDS_UDP = 17,
+    IDS_ICMPV6 = 58,
+};
+
+/* An IP protocol's number, from its name or its digits, or -1. */
+int ids_proto_find(struct span name);
+
+/* A set of application protocols, one bit each. */
+typedef uint64_t ids_apps;
+#define IDS_APP_UNKNOWN UINT64_C(1) /* The IDS could not tell. */
+#define IDS_APP_OTHER UINT64_C(2)   /* It has a name that is not in riffle's table. */
+#define IDS_APP_HTTP UINT64_C(12)  /* Versions 1 and 2. */
+#define IDS_APP_ANY UINT64_MAX
+
+/* What a flow with this name is; and the flows that a rule with this name is for, which for http
+ * include those of http2. */
+ids_apps ids_app_of_flow(struct span name);
+ids_apps ids_app_of_rule(struct span name);
+
+/* ---- Buffers ---- */
+
+enum {
+    IDS_PAYLOAD,
+    IDS_FILE_DATA,
+    IDS_RESPONSE_BODY,
+    IDS_MAX_BUFFERS = 256,
+};
+
+struct ids_buffer_info {
+    const char *name;
+    const char *app; /* NULL: several have it. */
+    enum ids_direction direction;
+    bool several; /* A message may have several, so each mention in a rule stands alone. */
+    const char *spellings; /* Older names and Snort's, separated by spaces. */
+};
+
+/* A buffer's number, from any of its names, or -1. */
+int ids_buffer_find(struct span name);
+const struct ids_buffer_info *ids_buffer_info(unsigned buffer); /* NULL past the last. */
+
+/* ---- Facts: numbers that the IDS read from a packet or a message ---- */
+
+enum {
+    IDS_FACT_IP_PROTO,
+    IDS_FACT_ESTABLISHED,
+    IDS_FACT_STREAM,
+    IDS_FACT_FRAGMENT,
+    IDS_FACT_CLIENT_BYTES,
+    IDS_FACT_SERVER_BYTES,
+    IDS_FACT_DCE_BIG_ENDIAN,
+    IDS_FACT_DCE_IFACE,
+    IDS_FACT_DCE_IFACE_VERSION,
+    IDS_MAX_FACTS = 128,
+};
+
+enum ids_fact_form {
+    FACT_NUMBER,
+    FACT_LIST,     /* A rule gives several numbers or inclusive ranges, and any will do. */
+    FACT_LETTERS,  /* Bits, each written as a letter of `values`, the lowest first. */
+    FACT_NAME,     /* Text, held as a hash. */
+    FACT_INTERNAL, /* A number that is not itself a keyword. */
+};
+
+struct ids_fact_info {
+    const char *name;
+    enum ids_fact_form form;
+    const char *values;    /* Named values, as "name=number name=number". */
+    const char *spellings; /* Other names, separated by spaces. */
+};
+
+int ids_fact_find(struct span name);
+const struct ids_fact_info *ids_fact_info(unsigned fact); /* NULL past the last. */
+
+/* Reads one value of the fact: a number, a name that it has for one, or its letters. */
+bool ids_fact_value(unsigned fact, struct span text, uint64_t *out);
+
+/* Which buffers and facts there are. All zero is none. */
+struct ids_coverage {
+    uint64_t buffers[IDS_MAX_BUFFERS / 64], facts[IDS_MAX_FACTS / 64];
+};
+
+static inline bool ids_bit(const uint64_t *bits, size_t at)
+{
+    return bits[at / 64] >> (at % 64) & 1;
+}
+
+static inline void ids_set_bit(uint64_t *bits, size_t at)
+{
+    bits[at / 64] |= UINT64_C(1) << (at % 64);
+}
+#endif
