@@ -33,7 +33,9 @@ endif
 # The programs and the tests link this; users link the shared library, which exports riffle.h alone.
 core_archive = static_library('core', core_sources, link_whole: kernels, dependencies: core_deps,
   include_directories: root_include, gnu_symbol_visibility: 'hidden', pic: true)
-core = declare_dependency(link_with: core_archive, dependencies: core_deps,
+ids_archive = static_library('ids', ids_sources, dependencies: core_deps + ids_deps,
+  include_directories: root_include)
+core = declare_dependency(link_with: [ids_archive, core_archive], dependencies: core_deps + ids_deps,
   include_directories: root_include)
 
 if get_option('b_sanitize') == 'none' and not get_option('fuzz')

@@ -12,7 +12,7 @@
  *
  * Adds "alerts" to the object `reply`, and "incomplete" and "passed" where they apply. `verdict` is
  * working memory that the caller may keep between calls, and tells it what was found.
- * RIFFLE_ERR_ARGUMENT is a bad_request; the only other failure is RIFFLE_ERR_NOMEM.
+ * RIFFLE_ERR_ARGUMENT is a bad_request; the others are RIFFLE_ERR_TOO_LARGE and RIFFLE_ERR_NOMEM.
  * Any thread may call this. */
 RIFFLE_MUST_USE enum riffle_code inspect_run(struct ids_set *set, struct ids_state *state,
                                              json_t *request, const uint8_t *bytes, size_t len,
