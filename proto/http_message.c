@@ -2,9 +2,9 @@
  * here, since libhtp passes compressed bytes on in silence when it runs short of time. */
 #include "proto/http_message.h"
 
+#define ZLIB_CONST
 #include <htp/htp.h>
 #include <pthread.h>
-#define ZLIB_CONST
 #include <zlib.h>
 
 #include "core/base/error.h"
@@ -347,7 +347,8 @@ enum riffle_code http_message_read(struct ids_message *message, struct span byte
     flow->proto = flow->has_proto ? flow->proto : IDS_TCP;
     flow->has_proto = true;
     if (add_raw_header(message, bytes) > MAX_FIELDS)
-        return error_set(err, RIFFLE_ERR_TOO_LARGE, "the HTTP header has over %d lines", MAX_FIELDS);
+        return error_set(err, RIFFLE_ERR_TOO_LARGE, "the HTTP header has over %d lines",
+                         MAX_FIELDS);
 
     struct reading reading = {.message = message};
     htp_connp_t *parser = parser_new(&reading);

@@ -84,5 +84,6 @@ void http_message_add_fields(struct ids_message *message, const struct http_fiel
     if (!count)
         return;
     ids_message_add(message, buffer_named("http.header"), (struct span){header.data, header.len});
-    ids_message_add(message, buffer_named("http.header_names"), (struct span){names.data, names.len});
+    ids_message_add(message, buffer_named("http.header_names"),
+                    (struct span){names.data, names.len});
 }

@@ -49,7 +49,8 @@ static enum riffle_code unknown(struct riffle_error *err, const char *what,
 
 static bool read_fact_value(struct ids_message *message, unsigned fact, const json_t *value)
 {
-    uint64_t number = json_is_integer(value) ? (uint64_t)json_integer_value(value) : json_is_true(value);
+    uint64_t number =
+        json_is_integer(value) ? (uint64_t)json_integer_value(value) : json_is_true(value);
     bool ok = json_is_string(value) ? ids_fact_value(fact, span_of_json(value), &number)
                                     : json_is_boolean(value) || (json_is_integer(value) &&
                                                                  json_integer_value(value) >= 0);
@@ -121,13 +122,15 @@ static bool read_flow_field(struct ids_message *message, enum flow_field field, 
     }
 }
 
-static enum riffle_code read_flow(struct ids_message *message, json_t *flow, struct riffle_error *err)
+static enum riffle_code read_flow(struct ids_message *message, json_t *flow,
+                                  struct riffle_error *err)
 {
     if (!json_is_object(flow))
         return error_set(err, RIFFLE_ERR_ARGUMENT, "'flow' must be an object");
     const char *name;
     json_t *value;
-    json_object_foreach (flow, name, value) {
+    json_object_foreach(flow, name, value)
+    {
         enum flow_field field = 0;
         while (field < FLOW_FIELD_COUNT && strcmp(name, flow_fields[field].name) != 0)
             field++;
@@ -187,9 +190,8 @@ static enum riffle_code read_buffers(struct ids_message *message, json_t *buffer
         return error_set(err, RIFFLE_ERR_ARGUMENT, "'buffers' must be an object");
     const char *name;
     json_t *value;
-    json_object_foreach (buffers, name, value)
-        if (read_buffer(message, name, value, err) != RIFFLE_OK)
-            return err->code;
+    json_object_foreach(buffers, name, value) if (read_buffer(message, name, value, err) !=
+                                                  RIFFLE_OK) return err->code;
     return RIFFLE_OK;
 }
 
@@ -199,7 +201,8 @@ static enum riffle_code check_fields(json_t *request, struct riffle_error *err)
                                          "http", "base64", "data", "size",    "fd"};
     const char *name;
     json_t *value;
-    json_object_foreach (request, name, value) {
+    json_object_foreach(request, name, value)
+    {
         size_t i = 0;
         while (i < ARRAY_LEN(fields) && strcmp(name, fields[i]) != 0)
             i++;
@@ -237,7 +240,8 @@ static enum riffle_code read_request(struct ids_message *message, json_t *reques
 }
 
 /* jansson takes a NULL value as a failure, so these chain. */
-static bool write_verdict(const struct ids_set *set, const struct ids_verdict *verdict, json_t *reply)
+static bool write_verdict(const struct ids_set *set, const struct ids_verdict *verdict,
+                          json_t *reply)
 {
     json_t *alerts = json_array(), *incomplete = NULL;
     int failed = json_object_set_new_nocheck(reply, "alerts", alerts);
@@ -255,7 +259,8 @@ static bool write_verdict(const struct ids_set *set, const struct ids_verdict *v
     }
     for (size_t i = 0; !failed && i < verdict->incomplete_count; i++) {
         char sid[16];
-        snprintf(sid, sizeof sid, "%" PRIu32, ids_set_signature(set, verdict->incomplete[i].rule)->sid);
+        snprintf(sid, sizeof sid, "%" PRIu32,
+                 ids_set_signature(set, verdict->incomplete[i].rule)->sid);
         failed = json_array_append_new(
             incomplete, json_pack("{ssss}", "rule", sid, "reason", verdict->incomplete[i].reason));
     }

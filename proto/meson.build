@@ -5,9 +5,12 @@ proto_sources = files(
   'frame.c',
   'reply.c',
   'request.c',
+  'http_message.c',
+  'http_message_fields.c',
+  'inspect.c',
   'writer.c',
 )
-proto_deps = [core, jansson]
+proto_deps = [core, jansson, dependency('htp')]
 
 proto_archive = static_library('proto', proto_sources, dependencies: proto_deps)
 proto = declare_dependency(link_with: proto_archive, dependencies: proto_deps)

@@ -6,9 +6,9 @@
 
 struct ids_budget {
     unsigned retries_left;
-    uint64_t allowance_ns;   /* For one rule. The message as a whole has several times this. */
-    int64_t tick;            /* The coarse clock at the last look. */
-    uint64_t rule_began_ns;  /* In this thread's processor time; 0 until a tick has passed. */
+    uint64_t allowance_ns;  /* For one rule. The message as a whole has several times this. */
+    int64_t tick;           /* The coarse clock at the last look. */
+    uint64_t rule_began_ns; /* In this thread's processor time; 0 until a tick has passed. */
     uint64_t message_began_ns;
     bool message_spent;
     const char *shortfall; /* Why the rule in hand could not be decided, or NULL. */

@@ -68,8 +68,8 @@ bool parser_define_standard_classes(struct parser *p)
 
 static enum riffle_code read_class(struct parser *p, struct span line, struct riffle_error *err)
 {
-    bool known = span_eat(&line, "config") && span_eat(&line, "classification") &&
-                 span_eat(&line, ":");
+    bool known =
+        span_eat(&line, "config") && span_eat(&line, "classification") && span_eat(&line, ":");
     struct span name = span_cut(&line, ',');
     const uint8_t *comma = line.len ? memrchr(line.data, ',', line.len) : NULL;
     size_t split = comma ? (size_t)(comma - line.data) : line.len;

@@ -1,6 +1,6 @@
 /* What wakes each rule of an IDS set. */
-#include "core/ids/set.h"
 #include "core/scan/explain.h"
+#include "core/ids/set.h"
 
 enum {
     SHOWN_BYTES = 40
@@ -35,7 +35,8 @@ static void explain_rule(const struct ids_set *set, uint32_t index, struct expla
         snprintf(reason, sizeof reason, "it sleeps until \"%s\" is in %s%s", pattern,
                  view->transform.kind ? "the transformed " : "", name);
     } else {
-        snprintf(reason, sizeof reason, "it has no content to wait for, so every %s tries it", name);
+        snprintf(reason, sizeof reason, "it has no content to wait for, so every %s tries it",
+                 name);
     }
     out->rule(out, index, trigger.content ? "fast-pattern" : "always", reason, 0);
 }
@@ -62,7 +63,8 @@ void ids_set_explain(const struct ids_set *set, struct explain *out)
 {
     for (uint32_t i = 0; i < set->rule_count; i++)
         explain_rule(set, i, out);
-    struct relay relay = {{.rule = ignore_rule, .automaton = relay_automaton, .dot = out->dot}, out};
+    struct relay relay = {{.rule = ignore_rule, .automaton = relay_automaton, .dot = out->dot},
+                          out};
     for (size_t i = 0; i < set->prefilter.filter_count; i++) {
         const struct matcher *matcher = set->prefilter.filters[i].matcher;
         if (matcher)

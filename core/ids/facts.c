@@ -47,8 +47,8 @@ static const struct ids_fact_info facts[] = {
      "sslv2=2 sslv3=768 1.0=769 1.1=770 1.2=771 1.3=772 tls1.0=769 tls1.1=770 tls1.2=771 "
      "tls1.3=772 tlsv1=769",
      "ssl_version"},
-    {"ssl_state", FACT_LIST,
-     "unknown=0 client_hello=1 server_hello=2 client_keyx=3 server_keyx=4", ""},
+    {"ssl_state", FACT_LIST, "unknown=0 client_hello=1 server_hello=2 client_keyx=3 server_keyx=4",
+     ""},
     {"tls.cert_chain_len", FACT_NUMBER, "", ""},
     {"dns.opcode", FACT_NUMBER, "query=0 iquery=1 status=2 notify=4 update=5", ""},
     {"dns.rcode", FACT_NUMBER,

@@ -6,14 +6,22 @@ static const struct action {
     int action; /* -1: known, but of no use without packets. */
     bool silent;
 } actions[] = {
-    {"alert", IDS_ALERT, false},       {"log", IDS_ALERT, false},
-    {"rewrite", IDS_ALERT, false},     {"drop", IDS_DROP, false},
-    {"block", IDS_DROP, false},        {"sdrop", IDS_DROP, true},
-    {"reject", IDS_REJECT, false},     {"rejectsrc", IDS_REJECT, false},
-    {"rejectdst", IDS_REJECT, false},  {"rejectboth", IDS_REJECT, false},
-    {"react", IDS_REJECT, false},      {"pass", IDS_PASS, true},
-    {"config", -1, true},              {"accept", -1, true},
-    {"activate", -1, true},            {"dynamic", -1, true},
+    {"alert", IDS_ALERT, false},
+    {"log", IDS_ALERT, false},
+    {"rewrite", IDS_ALERT, false},
+    {"drop", IDS_DROP, false},
+    {"block", IDS_DROP, false},
+    {"sdrop", IDS_DROP, true},
+    {"reject", IDS_REJECT, false},
+    {"rejectsrc", IDS_REJECT, false},
+    {"rejectdst", IDS_REJECT, false},
+    {"rejectboth", IDS_REJECT, false},
+    {"react", IDS_REJECT, false},
+    {"pass", IDS_PASS, true},
+    {"config", -1, true},
+    {"accept", -1, true},
+    {"activate", -1, true},
+    {"dynamic", -1, true},
     {"file_id", -1, true},
 };
 
@@ -35,7 +43,8 @@ bool parse_is_action(struct span word)
 static bool require(struct parser *p, enum ids_test_kind kind, unsigned fact, uint64_t value)
 {
     return draft_add_test(
-        p, (struct ids_test){.kind = kind, .fact = fact, .range = {value, value, UINT64_MAX, false}});
+        p,
+        (struct ids_test){.kind = kind, .fact = fact, .range = {value, value, UINT64_MAX, false}});
 }
 
 static bool parse_protocol(struct parser *p, struct span word)

@@ -129,10 +129,11 @@ RIFFLE_MUST_USE enum riffle_code ids_inspect(struct ids_set *set, struct ids_sta
                                              struct ids_verdict *verdict, struct riffle_error *err);
 
 /* The same verdict without fast patterns: the reference for tests and benchmarks. */
-RIFFLE_MUST_USE enum riffle_code
-ids_inspect_every_rule(struct ids_set *set, struct ids_state *state,
-                       const struct ids_message *message, struct ids_verdict *verdict,
-                       struct riffle_error *err);
+RIFFLE_MUST_USE enum riffle_code ids_inspect_every_rule(struct ids_set *set,
+                                                        struct ids_state *state,
+                                                        const struct ids_message *message,
+                                                        struct ids_verdict *verdict,
+                                                        struct riffle_error *err);
 
 /* Inspects the bytes as the `payload` of a message of which nothing else is known. */
 RIFFLE_MUST_USE enum riffle_code ids_inspect_payload(struct ids_set *set, const uint8_t *data,

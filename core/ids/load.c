@@ -98,8 +98,9 @@ static enum riffle_code keep(struct load *load)
     }
     char sid[16];
     snprintf(sid, sizeof sid, "%u", (unsigned)loser.sid);
-    struct riffle_notice notice = {
-        sid, loser.file, "another rule has this sid, and the same rev or a later one", loser.line, 1};
+    struct riffle_notice notice = {sid, loser.file,
+                                   "another rule has this sid, and the same rev or a later one",
+                                   loser.line, 1};
     return add_notice(set, &set->skipped, notice) ? RIFFLE_OK : error_nomem(load->err);
 }
 
@@ -111,7 +112,8 @@ static bool is_snort3(struct load *load)
     int dialect = parse_dialect(p);
     bool matters = false;
     for (size_t i = 0; !dialect && i < p->option_count; i++)
-        matters |= p->options[i].keyword && (p->options[i].keyword->traits & KEYWORD_BUFFER_MODIFIER);
+        matters |=
+            p->options[i].keyword && (p->options[i].keyword->traits & KEYWORD_BUFFER_MODIFIER);
     if (!matters)
         return dialect > 0;
     if (!load->dialect) {
@@ -156,14 +158,16 @@ static enum riffle_code read_text(struct load *load, const char *name, struct te
     return rc;
 }
 
-/* Reads the classification.config in the folder that these bytes of a path name, if there is one. */
+/* Reads the classification.config in the folder that these bytes of a path name, if there is one.
+ */
 static enum riffle_code read_classes_in(struct load *load, const char *path, size_t len)
 {
     char *config;
     if (asprintf(&config, "%.*sclassification.config", (int)len, path) < 0)
         return error_nomem(load->err);
-    enum riffle_code rc =
-        access(config, F_OK) == 0 ? parser_read_classes(&load->parser, config, load->err) : RIFFLE_OK;
+    enum riffle_code rc = access(config, F_OK) == 0
+                              ? parser_read_classes(&load->parser, config, load->err)
+                              : RIFFLE_OK;
     free(config);
     return rc;
 }
@@ -237,7 +241,8 @@ static enum riffle_code load_begin(const struct ids_load_options *options, struc
     load->err = err;
     struct parser *p = &load->parser;
     p->set = ids_set_new(&load->options);
-    if (!p->set || !parser_define_variables(p, &load->options) || !parser_define_standard_classes(p))
+    if (!p->set || !parser_define_variables(p, &load->options) ||
+        !parser_define_standard_classes(p))
         return error_nomem(err);
     const char *classification = load->options.classification;
     return classification ? parser_read_classes(p, classification, err) : RIFFLE_OK;

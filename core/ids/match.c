@@ -100,7 +100,8 @@ static enum outcome run_content(const struct run *run, size_t index, size_t curs
         last = MIN(last, *failed_from - 1);
         *failed_from = from; /* It is read again only if this call fails. */
     }
-    for (; (from = find_content(&step->content, run->subject.data, from, last)) != NOWHERE; from++) {
+    for (; (from = find_content(&step->content, run->subject.data, from, last)) != NOWHERE;
+         from++) {
         enum outcome outcome = run_from(run, index + 1, from + step->content.len);
         if (outcome != FAILED || !step->retry)
             return outcome;
@@ -206,7 +207,8 @@ static enum outcome run_from(const struct run *run, size_t index, size_t cursor)
     return outcome == FAILED && run->steps[index].final ? GAVE_UP : outcome;
 }
 
-/* A missing buffer is known to be absent only from a whole message of the kind that would have it. */
+/* A missing buffer is known to be absent only from a whole message of the kind that would have it.
+ */
 static bool is_known_absent(const struct ids_scratch *scratch, uint32_t view)
 {
     const struct ids_message *message = scratch->message;

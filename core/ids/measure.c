@@ -18,14 +18,15 @@ static bool read_number(const struct ids_scratch *scratch, const struct ids_step
 {
     const struct ids_number *number = &step->number;
     int64_t count = ids_operand_value(scratch, number->bytes);
-    int64_t at = ids_operand_value(scratch, number->offset) + (step->relative ? (int64_t)cursor : 0);
+    int64_t at =
+        ids_operand_value(scratch, number->offset) + (step->relative ? (int64_t)cursor : 0);
     if (!subject.len || at < 0 || count < 0 || count > (number->string ? 23 : 8) ||
         at + count > (int64_t)subject.len)
         return false;
     struct span bytes = span_from(subject, (size_t)at);
     if (number->string) {
-        size_t used = span_scan_number(count ? span_head(bytes, (size_t)count) : bytes,
-                                       number->base, value);
+        size_t used =
+            span_scan_number(count ? span_head(bytes, (size_t)count) : bytes, number->base, value);
         *end = (size_t)at + used;
         return used > 0;
     }
@@ -97,8 +98,8 @@ bool ids_number_step(struct ids_scratch *scratch, const struct ids_step *step, s
                      size_t *cursor)
 {
     const struct ids_number *number = &step->number;
-    uint64_t value, right = number->value_variable ? scratch->variables[number->value]
-                                                   : number->value;
+    uint64_t value,
+        right = number->value_variable ? scratch->variables[number->value] : number->value;
     size_t end;
     if (!read_number(scratch, step, subject, *cursor, &value, &end))
         return false;

@@ -60,8 +60,8 @@ static struct span skip_filler(struct span text)
 static bool split_option(struct parser *p, struct span *rest)
 {
     size_t len = 0;
-    while (len < rest->len && (ascii_is_word(rest->data[len]) || rest->data[len] == '.' ||
-                               rest->data[len] == '-'))
+    while (len < rest->len &&
+           (ascii_is_word(rest->data[len]) || rest->data[len] == '.' || rest->data[len] == '-'))
         len++;
     struct ids_option option = {.name = span_head(*rest, len)};
     if (!len)

@@ -198,7 +198,8 @@ bool parse_absent(struct parser *p, struct span value, int variant)
 bool parse_filestore(struct parser *p, struct span value, int variant)
 {
     for (int i = 0; i < p->draft.rule.group_count; i++)
-        if (strncmp(ids_buffer_info(p->set->views[p->groups[i].view].buffer)->name, "file.", 5) == 0)
+        if (strncmp(ids_buffer_info(p->set->views[p->groups[i].view].buffer)->name, "file.", 5) ==
+            0)
             return true;
     int group;
     return draft_group(p, IDS_FILE_DATA, false, &group);

@@ -219,7 +219,8 @@ bool parse_length(struct parser *p, struct span value, int variant)
         return false;
     bool raw = variant == LENGTH_URILEN && span_is(value, "raw");
     step.relative = variant == LENGTH_BSIZE && span_is(value, "relative");
-    if (value.len && !raw && !step.relative && !(variant == LENGTH_URILEN && span_is(value, "norm")))
+    if (value.len && !raw && !step.relative &&
+        !(variant == LENGTH_URILEN && span_is(value, "norm")))
         return parser_expected(p, variant == LENGTH_URILEN ? "raw or norm" : "';'", value);
     int group;
     if (variant == LENGTH_BSIZE)

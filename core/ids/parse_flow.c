@@ -10,10 +10,9 @@ static struct ids_range exactly(uint64_t value, bool negated)
 
 static bool test_fact(struct parser *p, int fact, struct ids_range range, bool or_next)
 {
-    return draft_add_test(p, (struct ids_test){.kind = TEST_FACT,
-                                               .fact = (unsigned)fact,
-                                               .range = range,
-                                               .or_next = or_next});
+    return draft_add_test(
+        p, (struct ids_test){
+               .kind = TEST_FACT, .fact = (unsigned)fact, .range = range, .or_next = or_next});
 }
 
 static bool parse_flow_word(struct parser *p, struct span word)
@@ -182,7 +181,8 @@ bool parse_stream_size(struct parser *p, struct span value, int variant)
     }
     struct ids_range range;
     if (side < 0 || !parse_range(p, comparison, -1, &range))
-        return parser_expected(p, "a side, a sign and a size, as in server,<,100", p->option->value);
+        return parser_expected(p, "a side, a sign and a size, as in server,<,100",
+                               p->option->value);
     return test_sides(p, side, IDS_FACT_CLIENT_BYTES, IDS_FACT_SERVER_BYTES, range);
 }
 

@@ -8,18 +8,30 @@ static const struct flag {
     uint32_t options;
     const char *buffer;
 } flags[] = {
-    {'i', PCRE2_CASELESS, NULL},    {'s', PCRE2_DOTALL, NULL},
-    {'m', PCRE2_MULTILINE, NULL},   {'x', PCRE2_EXTENDED, NULL},
-    {'A', PCRE2_ANCHORED, NULL},    {'E', PCRE2_DOLLAR_ENDONLY, NULL},
-    {'G', PCRE2_UNGREEDY, NULL},    {'R', 0, NULL},
-    {'O', 0, NULL},                 {'B', 0, NULL},
-    {'U', 0, "http.uri"},           {'I', 0, "http.uri.raw"},
-    {'P', 0, "http.request_body"},  {'Q', 0, "http.response_body"},
-    {'H', 0, "http.header"},        {'D', 0, "http.header.raw"},
-    {'M', 0, "http.method"},        {'C', 0, "http.cookie"},
-    {'K', 0, "http.cookie"},        {'S', 0, "http.stat_code"},
-    {'Y', 0, "http.stat_msg"},      {'V', 0, "http.user_agent"},
-    {'W', 0, "http.host"},          {'Z', 0, "http.host.raw"},
+    {'i', PCRE2_CASELESS, NULL},
+    {'s', PCRE2_DOTALL, NULL},
+    {'m', PCRE2_MULTILINE, NULL},
+    {'x', PCRE2_EXTENDED, NULL},
+    {'A', PCRE2_ANCHORED, NULL},
+    {'E', PCRE2_DOLLAR_ENDONLY, NULL},
+    {'G', PCRE2_UNGREEDY, NULL},
+    {'R', 0, NULL},
+    {'O', 0, NULL},
+    {'B', 0, NULL},
+    {'U', 0, "http.uri"},
+    {'I', 0, "http.uri.raw"},
+    {'P', 0, "http.request_body"},
+    {'Q', 0, "http.response_body"},
+    {'H', 0, "http.header"},
+    {'D', 0, "http.header.raw"},
+    {'M', 0, "http.method"},
+    {'C', 0, "http.cookie"},
+    {'K', 0, "http.cookie"},
+    {'S', 0, "http.stat_code"},
+    {'Y', 0, "http.stat_msg"},
+    {'V', 0, "http.user_agent"},
+    {'W', 0, "http.host"},
+    {'Z', 0, "http.host.raw"},
 };
 
 bool parse_regex(struct parser *p, struct span pattern, uint32_t options, struct ids_regex **out)
@@ -68,8 +80,8 @@ static bool parse_flags(struct parser *p, struct span letters, uint32_t *options
 /* Snort 3's `regex` has words after its closing quote. */
 static bool parse_words(struct parser *p, struct span words, uint32_t *options, bool *relative)
 {
-    static const char *const names[] = {"nocase", "dotall", "multiline", "relative", "fast_pattern",
-                                        "",       NULL};
+    static const char *const names[] = {"nocase",       "dotall", "multiline", "relative",
+                                        "fast_pattern", "",       NULL};
     static const uint32_t meanings[] = {PCRE2_CASELESS, PCRE2_DOTALL, PCRE2_MULTILINE, 0, 0, 0};
     while (words.len) {
         struct span word = span_cut(&words, ',');

@@ -118,8 +118,12 @@ static bool compare_flowint(struct parser *p, struct span sign, struct ids_test 
         return parser_expected(p, "one of = + - == != < <= > >= isset notset", sign);
     uint64_t equal = (UINT64_C(1) << 32) + with;
     test.range = (struct ids_range){
-        .low = choice < 2 ? equal : choice < 4 ? 0 : equal + 1,
-        .high = choice < 2 ? equal : choice < 4 ? equal - 1 : UINT64_MAX,
+        .low = choice < 2   ? equal
+               : choice < 4 ? 0
+                            : equal + 1,
+        .high = choice < 2   ? equal
+                : choice < 4 ? equal - 1
+                             : UINT64_MAX,
         .mask = UINT64_MAX,
         .negated = choice % 2,
     };
@@ -199,13 +203,12 @@ bool parse_threshold(struct parser *p, struct span value, int is_detection_filte
     threshold->kind = (enum ids_threshold_kind)draft.type;
     threshold->track = (enum ids_track)draft.track;
     uint16_t *count = &p->draft.rule.threshold_count;
-    if (*count && (*count > 1 || (p->thresholds[0].kind == THRESHOLD_DETECTION) == is_detection_filter))
-        return parser_invalid(p, p->option->name, "the rule has a second %.*s",
-                              SPAN_ARGS(p->option->name));
-    /* The filter decides what the threshold gets to count. */
-    if (*count && is_detection_filter)
-        p->thresholds[1] = p->thresholds[0];
-    p->thresholds[is_detection_filter ? 0 : *count] = *threshold;
+    if (*count == ARRAY_LEN(p->thresholds))
+        return parser_skip(p, "the rule has more than %zu thresholds", ARRAY_LEN(p->thresholds));
+    /* Each counts what those before it let through, and a detection_filter comes first. */
+    size_t at = is_detection_filter ? 0 : *count;
+    memmove(&p->thresholds[at + 1], &p->thresholds[at], (*count - at) * sizeof *threshold);
+    p->thresholds[at] = *threshold;
     ++*count;
     return true;
 }

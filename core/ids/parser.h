@@ -40,8 +40,8 @@ struct draft {
     bool per_packet;   /* It is about one packet, not about a stream or a transaction. */
     bool bypass;
     bool awaits_data; /* A base64_decode has had no base64_data yet. */
-    int sticky;        /* The group that a sticky buffer selected, or NO_GROUP. */
-    int decoded;       /* The group of the last base64_decode, or NO_GROUP. */
+    int sticky;       /* The group that a sticky buffer selected, or NO_GROUP. */
+    int decoded;      /* The group of the last base64_decode, or NO_GROUP. */
     unsigned transform_count, step_count, variable_count;
     struct span metadata;
 };
@@ -49,8 +49,8 @@ struct draft {
 struct parser {
     struct ids_set *set;
     struct names names;
-    struct store scratch; /* Reset for each rule. */
-    struct store store;   /* For as long as the load lasts. */
+    struct store scratch;  /* Reset for each rule. */
+    struct store store;    /* For as long as the load lasts. */
     const void **interned; /* What the values in `names` stand for, where that is a pointer. */
     size_t interned_count, interned_capacity;
 
@@ -66,7 +66,7 @@ struct parser {
     int step_groups[IDS_MAX_STEPS];
     struct ids_test tests[DRAFT_MAX_TESTS];
     struct ids_effect effects[DRAFT_MAX_EFFECTS];
-    struct ids_threshold thresholds[2];
+    struct ids_threshold thresholds[4];
     struct span variables[IDS_MAX_VARIABLES];
 
     /* Why it was refused. */
@@ -128,11 +128,11 @@ int parse_dialect(const struct parser *p);
 bool parse_rule(struct parser *p, bool snort3);
 
 enum {
-    KEYWORD_VALUE = 1,       /* It needs one. */
-    KEYWORD_BARE = 2,        /* It takes none. */
-    KEYWORD_NOT_SNORT3 = 4,  /* Snort 3 does not have it as an option. */
+    KEYWORD_VALUE = 1,      /* It needs one. */
+    KEYWORD_BARE = 2,       /* It takes none. */
+    KEYWORD_NOT_SNORT3 = 4, /* Snort 3 does not have it as an option. */
     KEYWORD_ONLY_SNORT3 = 8,
-    KEYWORD_STEP = 16,       /* It looks at the current buffer. */
+    KEYWORD_STEP = 16, /* It looks at the current buffer. */
     KEYWORD_BUFFER_MODIFIER = 32,
 };
 

@@ -7,7 +7,8 @@
 
 struct ids_scratch;
 
-/* Equal patterns are one. Pattern i of the set wakes ranks[starts[i]] up to ranks[starts[i + 1]]. */
+/* Equal patterns are one. Pattern i of the set wakes ranks[starts[i]] up to ranks[starts[i + 1]].
+ */
 struct ids_filter {
     uint32_t view, buffer;
     struct matcher *matcher; /* NULL without patterns. */
@@ -43,8 +44,8 @@ struct ids_candidates {
     const struct ids_prefilter *prefilter;
     uint64_t *bits, *summary; /* A bit of the summary says that a word of `bits` is not 0. */
     size_t summary_words;
-    uint32_t *seen, serial;   /* By pattern: the serial of the last message that held it. */
-    void **matcher_scratch;   /* By filter. */
+    uint32_t *seen, serial; /* By pattern: the serial of the last message that held it. */
+    void **matcher_scratch; /* By filter. */
 };
 
 bool ids_candidates_init(struct ids_candidates *candidates, const struct ids_set *set);

@@ -16,7 +16,7 @@ struct ids_reader {
         struct text_line line;
         size_t skipped; /* Bytes of the line that come before the piece. */
         size_t at;      /* Where it starts in `rule`. */
-    } *pieces;
+    } * pieces;
     size_t piece_count, piece_capacity;
     uint8_t *joined;
     size_t joined_capacity;

@@ -121,8 +121,8 @@ bool ids_regex_search(struct ids_regex *regex, struct ids_searcher *searcher,
             return false;
         last = regex->anchored || subject.len - from <= STARTS_PER_CALL;
         pcre2_set_offset_limit(searcher->context, last ? PCRE2_UNSET : from + STARTS_PER_CALL - 1);
-        result =
-            pcre2_match(code, subject.data, subject.len, from, 0, searcher->data, searcher->context);
+        result = pcre2_match(code, subject.data, subject.len, from, 0, searcher->data,
+                             searcher->context);
     }
     if (result < 0) {
         bool bad_utf = result <= PCRE2_ERROR_UTF8_ERR1 && result >= PCRE2_ERROR_UTF8_ERR21;

@@ -24,9 +24,9 @@ struct ids_scratch {
     struct ids_scratch *next;
     const struct ids_set *set;
     const struct ids_message *message;
-    uint64_t serial;              /* Rises with each message, from 1. */
-    struct store store;           /* For this message. Its `failed` fails the inspection. */
-    struct ids_instances *views;  /* Made when first asked for. */
+    uint64_t serial;             /* Rises with each message, from 1. */
+    struct store store;          /* For this message. Its `failed` fails the inspection. */
+    struct ids_instances *views; /* Made when first asked for. */
     struct ids_candidates candidates;
     struct ids_searcher searcher;
     struct ids_budget budget;
@@ -36,7 +36,7 @@ struct ids_scratch {
     uint64_t variables[IDS_MAX_VARIABLES];
     struct span decoded;
     uint8_t *decode_room[IDS_MAX_STEPS]; /* By step; allocated when first needed. */
-    size_t failed_from[IDS_MAX_STEPS];   /* By monotone step: the least start that it failed from. */
+    size_t failed_from[IDS_MAX_STEPS]; /* By monotone step: the least start that it failed from. */
 };
 
 /* NULL when out of memory. */

@@ -35,8 +35,8 @@ static uint64_t role(const struct ids_rule *rule, bool of_flow)
 
 static uint64_t precedence(const struct ids_rule *rule)
 {
-    static const uint64_t actions[] = {[IDS_PASS] = 0, [IDS_DROP] = 1, [IDS_REJECT] = 2,
-                                       [IDS_ALERT] = 3};
+    static const uint64_t actions[] = {
+        [IDS_PASS] = 0, [IDS_DROP] = 1, [IDS_REJECT] = 2, [IDS_ALERT] = 3};
     return actions[rule->signature.action] << 20 | role(rule, true) << 18 |
            role(rule, false) << 16 | MIN(rule->signature.severity, UINT16_MAX);
 }

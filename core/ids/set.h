@@ -40,6 +40,7 @@ struct ids_set {
 struct ids_set *ids_set_new(const struct ids_load_options *options);
 
 /* Orders the rules and builds the prefilter, once all have been added. */
-RIFFLE_MUST_USE enum riffle_code
-ids_set_finish(struct ids_set *set, const struct ids_load_options *options, struct riffle_error *err);
+RIFFLE_MUST_USE enum riffle_code ids_set_finish(struct ids_set *set,
+                                                const struct ids_load_options *options,
+                                                struct riffle_error *err);
 #endif

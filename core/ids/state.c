@@ -26,7 +26,8 @@ struct ids_state *ids_state_new(const struct ids_state_options *options)
     if (!state)
         return NULL;
     unsigned timeout_s = options ? options->flow_timeout_s : 0;
-    state->flow_timeout_us = (uint64_t)(timeout_s ? timeout_s : IDS_DEFAULT_FLOW_TIMEOUT_S) * SECOND_US;
+    state->flow_timeout_us =
+        (uint64_t)(timeout_s ? timeout_s : IDS_DEFAULT_FLOW_TIMEOUT_S) * SECOND_US;
     state->flows.max_entries =
         options && options->max_entries ? options->max_entries : IDS_DEFAULT_STATE_ENTRIES;
     state->xbits = state->thresholds = state->alerted = state->flows;
@@ -80,7 +81,8 @@ static struct ids_key key_of(const struct ids_session *session, enum ids_track t
         memcpy(&words[2], &a->address, sizeof a->address);
         if (track == TRACK_PAIR || track == TRACK_FLOW)
             memcpy(&words[4], &b->address, sizeof b->address);
-        words[6] = track == TRACK_FLOW ? a->port << 8 ^ (uint64_t)b->port << 32 : track == TRACK_PAIR;
+        words[6] =
+            track == TRACK_FLOW ? a->port << 8 ^ (uint64_t)b->port << 32 : track == TRACK_PAIR;
     }
     XXH128_hash_t hash = XXH3_128bits_withSeed(words, sizeof words, session->state->seed);
     return (struct ids_key){hash.low64, hash.high64};
@@ -218,7 +220,8 @@ static void change_flow(struct ids_session *session, const struct ids_effect *ef
     struct ids_entry *entry =
         obtain(session, flows, session->flow_key, session->state->flow_timeout_us);
     session->flow_known = true;
-    session->failed |= entry && !change(&entry->variables, effect, effect->name.hash, &flows->evicted);
+    session->failed |=
+        entry && !change(&entry->variables, effect, effect->name.hash, &flows->evicted);
 }
 
 static void change_xbit(struct ids_session *session, const struct ids_effect *effect)
@@ -278,11 +281,13 @@ static bool count_match(const struct ids_threshold *threshold, struct ids_entry 
     }
 }
 
-static bool passes_threshold(struct ids_session *session, const struct ids_threshold *threshold,
-                             uint64_t id, uint32_t rev)
+static bool passes_threshold(struct ids_session *session, const struct ids_rule *rule, size_t index,
+                             uint64_t id)
 {
+    const struct ids_threshold *threshold = &rule->thresholds[index];
     struct ids_state *state = session->state;
-    struct ids_key key = key_of(session, threshold->track, id, (uint64_t)rev << 8 | threshold->kind);
+    struct ids_key key =
+        key_of(session, threshold->track, id, (uint64_t)rule->signature.rev << 8 | index);
     struct ids_entry *entry =
         obtain(session, &state->thresholds, key, (uint64_t)threshold->seconds * SECOND_US);
     if (entry && threshold->kind == THRESHOLD_BACKOFF)
@@ -315,7 +320,7 @@ bool ids_session_admit(struct ids_session *session, const struct ids_rule *rule)
     if (session->message->log_kind)
         admitted = is_first_kind_of_log(session, id);
     for (size_t i = 0; admitted && i < rule->threshold_count; i++)
-        admitted = passes_threshold(session, &rule->thresholds[i], id, rule->signature.rev);
+        admitted = passes_threshold(session, rule, i, id);
     pthread_mutex_unlock(&session->state->lock);
     return admitted;
 }

@@ -12,7 +12,7 @@ struct ids_variables {
     struct ids_slot {
         uint64_t name;
         uint32_t value;
-    } *items;
+    } * items;
     size_t count, capacity;
 };
 

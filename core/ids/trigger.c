@@ -18,9 +18,9 @@ static unsigned strength(const struct ids_content *content)
 /* These buffers hold much the same words in every message. */
 static bool is_monotonous(const struct ids_set *set, uint32_t view)
 {
-    static const char *const names[] = {"http.method",     "http.header_names", "http.stat_code",
-                                        "http.stat_msg",   "http.protocol",     "http.connection",
-                                        "http.accept",     "http.accept_enc",   "http.accept_lang",
+    static const char *const names[] = {"http.method",      "http.header_names", "http.stat_code",
+                                        "http.stat_msg",    "http.protocol",     "http.connection",
+                                        "http.accept",      "http.accept_enc",   "http.accept_lang",
                                         "http.content_type"};
     const char *name = ids_buffer_info(set->views[view].buffer)->name;
     for (size_t i = 0; i < ARRAY_LEN(names); i++)
@@ -47,7 +47,8 @@ struct ids_trigger ids_trigger_of(const struct ids_set *set, const struct ids_ru
             if (step->kind != STEP_CONTENT || step->negated)
                 continue;
             /* The rule's author has seen the traffic. */
-            unsigned score = step->content.fast_pattern ? UINT32_MAX : weight * strength(&step->content);
+            unsigned score =
+                step->content.fast_pattern ? UINT32_MAX : weight * strength(&step->content);
             if (score > best_score) {
                 best = (struct ids_trigger){group, &step->content};
                 best_score = score;

@@ -39,8 +39,8 @@ bool parse_operand(struct parser *p, struct span text, int32_t least, struct ids
     uint64_t number;
     if (!span_number(digits, &number) || number > INT32_MAX)
         return parser_expected(p, "a number below 2^31", text);
-    *out = (struct ids_operand){.value = negative ? -(int32_t)number : (int32_t)number,
-                                .given = true};
+    *out =
+        (struct ids_operand){.value = negative ? -(int32_t)number : (int32_t)number, .given = true};
     if (out->value < least)
         return parser_expected(p, least ? "a number above 0" : "a number that is not negative",
                                text);

@@ -25,7 +25,7 @@ int ids_proto_find(struct span name);
 typedef uint64_t ids_apps;
 #define IDS_APP_UNKNOWN UINT64_C(1) /* The IDS could not tell. */
 #define IDS_APP_OTHER UINT64_C(2)   /* It has a name that is not in riffle's table. */
-#define IDS_APP_HTTP UINT64_C(12)  /* Versions 1 and 2. */
+#define IDS_APP_HTTP UINT64_C(12)   /* Versions 1 and 2. */
 #define IDS_APP_ANY UINT64_MAX
 
 /* What a flow with this name is; and the flows that a rule with this name is for, which for http
@@ -46,7 +46,7 @@ struct ids_buffer_info {
     const char *name;
     const char *app; /* NULL: several have it. */
     enum ids_direction direction;
-    bool several; /* A message may have several, so each mention in a rule stands alone. */
+    bool several;          /* A message may have several, so each mention in a rule stands alone. */
     const char *spellings; /* Older names and Snort's, separated by spaces. */
 };
 

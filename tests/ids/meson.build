@@ -1,0 +1,3 @@
+foreach suite : [['published', []]]
+  suites += [['ids_' + suite[0], files('test_' + suite[0] + '.c', 'support.c'), [proto], suite[1]]]
+endforeach
