@@ -10,6 +10,8 @@
 #include "core/base/suggest.h"
 #include "core/base/util.h"
 
+const struct flag json_flags[] = {{.name = "json", .help = "Print JSON"}, {0}};
+
 static const struct flag help_flag = {.name = "help", .help = "Show this help", .letter = 'h'};
 
 /* The command's flags in order, then --help, then NULL. */

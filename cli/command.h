@@ -21,6 +21,8 @@ struct flag {
     bool repeats; /* May be given more than once with a value. */
 };
 
+extern const struct flag json_flags[]; /* --json alone. */
+
 struct args;
 
 struct command {
@@ -28,7 +30,7 @@ struct command {
     const char *summary;         /* One line, for the list of commands. */
     const char *usage;           /* What follows "riffle NAME". */
     const char *details;         /* Paragraphs that follow the flags in the help, with examples. */
-    const struct flag *flags[4]; /* Lists of flags; commands share some. */
+    const struct flag *flags[6]; /* Lists of flags; commands share some. */
     size_t min_operands, max_operands;
     enum status (*run)(const struct args *args);
 };

@@ -1,7 +1,23 @@
 cli_sources = files(
+  'admin.c',
+  'bench.c',
+  'check.c',
+  'client.c',
   'command.c',
   'devices.c',
+  'explain.c',
+  'explanation.c',
   'main.c',
+  'notices.c',
+  'output.c',
+  'ruleset.c',
+  'scan.c',
+  'scanner_local.c',
+  'scanner_remote.c',
+  'search.c',
+  'source.c',
   'terminal.c',
+  'transport.c',
+  'walk.c',
 )
-cli_deps = [core]
+cli_deps = [core, proto, dependency('openssl')]

@@ -56,12 +56,25 @@ void print_escaped(FILE *out, const void *text, size_t len)
     char escaped[4 * (PIECE + LONGEST_TAIL) + 1];
     while (len) {
         size_t take = MIN(len, (size_t)PIECE);
-        while (take < len && take < PIECE + LONGEST_TAIL && (bytes[take] & 0xc0) == 0x80)
+        while (take < len && take < PIECE + LONGEST_TAIL && continues_character(bytes[take]))
             take++;
         fwrite(escaped, 1, error_escape(escaped, sizeof escaped, bytes, take), out);
         bytes += take;
         len -= take;
     }
+}
+
+void print_clipped(FILE *out, const void *text, size_t len, size_t columns)
+{
+    const uint8_t *bytes = text;
+    size_t shown = 0;
+    while (shown < len && escaped_width(bytes[shown]) <= columns)
+        columns -= escaped_width(bytes[shown++]);
+    for (int i = 0; i < 3 && shown && shown < len && continues_character(bytes[shown]); i++)
+        shown--;
+    print_escaped(out, text, shown);
+    if (shown < len)
+        fputs("...", out);
 }
 
 static struct figure format_scaled(double value, const char *const *units, bool whole_first)

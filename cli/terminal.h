@@ -19,6 +19,20 @@ static inline void print_text(FILE *out, const char *text)
     print_escaped(out, text, strlen(text));
 }
 
+/* The same in about `columns` columns, with "..." in place of the rest. */
+void print_clipped(FILE *out, const void *text, size_t len, size_t columns);
+
+/* Roughly the columns that a byte takes once escaped. A high byte may be part of a character. */
+static inline size_t escaped_width(uint8_t byte)
+{
+    return byte < ' ' || byte == 0x7f ? 4 : byte < 0x80 ? 1 : 2;
+}
+
+static inline bool continues_character(uint8_t byte)
+{
+    return (byte & 0xc0) == 0x80;
+}
+
 /* A value that lives to the end of the statement: printf("%s", format_size(n).text). */
 struct figure {
     char text[32];

@@ -1,0 +1,310 @@
+/* riffle bench: speed, compile time and memory of the user's rules on the user's data. A rule's
+ * cost is measured by compiling it alone and scanning with it. There may be too many for that, so
+ * the suspects go first: those that the planner thinks costly, and those that match most. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <math.h>
+#include <unistd.h>
+
+#include "cli/commands.h"
+#include "cli/explanation.h"
+#include "cli/notices.h"
+#include "cli/source.h"
+#include "cli/terminal.h"
+#include "core/base/cpu.h"
+#include "core/base/error.h"
+
+#define SAMPLE_BYTES ((size_t)256 << 20)
+#define RULE_SAMPLE_BYTES ((size_t)4 << 20)
+#define SHOWN_RULES 10
+
+/* The input, and how it is scanned. */
+struct job {
+    const uint8_t *data;
+    size_t len, item_size;
+    enum riffle_report report;
+    double seconds; /* For the whole command. */
+};
+
+struct timing {
+    double first, best;
+    struct riffle_result result;
+};
+
+struct cost {
+    uint32_t rule;
+    double suspicion, speed;
+    uint64_t matches;
+};
+
+struct figures {
+    unsigned workers;
+    double compile[2], speed[2]; /* On one thread, and on all. */
+    uint64_t matches;
+    size_t undecided, measured;
+    struct cost *costs;
+};
+
+/* Scans for about `seconds`, and at least twice. The caller frees timing->result. */
+static enum riffle_code time_scans(const struct job *job, struct riffle_set *set,
+                                   struct riffle_pool *pool, double seconds, struct timing *timing,
+                                   struct riffle_error *err)
+{
+    size_t items = job->item_size ? (job->len + job->item_size - 1) / job->item_size : 0;
+    size_t *sizes = items ? calloc(items, sizeof *sizes) : NULL;
+    if (items && !sizes)
+        return error_nomem(err);
+    for (size_t i = 0; i < items; i++)
+        sizes[i] = MIN(job->item_size, job->len - i * job->item_size);
+    const struct riffle_scan_options options = {
+        .report = job->report, .count = true, .sizes = sizes, .item_count = items, .pool = pool};
+    enum riffle_code rc = RIFFLE_OK;
+    double deadline = seconds_now() + seconds;
+    timing->best = INFINITY;
+    for (unsigned round = 0; !rc && (round < 2 || seconds_now() < deadline); round++) {
+        double began = seconds_now();
+        rc = riffle_scan(set, job->data, job->len, &options, &timing->result, err);
+        double took = fmax(seconds_now() - began, 1e-9);
+        timing->first = round ? timing->first : took;
+        timing->best = fmin(timing->best, took);
+    }
+    free(sizes);
+    return rc;
+}
+
+static enum riffle_code time_rule(const struct job *job, const struct ruleset *rules,
+                                  const struct ruleset_options *options, struct cost *cost,
+                                  struct riffle_error *err)
+{
+    const struct riffle_compile_options compiling = {.engine = options->engine,
+                                                     .whole = options->whole};
+    struct riffle_rule rule = riffle_set_rule(rules->set, cost->rule);
+    struct riffle_rules *alone = riffle_rules_new();
+    enum riffle_code rc = alone ? riffle_rules_add(alone, &rule, err) : error_nomem(err);
+    if (rc) {
+        riffle_rules_free(alone);
+        return rc;
+    }
+    struct riffle_set *set;
+    rc = riffle_compile(alone, &compiling, &set, err);
+    if (rc)
+        return rc;
+    struct job sample = *job;
+    sample.len = MIN(job->len, RULE_SAMPLE_BYTES);
+    struct timing timing = {0};
+    rc = time_scans(&sample, set, NULL, 0, &timing, err);
+    cost->speed = rc ? 0 : (double)sample.len / timing.best;
+    riffle_result_fini(&timing.result);
+    riffle_set_unref(set);
+    return rc;
+}
+
+static int by_suspicion(const void *left, const void *right)
+{
+    const struct cost *a = left, *b = right;
+    if (a->suspicion != b->suspicion)
+        return a->suspicion > b->suspicion ? -1 : 1;
+    return (a->rule > b->rule) - (a->rule < b->rule);
+}
+
+static int by_speed(const void *left, const void *right)
+{
+    const struct cost *a = left, *b = right;
+    return (a->speed > b->speed) - (a->speed < b->speed);
+}
+
+static enum riffle_code rank_rules(const struct job *job, const struct ruleset *rules,
+                                   const struct ruleset_options *options,
+                                   const struct explanation *plan, struct figures *figures,
+                                   struct riffle_error *err)
+{
+    const double nanoseconds_a_match = 20;
+    for (uint32_t i = 0; i < rules->count; i++) {
+        struct cost *cost = &figures->costs[i];
+        cost->rule = i;
+        cost->suspicion = plan->rules[i].cost * (double)job->len / 1024 +
+                          nanoseconds_a_match * (double)cost->matches;
+    }
+    qsort(figures->costs, rules->count, sizeof *figures->costs, by_suspicion);
+    enum riffle_code rc = RIFFLE_OK;
+    double deadline = seconds_now() + job->seconds * 0.6;
+    do {
+        rc = time_rule(job, rules, options, &figures->costs[figures->measured++], err);
+        progress_show("timing each rule", figures->measured * MIN(job->len, RULE_SAMPLE_BYTES), 0);
+    } while (!rc && figures->measured < rules->count && seconds_now() < deadline);
+    qsort(figures->costs, figures->measured, sizeof *figures->costs, by_speed);
+    progress_clear();
+    return rc;
+}
+
+/* Loads the rules afresh and times them: on one thread in slot 0, on all in slot 1. */
+static enum riffle_code time_set(const struct job *job, struct ruleset_options options, int slot,
+                                 struct ruleset *rules, struct figures *figures,
+                                 struct riffle_error *err)
+{
+    options.threads = slot ? figures->workers : 1;
+    ruleset_fini(rules);
+    enum riffle_code rc = ruleset_load(&options, rules, err);
+    if (rc)
+        return rc;
+    if (!rules->set || !rules->count)
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "%s",
+                         rules->set ? "there are no rules to time"
+                                    : "bench times literals and regexes; for IDS rules, 'riffle "
+                                      "explain' names the costly ones");
+    free(figures->costs);
+    figures->costs = calloc(rules->count, sizeof *figures->costs);
+    struct timing timing = {0};
+    rc = figures->costs ? time_scans(job, rules->set, rules->pool, job->seconds * 0.2, &timing, err)
+                        : error_nomem(err);
+    figures->matches = 0;
+    for (size_t i = 0; !rc && i < timing.result.count_count; i++) {
+        const struct riffle_count *count = &timing.result.counts[i];
+        figures->matches += figures->costs[count->rule].matches = count->count;
+    }
+    figures->undecided = timing.result.incomplete_count;
+    figures->compile[slot] = rules->load_seconds + timing.first - timing.best;
+    figures->speed[slot] = rc ? 0 : (double)job->len / timing.best;
+    riffle_result_fini(&timing.result);
+    return rc;
+}
+
+static void print_readable(const struct job *job, const struct ruleset *rules,
+                           const struct explanation *plan, const struct figures *figures)
+{
+    printf("%s rule%s on %s, with %s: %s match%s\n\n", format_count(rules->count).text,
+           plural(rules->count), format_size((double)job->len).text, cpu_isa_name(cpu_isa()),
+           format_count(figures->matches).text, figures->matches == 1 ? "" : "es");
+    printf("Threads      Scan    Compile\n");
+    for (int slot = 0; slot <= (figures->workers > 1); slot++)
+        printf("%7u %7s/s %10s\n", slot ? figures->workers : 1,
+               format_size(figures->speed[slot]).text, format_seconds(figures->compile[slot]).text);
+    printf("\nMemory after scanning: %s\n", format_size((double)ruleset_bytes(rules)).text);
+    if (figures->undecided)
+        printf("Rules that could not be decided: %zu\n", figures->undecided);
+    printf("\nCostliest rules, each scanned alone (%s of %s timed):\n"
+           "      Scan      Matches  Method\n",
+           format_count(figures->measured).text, format_count(rules->count).text);
+    for (size_t i = 0; i < MIN(figures->measured, (size_t)SHOWN_RULES); i++) {
+        const struct cost *cost = &figures->costs[i];
+        printf("%8s/s %12s  %-10s ", format_size(cost->speed).text,
+               format_count(cost->matches).text, plan->rules[cost->rule].method);
+        print_rule_label(rules, cost->rule);
+        putchar('\n');
+    }
+}
+
+static enum status print_json(const struct job *job, const struct ruleset *rules,
+                              const struct explanation *plan, const struct figures *figures)
+{
+    struct writer out = {0};
+    writer_text(&out, "{");
+    notices_write_json(&out, rules);
+    writer_format(&out, ",\"input_bytes\":%zu,\"matches\":%" PRIu64 ",\"incomplete\":%zu", job->len,
+                  figures->matches, figures->undecided);
+    writer_format(&out, ",\"isa\":\"%s\",\"runs\":[", cpu_isa_name(cpu_isa()));
+    for (int slot = 0; slot <= (figures->workers > 1); slot++)
+        writer_format(&out, "%s{\"threads\":%u,\"scan_mb_s\":%.3f,\"compile_ms\":%.3f}",
+                      slot ? "," : "", slot ? figures->workers : 1, figures->speed[slot] / 1e6,
+                      figures->compile[slot] * 1e3);
+    writer_format(&out, "],\"timed_rules\":%zu,\"costly\":[", figures->measured);
+    for (size_t i = 0; i < MIN(figures->measured, (size_t)SHOWN_RULES); i++) {
+        const struct cost *cost = &figures->costs[i];
+        writer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
+        writer_string(&out, riffle_set_id(rules->set, cost->rule));
+        writer_text(&out, ",\"method\":");
+        writer_string(&out, plan->rules[cost->rule].method);
+        writer_format(&out, ",\"scan_mb_s\":%.3f,\"matches\":%" PRIu64 "}", cost->speed / 1e6,
+                      cost->matches);
+    }
+    writer_text(&out, "]}\n");
+    return print_writer(&out);
+}
+
+static enum status measure(const struct job *job, const struct ruleset_options *options, bool json)
+{
+    struct figures figures = {.workers = options->threads ? options->threads : cpu_count()};
+    struct ruleset rules = {0};
+    struct explanation plan = {0};
+    struct riffle_error err;
+    enum status status = STATUS_TROUBLE;
+    enum riffle_code rc = time_set(job, *options, 0, &rules, &figures, &err);
+    if (!rc && figures.workers > 1)
+        rc = time_set(job, *options, 1, &rules, &figures, &err);
+    if (!rc && explanation_gather(&rules, NULL, &plan)) {
+        rc = rank_rules(job, &rules, options, &plan, &figures, &err);
+        status = STATUS_CLEAN;
+    }
+    if (rc)
+        status = complain_of(&err);
+    else if (!status && json)
+        status = print_json(job, &rules, &plan, &figures);
+    else if (!status)
+        print_readable(job, &rules, &plan, &figures);
+    explanation_fini(&plan);
+    ruleset_fini(&rules);
+    free(figures.costs);
+    return status;
+}
+
+static enum status read_sample(const char *path, struct source *source)
+{
+    if (!source_init(source, SAMPLE_BYTES, false))
+        return complain("out of memory");
+    int fd = strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return complain("%s: %s", path, strerror(errno));
+    struct riffle_error err;
+    source_begin(source, path, fd);
+    enum riffle_code rc = source_read(source, SAMPLE_BYTES, INFINITY, &err);
+    close(fd);
+    if (rc || !source->end)
+        return complain("%s: %s", path, rc ? err.message : "there is nothing to scan");
+    if (!source->ended)
+        complain("%s: timing the first %zu MiB", path, SAMPLE_BYTES >> 20);
+    return STATUS_CLEAN;
+}
+
+static enum status run_bench(const struct args *args)
+{
+    struct ruleset_options options;
+    struct source source = {0};
+    uint64_t item_size = 0, seconds = 3;
+    unsigned report = RIFFLE_REPORT_ALL;
+    enum status status = STATUS_TROUBLE;
+    if (ruleset_parse_flags(args, false, &options) &&
+        args_number(args, "item-size", 1, SAMPLE_BYTES, &item_size) &&
+        args_number(args, "seconds", 1, 3600, &seconds) &&
+        args_choice(args, "report", report_names, &report))
+        status = read_sample(args->operands[0], &source);
+    if (!status) {
+        const struct job job = {source.data, (size_t)source.end, (size_t)item_size,
+                                (enum riffle_report)report, (double)seconds};
+        status = measure(&job, &options, args_has(args, "json"));
+    }
+    source_fini(&source);
+    free(options.paths);
+    return status;
+}
+
+static const struct flag bench_flags[] = {
+    {"item-size", "BYTES", "Cut the file into independent items, like packets", 0, false},
+    {"report", "MODE", "all (default), first of each rule, or any one match", 0, false},
+    {"seconds", "N", "Measure for about this long (default 3)", 0, false},
+    {0},
+};
+
+const struct command bench_command = {
+    .name = "bench",
+    .summary = "Measure speed, compile time and memory, and find the slowest rules",
+    .usage = "[FLAGS] --rules PATH FILE",
+    .details = "Compile time includes reading the rules and whatever the first scan builds.\n\n"
+               "Examples:\n"
+               "  riffle bench --rules secrets.pat sample.log\n"
+               "  riffle bench --rules waf.pat --item-size 1460 --report first traffic.bin\n",
+    .flags = {ruleset_flags, compile_flags, bench_flags, json_flags},
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = run_bench,
+};

@@ -1,0 +1,88 @@
+/* riffle check: loads rules as the daemon would, and says what did not load. */
+#include "cli/commands.h"
+#include "cli/notices.h"
+#include "cli/terminal.h"
+
+static enum status print_report(const struct ruleset *rules, bool valid)
+{
+    if (!notices_print_by_reason("Warnings", rules->warnings, rules->warning_count) ||
+        !notices_print_by_reason(valid ? "Skipped" : "Not loaded", rules->skipped,
+                                 rules->skipped_count))
+        return complain("out of memory");
+    if (valid)
+        printf("Loaded %s rule%s in %s; the set takes %s. %zu skipped, %zu warning%s.\n",
+               format_count(rules->count).text, plural(rules->count),
+               format_seconds(rules->load_seconds).text,
+               format_size((double)ruleset_bytes(rules)).text, rules->skipped_count,
+               rules->warning_count, plural(rules->warning_count));
+    else
+        printf("The load fails. With --skip-invalid, %s rule%s would load.\n",
+               format_count(rules->count).text, plural(rules->count));
+    return STATUS_CLEAN;
+}
+
+/* `rules` is NULL when nothing loads, and `err` when the rules are valid. */
+static enum status print_json(const struct ruleset *rules, const struct riffle_error *err)
+{
+    struct writer out = {0};
+    writer_text(&out, err ? "{\"ok\":false" : "{\"ok\":true");
+    if (err) {
+        writer_text(&out, ",\"error\":{\"message\":");
+        writer_string(&out, err->message);
+        writer_text(&out, ",\"file\":");
+        writer_string(&out, err->file);
+        writer_format(&out, ",\"line\":%u,\"column\":%u}", err->line, err->column);
+    }
+    if (rules) {
+        writer_text(&out, ",");
+        notices_write_json(&out, rules);
+    }
+    writer_text(&out, "}\n");
+    return print_writer(&out);
+}
+
+/* After the first fault, a load that skips invalid rules finds all the others in one go. */
+static enum status check(struct ruleset_options *options, bool json)
+{
+    struct ruleset rules;
+    struct riffle_error err, later;
+    bool valid = !ruleset_load(options, &rules, &err), loaded = valid;
+    if (!valid)
+        complain_of(&err);
+    if (!valid && err.line && !options->skip_invalid) {
+        options->skip_invalid = true;
+        loaded = !ruleset_load(options, &rules, &later);
+    }
+    enum status status = STATUS_CLEAN;
+    if (json)
+        status = print_json(loaded ? &rules : NULL, valid ? NULL : &err);
+    else if (loaded)
+        status = print_report(&rules, valid);
+    ruleset_fini(&rules);
+    return valid ? status : STATUS_TROUBLE;
+}
+
+static enum status run_check(const struct args *args)
+{
+    struct ruleset_options options;
+    enum status status = STATUS_TROUBLE;
+    if (ruleset_parse_flags(args, true, &options))
+        status = check(&options, args_has(args, "json"));
+    free(options.paths);
+    return status;
+}
+
+const struct command check_command = {
+    .name = "check",
+    .summary = "Load rules, and list those that are invalid or skipped",
+    .usage = "[FLAGS] --rules PATH",
+    .details = "Exits 0 when the rules load and 2 when they do not. Paths may also be given\n"
+               "without --rules.\n\n"
+               "Examples:\n"
+               "  riffle check --rules rules/ && riffle reload\n"
+               "  riffle check emerging-all.rules\n"
+               "  riffle check --json --engine dfa motifs.pat\n",
+    .flags = {ruleset_flags, compile_flags, json_flags},
+    .max_operands = SIZE_MAX,
+    .run = run_check,
+};

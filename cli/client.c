@@ -1,0 +1,200 @@
+#include "cli/client.h"
+
+#include <signal.h>
+
+#include "cli/terminal.h"
+#include "cli/transport.h"
+#include "core/base/error.h"
+#include "proto/writer.h"
+
+#define DEFAULT_TIMEOUT_S 300
+#define READ_BYTES ((size_t)64 << 10)
+#define MAX_REPLY_BYTES ((size_t)1 << 30)
+
+struct client {
+    struct transport transport;
+    struct writer received;
+    bool broken;
+    char refusal[32];
+};
+
+const struct flag set_flags[] = {{"set", "NAME", "The daemon's rule set", 's', false}, {0}};
+
+const struct flag client_flags[] = {
+    {"connect", "ADDRESS", "The daemon: unix:PATH, tcp:HOST:PORT or tls:HOST:PORT", 'c', false},
+    {"timeout", "SECONDS", "Give up on a silent daemon (default 300; 0 never)", 0, false},
+    {"tls-ca", "FILE", "Trust this issuer in place of the system's", 0, false},
+    {"tls-cert", "FILE", "Present this client certificate", 0, false},
+    {"tls-key", "FILE", "Its private key, when that is a file of its own", 0, false},
+    {0},
+};
+
+/* A closed stdout should end the program quietly, but a lost daemon deserves a message, and
+ * OpenSSL writes without MSG_NOSIGNAL. So SIGPIPE is ignored only while we talk to the daemon. */
+static sighandler_t ignore_sigpipe(void)
+{
+    return signal(SIGPIPE, SIG_IGN);
+}
+
+static bool parse_flags(const struct args *args, struct transport *transport)
+{
+    struct riffle_error err;
+    const char *text = args_value(args, "connect");
+    if (text ? address_parse(text, &transport->address, &err)
+             : address_default_connect(&transport->address, &err)) {
+        complain_of(&err);
+        return false;
+    }
+    uint64_t timeout_s = DEFAULT_TIMEOUT_S;
+    if (!args_number(args, "timeout", 0, 1000000, &timeout_s))
+        return false;
+    transport->timeout_s = (unsigned)timeout_s;
+    transport->ca = args_value(args, "tls-ca");
+    transport->cert = args_value(args, "tls-cert");
+    transport->key = args_value(args, "tls-key");
+    if ((transport->ca || transport->cert) && transport->address.kind != ADDRESS_TLS)
+        args_mistake(args, "the flags for TLS need --connect tls:HOST:PORT");
+    else if (transport->key && !transport->cert)
+        args_mistake(args, "--tls-key needs --tls-cert");
+    else
+        return true;
+    return false;
+}
+
+struct client *client_open(const struct args *args)
+{
+    struct client *client = calloc(1, sizeof *client);
+    if (!client) {
+        complain("out of memory");
+        return NULL;
+    }
+    if (!parse_flags(args, &client->transport)) {
+        free(client);
+        return NULL;
+    }
+    struct riffle_error err;
+    sighandler_t usual = ignore_sigpipe();
+    enum riffle_code rc = transport_connect(&client->transport, &err);
+    signal(SIGPIPE, usual);
+    if (!rc)
+        return client;
+    complain_of(&err);
+    if (!args_has(args, "connect"))
+        fprintf(stderr, "Start riffled, or name a daemon with --connect%s.\n",
+                strcmp(args->command->name, "scan") == 0 ? ", or scan without one with --rules"
+                                                         : "");
+    client_free(client);
+    return NULL;
+}
+
+void client_free(struct client *client)
+{
+    if (!client)
+        return;
+    sighandler_t usual = ignore_sigpipe();
+    transport_close(&client->transport);
+    signal(SIGPIPE, usual);
+    writer_fini(&client->received);
+    free(client);
+}
+
+bool client_passes_descriptors(const struct client *client)
+{
+    return client->transport.address.kind == ADDRESS_UNIX;
+}
+
+bool client_is_broken(const struct client *client)
+{
+    return client->broken;
+}
+
+const char *client_refusal(const struct client *client)
+{
+    return client->refusal;
+}
+
+static enum riffle_code send_request(struct client *client, json_t *request,
+                                     const struct payload *payload, struct riffle_error *err)
+{
+    bool raw = payload && payload->data;
+    if (payload && json_object_set_new(request, raw ? "size" : "fd",
+                                       raw ? json_integer((json_int_t)payload->len) : json_true()))
+        return error_nomem(err);
+    char *line = json_dumps(request, JSON_COMPACT);
+    if (!line)
+        return error_nomem(err);
+    size_t len = strlen(line);
+    line[len++] = '\n';
+    enum riffle_code rc =
+        transport_send(&client->transport, line, len, payload && !raw ? payload->fd : -1, err);
+    free(line);
+    if (!rc && raw)
+        rc = transport_send(&client->transport, payload->data, payload->len, -1, err);
+    return rc;
+}
+
+static json_t *receive_reply(struct client *client, struct riffle_error *err)
+{
+    struct writer *in = &client->received;
+    const char *end = in->len ? memchr(in->data, '\n', in->len) : NULL;
+    while (!end && in->len < MAX_REPLY_BYTES) {
+        size_t got;
+        if (!writer_reserve(in, READ_BYTES)) {
+            error_nomem(err);
+            return NULL;
+        }
+        if (transport_receive(&client->transport, in->data + in->len, READ_BYTES, &got, err))
+            return NULL;
+        end = memchr(in->data + in->len, '\n', got);
+        in->len += got;
+    }
+    size_t len = end ? (size_t)(end + 1 - in->data) : in->len;
+    json_t *reply = json_loadb(in->data, len, JSON_ALLOW_NUL, NULL);
+    if (!json_is_boolean(json_object_get(reply, "ok"))) {
+        error_set(err, RIFFLE_ERR_IO, "%s does not answer like riffled: %.*s",
+                  client->transport.address.text, (int)MIN(len - 1, (size_t)60), in->data);
+        json_decref(reply);
+        return NULL;
+    }
+    in->len -= len;
+    memmove(in->data, in->data + len, in->len);
+    return reply;
+}
+
+static void note_refusal(struct client *client, json_t *reply, struct riffle_error *err)
+{
+    const char *code = "error", *message = "the daemon gave no reason";
+    const char *excerpt = "";
+    int caret = 0;
+    json_unpack(reply, "{s:{s?s, s?s, s?s, s?i}}", "error", "code", &code, "message", &message,
+                "excerpt", &excerpt, "caret", &caret);
+    snprintf(client->refusal, sizeof client->refusal, "%s", code);
+    error_set(err, RIFFLE_ERR_ARGUMENT, "%s (%s)", message, code);
+    error_escape(err->excerpt, sizeof err->excerpt, (const uint8_t *)excerpt, strlen(excerpt));
+    err->caret = (unsigned)MIN((size_t)caret, sizeof err->excerpt);
+}
+
+json_t *client_call(struct client *client, json_t *request, const struct payload *payload,
+                    struct riffle_error *err)
+{
+    client->refusal[0] = '\0';
+    if (!request) {
+        error_set(err, RIFFLE_ERR_ARGUMENT, "cannot make the request; names must be UTF-8");
+        return NULL;
+    }
+    sighandler_t usual = ignore_sigpipe();
+    enum riffle_code unsent = send_request(client, request, payload, err);
+    /* A daemon that hangs up on a request says why first. */
+    struct riffle_error unheard;
+    json_t *reply =
+        unsent && unsent != RIFFLE_ERR_IO ? NULL : receive_reply(client, unsent ? &unheard : err);
+    signal(SIGPIPE, usual);
+    json_decref(request);
+    client->broken |= unsent || !reply;
+    if (json_is_false(json_object_get(reply, "ok")))
+        note_refusal(client, reply, err);
+    else if (!unsent)
+        return reply;
+    json_decref(reply);
+    return NULL;
+}

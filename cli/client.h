@@ -1,0 +1,37 @@
+/* A blocking connection to riffled: one request, then its reply. */
+#ifndef RIFFLE_CLI_CLIENT_H
+#define RIFFLE_CLI_CLIENT_H
+#include <jansson.h>
+
+#include "cli/command.h"
+#include "core/riffle.h"
+
+extern const struct flag client_flags[]; /* --connect, --timeout and the flags for TLS. */
+extern const struct flag set_flags[];    /* --set alone. */
+
+struct client;
+
+/* On NULL, the reason has been printed. */
+struct client *client_open(const struct args *args);
+void client_free(struct client *client);
+
+bool client_passes_descriptors(const struct client *client);
+
+/* True once the connection can carry no more requests. */
+bool client_is_broken(const struct client *client);
+
+/* The bytes that a request carries: `data`, or when that is NULL the descriptor. */
+struct payload {
+    const uint8_t *data;
+    size_t len;
+    int fd;
+};
+
+/* Takes `request`, where NULL counts as out of memory; payload may be NULL. Returns the reply, for
+ * the caller to release, or fills *err and returns NULL. The daemon's refusal is a failure too. */
+json_t *client_call(struct client *client, json_t *request, const struct payload *payload,
+                    struct riffle_error *err);
+
+/* The daemon's code for refusing the last request, such as "unknown_set", or "". */
+const char *client_refusal(const struct client *client);
+#endif

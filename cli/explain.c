@@ -1,0 +1,193 @@
+/* riffle explain: how each rule is matched and why, as text, JSON or a drawing. */
+#include "cli/commands.h"
+#include "cli/explanation.h"
+#include "cli/notices.h"
+#include "cli/terminal.h"
+
+#define COSTLY_RULES 10
+
+static void print_rules(const struct ruleset *rules, const struct explanation *plan)
+{
+    for (uint32_t i = 0; i < plan->count && !ferror(stdout); i++) {
+        print_rule_label(rules, i);
+        printf("\n    %s: ", plan->rules[i].method);
+        print_text(stdout, plan->rules[i].reason);
+        putchar('\n');
+    }
+    putchar('\n');
+}
+
+static void print_automata(const struct explanation *plan)
+{
+    size_t index;
+    json_t *automaton;
+    if (json_array_size(plan->automata))
+        puts("Automata and filters:");
+    json_array_foreach(plan->automata, index, automaton)
+    {
+        const char *name, *joint = "";
+        json_t *value;
+        json_object_foreach(automaton, name, value)
+        {
+            if (json_is_string(value)) {
+                printf("  %s:", json_string_value(value));
+                continue;
+            }
+            printf("%s %s %s", joint, name, format_count((uint64_t)json_integer_value(value)).text);
+            joint = ",";
+        }
+        putchar('\n');
+    }
+    if (json_array_size(plan->automata))
+        putchar('\n');
+}
+
+static void print_costliest(const struct ruleset *rules, const struct explanation *plan)
+{
+    uint32_t costly[COSTLY_RULES];
+    size_t count = explanation_costliest(plan, costly, ARRAY_LEN(costly));
+    if (!count)
+        return;
+    puts("Costliest rules, in estimated nanoseconds for each KiB ('riffle bench' measures them):");
+    for (size_t i = 0; i < count; i++) {
+        printf("  %8.1f  %-10s ", plan->rules[costly[i]].cost, plan->rules[costly[i]].method);
+        print_rule_label(rules, costly[i]);
+        putchar('\n');
+    }
+    putchar('\n');
+}
+
+static void print_totals(const struct ruleset *rules, const struct explanation *plan)
+{
+    struct {
+        const char *method; /* Interned, so its address identifies it. */
+        size_t count;
+    } totals[32];
+    size_t kinds = 0;
+    for (size_t i = 0; i < plan->count; i++) {
+        size_t kind = 0;
+        while (kind < kinds && totals[kind].method != plan->rules[i].method)
+            kind++;
+        if (kind < kinds) {
+            totals[kind].count++;
+        } else if (kinds < ARRAY_LEN(totals)) {
+            totals[kinds].method = plan->rules[i].method;
+            totals[kinds++].count = 1;
+        }
+    }
+    printf("%s rule%s in %s", format_count(rules->count).text, plural(rules->count),
+           format_size((double)ruleset_bytes(rules)).text);
+    for (size_t i = 0; i < kinds; i++)
+        printf("%s %s %s", i ? "," : ":", format_count(totals[i].count).text, totals[i].method);
+    puts(".");
+}
+
+/* The summary comes last, where it stays in view below thousands of rules. */
+static enum status print_readable(const struct ruleset *rules, const struct explanation *plan,
+                                  bool brief)
+{
+    if (!brief)
+        print_rules(rules, plan);
+    print_automata(plan);
+    if (!notices_print_by_reason("Warnings", rules->warnings, rules->warning_count) ||
+        !notices_print_by_reason("Skipped", rules->skipped, rules->skipped_count))
+        return complain("out of memory");
+    print_costliest(rules, plan);
+    print_totals(rules, plan);
+    return STATUS_CLEAN;
+}
+
+static int append_json(const char *bytes, size_t len, void *out)
+{
+    writer_bytes(out, bytes, len);
+    return 0;
+}
+
+static enum status print_json(const struct ruleset *rules, const struct explanation *plan,
+                              bool brief)
+{
+    struct writer out = {0};
+    char sid[SID_SIZE];
+    writer_text(&out, "{");
+    notices_write_json(&out, rules);
+    writer_text(&out, ",\"automata\":");
+    out.failed |= json_dump_callback(plan->automata, append_json, &out, JSON_COMPACT) != 0;
+
+    uint32_t costly[COSTLY_RULES];
+    size_t count = explanation_costliest(plan, costly, ARRAY_LEN(costly));
+    writer_text(&out, ",\"costly\":[");
+    for (size_t i = 0; i < count; i++) {
+        writer_text(&out, i ? "," : "");
+        writer_string(&out, ruleset_label(rules, costly[i], sid).id);
+    }
+    writer_text(&out, brief ? "" : "],\"plan\":[");
+    for (uint32_t i = 0; !brief && i < plan->count; i++) {
+        writer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
+        writer_string(&out, ruleset_label(rules, i, sid).id);
+        writer_text(&out, ",\"method\":");
+        writer_string(&out, plan->rules[i].method);
+        writer_text(&out, ",\"reason\":");
+        writer_string(&out, plan->rules[i].reason);
+        writer_format(&out, ",\"cost\":%.1f}", plan->rules[i].cost);
+    }
+    writer_text(&out, "]}\n");
+    return print_writer(&out);
+}
+
+static enum status print_dot(const struct ruleset *rules)
+{
+    char *drawing = NULL;
+    size_t len = 0;
+    FILE *dot = open_memstream(&drawing, &len);
+    if (!dot)
+        return complain("out of memory");
+    struct explanation plan;
+    enum status status = explanation_gather(rules, dot, &plan) ? STATUS_CLEAN : STATUS_TROUBLE;
+    explanation_fini(&plan);
+    if (fclose(dot))
+        status = complain("out of memory");
+    else if (!status && !len)
+        status = complain("these rules leave no whole automaton to draw; try --engine dfa");
+    else if (!status)
+        fwrite(drawing, 1, len, stdout);
+    free(drawing);
+    return status;
+}
+
+static enum status run_explain(const struct args *args)
+{
+    bool dot = args_has(args, "dot"), json = args_has(args, "json");
+    if (dot && json)
+        return args_mistake(args, "--dot and --json exclude each other");
+    struct ruleset rules;
+    if (!ruleset_open(args, true, &rules))
+        return STATUS_TROUBLE;
+    struct explanation plan = {0};
+    enum status status = STATUS_TROUBLE;
+    if (dot)
+        status = print_dot(&rules);
+    else if (explanation_gather(&rules, NULL, &plan))
+        status = (json ? print_json : print_readable)(&rules, &plan, args_has(args, "summary"));
+    explanation_fini(&plan);
+    ruleset_fini(&rules);
+    return status;
+}
+
+static const struct flag explain_flags[] = {
+    {"summary", NULL, "Leave out the list of rules", 0, false},
+    {"dot", NULL, "Draw the automata for Graphviz", 0, false},
+    {0},
+};
+
+const struct command explain_command = {
+    .name = "explain",
+    .summary = "Say how each rule is matched, and which are costly",
+    .usage = "[FLAGS] --rules PATH",
+    .details = "Examples:\n"
+               "  riffle explain --rules secrets.pat\n"
+               "  riffle explain --rules motif.pat --engine sfa --whole --json\n"
+               "  riffle explain --rules motif.pat --dot | dot -Tsvg > motif.svg\n",
+    .flags = {ruleset_flags, compile_flags, explain_flags, json_flags},
+    .max_operands = SIZE_MAX,
+    .run = run_explain,
+};

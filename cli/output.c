@@ -1,0 +1,217 @@
+#include "cli/output.h"
+
+#include <inttypes.h>
+
+#include "cli/terminal.h"
+#include "core/base/error.h"
+
+#define MATCH_COLUMNS ((size_t)120) /* Shown of a long match. */
+#define MOST_RIVALS 256             /* How far ahead to look for a longer form of a match. */
+
+#define FILE_COLOUR "35"
+#define PLACE_COLOUR "32"
+#define RULE_COLOUR "36"
+#define MATCH_COLOUR "1;31"
+#define PLAIN ""
+
+static void paint(const struct output *output, const char *colour)
+{
+    if (output->colour)
+        printf("\x1b[%sm", colour);
+}
+
+static void print_painted(const struct output *output, const char *colour, const char *text)
+{
+    paint(output, colour);
+    print_text(stdout, text);
+    paint(output, PLAIN);
+}
+
+static void print_rule(const struct output *output, const char *rule)
+{
+    fputs(": rule ", stdout);
+    print_painted(output, RULE_COLOUR, rule);
+}
+
+static bool is_line_end(uint8_t byte)
+{
+    return byte == '\n' || byte == '\r';
+}
+
+static void print_before(const struct source *source, uint64_t start, uint64_t line_start)
+{
+    uint64_t from = start, least = MAX(line_start, source->base);
+    for (size_t width = 0; from > least && width < CONTEXT_BYTES;)
+        width += escaped_width(*source_at(source, --from));
+    if (from > line_start) {
+        fputs("...", stdout);
+        for (int i = 0; i < 3 && from < start && continues_character(*source_at(source, from)); i++)
+            from++;
+    }
+    while (from < start && (*source_at(source, from) == ' ' || *source_at(source, from) == '\t'))
+        from++;
+    print_escaped(stdout, source_at(source, from), (size_t)(start - from));
+}
+
+static void print_after(const struct source *source, uint64_t end)
+{
+    const uint8_t *text = source_at(source, end);
+    size_t len = 0, room = (size_t)MIN(source->end - end, CONTEXT_BYTES + 1);
+    while (len < room && !is_line_end(text[len]))
+        len++;
+    print_clipped(stdout, text, len, CONTEXT_BYTES);
+}
+
+/* file:line:column: rule ID "text": its line. Colour marks the text in place of the quotes. */
+static void print_in_context(const struct output *output, struct source *source,
+                             const struct finding *match)
+{
+    bool whole = match->start >= source->base && match->start <= match->end;
+    uint64_t start = whole ? match->start : MAX(match->end, source->base + 1) - 1;
+    const uint8_t *text = source_at(source, start);
+    size_t len = (size_t)(match->end - start);
+    struct place place = source_place(source, start);
+    paint(output, PLACE_COLOUR);
+    printf(":%" PRIu64 ":%" PRIu64, place.line, start - place.line_start + 1);
+    paint(output, PLAIN);
+    print_rule(output, match->rule);
+    if (!whole) {
+        fputs(" ends here", stdout);
+    } else if (!output->colour) {
+        fputs(" \"", stdout);
+        print_clipped(stdout, text, len, MATCH_COLUMNS);
+        putchar('"');
+    }
+    fputs(": ", stdout);
+    print_before(source, start, place.line_start);
+    paint(output, MATCH_COLOUR);
+    print_clipped(stdout, text, len, MATCH_COLUMNS);
+    paint(output, PLAIN);
+    if (!len || text[len - 1] != '\n')
+        print_after(source, match->end);
+}
+
+static enum riffle_code print_readable(const struct output *output, struct source *source,
+                                       const struct finding *match, struct riffle_error *err)
+{
+    if (source->rewinds && source_read(source, match->end + CONTEXT_BYTES + 1, 0, err))
+        return err->code;
+    print_painted(output, FILE_COLOUR, source->name);
+    if (match->message) {
+        print_rule(output, match->rule);
+        fputs(": ", stdout);
+        print_text(stdout, match->message);
+    } else if (match->end < source->base || match->end > source->end) {
+        print_rule(output, match->rule);
+        printf(" ends at byte %" PRIu64, match->end);
+    } else {
+        print_in_context(output, source, match);
+    }
+    putchar('\n');
+    return RIFFLE_OK;
+}
+
+/* A rule like \d+ ends after every digit. People want the longest of such a run. */
+static bool grows_by_a_byte(const struct finding *match, size_t later)
+{
+    for (size_t i = 1; i <= MIN(later, (size_t)MOST_RIVALS) && match[i].end <= match->end + 1; i++)
+        if (match[i].end > match->end && match[i].start == match->start &&
+            strcmp(match[i].rule, match->rule) == 0)
+            return true;
+    return false;
+}
+
+static enum riffle_code print_json(struct output *output, const struct source *source,
+                                   const struct finding *finding, struct riffle_error *err)
+{
+    struct writer *line = &output->line;
+    line->len = 0;
+    writer_text(line, "{\"file\":");
+    writer_string(line, source->name);
+    writer_text(line, ",\"rule\":");
+    writer_string(line, finding->rule);
+    writer_text(line, output->count ? ",\"count\":" : ",\"end\":");
+    writer_number(line, output->count ? finding->count : finding->end);
+    if (finding->message) {
+        writer_text(line, ",\"msg\":");
+        writer_string(line, finding->message);
+    }
+    writer_text(line, "}\n");
+    if (line->failed)
+        return error_nomem(err);
+    fwrite_unlocked(line->data, 1, line->len, stdout);
+    return RIFFLE_OK;
+}
+
+/* Adds to a rule's number in a table that is made on first use. False when out of memory. */
+static bool tally(json_t **table, const char *rule, uint64_t count)
+{
+    if (!*table)
+        *table = json_object();
+    json_int_t sum = json_integer_value(json_object_get(*table, rule)) + (json_int_t)count;
+    return json_object_set_new_nocheck(*table, rule, json_integer(sum)) == 0;
+}
+
+enum riffle_code output_found(struct output *output, struct source *source,
+                              const struct finding *found, size_t count, struct riffle_error *err)
+{
+    enum riffle_code rc = RIFFLE_OK;
+    if (!count || output->quiet)
+        return rc;
+    progress_clear();
+    for (size_t i = 0; !rc && i < count; i++) {
+        if (output_shows_text(output) && found[i].start != START_UNKNOWN &&
+            grows_by_a_byte(&found[i], count - 1 - i))
+            continue;
+        output->printed += output->count ? found[i].count : 1;
+        if (output->count)
+            rc = tally(&output->counts, found[i].rule, found[i].count) ? rc : error_nomem(err);
+        else if (output->json)
+            rc = print_json(output, source, &found[i], err);
+        else
+            rc = print_readable(output, source, &found[i], err);
+    }
+    return rc;
+}
+
+void output_undecided(struct output *output, const struct source *source,
+                      const struct finding_list *undecided)
+{
+    for (size_t i = 0; i < undecided->count; i++) {
+        const struct finding *finding = &undecided->items[i];
+        if (json_object_get(output->undecided, finding->rule))
+            continue;
+        complain("%s: incomplete: rule %s: %s", source->name, finding->rule, finding->message);
+        tally(&output->undecided, finding->rule, 1); /* A failure only repeats the message. */
+    }
+}
+
+enum riffle_code output_end_input(struct output *output, const struct source *source,
+                                  struct riffle_error *err)
+{
+    enum riffle_code rc = RIFFLE_OK;
+    const char *rule;
+    json_t *number;
+    json_object_foreach(output->counts, rule, number)
+    {
+        struct finding total = {.rule = rule, .count = (uint64_t)json_integer_value(number)};
+        progress_clear();
+        if (output->json) {
+            rc = rc ? rc : print_json(output, source, &total, err);
+            continue;
+        }
+        print_painted(output, FILE_COLOUR, source->name);
+        print_rule(output, rule);
+        printf(": %" PRIu64 "\n", total.count);
+    }
+    json_object_clear(output->counts);
+    json_object_clear(output->undecided);
+    return rc;
+}
+
+void output_fini(struct output *output)
+{
+    json_decref(output->counts);
+    json_decref(output->undecided);
+    writer_fini(&output->line);
+}

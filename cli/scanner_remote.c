@@ -1,0 +1,167 @@
+/* Scanning through the daemon. */
+#include "cli/ruleset.h"
+#include "cli/scanner.h"
+#include "cli/terminal.h"
+#include "core/base/error.h"
+
+struct remote {
+    struct scanner scanner;
+    struct client *client;
+    const char *set; /* NULL leaves it to the daemon. */
+    uint64_t threads;
+    bool streaming;
+    json_int_t stream;
+};
+
+/* NULL when a name is not UTF-8, or when out of memory. */
+static json_t *make_request(const struct remote *remote, const char *op, const struct query *query)
+{
+    json_t *tags = query->tag_count ? json_array() : NULL;
+    bool ok = tags || !query->tag_count;
+    for (size_t i = 0; ok && i < query->tag_count; i++)
+        ok = json_array_append_new(tags, json_string(query->tags[i])) == 0;
+    json_t *request =
+        json_pack("{s:s, s:s, s:I, s:o*}", "op", op, "report", report_names[query->report],
+                  "max_matches", (json_int_t)query->max_matches, "tags", tags);
+    ok = ok && !(remote->set && json_object_set_new(request, "set", json_string(remote->set)));
+    ok = ok && !(query->count && json_object_set_new(request, "count", json_true()));
+    ok = ok && !(query->start && json_object_set_new(request, "start", json_true()));
+    ok = ok && !(remote->threads && json_object_set_new(request, "threads",
+                                                        json_integer((json_int_t)remote->threads)));
+    if (!ok)
+        json_decref(request);
+    return ok ? request : NULL;
+}
+
+static bool read_matches(json_t *matches, struct finding_list *list)
+{
+    for (size_t i = 0; i < json_array_size(matches); i++) {
+        const json_t *match = json_array_get(matches, i);
+        const json_t *start = json_object_get(match, "start"), *end = json_object_get(match, "end");
+        struct finding finding = {
+            .rule = json_string_value(json_object_get(match, "rule")),
+            .start = start ? (uint64_t)json_integer_value(start) : START_UNKNOWN,
+            .end = (uint64_t)json_integer_value(end),
+        };
+        if (!finding.rule || !json_is_integer(end) || !finding_add(list, finding))
+            return false;
+    }
+    return true;
+}
+
+static bool read_counts(json_t *counts, struct finding_list *list)
+{
+    const char *rule;
+    json_t *count;
+    json_object_foreach(counts, rule, count)
+    {
+        if (!finding_add(
+                list, (struct finding){.rule = rule, .count = (uint64_t)json_integer_value(count)}))
+            return false;
+    }
+    return true;
+}
+
+static bool read_undecided(json_t *incomplete, struct finding_list *list)
+{
+    for (size_t i = 0; i < json_array_size(incomplete); i++) {
+        struct finding finding = {0};
+        if (json_unpack(json_array_get(incomplete, i), "{s:s, s:s}", "rule", &finding.rule,
+                        "reason", &finding.message) ||
+            !finding_add(list, finding))
+            return false;
+    }
+    return true;
+}
+
+/* Tells an error that belongs to this input from one that every input would meet. */
+static enum riffle_code classify(struct remote *remote, struct riffle_error *err)
+{
+    const char *refusal = client_refusal(remote->client);
+    remote->scanner.failed = client_is_broken(remote->client);
+    if (strcmp(refusal, "too_large") == 0)
+        return RIFFLE_ERR_TOO_LARGE;
+    if (strcmp(refusal, "timeout") == 0)
+        return RIFFLE_ERR_TIMEOUT;
+    remote->scanner.failed |= strcmp(refusal, "overloaded") != 0;
+    return err->code;
+}
+
+/* Takes request. */
+static enum riffle_code exchange(struct remote *remote, json_t *request,
+                                 const struct payload *payload, struct findings *out,
+                                 struct riffle_error *err)
+{
+    findings_clear(out);
+    json_t *reply = out->strings = client_call(remote->client, request, payload, err);
+    if (!reply)
+        return classify(remote, err);
+    json_t *matches = json_object_get(reply, "matches"), *counts = json_object_get(reply, "counts");
+    out->truncated = json_is_true(json_object_get(reply, "truncated"));
+    if ((json_is_array(matches) || json_is_object(counts)) && read_matches(matches, &out->found) &&
+        read_counts(counts, &out->found) &&
+        read_undecided(json_object_get(reply, "incomplete"), &out->undecided))
+        return RIFFLE_OK;
+    return error_set(err, RIFFLE_ERR_IO, "cannot read the matches in the daemon's reply");
+}
+
+static enum riffle_code scan_remote(struct scanner *scanner, const struct query *query,
+                                    const struct payload *payload, struct findings *out,
+                                    struct riffle_error *err)
+{
+    struct remote *remote = (struct remote *)scanner;
+    return exchange(remote, make_request(remote, "scan", query), payload, out, err);
+}
+
+static json_t *stream_request(struct remote *remote, bool more)
+{
+    remote->streaming = more;
+    return json_pack("{s:s, s:I}", "op", more ? "feed" : "close", "stream", remote->stream);
+}
+
+static enum riffle_code open_remote(struct scanner *scanner, const struct query *query,
+                                    struct riffle_error *err)
+{
+    struct remote *remote = (struct remote *)scanner;
+    if (remote->streaming)
+        json_decref(client_call(remote->client, stream_request(remote, false), NULL, err));
+    json_t *reply = client_call(remote->client, make_request(remote, "open", query), NULL, err);
+    if (!reply)
+        return classify(remote, err);
+    remote->stream = json_integer_value(json_object_get(reply, "stream"));
+    remote->streaming = true;
+    json_decref(reply);
+    return RIFFLE_OK;
+}
+
+static enum riffle_code feed_remote(struct scanner *scanner, const struct payload *payload,
+                                    struct findings *out, struct riffle_error *err)
+{
+    struct remote *remote = (struct remote *)scanner;
+    return exchange(remote, stream_request(remote, payload != NULL), payload, out, err);
+}
+
+static void free_remote(struct scanner *scanner)
+{
+    client_free(((struct remote *)scanner)->client);
+    free(scanner);
+}
+
+struct scanner *scanner_remote_new(const struct args *args)
+{
+    static const struct scanner_ops ops = {scan_remote, open_remote, feed_remote, free_remote};
+    struct remote *remote = calloc(1, sizeof *remote);
+    if (!remote) {
+        complain("out of memory");
+        return NULL;
+    }
+    if (!args_number(args, "threads", 1, MAX_THREADS, &remote->threads) ||
+        !(remote->client = client_open(args))) {
+        free(remote);
+        return NULL;
+    }
+    remote->set = args_value(args, "set");
+    remote->scanner.ops = &ops;
+    remote->scanner.takes_descriptors = client_passes_descriptors(remote->client);
+    return &remote->scanner;
+}

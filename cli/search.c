@@ -1,0 +1,222 @@
+/* An input is scanned in one call when it is small enough, or when the daemon can take its
+ * descriptor. One that is larger, arrives slowly, or has more matches than a call returns goes
+ * through a stream, in pieces whose size follows the density of matches. */
+#include "cli/search.h"
+
+#include <math.h>
+
+#include "cli/terminal.h"
+#include "core/base/error.h"
+
+#define WINDOW_BYTES ((size_t)16 << 20)
+#define UNSPLIT_WINDOW_BYTES ((size_t)256 << 20) /* For rules that have no streams. */
+#define LEAST_PASSED_BYTES ((uint64_t)64 << 10)
+#define MOST_PASSED_BYTES ((uint64_t)256 << 20) /* Past it, a stream keeps the progress moving. */
+
+#define FIRST_PIECE_BYTES ((size_t)4 << 10)
+#define FILE_PIECE_BYTES ((size_t)1 << 20)
+#define PIPE_PIECE_BYTES ((size_t)64 << 10)
+#define CALL_MATCHES ((size_t)RIFFLE_DEFAULT_MAX_MATCHES)
+#define LEAD_BYTES                                                                                 \
+    ((uint64_t)64 << 10) /* How far back the start of a streamed match is sought.                  \
+                          */
+
+#define PATIENCE_SECONDS 0.1
+#define KEEP_ALIVE_SECONDS 5
+
+bool search_init(struct search *search)
+{
+    size_t capacity = search->scanner->ops->open ? WINDOW_BYTES : UNSPLIT_WINDOW_BYTES;
+    return source_init(&search->source, capacity + 1, output_shows_text(&search->output));
+}
+
+void search_fini(struct search *search)
+{
+    source_fini(&search->source);
+    findings_fini(&search->findings);
+    findings_fini(&search->starts);
+    output_fini(&search->output);
+}
+
+/* Prints the current findings but for the first `skip`. */
+static enum riffle_code report(struct search *search, size_t skip, struct riffle_error *err)
+{
+    const struct finding_list *found = &search->findings.found;
+    search->undecided |= search->findings.undecided.count > 0;
+    output_undecided(&search->output, &search->source, &search->findings.undecided);
+    if (found->count == skip)
+        return RIFFLE_OK;
+    search->reported += found->count - skip;
+    return output_found(&search->output, &search->source, found->items + skip, found->count - skip,
+                        err);
+}
+
+/* Leaves *done false when it takes a stream. */
+static enum riffle_code scan_at_once(struct search *search, bool *done, struct riffle_error *err)
+{
+    struct source *source = &search->source;
+    struct scanner *scanner = search->scanner;
+    bool streams = scanner->ops->open;
+    bool passed = scanner->takes_descriptors && source->origin == 0 &&
+                  source->size > LEAST_PASSED_BYTES && source->size <= MOST_PASSED_BYTES;
+    if (!passed && source->size < source->capacity &&
+        source_read(source, source->capacity, streams ? PATIENCE_SECONDS : INFINITY, err))
+        return err->code;
+    if (!passed && !source->ended)
+        return streams ? RIFFLE_OK
+                       : error_set(err, RIFFLE_ERR_TOO_LARGE,
+                                   "IDS rules take an input as one payload of at most %zu MiB",
+                                   UNSPLIT_WINDOW_BYTES >> 20);
+
+    struct query query = search->query;
+    query.start = output_shows_text(&search->output);
+    query.max_matches = CALL_MATCHES;
+    const struct payload payload = {passed ? NULL : source->data, (size_t)source->end, source->fd};
+    enum riffle_code rc = scanner->ops->scan(scanner, &query, &payload, &search->findings, err);
+    bool retry =
+        rc ? rc == RIFFLE_ERR_TOO_LARGE || rc == RIFFLE_ERR_TIMEOUT : search->findings.truncated;
+    if (rc && (!retry || !streams || scanner->failed))
+        return rc;
+    *done = !retry;
+    if (passed && source_rewind(source, err))
+        return err->code;
+    return retry ? RIFFLE_OK : report(search, 0, err);
+}
+
+/* A stream gives only ends, so the text around its matches is scanned again for their starts. A
+ * start that this cannot find stays unknown. */
+static enum riffle_code find_starts(struct search *search, struct riffle_error *err)
+{
+    const struct source *source = &search->source;
+    const struct finding_list *found = &search->findings.found, *again = &search->starts.found;
+    uint64_t first = found->items[0].end, last = found->items[found->count - 1].end;
+    uint64_t from = MAX(source->base, first - MIN(first, LEAD_BYTES));
+    uint64_t to = MIN(source->end, last + CONTEXT_BYTES);
+    if (to < from)
+        return RIFFLE_OK;
+    struct query query = search->query;
+    query.report = RIFFLE_REPORT_ALL;
+    query.start = true;
+    query.max_matches = 10 * CALL_MATCHES;
+    const struct payload payload = {source_at(source, from), (size_t)(to - from), -1};
+    if (search->scanner->ops->scan(search->scanner, &query, &payload, &search->starts, err))
+        return search->scanner->failed ? err->code : RIFFLE_OK;
+
+    size_t next = 0;
+    for (struct finding *match = found->items; match < found->items + found->count; match++) {
+        while (next < again->count && from + again->items[next].end < match->end)
+            next++;
+        for (size_t i = next; i < again->count && from + again->items[i].end == match->end; i++) {
+            if (strcmp(again->items[i].rule, match->rule) != 0)
+                continue;
+            uint64_t start = again->items[i].start;
+            match->start = start || !from ? from + start : START_UNKNOWN;
+            next = i + 1;
+            break;
+        }
+    }
+    return RIFFLE_OK;
+}
+
+/* Feeds a piece, or with NULL the end. `seen` counts this stream's findings: those that an earlier
+ * try has printed are passed over. */
+static enum riffle_code feed(struct search *search, const struct payload *piece, uint64_t *seen,
+                             struct riffle_error *err)
+{
+    struct findings *findings = &search->findings;
+    enum riffle_code rc = search->scanner->ops->feed(search->scanner, piece, findings, err);
+    if (rc || findings->truncated)
+        return rc;
+    size_t skip = (size_t)MIN(search->reported - *seen, findings->found.count);
+    *seen += findings->found.count;
+    if (skip < findings->found.count && output_shows_text(&search->output))
+        rc = find_starts(search, err);
+    return rc ? rc : report(search, skip, err);
+}
+
+/* Reads the next piece. One that is empty before the end keeps the daemon's connection open. */
+static enum riffle_code await_piece(struct source *source, uint64_t fed, size_t size,
+                                    struct payload *piece, struct riffle_error *err)
+{
+    if (!source->rewinds)
+        fflush(stdout);
+    if (source_read(source, fed + 1, KEEP_ALIVE_SECONDS, err) ||
+        source_read(source, fed + size + CONTEXT_BYTES + 1, PATIENCE_SECONDS, err))
+        return err->code;
+    *piece = (struct payload){source_at(source, fed), (size_t)MIN(source->end - fed, size), -1};
+    return RIFFLE_OK;
+}
+
+/* Stops early, with findings.truncated set, when a piece has too many matches. */
+static enum riffle_code scan_in_pieces(struct search *search, size_t largest,
+                                       struct riffle_error *err)
+{
+    struct source *source = &search->source;
+    struct query query = search->query;
+    query.max_matches = source->rewinds && largest > PIPE_PIECE_BYTES ? CALL_MATCHES : INT32_MAX;
+    enum riffle_code rc = search->scanner->ops->open(search->scanner, &query, err);
+    size_t size = MIN(FIRST_PIECE_BYTES, largest);
+    for (uint64_t fed = 0, seen = 0; !rc;) {
+        struct payload piece;
+        if (await_piece(source, fed, size, &piece, err))
+            return err->code;
+        bool last = !piece.len && source->ended;
+        rc = feed(search, last ? NULL : &piece, &seen, err);
+        if (last || search->findings.truncated || ferror(stdout) ||
+            (query.report == RIFFLE_REPORT_ANY && search->reported))
+            break;
+        fed += piece.len;
+        size_t matches = query.count ? 0 : search->findings.found.count;
+        if (matches < CALL_MATCHES / 8)
+            size = MIN(2 * size, largest);
+        else if (matches > CALL_MATCHES / 2)
+            size = (size + 1) / 2;
+        progress_show(source->name, search->done_bytes + fed, search->total_bytes);
+    }
+    return rc;
+}
+
+/* When matches suddenly grow too dense, the stream starts again with smaller pieces. */
+static enum riffle_code scan_as_stream(struct search *search, struct riffle_error *err)
+{
+    struct source *source = &search->source;
+    for (size_t largest = source->rewinds ? FILE_PIECE_BYTES : PIPE_PIECE_BYTES;; largest /= 16) {
+        enum riffle_code rc = scan_in_pieces(search, largest, err);
+        if (rc || !search->findings.truncated)
+            return rc;
+        if (largest < 16 || (source->base && !source->rewinds))
+            return error_set(err, RIFFLE_ERR_TOO_LARGE,
+                             "stopped: the matches are denser than the daemon's limit allows; use "
+                             "--count, --report first or --rules");
+        if (source->base && source_rewind(source, err))
+            return err->code;
+    }
+}
+
+enum status search_input(struct search *search, const char *name, int fd)
+{
+    struct source *source = &search->source;
+    source_begin(source, name, fd);
+    search->reported = 0;
+    search->undecided = false;
+
+    struct riffle_error err;
+    bool done = false;
+    enum riffle_code rc = scan_at_once(search, &done, &err);
+    if (!rc && !done)
+        rc = scan_as_stream(search, &err);
+    if (rc && search->scanner->failed)
+        complain("%s", err.message);
+    else if (rc)
+        complain("%s: %s", name, err.message);
+    if (output_end_input(&search->output, source, &err))
+        return complain_of(&err);
+
+    search->inputs++;
+    search->matching_inputs += search->reported > 0;
+    search->done_bytes += MAX(source->size, source->end);
+    progress_show(name, search->done_bytes, search->total_bytes);
+    if (rc || search->undecided)
+        return STATUS_TROUBLE;
+    return search->reported ? STATUS_MATCHED : STATUS_CLEAN;
+}

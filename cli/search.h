@@ -1,0 +1,25 @@
+/* Scanning one input of any size, with flat memory and without losing a match. */
+#ifndef RIFFLE_CLI_SEARCH_H
+#define RIFFLE_CLI_SEARCH_H
+#include "cli/output.h"
+
+struct search {
+    struct scanner *scanner;
+    struct query query;
+    struct output output;
+    uint64_t total_bytes; /* Of all inputs, for the progress bar; 0 when unknown. */
+    uint64_t done_bytes, inputs, matching_inputs;
+
+    struct source source;
+    struct findings findings, starts;
+    uint64_t reported; /* Findings of the current input so far. */
+    bool undecided;
+};
+
+/* Call it once `scanner`, `query` and `output` are set. False when out of memory. */
+bool search_init(struct search *search);
+void search_fini(struct search *search);
+
+/* Prints the input's matches and any error. Borrows fd. */
+enum status search_input(struct search *search, const char *name, int fd);
+#endif
