@@ -98,7 +98,7 @@ const struct command stats_command = {
     .usage = "[FLAGS]",
     .details = "Examples:\n"
                "  riffle stats\n"
-               "  riffle stats --connect tcp:127.0.0.1:7700 --json\n",
+               "  riffle stats --connect tcp:127.0.0.1:7433 --json\n",
     .flags = {client_flags, json_flags},
     .run = run_stats,
 };
