@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "core/base/cpu.h"
+#include "core/opencl/opencl.h"
 #include "daemon/clock.h"
 #include "daemon/server.h"
 #include "daemon/tls.h"
@@ -63,6 +64,7 @@ static struct figures server_figures(struct server *server)
         {"queued_requests", GAUGE, load.queued, "Requests that wait for a worker."},
         {"running_requests", GAUGE, load.running, "Requests that are on a worker."},
         {"slow_small_requests", COUNTER, takeovers, "Small requests that took over a millisecond."},
+        {"device_errors", COUNTER, opencl_error_count(), "OpenCL errors that the CPU made good."},
         {"certificates_stale", GAUGE, server->tls && tls_is_stale(server->tls),
          "1 when the last reload of the certificates failed."},
         {"draining", GAUGE, server->draining_since != 0, "1 after SIGTERM."},

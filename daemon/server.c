@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "core/base/cpu.h"
+#include "core/opencl/opencl.h"
 #include "daemon/builder.h"
 #include "daemon/clock.h"
 #include "daemon/http.h"
@@ -97,6 +98,13 @@ static sigset_t block_signals(void)
     sigaddset(&set, SIGINT);
     pthread_sigmask(SIG_BLOCK, &set, NULL);
     return set;
+}
+
+static void log_device_error(const char *message)
+{
+    static log_gate gate;
+    if (log_gate_opens(&gate))
+        log_write(LEVEL_WARNING, "%s; the CPU finishes the scan", message);
 }
 
 static void tune_process(void)
@@ -204,6 +212,7 @@ int server_main(const struct config *config, bool check_only)
         .metrics.started = clock_now(),
     };
     tune_process();
+    opencl_on_error(log_device_error);
     bool ok = start(&server, check_only);
     if (ok && check_only)
         puts("The configuration and the rules are valid.");

@@ -3,9 +3,9 @@
  * Both matchers then scan a sample made from the rules. The device is kept if it beats all of the
  * workers together by a clear margin, and gets only ranges as long as that sample. */
 #include <glob.h>
-#include <time.h>
 #include <unistd.h>
 
+#include "core/base/clock.h"
 #include "core/base/pool.h"
 #include "core/opencl/engine.h"
 #include "core/opencl/measured.h"
@@ -159,24 +159,21 @@ static void discard(struct sink *sink)
     sink->at = sink->hits;
 }
 
-static double best_seconds(const struct matcher *pair, size_t which, void *scratch,
-                           const uint8_t *sample)
+static double best_ns(const struct matcher *pair, size_t which, void *scratch,
+                      const uint8_t *sample)
 {
     struct hit hits[256];
     struct sink sink = {hits, hits, hits + ARRAY_LEN(hits), discard, .horizon = UINT64_MAX};
     struct worker worker = {scratch, &sink};
     struct view view = {sample, 0, SAMPLE_BYTES, true};
-    double best = 0;
+    uint64_t best = UINT64_MAX;
     for (int run = 0; run < RUNS; run++) {
-        struct timespec before, after;
-        clock_gettime(CLOCK_MONOTONIC, &before);
+        uint64_t before = clock_now_ns();
         run_member(pair, which, &worker, &view, 0, SAMPLE_BYTES);
-        clock_gettime(CLOCK_MONOTONIC, &after);
-        double seconds =
-            (double)(after.tv_sec - before.tv_sec) + (double)(after.tv_nsec - before.tv_nsec) / 1e9;
-        best = run ? MIN(best, seconds) : seconds;
+        uint64_t took = clock_now_ns() - before;
+        best = MIN(best, took);
     }
-    return best;
+    return (double)best;
 }
 
 static bool device_wins(const struct matcher *pair, const struct literal *literals, size_t count,
@@ -188,8 +185,8 @@ static bool device_wins(const struct matcher *pair, const struct literal *litera
     if (sample && scratch) {
         uint64_t errors = opencl_error_count();
         fill_sample(sample, literals, count);
-        wins = best_seconds(pair, 1, scratch, sample) * MARGIN * workers <
-                   best_seconds(pair, 0, scratch, sample) &&
+        wins = best_ns(pair, 1, scratch, sample) * MARGIN * workers <
+                   best_ns(pair, 0, scratch, sample) &&
                errors == opencl_error_count();
     }
     scratch_free(scratch);

@@ -29,8 +29,8 @@ __kernel void fill_edges(__global uint *table, uint rows, uint letters,
  * transition, and an edge gives a child whose link is that transition. Children that have rows form
  * the next queue: each group packs its own, and takes room for them with one atomic. */
 __kernel void complete_level(__global uint *table, uint rows, uint letters, __global uint *fail,
-                             __global const uint2 *queue, uint queue_len, __global uint2 *next_queue,
-                             __global uint *next_lens, uint depth)
+                             __global const uint2 *queue, uint queue_len,
+                             __global uint2 *next_queue, __global uint *next_lens, uint depth)
 {
     __local uint group_len, group_start;
     if (get_local_id(0) == 0)

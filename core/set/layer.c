@@ -130,10 +130,11 @@ static bool parse_for_literals(const struct layer_options *options, struct parse
         return false;
     struct aho_expansion expansion = aho_expansion_of(&parsed->regex);
     if (!expansion.count || rule->min_length > expansion.len) {
-        error_set(err, RIFFLE_ERR_SYNTAX,
-                  "engine %s takes only literals and runs of classes, and rule %s is another kind "
-                  "of regex; use engine auto",
-                  engine, rule->id);
+        error_set(
+            err, RIFFLE_ERR_SYNTAX,
+            "engine %s takes literals only, or runs of classes such as A[CG]T, and rule %s is "
+            "another kind of regex; use engine auto",
+            engine, rule->id);
     } else if (expansion.count > AHO_MAX_EXPANSION) {
         error_set(
             err, RIFFLE_ERR_TOO_LARGE,

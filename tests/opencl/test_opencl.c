@@ -18,6 +18,7 @@ static bool have_device(void)
 {
     struct opencl_devices list;
     struct riffle_error err;
+    setenv("POCL_CACHE_DIR", KERNEL_CACHE, 0);
     if (opencl_list_devices(&list, &err) == RIFFLE_OK)
         return faults_install();
     test_skip("a test of the opencl engine", err.message);
