@@ -26,9 +26,6 @@ daemon_sources = files(
   'watch.c',
   'workers.c',
 )
-if not import('fs').exists('../proto/inspect.c')
-  daemon_sources += files('no_ids.c')
-endif
 daemon_deps = [config, dependency('libevent'), dependency('libevent_openssl'),
   dependency('openssl', version: '>=3.0'), dependency('libsystemd')]
 
