@@ -148,11 +148,13 @@ static enum riffle_code time_set(const struct job *job, struct ruleset_options o
     enum riffle_code rc = ruleset_load(&options, rules, err);
     if (rc)
         return rc;
-    if (!rules->set || !rules->count)
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "%s",
-                         rules->set ? "there are no rules to time"
-                                    : "bench times literals and regexes; for IDS rules, 'riffle "
-                                      "explain' names the costly ones");
+    if (!rules->set || !rules->count) {
+        error_set(err, RIFFLE_ERR_ARGUMENT, "%s",
+                  rules->set ? "there are no rules to time"
+                             : "bench times literals and regexes; for IDS rules, 'riffle explain' "
+                               "names the costly ones");
+        return RIFFLE_ERR_ARGUMENT;
+    }
     free(figures->costs);
     figures->costs = calloc(rules->count, sizeof *figures->costs);
     struct timing timing = {0};

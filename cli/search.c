@@ -17,9 +17,10 @@
 #define FILE_PIECE_BYTES ((size_t)1 << 20)
 #define PIPE_PIECE_BYTES ((size_t)64 << 10)
 #define CALL_MATCHES ((size_t)RIFFLE_DEFAULT_MAX_MATCHES)
-#define LEAD_BYTES                                                                                 \
-    ((uint64_t)64 << 10) /* How far back the start of a streamed match is sought.                  \
-                          */
+
+/* How far back the start of a streamed match is sought. */
+#define LEAD_BYTES ((uint64_t)64 << 10)
+#define LEAST_LEAD_BYTES 64
 
 #define PATIENCE_SECONDS 0.1
 #define KEEP_ALIVE_SECONDS 5
@@ -83,25 +84,10 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
     return retry ? RIFFLE_OK : report(search, 0, err);
 }
 
-/* A stream gives only ends, so the text around its matches is scanned again for their starts. A
- * start that this cannot find stays unknown. */
-static enum riffle_code find_starts(struct search *search, struct riffle_error *err)
+/* Copies starts from a second scan, which began at offset `from`. Both lists have one order. */
+static void copy_starts(const struct finding_list *found, const struct finding_list *again,
+                        uint64_t from)
 {
-    const struct source *source = &search->source;
-    const struct finding_list *found = &search->findings.found, *again = &search->starts.found;
-    uint64_t first = found->items[0].end, last = found->items[found->count - 1].end;
-    uint64_t from = MAX(source->base, first - MIN(first, LEAD_BYTES));
-    uint64_t to = MIN(source->end, last + CONTEXT_BYTES);
-    if (to < from)
-        return RIFFLE_OK;
-    struct query query = search->query;
-    query.report = RIFFLE_REPORT_ALL;
-    query.start = true;
-    query.max_matches = 10 * CALL_MATCHES;
-    const struct payload payload = {source_at(source, from), (size_t)(to - from), -1};
-    if (search->scanner->ops->scan(search->scanner, &query, &payload, &search->starts, err))
-        return search->scanner->failed ? err->code : RIFFLE_OK;
-
     size_t next = 0;
     for (struct finding *match = found->items; match < found->items + found->count; match++) {
         while (next < again->count && from + again->items[next].end < match->end)
@@ -112,6 +98,30 @@ static enum riffle_code find_starts(struct search *search, struct riffle_error *
             uint64_t start = again->items[i].start;
             match->start = start || !from ? from + start : START_UNKNOWN;
             next = i + 1;
+            break;
+        }
+    }
+}
+
+/* A stream gives only ends, so the text around its matches is scanned again for their starts. When
+ * the text before them has too many matches of its own, less of it is taken. */
+static enum riffle_code find_starts(struct search *search, struct riffle_error *err)
+{
+    const struct source *source = &search->source;
+    const struct finding_list *found = &search->findings.found;
+    uint64_t first = found->items[0].end, last = found->items[found->count - 1].end;
+    uint64_t to = MIN(source->end, last + CONTEXT_BYTES);
+    struct query query = search->query;
+    query.report = RIFFLE_REPORT_ALL;
+    query.start = true;
+    query.max_matches = found->count + CALL_MATCHES;
+    for (uint64_t lead = LEAD_BYTES; to >= source->base; lead /= 32) {
+        uint64_t from = MAX(source->base, first - MIN(first, lead));
+        const struct payload payload = {source_at(source, from), (size_t)(to - from), -1};
+        if (search->scanner->ops->scan(search->scanner, &query, &payload, &search->starts, err))
+            return search->scanner->failed ? err->code : RIFFLE_OK;
+        if (!search->starts.truncated || lead <= LEAST_LEAD_BYTES) {
+            copy_starts(found, &search->starts.found, from);
             break;
         }
     }

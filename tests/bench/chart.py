@@ -29,7 +29,7 @@ def read_rows(markdown: str) -> list[Row]:
     lines = [[cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines()]
     rows = []
     for cells in lines[2:]:
-        named = dict(zip(lines[0], cells))
+        named = dict(zip(lines[0], cells, strict=True))
         if ratio := read_ratio(named["One worker"]):
             rows.append(Row(named["Workload"], ratio, read_ratio(named.get("Two workers", ""))))
     return rows
@@ -87,7 +87,9 @@ def draw_row(axis: Axis, row: Row, y: int) -> list[str]:
 
 def draw(groups: dict[str, list[Row]]) -> str:
     rows = [row for group in groups.values() for row in group]
-    ratios = [0.5, 2.0] + [ratio for row in rows for ratio in (row.one_worker, row.two_workers) if ratio]
+    ratios = [0.5, 2.0] + [
+        ratio for row in rows for ratio in (row.one_worker, row.two_workers) if ratio
+    ]
     axis = Axis(math.floor(math.log2(min(ratios))), math.ceil(math.log2(max(ratios))))
     bold = ' font-weight="bold"'
     body, y = [], TOP

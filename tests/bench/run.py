@@ -60,14 +60,16 @@ def run_program(command: list[str], build: Path) -> tuple[str, bool]:
             print(line, end="", flush=True)
             lines.append(line)
     verdict = f"FAILED with status {process.returncode}" if process.returncode else "done"
-    print(f"{Path(command[0]).name}: {verdict} in {time.monotonic() - began:.0f} s", file=sys.stderr)
+    print(
+        f"{Path(command[0]).name}: {verdict} in {time.monotonic() - began:.0f} s", file=sys.stderr
+    )
     return "".join(lines), process.returncode == 0
 
 
 def split_scan_output(output: str) -> dict[str, str]:
     """bench_scan names the versions, then starts each section with a heading."""
     versions, *parts = re.split(r"^## (\w+)\n", output, flags=re.MULTILINE)
-    return {"versions": versions, **dict(zip(parts[::2], parts[1::2]))}
+    return {"versions": versions, **dict(zip(parts[::2], parts[1::2], strict=True))}
 
 
 def run_sections(
@@ -116,7 +118,9 @@ def write_page(path: Path, results: dict[str, str]) -> None:
     for name, text in results.items():
         page = fill_place(page, name, text)
     path.write_text(page)
-    groups = {title: chart.read_rows(read_place(page, name)) for name, title in CHART_TITLES.items()}
+    groups = {
+        title: chart.read_rows(read_place(page, name)) for name, title in CHART_TITLES.items()
+    }
     if any(groups.values()):
         path.with_suffix(".svg").write_text(chart.draw(groups))
     print(f"Wrote {', '.join(results)} to {path}", file=sys.stderr)
@@ -133,7 +137,9 @@ def main() -> int:
     parser.add_argument("--section", help="run only these, with commas between")
     parser.add_argument("--write", action="store_true", help="update the page and its chart")
     parser.add_argument("--page", type=Path, default=ROOT / "docs/performance.md")
-    parser.add_argument("--build", type=Path, default=os.environ.get("RIFFLE_BUILD", ROOT / "build"))
+    parser.add_argument(
+        "--build", type=Path, default=os.environ.get("RIFFLE_BUILD", ROOT / "build")
+    )
     args = parser.parse_args()
 
     build = Path(args.build).resolve()

@@ -95,9 +95,10 @@ void section_hostile(struct bench *bench, const struct workloads *list)
         struct workload near = workload_variant(base, "near-misses");
         if (!base->rules.literal || base->item_size || !bench_selects(bench, near.name))
             continue;
-        near.input = generate_near_misses(&base->rules, HOSTILE_BYTES);
+        struct input misses = generate_near_misses(&base->rules, HOSTILE_BYTES);
+        near.input = misses;
         run_hostile(bench, &near, &near_misses, &growth);
-        free(near.input.data);
+        free(misses.data);
     }
     run_floods(bench, &floods, &growth);
     const struct target targets[] = {

@@ -1,15 +1,12 @@
 """Runs the riffle command in a temporary folder."""
 
 import json
-import os
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("RIFFLE_BUILD", ROOT / "build")).resolve()
+from harness import BUILD
 
 
 @dataclass

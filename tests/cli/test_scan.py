@@ -31,7 +31,12 @@ def test_json_has_a_line_for_each_match(cli):
         ((), b"nothing", 0, ""),
         ((), b"a\r\n  this one\r\nb", 1, '-:2:4: rule 3 "his": this one\n'),
         ((), b"\x1b[2J\0his\xff\xc3\xa9", 1, '-:1:6: rule 3 "his": \\x1b[2J\\x00his\\xffé\n'),
-        ((), b"x" * 50 + b"his" + b"y" * 50, 1, f'-:1:51: rule 3 "his": ...{"x" * 40}his{"y" * 40}...\n'),
+        (
+            (),
+            b"x" * 50 + b"his" + b"y" * 50,
+            1,
+            f'-:1:51: rule 3 "his": ...{"x" * 40}his{"y" * 40}...\n',
+        ),
         (("-i",), b"HIS", 1, '-:1:1: rule 3 "HIS": HIS\n'),
         (("--quiet",), b"his", 1, ""),
         (("--count",), b"his his", 1, "-: rule 3: 2\n"),
@@ -47,7 +52,10 @@ def test_output(cli, flags, data, status, out):
 
 def test_people_see_the_longest_form_of_a_growing_match(cli):
     Path("r.pat").write_text("7:/id=\\d+/\n")
-    assert cli("scan", "-r", "r.pat", stdin=b"an id=123.").out == '-:1:4: rule 7 "id=123": an id=123.\n'
+    assert (
+        cli("scan", "-r", "r.pat", stdin=b"an id=123.").out
+        == '-:1:4: rule 7 "id=123": an id=123.\n'
+    )
     assert len(cli("scan", "-r", "r.pat", "--json", stdin=b"an id=123.").ends) == 3
 
 
@@ -165,7 +173,11 @@ def test_a_terminal_gets_progress_colour_and_a_summary(cli, no_color, coloured):
     screen, terminal = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": no_color}
     with subprocess.Popen(
-        cli.argv(*SCAN, "-"), stdin=subprocess.PIPE, stdout=terminal, stderr=terminal, env=environment
+        cli.argv(*SCAN, "-"),
+        stdin=subprocess.PIPE,
+        stdout=terminal,
+        stderr=terminal,
+        env=environment,
     ) as scan:
         os.close(terminal)
         os.set_blocking(screen, False)
