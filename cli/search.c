@@ -167,7 +167,7 @@ static enum riffle_code scan_in_pieces(struct search *search, size_t largest,
     enum riffle_code rc = search->scanner->ops->open(search->scanner, &query, err);
     size_t size = MIN(FIRST_PIECE_BYTES, largest);
     for (uint64_t fed = 0, seen = 0; !rc;) {
-        struct payload piece;
+        struct payload piece = {0};
         if (await_piece(source, fed, size, &piece, err))
             return err->code;
         bool last = !piece.len && source->ended;
