@@ -37,6 +37,13 @@ static inline bool flow_read_proto(struct ids_flow *flow, const json_t *value)
     return flow->has_proto;
 }
 
+static inline void flow_turn(struct ids_flow *flow)
+{
+    struct ids_endpoint src = flow->src;
+    flow->src = flow->dest;
+    flow->dest = src;
+}
+
 static inline enum ids_direction direction_of_json(const json_t *value)
 {
     return span_is(span_of_json(value), "to_server")   ? IDS_TO_SERVER
