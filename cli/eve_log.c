@@ -74,7 +74,8 @@ void eve_log_close(struct eve_log *log)
     free(log);
 }
 
-static enum eve_log_news inflate_more(struct eve_log *log, struct span *bytes, struct riffle_error *err)
+static enum eve_log_news inflate_more(struct eve_log *log, struct span *bytes,
+                                      struct riffle_error *err)
 {
     z_stream *stream = &log->stream;
     if (log->member_ended)

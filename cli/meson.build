@@ -5,6 +5,8 @@ cli_sources = files(
   'client.c',
   'command.c',
   'devices.c',
+  'eve.c',
+  'eve_log.c',
   'explain.c',
   'explanation.c',
   'main.c',

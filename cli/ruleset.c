@@ -7,6 +7,8 @@
 
 const struct flag ruleset_flags[] = {
     {"rules", "PATH", "A rule file or a folder of them; may be repeated", 'r', true},
+    {"var", "NAME=VALUE", "Set a variable of IDS rules, such as HOME_NET", 0, true},
+    {"classification", "PATH", "classification.config (default: beside the IDS rules)", 0, false},
     {"threads", "N", "Use at most N threads (default: one for each CPU)", 'j', false},
     {0},
 };
@@ -28,6 +30,7 @@ bool ruleset_parse_flags(const struct args *args, bool operands, struct ruleset_
 {
     *options = (struct ruleset_options){
         .paths = calloc(args->given_count + args->operand_count + 1, sizeof *options->paths),
+        .args = args,
         .whole = args_has(args, "whole"),
         .skip_invalid = args_has(args, "skip-invalid"),
         .caseless = args_has(args, "caseless"),
@@ -92,6 +95,24 @@ static enum riffle_code load_patterns(const struct ruleset_options *options, str
     return RIFFLE_OK;
 }
 
+static enum riffle_code read_variables(const struct args *args, struct store *store,
+                                       struct ids_load_options *loading, struct riffle_error *err)
+{
+    struct ids_variable *variables = store_alloc(store, args->given_count * sizeof *variables);
+    loading->variables = variables;
+    for (const char *text; (text = args_nth(args, "var", loading->variable_count));) {
+        struct span value = span_of(text), name = span_cut(&value, '=');
+        span_eat(&name, "$");
+        if (!name.len || !value.len)
+            return error_set(err, RIFFLE_ERR_ARGUMENT, "--var needs NAME=VALUE, not '%s'", text);
+        struct ids_variable variable = {store_printable(store, name), (const char *)value.data};
+        if (!variables || !variable.name)
+            return error_nomem(err);
+        variables[loading->variable_count++] = variable;
+    }
+    return RIFFLE_OK;
+}
+
 static enum riffle_code load_ids(const struct ruleset_options *options, struct ruleset *out,
                                  struct riffle_error *err)
 {
@@ -99,10 +120,15 @@ static enum riffle_code load_ids(const struct ruleset_options *options, struct r
         options->iupac)
         return error_set(err, RIFFLE_ERR_ARGUMENT,
                          "--engine, --whole, --caseless and --iupac do not apply to IDS rules");
-    const struct ids_load_options loading = {.skip_invalid = options->skip_invalid,
-                                             .pool = out->pool};
-    enum riffle_code rc =
-        ids_load_paths(options->paths, options->path_count, &loading, &out->ids, err);
+    struct ids_load_options loading = {.classification =
+                                           args_value(options->args, "classification"),
+                                       .skip_invalid = options->skip_invalid,
+                                       .pool = out->pool};
+    struct store store = {0};
+    enum riffle_code rc = read_variables(options->args, &store, &loading, err);
+    if (!rc)
+        rc = ids_load_paths(options->paths, options->path_count, &loading, &out->ids, err);
+    store_fini(&store);
     if (rc)
         return rc;
     out->count = ids_set_count(out->ids);

@@ -26,6 +26,7 @@ struct ruleset_options {
     enum riffle_engine engine;
     unsigned threads;
     bool whole, skip_invalid, caseless, iupac;
+    const struct args *args; /* For --var and --classification. */
 };
 
 /* With `operands`, those are rule paths too. On false, the mistake has been printed. Either way

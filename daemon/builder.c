@@ -8,6 +8,7 @@
 
 #include "daemon/clock.h"
 #include "daemon/compile.h"
+#include "daemon/eve.h"
 #include "daemon/log.h"
 #include "daemon/server.h"
 #include "daemon/supervisor.h"
@@ -135,6 +136,7 @@ static uint64_t reload_all(struct builder *builder, struct fault *fault)
 {
     struct registry *registry = &builder->server->registry;
     uint64_t number = 0;
+    eve_reopen(builder->server->eve);
     for (struct entry *entry = registry->first; entry && entry->config; entry = entry->next) {
         struct generation *live = registry_live(registry, entry);
         number = MAX(number, live->number + 1);

@@ -43,7 +43,8 @@ static int open_alerts(const struct server *server)
 }
 
 /* The named set, or else the only IDS set. */
-static enum riffle_code choose_set(struct server *server, struct entry **out, struct riffle_error *err)
+static enum riffle_code choose_set(struct server *server, struct entry **out,
+                                   struct riffle_error *err)
 {
     const char *name = server->config->ids.eve_set;
     size_t count = 0;
@@ -58,7 +59,8 @@ static enum riffle_code choose_set(struct server *server, struct entry **out, st
     if (count == 1)
         return RIFFLE_OK;
     if (name)
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "[eve] set: no set of IDS rules is named '%s'", name);
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "[eve] set: no set of IDS rules is named '%s'",
+                         name);
     return error_set(err, RIFFLE_ERR_ARGUMENT,
                      count ? "[eve] needs 'set', since there are several sets of IDS rules"
                            : "[eve] needs a set of IDS rules, such as --rules ids=FILE.rules");
@@ -91,7 +93,8 @@ enum riffle_code eve_new(struct server *server, bool check_only, struct eve **ou
         close(fd);
         return error_nomem(err);
     }
-    **out = (struct eve){.server = server, .entry = entry, .lock = PTHREAD_MUTEX_INITIALIZER, .fd = fd};
+    **out =
+        (struct eve){.server = server, .entry = entry, .lock = PTHREAD_MUTEX_INITIALIZER, .fd = fd};
     return RIFFLE_OK;
 }
 
@@ -134,9 +137,10 @@ static void publish(struct eve *eve, struct eve_hunt *hunt)
     static log_gate gate;
     struct eve_totals *totals = &eve->figures.totals;
     pthread_mutex_lock(&eve->lock);
-    int cause = hunt->alerts.failed ? ENOMEM
-                                    : write_alerts(eve, (struct span){(uint8_t *)hunt->alerts.data,
-                                                                      hunt->alerts.len});
+    int cause =
+        hunt->alerts.failed
+            ? ENOMEM
+            : write_alerts(eve, (struct span){(uint8_t *)hunt->alerts.data, hunt->alerts.len});
     eve->figures.lost_alerts += hunt->alerts.failed ? hunt->totals.alerts : 0;
     totals->events += hunt->totals.events;
     totals->broken += hunt->totals.broken;
@@ -262,7 +266,8 @@ void eve_welcome(struct eve *eve, int fd)
 /* What a socket already holds can still be read after this, and then it ends. */
 void eve_drain(struct eve *eve)
 {
-    for (struct peer *peer = eve ? LIST_FIRST(&eve->peers) : NULL; peer; peer = LIST_NEXT(peer, link))
+    for (struct peer *peer = eve ? LIST_FIRST(&eve->peers) : NULL; peer;
+         peer = LIST_NEXT(peer, link))
         shutdown(peer->fd, SHUT_RD);
 }
 

@@ -9,6 +9,7 @@
 
 #include "daemon/clock.h"
 #include "daemon/connection.h"
+#include "daemon/eve.h"
 #include "daemon/http.h"
 #include "daemon/log.h"
 #include "daemon/server.h"
@@ -216,7 +217,9 @@ static bool accept_some(struct listener *listener, size_t most)
 {
     for (size_t i = 0; i < most; i++) {
         int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-        if (fd >= 0)
+        if (fd >= 0 && listener->service == SERVICE_EVE)
+            eve_welcome(listener->server->eve, fd);
+        else if (fd >= 0)
             welcome(listener, fd);
         else if (errno == EAGAIN)
             break;

@@ -6,6 +6,7 @@ daemon_sources = files(
   'connection.c',
   'descriptor.c',
   'endpoint.c',
+  'eve.c',
   'http.c',
   'http_routes.c',
   'listener.c',

@@ -6,6 +6,7 @@
 #include "core/base/cpu.h"
 #include "core/opencl/opencl.h"
 #include "daemon/clock.h"
+#include "daemon/eve.h"
 #include "daemon/server.h"
 #include "daemon/tls.h"
 #include "proto/reply.h"
@@ -49,6 +50,7 @@ static struct figures server_figures(struct server *server)
 {
     const struct metrics *metrics = &server->metrics;
     struct workers_load load = workers_load(server->workers);
+    struct eve_figures eve = eve_figures(server->eve);
     uint64_t takeovers = 0;
     for (size_t i = 0; i < server->site_count; i++)
         takeovers += loop_takeovers(server->sites[i].loop);
@@ -68,6 +70,10 @@ static struct figures server_figures(struct server *server)
         {"certificates_stale", GAUGE, server->tls && tls_is_stale(server->tls),
          "1 when the last reload of the certificates failed."},
         {"draining", GAUGE, server->draining_since != 0, "1 after SIGTERM."},
+        {"eve_events", COUNTER, eve.totals.events, "EVE events that were read."},
+        {"eve_broken_lines", COUNTER, eve.totals.broken, "EVE lines that were no event."},
+        {"eve_alerts", COUNTER, eve.totals.alerts, "Alerts on EVE events."},
+        {"eve_lost_alerts", COUNTER, eve.lost_alerts, "Of those, the ones that were not written."},
     }};
 }
 

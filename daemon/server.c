@@ -11,6 +11,7 @@
 #include "core/opencl/opencl.h"
 #include "daemon/builder.h"
 #include "daemon/clock.h"
+#include "daemon/eve.h"
 #include "daemon/http.h"
 #include "daemon/log.h"
 #include "daemon/supervisor.h"
@@ -71,6 +72,7 @@ static void begin_drain(struct server *server)
     server->draining_since = clock_now();
     supervisor_stopping();
     listeners_drain(&server->listeners);
+    eve_drain(server->eve);
     log_write(LEVEL_INFO, "draining %zu connections", (size_t)server->connections);
     event_add(server->drain_timer, &interval);
 }
@@ -168,6 +170,8 @@ static bool start(struct server *server, bool check_only)
         return fail(&err);
     if (!builder_load_all(server))
         return false;
+    if (eve_new(server, check_only, &server->eve, &err))
+        return fail(&err);
     if (check_only)
         return true;
     if (!start_threads(server, &signals) || !listeners_start(&server->listeners)) {
@@ -187,6 +191,7 @@ static void stop(struct server *server)
         site_stop(&server->sites[i]);
     free(server->sites);
     builder_free(server->builder);
+    eve_free(server->eve);
     listeners_close(&server->listeners);
     http_free(server->http);
     int signal_fd = server->signals ? event_get_fd(server->signals) : -1;

@@ -25,6 +25,7 @@ struct server {
     struct riffle_pool *pool;
     struct workers *workers;
     struct builder *builder;
+    struct eve *eve; /* NULL without a listener for EVE. */
     struct site *sites;
     size_t site_count;
 

@@ -64,7 +64,8 @@ static bool take_line(struct eve_hunt *hunt, struct span line)
     line = span_trim(line);
     if (!line.len)
         return true;
-    if (span_eat(&line, "\xff\xfe") || span_eat(&line, "\xfe\xff") || (line.len > 1 && !line.data[1]))
+    if (span_eat(&line, "\xff\xfe") || span_eat(&line, "\xfe\xff") ||
+        (line.len > 1 && !line.data[1]))
         return broken(hunt, "the text is UTF-16, but EVE is UTF-8; convert it with iconv");
     json_error_t error;
     json_t *root = json_loadb((const char *)line.data, line.len, JSON_ALLOW_NUL, &error);

@@ -83,15 +83,17 @@ static void write_signature(struct writer *out, const json_t *root, bool src_sen
     close_object(out, ",");
 }
 
-void eve_write_alert(struct writer *out, const struct eve_event *event, enum ids_direction direction,
-                     const struct ids_signature *rule)
+void eve_write_alert(struct writer *out, const struct eve_event *event,
+                     enum ids_direction direction, const struct ids_signature *rule)
 {
     static const char *const origin[] = {"timestamp", "flow_id", "pcap_cnt", "in_iface", NULL};
     static const char *const ends[] = {"vlan",      "src_ip",       "src_port", "dest_ip",
                                        "dest_port", "proto",        "host",     "icmp_type",
                                        "icmp_code", "community_id", NULL};
-    static const char *const details[] = {"http", "dns",  "tls",      "ssh",     "smtp", "quic",
-                                          "files", "fileinfo", "payload", "payload_printable", NULL};
+    static const char *const details[] = {
+        "http", "dns",   "tls",      "ssh",     "smtp",
+        "quic", "files", "fileinfo", "payload", "payload_printable",
+        NULL};
     const json_t *root = event->root;
     writer_text(out, "{");
     copy_members(out, root, origin);

@@ -30,8 +30,14 @@ struct row {
     bool adds;
 };
 
-#define ROW(path, target, from, form) {path, target, from, form, false}
-#define ADD(path, target, from, form) {path, target, from, form, true}
+#define ROW(path, target, from, form)                                                              \
+    {                                                                                              \
+        path, target, from, form, false                                                            \
+    }
+#define ADD(path, target, from, form)                                                              \
+    {                                                                                              \
+        path, target, from, form, true                                                             \
+    }
 
 static const struct row packet_rows[] = {
     ROW("payload", "payload", SENDER, BASE64),
@@ -159,12 +165,9 @@ static const struct row smtp_rows[] = {
 };
 
 static const struct row quic_rows[] = {
-    ROW("sni", "quic.sni", CLIENT, TEXT),
-    ROW("ua", "quic.ua", CLIENT, TEXT),
-    ROW("ja3.hash", "ja3.hash", CLIENT, TEXT),
-    ROW("ja3.string", "ja3.string", CLIENT, TEXT),
-    ROW("ja4", "ja4.hash", CLIENT, TEXT),
-    {0},
+    ROW("sni", "quic.sni", CLIENT, TEXT),      ROW("ua", "quic.ua", CLIENT, TEXT),
+    ROW("ja3.hash", "ja3.hash", CLIENT, TEXT), ROW("ja3.string", "ja3.string", CLIENT, TEXT),
+    ROW("ja4", "ja4.hash", CLIENT, TEXT),      {0},
 };
 
 static const struct {
@@ -236,7 +239,8 @@ static void add_path(struct ids_message *message, const struct row *row, unsigne
             add_path(message, row, target, json_array_get(value, i), path);
     } else if (value && path.len) {
         struct span key = span_cut(&path, '.');
-        add_path(message, row, target, json_object_getn(value, (const char *)key.data, key.len), path);
+        add_path(message, row, target, json_object_getn(value, (const char *)key.data, key.len),
+                 path);
     } else if (value) {
         add_value(message, row->form, target, value);
     }
@@ -260,7 +264,8 @@ static void add_rows(struct ids_message *message, const struct eve_event *event,
 static void add_http_fields(struct ids_message *message, json_t *list)
 {
     size_t count = 0;
-    struct http_field *fields = store_alloc(&message->store, json_array_size(list) * sizeof *fields);
+    struct http_field *fields =
+        store_alloc(&message->store, json_array_size(list) * sizeof *fields);
     for (size_t i = 0; fields && i < json_array_size(list); i++) {
         json_t *field = json_array_get(list, i), *name = json_object_get(field, "name");
         if (json_is_string(name))
@@ -284,7 +289,8 @@ static void add_request_line(struct ids_message *message, json_t *http)
     }
     message->store.failed |= line.failed;
     if (found == ARRAY_LEN(parts))
-        ids_message_copy(message, "http.request_line", (struct span){(uint8_t *)line.data, line.len});
+        ids_message_copy(message, "http.request_line",
+                         (struct span){(uint8_t *)line.data, line.len});
     writer_fini(&line);
 }
 
@@ -319,7 +325,8 @@ void eve_event_message(const struct eve_event *event, enum ids_direction directi
     }
     if (http) {
         bool request = direction == IDS_TO_SERVER;
-        add_http_fields(message, json_object_get(http, request ? "request_headers" : "response_headers"));
+        add_http_fields(message,
+                        json_object_get(http, request ? "request_headers" : "response_headers"));
         if (request)
             add_request_line(message, http);
     }

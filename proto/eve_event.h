@@ -6,7 +6,7 @@
 #include "proto/writer.h"
 
 struct eve_event {
-    json_t *root;  /* Borrowed, as are the next two, which may be NULL. */
+    json_t *root; /* Borrowed, as are the next two, which may be NULL. */
     json_t *tx_id;
     const char *app;
     struct ids_flow flow;    /* As the client would send. */

@@ -51,7 +51,8 @@ static bool src_is_client(json_t *root, const char *type, const struct ids_flow 
     enum ids_direction direction = direction_of_json(json_object_get(root, "direction"));
     if (direction)
         return direction == IDS_TO_SERVER;
-    json_int_t port = json_integer_value(json_object_get(json_object_get(root, "http"), "http_port"));
+    json_int_t port =
+        json_integer_value(json_object_get(json_object_get(root, "http"), "http_port"));
     if (port && (port == flow->src.port || port == flow->dest.port))
         return port == flow->dest.port;
     return flow->src.port >= flow->dest.port;
@@ -68,7 +69,8 @@ struct eve_event eve_event_of(json_t *root)
     struct ids_flow *flow = &event.flow;
     json_t *id = json_object_get(root, "flow_id");
     flow->has_id = json_is_integer(id) || json_is_string(id);
-    flow->id = json_is_string(id) ? names_hash(0, span_of_json(id)) : (uint64_t)json_integer_value(id);
+    flow->id =
+        json_is_string(id) ? names_hash(0, span_of_json(id)) : (uint64_t)json_integer_value(id);
     flow->app = event.app ? ids_app_of_flow(span_of(event.app)) : IDS_APP_UNKNOWN;
     flow->time_us = read_time(json_object_get(root, "timestamp"));
     flow->direction = IDS_TO_SERVER;

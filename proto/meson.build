@@ -1,6 +1,10 @@
 proto_sources = files(
   'address.c',
   'bulk.c',
+  'eve.c',
+  'eve_alert.c',
+  'eve_buffers.c',
+  'eve_flow.c',
   'fault.c',
   'frame.c',
   'reply.c',

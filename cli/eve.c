@@ -1,0 +1,173 @@
+/* riffle eve: today's rules on yesterday's EVE logs. */
+#include <inttypes.h>
+#include <signal.h>
+
+#include "cli/commands.h"
+#include "cli/eve_log.h"
+#include "cli/ruleset.h"
+#include "cli/terminal.h"
+#include "proto/eve.h"
+
+enum {
+    MOST_NAMED = 100 /* Broken lines and undecided rules past these are only counted. */
+};
+
+struct run {
+    struct eve_hunt hunt; /* First, for name_problem(). */
+    const char *path;
+    uint64_t problems;
+};
+
+static volatile sig_atomic_t stopping;
+
+static void stop(int number)
+{
+    stopping = 1;
+}
+
+static void name_problem(struct eve_hunt *hunt, const char *text)
+{
+    struct run *run = (struct run *)hunt;
+    bool follows_on = run->problems++ >= MOST_NAMED;
+    /* Later ones are named ever more rarely, so that a long run is never quite silent. */
+    if (!follows_on || (run->problems & (run->problems - 1)) == 0)
+        complain("%s:%" PRIu64 ": %s%s", run->path, hunt->line, text,
+                 follows_on ? " (others are only counted)" : "");
+}
+
+static bool print_alerts(struct eve_hunt *hunt)
+{
+    size_t len = hunt->alerts.len;
+    if (!len)
+        return true;
+    progress_clear();
+    hunt->alerts.len = 0;
+    return fwrite(hunt->alerts.data, 1, len, stdout) == len && fflush(stdout) == 0;
+}
+
+static enum status hunt_in(struct run *run, struct eve_log *log, bool follow)
+{
+    struct eve_hunt *hunt = &run->hunt;
+    struct riffle_error err;
+    enum eve_log_news news = LOG_IDLE;
+    while (!stopping && news != LOG_ENDED && news != LOG_FAILED) {
+        struct span bytes;
+        uint64_t done, total;
+        news = eve_log_read(log, &bytes, &err);
+        if (!(news == LOG_BYTES ? eve_hunt_feed(hunt, bytes)
+                                : news == LOG_IDLE || eve_hunt_finish(hunt)))
+            return complain("%s:%" PRIu64 ": out of memory", run->path, hunt->line);
+        if (!print_alerts(hunt))
+            return STATUS_TROUBLE;
+        if (news == LOG_RESTARTED)
+            hunt->line = 0;
+        eve_log_progress(log, &done, &total);
+        if (!follow)
+            progress_show(run->path, done, total);
+    }
+    return news == LOG_FAILED ? complain_of(&err) : STATUS_CLEAN;
+}
+
+static enum status hunt_path(struct run *run, const char *path, bool follow)
+{
+    struct riffle_error err;
+    struct eve_log *log = eve_log_open(path, follow, &err);
+    if (!log)
+        return complain_of(&err);
+    if (follow) {
+        struct sigaction action = {.sa_handler = stop, .sa_flags = SA_RESETHAND | SA_RESTART};
+        sigaction(SIGINT, &action, NULL);
+        sigaction(SIGTERM, &action, NULL);
+    }
+    run->path = strcmp(path, "-") == 0 ? "standard input" : path;
+    run->hunt.line = 0;
+    enum status status = hunt_in(run, log, follow);
+    eve_log_close(log);
+    return status;
+}
+
+static void print_summary(const struct eve_hunt *hunt, const struct ruleset *rules)
+{
+    const struct eve_totals *totals = &hunt->totals;
+    uint64_t evicted = ids_state_stats(hunt->state).evicted;
+    progress_clear();
+    fprintf(stderr, "%s alert%s from %s event%s (%s inspected), %s broken line%s\n",
+            format_count(totals->alerts).text, plural(totals->alerts),
+            format_count(totals->events).text, plural(totals->events),
+            format_count(totals->inspected).text, format_count(totals->broken).text,
+            plural(totals->broken));
+    fprintf(stderr,
+            "%s of %s rule%s could not fire: the log lacks a buffer or fact that they need\n",
+            format_count(ids_set_count_lacking(rules->ids, &hunt->seen)).text,
+            format_count(rules->count).text, plural(rules->count));
+    if (rules->skipped_count)
+        fprintf(stderr, "%s rule%s skipped; 'riffle check' gives the reasons\n",
+                format_count(rules->skipped_count).text, plural(rules->skipped_count));
+    if (totals->incomplete)
+        fprintf(stderr, "incomplete: a rule could not be decided %s time%s\n",
+                format_count(totals->incomplete).text, plural(totals->incomplete));
+    if (evicted)
+        fprintf(stderr, "%s remembered flows, bits or counts were dropped for room\n",
+                format_count(evicted).text);
+}
+
+static enum status hunt_all(const struct args *args, const struct ruleset *rules)
+{
+    struct run run = {
+        .hunt = {.set = rules->ids, .state = ids_state_new(NULL), .complain = name_problem}};
+    if (!run.hunt.state)
+        return complain("out of memory");
+    enum status status = STATUS_CLEAN;
+    size_t count = MAX(args->operand_count, 1);
+    for (size_t i = 0; i < count && !ferror(stdout); i++) {
+        enum status own = hunt_path(&run, args->operand_count ? args->operands[i] : "-",
+                                    args_has(args, "follow") && i == count - 1);
+        status = MAX(status, own);
+    }
+    const struct eve_totals *totals = &run.hunt.totals;
+    if (!ferror(stdout) && (status == STATUS_CLEAN || totals->events))
+        print_summary(&run.hunt, rules);
+    if (totals->incomplete || (totals->broken && !totals->events))
+        status = STATUS_TROUBLE;
+    ids_state_free(run.hunt.state);
+    eve_hunt_fini(&run.hunt);
+    return status;
+}
+
+static enum status run_eve(const struct args *args)
+{
+    struct ruleset_options options;
+    struct ruleset rules = {0};
+    struct riffle_error err;
+    enum status status = STATUS_TROUBLE;
+    if (ruleset_parse_flags(args, false, &options)) {
+        options.format = FORMAT_IDS;
+        status = ruleset_load(&options, &rules, &err) ? complain_of(&err) : hunt_all(args, &rules);
+    }
+    ruleset_fini(&rules);
+    free(options.paths);
+    return status;
+}
+
+static const struct flag eve_flags[] = {
+    {"follow", NULL, "Keep reading the last file as it grows and is rotated", 'f', false},
+    {"skip-invalid", NULL, "Leave out invalid rules", 0, false},
+    {0},
+};
+
+const struct command eve_command = {
+    .name = "eve",
+    .summary = "Hunt through Suricata's EVE logs with Suricata or Snort rules",
+    .usage = "--rules PATH [FLAGS] [FILE...]",
+    .details =
+        "Reads EVE lines, plain or gzip, from the files or from standard input. Alerts go to\n"
+        "standard output as EVE lines, and a summary to standard error. A rule that needs what\n"
+        "the log lacks does not fire. A broken line is named, and the rest goes on.\n\n"
+        "Exits with 0, alerts or not, or with 2 after an error or a rule that was not decided.\n\n"
+        "Examples:\n"
+        "  riffle eve --rules new.rules eve.json.2.gz eve.json.1 eve.json > alerts.json\n"
+        "  riffle eve --rules rules/ --var HOME_NET=192.0.2.0/24 --follow eve.json\n",
+    .flags = {ruleset_flags, eve_flags},
+    .max_operands = SIZE_MAX,
+    .run = run_eve,
+};
