@@ -1,0 +1,43 @@
+/* Sets of code points, and their encodings as trees over bytes. */
+#ifndef RIFFLE_REGEX_CHARSET_H
+#define RIFFLE_REGEX_CHARSET_H
+#include "core/regex/tree.h"
+
+enum {
+    CHAR_LAST = 0x10ffff,
+    SURROGATE_FIRST = 0xd800,
+    SURROGATE_LAST = 0xdfff,
+};
+
+struct char_range {
+    uint32_t low, high;
+};
+
+/* All zero is empty. The ranges are in any order until charset_sort(). */
+struct charset {
+    struct char_range *ranges;
+    size_t count, capacity;
+    bool failed; /* Memory ran out, and ranges are missing. */
+};
+
+void charset_fini(struct charset *set);
+void charset_add(struct charset *set, uint32_t low, uint32_t high);
+
+/* Adds sorted ranges, or with `invert` everything else. */
+void charset_add_all(struct charset *set, const struct char_range *ranges, size_t count,
+                     bool invert);
+
+/* Leaves the ranges rising, with a gap between each two. */
+void charset_sort(struct charset *set);
+void charset_invert(struct charset *set);
+
+/* One member of a sorted set: as a byte, or as well-formed UTF-8. */
+uint32_t charset_as_byte(const struct charset *set, struct tree *tree);
+uint32_t charset_as_utf8(const struct charset *set, struct tree *tree);
+
+/* Writes at most four bytes, and returns how many. */
+size_t utf8_write(uint32_t c, uint8_t *out);
+
+/* The length of the well-formed character at the start of text, which goes to *c; or 0. */
+size_t utf8_read(const uint8_t *text, size_t len, uint32_t *c);
+#endif

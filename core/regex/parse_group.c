@@ -1,0 +1,318 @@
+/* Everything in parentheses: groups, flags, conditions, verbs and callouts. */
+#include <stdio.h>
+
+#include "core/regex/parser.h"
+
+/* ---- Opening ---- */
+
+bool group_open(struct parser *p, enum group_kind kind)
+{
+    if (p->frame_count > p->max_nesting) {
+        char message[64];
+        snprintf(message, sizeof message, "groups nest more than %u deep", p->max_nesting);
+        return parser_fail_as(p, RIFFLE_ERR_TOO_LARGE, p->atom_from, message);
+    }
+    if (!ARRAY_RESERVE(p->frames, p->frame_capacity, p->frame_count + 1))
+        return parser_nomem(p);
+    bool is_condition = p->frame_count && parser_frame(p)->wants_condition;
+    if (is_condition)
+        parser_frame(p)->wants_condition = false;
+    p->frames[p->frame_count++] = (struct frame){
+        .kind = kind,
+        .is_condition = is_condition,
+        .flags = p->flags,
+        .first_capture = p->last_capture,
+        .from = p->atom_from,
+        .first_piece = p->piece_count,
+        .first_branch = p->tree.top,
+        .first_atom = p->outline->count,
+        .inexact = p->tree.inexact,
+    };
+    p->ask_pcre2 |= kind > GROUP_ATOMIC || is_condition;
+    p->quantifiable = false;
+    return true;
+}
+
+static bool open_capture(struct parser *p)
+{
+    if (!group_open(p, GROUP_PLAIN))
+        return false;
+    parser_frame(p)->capture = ++p->last_capture;
+    if (p->last_capture <= p->capture_count)
+        return true;
+    if (!ARRAY_RESERVE(p->captures, p->capture_capacity, p->last_capture))
+        return parser_nomem(p);
+    p->captures[p->capture_count++] = (struct capture){.node = TREE_NEVER};
+    return true;
+}
+
+static bool open_named(struct parser *p, int terminator)
+{
+    struct name name;
+    if (!parse_name(p, terminator, &name) || !open_capture(p))
+        return false;
+    if (p->second_reading)
+        return true;
+    if (!ARRAY_RESERVE(p->names, p->name_capacity, p->name_count + 1))
+        return parser_nomem(p);
+    name.capture = p->last_capture;
+    p->ask_pcre2 |= p->name_count > 0; /* Names may clash. */
+    p->names[p->name_count++] = name;
+    return true;
+}
+
+/* The groups that a fixed text opens, after the parenthesis. */
+static const struct opener {
+    const char *text;
+    enum group_kind kind;
+    bool negative, ordered;
+} openers[] = {
+    {"?:", GROUP_PLAIN, false, false},
+    {"?|", GROUP_RESET, false, false},
+    {"?>", GROUP_ATOMIC, false, false},
+    {"?=", GROUP_AHEAD, false, false},
+    {"?!", GROUP_AHEAD, true, false},
+    {"?*", GROUP_AHEAD, false, true},
+    {"?<=", GROUP_BEHIND, false, false},
+    {"?<!", GROUP_BEHIND, true, false},
+    {"?<*", GROUP_BEHIND, false, true},
+    {"?(DEFINE)", GROUP_DEFINE, false, false},
+    {"*atomic:", GROUP_ATOMIC, false, false},
+    {"*pla:", GROUP_AHEAD, false, false},
+    {"*positive_lookahead:", GROUP_AHEAD, false, false},
+    {"*nla:", GROUP_AHEAD, true, false},
+    {"*negative_lookahead:", GROUP_AHEAD, true, false},
+    {"*napla:", GROUP_AHEAD, false, true},
+    {"*non_atomic_positive_lookahead:", GROUP_AHEAD, false, true},
+    {"*plb:", GROUP_BEHIND, false, false},
+    {"*positive_lookbehind:", GROUP_BEHIND, false, false},
+    {"*nlb:", GROUP_BEHIND, true, false},
+    {"*negative_lookbehind:", GROUP_BEHIND, true, false},
+    {"*naplb:", GROUP_BEHIND, false, true},
+    {"*non_atomic_positive_lookbehind:", GROUP_BEHIND, false, true},
+    {"*sr:", GROUP_SCRIPT_RUN, false, true},
+    {"*script_run:", GROUP_SCRIPT_RUN, false, true},
+    {"*asr:", GROUP_SCRIPT_RUN, false, true},
+    {"*atomic_script_run:", GROUP_SCRIPT_RUN, false, true},
+};
+
+/* Both branches are taken as possible, so the condition itself is only passed over. */
+static bool open_conditional(struct parser *p)
+{
+    if (!group_open(p, GROUP_CONDITIONAL))
+        return false;
+    p->tree.inexact++;
+    if (parser_peek(p, 0) == '?' || parser_peek(p, 0) == '*') {
+        p->at--;
+        parser_frame(p)->wants_condition = true;
+        return true;
+    }
+    const uint8_t *end = memchr(p->text + p->at, ')', p->len - p->at);
+    if (!end)
+        return parser_fail(p, p->at - 1, "this condition has no closing parenthesis");
+    p->at = (size_t)(end - p->text) + 1;
+    return true;
+}
+
+static unsigned take_flag(struct parser *p)
+{
+    static const struct {
+        const char *text;
+        unsigned flags;
+    } known[] = {
+        {"i", PARSE_CASELESS}, {"m", PARSE_MULTILINE},
+        {"s", PARSE_DOTALL},   {"xx", PARSE_EXTENDED | PARSE_EXTENDED_MORE},
+        {"x", PARSE_EXTENDED}, {"n", PARSE_NO_CAPTURE},
+        {"U", PARSE_UNGREEDY}, {"J", PARSE_DUPLICATE_NAMES},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(known); i++)
+        if (parser_take(p, known[i].text))
+            return known[i].flags;
+    return 0;
+}
+
+static unsigned take_flags(struct parser *p)
+{
+    unsigned all = 0;
+    for (unsigned flag; (flag = take_flag(p));)
+        all |= flag;
+    return all;
+}
+
+/* (?i-s) or (?i-s:...), after the question mark. */
+static bool parse_flags(struct parser *p)
+{
+    bool reset = parser_take(p, "^");
+    unsigned flags = reset ? p->flags & (PARSE_UNGREEDY | PARSE_DUPLICATE_NAMES) : p->flags;
+    unsigned on = take_flags(p), off = !reset && parser_take(p, "-") ? take_flags(p) : 0;
+    if ((on | off) & PARSE_EXTENDED)
+        flags &= ~(unsigned)PARSE_EXTENDED_MORE;
+    if (off & PARSE_EXTENDED)
+        off |= PARSE_EXTENDED_MORE;
+    if (parser_take(p, ":")) {
+        if (!group_open(p, GROUP_PLAIN))
+            return false;
+    } else if (!parser_take(p, ")")) {
+        return parser_fail(p, p->at, "expected a flag out of imnsxJU, ':' or ')'");
+    }
+    p->flags = (flags | on) & ~off;
+    p->quantifiable = false;
+    return true;
+}
+
+/* riffle has no use for a rule's own callouts. */
+static bool skip_callout(struct parser *p)
+{
+    int mark = parser_peek(p, 0);
+    p->ask_pcre2 = true;
+    p->quantifiable = false;
+    if (mark > 0 && strchr("`'\"^%#${", mark)) {
+        const char closing[] = {(char)(mark == '{' ? '}' : mark), 0};
+        /* A doubled mark stands for itself. */
+        for (p->at++; p->at < p->len;) {
+            if (!parser_take(p, closing))
+                p->at++;
+            else if (!parser_take(p, closing))
+                break;
+        }
+    } else {
+        parser_number(p);
+    }
+    return parser_take(p, ")") ||
+           parser_fail(p, p->at, "expected a callout's number or string, and then ')'");
+}
+
+/* After the asterisk. A verb only takes matches away, except for ACCEPT. */
+static bool parse_verb(struct parser *p)
+{
+    bool accept = parser_take(p, "ACCEPT");
+    bool fail = !accept && (parser_take(p, "FAIL") || parser_take(p, "F"));
+    bool mark = !accept && !fail && (parser_peek(p, 0) == ':' || parser_take(p, "MARK"));
+    bool known = accept || fail || mark || parser_take(p, "COMMIT") || parser_take(p, "PRUNE") ||
+                 parser_take(p, "SKIP") || parser_take(p, "THEN");
+    if (known && parser_take(p, ":"))
+        while (p->at < p->len && p->text[p->at] != ')')
+            p->at++;
+    if (!known || !parser_take(p, ")"))
+        return parser_fail(p, p->atom_from,
+                           "expected a verb such as (*FAIL); settings such as (*UTF) come first");
+    p->ask_pcre2 = true;
+    p->has_accept |= accept;
+    if (!fail && !mark) {
+        p->tree.inexact++;
+        p->outline->ordered = true;
+    }
+    if (!parser_add(p, ATOM_VERB, fail ? TREE_NEVER : TREE_EMPTY))
+        return false;
+    p->quantifiable = accept;
+    return true;
+}
+
+static bool parse_call(struct parser *p)
+{
+    uint32_t number = 0;
+    if (!parser_take(p, "R") && !parse_group_number(p, &number))
+        return false;
+    if (!parser_take(p, ")"))
+        return parser_fail(p, p->at, "expected ')' after the group to call");
+    return reference_by_number(p, ATOM_CALL, number);
+}
+
+bool parse_group(struct parser *p)
+{
+    if (parser_peek(p, 0) != '?' && parser_peek(p, 0) != '*')
+        return p->flags & PARSE_NO_CAPTURE ? group_open(p, GROUP_PLAIN) : open_capture(p);
+    for (size_t i = 0; i < ARRAY_LEN(openers); i++) {
+        if (!parser_take(p, openers[i].text))
+            continue;
+        if (!group_open(p, openers[i].kind))
+            return false;
+        parser_frame(p)->negative = openers[i].negative;
+        p->outline->ordered |= openers[i].ordered;
+        return true;
+    }
+    if (p->text[p->at++] == '*')
+        return parse_verb(p);
+    if (parser_take(p, "<") || parser_take(p, "P<"))
+        return open_named(p, '>');
+    if (parser_take(p, "'"))
+        return open_named(p, '\'');
+    if (parser_take(p, "P="))
+        return parse_reference_by_name(p, ATOM_BACKREF, ')');
+    if (parser_take(p, "P>") || parser_take(p, "&"))
+        return parse_reference_by_name(p, ATOM_CALL, ')');
+    if (parser_take(p, "("))
+        return open_conditional(p);
+    if (parser_take(p, "C"))
+        return skip_callout(p);
+    if (parser_peek(p, 0) == 'R' || parser_sees_group_number(p))
+        return parse_call(p);
+    return parse_flags(p);
+}
+
+/* ---- Closing ---- */
+
+bool parse_bar(struct parser *p)
+{
+    struct frame *group = parser_frame(p);
+    tree_push(&p->tree, lower_branch(p));
+    if (group->kind == GROUP_RESET) {
+        group->most_captures = MAX(group->most_captures, p->last_capture);
+        p->last_capture = group->first_capture;
+    }
+    p->quantifiable = false;
+    return true;
+}
+
+static struct piece lower_group(struct parser *p, const struct frame *group)
+{
+    struct tree *tree = &p->tree;
+    bool one_branch = tree->top == group->first_branch;
+    struct piece piece = {.inexact = group->inexact};
+    piece.is_run = one_branch && p->piece_count == group->first_piece + 1 &&
+                   p->pieces[group->first_piece].is_run && group->kind <= GROUP_ATOMIC;
+    tree_push(tree, lower_branch(p));
+    if (group->kind == GROUP_CONDITIONAL && one_branch)
+        tree_push(tree, TREE_EMPTY);
+    piece.node = tree_alt(tree, group->first_branch);
+
+    if (group->kind == GROUP_DEFINE || group->is_condition)
+        piece.node = TREE_EMPTY;
+    else if (group->kind == GROUP_AHEAD || group->kind == GROUP_BEHIND)
+        piece = lower_look(p, group, piece.node);
+    else if (group->kind == GROUP_ATOMIC)
+        lower_atomic(p, &piece);
+    tree->inexact += group->kind == GROUP_SCRIPT_RUN;
+    return piece;
+}
+
+bool parse_group_end(struct parser *p)
+{
+    static const enum atom_kind kinds[] = {
+        [GROUP_PLAIN] = ATOM_GROUP,
+        [GROUP_RESET] = ATOM_GROUP,
+        [GROUP_ATOMIC] = ATOM_ATOMIC,
+        [GROUP_SCRIPT_RUN] = ATOM_ATOMIC,
+        [GROUP_AHEAD] = ATOM_AHEAD,
+        [GROUP_BEHIND] = ATOM_BEHIND,
+        [GROUP_CONDITIONAL] = ATOM_CONDITIONAL,
+        [GROUP_DEFINE] = ATOM_GROUP,
+    };
+    if (p->frame_count == 1)
+        return parser_fail(p, p->atom_from, "this parenthesis closes no group; write \\) for one");
+    struct frame group = *parser_frame(p);
+    struct piece piece = lower_group(p, &group);
+    p->frame_count--;
+    p->flags = group.flags;
+    p->last_capture = MAX(p->last_capture, group.most_captures);
+    if (group.capture) {
+        struct capture *capture = &p->captures[group.capture - 1];
+        capture->node =
+            capture->closed++ ? tree_either(&p->tree, capture->node, piece.node) : piece.node;
+    }
+    struct atom atom = {.kind = kinds[group.kind],
+                        .from = group.from,
+                        .first_inner = group.first_atom,
+                        .is_condition = group.is_condition};
+    return parser_add_piece(p, atom, piece);
+}

@@ -1,0 +1,198 @@
+/* PCRE2 does not export its tables, so they are read by matching: a property against every code
+ * point, and a caseless character against every character that has a case. */
+#include "core/regex/unicode.h"
+
+#include <pthread.h>
+#include <stdio.h>
+
+#include "core/regex/pcre.h"
+
+enum {
+    BLOCK_CHARS = 2048, /* The surrogates are one block. */
+    MAX_CASES = 6,
+};
+
+struct property {
+    struct property *next;
+    struct charset set;
+    char expression[];
+};
+
+struct cased {
+    uint32_t c;
+    uint32_t count; /* Of `cases`, which include c; 0 until they are looked up. */
+    uint32_t cases[MAX_CASES];
+};
+
+/* The lock guards all of these. */
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct property *properties;
+static struct cased *cased;
+static uint8_t *cased_text; /* The characters of `cased`, as UTF-8. */
+static size_t cased_count, cased_text_len;
+
+/* Adds the range from first to last character of each match in text. */
+static void add_matches(struct charset *set, const pcre2_code *code, const uint8_t *text,
+                        size_t len)
+{
+    pcre2_match_data *data = pcre2_match_data_create(1, NULL);
+    int rc = data ? 0 : PCRE2_ERROR_NOMEMORY;
+    for (size_t at = 0; rc >= 0;) {
+        rc = pcre2_match(code, text, len, at, PCRE2_NO_UTF_CHECK, data, NULL);
+        if (rc < 0)
+            break;
+        const size_t *span = pcre2_get_ovector_pointer(data);
+        size_t last = (at = span[1]) - 1;
+        while ((text[last] & 0xc0) == 0x80)
+            last--;
+        uint32_t low, high;
+        utf8_read(text + span[0], len - span[0], &low);
+        utf8_read(text + last, len - last, &high);
+        charset_add(set, low, high);
+    }
+    set->failed |= rc != PCRE2_ERROR_NOMATCH;
+    pcre2_match_data_free(data);
+}
+
+/* NULL for a pattern that PCRE2 refuses, and with set->failed when out of memory. */
+static pcre2_code *compile_probe(struct charset *set, const char *pattern)
+{
+    int error;
+    size_t offset;
+    pcre2_code *code = pcre2_compile((PCRE2_SPTR)pattern, PCRE2_ZERO_TERMINATED,
+                                     PCRE2_UTF | PCRE2_UCP, &error, &offset, NULL);
+    set->failed |= !code && error == PCRE2_ERROR_HEAP_FAILED;
+    return code;
+}
+
+static bool read_property(struct charset *set, const char *expression)
+{
+    char pattern[96];
+    snprintf(pattern, sizeof pattern, "%s++", expression);
+    pcre2_code *code = compile_probe(set, pattern);
+    if (!code)
+        return false;
+    (void)pcre2_jit_compile(code, PCRE2_JIT_COMPLETE); /* The interpreter serves too. */
+    uint8_t text[4 * BLOCK_CHARS + 64] = {0};          /* The JIT reads in whole vectors. */
+    for (uint32_t base = 0; base <= CHAR_LAST; base += BLOCK_CHARS) {
+        size_t len = 0;
+        for (uint32_t c = base; base != SURROGATE_FIRST && c < base + BLOCK_CHARS; c++)
+            len += utf8_write(c, text + len);
+        add_matches(set, code, text, len);
+    }
+    pcre2_code_free(code);
+    charset_sort(set);
+    return !set->failed;
+}
+
+/* Needs the lock. NULL when unknown, and with *failed when out of memory. */
+static const struct charset *find_property(const char *expression, bool *failed)
+{
+    for (const struct property *known = properties; known; known = known->next)
+        if (strcmp(known->expression, expression) == 0)
+            return &known->set;
+    size_t size = strlen(expression) + 1;
+    struct property *added = calloc(1, sizeof *added + size);
+    if (!added || !read_property(&added->set, expression)) {
+        *failed |= !added || added->set.failed;
+        if (added)
+            charset_fini(&added->set);
+        free(added);
+        return NULL;
+    }
+    memcpy(added->expression, expression, size);
+    added->next = properties;
+    properties = added;
+    return &added->set;
+}
+
+bool unicode_add(struct charset *set, const char *expression, bool invert)
+{
+    pthread_mutex_lock(&lock);
+    const struct charset *members = find_property(expression, &set->failed);
+    pthread_mutex_unlock(&lock);
+    if (members)
+        charset_add_all(set, members->ranges, members->count, invert);
+    return members || set->failed;
+}
+
+/* Needs the lock. */
+static bool list_cased(void)
+{
+    bool failed = false;
+    const struct charset *set = find_property("\\p{changeswhencasemapped}", &failed);
+    size_t count = 1;
+    for (size_t i = 0; set && i < set->count; i++)
+        count += set->ranges[i].high - set->ranges[i].low + 1;
+    struct cased *list = calloc(count, sizeof *list);
+    uint8_t *text = calloc(count, 4);
+    if (!set || !list || !text) {
+        free(list);
+        free(text);
+        return false;
+    }
+    for (size_t i = 0; i < set->count; i++) {
+        for (uint32_t c = set->ranges[i].low; c <= set->ranges[i].high; c++) {
+            list[cased_count++].c = c;
+            cased_text_len += utf8_write(c, text + cased_text_len);
+        }
+    }
+    cased = list;
+    cased_text = text;
+    return true;
+}
+
+/* Needs the lock. */
+static bool read_cases(struct cased *entry)
+{
+    char pattern[32];
+    struct charset found = {0};
+    snprintf(pattern, sizeof pattern, "(?i)\\x{%x}", entry->c);
+    pcre2_code *code = compile_probe(&found, pattern);
+    if (code)
+        add_matches(&found, code, cased_text, cased_text_len);
+    pcre2_code_free(code);
+    for (size_t i = 0; !found.failed && i < MIN(found.count, MAX_CASES); i++)
+        entry->cases[entry->count++] = found.ranges[i].low;
+    charset_fini(&found);
+    return entry->count > 0;
+}
+
+/* Needs the lock. The first entry that is at least c. */
+static size_t find_cased(uint32_t c)
+{
+    size_t low = 0, high = cased_count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (cased[middle].c < c)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+void unicode_add_cases(struct charset *set, uint32_t low, uint32_t high)
+{
+    if (high < 0x80) {
+        /* Spares rules in ASCII the reading of any table. */
+        for (uint32_t c = low; c <= high; c++) {
+            if (ascii_is_letter((uint8_t)c))
+                charset_add(set, c ^ 0x20, c ^ 0x20);
+            if (ascii_lower((uint8_t)c) == 'k')
+                charset_add(set, 0x212a, 0x212a); /* The Kelvin sign. */
+            if (ascii_lower((uint8_t)c) == 's')
+                charset_add(set, 0x17f, 0x17f); /* The long s. */
+        }
+        return;
+    }
+    pthread_mutex_lock(&lock);
+    set->failed |= !cased && !list_cased();
+    for (size_t i = find_cased(low); i < cased_count && cased[i].c <= high; i++) {
+        set->failed |= !cased[i].count && !read_cases(&cased[i]);
+        for (uint32_t k = 0; k < cased[i].count; k++)
+            if (cased[i].cases[k] < low || cased[i].cases[k] > high)
+                charset_add(set, cased[i].cases[k], cased[i].cases[k]);
+    }
+    pthread_mutex_unlock(&lock);
+}
