@@ -273,7 +273,7 @@ static uint32_t take_prefix(struct parser *p, struct piece *pieces, size_t count
 uint32_t lower_branch(struct parser *p)
 {
     struct tree *tree = &p->tree;
-    size_t count = p->piece_count - parser_frame(p)->first_piece;
+    size_t count = p->piece_count - syntax_frame(p)->first_piece;
     if (count == 0)
         return TREE_EMPTY;
     p->piece_count -= count;

@@ -5,7 +5,7 @@
 #include "core/base/error.h"
 #include "core/regex/parser.h"
 
-bool parser_fail_as(struct parser *p, enum riffle_code code, size_t at, const char *message)
+bool syntax_fail_as(struct parser *p, enum riffle_code code, size_t at, const char *message)
 {
     unsigned column = MAX(p->rule->column, 1);
     for (size_t i = 0, len; i < at; i += MAX(len, 1), column++) {
@@ -18,60 +18,60 @@ bool parser_fail_as(struct parser *p, enum riffle_code code, size_t at, const ch
     return false;
 }
 
-bool parser_fail(struct parser *p, size_t at, const char *format, ...)
+bool syntax_fail(struct parser *p, size_t at, const char *format, ...)
 {
     char message[sizeof p->err->message];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    return parser_fail_as(p, RIFFLE_ERR_SYNTAX, at, message);
+    return syntax_fail_as(p, RIFFLE_ERR_SYNTAX, at, message);
 }
 
-bool parser_nomem(struct parser *p)
+bool syntax_nomem(struct parser *p)
 {
     error_nomem(p->err);
     return false;
 }
 
-uint32_t parser_char(struct parser *p)
+uint32_t syntax_char(struct parser *p)
 {
     uint32_t c = p->text[p->at];
     p->at += p->utf && c >= 0x80 ? utf8_read(p->text + p->at, p->len - p->at, &c) : 1;
     return c;
 }
 
-uint32_t parser_number(struct parser *p)
+uint32_t syntax_number(struct parser *p)
 {
     uint32_t value = 0;
-    for (; parser_sees_digit(p, 0); p->at++)
+    for (; syntax_sees_digit(p, 0); p->at++)
         if (value <= PARSE_MAX_COUNT)
             value = value * 10 + (p->text[p->at] - '0');
     return value;
 }
 
-bool parser_add_piece(struct parser *p, struct atom atom, struct piece piece)
+bool syntax_add_piece(struct parser *p, struct atom atom, struct piece piece)
 {
     struct regex_outline *outline = p->outline;
     if (!ARRAY_RESERVE(p->pieces, p->piece_capacity, p->piece_count + 1))
-        return parser_nomem(p);
+        return syntax_nomem(p);
     p->pieces[p->piece_count++] = piece;
     p->quantifiable = true;
     if (!p->spans)
         return true;
     if (!ARRAY_RESERVE(outline->atoms, outline->capacity, outline->count + 1))
-        return parser_nomem(p);
+        return syntax_nomem(p);
     atom.to = atom.end = p->at;
     atom.min = atom.max = 1;
     outline->atoms[outline->count++] = atom;
     return true;
 }
 
-bool parser_add(struct parser *p, enum atom_kind kind, uint32_t node)
+bool syntax_add(struct parser *p, enum atom_kind kind, uint32_t node)
 {
     struct atom atom = {
         .kind = kind, .from = p->atom_from, .first_inner = p->outline->count, .quoted = p->quoting};
-    if (!parser_add_piece(p, atom, (struct piece){.node = node, .inexact = p->atom_inexact}))
+    if (!syntax_add_piece(p, atom, (struct piece){.node = node, .inexact = p->atom_inexact}))
         return false;
     p->quantifiable = kind < ATOM_ASSERT || kind > ATOM_VERB;
     return true;
@@ -87,14 +87,14 @@ static bool is_pattern_space(uint32_t c)
 
 static bool take_line_end(struct parser *p)
 {
-    uint32_t c = parser_char(p);
+    uint32_t c = syntax_char(p);
     switch (p->newline) {
     case NEWLINE_LF:
         return c == '\n';
     case NEWLINE_CR:
         return c == '\r';
     case NEWLINE_CRLF:
-        return c == '\r' && parser_take(p, "\n");
+        return c == '\r' && syntax_take(p, "\n");
     case NEWLINE_NUL:
         return c == 0;
     case NEWLINE_ANYCRLF:
@@ -107,7 +107,7 @@ static bool take_line_end(struct parser *p)
 static bool skip_extended(struct parser *p)
 {
     size_t from = p->at;
-    uint32_t c = parser_char(p);
+    uint32_t c = syntax_char(p);
     if (c == '#') {
         while (p->at < p->len)
             if (take_line_end(p))
@@ -124,16 +124,16 @@ static bool skip_ignored(struct parser *p)
 {
     while (p->at < p->len) {
         size_t from = p->at;
-        if (parser_take(p, "\\E")) {
+        if (syntax_take(p, "\\E")) {
             p->quoting = false;
         } else if (p->quoting) {
             break;
-        } else if (parser_take(p, "\\Q")) {
+        } else if (syntax_take(p, "\\Q")) {
             p->quoting = true;
-        } else if (parser_take(p, "(?#")) {
+        } else if (syntax_take(p, "(?#")) {
             const uint8_t *end = memchr(p->text + p->at, ')', p->len - p->at);
             if (!end)
-                return parser_fail(p, from, "this comment has no closing parenthesis");
+                return syntax_fail(p, from, "this comment has no closing parenthesis");
             p->at = (size_t)(end - p->text) + 1;
         } else if (!(p->flags & PARSE_EXTENDED) || !skip_extended(p)) {
             break;
@@ -146,30 +146,30 @@ static bool skip_ignored(struct parser *p)
 
 static size_t past_digits(const struct parser *p, size_t ahead)
 {
-    while (parser_sees_digit(p, ahead))
+    while (syntax_sees_digit(p, ahead))
         ahead++;
     return ahead;
 }
 
-bool parser_sees_quantifier(const struct parser *p)
+bool syntax_sees_quantifier(const struct parser *p)
 {
-    int c = parser_peek(p, 0);
+    int c = syntax_peek(p, 0);
     if (c != '{')
         return c == '*' || c == '+' || c == '?';
     size_t end = past_digits(p, 1);
-    if (end > 1 && parser_peek(p, end) == ',')
+    if (end > 1 && syntax_peek(p, end) == ',')
         end = past_digits(p, end + 1);
-    return end > 1 && parser_peek(p, end) == '}';
+    return end > 1 && syntax_peek(p, end) == '}';
 }
 
 static bool check_open_minimum(struct parser *p)
 {
-    size_t end = parser_peek(p, 1) == ',' ? past_digits(p, 2) : 0;
-    if (end <= 2 || parser_peek(p, end) != '}')
+    size_t end = syntax_peek(p, 1) == ',' ? past_digits(p, 2) : 0;
+    if (end <= 2 || syntax_peek(p, end) != '}')
         return true;
     int len = (int)MIN(end - 2, 20);
     const uint8_t *digits = p->text + p->at + 2;
-    return parser_fail(p, p->at,
+    return syntax_fail(p, p->at,
                        "{,%.*s} means different things in different engines: write {0,%.*s} for a "
                        "repeat, or \\{,%.*s} for the text",
                        len, digits, len, digits, len, digits);
@@ -183,15 +183,15 @@ static bool read_counts(struct parser *p, struct atom *atom)
     atom->max = c == '?' ? 1 : REGEX_UNBOUNDED;
     if (c != '{')
         return true;
-    atom->min = atom->max = parser_number(p);
-    if (parser_take(p, ","))
-        atom->max = parser_sees_digit(p, 0) ? parser_number(p) : REGEX_UNBOUNDED;
+    atom->min = atom->max = syntax_number(p);
+    if (syntax_take(p, ","))
+        atom->max = syntax_sees_digit(p, 0) ? syntax_number(p) : REGEX_UNBOUNDED;
     p->at++;
     if (atom->min > PARSE_MAX_COUNT ||
         (atom->max > PARSE_MAX_COUNT && atom->max != REGEX_UNBOUNDED))
-        return parser_fail(p, from, "a repeat's count is at most %d", PARSE_MAX_COUNT);
+        return syntax_fail(p, from, "a repeat's count is at most %d", PARSE_MAX_COUNT);
     if (atom->max < atom->min)
-        return parser_fail(p, from, "the repeat's minimum, %u, is above its maximum, %u", atom->min,
+        return syntax_fail(p, from, "the repeat's minimum, %u, is above its maximum, %u", atom->min,
                            atom->max);
     return true;
 }
@@ -199,7 +199,7 @@ static bool read_counts(struct parser *p, struct atom *atom)
 static bool parse_quantifier(struct parser *p)
 {
     if (!p->quantifiable)
-        return parser_fail(p, p->at, "nothing to repeat before '%c'; write \\%c for the character",
+        return syntax_fail(p, p->at, "nothing to repeat before '%c'; write \\%c for the character",
                            p->text[p->at], p->text[p->at]);
     struct atom unrecorded = {0};
     struct atom *atom = p->spans ? &p->outline->atoms[p->outline->count - 1] : &unrecorded;
@@ -209,7 +209,7 @@ static bool parse_quantifier(struct parser *p)
     if (!skip_ignored(p))
         return false;
     bool lazy = p->flags & PARSE_UNGREEDY;
-    int suffix = p->quoting ? -1 : parser_peek(p, 0);
+    int suffix = p->quoting ? -1 : syntax_peek(p, 0);
     atom->suffixed = suffix == '?' || suffix == '+';
     if (atom->suffixed)
         atom->end = ++p->at;
@@ -227,15 +227,15 @@ static bool parse_item(struct parser *p)
 {
     p->atom_from = p->at;
     p->atom_inexact = p->tree.inexact;
-    if (parser_frame(p)->wants_condition && (p->quoting || p->text[p->at] != '('))
-        return parser_fail(p, p->at, "expected an assertion as the condition");
+    if (syntax_frame(p)->wants_condition && (p->quoting || p->text[p->at] != '('))
+        return syntax_fail(p, p->at, "expected an assertion as the condition");
     if (p->quoting)
-        return parser_add(p, ATOM_CHAR, class_literal(p, parser_char(p)));
-    if (parser_sees_quantifier(p))
+        return syntax_add(p, ATOM_CHAR, class_literal(p, syntax_char(p)));
+    if (syntax_sees_quantifier(p))
         return parse_quantifier(p);
     if (p->text[p->at] == '{' && !check_open_minimum(p))
         return false;
-    uint32_t c = parser_char(p);
+    uint32_t c = syntax_char(p);
     switch (c) {
     case '\\':
         return parse_escape(p);
@@ -248,13 +248,13 @@ static bool parse_item(struct parser *p)
     case ')':
         return parse_group_end(p);
     case '^':
-        return parser_add(p, ATOM_ASSERT, lower_anchor(p, '^'));
+        return syntax_add(p, ATOM_ASSERT, lower_anchor(p, '^'));
     case '$':
-        return parser_add(p, ATOM_END, lower_anchor(p, '$'));
+        return syntax_add(p, ATOM_END, lower_anchor(p, '$'));
     case '.':
-        return parser_add(p, ATOM_CHAR, class_dot(p, p->flags & PARSE_DOTALL));
+        return syntax_add(p, ATOM_CHAR, class_dot(p, p->flags & PARSE_DOTALL));
     default:
-        return parser_add(p, ATOM_CHAR, class_literal(p, c));
+        return syntax_add(p, ATOM_CHAR, class_literal(p, c));
     }
 }
 
@@ -271,11 +271,11 @@ bool parse_pattern(struct parser *p, uint32_t *root)
         if (!parse_item(p))
             return false;
         if (p->tree.failed)
-            return parser_nomem(p);
+            return syntax_nomem(p);
     }
     if (p->frame_count > 1)
-        return parser_fail(p, parser_frame(p)->from, "this group has no closing parenthesis");
+        return syntax_fail(p, syntax_frame(p)->from, "this group has no closing parenthesis");
     tree_push(&p->tree, lower_branch(p));
-    *root = tree_alt(&p->tree, parser_frame(p)->first_branch);
+    *root = tree_alt(&p->tree, syntax_frame(p)->first_branch);
     return true;
 }

@@ -145,7 +145,7 @@ struct bracket {
 /* Just after a '[': where the closing ":]" of a POSIX item is, or 0 when this is none. */
 static size_t find_posix_end(const struct parser *p)
 {
-    int mark = parser_peek(p, 0);
+    int mark = syntax_peek(p, 0);
     if (mark != ':' && mark != '.' && mark != '=')
         return 0;
     for (size_t i = p->at + 1; i + 1 < p->len; i++) {
@@ -163,24 +163,24 @@ static size_t find_posix_end(const struct parser *p)
 static bool read_posix(struct parser *p, size_t end)
 {
     size_t from = p->at - 1;
-    if (!parser_take(p, ":"))
-        return parser_fail(p, from, "POSIX collating elements are not supported");
-    bool invert = parser_take(p, "^");
+    if (!syntax_take(p, ":"))
+        return syntax_fail(p, from, "POSIX collating elements are not supported");
+    bool invert = syntax_take(p, "^");
     for (size_t i = 0; i < ARRAY_LEN(named_classes); i++) {
-        if (p->at + strlen(named_classes[i].name) == end && parser_take(p, named_classes[i].name)) {
+        if (p->at + strlen(named_classes[i].name) == end && syntax_take(p, named_classes[i].name)) {
             add_named(p, i, invert);
             p->at += 2;
             return true;
         }
     }
-    return parser_fail(p, from, "%.*s is not a POSIX class", (int)MIN(end + 2 - from, 64),
+    return syntax_fail(p, from, "%.*s is not a POSIX class", (int)MIN(end + 2 - from, 64),
                        p->text + from);
 }
 
 static bool add_member(struct parser *p, struct bracket *bracket, size_t from, uint32_t c)
 {
     if (bracket->in_range && bracket->low > c)
-        return parser_fail(p, from, "this range ends before it starts");
+        return syntax_fail(p, from, "this range ends before it starts");
     add_range(p, bracket->in_range ? bracket->low : c, c);
     *bracket = (struct bracket){.can_start_range = !bracket->in_range, .low = c};
     return true;
@@ -189,9 +189,9 @@ static bool add_member(struct parser *p, struct bracket *bracket, size_t from, u
 /* After a member that is a set itself. */
 static bool check_no_range(struct parser *p, struct bracket *bracket, size_t from)
 {
-    bool hyphen = parser_peek(p, 0) == '-' && p->at + 1 < p->len && parser_peek(p, 1) != ']';
+    bool hyphen = syntax_peek(p, 0) == '-' && p->at + 1 < p->len && syntax_peek(p, 1) != ']';
     if (bracket->in_range || hyphen)
-        return parser_fail(p, bracket->in_range ? from : p->at,
+        return syntax_fail(p, bracket->in_range ? from : p->at,
                            "a range needs one character at each end; write \\- for a hyphen");
     bracket->can_start_range = false;
     return true;
@@ -208,7 +208,7 @@ static bool read_escaped_member(struct parser *p, struct bracket *bracket, size_
     case ESCAPE_OTHER:
         if (c == 'b' || c == 'g')
             return add_member(p, bracket, from, c == 'b' ? '\b' : c);
-        return parser_fail(p, from, "\\%c is not an escape in a class", (char)c);
+        return syntax_fail(p, from, "\\%c is not an escape in a class", (char)c);
     default:
         return false;
     }
@@ -217,7 +217,7 @@ static bool read_escaped_member(struct parser *p, struct bracket *bracket, size_
 static bool read_member(struct parser *p, struct bracket *bracket)
 {
     size_t from = p->at, end;
-    uint32_t c = parser_char(p);
+    uint32_t c = syntax_char(p);
     if (p->quoting)
         return add_member(p, bracket, from, c);
     if (c == '\\')
@@ -234,12 +234,12 @@ static bool read_member(struct parser *p, struct bracket *bracket)
 static void skip_in_class(struct parser *p)
 {
     for (;;) {
-        if (parser_take(p, "\\E"))
+        if (syntax_take(p, "\\E"))
             p->quoting = false;
-        else if (!p->quoting && parser_take(p, "\\Q"))
+        else if (!p->quoting && syntax_take(p, "\\Q"))
             p->quoting = true;
         else if (p->quoting || !(p->flags & PARSE_EXTENDED_MORE) ||
-                 !(parser_take(p, " ") || parser_take(p, "\t")))
+                 !(syntax_take(p, " ") || syntax_take(p, "\t")))
             return;
     }
 }
@@ -251,30 +251,30 @@ static bool add_word_edge(struct parser *p, enum group_kind side)
     uint32_t boundary = lower_anchor(p, 'b');
     class_add_shorthand(p, 'w');
     struct piece piece = lower_look(p, &look, class_node(p));
-    if (!parser_add(p, ATOM_ASSERT, boundary))
+    if (!syntax_add(p, ATOM_ASSERT, boundary))
         return false;
     struct atom atom = {
         .kind = ATOM_ASSERT, .from = p->atom_from, .first_inner = p->outline->count};
-    return parser_add_piece(p, atom, piece);
+    return syntax_add_piece(p, atom, piece);
 }
 
 bool parse_class(struct parser *p)
 {
-    if (parser_take(p, "[:<:]]"))
+    if (syntax_take(p, "[:<:]]"))
         return add_word_edge(p, GROUP_AHEAD);
-    if (parser_take(p, "[:>:]]"))
+    if (syntax_take(p, "[:>:]]"))
         return add_word_edge(p, GROUP_BEHIND);
     if (find_posix_end(p))
-        return parser_fail(p, p->atom_from,
+        return syntax_fail(p, p->atom_from,
                            "a POSIX name belongs inside a class, as in [[:alpha:]]");
     skip_in_class(p);
-    bool invert = !p->quoting && parser_take(p, "^");
+    bool invert = !p->quoting && syntax_take(p, "^");
     struct bracket bracket = {0};
     for (bool first = true;; first = false) {
         skip_in_class(p);
         if (p->at == p->len)
-            return parser_fail(p, p->atom_from, "this class has no closing bracket");
-        if (!first && !p->quoting && parser_take(p, "]"))
+            return syntax_fail(p, p->atom_from, "this class has no closing bracket");
+        if (!first && !p->quoting && syntax_take(p, "]"))
             break;
         if (!read_member(p, &bracket))
             return false;
@@ -283,5 +283,5 @@ bool parse_class(struct parser *p)
         add_range(p, '-', '-');
     if (invert)
         charset_invert(&p->set);
-    return parser_add(p, ATOM_CHAR, class_node(p));
+    return syntax_add(p, ATOM_CHAR, class_node(p));
 }

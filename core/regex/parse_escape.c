@@ -10,7 +10,7 @@ enum {
 
 static enum escape fail(struct parser *p, size_t at, const char *message)
 {
-    parser_fail(p, at, "%s", message);
+    syntax_fail(p, at, "%s", message);
     return ESCAPE_FAILED;
 }
 
@@ -43,7 +43,7 @@ static enum escape braced_code(struct parser *p, int radix, uint32_t *c)
 {
     size_t from = p->at;
     *c = read_digits(p, radix, SIZE_MAX);
-    if (p->at == from || !parser_take(p, "}"))
+    if (p->at == from || !syntax_take(p, "}"))
         return fail(p, p->at,
                     radix == 8 ? "expected octal digits and a closing brace"
                                : "expected hex digits and a closing brace");
@@ -55,7 +55,7 @@ static enum escape digit_escape(struct parser *p, bool in_class, uint32_t *c)
 {
     size_t from = --p->at;
     if (!in_class && *c != '0') {
-        uint32_t number = parser_number(p);
+        uint32_t number = syntax_number(p);
         bool huge = p->at - from > 9;
         p->at = from + 1;
         if (!huge && (number < 10 || *c >= '8' || number <= p->last_capture))
@@ -69,7 +69,7 @@ static enum escape digit_escape(struct parser *p, bool in_class, uint32_t *c)
 
 static enum escape control_escape(struct parser *p, uint32_t *c)
 {
-    int letter = parser_peek(p, 0);
+    int letter = syntax_peek(p, 0);
     if (letter < ' ' || letter > '~')
         return fail(p, p->at, "expected a printable ASCII character after \\c");
     p->at++;
@@ -81,8 +81,8 @@ static enum escape control_escape(struct parser *p, uint32_t *c)
 static bool read_property_name(struct parser *p, char *name)
 {
     size_t len = 0;
-    while (!parser_take(p, "}")) {
-        int c = parser_peek(p, 0);
+    while (!syntax_take(p, "}")) {
+        int c = syntax_peek(p, 0);
         if (c <= 0 || c == '^')
             return false;
         p->at++;
@@ -99,11 +99,11 @@ static enum escape property_escape(struct parser *p, bool invert)
 {
     size_t from = p->at - 2;
     char name[MAX_PROPERTY_NAME + 1] = {0}, expression[MAX_PROPERTY_NAME + 8];
-    if (parser_take(p, "{")) {
-        invert ^= parser_take(p, "^");
+    if (syntax_take(p, "{")) {
+        invert ^= syntax_take(p, "^");
         if (!read_property_name(p, name))
             return fail(p, from, "expected a property's name and a closing brace");
-    } else if (ascii_is_letter((uint8_t)parser_peek(p, 0))) {
+    } else if (ascii_is_letter((uint8_t)syntax_peek(p, 0))) {
         name[0] = (char)ascii_lower(p->text[p->at++]);
     } else {
         return fail(p, from, "expected a letter, or a property's name in braces");
@@ -111,7 +111,7 @@ static enum escape property_escape(struct parser *p, bool invert)
     snprintf(expression, sizeof expression, "\\p{%s}", name);
     if (unicode_add(&p->set, expression, invert))
         return ESCAPE_SET;
-    parser_fail(p, from, "%.*s is not a Unicode property", (int)MIN(p->at - from, 64),
+    syntax_fail(p, from, "%.*s is not a Unicode property", (int)MIN(p->at - from, 64),
                 p->text + from);
     return ESCAPE_FAILED;
 }
@@ -119,9 +119,9 @@ static enum escape property_escape(struct parser *p, bool invert)
 static enum escape named_character(struct parser *p, uint32_t *c)
 {
     size_t from = p->at - 2;
-    if (parser_peek(p, 0) != '{' || parser_sees_quantifier(p))
+    if (syntax_peek(p, 0) != '{' || syntax_sees_quantifier(p))
         return ESCAPE_OTHER;
-    if (!parser_take(p, "{U+"))
+    if (!syntax_take(p, "{U+"))
         return fail(p, from, "characters have no names here; write \\x{...} with the code point");
     if (!p->utf)
         return fail(p, from, "\\N{U+...} needs UTF-8, which is flag 8");
@@ -133,19 +133,19 @@ enum escape parse_character_escape(struct parser *p, bool in_class, uint32_t *c)
     static const char letters[] = "aefnrt", controls[] = "\a\x1b\f\n\r\t";
     if (p->at == p->len)
         return fail(p, p->at - 1, "the pattern ends in a backslash");
-    *c = parser_char(p);
+    *c = syntax_char(p);
     if (*c >= 0x80 || !(ascii_is_letter((uint8_t)*c) || ascii_is_digit((uint8_t)*c)))
         return ESCAPE_CHAR;
     if (ascii_is_digit((uint8_t)*c))
         return digit_escape(p, in_class, c);
     switch (*c) {
     case 'x':
-        if (parser_take(p, "{"))
+        if (syntax_take(p, "{"))
             return braced_code(p, 16, c);
         *c = read_digits(p, 16, 2);
         return ESCAPE_CHAR;
     case 'o':
-        return parser_take(p, "{") ? braced_code(p, 8, c)
+        return syntax_take(p, "{") ? braced_code(p, 8, c)
                                    : fail(p, p->at, "expected an opening brace after \\o");
     case 'c':
         return control_escape(p, c);
@@ -177,31 +177,31 @@ static bool other_escape(struct parser *p, uint8_t letter)
     case 'b':
     case 'B':
     case 'z':
-        return parser_add(p, ATOM_ASSERT, lower_anchor(p, letter));
+        return syntax_add(p, ATOM_ASSERT, lower_anchor(p, letter));
     case 'Z':
-        return parser_add(p, ATOM_END, lower_anchor(p, letter));
+        return syntax_add(p, ATOM_END, lower_anchor(p, letter));
     case 'G':
-        return parser_add(p, ATOM_ORIGIN, lower_anchor(p, letter));
+        return syntax_add(p, ATOM_ORIGIN, lower_anchor(p, letter));
     case 'K':
         p->tree.inexact += p->spans; /* It moves only the start. */
-        return parser_add(p, ATOM_KEEP, TREE_EMPTY);
+        return syntax_add(p, ATOM_KEEP, TREE_EMPTY);
     case 'C':
-        return parser_add(p, ATOM_CHAR, tree_range(&p->tree, 0, 255));
+        return syntax_add(p, ATOM_CHAR, tree_range(&p->tree, 0, 255));
     case 'N':
-        return parser_add(p, ATOM_CHAR, class_dot(p, false));
+        return syntax_add(p, ATOM_CHAR, class_dot(p, false));
     case 'R':
-        return parser_add(p, ATOM_CLUSTER, lower_line_break(p));
+        return syntax_add(p, ATOM_CLUSTER, lower_line_break(p));
     case 'X':
-        return parser_add(p, ATOM_CLUSTER, lower_cluster(p));
+        return syntax_add(p, ATOM_CLUSTER, lower_cluster(p));
     case 'g':
         return parse_g_reference(p);
     case 'k':
         return parse_k_reference(p);
     default:
         if (!ascii_is_digit(letter))
-            return parser_fail(p, p->atom_from, "\\%c is not an escape", letter);
+            return syntax_fail(p, p->atom_from, "\\%c is not an escape", letter);
         p->at--;
-        return reference_by_number(p, ATOM_BACKREF, parser_number(p));
+        return reference_by_number(p, ATOM_BACKREF, syntax_number(p));
     }
 }
 
@@ -210,9 +210,9 @@ bool parse_escape(struct parser *p)
     uint32_t c;
     switch (parse_character_escape(p, false, &c)) {
     case ESCAPE_CHAR:
-        return parser_add(p, ATOM_CHAR, class_literal(p, c));
+        return syntax_add(p, ATOM_CHAR, class_literal(p, c));
     case ESCAPE_SET:
-        return parser_add(p, ATOM_CHAR, class_node(p));
+        return syntax_add(p, ATOM_CHAR, class_node(p));
     case ESCAPE_OTHER:
         return other_escape(p, (uint8_t)c);
     default:

@@ -10,13 +10,13 @@ bool group_open(struct parser *p, enum group_kind kind)
     if (p->frame_count > p->max_nesting) {
         char message[64];
         snprintf(message, sizeof message, "groups nest more than %u deep", p->max_nesting);
-        return parser_fail_as(p, RIFFLE_ERR_TOO_LARGE, p->atom_from, message);
+        return syntax_fail_as(p, RIFFLE_ERR_TOO_LARGE, p->atom_from, message);
     }
     if (!ARRAY_RESERVE(p->frames, p->frame_capacity, p->frame_count + 1))
-        return parser_nomem(p);
-    bool is_condition = p->frame_count && parser_frame(p)->wants_condition;
+        return syntax_nomem(p);
+    bool is_condition = p->frame_count && syntax_frame(p)->wants_condition;
     if (is_condition)
-        parser_frame(p)->wants_condition = false;
+        syntax_frame(p)->wants_condition = false;
     p->frames[p->frame_count++] = (struct frame){
         .kind = kind,
         .is_condition = is_condition,
@@ -37,11 +37,11 @@ static bool open_capture(struct parser *p)
 {
     if (!group_open(p, GROUP_PLAIN))
         return false;
-    parser_frame(p)->capture = ++p->last_capture;
+    syntax_frame(p)->capture = ++p->last_capture;
     if (p->last_capture <= p->capture_count)
         return true;
     if (!ARRAY_RESERVE(p->captures, p->capture_capacity, p->last_capture))
-        return parser_nomem(p);
+        return syntax_nomem(p);
     p->captures[p->capture_count++] = (struct capture){.node = TREE_NEVER};
     return true;
 }
@@ -54,7 +54,7 @@ static bool open_named(struct parser *p, int terminator)
     if (p->second_reading)
         return true;
     if (!ARRAY_RESERVE(p->names, p->name_capacity, p->name_count + 1))
-        return parser_nomem(p);
+        return syntax_nomem(p);
     name.capture = p->last_capture;
     p->ask_pcre2 |= p->name_count > 0; /* Names may clash. */
     p->names[p->name_count++] = name;
@@ -102,14 +102,14 @@ static bool open_conditional(struct parser *p)
     if (!group_open(p, GROUP_CONDITIONAL))
         return false;
     p->tree.inexact++;
-    if (parser_peek(p, 0) == '?' || parser_peek(p, 0) == '*') {
+    if (syntax_peek(p, 0) == '?' || syntax_peek(p, 0) == '*') {
         p->at--;
-        parser_frame(p)->wants_condition = true;
+        syntax_frame(p)->wants_condition = true;
         return true;
     }
     const uint8_t *end = memchr(p->text + p->at, ')', p->len - p->at);
     if (!end)
-        return parser_fail(p, p->at - 1, "this condition has no closing parenthesis");
+        return syntax_fail(p, p->at - 1, "this condition has no closing parenthesis");
     p->at = (size_t)(end - p->text) + 1;
     return true;
 }
@@ -126,7 +126,7 @@ static unsigned take_flag(struct parser *p)
         {"U", PARSE_UNGREEDY}, {"J", PARSE_DUPLICATE_NAMES},
     };
     for (size_t i = 0; i < ARRAY_LEN(known); i++)
-        if (parser_take(p, known[i].text))
+        if (syntax_take(p, known[i].text))
             return known[i].flags;
     return 0;
 }
@@ -142,18 +142,18 @@ static unsigned take_flags(struct parser *p)
 /* (?i-s) or (?i-s:...), after the question mark. */
 static bool parse_flags(struct parser *p)
 {
-    bool reset = parser_take(p, "^");
+    bool reset = syntax_take(p, "^");
     unsigned flags = reset ? p->flags & (PARSE_UNGREEDY | PARSE_DUPLICATE_NAMES) : p->flags;
-    unsigned on = take_flags(p), off = !reset && parser_take(p, "-") ? take_flags(p) : 0;
+    unsigned on = take_flags(p), off = !reset && syntax_take(p, "-") ? take_flags(p) : 0;
     if ((on | off) & PARSE_EXTENDED)
         flags &= ~(unsigned)PARSE_EXTENDED_MORE;
     if (off & PARSE_EXTENDED)
         off |= PARSE_EXTENDED_MORE;
-    if (parser_take(p, ":")) {
+    if (syntax_take(p, ":")) {
         if (!group_open(p, GROUP_PLAIN))
             return false;
-    } else if (!parser_take(p, ")")) {
-        return parser_fail(p, p->at, "expected a flag out of imnsxJU, ':' or ')'");
+    } else if (!syntax_take(p, ")")) {
+        return syntax_fail(p, p->at, "expected a flag out of imnsxJU, ':' or ')'");
     }
     p->flags = (flags | on) & ~off;
     p->quantifiable = false;
@@ -163,38 +163,38 @@ static bool parse_flags(struct parser *p)
 /* riffle has no use for a rule's own callouts. */
 static bool skip_callout(struct parser *p)
 {
-    int mark = parser_peek(p, 0);
+    int mark = syntax_peek(p, 0);
     p->ask_pcre2 = true;
     p->quantifiable = false;
     if (mark > 0 && strchr("`'\"^%#${", mark)) {
         const char closing[] = {(char)(mark == '{' ? '}' : mark), 0};
         /* A doubled mark stands for itself. */
         for (p->at++; p->at < p->len;) {
-            if (!parser_take(p, closing))
+            if (!syntax_take(p, closing))
                 p->at++;
-            else if (!parser_take(p, closing))
+            else if (!syntax_take(p, closing))
                 break;
         }
     } else {
-        parser_number(p);
+        syntax_number(p);
     }
-    return parser_take(p, ")") ||
-           parser_fail(p, p->at, "expected a callout's number or string, and then ')'");
+    return syntax_take(p, ")") ||
+           syntax_fail(p, p->at, "expected a callout's number or string, and then ')'");
 }
 
 /* After the asterisk. A verb only takes matches away, except for ACCEPT. */
 static bool parse_verb(struct parser *p)
 {
-    bool accept = parser_take(p, "ACCEPT");
-    bool fail = !accept && (parser_take(p, "FAIL") || parser_take(p, "F"));
-    bool mark = !accept && !fail && (parser_peek(p, 0) == ':' || parser_take(p, "MARK"));
-    bool known = accept || fail || mark || parser_take(p, "COMMIT") || parser_take(p, "PRUNE") ||
-                 parser_take(p, "SKIP") || parser_take(p, "THEN");
-    if (known && parser_take(p, ":"))
+    bool accept = syntax_take(p, "ACCEPT");
+    bool fail = !accept && (syntax_take(p, "FAIL") || syntax_take(p, "F"));
+    bool mark = !accept && !fail && (syntax_peek(p, 0) == ':' || syntax_take(p, "MARK"));
+    bool known = accept || fail || mark || syntax_take(p, "COMMIT") || syntax_take(p, "PRUNE") ||
+                 syntax_take(p, "SKIP") || syntax_take(p, "THEN");
+    if (known && syntax_take(p, ":"))
         while (p->at < p->len && p->text[p->at] != ')')
             p->at++;
-    if (!known || !parser_take(p, ")"))
-        return parser_fail(p, p->atom_from,
+    if (!known || !syntax_take(p, ")"))
+        return syntax_fail(p, p->atom_from,
                            "expected a verb such as (*FAIL); settings such as (*UTF) come first");
     p->ask_pcre2 = true;
     p->has_accept |= accept;
@@ -202,7 +202,7 @@ static bool parse_verb(struct parser *p)
         p->tree.inexact++;
         p->outline->ordered = true;
     }
-    if (!parser_add(p, ATOM_VERB, fail ? TREE_NEVER : TREE_EMPTY))
+    if (!syntax_add(p, ATOM_VERB, fail ? TREE_NEVER : TREE_EMPTY))
         return false;
     p->quantifiable = accept;
     return true;
@@ -211,41 +211,41 @@ static bool parse_verb(struct parser *p)
 static bool parse_call(struct parser *p)
 {
     uint32_t number = 0;
-    if (!parser_take(p, "R") && !parse_group_number(p, &number))
+    if (!syntax_take(p, "R") && !parse_group_number(p, &number))
         return false;
-    if (!parser_take(p, ")"))
-        return parser_fail(p, p->at, "expected ')' after the group to call");
+    if (!syntax_take(p, ")"))
+        return syntax_fail(p, p->at, "expected ')' after the group to call");
     return reference_by_number(p, ATOM_CALL, number);
 }
 
 bool parse_group(struct parser *p)
 {
-    if (parser_peek(p, 0) != '?' && parser_peek(p, 0) != '*')
+    if (syntax_peek(p, 0) != '?' && syntax_peek(p, 0) != '*')
         return p->flags & PARSE_NO_CAPTURE ? group_open(p, GROUP_PLAIN) : open_capture(p);
     for (size_t i = 0; i < ARRAY_LEN(openers); i++) {
-        if (!parser_take(p, openers[i].text))
+        if (!syntax_take(p, openers[i].text))
             continue;
         if (!group_open(p, openers[i].kind))
             return false;
-        parser_frame(p)->negative = openers[i].negative;
+        syntax_frame(p)->negative = openers[i].negative;
         p->outline->ordered |= openers[i].ordered;
         return true;
     }
     if (p->text[p->at++] == '*')
         return parse_verb(p);
-    if (parser_take(p, "<") || parser_take(p, "P<"))
+    if (syntax_take(p, "<") || syntax_take(p, "P<"))
         return open_named(p, '>');
-    if (parser_take(p, "'"))
+    if (syntax_take(p, "'"))
         return open_named(p, '\'');
-    if (parser_take(p, "P="))
+    if (syntax_take(p, "P="))
         return parse_reference_by_name(p, ATOM_BACKREF, ')');
-    if (parser_take(p, "P>") || parser_take(p, "&"))
+    if (syntax_take(p, "P>") || syntax_take(p, "&"))
         return parse_reference_by_name(p, ATOM_CALL, ')');
-    if (parser_take(p, "("))
+    if (syntax_take(p, "("))
         return open_conditional(p);
-    if (parser_take(p, "C"))
+    if (syntax_take(p, "C"))
         return skip_callout(p);
-    if (parser_peek(p, 0) == 'R' || parser_sees_group_number(p))
+    if (syntax_peek(p, 0) == 'R' || syntax_sees_group_number(p))
         return parse_call(p);
     return parse_flags(p);
 }
@@ -254,7 +254,7 @@ bool parse_group(struct parser *p)
 
 bool parse_bar(struct parser *p)
 {
-    struct frame *group = parser_frame(p);
+    struct frame *group = syntax_frame(p);
     tree_push(&p->tree, lower_branch(p));
     if (group->kind == GROUP_RESET) {
         group->most_captures = MAX(group->most_captures, p->last_capture);
@@ -299,8 +299,8 @@ bool parse_group_end(struct parser *p)
         [GROUP_DEFINE] = ATOM_GROUP,
     };
     if (p->frame_count == 1)
-        return parser_fail(p, p->atom_from, "this parenthesis closes no group; write \\) for one");
-    struct frame group = *parser_frame(p);
+        return syntax_fail(p, p->atom_from, "this parenthesis closes no group; write \\) for one");
+    struct frame group = *syntax_frame(p);
     struct piece piece = lower_group(p, &group);
     p->frame_count--;
     p->flags = group.flags;
@@ -314,5 +314,5 @@ bool parse_group_end(struct parser *p)
                         .from = group.from,
                         .first_inner = group.first_atom,
                         .is_condition = group.is_condition};
-    return parser_add_piece(p, atom, piece);
+    return syntax_add_piece(p, atom, piece);
 }

@@ -17,30 +17,30 @@ bool parse_name(struct parser *p, int terminator, struct name *name)
     }
     name->len = p->at - name->at;
     if (name->len == 0 || ascii_is_digit(p->text[name->at]))
-        return parser_fail(p, name->at, "expected a group's name, which starts with a letter or _");
+        return syntax_fail(p, name->at, "expected a group's name, which starts with a letter or _");
     if (name->len > MAX_NAME_BYTES)
-        return parser_fail(p, name->at, "a group's name has at most %d bytes", MAX_NAME_BYTES);
-    if (parser_peek(p, 0) != terminator)
-        return parser_fail(p, p->at, "expected %c after the group's name", terminator);
+        return syntax_fail(p, name->at, "a group's name has at most %d bytes", MAX_NAME_BYTES);
+    if (syntax_peek(p, 0) != terminator)
+        return syntax_fail(p, p->at, "expected %c after the group's name", terminator);
     p->at++;
     return true;
 }
 
-bool parser_sees_group_number(const struct parser *p)
+bool syntax_sees_group_number(const struct parser *p)
 {
-    int c = parser_peek(p, 0);
-    return parser_sees_digit(p, c == '+' || c == '-');
+    int c = syntax_peek(p, 0);
+    return syntax_sees_digit(p, c == '+' || c == '-');
 }
 
 bool parse_group_number(struct parser *p, uint32_t *number)
 {
     size_t from = p->at;
-    int sign = parser_sees_digit(p, 0) ? 0 : p->text[p->at++];
-    *number = parser_number(p);
+    int sign = syntax_sees_digit(p, 0) ? 0 : p->text[p->at++];
+    *number = syntax_number(p);
     if (sign && *number == 0)
-        return parser_fail(p, from, "a relative group number is not 0");
+        return syntax_fail(p, from, "a relative group number is not 0");
     if (sign == '-' && *number > p->last_capture)
-        return parser_fail(p, from, "fewer groups than that come before this reference");
+        return syntax_fail(p, from, "fewer groups than that come before this reference");
     if (sign)
         *number = sign == '+' ? p->last_capture + *number : p->last_capture + 1 - *number;
     return true;
@@ -62,7 +62,7 @@ static bool add_reference(struct parser *p, enum atom_kind kind, uint32_t node)
 {
     p->has_references = true;
     p->tree.inexact++;
-    return parser_add(p, kind, node);
+    return syntax_add(p, kind, node);
 }
 
 bool reference_by_number(struct parser *p, enum atom_kind kind, uint32_t number)
@@ -90,27 +90,27 @@ bool parse_reference_by_name(struct parser *p, enum atom_kind kind, int terminat
 /* Passes an opening mark and returns its closing one, or returns 0. */
 static int take_opening(struct parser *p)
 {
-    if (parser_take(p, "{"))
+    if (syntax_take(p, "{"))
         return '}';
-    if (parser_take(p, "<"))
+    if (syntax_take(p, "<"))
         return '>';
-    return parser_take(p, "'") ? '\'' : 0;
+    return syntax_take(p, "'") ? '\'' : 0;
 }
 
 bool parse_g_reference(struct parser *p)
 {
     int terminator = take_opening(p);
     enum atom_kind kind = terminator == '>' || terminator == '\'' ? ATOM_CALL : ATOM_BACKREF;
-    if (!parser_sees_group_number(p)) {
+    if (!syntax_sees_group_number(p)) {
         if (terminator)
             return parse_reference_by_name(p, kind, terminator);
-        return parser_fail(p, p->at, "expected a group's number, or {, < or ' after \\g");
+        return syntax_fail(p, p->at, "expected a group's number, or {, < or ' after \\g");
     }
     uint32_t number;
     if (!parse_group_number(p, &number))
         return false;
-    if (terminator && parser_peek(p, 0) != terminator)
-        return parser_fail(p, p->at, "expected %c after the group's number", terminator);
+    if (terminator && syntax_peek(p, 0) != terminator)
+        return syntax_fail(p, p->at, "expected %c after the group's number", terminator);
     p->at += terminator != 0;
     return reference_by_number(p, kind, number);
 }
@@ -119,6 +119,6 @@ bool parse_k_reference(struct parser *p)
 {
     int terminator = take_opening(p);
     if (!terminator)
-        return parser_fail(p, p->at, "expected {, < or ' after \\k");
+        return syntax_fail(p, p->at, "expected {, < or ' after \\k");
     return parse_reference_by_name(p, ATOM_BACKREF, terminator);
 }

@@ -115,18 +115,18 @@ struct parser {
 };
 
 /* The byte `ahead` places on, or -1. */
-static inline int parser_peek(const struct parser *p, size_t ahead)
+static inline int syntax_peek(const struct parser *p, size_t ahead)
 {
     return p->at + ahead < p->len ? p->text[p->at + ahead] : -1;
 }
 
-static inline bool parser_sees_digit(const struct parser *p, size_t ahead)
+static inline bool syntax_sees_digit(const struct parser *p, size_t ahead)
 {
-    return ascii_is_digit((uint8_t)parser_peek(p, ahead));
+    return ascii_is_digit((uint8_t)syntax_peek(p, ahead));
 }
 
 /* Passes `word` if the text goes on with it. */
-static inline bool parser_take(struct parser *p, const char *word)
+static inline bool syntax_take(struct parser *p, const char *word)
 {
     size_t len = strlen(word);
     if (len > p->len - p->at || memcmp(p->text + p->at, word, len) != 0)
@@ -135,25 +135,25 @@ static inline bool parser_take(struct parser *p, const char *word)
     return true;
 }
 
-static inline struct frame *parser_frame(struct parser *p)
+static inline struct frame *syntax_frame(struct parser *p)
 {
     return &p->frames[p->frame_count - 1];
 }
 
 /* ---- parse.c ---- */
 
-bool parser_fail(struct parser *p, size_t at, const char *format, ...) PRINTF_LIKE(3, 4);
-bool parser_fail_as(struct parser *p, enum riffle_code code, size_t at, const char *message);
-bool parser_nomem(struct parser *p);
-uint32_t parser_char(struct parser *p);
+bool syntax_fail(struct parser *p, size_t at, const char *format, ...) PRINTF_LIKE(3, 4);
+bool syntax_fail_as(struct parser *p, enum riffle_code code, size_t at, const char *message);
+bool syntax_nomem(struct parser *p);
+uint32_t syntax_char(struct parser *p);
 
 /* Reads digits, if any. A value past PARSE_MAX_COUNT is only sure to stay past it. */
-uint32_t parser_number(struct parser *p);
-bool parser_sees_quantifier(const struct parser *p);
+uint32_t syntax_number(struct parser *p);
+bool syntax_sees_quantifier(const struct parser *p);
 
 /* Ends the atom that began at p->atom_from. */
-bool parser_add(struct parser *p, enum atom_kind kind, uint32_t node);
-bool parser_add_piece(struct parser *p, struct atom atom, struct piece piece);
+bool syntax_add(struct parser *p, enum atom_kind kind, uint32_t node);
+bool syntax_add_piece(struct parser *p, struct atom atom, struct piece piece);
 
 /* Reads the text from p->at on. */
 bool parse_pattern(struct parser *p, uint32_t *root);
@@ -194,7 +194,7 @@ bool parse_name(struct parser *p, int terminator, struct name *name);
 
 /* Reads a group's number, which may be relative. */
 bool parse_group_number(struct parser *p, uint32_t *number);
-bool parser_sees_group_number(const struct parser *p);
+bool syntax_sees_group_number(const struct parser *p);
 
 /* These add an ATOM_BACKREF or an ATOM_CALL. */
 bool reference_by_number(struct parser *p, enum atom_kind kind, uint32_t number);

@@ -20,7 +20,7 @@ static bool take_newline_setting(struct parser *p)
         [NEWLINE_NUL] = "(*NUL)", [NEWLINE_ANYCRLF] = "(*ANYCRLF)", [NEWLINE_ANY] = "(*ANY)",
     };
     for (size_t i = 0; i < ARRAY_LEN(names); i++) {
-        if (parser_take(p, names[i])) {
+        if (syntax_take(p, names[i])) {
             p->newline = (enum newline)i;
             return true;
         }
@@ -32,34 +32,34 @@ static bool take_newline_setting(struct parser *p)
 static bool take_tuning_setting(struct parser *p)
 {
     size_t from = p->at;
-    if (parser_take(p, "(*LIMIT_HEAP=") || parser_take(p, "(*LIMIT_MATCH=") ||
-        parser_take(p, "(*LIMIT_DEPTH=") || parser_take(p, "(*LIMIT_RECURSION=")) {
+    if (syntax_take(p, "(*LIMIT_HEAP=") || syntax_take(p, "(*LIMIT_MATCH=") ||
+        syntax_take(p, "(*LIMIT_DEPTH=") || syntax_take(p, "(*LIMIT_RECURSION=")) {
         p->ask_pcre2 = true;
-        parser_number(p);
-        if (parser_take(p, ")"))
+        syntax_number(p);
+        if (syntax_take(p, ")"))
             return true;
         p->at = from;
     }
-    return parser_take(p, "(*NO_AUTO_POSSESS)") || parser_take(p, "(*NO_DOTSTAR_ANCHOR)") ||
-           parser_take(p, "(*NO_JIT)") || parser_take(p, "(*NO_START_OPT)");
+    return syntax_take(p, "(*NO_AUTO_POSSESS)") || syntax_take(p, "(*NO_DOTSTAR_ANCHOR)") ||
+           syntax_take(p, "(*NO_JIT)") || syntax_take(p, "(*NO_START_OPT)");
 }
 
 static void read_settings(struct parser *p)
 {
     p->utf = p->rule->flags & RIFFLE_UTF8;
     p->ucp = p->rule->flags & RIFFLE_UCP;
-    while (parser_peek(p, 1) == '*') {
-        if (parser_take(p, "(*UTF)") || parser_take(p, "(*UTF8)"))
+    while (syntax_peek(p, 1) == '*') {
+        if (syntax_take(p, "(*UTF)") || syntax_take(p, "(*UTF8)"))
             p->utf = true;
-        else if (parser_take(p, "(*UCP)"))
+        else if (syntax_take(p, "(*UCP)"))
             p->ucp = true;
-        else if (parser_take(p, "(*BSR_ANYCRLF)"))
+        else if (syntax_take(p, "(*BSR_ANYCRLF)"))
             p->crlf_only = true;
-        else if (parser_take(p, "(*BSR_UNICODE)"))
+        else if (syntax_take(p, "(*BSR_UNICODE)"))
             p->crlf_only = false;
-        else if (parser_take(p, "(*NOTEMPTY)"))
+        else if (syntax_take(p, "(*NOTEMPTY)"))
             p->outline->not_empty = true;
-        else if (parser_take(p, "(*NOTEMPTY_ATSTART)"))
+        else if (syntax_take(p, "(*NOTEMPTY_ATSTART)"))
             p->outline->not_empty_at_start = true;
         else if (!take_newline_setting(p) && !take_tuning_setting(p))
             break;
@@ -73,7 +73,7 @@ static bool check_utf8(struct parser *p)
     uint32_t c;
     for (size_t at = 0, len; p->utf && at < p->len; at += len)
         if (!(len = utf8_read(p->text + at, p->len - at, &c)))
-            return parser_fail(p, at, "expected UTF-8, found the byte 0x%02x", p->text[at]);
+            return syntax_fail(p, at, "expected UTF-8, found the byte 0x%02x", p->text[at]);
     return true;
 }
 
@@ -122,14 +122,14 @@ static bool ask_pcre2(struct parser *p, bool *matches_empty)
         return true;
     }
     if (fault.code == PCRE2_ERROR_HEAP_FAILED)
-        return parser_nomem(p);
+        return syntax_nomem(p);
     char reason[160], message[256];
     pcre2_get_error_message(fault.code, (PCRE2_UCHAR *)reason, sizeof reason);
     if (!pcre_fault_is_size(&fault))
-        return parser_fail(p, MIN(fault.offset, p->len), "%s", reason);
+        return syntax_fail(p, MIN(fault.offset, p->len), "%s", reason);
     snprintf(message, sizeof message, "this rule needs PCRE2 to confirm it, which says: %s",
              reason);
-    return !p->tree.inexact || parser_fail_as(p, RIFFLE_ERR_TOO_LARGE, 0, message);
+    return !p->tree.inexact || syntax_fail_as(p, RIFFLE_ERR_TOO_LARGE, 0, message);
 }
 
 static bool holds_on_empty_input(const struct parser *p, uint32_t root)
@@ -167,17 +167,17 @@ static bool parse(struct parser *p, struct regex *out)
     uint32_t root = TREE_EMPTY;
     bool matches_empty = p->len == 0;
     if (p->tree.failed)
-        return parser_nomem(p);
+        return syntax_nomem(p);
     if (p->rule->flags & RIFFLE_LITERAL) {
         root = read_literal(p);
         if (p->tree.inexact)
-            return parser_fail_as(p, RIFFLE_ERR_TOO_LARGE, 0,
+            return syntax_fail_as(p, RIFFLE_ERR_TOO_LARGE, 0,
                                   "this literal is too long for a regex engine");
     } else if (!read_regex(p, &root, &matches_empty)) {
         return false;
     }
     if (!tree_finish(&p->tree, root, out))
-        return parser_nomem(p);
+        return syntax_nomem(p);
     out->approximate = p->tree.inexact;
     out->matches_empty = matches_empty;
     p->outline->min_len = p->tree.facts[root].min_len;
@@ -194,7 +194,7 @@ static enum riffle_code run_parser(struct parser *p, size_t max_bytes, struct re
         char message[128];
         snprintf(message, sizeof message, "the regex has %zu bytes, and the limit is %zu", p->len,
                  max_bytes);
-        parser_fail_as(p, RIFFLE_ERR_TOO_LARGE, max_bytes, message);
+        syntax_fail_as(p, RIFFLE_ERR_TOO_LARGE, max_bytes, message);
         return RIFFLE_ERR_TOO_LARGE;
     }
     tree_init(&p->tree, p->len);
