@@ -44,6 +44,14 @@ def line(op, payload=None, **fields):
     return json.dumps({"op": op, **fields}).encode() + b"\n" + (payload or b"")
 
 
+def tls_context(certificates, name=None):
+    """Trusts the `certificates` fixture's authority, and shows the named certificate."""
+    context = ssl.create_default_context(cafile=certificates / "ca.pem")
+    if name:
+        context.load_cert_chain(certificates / f"{name}.pem", certificates / f"{name}.key")
+    return context
+
+
 class Client:
     def __init__(self, address, context: ssl.SSLContext | None = None):
         kind, place = address.split(":", 1)
