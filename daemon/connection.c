@@ -6,10 +6,10 @@
 #include <unistd.h>
 
 #include "daemon/clock.h"
+#include "daemon/patience.h"
 #include "daemon/tls.h"
 
 #define TURN_TIME (400 * MICROSECOND)
-#define DRAIN_GRACE_MS 1000 /* For this long into a drain, new requests are still welcome. */
 
 enum {
     INPUT_BYTES = 128 << 10,
@@ -17,7 +17,6 @@ enum {
     LARGEST_READ_BYTES = 1 << 20,
     UNSENT_BYTES = 8 << 20, /* Past this, no more requests are begun. */
     COPIED_REPLY_BYTES = 32 << 10,
-    PROGRESS_BYTES = 4096,
 };
 
 #define CONNECTION_OF(pointer, member)                                                             \

@@ -4,26 +4,21 @@
  */
 #include "daemon/http.h"
 
-#include <errno.h>
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/bufferevent_ssl.h>
 #include <event2/listener.h>
-#include <limits.h>
 #include <poll.h>
 
 #include "daemon/clock.h"
 #include "daemon/http_peer.h"
+#include "daemon/patience.h"
 #include "daemon/tls.h"
 
 #define SWEEP_INTERVAL (50 * MILLISECOND)
-#define LINGER_MS 2000
-#define DRAIN_QUIET_MS 200
-#define DRAIN_BEGUN_MS 3000
 
 enum {
-    HEADER_BYTES = 64 << 10,
-    PROGRESS_BYTES = 4096,
+    HEADER_BYTES = 64 << 10
 };
 
 /* One listener's server. It outlives the listener, for the sake of its connections. */
@@ -60,12 +55,14 @@ void http_peer_release(struct http_peer *peer)
     LIST_REMOVE(peer, link);
     budget_hold(&peer->server->budget, &peer->held, 0);
     server_dismiss(peer->server, peer->admission);
+    event_free(peer->soon);
     free(peer);
 }
 
 static void on_refused_input(struct bufferevent *stream, void *context)
 {
     evbuffer_drain(bufferevent_get_input(stream), SIZE_MAX);
+    ((struct http_peer *)context)->heard_at = clock_now();
 }
 
 static void on_refused_end(struct bufferevent *stream, short events, void *context)
@@ -79,7 +76,7 @@ static void refuse(struct http_peer *peer)
     struct writer response = {0};
     http_write_refusal(&response, &peer->refusal);
     metrics_add(&peer->server->metrics.errors[peer->refusal.code], 1);
-    peer->refused_at = clock_now();
+    peer->refused_at = peer->heard_at = clock_now();
     bufferevent_setcb(peer->stream, on_refused_input, NULL, on_refused_end, peer);
     if (!response.failed)
         bufferevent_write(peer->stream, response.data, response.len);
@@ -104,19 +101,43 @@ static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *chan
         refuse(peer);
 }
 
+/* libevent answers a body that is too large with HTML, and closes while the client still sends. */
+static void on_output(struct evbuffer *output, const struct evbuffer_cb_info *change, void *context)
+{
+    struct http_peer *peer = context;
+    const size_t version = strlen("HTTP/1.1 ");
+    if (change->orig_size || peer->refused_at || peer->call)
+        return;
+    struct evbuffer_iovec first;
+    if (evbuffer_peek(output, 1, NULL, &first, 1) > 0 && first.iov_len >= version + 3 &&
+        memcmp((char *)first.iov_base + version, "413", 3) == 0)
+        event_active(peer->soon, EV_TIMEOUT, 0);
+}
+
+static void replace_too_large(struct http_peer *peer)
+{
+    struct evbuffer *output = bufferevent_get_output(peer->stream);
+    evbuffer_unfreeze(output, true);
+    evbuffer_drain(output, SIZE_MAX);
+    fault_set(&peer->refusal, FAULT_TOO_LARGE, "a request may carry %zu bytes (max_payload)",
+              (size_t)peer->server->config->limits.max_payload);
+    refuse(peer);
+}
+
 static void on_close(struct evhttp_connection *connection, void *context)
 {
     struct http_peer *peer = context;
     evbuffer_remove_cb(bufferevent_get_input(peer->stream), on_input, peer);
+    evbuffer_remove_cb(bufferevent_get_output(peer->stream), on_output, peer);
+    event_del(peer->soon);
     peer->connection = NULL;
     if (peer->call)
         peer->call->cancelled = true;
     http_peer_release(peer);
 }
 
-static void adopt(evutil_socket_t fd, short events, void *context)
+static void adopt(struct http_peer *peer)
 {
-    struct http_peer *peer = context;
     struct bufferevent *stream = peer->stream;
     bufferevent_data_cb reader;
     void *connection;
@@ -129,12 +150,22 @@ static void adopt(evutil_socket_t fd, short events, void *context)
     } else {
         evhttp_connection_set_closecb(peer->connection, on_close, peer);
         if (peer->admission == DROP ||
-            !evbuffer_add_cb(bufferevent_get_input(stream), on_input, peer))
+            !evbuffer_add_cb(bufferevent_get_input(stream), on_input, peer) ||
+            !evbuffer_add_cb(bufferevent_get_output(stream), on_output, peer))
             evhttp_connection_free(peer->connection);
         else if (peer->admission == TURN_AWAY)
             refuse(peer);
     }
     bufferevent_decref(stream);
+}
+
+static void on_soon(evutil_socket_t fd, short events, void *context)
+{
+    struct http_peer *peer = context;
+    if (peer->connection)
+        replace_too_large(peer);
+    else
+        adopt(peer);
 }
 
 /* After NULL libevent makes a plain bufferevent, whose requests on_request() refuses. */
@@ -155,10 +186,13 @@ static struct bufferevent *new_stream(struct event_base *base, void *context)
                                .listener = listener,
                                .stream = stream,
                                .heard_at = clock_now()};
-    if (event_base_once(base, -1, EV_TIMEOUT, adopt, peer, NULL) == 0)
+    peer->soon = event_new(base, -1, 0, on_soon, peer);
+    if (peer->soon) {
         bufferevent_incref(stream);
-    else
+        event_active(peer->soon, EV_TIMEOUT, 0);
+    } else {
         free(peer);
+    }
     return stream;
 }
 
@@ -190,7 +224,8 @@ static void check(struct http_peer *peer, uint64_t now)
     uint64_t drain_ms = peer->unanswered ? DRAIN_BEGUN_MS : DRAIN_QUIET_MS;
     budget_hold(&peer->server->budget, &peer->held, peer->unanswered + unsent);
     if (peer->refused_at) {
-        if (clock_passed(peer->refused_at, LINGER_MS, now))
+        if (clock_passed(peer->refused_at, DISCARD_MS, now) ||
+            clock_passed(peer->heard_at, LINGER_QUIET_MS, now))
             evhttp_connection_free(peer->connection);
     } else if (peer->call || unsent) {
         peer->heard_at = now;
@@ -259,7 +294,6 @@ bool http_listen(struct listener *listener)
         evhttp_set_timeout_tv(door->evhttp, &timeout);
     evhttp_set_max_body_size(door->evhttp, (ev_ssize_t)limits->max_payload);
     evhttp_set_max_headers_size(door->evhttp, (ev_ssize_t)MIN(limits->max_line, HEADER_BYTES));
-    evhttp_set_flags(door->evhttp, EVHTTP_SERVER_LINGERING_CLOSE);
     evhttp_set_bevcb(door->evhttp, new_stream, listener);
     evhttp_set_gencb(door->evhttp, on_request, listener);
     struct evconnlistener *acceptor =

@@ -13,6 +13,7 @@ struct http_peer {
     struct evhttp_connection *connection; /* NULL once libevent has closed it. */
     enum admission admission;
     struct fault refusal;
+    struct event *soon; /* Runs once libevent has finished what it is doing. */
     LIST_ENTRY(http_peer) link;
 
     struct evhttp_request *request; /* With `call`: the scan that is on a worker. */

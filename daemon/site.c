@@ -4,13 +4,9 @@
 
 #include "daemon/clock.h"
 #include "daemon/connection.h"
+#include "daemon/patience.h"
 
 #define SWEEP_INTERVAL (100 * MILLISECOND)
-#define DRAIN_QUIET_MS 200   /* Time for a client that has just connected to say something. */
-#define DRAIN_BEGUN_MS 3000  /* The same for one with a request half sent, or a stream open. */
-#define DISCARD_MS 10000     /* Time to finish an upload that was refused. */
-#define LINGER_QUIET_MS 2000 /* Time to read the last reply and close. */
-#define PROBE_AFTER_MS 1000
 
 /* A TCP peer that has closed looks like one that has only finished sending, until something is
  * sent to it. A space before the reply is still JSON. */

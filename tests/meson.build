@@ -5,7 +5,7 @@ if check.found()
   subdir('support')
   suites = []
   foreach folder : ['base', 'rules', 'scan', 'aho', 'literal', 'opencl', 'regex', 'automata',
-      'planner', 'ids', 'proto']
+      'planner', 'ids', 'proto', 'daemon']
     subdir(folder)
   endforeach
   foreach suite : suites

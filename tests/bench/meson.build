@@ -14,3 +14,5 @@ executable('bench_aho', 'bench_aho.c', dictionary_sources, dependencies: core)
 if have_opencl
   executable('bench_opencl', 'bench_opencl.c', dictionary_sources, dependencies: core)
 endif
+executable('bench_daemon', 'bench_daemon.c', 'wire.c', 'generate.c', 'harness.c', 'motifs.c',
+  'patterns.c', 'workload.c', dependencies: proto)

@@ -132,7 +132,9 @@ def test_certificates_are_reloaded_with_the_rules(secure, certificates, tmp_path
 def test_scanned_bytes_are_never_logged(riffled):
     daemon = riffled(options={"log.level": "debug"})
     client = daemon.connect()
-    client.write(b'CANARY\n{"op":"CANARY"}\n' + line("scan", b"CANARY ${jndi:") + line("ping", b"CANARY"))
+    client.write(
+        b'CANARY\n{"op":"CANARY"}\n' + line("scan", b"CANARY ${jndi:") + line("ping", b"CANARY")
+    )
     assert [client.receive()["ok"] for _ in range(4)] == [False, False, True, False]
     daemon.wait_for_log("ping failed")
     assert not any("CANARY" in text for text in daemon.log)

@@ -45,7 +45,14 @@ def test_files_and_pipes_give_what_a_payload_gives(riffled, words, memfd):
     copied = riffled(rules={"words": words}, options={"daemon.map_files": "no"}).connect()
     fd = memfd(DATA)
     batch = {"sizes": [9975, len(DATA) - 9975]}
-    for fields in [{}, {"count": True}, {"report": "first"}, {"max_matches": 400}, {"start": True}, batch]:
+    for fields in [
+        {},
+        {"count": True},
+        {"report": "first"},
+        {"max_matches": 400},
+        {"start": True},
+        batch,
+    ]:
         expected = essence(mapped.ask("scan", DATA, **fields))
         assert expected.get("matches") or expected["counts"]
         assert essence(mapped.ask("scan", fd=fd, **fields)) == expected
@@ -88,7 +95,9 @@ def test_a_file_that_shrinks_fails_its_own_scan(riffled, words, memfd, mapped):
     for at in range(0, 1 << 30, 1 << 21):  # Too many holes to cover, so the file itself is read.
         os.pwrite(fd, b"x", at)
     client.send("scan", fd=fd)
-    wait_until(lambda: daemon.ask("stats")["buffered_bytes"] > 1 << 19 or "memfd:input" in maps(daemon))
+    wait_until(
+        lambda: daemon.ask("stats")["buffered_bytes"] > 1 << 19 or "memfd:input" in maps(daemon)
+    )
     os.ftruncate(fd, 0)
     assert code(client.receive()) == "io_error"
     assert ends(client.ask("scan", data="he")) == [("1", 2)]
@@ -166,7 +175,12 @@ def test_each_descriptor_goes_with_its_own_request(riffled, words, memfd):
 def test_descriptors_that_cannot_be_read_are_refused(riffled, tmp_path, words):
     client = riffled().connect()
     reading, writing = os.pipe()
-    for fd in [os.open(tmp_path, os.O_RDONLY), os.open(words, os.O_WRONLY), os.open(words, os.O_PATH), writing]:
+    for fd in [
+        os.open(tmp_path, os.O_RDONLY),
+        os.open(words, os.O_WRONLY),
+        os.open(words, os.O_PATH),
+        writing,
+    ]:
         assert code(client.ask("scan", fd=fd)) == "bad_request"
         os.close(fd)
     os.close(reading)

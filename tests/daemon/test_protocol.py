@@ -258,7 +258,11 @@ def test_a_bad_request_is_named_and_the_connection_goes_on(client, request_text,
 
 @pytest.mark.parametrize(
     ("last", "expected"),
-    [(b'{"op":"ping"}', "ok"), (b'{"op":"pi', "bad_request"), (line("scan", size=9), "bad_request")],
+    [
+        (b'{"op":"ping"}', "ok"),
+        (b'{"op":"pi', "bad_request"),
+        (line("scan", size=9), "bad_request"),
+    ],
 )
 def test_the_end_of_input_ends_a_request(client, last, expected):
     client.write(last)

@@ -32,7 +32,12 @@ def test_sighup_and_a_request_both_reload(riffled, words):
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("1:/a(/\n", "invalid_rule"), ("", "invalid_rule"), ("# none\n", "invalid_rule"), (None, "io_error")],
+    [
+        ("1:/a(/\n", "invalid_rule"),
+        ("", "invalid_rule"),
+        ("# none\n", "invalid_rule"),
+        (None, "io_error"),
+    ],
 )
 def test_bad_files_leave_the_old_generation_serving(riffled, tmp_path, text, expected):
     path = tmp_path / "rules.pat"

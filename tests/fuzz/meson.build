@@ -2,3 +2,4 @@ foreach format : ['list', 'hosts', 'pat', 'json']
   executable('fuzz_' + format, 'fuzz_rules.c', dependencies: core, link_args: '-fsanitize=fuzzer',
     c_args: '-DFUZZ_FORMAT=RIFFLE_FORMAT_' + format.to_upper())
 endforeach
+executable('fuzz_protocol', 'fuzz_protocol.c', dependencies: daemon, link_args: '-fsanitize=fuzzer')

@@ -1,0 +1,4 @@
+suites += [
+  ['config', files('test_config.c'), [config], []],
+  ['loop', files('test_loop.c'), [daemon], ['threads']],
+]

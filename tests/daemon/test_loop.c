@@ -1,0 +1,135 @@
+/* The loop's standby, and the workers. A test that is wrong here waits until Check ends it. */
+#include <semaphore.h>
+
+#include "daemon/clock.h"
+#include "daemon/server.h"
+#include "daemon/supervisor.h"
+#include "tests/support/support.h"
+
+struct blocker {
+    struct task task;
+    bool rests;
+    sem_t began, may_end, done;
+};
+
+static void block(struct task *task)
+{
+    struct blocker *blocker = (struct blocker *)task;
+    if (blocker->rests)
+        workers_rest();
+    sem_post(&blocker->began);
+    sem_wait(&blocker->may_end);
+}
+
+static void note_done(struct task *task)
+{
+    sem_post(&((struct blocker *)task)->done);
+}
+
+static void blocker_init(struct blocker *blocker, struct loop *loop, bool rests)
+{
+    *blocker =
+        (struct blocker){.task = {.run = block, .done = note_done, .loop = loop}, .rests = rests};
+    sem_init(&blocker->began, 0, 0);
+    sem_init(&blocker->may_end, 0, 0);
+    sem_init(&blocker->done, 0, 0);
+}
+
+static void finish(struct blocker *blocker)
+{
+    sem_post(&blocker->may_end);
+    sem_wait(&blocker->done);
+}
+
+static struct loop *loop;
+static struct blocker slow, quick;
+static bool slow_is_due;
+
+static void start_loop(void)
+{
+    loop = loop_new();
+    ck_assert(loop && loop_start(loop));
+}
+
+static void stop_loop(void)
+{
+    loop_stop(loop);
+    loop_free(loop);
+}
+
+static bool serve(struct turn *turn)
+{
+    if (!slow_is_due)
+        return true;
+    slow_is_due = false;
+    return loop_run_here(loop, &slow.task);
+}
+
+static void schedule_slow(struct task *task)
+{
+    static struct turn turn = {.serve = serve};
+    slow_is_due = true;
+    loop_schedule(loop, &turn);
+}
+
+START_TEST(the_loop_goes_on_while_its_driver_is_held)
+{
+    start_loop();
+    blocker_init(&slow, loop, false);
+    blocker_init(&quick, loop, false);
+    struct task start = {.done = schedule_slow, .loop = loop};
+    for (uint64_t round = 1; round <= 5; round++) {
+        loop_post(&start);
+        sem_wait(&slow.began);
+        loop_post(&quick.task);
+        sem_wait(&quick.done);
+        ck_assert(!loop_has_standby(loop));
+        ck_assert_uint_eq(loop_takeovers(loop), round);
+        finish(&slow);
+        ck_assert(loop_has_standby(loop));
+    }
+    stop_loop();
+}
+END_TEST
+
+START_TEST(a_task_waits_for_a_place_but_not_for_one_that_rests)
+{
+    start_loop();
+    struct workers *workers = workers_new(1);
+    blocker_init(&slow, loop, _i);
+    blocker_init(&quick, loop, false);
+    workers_submit(workers, &slow.task);
+    workers_submit(workers, &quick.task);
+    sem_wait(slow.rests ? &quick.began : &slow.began);
+    ck_assert_uint_eq(workers_load(workers).queued, !slow.rests);
+    finish(&slow);
+    finish(&quick);
+    workers_free(workers);
+    stop_loop();
+}
+END_TEST
+
+START_TEST(a_silent_worker_is_stuck_unless_it_rests)
+{
+    start_loop();
+    const struct config config = {.limits.stuck_timeout_ms = 1};
+    struct server server = {.config = &config, .workers = workers_new(1)};
+    blocker_init(&slow, loop, _i);
+    workers_submit(server.workers, &slow.task);
+    sem_wait(&slow.began);
+    for (uint64_t since = clock_now(); !clock_passed(since, 2, clock_now());)
+        continue;
+    ck_assert(supervisor_is_healthy(&server) == slow.rests);
+    finish(&slow);
+    ck_assert(supervisor_is_healthy(&server));
+    workers_free(server.workers);
+    stop_loop();
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_test(tests, the_loop_goes_on_while_its_driver_is_held);
+    tcase_add_loop_test(tests, a_task_waits_for_a_place_but_not_for_one_that_rests, 0, 2);
+    tcase_add_loop_test(tests, a_silent_worker_is_stuck_unless_it_rests, 0, 2);
+}

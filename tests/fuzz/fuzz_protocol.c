@@ -1,0 +1,74 @@
+/* Sends any bytes through the framer and the daemon's operations. Every reply must be one line of
+ * JSON, and the requests must not depend on how the bytes were cut. */
+#include "daemon/builder.h"
+#include "daemon/call.h"
+#include "daemon/log.h"
+#include "daemon/server.h"
+#include "tests/proto/transcript.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static struct config config;
+static struct server server = {.config = &config, .budget.limit = SIZE_MAX};
+
+static void require(bool condition)
+{
+    if (!condition)
+        abort();
+}
+
+static void start(void)
+{
+    struct riffle_error err;
+    log_init(LEVEL_ERROR);
+    config_init(&config);
+    require(config_finish(&config, &err) == RIFFLE_OK && registry_init(&server.registry, &config) &&
+            builder_load_all(&server) && (server.workers = workers_new(1)));
+}
+
+static void answer(struct call *call, struct streams *streams)
+{
+    call->rights = RIGHT_SCAN; /* The readers of rules have their own targets. */
+    call->streams = streams;
+    call_is_quick(call);
+    call_run(&call->task);
+    const struct writer *reply = &call->reply;
+    require(memchr(reply->data, '\n', reply->len) == reply->data + reply->len - 1);
+    json_t *root = json_loadb(reply->data, reply->len, JSON_ALLOW_NUL, NULL);
+    require(json_is_boolean(json_object_get(root, "ok")));
+    json_decref(root);
+}
+
+static void check_cuts(const uint8_t *data, size_t size)
+{
+    const struct frame_limits limits = {200, SIZE_MAX, 8};
+    struct writer whole = transcribe(data, size, size, limits);
+    struct writer cut = transcribe(data, size, 1 + size % 7, limits);
+    require(whole.len == cut.len && memcmp(whole.data, cut.data, whole.len) == 0);
+    writer_fini(&whole);
+    writer_fini(&cut);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (!server.workers)
+        start();
+    check_cuts(data, size);
+    struct framer framer = {.limits = {1024, 1024, 16}};
+    struct streams streams = {0};
+    size_t used = 0;
+    for (bool more = true; more;) {
+        struct call *call = call_new(&server);
+        require(call);
+        used += framer_feed(&framer, &call->frame, data + used, size - used);
+        more = call->frame.complete;
+        if (!more)
+            framer_end(&framer, &call->frame);
+        if (call->frame.complete)
+            answer(call, &streams);
+        call_free(call, 0);
+    }
+    streams_fini(&streams, &server);
+    require(budget_used(&server.budget) == 0);
+    return 0;
+}
