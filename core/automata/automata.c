@@ -22,7 +22,7 @@ struct entry {
     struct group group;
     size_t allowance; /* Its rules' share of the budget. */
     enum riffle_code code;
-    const char *failed; /* Which automaton, when code is not RIFFLE_OK. */
+    bool sfa_failed; /* Not the DFA. */
 };
 
 struct compiler {
@@ -37,7 +37,7 @@ struct compiler {
 /* With PaREM's lists, which are at most as large as the table. */
 static size_t group_bytes(const struct group *group)
 {
-    return sizeof(struct automaton) + 2 * dfa_bytes(&group->dfa) + sfa_bytes(&group->sfa);
+    return sizeof(struct entry) + 2 * dfa_bytes(&group->dfa) + sfa_bytes(&group->sfa);
 }
 
 /* Gives a group that has its DFA the form that the engine asks for, short of PaREM for `auto`. */
@@ -70,17 +70,17 @@ static void compile_rule(const struct regex_rule *rule, const struct build *buil
                          struct entry *entry)
 {
     struct group *group = &entry->group;
-    entry->failed = "DFA";
+    entry->sfa_failed = false;
     entry->code = dfa_from_regex(rule->regex, rule->rule, build->max_bytes, &group->dfa);
     if (entry->code == RIFFLE_OK && group_bytes(group) > build->max_bytes)
         entry->code = RIFFLE_ERR_TOO_LARGE;
     if (entry->code == RIFFLE_OK) {
-        entry->failed = "SFA";
         entry->code = choose_form(group, build);
         if (entry->code == RIFFLE_ERR_TOO_LARGE && build->engine == RIFFLE_ENGINE_AUTO) {
             group->form = FORM_PAREM;
             entry->code = RIFFLE_OK;
         }
+        entry->sfa_failed = entry->code != RIFFLE_OK;
     }
     if (entry->code == RIFFLE_OK && !(group->rules = malloc(sizeof *group->rules)))
         entry->code = RIFFLE_ERR_NOMEM;
@@ -110,12 +110,12 @@ static enum riffle_code refuse(const struct compiler *compiler, size_t index,
     const struct riffle_rule *rule = compiler->rules[index].source;
     if (entry->code != RIFFLE_ERR_TOO_LARGE)
         return error_nomem(err);
-    bool dfa = entry->failed[0] == 'D';
     error_set(err, RIFFLE_ERR_TOO_LARGE,
               "rule %.100s: its %s is too large for engine %s (over %d states, or over the %zu "
               "bytes that are left of the memory budget); engine auto takes every rule",
-              rule->id, entry->failed, riffle_engine_name(compiler->build->engine),
-              dfa ? DFA_MAX_STATES : SFA_MAX_STATES,
+              rule->id, entry->sfa_failed ? "SFA" : "DFA",
+              riffle_engine_name(compiler->build->engine),
+              entry->sfa_failed ? SFA_MAX_STATES : DFA_MAX_STATES,
               compiler->build->max_bytes - compiler->used_bytes);
     error_locate(err, rule->file, rule->line, rule->column);
     return RIFFLE_ERR_TOO_LARGE;
@@ -198,20 +198,36 @@ static void merge_all(struct compiler *compiler, size_t count)
     }
 }
 
-static bool add_matchers(struct compiler *compiler, size_t count, struct matcher_list *out)
+/* A matcher has some fixed parts that group_bytes() leaves out, so the budget is checked again. */
+static enum riffle_code add_matcher(struct compiler *compiler, size_t index,
+                                    struct matcher_list *out, struct riffle_error *err)
+{
+    struct entry *entry = &compiler->entries[index];
+    struct matcher *matcher = automaton_new(&entry->group, compiler->build);
+    if (!matcher || !matcher_list_add(out, matcher))
+        return error_nomem(err);
+    size_t bytes = matcher->ops->bytes(matcher);
+    if (bytes > compiler->build->max_bytes - compiler->used_bytes) {
+        entry->code = RIFFLE_ERR_TOO_LARGE;
+        return refuse(compiler, index, err);
+    }
+    compiler->used_bytes += bytes;
+    return RIFFLE_OK;
+}
+
+static enum riffle_code add_matchers(struct compiler *compiler, size_t count,
+                                     struct matcher_list *out, struct riffle_error *err)
 {
     size_t before = out->count;
-    for (size_t i = 0; i < count; i++) {
-        if (!compiler->entries[i].group.rules)
-            continue;
-        struct matcher *matcher = automaton_new(&compiler->entries[i].group, compiler->build);
-        if (!matcher || !matcher_list_add(out, matcher)) {
-            while (out->count > before)
-                matcher_free(out->items[--out->count]);
-            return false;
-        }
+    enum riffle_code code = RIFFLE_OK;
+    compiler->used_bytes = 0;
+    for (size_t i = 0; i < count && code == RIFFLE_OK; i++) {
+        if (compiler->entries[i].group.rules)
+            code = add_matcher(compiler, i, out, err);
     }
-    return true;
+    while (code != RIFFLE_OK && out->count > before)
+        matcher_free(out->items[--out->count]);
+    return code;
 }
 
 static enum riffle_code compile_all(struct compiler *compiler, size_t count,
@@ -224,7 +240,7 @@ static enum riffle_code compile_all(struct compiler *compiler, size_t count,
             return code;
     }
     merge_all(compiler, count);
-    return add_matchers(compiler, count, out) ? RIFFLE_OK : error_nomem(err);
+    return add_matchers(compiler, count, out, err);
 }
 
 enum riffle_code automata_build(const struct regex_rule *rules, size_t count,

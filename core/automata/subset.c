@@ -17,6 +17,8 @@ enum {
 struct subsets {
     const struct nfa *nfa;
     struct nfa_stepper stepper;
+    uint32_t class_count;
+    uint8_t member[256];  /* A byte of each class. */
     struct interner sets; /* A key is an enum regex_before, then the set's struct nfa_words. */
     uint32_t *next;
     uint8_t *misses; /* For each subset, a bit for each kind of next symbol that gives no match. */
@@ -29,9 +31,19 @@ static size_t subsets_bytes(const struct subsets *subsets)
            subsets->miss_capacity;
 }
 
-static enum regex_after after_class(const struct nfa *nfa, uint32_t c)
+/* The NFA's classes, but with the newline in one of its own: only it can be a last newline. */
+static void choose_classes(struct subsets *subsets, struct dfa *out)
 {
-    return c == nfa->class_of['\n'] ? AFTER_NEWLINE : nfa_after(nfa->class_byte[c]);
+    uint16_t number[257] = {0}; /* By the NFA's class, plus 1. */
+    for (unsigned byte = 0; byte < 256; byte++) {
+        uint16_t *c = &number[byte == '\n' ? 256 : subsets->nfa->class_of[byte]];
+        if (!*c) {
+            subsets->member[subsets->class_count] = (uint8_t)byte;
+            *c = (uint16_t)++subsets->class_count;
+        }
+        out->class_of[byte] = (uint8_t)(*c - 1);
+    }
+    out->class_count = subsets->class_count;
 }
 
 static uint32_t intern_set(struct subsets *subsets, enum regex_before before, uint32_t set_len)
@@ -69,16 +81,16 @@ static unsigned misses_at_end(struct subsets *subsets, uint32_t subset)
 
 static bool expand_subset(struct subsets *subsets, uint32_t subset)
 {
-    const struct nfa *nfa = subsets->nfa;
-    size_t row = (size_t)subset * nfa->class_count;
-    if (!ARRAY_RESERVE(subsets->next, subsets->next_capacity, row + nfa->class_count) ||
+    size_t row = (size_t)subset * subsets->class_count;
+    if (!ARRAY_RESERVE(subsets->next, subsets->next_capacity, row + subsets->class_count) ||
         !ARRAY_RESERVE(subsets->misses, subsets->miss_capacity, (size_t)subset + 1))
         return false;
     unsigned misses = misses_at_end(subsets, subset);
-    for (uint32_t c = 0; c < nfa->class_count; c++) {
-        misses |= (unsigned)step_misses(subsets, subset, c) << after_class(nfa, c);
-        subsets->next[row + c] =
-            intern_set(subsets, nfa_before(nfa->class_byte[c]), subsets->stepper.set_len);
+    for (uint32_t c = 0; c < subsets->class_count; c++) {
+        uint8_t byte = subsets->member[c];
+        misses |= (unsigned)step_misses(subsets, subset, subsets->nfa->class_of[byte])
+                  << nfa_after(byte);
+        subsets->next[row + c] = intern_set(subsets, nfa_before(byte), subsets->stepper.set_len);
         if (subsets->next[row + c] == INTERNER_FAILED)
             return false;
     }
@@ -125,9 +137,9 @@ static unsigned when_before(unsigned misses, enum regex_after after)
 static uint32_t timed_next(const struct subsets *subsets, struct interner *states, uint64_t state,
                            uint32_t c)
 {
-    uint32_t to = subsets->next[(state >> 32) * subsets->nfa->class_count + c];
+    uint32_t to = subsets->next[(state >> 32) * subsets->class_count + c];
     unsigned misses = subsets->misses[state >> 32];
-    enum regex_after after = after_class(subsets->nfa, c);
+    enum regex_after after = nfa_after(subsets->member[c]);
     unsigned misses_end =
         after == AFTER_NEWLINE ? misses >> AFTER_NEWLINE_AND_END : subsets->misses[to] >> AFTER_END;
     unsigned when = when_here(subsets->misses[to], !(misses_end & 1));
@@ -166,8 +178,7 @@ static enum riffle_code determinize(const struct nfa *nfa, struct interner *stat
                                     size_t max_bytes, struct dfa *out)
 {
     struct subsets subsets = {.nfa = nfa};
-    out->class_count = nfa->class_count;
-    memcpy(out->class_of, nfa->class_of, sizeof out->class_of);
+    choose_classes(&subsets, out);
     enum riffle_code code = find_subsets(&subsets, max_bytes);
     interner_fini(&subsets.sets);
     if (code == RIFFLE_OK)
