@@ -16,3 +16,5 @@ if have_opencl
 endif
 executable('bench_daemon', 'bench_daemon.c', 'wire.c', 'generate.c', 'harness.c', 'motifs.c',
   'patterns.c', 'workload.c', dependencies: proto)
+executable('bench_ids', 'bench_ids.c', 'harness.c', 'patterns.c', 'peer_hyperscan.c',
+  dependencies: [proto, hyperscan])
