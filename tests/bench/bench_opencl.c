@@ -69,7 +69,7 @@ static void print_shares(const struct opencl_engine *engine)
         on_device += (double)(engine->tables[i].rows * aho_row_bytes(aho));
     }
     const struct opencl_counts *counts = engine->counts;
-    printf(" %.1f MB, %.1f%% | %.4f%% |\n", on_device / 1e6, 100 * on_device / whole,
+    printf(" %.1f MB, %.1f%% | %.2g%% |\n", on_device / 1e6, 100 * on_device / whole,
            100.0 * (double)(counts->survivors + counts->linear_starts) /
                (double)(counts->device_starts + counts->linear_starts));
 }
