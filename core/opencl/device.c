@@ -168,7 +168,7 @@ static bool compile(struct opencl_device *device, struct riffle_error *err)
 static bool open_device(struct riffle_error *err)
 {
     struct opencl_devices list;
-    cl_device_id ids[OPENCL_MAX_DEVICES];
+    cl_device_id ids[OPENCL_MAX_DEVICES] = {0};
     if (list_devices(&list, ids, err) != RIFFLE_OK)
         return false;
     cl_int status;

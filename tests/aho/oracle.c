@@ -14,7 +14,7 @@ const struct example examples[EXAMPLE_COUNT] = {
 
 void sample_add(struct sample *sample, const void *bytes, size_t len, bool caseless)
 {
-    uint8_t *copy = malloc(len);
+    uint8_t *copy = malloc(len + 1);
     ck_assert(copy && ARRAY_RESERVE(sample->literals, sample->capacity, sample->count + 1));
     memcpy(copy, bytes, len);
     sample->literals[sample->count] =
@@ -61,11 +61,12 @@ struct sample sample_random(struct random *random, size_t count, size_t len)
     static const size_t alphabets[] = {1, 2, 3, 5, 12, 12, 256};
     size_t letters = alphabets[random_below(random, ARRAY_LEN(alphabets))];
     struct sample sample = {.text = malloc(len + 1), .len = len};
-    ck_assert_ptr_nonnull(sample.text);
+    ck_assert(sample.text && count > 0);
     add_random_literals(&sample, random, count, count > 50 ? MAX(letters, 3U) : letters);
     for (size_t at = 0; at < len;) {
         const struct literal *literal = &sample.literals[random_below(random, count)];
         size_t piece = literal->len - random_below(random, 2) * random_below(random, literal->len);
+        piece = MAX(piece, (size_t)1);
         size_t run = random_below(random, 200) ? piece : random_below(random, len / 2);
         uint8_t flip = random_below(random, 4) ? 0 : 0x20;
         for (size_t i = 0; i < run && at < len; i++)

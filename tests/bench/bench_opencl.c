@@ -166,11 +166,12 @@ static void construction_row(size_t nodes)
 /* The workload named urls, or else the first of literals. */
 static bool choose_workload(const struct workloads *list, struct dictionary *out)
 {
-    for (size_t i = 0; i < 2 * list->count; i++) {
-        const struct workload *workload = &list->items[i % list->count];
-        if ((i >= list->count || strcmp(workload->name, "urls") == 0) &&
-            dictionary_init(out, workload))
-            return true;
+    for (int any = 0; any < 2; any++) {
+        for (size_t i = 0; i < list->count; i++) {
+            if ((any || strcmp(list->items[i].name, "urls") == 0) &&
+                dictionary_init(out, &list->items[i]))
+                return true;
+        }
     }
     return false;
 }
