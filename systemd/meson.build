@@ -6,3 +6,4 @@ configure_file(input: 'riffled.service', output: 'riffled.service', capture: tru
     '-e', 's| /etc/| @0@/|'.format(get_option('prefix') / get_option('sysconfdir')), '@INPUT@'],
   install: true, install_dir: unit_dir)
 install_data('riffled.socket', install_dir: unit_dir)
+install_data('gpu.conf', install_dir: get_option('datadir') / 'riffle')
