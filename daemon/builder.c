@@ -194,9 +194,9 @@ static struct generation *compile_load(const struct compile *compile, const stru
     } else {
         struct set_options options = previous->options;
         options.skip_invalid = request->skip_invalid;
-        if (json_object_get(request->root, "engine"))
+        if (request_has(request, "engine"))
             options.engine = request->engine;
-        if (json_object_get(request->root, "whole"))
+        if (request_has(request, "whole"))
             options.whole = request->whole;
         return compile_edit(compile, request->add, request->remove, &options);
     }

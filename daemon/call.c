@@ -208,7 +208,7 @@ static bool answer(struct call *call)
     struct fault *fault = &call->frame.fault;
     if (call->request.fd && operation->wants_bytes_in_memory && !descriptor_read_all(call))
         return false;
-    reply_begin(&call->reply, call->request.id);
+    reply_begin(&call->reply, &call->request.id);
     if (!operation->answer(call))
         return false;
     reply_end(&call->reply);
@@ -229,7 +229,7 @@ void call_run(struct task *task)
     if (!answered) {
         writer_fini(&call->frame.payload);
         writer_fini(&call->reply);
-        reply_fault(&call->reply, call->request.id, &call->frame.fault);
+        reply_fault(&call->reply, &call->request.id, &call->frame.fault);
         log_write(LEVEL_DEBUG, "%s failed: %s", op_name(call->request.op),
                   fault_name(call->frame.fault.code));
     }

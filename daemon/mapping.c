@@ -10,9 +10,9 @@
 #include <unistd.h>
 
 #include "core/base/util.h"
+#include "daemon/pager.h"
 
-#define RELEASE_BYTES ((size_t)8 << 20) /* A multiple of any page size, as is HOLE_BYTES. */
-#define HOLE_BYTES ((off_t)1 << 20)
+#define HOLE_BYTES ((off_t)1 << 20) /* A multiple of any page size. */
 
 enum {
     MOST_MAPPINGS = 1024,
@@ -24,7 +24,7 @@ struct mapping {
     atomic_bool taken, damaged;
     uint8_t *_Atomic start; /* Set after `len`, and cleared before the unmapping. */
     atomic_size_t len;
-    size_t released;
+    struct pager pager;
     int fd;
 };
 
@@ -89,10 +89,10 @@ struct mapping *mapping_open(int fd, const struct stat *status)
     if (status->st_size - status->st_blocks * 512 >= HOLE_BYTES)
         cover_holes(start, fd, status->st_size);
     mapping->fd = fd;
-    mapping->released = 0;
     mapping->damaged = false;
     mapping->len = len;
     mapping->start = start;
+    pager_init(&mapping->pager, start, len);
     return mapping;
 }
 
@@ -101,13 +101,9 @@ const uint8_t *mapping_bytes(const struct mapping *mapping)
     return mapping->start;
 }
 
-/* A page that is read again, as in the search for a start, simply comes back. */
 void mapping_advance(struct mapping *mapping, uint64_t done)
 {
-    size_t until = (size_t)MIN(done, mapping->len) / RELEASE_BYTES * RELEASE_BYTES;
-    if (until > mapping->released)
-        madvise(mapping->start, until, MADV_DONTNEED);
-    mapping->released = until;
+    pager_advance(&mapping->pager, done);
 }
 
 bool mapping_is_intact(const struct mapping *mapping)
@@ -118,6 +114,7 @@ bool mapping_is_intact(const struct mapping *mapping)
 bool mapping_close(struct mapping *mapping)
 {
     struct stat status;
+    pager_fini(&mapping->pager);
     bool intact = !mapping->damaged && fstat(mapping->fd, &status) == 0 &&
                   (uint64_t)status.st_size >= mapping->len;
     munmap(atomic_exchange(&mapping->start, NULL), mapping->len);

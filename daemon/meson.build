@@ -14,6 +14,7 @@ daemon_sources = files(
   'loop.c',
   'mapping.c',
   'metrics.c',
+  'pager.c',
   'registry.c',
   'results.c',
   'scan.c',

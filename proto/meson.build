@@ -7,6 +7,7 @@ proto_sources = files(
   'eve_flow.c',
   'fault.c',
   'frame.c',
+  'member.c',
   'reply.c',
   'request.c',
   'http_message.c',

@@ -18,15 +18,20 @@ static void write_value(struct writer *out, const json_t *value)
         out->failed = true;
 }
 
-static void write_id(struct writer *out, const json_t *id)
+static void write_id(struct writer *out, const struct request_id *id)
 {
-    if (id) {
-        reply_name(out, "id");
-        write_value(out, id);
-    }
+    if (!id || !(id->number[0] || id->text[0] || id->value))
+        return;
+    reply_name(out, "id");
+    if (id->number[0])
+        writer_text(out, id->number);
+    else if (id->value)
+        write_value(out, id->value);
+    else
+        writer_string(out, id->text);
 }
 
-void reply_begin(struct writer *out, const json_t *id)
+void reply_begin(struct writer *out, const struct request_id *id)
 {
     writer_text(out, "{\"ok\":true");
     write_id(out, id);
@@ -53,7 +58,7 @@ static void write_place(struct writer *out, const char *file, unsigned line, uns
         reply_number(out, "column", column);
 }
 
-void reply_fault(struct writer *out, const json_t *id, const struct fault *fault)
+void reply_fault(struct writer *out, const struct request_id *id, const struct fault *fault)
 {
     const struct riffle_error *err = &fault->error;
     char message[sizeof *err];
@@ -74,8 +79,7 @@ void reply_members(struct writer *out, json_t *object)
 {
     const char *name;
     json_t *value;
-    json_object_foreach(object, name, value)
-    {
+    json_object_foreach (object, name, value) {
         reply_name(out, name);
         write_value(out, value);
     }
@@ -146,13 +150,21 @@ static void write_matches(struct writer *out, const struct riffle_set *set,
                           const struct riffle_result *result, struct reply_shape shape)
 {
     enum {
-        USUAL_MATCH_BYTES = 32
+        USUAL_MATCH_BYTES = 32,
+        IDS_AT_ONCE = 32,
     };
     writer_reserve(out, result->match_count * USUAL_MATCH_BYTES + MATCH_BYTES);
     writer_text(out, ",\"matches\":[");
+    const char *ids[IDS_AT_ONCE];
     for (size_t i = 0; i < result->match_count && !out->failed; i++) {
         const struct riffle_match *match = &result->matches[i];
-        write_match(out, riffle_set_id(set, match->rule), match, shape);
+        /* Each id is likely a cache miss, so several are asked for together. */
+        for (size_t k = 0; i % IDS_AT_ONCE == 0 && k < MIN(result->match_count - i, IDS_AT_ONCE);
+             k++) {
+            ids[k] = riffle_set_id(set, match[k].rule);
+            __builtin_prefetch(ids[k]);
+        }
+        write_match(out, ids[i % IDS_AT_ONCE], match, shape);
         if (shape.metadata)
             write_metadata(out, riffle_set_rule(set, match->rule));
         writer_text(out, "},");

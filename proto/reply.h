@@ -6,12 +6,19 @@
 #include "proto/fault.h"
 #include "proto/writer.h"
 
+/* A request's `id`. All zero is none. A number comes back as it was written, whatever its size. */
+struct request_id {
+    char number[48];
+    char text[48]; /* Or a string, if it is short and not empty. */
+    json_t *value; /* Or any other value: a reference. */
+};
+
 /* id may be NULL. */
-void reply_begin(struct writer *out, const json_t *id);
+void reply_begin(struct writer *out, const struct request_id *id);
 void reply_end(struct writer *out);
 
 /* A whole reply. */
-void reply_fault(struct writer *out, const json_t *id, const struct fault *fault);
+void reply_fault(struct writer *out, const struct request_id *id, const struct fault *fault);
 
 /* Each of these adds members after those that are there. A name needs no escaping. */
 static inline void reply_name(struct writer *out, const char *name)

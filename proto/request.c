@@ -1,5 +1,8 @@
 #include "proto/request.h"
 
+#include "core/base/suggest.h"
+#include "proto/member.h"
+
 static const char *const op_names[OP_KINDS] = {
     [OP_UNKNOWN] = "unknown", [OP_PING] = "ping",       [OP_STATS] = "stats",
     [OP_SCAN] = "scan",       [OP_OPEN] = "open",       [OP_FEED] = "feed",
@@ -12,6 +15,7 @@ enum {
     OPEN = 1 << OP_OPEN,
     FEED = 1 << OP_FEED,
     LOAD = 1 << OP_LOAD,
+    QUICK_OPS = SCAN | OPEN | FEED | 1 << OP_CLOSE | 1 << OP_PING,
     CARRIERS = SCAN | FEED | LOAD | 1 << OP_INSPECT,
     NAMERS = SCAN | OPEN | LOAD | 1 << OP_INSPECT | 1 << OP_RELOAD,
 };
@@ -91,13 +95,6 @@ bool set_name_is_valid(const char *name)
     return len >= 1 && len <= SET_NAME_MAX && !name[len];
 }
 
-/* NULL unless the value is a string that C can hold. */
-static const char *text_of(const json_t *value)
-{
-    const char *text = json_string_value(value);
-    return text && strlen(text) == json_string_length(value) ? text : NULL;
-}
-
 static int index_of(const char *text, const char *const *names, size_t count)
 {
     for (size_t i = 0; text && i < count; i++) {
@@ -110,43 +107,43 @@ static int index_of(const char *text, const char *const *names, size_t count)
 static bool all_texts(const json_t *list)
 {
     for (size_t i = 0; i < json_array_size(list); i++) {
-        if (!text_of(json_array_get(list, i)))
+        if (!member_of("", json_array_get(list, i)).text)
             return false;
     }
     return true;
 }
 
 /* False when the value is not of the field's type. */
-static bool store(struct request *request, const struct field *field, json_t *value)
+static bool store(struct request *request, const struct field *field, const struct member *member)
 {
     static const char *const reports[] = {"all", "first", "any"};
     void *slot = (char *)request + field->offset;
     switch (field->type) {
     case TEXT:
-        *(const char **)slot = text_of(value);
-        return text_of(value);
+        *(const char **)slot = member->text;
+        return member->text;
     case FLAG:
-        *(bool *)slot = json_is_true(value);
-        return json_is_boolean(value);
+        *(bool *)slot = member->type == JSON_TRUE;
+        return member->type == JSON_TRUE || member->type == JSON_FALSE;
     case NUMBER:
     case POSITIVE:
-        *(uint64_t *)slot = (uint64_t)json_integer_value(value);
-        return json_is_integer(value) && json_integer_value(value) >= (field->type == POSITIVE);
+        *(uint64_t *)slot = (uint64_t)member->integer;
+        return member->type == JSON_INTEGER && member->integer >= (field->type == POSITIVE);
     case LIST:
     case TEXTS:
-        *(json_t **)slot = value;
-        return json_is_array(value) && (field->type == LIST || all_texts(value));
+        *(json_t **)slot = member->value;
+        return member->type == JSON_ARRAY && (field->type == LIST || all_texts(member->value));
     case REPORT: {
-        int index = index_of(text_of(value), reports, ARRAY_LEN(reports));
+        int index = index_of(member->text, reports, ARRAY_LEN(reports));
         request->report = (enum riffle_report)MAX(index, 0);
         return index >= 0;
     }
     case ENGINE:
-        return text_of(value) && riffle_engine_from_name(text_of(value), &request->engine);
+        return member->text && riffle_engine_from_name(member->text, &request->engine);
     case BULK_TEXT:
-        return json_is_string(value);
+        return member->type == JSON_STRING;
     case BULK_SIZE:
-        return json_is_integer(value) && json_integer_value(value) >= 0;
+        return member->type == JSON_INTEGER && member->integer >= 0;
     }
     return false;
 }
@@ -154,36 +151,52 @@ static bool store(struct request *request, const struct field *field, json_t *va
 static const struct field *find_field(const char *name, enum op op)
 {
     for (const struct field *field = fields; field < fields + ARRAY_LEN(fields); field++) {
-        if (field->ops >> op & 1 && strcmp(field->name, name) == 0)
+        if (field->ops >> op & 1 && field->name[0] == name[0] && strcmp(field->name, name) == 0)
             return field;
     }
     return NULL;
 }
 
-static bool read_fields(struct request *request, struct fault *fault)
+static uint64_t bit_of(const struct field *field)
 {
-    unsigned carriers = 0;
-    const char *name;
-    json_t *value;
-    json_object_foreach(request->root, name, value)
-    {
-        if (strcmp(name, "op") == 0 || strcmp(name, "id") == 0)
-            continue;
-        const struct field *field = find_field(name, request->op);
-        if (!field && request->op == OP_INSPECT)
-            continue; /* inspect_run() knows the rest. */
-        if (!field)
-            return fault_set(fault, FAULT_BAD_REQUEST, "unknown field '%.64s' for %s", name,
-                             op_name(request->op));
-        if (!store(request, field, value))
-            return fault_set(fault, FAULT_BAD_REQUEST, "'%s' must be %s", name,
-                             expectations[field->type]);
-        carriers += field->type == BULK_TEXT || field->type == BULK_SIZE;
+    return field ? UINT64_C(1) << (field - fields) : 0;
+}
+
+bool request_has(const struct request *request, const char *field)
+{
+    return request->given & bit_of(find_field(field, request->op));
+}
+
+static bool refuse_field(const char *name, enum op op, struct fault *fault)
+{
+    struct suggestion guess = {.word = name};
+    for (size_t i = 0; i < ARRAY_LEN(fields) && strlen(name) <= 64; i++) {
+        if (fields[i].ops >> op & 1)
+            suggest_offer(&guess, fields[i].name);
     }
-    carriers += request->fd;
-    request->has_bytes = carriers;
-    return carriers <= 1 || fault_set(fault, FAULT_BAD_REQUEST,
-                                      "give only one of 'data', 'base64', 'size' and 'fd'");
+    if (guess.nearest)
+        return fault_set(fault, FAULT_BAD_REQUEST, "unknown field '%s' for %s; did you mean '%s'?",
+                         name, op_name(op), guess.nearest);
+    return fault_set(fault, FAULT_BAD_REQUEST, "unknown field '%.64s' for %s", name, op_name(op));
+}
+
+/* For any member but `op` and `id`. */
+static bool read_field(struct request *request, const struct member *member, struct fault *fault)
+{
+    const struct field *field = find_field(member->name, request->op);
+    if (!field) /* inspect_run() knows more. */
+        return request->op == OP_INSPECT || refuse_field(member->name, request->op, fault);
+    bool had_fd = request->fd;
+    if (!store(request, field, member))
+        return fault_set(fault, FAULT_BAD_REQUEST, "'%s' must be %s", member->name,
+                         expectations[field->type]);
+    bool carries = field->type == BULK_TEXT || field->type == BULK_SIZE || request->fd != had_fd;
+    if (carries && request->has_bytes)
+        return fault_set(fault, FAULT_BAD_REQUEST,
+                         "give only one of 'data', 'base64', 'size' and 'fd'");
+    request->has_bytes |= carries;
+    request->given |= bit_of(field);
+    return true;
 }
 
 static bool check_required(const struct request *request, struct fault *fault)
@@ -196,7 +209,7 @@ static bool check_required(const struct request *request, struct fault *fault)
     if ((op == OP_SCAN || op == OP_FEED || (op == OP_LOAD && !edits)) && !request->has_bytes)
         return fault_set(fault, FAULT_BAD_REQUEST, "%s needs 'data', 'base64', 'size' or 'fd'",
                          op_name(op));
-    if ((op == OP_FEED || op == OP_CLOSE) && !json_object_get(request->root, "stream"))
+    if ((op == OP_FEED || op == OP_CLOSE) && !request_has(request, "stream"))
         return fault_set(fault, FAULT_BAD_REQUEST, "%s needs 'stream'", op_name(op));
     if (op == OP_LOAD && !(request->set && set_name_is_valid(request->set)))
         return fault_set(fault, FAULT_BAD_REQUEST, "load needs 'set', a name of " SET_NAME_RULE);
@@ -207,13 +220,20 @@ static bool check_required(const struct request *request, struct fault *fault)
     return true;
 }
 
+static void clear(struct request *request)
+{
+    *request = (struct request){.max_matches = RIFFLE_DEFAULT_MAX_MATCHES};
+}
+
 bool request_read(struct request *request, json_t *root, struct fault *fault)
 {
-    *request = (struct request){.root = root, .max_matches = RIFFLE_DEFAULT_MAX_MATCHES};
+    clear(request);
+    request->root = root;
     if (!json_is_object(root))
         return fault_set(fault, FAULT_BAD_REQUEST, "a request must be a JSON object");
-    request->id = json_incref(json_object_get(root, "id"));
-    const char *op = text_of(json_object_get(root, "op"));
+    request->id.value = json_incref(json_object_get(root, "id"));
+    json_t *value = json_object_get(root, "op");
+    const char *name, *op = value ? member_of("op", value).text : NULL;
     int index = index_of(op, op_names, OP_KINDS);
     if (index <= OP_UNKNOWN)
         return fault_set(fault, FAULT_BAD_REQUEST,
@@ -221,7 +241,76 @@ bool request_read(struct request *request, json_t *root, struct fault *fault)
                          "reload; found '%.64s'",
                          op ? op : "");
     request->op = (enum op)index;
-    return read_fields(request, fault) && check_required(request, fault);
+    json_object_foreach (root, name, value) {
+        struct member member = member_of(name, value);
+        if (strcmp(name, "op") != 0 && strcmp(name, "id") != 0 &&
+            !read_field(request, &member, fault))
+            return false;
+    }
+    return check_required(request, fault);
+}
+
+static bool keep_id(struct request_id *id, const struct member *member)
+{
+    size_t len = member->text ? strlen(member->text) : 0;
+    if (!len || len >= sizeof id->text)
+        return member->type == JSON_INTEGER; /* lift_number_id() has it. */
+    memcpy(id->text, member->text, len + 1);
+    return true;
+}
+
+/* Reads a plain, valid request without jansson. False leaves any other to it. */
+static bool read_quickly(struct request *request, const struct writer *header)
+{
+    struct member members[MEMBERS_MAX];
+    clear(request);
+    if (header->len >= sizeof request->line || memchr(header->data, '\0', header->len))
+        return false;
+    memcpy(request->line, header->data, header->len);
+    size_t count = members_split(request->line, members), op_at = 0;
+    while (op_at < count && strcmp(members[op_at].name, "op") != 0)
+        op_at++;
+    int op = op_at < count ? index_of(members[op_at].text, op_names, OP_KINDS) : -1;
+    if (op < 0 || !(QUICK_OPS >> op & 1))
+        return false;
+    request->op = (enum op)op;
+    struct fault fault;
+    fault.code = FAULT_NONE;
+    bool has_id = false;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t given = request->given;
+        if (!has_id && strcmp(members[i].name, "id") == 0) {
+            if (!(has_id = keep_id(&request->id, &members[i])))
+                return false;
+        } else if (i != op_at &&
+                   (!read_field(request, &members[i], &fault) || request->given == given)) {
+            return false;
+        }
+    }
+    return check_required(request, &fault);
+}
+
+/* Moves an id that is a number out of the line, and leaves a 0: jansson holds only 63 bits. */
+static void lift_number_id(struct frame *frame, struct request_id *id)
+{
+    char *at = frame->header.data + frame->id_at, *end = frame->header.data + frame->header.len;
+    while (at < end && (*at == ' ' || *at == '\t' || *at == '\r'))
+        at++;
+    size_t len = 0;
+    bool whole = true;
+    for (; at + len < end && at[len] && strchr("0123456789+-.eE", at[len]); len++)
+        whole &= ascii_is_digit((uint8_t)at[len]);
+    if (!len || len >= sizeof id->number || at + len == end)
+        return;
+    if (!whole || (len > 1 && *at == '0')) {
+        json_t *number = json_loadb(at, len, JSON_DECODE_ANY | JSON_DECODE_INT_AS_REAL, NULL);
+        if (!number)
+            return;
+        json_decref(number);
+    }
+    memcpy(id->number, at, len);
+    memset(at, ' ', len);
+    *at = '0';
 }
 
 /* Reads `id` alone from a line that is not whole, or not JSON. */
@@ -237,9 +326,11 @@ static json_t *salvage_id(const struct frame *frame)
                       JSON_DECODE_ANY | JSON_DISABLE_EOF_CHECK | JSON_ALLOW_NUL, NULL);
 }
 
-bool request_parse(struct request *request, struct frame *frame)
+static bool read_line(struct request *request, struct frame *frame)
 {
     if (!frame->fault.code) {
+        if (read_quickly(request, &frame->header))
+            return true;
         json_error_t error;
         json_t *root = json_loadb(frame->header.data, frame->header.len,
                                   JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL, &error);
@@ -250,12 +341,22 @@ bool request_parse(struct request *request, struct frame *frame)
             fault_nomem(&frame->fault);
         fault_set(&frame->fault, FAULT_BAD_REQUEST, "invalid JSON: %s", error.text);
     }
-    *request = (struct request){.id = salvage_id(frame)};
+    *request = (struct request){.id.value = salvage_id(frame)};
     return false;
+}
+
+bool request_parse(struct request *request, struct frame *frame)
+{
+    struct request_id id = {0};
+    if (frame->id_at)
+        lift_number_id(frame, &id);
+    bool valid = read_line(request, frame);
+    memcpy(request->id.number, id.number, sizeof id.number);
+    return valid;
 }
 
 void request_fini(struct request *request)
 {
-    json_decref(request->id);
+    json_decref(request->id.value);
     json_decref(request->root);
 }

@@ -4,6 +4,7 @@
 #include <jansson.h>
 
 #include "proto/frame.h"
+#include "proto/reply.h"
 
 enum op {
     OP_UNKNOWN,
@@ -21,12 +22,15 @@ enum op {
 
 const char *op_name(enum op op);
 
-/* A field that was left out is zero, but for max_matches. Pointers are borrowed from `root`. */
+/* A field that was left out is zero, but for max_matches. Pointers lead into `root` or `line`. */
 struct request {
-    json_t *root, *id;
+    json_t *root; /* NULL for most requests of scan, feed, open, close and ping. */
+    struct request_id id;
+    char line[192];
     enum op op;
     const char *set;
     bool has_bytes, fd;
+    uint64_t given; /* Which fields were there. */
     uint64_t stream, timeout_ms;
 
     enum riffle_report report;
@@ -47,6 +51,8 @@ bool request_parse(struct request *request, struct frame *frame);
 
 /* The same for an object that is already parsed, which it takes. */
 bool request_read(struct request *request, json_t *root, struct fault *fault);
+
+bool request_has(const struct request *request, const char *field);
 
 void request_fini(struct request *request);
 

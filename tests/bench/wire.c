@@ -127,8 +127,8 @@ uint64_t wire_count_matches(const struct writer *replies)
             die("riffled answered %.*s", (int)MIN(end - at, 500), at);
         total += json_array_size(json_object_get(reply, "matches"));
         const char *rule;
-        json_object_foreach(json_object_get(reply, "counts"), rule, count) total +=
-            (uint64_t)json_integer_value(count);
+        json_object_foreach (json_object_get(reply, "counts"), rule, count)
+            total += (uint64_t)json_integer_value(count);
         json_decref(reply);
     }
     return total;

@@ -134,7 +134,23 @@ def test_rules_that_share_an_id_share_a_count(client):
     assert client.ask("scan", set="twins", data="abbc", count=True)["counts"] == {"1": 3, "2": 1}
 
 
-@pytest.mark.parametrize("value", [0, -5, "a\0\x1b😀", None, 1.5, [1, {"data": "x", "size": 3}]])
+@pytest.mark.parametrize(
+    "value",
+    [
+        0,
+        -5,
+        2**64 - 1,
+        10**30,
+        0.1,
+        "",
+        "plain",
+        "x" * 48,
+        "a\0\x1b😀",
+        None,
+        1.5,
+        [1, {"data": "x", "size": 3}],
+    ],
+)
 def test_any_id_comes_back(client, value):
     assert client.ask("ping", id=value) == {"ok": True, "id": value}
     assert client.ask("scan", id=value, base64="!")["id"] == value
@@ -218,6 +234,12 @@ def test_single_rules_are_added_replaced_and_removed(client):
         (b"{}", "bad_request", "'op'"),
         (b'{"op":"pong"}', "bad_request", "pong"),
         (b'{"op":"ping","op":"ping"}', "bad_request", "duplicate"),
+        (b'{"op":"ping","id":1,"id":2}', "bad_request", "duplicate"),
+        (b'{"op":"open","count":true,"count":true}', "bad_request", "duplicate"),
+        (b'{"op":"ping","id":01}', "bad_request", "invalid JSON"),
+        (b'{"op":"ping",}', "bad_request", "invalid JSON"),
+        (b'{"op":"ping"}\0', "bad_request", "invalid JSON"),
+        (b'{"op":"open","reprot":"all"}', "bad_request", "did you mean 'report'?"),
         (b'{"op":"ping","set":"words"}', "bad_request", "unknown field 'set'"),
         (b'{"op":"scan","path":"words.txt"}', "bad_request", "unknown field 'path'"),
         (b'{"op":"scan"}', "bad_request", "needs 'data'"),

@@ -26,11 +26,28 @@ static void start(void)
             builder_load_all(&server) && (server.workers = workers_new(1)));
 }
 
+/* A line that was read without jansson must mean the same with it. */
+static void check_against_jansson(const struct call *call)
+{
+    const struct writer *line = &call->frame.header;
+    const struct request *ours = &call->request;
+    struct request theirs;
+    struct fault fault = {0};
+    require(request_read(&theirs, json_loadb(line->data, line->len, JSON_REJECT_DUPLICATES, NULL),
+                         &fault));
+    require(theirs.op == ours->op && theirs.given == ours->given && theirs.stream == ours->stream &&
+            theirs.max_matches == ours->max_matches && theirs.count == ours->count &&
+            (!ours->set || strcmp(theirs.set, ours->set) == 0));
+    request_fini(&theirs);
+}
+
 static void answer(struct call *call, struct streams *streams)
 {
     call->rights = RIGHT_SCAN; /* The readers of rules have their own targets. */
     call->streams = streams;
     call_is_quick(call);
+    if (!call->frame.fault.code && call->request.op && !call->request.root)
+        check_against_jansson(call);
     call_run(&call->task);
     const struct writer *reply = &call->reply;
     require(memchr(reply->data, '\n', reply->len) == reply->data + reply->len - 1);
