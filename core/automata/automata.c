@@ -18,6 +18,11 @@ enum {
     OPTIONAL_SFA_BYTES = 2 << 20, /* For `auto`, and for merged groups. */
 };
 
+/* Compression saves memory but no time. So the SFAs of a set also share a bound on sfa_work(), as
+ * a multiple of the budget, or of the default budget if that is more. */
+#define WORK_PER_BYTE UINT64_C(16)
+#define LEAST_WORK (WORK_PER_BYTE << 30)
+
 struct entry {
     struct group group;
     size_t allowance; /* Its rules' share of the budget. */
@@ -30,6 +35,7 @@ struct compiler {
     const struct build *build;
     struct entry *entries;
     size_t used_bytes;
+    uint64_t work_left;
     size_t batch_first, trial_bytes;
     struct entry **open; /* The groups that may yet be merged; NULL for one just closed. */
 };
@@ -41,7 +47,8 @@ static size_t group_bytes(const struct group *group)
 }
 
 /* Gives a group that has its DFA the form that the engine asks for, short of PaREM for `auto`. */
-static enum riffle_code choose_form(struct group *group, const struct build *build)
+static enum riffle_code choose_form(struct group *group, const struct build *build,
+                                    uint64_t max_work)
 {
     bool shuffles = group->dfa.state_count <= shuffle_max_states(build->isa);
     if (build->engine == RIFFLE_ENGINE_PAREM)
@@ -58,16 +65,16 @@ static enum riffle_code choose_form(struct group *group, const struct build *bui
     struct sfa_options options = {.isa = build->isa,
                                   .pool = build->pool,
                                   .threads = build->threads,
-                                  .max_bytes = build->max_bytes - group_bytes(group)};
+                                  .max_bytes = build->max_bytes - group_bytes(group),
+                                  .max_work = MAX(max_work, 1U)};
     if (build->engine == RIFFLE_ENGINE_AUTO)
         options.max_bytes = MIN(options.max_bytes, (size_t)OPTIONAL_SFA_BYTES);
-    /* Unpacking slows the link, which a small SFA does not repay. */
-    options.compress_bytes = MAX(options.max_bytes / 2, (size_t)OPTIONAL_SFA_BYTES);
+    options.compress_bytes = MAX(options.max_bytes / 8, (size_t)OPTIONAL_SFA_BYTES);
     return sfa_build(&group->dfa, &options, &group->sfa);
 }
 
 static void compile_rule(const struct regex_rule *rule, const struct build *build,
-                         struct entry *entry)
+                         uint64_t max_work, struct entry *entry)
 {
     struct group *group = &entry->group;
     entry->sfa_failed = false;
@@ -75,7 +82,7 @@ static void compile_rule(const struct regex_rule *rule, const struct build *buil
     if (entry->code == RIFFLE_OK && group_bytes(group) > build->max_bytes)
         entry->code = RIFFLE_ERR_TOO_LARGE;
     if (entry->code == RIFFLE_OK) {
-        entry->code = choose_form(group, build);
+        entry->code = choose_form(group, build, max_work);
         if (entry->code == RIFFLE_ERR_TOO_LARGE && build->engine == RIFFLE_ENGINE_AUTO) {
             group->form = FORM_PAREM;
             entry->code = RIFFLE_OK;
@@ -100,7 +107,8 @@ static void trial_task(void *context, size_t index, unsigned slot)
     const struct compiler *compiler = context;
     struct build build = on_one_thread(compiler->build, compiler->trial_bytes);
     index += compiler->batch_first;
-    compile_rule(&compiler->rules[index], &build, &compiler->entries[index]);
+    compile_rule(&compiler->rules[index], &build, WORK_PER_BYTE * build.max_bytes,
+                 &compiler->entries[index]);
 }
 
 static enum riffle_code refuse(const struct compiler *compiler, size_t index,
@@ -110,13 +118,13 @@ static enum riffle_code refuse(const struct compiler *compiler, size_t index,
     const struct riffle_rule *rule = compiler->rules[index].source;
     if (entry->code != RIFFLE_ERR_TOO_LARGE)
         return error_nomem(err);
+    size_t left = compiler->build->max_bytes - compiler->used_bytes;
     error_set(err, RIFFLE_ERR_TOO_LARGE,
-              "rule %.100s: its %s is too large for engine %s (over %d states, or over the %zu "
-              "bytes that are left of the memory budget); engine auto takes every rule",
+              "rule %.100s: its %s needs more than %d states%s or the %zu bytes left of the memory "
+              "budget; engine auto takes every rule",
               rule->id, entry->sfa_failed ? "SFA" : "DFA",
-              riffle_engine_name(compiler->build->engine),
               entry->sfa_failed ? SFA_MAX_STATES : DFA_MAX_STATES,
-              compiler->build->max_bytes - compiler->used_bytes);
+              entry->sfa_failed ? ", the work allowed" : "", left);
     error_locate(err, rule->file, rule->line, rule->column);
     return RIFFLE_ERR_TOO_LARGE;
 }
@@ -136,12 +144,13 @@ static enum riffle_code compile_batch(struct compiler *compiler, size_t first, s
         alone.max_bytes -= compiler->used_bytes;
         if (!entry->group.rules || group_bytes(&entry->group) > alone.max_bytes) {
             group_fini(&entry->group);
-            compile_rule(&compiler->rules[i], &alone, entry);
+            compile_rule(&compiler->rules[i], &alone, compiler->work_left, entry);
         }
         if (entry->code != RIFFLE_OK)
             return refuse(compiler, i, err);
         entry->allowance = MIN(group_bytes(&entry->group), alone.max_bytes);
         compiler->used_bytes += entry->allowance;
+        compiler->work_left -= MIN(compiler->work_left, sfa_work(&entry->group.sfa));
     }
     return RIFFLE_OK;
 }
@@ -155,7 +164,7 @@ static bool merge(struct entry *a, struct entry *b, const struct build *whole)
     merged.rules = malloc(merged.rule_count * sizeof *merged.rules);
     if (!merged.rules ||
         dfa_product(&a->group.dfa, &b->group.dfa, build.max_bytes / 2, &merged.dfa) != RIFFLE_OK ||
-        choose_form(&merged, &build) != RIFFLE_OK) {
+        choose_form(&merged, &build, WORK_PER_BYTE * MERGED_BYTES) != RIFFLE_OK) {
         group_fini(&merged);
         return false;
     }
@@ -250,6 +259,8 @@ enum riffle_code automata_build(const struct regex_rule *rules, size_t count,
     if (count == 0)
         return RIFFLE_OK;
     struct compiler compiler = {.rules = rules, .build = build};
+    compiler.work_left =
+        MAX(WORK_PER_BYTE * MIN(build->max_bytes, UINT64_MAX / WORK_PER_BYTE), LEAST_WORK);
     compiler.entries = calloc(count, sizeof *compiler.entries);
     compiler.open = calloc(count, sizeof *compiler.open);
     enum riffle_code code = compiler.entries && compiler.open

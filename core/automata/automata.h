@@ -9,8 +9,8 @@
  * shuffle form, an SFA or PaREM, whichever fits first.
  *
  * Fails with RIFFLE_ERR_TOO_LARGE, naming a rule, when the automata need more than
- * build->max_bytes. The time that takes is proportional to the budget. After a failure the list is
- * as it was. */
+ * build->max_bytes. Under a budget of a few MiB that takes milliseconds. After a failure the list
+ * is as it was. */
 RIFFLE_MUST_USE enum riffle_code automata_build(const struct regex_rule *rules, size_t count,
                                                 const struct build *build, struct matcher_list *out,
                                                 struct riffle_error *err);

@@ -86,8 +86,7 @@ static void advance(const struct matcher *matcher, const struct worker *worker, 
         chunk.from = from;
         chunk.to = from = to - from < OWN_CHUNK_BYTES * 5 / 4 ? to : from + OWN_CHUNK_BYTES;
         chunk_survey(surveyor, surveyors_scratch(worker), &reader, &chunk, 1);
-        place->state =
-            chunk_link(surveyor, surveyors_scratch(worker), &reader, &chunk, place->state);
+        place->state = chunk_link(surveyor, &reader, &chunk, place->state);
         chunk_replay(&reader, &chunk);
     }
     place->state = machine_read(&reader, place->state, from, to);
@@ -130,8 +129,7 @@ static uint32_t read_split(struct job *job, const struct reader *reader, uint32_
     uint64_t replay_bytes = 0;
     for (size_t i = 0; i < split->count; i++) {
         struct chunk *chunk = &job->chunks[i];
-        state = chunk_link(job->automaton->surveyor, surveyors_scratch(split->workers), reader,
-                           chunk, state);
+        state = chunk_link(job->automaton->surveyor, reader, chunk, state);
         replay_bytes += chunk->may_match ? LANES * (chunk->converged - chunk->head) : 0;
     }
     /* Little work is done sooner than a worker is woken. */

@@ -37,7 +37,7 @@ void chunk_survey(const struct surveyor *surveyor, void *scratch, const struct r
         machine_read_lanes(reader, chunk->exit, chunk->from + at, stride, stride - at);
 }
 
-uint32_t chunk_link(const struct surveyor *surveyor, void *scratch, const struct reader *reader,
+uint32_t chunk_link(const struct surveyor *surveyor, const struct reader *reader,
                     struct chunk *chunk, uint32_t state)
 {
     if (chunk->head == chunk->stride)
@@ -51,7 +51,7 @@ uint32_t chunk_link(const struct surveyor *surveyor, void *scratch, const struct
         else if (chunk->converged < chunk->stride)
             state = chunk->exit[lane];
         else
-            state = surveyor->ops->apply(surveyor, scratch, chunk, lane, state);
+            state = surveyor->ops->apply(surveyor, chunk, lane, state);
     }
     return machine_read(reader, state, at, chunk->to);
 }

@@ -59,8 +59,8 @@ struct surveyor_ops {
     /* The state that all of a lane's entries have led to, or SURVEY_OPEN. */
     uint32_t (*common)(const struct surveyor *surveyor, const struct chunk *chunk, size_t lane);
     /* The state that an entry, which does not absorb, has led to. */
-    uint32_t (*apply)(const struct surveyor *surveyor, void *scratch, const struct chunk *chunk,
-                      size_t lane, uint32_t entry);
+    uint32_t (*apply)(const struct surveyor *surveyor, const struct chunk *chunk, size_t lane,
+                      uint32_t entry);
     void (*free)(struct surveyor *surveyor);
 };
 
@@ -69,7 +69,7 @@ void chunk_survey(const struct surveyor *surveyor, void *scratch, const struct r
                   struct chunk *chunk, unsigned width);
 
 /* Takes the state at chunk->from and returns the state at chunk->to. */
-uint32_t chunk_link(const struct surveyor *surveyor, void *scratch, const struct reader *reader,
+uint32_t chunk_link(const struct surveyor *surveyor, const struct reader *reader,
                     struct chunk *chunk, uint32_t state);
 
 void chunk_replay(const struct reader *reader, struct chunk *chunk);

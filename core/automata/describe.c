@@ -105,10 +105,9 @@ static void draw_graph(struct drawing *drawing, const char *name, uint32_t state
 
 static void draw_mapping(FILE *dot, struct drawing *of_dfa, const struct sfa *sfa, uint32_t state)
 {
-    uint16_t buffer[MAX_LABELLED_MAPPING];
-    const uint16_t *mapping = mappings_get(&sfa->mappings, state, buffer);
     for (uint32_t node = 0; node < of_dfa->count; node++)
-        fprintf(dot, "%s%u", node ? "," : "\\n", node_of(of_dfa, mapping[of_dfa->order[node]]));
+        fprintf(dot, "%s%u", node ? "," : "\\n",
+                node_of(of_dfa, mappings_apply(&sfa->mappings, state, of_dfa->order[node])));
 }
 
 static void draw(const struct automaton *automaton, FILE *dot)

@@ -1,11 +1,16 @@
-/* The store of an SFA's mappings, each an array of uint16_t, plain or compressed with LZ4.
+/* The store of an SFA's mappings, each an array of uint16_t, plain or compressed.
  * Threads may put different states at once, each through a shelf of its own. */
 #ifndef RIFFLE_AUTOMATA_MAPPINGS_H
 #define RIFFLE_AUTOMATA_MAPPINGS_H
 #include <stdatomic.h>
 
+#include "core/base/cpu.h"
 #include "core/base/util.h"
 #include "core/riffle.h"
+
+enum {
+    MAPPINGS_MIN_COMPRESSED = 64 /* Bytes. Shorter mappings must be left plain. */
+};
 
 struct mapping {
     const void *data; /* NULL for a number that no state has. */
@@ -15,9 +20,11 @@ struct mapping {
 struct mappings {
     struct mapping *items; /* By state. The user sizes it. */
     size_t plain_bytes;
-    bool compressed;              /* Mappings are compressed as they are put. */
-    _Atomic(struct slab *) slabs; /* Relaxed: walked only while no thread puts. */
-    atomic_size_t slab_bytes;     /* Relaxed. */
+    enum isa isa;
+    bool compressed;                     /* Mappings are compressed as they are put. */
+    _Atomic(struct shape *) *dictionary; /* Chains, each released by a swap of its head. */
+    _Atomic(struct slab *) slabs;        /* Relaxed: walked only while no thread puts. */
+    atomic_size_t slab_bytes;            /* Relaxed. */
 };
 
 /* The unused end of one thread's slab. All zero is empty. */
@@ -36,10 +43,16 @@ void mappings_unput(struct mappings *mappings, struct shelf *shelf, uint32_t sta
 /* The mapping where it lies, or else unpacked into `buffer`, which holds plain_bytes. */
 const uint16_t *mappings_get(const struct mappings *mappings, uint32_t state, uint16_t *buffer);
 
+/* One element of it, with no unpacking. */
+uint16_t mappings_apply(const struct mappings *mappings, uint32_t state, uint32_t entry);
+
 /* Compresses the first `count` items and all later ones. Every shelf must be emptied afterwards.
  * False when out of memory; the store can then only be freed. */
 RIFFLE_MUST_USE bool mappings_compress(struct mappings *mappings, uint32_t count,
                                        struct riffle_pool *pool, unsigned threads);
+
+/* Frees what only mappings_put() needs. */
+void mappings_seal(struct mappings *mappings);
 
 void mappings_fini(struct mappings *mappings);
 #endif

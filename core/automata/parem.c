@@ -179,8 +179,8 @@ static uint32_t common(const struct surveyor *surveyor, const struct chunk *chun
     return table_state(&surveyor->machine->table, runs->to[0]);
 }
 
-static uint32_t apply(const struct surveyor *surveyor, void *scratch, const struct chunk *chunk,
-                      size_t lane, uint32_t entry)
+static uint32_t apply(const struct surveyor *surveyor, const struct chunk *chunk, size_t lane,
+                      uint32_t entry)
 {
     const struct table *table = &surveyor->machine->table;
     const struct parem_runs *runs = &chunk->parem[lane];

@@ -12,7 +12,6 @@ enum {
     FIRST_ROUND_STATES = 32,
     SHARED_STATES_PER_WORKER = 256,
     THREAD_WORTHY_BYTES = 1 << 18, /* A round with less work than this runs on one thread. */
-    WORTH_COMPRESSING_BYTES = 64,
 };
 
 /* The bytes of successors that one state's expansion writes. */
@@ -31,9 +30,12 @@ static size_t bytes_per_state(const struct sfa_builder *builder)
 
 static size_t most_states(const struct sfa_builder *builder)
 {
-    size_t max_bytes = MIN(builder->options.max_bytes, SIZE_MAX / SFA_WORK_PER_BYTE);
-    size_t by_work = max_bytes * SFA_WORK_PER_BYTE / work_per_state(builder);
-    return MIN(MIN(by_work, max_bytes / bytes_per_state(builder)), (size_t)SFA_MAX_STATES);
+    const struct sfa_options *options = &builder->options;
+    size_t bytes = bytes_per_state(builder);
+    if (options->compress_bytes >= options->max_bytes)
+        bytes += builder->sfa.mappings.plain_bytes;
+    uint64_t most = MIN(options->max_bytes / bytes, (size_t)SFA_MAX_STATES);
+    return options->max_work ? MIN(most, options->max_work / work_per_state(builder)) : most;
 }
 
 static bool resize(void *array_address, size_t count, size_t size)
@@ -102,7 +104,7 @@ static bool make_room(struct sfa_builder *builder)
 static bool may_compress(const struct sfa_builder *builder)
 {
     const struct mappings *mappings = &builder->sfa.mappings;
-    return !mappings->compressed && mappings->plain_bytes >= WORTH_COMPRESSING_BYTES;
+    return !mappings->compressed && mappings->plain_bytes >= MAPPINGS_MIN_COMPRESSED;
 }
 
 static enum riffle_code prepare_round(struct sfa_builder *builder)
@@ -143,7 +145,7 @@ static enum riffle_code run_rounds(struct sfa_builder *builder)
         if (code != RIFFLE_OK)
             return code;
         bool small = builder->round_states * work_per_state(builder) < THREAD_WORTHY_BYTES;
-        pool_for(builder->options.pool, builder->width, small ? 1 : builder->width, sfa_work,
+        pool_for(builder->options.pool, builder->width, small ? 1 : builder->width, sfa_expand_task,
                  builder);
         if (builder->out_of_memory)
             return RIFFLE_ERR_NOMEM;
@@ -222,6 +224,7 @@ static void builder_fini(struct sfa_builder *builder)
         free(builder->workers[i].queue.cells);
         free(builder->workers[i].successors);
     }
+    mappings_seal(&builder->sfa.mappings);
     free(builder->workers);
     free(builder->shared.cells);
     free(builder->slots);
@@ -234,10 +237,12 @@ enum riffle_code sfa_build(const struct dfa *dfa, const struct sfa_options *opti
 {
     struct sfa_builder builder = {
         .sfa = {.class_count = dfa->class_count,
-                .mappings = {.plain_bytes = dfa->state_count * sizeof(uint16_t)}},
+                .mappings = {.plain_bytes = dfa->state_count * sizeof(uint16_t),
+                             .isa = options->isa}},
         .options = *options,
-        .successors = successors_for(options->no_transposition ? ISA_SCALAR : options->isa),
-        .fingerprint = fingerprint_for(options->isa),
+        .successors =
+            sfa_kernels_for(options->no_transposition ? ISA_SCALAR : options->isa)->successors,
+        .fingerprint = sfa_kernels_for(options->isa)->fingerprint,
     };
     *out = (struct sfa){0};
     /* Every state of the DFA is where some mapping takes the start, so the SFA has no fewer. */
@@ -256,6 +261,11 @@ enum riffle_code sfa_build(const struct dfa *dfa, const struct sfa_options *opti
     else
         sfa_fini(&builder.sfa);
     return code;
+}
+
+uint64_t sfa_work(const struct sfa *sfa)
+{
+    return (uint64_t)sfa->state_count * sfa->class_count * sfa->mappings.plain_bytes;
 }
 
 size_t sfa_bytes(const struct sfa *sfa)

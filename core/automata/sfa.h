@@ -10,9 +10,6 @@ enum {
     SFA_IDENTITY = 0, /* The start. The numbers of the others depend on the threads' timing. */
     SFA_MAX_DFA_STATES = 1 << 16,
     SFA_MAX_STATES = 1 << 21,
-    /* Compression saves memory but no time, so this bounds the time: all the successors, written
-     * out, may take this many times the memory budget. */
-    SFA_WORK_PER_BYTE = 16,
 };
 
 struct sfa_facts {
@@ -34,6 +31,7 @@ struct sfa_options {
     unsigned threads;
     size_t max_bytes;
     size_t compress_bytes; /* Mappings are compressed once they take more than this. */
+    uint64_t max_work;     /* Bounds sfa_work(), and so the time. 0 is no bound. */
     /* For benchmarks and tests: */
     bool no_transposition;
     bool weak_fingerprints; /* Keeps few bits, so that different mappings tie. */
@@ -42,6 +40,9 @@ struct sfa_options {
 /* Returns RIFFLE_ERR_TOO_LARGE or RIFFLE_ERR_NOMEM, and then leaves *out empty. */
 RIFFLE_MUST_USE enum riffle_code sfa_build(const struct dfa *dfa, const struct sfa_options *options,
                                            struct sfa *out);
+
+/* The bytes of all the successors that building it wrote out. */
+uint64_t sfa_work(const struct sfa *sfa);
 size_t sfa_bytes(const struct sfa *sfa);
 void sfa_fini(struct sfa *sfa);
 #endif

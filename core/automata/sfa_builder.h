@@ -59,5 +59,5 @@ static inline size_t sfa_home_slot(uint64_t fingerprint, unsigned slot_bits)
 RIFFLE_MUST_USE bool sfa_add_identity(struct sfa_builder *builder);
 
 /* A pool_task: worker `index` expands states until the round is over or it finds none. */
-void sfa_work(void *context, size_t index, unsigned slot);
+void sfa_expand_task(void *context, size_t index, unsigned slot);
 #endif

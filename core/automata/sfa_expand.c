@@ -151,7 +151,7 @@ static bool take(struct sfa_builder *builder, size_t index, uint32_t *state)
 }
 
 /* To leave early is always safe: another round follows while any queue holds a state. */
-void sfa_work(void *context, size_t index, unsigned slot)
+void sfa_expand_task(void *context, size_t index, unsigned slot)
 {
     struct sfa_builder *builder = context;
     for (unsigned idle = 0; idle < IDLE_YIELDS && !LOAD(&builder->round_over); idle++) {

@@ -45,11 +45,11 @@ static uint32_t common(const struct surveyor *surveyor, const struct chunk *chun
     return facts->constant ? facts->first : SURVEY_OPEN;
 }
 
-static uint32_t apply(const struct surveyor *surveyor, void *scratch, const struct chunk *chunk,
-                      size_t lane, uint32_t entry)
+static uint32_t apply(const struct surveyor *surveyor, const struct chunk *chunk, size_t lane,
+                      uint32_t entry)
 {
     const struct mappings *mappings = &sfa_surveyor_sfa(surveyor)->mappings;
-    return mappings_get(mappings, lane_state(surveyor, chunk, lane), scratch)[entry];
+    return mappings_apply(mappings, lane_state(surveyor, chunk, lane), entry);
 }
 
 static void sfa_surveyor_free(struct surveyor *surveyor)
@@ -91,13 +91,11 @@ struct surveyor *sfa_surveyor_new(const struct machine *machine, struct sfa *sfa
         sfa_surveyor_free(&self->surveyor);
         return NULL;
     }
-    size_t unpacked = self->sfa.mappings.compressed ? self->sfa.mappings.plain_bytes : 0;
     self->surveyor = (struct surveyor){
         .ops = &ops,
         .machine = machine,
         .bytes = sizeof *self + self->table.bytes + sfa_bytes(&self->sfa),
-        .scratch_bytes = unpacked,
-        .min_stride = 24 + unpacked / 2,
+        .min_stride = 24,
     };
     return &self->surveyor;
 }

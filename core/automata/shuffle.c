@@ -74,8 +74,8 @@ static uint32_t common(const struct surveyor *surveyor, const struct chunk *chun
     return same ? vector[0] & SHUFFLE_STATE : SURVEY_OPEN;
 }
 
-static uint32_t apply(const struct surveyor *surveyor, void *scratch, const struct chunk *chunk,
-                      size_t lane, uint32_t entry)
+static uint32_t apply(const struct surveyor *surveyor, const struct chunk *chunk, size_t lane,
+                      uint32_t entry)
 {
     return chunk->shuffle[lane][entry] & SHUFFLE_STATE;
 }

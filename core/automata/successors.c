@@ -30,20 +30,20 @@ uint64_t fingerprint_scalar(const uint16_t *mapping, size_t bytes)
     return XXH3_64bits(mapping, bytes);
 }
 
-successors_kernel *successors_for(enum isa isa)
+void unpack_scalar(const uint16_t *palette, size_t palette_len, const uint8_t *indices,
+                   size_t count, uint16_t *out)
 {
-#ifdef RIFFLE_X86
-    if (isa >= ISA_AVX2)
-        return successors_avx2;
-#endif
-    return successors_scalar;
+    for (size_t i = 0; i < count; i++)
+        out[i] = palette[indices[i]];
 }
 
-fingerprint_kernel *fingerprint_for(enum isa isa)
+const struct sfa_kernels *sfa_kernels_for(enum isa isa)
 {
+    static const struct sfa_kernels scalar = {successors_scalar, fingerprint_scalar, unpack_scalar};
 #ifdef RIFFLE_X86
+    static const struct sfa_kernels avx2 = {successors_avx2, fingerprint_avx2, unpack_avx2};
     if (isa >= ISA_AVX2)
-        return fingerprint_avx2;
+        return &avx2;
 #endif
-    return fingerprint_scalar;
+    return &scalar;
 }

@@ -1,4 +1,4 @@
-/* Kernels of SFA construction: all the successors of a mapping, and a mapping's fingerprint.
+/* Kernels of SFA construction: a mapping's successors, its fingerprint and its unpacking.
  *
  * Take the DFA's rows in the order that a mapping names them. Column c of that matrix is the
  * mapping's successor on class c, so one transposition gives them all and reads whole rows. */
@@ -27,10 +27,20 @@ RIFFLE_MUST_USE bool narrow_table_init(struct narrow_table *table, const struct 
 typedef void successors_kernel(const struct narrow_table *table, const uint16_t *mapping,
                                uint16_t *out);
 successors_kernel successors_scalar, successors_avx2;
-successors_kernel *successors_for(enum isa isa);
 
 /* XXH3, which has the same value on every instruction set. */
 typedef uint64_t fingerprint_kernel(const uint16_t *mapping, size_t bytes);
 fingerprint_kernel fingerprint_scalar, fingerprint_avx2;
-fingerprint_kernel *fingerprint_for(enum isa isa);
+
+/* Writes palette[indices[i]] for each i below count. */
+typedef void unpack_kernel(const uint16_t *palette, size_t palette_len, const uint8_t *indices,
+                           size_t count, uint16_t *out);
+unpack_kernel unpack_scalar, unpack_avx2;
+
+struct sfa_kernels {
+    successors_kernel *successors;
+    fingerprint_kernel *fingerprint;
+    unpack_kernel *unpack;
+};
+const struct sfa_kernels *sfa_kernels_for(enum isa isa);
 #endif

@@ -55,3 +55,28 @@ void successors_avx2(const struct narrow_table *table, const uint16_t *mapping, 
         transpose_strip(table, rest, out + state);
     }
 }
+
+/* Most palettes fit one shuffle for the low bytes of their values and one for the high bytes. */
+void unpack_avx2(const uint16_t *palette, size_t palette_len, const uint8_t *indices, size_t count,
+                 uint16_t *out)
+{
+    uint8_t bytes[2][sizeof(__m128i)] = {{0}};
+    size_t i = 0;
+    if (palette_len <= sizeof(__m128i)) {
+        for (size_t k = 0; k < palette_len; k++) {
+            bytes[0][k] = (uint8_t)palette[k];
+            bytes[1][k] = (uint8_t)(palette[k] >> 8);
+        }
+        __m256i lows = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)bytes[0]));
+        __m256i highs = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)bytes[1]));
+        for (; i + sizeof(__m256i) <= count; i += sizeof(__m256i)) {
+            __m256i index = _mm256_loadu_si256((const __m256i *)(indices + i));
+            index = _mm256_permute4x64_epi64(index, _MM_SHUFFLE(3, 1, 2, 0));
+            __m256i low = _mm256_shuffle_epi8(lows, index),
+                    high = _mm256_shuffle_epi8(highs, index);
+            _mm256_storeu_si256((__m256i *)(out + i), _mm256_unpacklo_epi8(low, high));
+            _mm256_storeu_si256((__m256i *)(out + i) + 1, _mm256_unpackhi_epi8(low, high));
+        }
+    }
+    unpack_scalar(palette, palette_len, indices + i, count - i, out + i);
+}

@@ -89,6 +89,8 @@ START_TEST(compression_fits_what_would_be_refused)
     ck_assert_ptr_null(sfa.next);
     options.compress_bytes = options.max_bytes / 4;
     check_variant(&dfa, &plain, &options, "compressed");
+    options.max_work = plain.count * dfa.class_count * dfa.state_count;
+    ck_assert_int_eq(sfa_build(&dfa, &options, &sfa), RIFFLE_ERR_TOO_LARGE);
     riffle_pool_free(options.pool);
     plain_sfa_fini(&plain);
     dfa_fini(&dfa);
@@ -109,10 +111,11 @@ static void check_transposition(struct random *random, uint32_t states, uint32_t
     size_t bytes = states * sizeof *mapping;
     struct guarded guarded = guarded_copy(mapping, bytes, true);
     successors_scalar(&table, mapping, expected);
-    successors_for(ISA_AVX2)(&table, (const uint16_t *)guarded.data, found);
+    sfa_kernels_for(ISA_AVX2)->successors(&table, (const uint16_t *)guarded.data, found);
     for (size_t c = 0; c < classes; c++)
         ck_assert_mem_eq(found + c * table.column_len, expected + c * table.column_len, bytes);
-    ck_assert_uint_eq(fingerprint_for(ISA_AVX2)(found, bytes), fingerprint_scalar(found, bytes));
+    ck_assert_uint_eq(sfa_kernels_for(ISA_AVX2)->fingerprint(found, bytes),
+                      fingerprint_scalar(found, bytes));
     guarded_fini(&guarded);
     free(table.next);
 }
@@ -132,10 +135,30 @@ START_TEST(transposition_agrees_at_every_size)
 }
 END_TEST
 
+START_TEST(unpacking_agrees_at_every_size)
+{
+    struct random random = {test_seed()};
+    uint16_t palette[20], expected[100], found[100];
+    uint8_t indices[100];
+    for (size_t len = 1; len <= ARRAY_LEN(palette); len++) {
+        palette[len - 1] = (uint16_t)random_next(&random);
+        for (size_t count = 1; count <= ARRAY_LEN(indices); count++) {
+            indices[count - 1] = (uint8_t)random_below(&random, len);
+            expected[count - 1] = palette[indices[count - 1]];
+            struct guarded guarded = guarded_copy(indices, count, true);
+            sfa_kernels_for(cpu_best_isa())->unpack(palette, len, guarded.data, count, found);
+            ck_assert_mem_eq(found, expected, count * sizeof *found);
+            guarded_fini(&guarded);
+        }
+    }
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, the_papers_example_has_its_six_mappings);
     tcase_add_loop_test(tests, every_variant_builds_the_plain_sfa, 0, 8);
     tcase_add_test(tests, compression_fits_what_would_be_refused);
+    tcase_add_test(tests, unpacking_agrees_at_every_size);
     tcase_add_test(tests, transposition_agrees_at_every_size);
 }
