@@ -7,13 +7,15 @@
 #include "core/literal/filter.h"
 
 #define COST_TIER 0.03      /* A byte, for running one more filter over it. */
+#define COST_RIVAL 0.25     /* A byte, when two gram tables share the cache. */
 #define COST_RARE 0.08      /* A byte. */
-#define COST_PROBE 1.3      /* Of a gram table that fits the first-level cache. */
+#define COST_PROBE 1.4      /* Of narrow grams, in the first-level cache. */
+#define COST_WIDE 0.4       /* More for a probe of other grams. */
 #define COST_LINK 0.04      /* A probe. */
 #define COST_CANDIDATE 14.0 /* Listing a probe that passed. */
 #define COST_KEY 7.0        /* Asking the Bloom filter about one byte. */
 #define COST_SURPRISE 25.0  /* A candidate where the kernel expects none. */
-#define RULE_LIKE_SHARE 0.3 /* Of the input, that is drawn from the rules' own alphabet. */
+#define RULE_LIKE_SHARE 0.4 /* Of the input, that is drawn from the rules' own alphabet. */
 
 /* A byte, for a shuffle filter of this shape. */
 static inline double cost_of_shuffles(enum isa isa, unsigned taps, unsigned wide_taps)
@@ -26,7 +28,7 @@ static inline double cost_of_shuffles(enum isa isa, unsigned taps, unsigned wide
 /* A probe, for a gram table of 2^bits bytes. */
 static inline double cost_of_probe(unsigned bits)
 {
-    static const double beyond_cache[] = {0.25, 0.5, 0.7, 1.1, 1.5, 1.8, 2.1};
+    static const double beyond_cache[] = {0.25, 0.5, 0.7, 1.1, 2.2, 3.2};
     return COST_PROBE + (bits <= 15 ? 0.01 * bits - 0.15 : beyond_cache[bits - 16]);
 }
 
@@ -41,20 +43,41 @@ static inline unsigned room_for_links(const struct gram_shape *shape, unsigned w
     return (window - shape->len - (shape->stride - 1)) / shape->stride;
 }
 
-/* How often a probe passes a group of `count` literals with `links` links in a table of 2^bits
- * bytes: because hashes collide, or because the input resembles the literals. */
+/* How often a probe passes one lane that was given so many grams, in a table of 2^bits bytes:
+ * because hashes collide, and because the input resembles the literals. */
+struct lane_chance {
+    float by_hash, by_text;
+};
+
+static inline struct lane_chance lane_chance(const struct gram_shape *shape, float grams,
+                                             unsigned bits)
+{
+    /* Folded bytes have seven bits, so short grams cannot use all of a large table. */
+    float alike = grams * shape->match, slots = (float)(1U << MIN(bits, 7 * shape->len + 1));
+    if (shape->even)
+        return (struct lane_chance){grams / (grams + slots) / (1 + alike),
+                                    alike / (1 + alike * 0.8F)};
+    /* In text a few grams are very common, and new ones keep turning up. */
+    float root = sqrtf(1 + alike), distinct = grams / sqrtf(root * sqrtf(root));
+    float spread = shape->len <= 3 ? 2 * root : 6 * root;
+    return (struct lane_chance){distinct / (distinct + slots),
+                                alike / (alike + spread) + 1.5F * alike / (1 + 40 * alike)};
+}
+
+/* How often a probe passes a group of `count` literals that has `links` links. */
 static inline double chance_of_passing(const struct gram_shape *shape, size_t count, unsigned links,
                                        unsigned bits)
 {
-    double grams = (double)count * shape->stride, alike = grams * shape->match;
-    double distinct = grams / sqrt(sqrt(1 + alike) * sqrt(sqrt(1 + alike)));
-    double by_hash = distinct / (distinct + (1U << bits)), by_text = alike / (4 + alike);
-    double hash_chain = by_hash, text_chain = by_text;
-    /* An input that resembles a literal once is likely to do so again. */
+    float grams = (float)count * (float)shape->stride;
+    struct lane_chance chain = lane_chance(shape, grams * shape->novelty, bits);
+    struct lane_chance link = links ? lane_chance(shape, grams, bits) : chain;
+    /* Text that resembles a literal once is likely to do so again. */
+    float known = MAX(link.by_text, link.by_hash);
+    float again = 0.05F + (shape->even ? link.by_text + link.by_hash : known * (0.3F + known));
     for (unsigned i = 0; i < links; i++) {
-        hash_chain *= by_hash;
-        text_chain *= 0.05 + 0.4 * MAX(by_text, by_hash);
+        chain.by_hash *= link.by_hash;
+        chain.by_text *= MIN(again, 0.95F);
     }
-    return hash_chain + RULE_LIKE_SHARE * text_chain;
+    return chain.by_hash + (shape->even ? 1 : RULE_LIKE_SHARE) * chain.by_text;
 }
 #endif

@@ -9,9 +9,10 @@
 enum {
     BLOCK_BYTES = 4096,
     BLOCK_BEFORE = 64,
-    BLOCK_AFTER = 256,
+    BLOCK_AFTER = 320,
     PREFETCH_BYTES = 2048,
     LANES = 8,
+    LINKS_MAX = 5,
     GROUPS_MAX = 4, /* Behind one filter. */
     STRIDE_MAX = 16,
     GRAM_STRIDES = 8,
@@ -80,20 +81,30 @@ struct shuffle_filter {
  * each probe serves all groups, and a long literal has to pass several times. */
 struct gram_filter {
     uint8_t *table; /* A set bit rules its lane out. */
-    uint64_t mask;
-    unsigned shift, len, stride;
+    struct gram_hash {
+        uint64_t mask;
+        uint64_t mixer; /* Its lower half is zero for narrow grams, so 32 bits are enough. */
+        unsigned shift;
+    } hash;
+    unsigned len, stride;
     unsigned link_count, reach; /* reach is the farthest link's distance. */
     struct gram_link {
-        uint32_t distance; /* In probes. */
-        uint32_t shift;    /* From the link's lane up to the group's. */
-        uint32_t lanes;    /* The group's, as a mask in each byte. */
-    } links[LANES - 1];
+        uint16_t distance; /* In probes. */
+        uint16_t factor;   /* Shifts the link's lane up to the group's. */
+        uint8_t lane;      /* The group's, as a mask. */
+    } links[LINKS_MAX];
     uint8_t lanes; /* Those of all groups. */
 };
 
-static inline size_t gram_slot(const uint8_t *gram, uint64_t mask, unsigned shift)
+/* Vectors can hash such grams, eight or sixteen at a time. */
+static inline bool grams_are_narrow(unsigned len, unsigned stride)
 {
-    return (word_at(gram) & mask) * WORD_MIXER >> shift;
+    return len <= 4 && stride <= 4;
+}
+
+static inline size_t gram_slot(const struct gram_hash *hash, const uint8_t *gram)
+{
+    return (word_at(gram) & hash->mask) * hash->mixer >> hash->shift;
 }
 
 /* The filters list the candidates among the first `len` bytes of the block and return how many. */
@@ -132,7 +143,9 @@ double shuffle_filter_init(struct shuffle_filter *filter, const struct ending *e
 
 struct gram_shape {
     unsigned stride, len;
-    double match; /* The chance that a gram of rule-like input equals one of a literal. */
+    float match;   /* The chance that a gram of rule-like input equals one of a literal. */
+    float novelty; /* The share of the grams nearest the anchors that are not repeats. */
+    bool even; /* The alphabet is small, as that of DNA, and all its grams are about as common. */
 };
 
 /* Each group's window must be at least len + stride - 1. Sets the groups' lanes. False when out of

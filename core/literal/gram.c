@@ -34,7 +34,7 @@ static void share_lanes(struct builder *builder)
 {
     const struct gram_shape *shape = builder->shape;
     unsigned bits = MAX(builder->bits - 2, 15);
-    for (size_t used = builder->count; used < LANES; used++) {
+    for (size_t links = 0; links < MIN(LANES - builder->count, (size_t)LINKS_MAX); links++) {
         struct chain *best = NULL;
         double best_gain = COST_LINK / cost_of_candidate(shape->stride) / 8;
         for (struct chain *c = builder->chains; c < builder->chains + builder->count; c++) {
@@ -59,8 +59,8 @@ static void add_links(struct gram_filter *filter, const struct gram_shape *shape
     unsigned span = MIN(room_for_links(shape, chain->group->window), links * apart);
     for (unsigned i = 1; i <= links; i++) {
         chain->distances[i] = span * i / links;
-        filter->links[filter->link_count++] =
-            (struct gram_link){chain->distances[i], i, UINT32_C(0x01010101) << chain->top};
+        filter->links[filter->link_count++] = (struct gram_link){
+            (uint16_t)chain->distances[i], (uint16_t)(1U << i), (uint8_t)(1U << chain->top)};
     }
     filter->reach = MAX(filter->reach, span);
 }
@@ -78,7 +78,7 @@ static void fill_chain(void *context, size_t index, unsigned slot)
             const uint8_t *gram = last_gram - chain->distances[link] * filter.stride;
             uint8_t lane = (uint8_t)(1U << (chain->top - link));
             for (unsigned phase = 0; phase < filter.stride; phase++)
-                table[gram_slot(gram - phase, filter.mask, 64 - builder->bits)] |= lane;
+                table[gram_slot(&filter.hash, gram - phase)] |= lane;
         }
     }
 }
@@ -133,7 +133,7 @@ static bool join_chains(struct builder *builder)
     uint8_t *table = builder->filter->table = malloc(size);
     for (size_t i = 0; table && i < size; i++)
         table[i] = (uint8_t)~joined[i];
-    builder->filter->shift = 64 - builder->bits;
+    builder->filter->hash.shift = 64 - builder->bits;
     return table;
 }
 
@@ -149,10 +149,13 @@ bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape
         caseless |= groups[g].caseless;
     }
     *filter = (struct gram_filter){.stride = shape->stride, .len = shape->len};
-    filter->mask = word_mask(filter->len, caseless);
     uint64_t grams = literals * shape->stride;
     builder.bits = bits_for(MAX(8 * grams, MIN(256 * grams, 32768)));
     builder.bits = MIN(MAX(builder.bits, TABLE_MIN_BITS), TABLE_MAX_BITS);
+    filter->hash =
+        (struct gram_hash){word_mask(shape->len, caseless), WORD_MIXER, 64 - builder.bits};
+    if (grams_are_narrow(shape->len, shape->stride))
+        filter->hash.mixer &= ~(uint64_t)UINT32_MAX;
     share_lanes(&builder);
     for (unsigned g = 0, used = 0; g < count; g++) {
         used += builder.chains[g].count;

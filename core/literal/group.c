@@ -35,8 +35,8 @@ static unsigned farthest_tail(const struct group *group, const struct entry *ent
     return MIN(entry->len - group->window, (unsigned)TAIL_MAX);
 }
 
-/* Zero, unless the literal ends in something like padding, which inputs are full of. */
-static uint8_t choose_tail(const struct group *group, const struct entry *entry)
+/* Zero, unless the literal ends in bytes that inputs are full of. */
+static uint8_t telling_tail(const struct group *group, const struct entry *entry)
 {
     const uint8_t *bytes = group->text + entry->text;
     unsigned key_len = group->key.len, bits = 0, best_tail = 0;
@@ -54,6 +54,24 @@ static uint8_t choose_tail(const struct group *group, const struct entry *entry)
         }
     }
     return (uint8_t)best_tail;
+}
+
+/* Whether three zeros or blanks in a row lie among the bytes that a filter looks at first. */
+static bool ends_in_padding(const struct group *group, const uint8_t *end)
+{
+    unsigned run = 0;
+    for (unsigned back = 1; back <= MIN(group->window, 6) && run < 3; back++)
+        run = *(end - back) & ~' ' ? 0 : run + 1;
+    return run == 3;
+}
+
+static uint8_t choose_tail(const struct group *group, const struct entry *entry)
+{
+    uint8_t telling = telling_tail(group, entry);
+    for (unsigned tail = telling; tail <= farthest_tail(group, entry); tail++)
+        if (!ends_in_padding(group, group->text + entry->text + entry->len - tail))
+            return (uint8_t)tail;
+    return telling;
 }
 
 static uint64_t entry_hash(const struct group *group, const struct entry *entry)
@@ -123,6 +141,25 @@ static void take_sample(const struct group *group, struct entry *entry)
     entry->sample = word & entry->sample_mask;
 }
 
+/* If the bytes are all the same, adds what they match to the set. */
+static void note_run(struct byteset *set, const uint8_t *bytes, size_t len, bool caseless)
+{
+    uint8_t case_bit = caseless && ascii_is_letter(bytes[0]) ? 0x20 : 0;
+    for (size_t i = len - 1; i > 0; i--)
+        if ((bytes[i] ^ bytes[0]) & ~case_bit)
+            return;
+    byteset_add(set, bytes[0]);
+    byteset_add(set, bytes[0] ^ case_bit);
+}
+
+static void note_entry(struct group *group, const struct entry *entry)
+{
+    size_t word = MIN(entry->len - entry->tail, 8);
+    note_run(&group->runs, group->text + entry->text, entry->len, entry->caseless);
+    note_run(&group->run_anchors, entry_anchor(group, entry) + 1 - word, word, entry->caseless);
+    group->max_tail = MAX(group->max_tail, entry->tail);
+}
+
 static void sort_into_buckets(const struct draft *draft)
 {
     struct group *group = draft->group;
@@ -140,7 +177,7 @@ static void sort_into_buckets(const struct draft *draft)
         group->entries[--*bucket_of(group, hash)] = entry;
         group->bloom[hash >> group->bloom_shift] |=
             UINT64_C(1) << bloom_bit(hash, 0) | UINT64_C(1) << bloom_bit(hash, 1);
-        group->max_tail = MAX(group->max_tail, entry.tail);
+        note_entry(group, &entry);
     }
 }
 

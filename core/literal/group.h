@@ -6,6 +6,7 @@
  * key are compared in full. */
 #ifndef RIFFLE_LITERAL_GROUP_H
 #define RIFFLE_LITERAL_GROUP_H
+#include "core/base/byteset.h"
 #include "core/literal/literal.h"
 #include "core/literal/word.h"
 
@@ -45,8 +46,10 @@ struct group {
     uint32_t count, longest;
     size_t text_len;
     unsigned max_tail;
-    bool caseless; /* Some literal is. */
-    uint8_t lanes; /* The bits of a filter's verdict that stand for this group. */
+    struct byteset runs;        /* The bytes of which a run can hold a whole match. */
+    struct byteset run_anchors; /* Those of which it can hold a word up to an anchor. */
+    bool caseless;              /* Some literal is. */
+    uint8_t lanes;              /* The bits of a filter's verdict that stand for this group. */
 };
 
 /* Reads the key that ends with *anchor, and up to seven bytes after it. */

@@ -40,7 +40,7 @@ static uint64_t follow_links(const struct gram_filter *filter, const uint8_t *sl
 {
     uint64_t refused = word_at(slots);
     for (const struct gram_link *l = filter->links; l < filter->links + filter->link_count; l++)
-        refused |= word_at(slots - l->distance) << l->shift & (l->lanes | (uint64_t)l->lanes << 32);
+        refused |= word_at(slots - l->distance) * l->factor & WORD_ONES * l->lane;
     return ~refused & WORD_ONES * filter->lanes;
 }
 
@@ -51,7 +51,7 @@ static size_t gram_scalar(const struct gram_filter *filter, const uint8_t *block
     uint8_t found[WINDOW_MAX + BLOCK_BYTES + 8], *slots = found + WINDOW_MAX;
     ptrdiff_t probes = (ptrdiff_t)((len + f.stride - 1) / f.stride), stride = f.stride;
     for (ptrdiff_t i = -(ptrdiff_t)f.reach; i < probes; i++)
-        slots[i] = f.table[gram_slot(block + i * stride + 1 - f.len, f.mask, f.shift)];
+        slots[i] = f.table[gram_slot(&f.hash, block + i * stride + 1 - f.len)];
     memset(slots + probes, UINT8_MAX, 8);
     size_t count = 0;
     for (ptrdiff_t first = 0; first < probes; first += 8) {

@@ -1,5 +1,5 @@
 /* The filters in AVX2, two vectors at a time. */
-#include "core/literal/x86.h"
+#include "core/literal/x86_grams.h"
 
 static ALWAYS_INLINE __m256i load(const uint8_t *bytes)
 {
@@ -21,15 +21,14 @@ static ALWAYS_INLINE uint64_t top_bits(__m256i first, __m256i second)
     return (uint32_t)_mm256_movemask_epi8(first) | (uint64_t)_mm256_movemask_epi8(second) << 32;
 }
 
-/* Stores 64 verdicts and lists those that are not zero. */
-static ALWAYS_INLINE size_t record(struct candidates *out, size_t count, size_t at, __m256i first,
-                                   __m256i second)
+/* Stores 64 verdicts, and returns the mask of those that are not zero. */
+static ALWAYS_INLINE uint64_t record(struct candidates *out, size_t at, __m256i first,
+                                     __m256i second)
 {
     const __m256i zero = _mm256_setzero_si256();
     _mm256_storeu_si256((__m256i *)(out->verdicts + at), first);
     _mm256_storeu_si256((__m256i *)(out->verdicts + at + 32), second);
-    return list_probes(out, count, at,
-                       ~top_bits(_mm256_cmpeq_epi8(first, zero), _mm256_cmpeq_epi8(second, zero)));
+    return ~top_bits(_mm256_cmpeq_epi8(first, zero), _mm256_cmpeq_epi8(second, zero));
 }
 
 static ALWAYS_INLINE __m256i rare_vector(const struct rare_filter *filter, const uint8_t *at,
@@ -107,7 +106,7 @@ static ALWAYS_INLINE size_t shuffle_as(const struct shuffle_filter *filter, cons
         __m256i first = shuffle_vector(&tables, at, taps, wide_taps);
         __m256i second = shuffle_vector(&tables, at + 32, taps, wide_taps);
         if (UNLIKELY(!_mm256_testz_si256(first | second, first | second)))
-            count = record(out, count, at, first, second);
+            count = list_probes(out, count, at, record(out, at, first, second));
     }
     return trim_probes(out, count, len);
 }
@@ -118,26 +117,49 @@ static size_t shuffle_avx2(const struct shuffle_filter *filter, const uint8_t *b
     return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
 }
 
+static ALWAYS_INLINE void hash_sixteen_avx2(const struct narrow_hash *hash, const uint8_t *gram,
+                                            uint64_t *pairs)
+{
+#pragma GCC unroll 2
+    for (size_t half = 0; half < 2; half++, gram += 8 * hash->stride) {
+        __m256i bytes =
+            _mm256_loadu2_m128i((const __m128i *)(gram + 4 * hash->stride), (const __m128i *)gram);
+        __m256i grams = _mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(hash->spread)) &
+                        _mm256_set1_epi32(hash->mask);
+        __m256i mixed = _mm256_mullo_epi32(grams, _mm256_set1_epi32(hash->mixer));
+        _mm256_store_si256((__m256i *)pairs + half,
+                           _mm256_srlv_epi32(mixed, _mm256_set1_epi32(hash->shift)));
+    }
+}
+
+static ALWAYS_INLINE size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
+                                         size_t probes, struct candidates *out, unsigned links)
+{
+    const struct gram_filter filter = *shared;
+    uint64_t masks[BLOCK_BYTES / 64], busy = 0, bit = 1;
+    for (size_t at = 0; at < probes; at += 64, bit += bit) {
+        __m256i first = load(slots + at), second = load(slots + at + 32);
+#pragma GCC unroll 8
+        for (unsigned i = 0; i < links; i++) {
+            const uint8_t *earlier = slots - filter.links[i].distance;
+            __m256i factor = _mm256_set1_epi16((short)filter.links[i].factor);
+            first |= _mm256_mullo_epi16(load(earlier + at), factor) & splat(filter.links[i].lane);
+            second |=
+                _mm256_mullo_epi16(load(earlier + at + 32), factor) & splat(filter.links[i].lane);
+        }
+        masks[at / 64] =
+            record(out, at, ~first & splat(filter.lanes), ~second & splat(filter.lanes));
+        busy |= masks[at / 64] ? bit : 0;
+    }
+    return list_busy(out, masks, busy);
+}
+
 static size_t gram_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len,
                         struct candidates *out)
 {
-    _Alignas(64) uint8_t found[64 + BLOCK_BYTES + 64];
-    uint8_t *slots = found + 64;
-    size_t probes = look_up_grams(filter, block, len, slots), count = 0;
-    const struct gram_link *links = filter->links, *past = links + filter->link_count;
-    const __m256i lanes = splat(filter->lanes);
-    for (size_t at = 0; at < probes; at += 64) {
-        __m256i first = load(slots + at), second = load(slots + at + 32);
-        for (const struct gram_link *link = links; link < past; link++) {
-            const uint8_t *earlier = slots + at - link->distance;
-            __m256i shift = _mm256_set1_epi32((int)link->shift);
-            __m256i lane = _mm256_set1_epi32((int)link->lanes);
-            first |= _mm256_sllv_epi32(load(earlier), shift) & lane;
-            second |= _mm256_sllv_epi32(load(earlier + 32), shift) & lane;
-        }
-        count = record(out, count, at, ~first & lanes, ~second & lanes);
-    }
-    return count;
+    _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
+    size_t probes = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx2);
+    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, probes, out);
 }
 
 /* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */

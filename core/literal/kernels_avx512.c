@@ -1,4 +1,6 @@
 /* The filters in AVX-512: those of kernels_avx2.c, with one vector for two. */
+#include "core/literal/x86_grams.h"
+
 #include "core/literal/x86_512.h"
 
 static ALWAYS_INLINE __m512i load(const uint8_t *bytes)
@@ -74,24 +76,47 @@ static size_t shuffle_avx512(const struct shuffle_filter *filter, const uint8_t 
     return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
 }
 
+static ALWAYS_INLINE void hash_sixteen_avx512(const struct narrow_hash *hash, const uint8_t *gram,
+                                              uint64_t *pairs)
+{
+    /* Quarter k of the vector takes the 16 bytes from 4 * stride * k. */
+    const __m512i quarters = _mm512_set_epi32(3, 3, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 0, 0, 0, 0);
+    const __m512i sources =
+        _mm512_add_epi32(_mm512_mullo_epi32(quarters, _mm512_set1_epi32((int)hash->stride)),
+                         _mm512_broadcast_i32x4(_mm_setr_epi32(0, 1, 2, 3)));
+    __m512i bytes = _mm512_permutexvar_epi32(sources, load(gram));
+    __m512i grams = _mm512_shuffle_epi8(bytes, _mm512_broadcast_i32x4(hash->spread)) &
+                    _mm512_set1_epi32(hash->mask);
+    __m512i mixed = _mm512_mullo_epi32(grams, _mm512_set1_epi32(hash->mixer));
+    _mm512_store_si512(pairs, _mm512_srlv_epi32(mixed, _mm512_set1_epi32(hash->shift)));
+}
+
+static ALWAYS_INLINE size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
+                                         size_t probes, struct candidates *out, unsigned links)
+{
+    const struct gram_filter filter = *shared;
+    uint64_t masks[BLOCK_BYTES / 64], busy = 0, bit = 1;
+    for (size_t at = 0; at < probes; at += 64, bit += bit) {
+        __m512i refused = load(slots + at);
+#pragma GCC unroll 8
+        for (unsigned i = 0; i < links; i++)
+            refused |= _mm512_mullo_epi16(load(slots - filter.links[i].distance + at),
+                                          _mm512_set1_epi16((short)filter.links[i].factor)) &
+                       splat(filter.links[i].lane);
+        __m512i verdicts = ~refused & splat(filter.lanes);
+        _mm512_storeu_si512(out->verdicts + at, verdicts);
+        masks[at / 64] = _mm512_test_epi8_mask(verdicts, verdicts);
+        busy |= masks[at / 64] ? bit : 0;
+    }
+    return list_busy(out, masks, busy);
+}
+
 static size_t gram_avx512(const struct gram_filter *filter, const uint8_t *block, size_t len,
                           struct candidates *out)
 {
-    _Alignas(64) uint8_t found[64 + BLOCK_BYTES + 64];
-    uint8_t *slots = found + 64;
-    size_t probes = look_up_grams(filter, block, len, slots), count = 0;
-    const struct gram_link *links = filter->links, *past = links + filter->link_count;
-    const __m512i lanes = splat(filter->lanes);
-    for (size_t at = 0; at < probes; at += 64) {
-        __m512i refused = load(slots + at);
-        for (const struct gram_link *link = links; link < past; link++)
-            refused |= _mm512_sllv_epi32(load(slots + at - link->distance),
-                                         _mm512_set1_epi32((int)link->shift)) &
-                       _mm512_set1_epi32((int)link->lanes);
-        __m512i verdicts = ~refused & lanes;
-        count = record_512(out, count, at, verdicts, _mm512_test_epi8_mask(verdicts, verdicts));
-    }
-    return count;
+    _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
+    size_t probes = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx512);
+    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, probes, out);
 }
 
 /* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */

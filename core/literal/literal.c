@@ -22,7 +22,7 @@ struct builder {
 
 static size_t table_bytes(const struct tier *tier)
 {
-    return tier->plan.kind == FILTER_GRAM ? (size_t)1 << (64 - tier->gram.shift) : 0;
+    return tier->plan.kind == FILTER_GRAM ? (size_t)1 << (64 - tier->gram.hash.shift) : 0;
 }
 
 static size_t literal_bytes(const struct matcher *matcher)
@@ -111,17 +111,6 @@ static struct literal_matcher *allocate(const struct plan *plan, enum isa isa)
     return self;
 }
 
-static void note_if_run(struct byteset *runs, const struct literal *literal)
-{
-    uint8_t first = literal->bytes[0];
-    uint8_t case_bit = literal->caseless && ascii_is_letter(first) ? 0x20 : 0;
-    for (uint32_t i = literal->len - 1; i > 0; i--)
-        if ((literal->bytes[i] ^ first) & ~case_bit)
-            return;
-    byteset_add(runs, first);
-    byteset_add(runs, first ^ case_bit);
-}
-
 /* Fills `members`, and returns the literals' total length. */
 static uint64_t sort_members(struct builder *builder, size_t count)
 {
@@ -139,7 +128,6 @@ static uint64_t sort_members(struct builder *builder, size_t count)
     for (size_t i = 0; i < count; i++) {
         const struct literal *literal = &builder->literals[i];
         builder->members[next[group_of[plan_length(literal)]]++] = (uint32_t)i;
-        note_if_run(&builder->matcher->runs, literal);
         total += literal->len;
     }
     return total;
@@ -175,6 +163,14 @@ static void build_small_filter(struct tier *tier, enum isa isa)
         owners[i]->lanes |= lanes[i];
 }
 
+static void note_runs(struct tier *tier)
+{
+    for (const struct group *g = tier->groups; g < tier->groups + tier->plan.group_count; g++)
+        for (unsigned c = byteset_next(&g->run_anchors, 0); c < 256;
+             c = byteset_next(&g->run_anchors, c + 1))
+            tier->lanes_in_run[c] |= g->lanes;
+}
+
 /* False when out of memory. */
 static bool build_parts(struct builder *builder)
 {
@@ -184,6 +180,7 @@ static bool build_parts(struct builder *builder)
     for (unsigned g = 0; g < self->group_count; g++) {
         if (!builder->built[g])
             return false;
+        byteset_union(&self->runs, &self->groups[g].runs);
         self->max_tail = MAX(self->max_tail, self->groups[g].max_tail);
         self->base.history = MAX(self->base.history, self->groups[g].longest - 1);
     }
@@ -195,6 +192,7 @@ static bool build_parts(struct builder *builder)
             return false;
         else if (build->isa != ISA_SCALAR)
             gram_gate_init(&tier->gate, &tier->gram, tier->groups, count);
+        note_runs(tier);
     }
     return true;
 }

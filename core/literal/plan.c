@@ -4,11 +4,11 @@
 #include "core/literal/plan.h"
 
 #include "core/literal/cost.h"
+#include "core/literal/survey.h"
 
 enum {
     FEW = 12,     /* So few literals share one shuffle filter, whatever their lengths. */
     CUT_MAX = 20, /* No tier but the first begins at a greater length. */
-    SAMPLE = 256, /* Literals whose bytes are counted. */
     PAST = WINDOW_MAX + 1
 };
 
@@ -17,7 +17,7 @@ struct planner {
     const struct literal *literals;
     size_t count;
     enum isa isa;
-    double match[9]; /* The chance that so many bytes all match. */
+    struct survey survey;
 };
 
 /* Tiers for all lengths from some length upwards. */
@@ -38,20 +38,6 @@ static unsigned next_length(const struct plan *plan, unsigned len)
     while (len < PAST && count_between(plan, len, len + 1) == 0)
         len++;
     return MIN(len, (unsigned)PAST);
-}
-
-/* Two bytes of text agree about once in ten, context counted; those of a small alphabet more. */
-static double estimate_byte_match(const struct literal *literals, size_t count)
-{
-    uint32_t seen[256] = {0};
-    double total = 0, pairs = 0;
-    for (size_t i = 0; i < count; i += count / SAMPLE + 1) {
-        for (unsigned back = 1; back <= plan_length(&literals[i]); back++) {
-            pairs += seen[literals[i].bytes[literals[i].len - back]]++;
-            total++;
-        }
-    }
-    return MIN(MAX(2 * pairs / (total * total), 0.1), 0.5);
 }
 
 /* A longer group has a longer key and room for more links. The gain is greatest at first. */
@@ -87,6 +73,7 @@ static double cost_of_grams(const struct plan *plan, const struct tier_plan *tie
         if (bits == 21 || least <= cost_of_probe(bits + 1))
             break;
     }
+    least += grams_are_narrow(shape->len, shape->stride) ? 0 : COST_WIDE;
     return COST_TIER + least / shape->stride;
 }
 
@@ -101,8 +88,7 @@ static struct tier_plan best_gram_tier(const struct planner *planner, unsigned l
         /* A shorter gram is commoner, but leaves room for links and fills less of the table. */
         unsigned longest = MIN(low - (strides[i] - 1), 8);
         for (unsigned len = longest; len >= MIN(longest, 4); len--) {
-            tier.gram.len = len;
-            tier.gram.match = planner->match[len];
+            tier.gram = literal_survey_shape(&planner->survey, strides[i], len);
             tier.cost = cost_of_grams(planner->plan, &tier);
             if (tier.cost < best.cost)
                 best = tier;
@@ -151,6 +137,7 @@ static void choose_gram_tiers(const struct planner *planner, struct choice *best
                 best[high].count == TIERS_MAX)
                 continue;
             struct tier_plan tier = best_gram_tier(planner, low, high);
+            tier.cost += high < PAST ? COST_RIVAL : 0;
             if (tier.cost + best[high].cost < best[low].cost)
                 best[low] = prepend(&tier, &best[high]);
         }
@@ -201,7 +188,7 @@ static struct choice choose_tiers(const struct planner *planner)
 void literal_plan_init(struct plan *plan, const struct literal *literals, size_t count,
                        enum isa isa)
 {
-    struct planner planner = {plan, literals, count, isa, {1}};
+    struct planner planner = {plan, literals, count, .isa = isa};
     *plan = (struct plan){0};
     for (size_t i = 0; i < count; i++)
         plan->shorter[plan_length(&literals[i]) + 1]++;
@@ -211,9 +198,7 @@ void literal_plan_init(struct plan *plan, const struct literal *literals, size_t
         plan->tiers[plan->tier_count++] = small_tier(&planner, NULL, PAST);
         return;
     }
-    double byte_match = estimate_byte_match(literals, count);
-    for (unsigned len = 1; len < ARRAY_LEN(planner.match); len++)
-        planner.match[len] = planner.match[len - 1] * byte_match;
+    literal_survey(&planner.survey, literals, count);
     struct choice best = choose_tiers(&planner);
     plan->tier_count = best.count;
     memcpy(plan->tiers, best.tiers, sizeof plan->tiers);

@@ -6,8 +6,9 @@
 
 enum {
     RUN_MIN = 64,               /* Equal bytes that are worth skipping. */
+    THIN_MIN = 48,              /* Candidates in a block that are worth checking for runs. */
     GATE_MIN = 256,             /* Bytes that are worth trying a gate on. */
-    GATE_REST = 3 * BLOCK_BYTES /* Bytes that go without, after a gate has stopped nothing. */
+    GATE_REST = 6 * BLOCK_BYTES /* Bytes that go without, after a gate has not paid. */
 };
 
 struct scan {
@@ -31,6 +32,26 @@ static size_t run_filter(const struct kernels *kernels, const struct tier *tier,
     }
 }
 
+/* Padding passes many filters at every byte. Where a probe and the word before it lie in a run,
+ * only the groups with a literal that ends in such a run stay candidates. */
+static size_t thin_runs(const struct tier *tier, const uint8_t *block, struct candidates *all,
+                        size_t count)
+{
+    size_t stride = tier->plan.gram.stride, kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint16_t probe = all->probes[i];
+        const uint8_t *at = block + probe * stride;
+        uint64_t run = WORD_ONES * *at;
+        if (word_at(at - 7) == run && word_at(at + stride - 8) == run) {
+            all->verdicts[probe] &= tier->lanes_in_run[*at];
+            if (!all->verdicts[probe])
+                continue;
+        }
+        all->probes[kept++] = probe;
+    }
+    return kept;
+}
+
 static size_t select_lanes(const struct candidates *all, size_t count, uint8_t lanes, uint16_t *out)
 {
     size_t kept = 0;
@@ -47,17 +68,23 @@ static void scan_tier(struct scan *scan, const struct tier *tier, const struct b
     _Alignas(64) struct candidates all;
     uint16_t selected[BLOCK_BYTES];
     size_t count = run_filter(scan->matcher->kernels, tier, block, &all);
+    if (count >= THIN_MIN && tier->plan.kind != FILTER_RARE && tier->plan.gram.stride <= 8)
+        count = thin_runs(tier, block->bytes, &all, count);
     bool shared = tier->plan.group_count > 1;
+    unsigned lanes = shared ? 0 : UINT8_MAX;
+    for (size_t i = 0; shared && i < count; i++)
+        lanes |= all.verdicts[all.probes[i]];
     for (unsigned g = 0; count && g < tier->plan.group_count; g++) {
         const struct group *group = &tier->groups[g];
+        if (shared && !(lanes & group->lanes))
+            continue;
         struct probes probes = {all.probes, count, tier->plan.gram.stride};
         if (shared) {
             probes.list = selected;
             probes.count = select_lanes(&all, count, group->lanes, selected);
         }
-        if (probes.count)
-            literal_verify_probes(group, &scan->progress[group - scan->matcher->groups],
-                                  &scan->range, block, &probes);
+        literal_verify_probes(group, &scan->progress[group - scan->matcher->groups], &scan->range,
+                              block, &probes);
     }
 }
 
@@ -71,7 +98,9 @@ static void scan_gated(struct scan *scan, const struct tier *tier, const struct 
     uint64_t all = UINT64_MAX >> (64 - (block->len + 63) / 64);
     uint64_t open = scan->range.kernels->gate(&tier->gate, block->bytes, block->len) & all;
     open |= open << 1 & open >> 1; /* One gap saves less than a new stretch costs. */
-    if (open == all)
+    /* Trying the gate and starting a stretch cost about as much as so many chunks of probes. */
+    int overhead = __builtin_popcountll(all) / 10 + __builtin_popcountll(open & ~(open << 1));
+    if (__builtin_popcountll(all & ~open) < overhead * (int)tier->gram.stride)
         scan->next_gate = block->offset + GATE_REST;
     while (open) {
         size_t first = 64 * (size_t)__builtin_ctzll(open);

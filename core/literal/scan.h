@@ -8,6 +8,8 @@ struct tier {
     struct tier_plan plan;
     struct group *groups; /* Borrowed from the matcher. */
     struct gate gate;
+    /* By byte: the lanes of the literals whose anchor can lie deep in a run of it. */
+    uint8_t lanes_in_run[256];
     union {
         struct rare_filter rare;
         struct shuffle_filter shuffle;

@@ -17,46 +17,57 @@ struct models {
     float chances[2][256];
 };
 
-/* How likely the byte at `distance` is to match as well, once those at `chosen` have. */
-static float chance_given(const struct ending *ending, unsigned distance, const uint8_t *chosen,
-                          unsigned count)
+/* One literal's view of the distances. */
+struct odds {
+    float chances[DISTANCES]; /* That the byte there matches, once those chosen so far have. */
+    float passing;            /* That all of those chosen so far match. */
+};
+
+/* Bytes of real inputs repeat, and depend on their neighbours. */
+static void note_choice(struct odds *odds, const struct ending *ending, unsigned chosen)
 {
-    if (distance >= ending->len)
-        return 1;
-    uint8_t c = *(ending->anchor - distance);
-    float chance = (float)byte_chance(c, ending->caseless) + 0.004F;
-    for (unsigned i = 0; i < count; i++) {
-        if (chosen[i] < ending->len && *(ending->anchor - chosen[i]) == c)
-            chance = MAX(chance, 0.25F);
-        else if (chosen[i] + 1U == distance || chosen[i] == distance + 1)
-            chance = MIN(2 * chance, 0.5F);
-    }
-    return chance;
+    unsigned len = MIN(ending->len, (unsigned)DISTANCES);
+    if (chosen >= len)
+        return;
+    odds->passing *= odds->chances[chosen];
+    for (unsigned distance = 0; distance < len; distance++)
+        if (*(ending->anchor - distance) == *(ending->anchor - chosen))
+            odds->chances[distance] = MAX(odds->chances[distance], 0.25F);
+    if (chosen > 0)
+        odds->chances[chosen - 1] = MIN(2 * odds->chances[chosen - 1], 0.5F);
+    if (chosen + 1 < len)
+        odds->chances[chosen + 1] = MIN(2 * odds->chances[chosen + 1], 0.5F);
+}
+
+static unsigned best_distance(const struct odds *odds, size_t count, uint32_t taken)
+{
+    float sums[DISTANCES] = {0};
+    for (size_t i = 0; i < count; i++)
+        for (unsigned distance = 0; distance < DISTANCES; distance++)
+            sums[distance] += odds[i].passing * odds[i].chances[distance];
+    unsigned best = (unsigned)__builtin_ctz(~taken);
+    for (unsigned distance = best; distance < DISTANCES; distance++)
+        if (!(taken >> distance & 1) && sums[distance] < sums[best])
+            best = distance;
+    return best;
 }
 
 static void choose_distances(const struct ending *endings, size_t count, uint8_t *distances,
                              unsigned wanted)
 {
-    float passing[SHUFFLE_LITERALS];
-    uint32_t taken = 0;
-    for (size_t i = 0; i < count; i++)
-        passing[i] = 1;
-    for (unsigned tap = 0; tap < wanted; tap++) {
-        float least = 2 * SHUFFLE_LITERALS;
-        for (unsigned distance = 0; distance < (tap ? DISTANCES : 1); distance++) {
-            if (taken >> distance & 1)
-                continue;
-            float sum = 0;
-            for (size_t i = 0; i < count && sum < least; i++)
-                sum += passing[i] * chance_given(&endings[i], distance, distances, tap);
-            if (sum < least) {
-                least = sum;
-                distances[tap] = (uint8_t)distance;
-            }
-        }
+    struct odds odds[SHUFFLE_LITERALS];
+    for (size_t i = 0; i < count; i++) {
+        const struct ending *e = &endings[i];
+        odds[i].passing = 1;
+        for (unsigned back = 0; back < DISTANCES; back++)
+            odds[i].chances[back] =
+                back < e->len ? (float)byte_chance(*(e->anchor - back), e->caseless) + 0.004F : 1;
+    }
+    for (uint32_t tap = 0, taken = 0; tap < wanted; tap++) {
+        distances[tap] = tap ? (uint8_t)best_distance(odds, count, taken) : 0;
         taken |= 1U << distances[tap];
         for (size_t i = 0; i < count; i++)
-            passing[i] *= chance_given(&endings[i], distances[tap], distances, tap);
+            note_choice(&odds[i], &endings[i], distances[tap]);
     }
 }
 
@@ -159,24 +170,28 @@ static void fit_models(struct models *models, const struct ending *endings, size
         models->chances[1][c] /= total;
 }
 
-/* For each lane, the chance that a tap passes it: by the low bits, or with `wide` by all. */
-static void tap_chances(const struct shuffle_filter *filter, unsigned tap, bool wide,
-                        const float *chances, float *out)
+static void add_to_lanes(float *sums, unsigned lanes, float chance)
 {
-    float by_nibble[2][16] = {{0}};
-    for (unsigned c = 0; c < 256; c++) {
-        unsigned lanes = filter->low[tap][c & ((1U << filter->index_bits) - 1)];
-        if (wide)
-            lanes &= filter->high[tap][c >> (8 - filter->index_bits)];
-        if (lanes) {
-            by_nibble[0][lanes & 15] += chances[c];
-            by_nibble[1][lanes >> 4] += chances[c];
+    for (; lanes; lanes &= lanes - 1)
+        sums[__builtin_ctz(lanes)] += chance;
+}
+
+/* For each tap and lane, the chance that a byte passes: by its low bits, and by all. */
+static void tap_chances(const struct shuffle_filter *filter, const float *chances,
+                        float (*narrow)[LANES], float (*wide)[LANES])
+{
+    unsigned values = 1U << filter->index_bits;
+    for (unsigned low = 0; low < values; low++) {
+        float chance = 0;
+        for (unsigned c = low; c < 256; c += values)
+            chance += chances[c];
+        for (unsigned tap = 0; tap < SHUFFLE_TAPS; tap++) {
+            unsigned lanes = filter->low[tap][low];
+            add_to_lanes(narrow[tap], lanes, chance);
+            for (unsigned c = low; lanes && tap < SHUFFLE_WIDE_TAPS && c < 256; c += values)
+                add_to_lanes(wide[tap], lanes & filter->high[tap][c >> (8 - filter->index_bits)],
+                             chances[c]);
         }
-    }
-    for (unsigned lane = 0; lane < LANES; lane++) {
-        out[lane] = 0;
-        for (unsigned nibble = 0; nibble < 16; nibble++)
-            out[lane] += nibble >> lane % 4 & 1 ? by_nibble[lane / 4][nibble] : 0;
     }
 }
 
@@ -184,12 +199,8 @@ static void tap_chances(const struct shuffle_filter *filter, unsigned tap, bool 
 static void add_passing(const struct shuffle_filter *filter, const float *chances, double weight,
                         double *passing)
 {
-    float narrow[SHUFFLE_TAPS][LANES], wide[SHUFFLE_WIDE_TAPS][LANES];
-    for (unsigned tap = 0; tap < SHUFFLE_TAPS; tap++) {
-        tap_chances(filter, tap, false, chances, narrow[tap]);
-        if (tap < SHUFFLE_WIDE_TAPS)
-            tap_chances(filter, tap, true, chances, wide[tap]);
-    }
+    float narrow[SHUFFLE_TAPS][LANES] = {{0}}, wide[SHUFFLE_WIDE_TAPS][LANES] = {{0}};
+    tap_chances(filter, chances, narrow, wide);
     for (size_t s = 0; s < SHUFFLE_SHAPES; s++) {
         for (unsigned lane = 0; lane < LANES; lane++) {
             double chance = weight;

@@ -24,6 +24,15 @@ static ALWAYS_INLINE size_t list_probes(struct candidates *out, size_t count, si
     return count;
 }
 
+/* Lists the set bits of masks[i], for each set bit i of `busy`. */
+static inline size_t list_busy(struct candidates *out, const uint64_t *masks, uint64_t busy)
+{
+    size_t count = 0;
+    for (; busy; busy = _blsr_u64(busy))
+        count = list_probes(out, count, 64 * _tzcnt_u64(busy), masks[_tzcnt_u64(busy)]);
+    return count;
+}
+
 /* Drops what the last vector found beyond the block. */
 static inline size_t trim_probes(const struct candidates *out, size_t count, size_t probes)
 {
@@ -35,71 +44,6 @@ static inline size_t trim_probes(const struct candidates *out, size_t count, siz
 static ALWAYS_INLINE void prefetch_ahead(const uint8_t *at)
 {
     __builtin_prefetch(at + PREFETCH_BYTES);
-}
-
-/* Looks up `probes` grams, rounded up to 16. Gather instructions are no faster than these loads on
- * any CPU, and several times slower on some. */
-static ALWAYS_INLINE void look_up_strided(const struct gram_filter *filter, const uint8_t *gram,
-                                          size_t probes, uint8_t *slots, size_t stride)
-{
-    const uint8_t *table = filter->table;
-    uint64_t mask = filter->mask;
-    unsigned shift = filter->shift;
-    for (size_t i = 0; i < probes; i += 16, gram += 16 * stride) {
-        for (size_t line = 0; line < 16 * stride; line += 64)
-            prefetch_ahead(gram + line);
-#define SLOT(k) table[gram_slot(gram + (k)*stride, mask, shift)]
-        __m128i v = _mm_cvtsi32_si128(SLOT(0));
-        v = _mm_insert_epi8(_mm_insert_epi8(_mm_insert_epi8(v, SLOT(1), 1), SLOT(2), 2), SLOT(3),
-                            3);
-        v = _mm_insert_epi8(_mm_insert_epi8(v, SLOT(4), 4), SLOT(5), 5);
-        v = _mm_insert_epi8(_mm_insert_epi8(v, SLOT(6), 6), SLOT(7), 7);
-        v = _mm_insert_epi8(_mm_insert_epi8(v, SLOT(8), 8), SLOT(9), 9);
-        v = _mm_insert_epi8(_mm_insert_epi8(v, SLOT(10), 10), SLOT(11), 11);
-        v = _mm_insert_epi8(_mm_insert_epi8(v, SLOT(12), 12), SLOT(13), 13);
-        v = _mm_insert_epi8(_mm_insert_epi8(v, SLOT(14), 14), SLOT(15), 15);
-#undef SLOT
-        _mm_storeu_si128((__m128i *)(slots + i), v);
-    }
-}
-
-/* Fills slots from -reach up to the block's number of probes, which it returns, and refuses the
- * next 64. */
-static inline size_t look_up_grams(const struct gram_filter *filter, const uint8_t *block,
-                                   size_t len, uint8_t *slots)
-{
-    size_t probes = ((unsigned)len + filter->stride - 1) / filter->stride;
-    const uint8_t *gram = block + 1 - filter->len;
-    for (size_t i = 1; i <= filter->reach; i++)
-        *(slots - i) =
-            filter->table[gram_slot(gram - i * filter->stride, filter->mask, filter->shift)];
-    switch (filter->stride) {
-    case 1:
-        look_up_strided(filter, gram, probes, slots, 1);
-        break;
-    case 2:
-        look_up_strided(filter, gram, probes, slots, 2);
-        break;
-    case 3:
-        look_up_strided(filter, gram, probes, slots, 3);
-        break;
-    case 4:
-        look_up_strided(filter, gram, probes, slots, 4);
-        break;
-    case 6:
-        look_up_strided(filter, gram, probes, slots, 6);
-        break;
-    case 8:
-        look_up_strided(filter, gram, probes, slots, 8);
-        break;
-    case 12:
-        look_up_strided(filter, gram, probes, slots, 12);
-        break;
-    default:
-        look_up_strided(filter, gram, probes, slots, STRIDE_MAX);
-    }
-    memset(slots + probes, UINT8_MAX, 64);
-    return probes;
 }
 
 /* Ends the run kernel, which has found the first `equal` bytes to be equal. */

@@ -118,8 +118,12 @@ START_TEST(grams_at_every_stride)
     for (uint32_t i = 0; i < 20; i++)
         members[i] = i;
     ck_assert(literal_group_init(&group, t.sample.literals, members, 20, &(struct build){0}));
-    for (unsigned s = 0; s < GRAM_STRIDES; s++)
-        compare_grams(&t, &group, &(struct gram_shape){gram_strides[s], 1 + s % 8, 0.01});
+    for (unsigned s = 0; s < GRAM_STRIDES; s++) {
+        compare_grams(&t, &group,
+                      &(struct gram_shape){gram_strides[s], 1 + s % 4, 0.01F, 1, false});
+        compare_grams(&t, &group,
+                      &(struct gram_shape){gram_strides[s], 5 + s % 4, 0.01F, 1, false});
+    }
     literal_group_fini(&group);
     sample_fini(&t.sample);
 }

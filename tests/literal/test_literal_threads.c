@@ -23,8 +23,8 @@ START_TEST(a_pool_builds_the_same_matcher)
         expect_same_group(&alone->groups[g], &shared->groups[g]);
     const struct gram_filter *a = &alone->tiers[alone->tier_count - 1].gram;
     const struct gram_filter *b = &shared->tiers[shared->tier_count - 1].gram;
-    ck_assert_uint_eq(a->shift, b->shift);
-    ck_assert(memcmp(a->table, b->table, (size_t)1 << (64 - a->shift)) == 0);
+    ck_assert_uint_eq(a->hash.shift, b->hash.shift);
+    ck_assert(memcmp(a->table, b->table, (size_t)1 << (64 - a->hash.shift)) == 0);
     sample_check(&sample, &shared->base, sample.len);
     matcher_free(&shared->base);
     matcher_free(&alone->base);
