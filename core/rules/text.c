@@ -25,10 +25,11 @@ static const struct encoding marked[] = {
     {"\xff\xfe", 2, 2, false},     {"\xfe\xff", 2, 2, true},
 };
 
-/* Without a mark, UTF-16 shows as mostly Latin characters whose line ends are whole units. */
+/* Without a mark, UTF-16 shows as mostly Latin characters, or as a NUL after each line end. */
 static bool looks_like_utf16(const uint8_t *bytes, size_t len, bool big_endian)
 {
     size_t units = MIN(len, (size_t)SAMPLE_BYTES) / 2, latin = 0;
+    size_t whole_ends = 0, other_ends = 0;
     if (len % 2 || units < 2)
         return false;
     for (size_t i = 0; i < units; i++) {
@@ -36,8 +37,10 @@ static bool looks_like_utf16(const uint8_t *bytes, size_t len, bool big_endian)
         if ((high == '\n' && low < 0x20) || (!low && !high))
             return false;
         latin += !high;
+        whole_ends += low == '\n' && !high;
+        other_ends += (low == '\n' && high) || high == '\n';
     }
-    return latin * 2 > units;
+    return latin * 2 > units || (!big_endian && whole_ends > 2 * other_ends);
 }
 
 static struct encoding detect(const uint8_t *bytes, size_t len)

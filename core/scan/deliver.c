@@ -223,4 +223,6 @@ void deliver(struct run *run, uint64_t settled, uint64_t below)
     bool ok = gather_firsts(run) && (!run->lanes[0]->firsts.count || release_firsts(run, settled));
     if (!ok || !deliver_keys(run, MAX(below, run->key_base)))
         run->lanes[0]->sink.out_of_memory = true;
+    if (run->input->reported_count == run->query->set->rules->count && !run->lanes[0]->keys.count)
+        run->wanted = 0;
 }

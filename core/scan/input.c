@@ -24,9 +24,9 @@ void input_reset(struct input *input, const struct riffle_set *set)
         if (matcher->ops->state_reset)
             matcher->ops->state_reset(matcher, input->states[i]);
     }
-    if (input->any_reported)
+    if (input->reported_count)
         memset(input->reported, 0, reported_bytes(set));
-    input->any_reported = false;
+    input->reported_count = 0;
 }
 
 size_t input_bytes(const struct input *input, const struct riffle_set *set)
@@ -56,7 +56,7 @@ bool input_mark_reported(struct input *input, const struct riffle_set *set, uint
     if (!input->reported && !(input->reported = calloc(reported_bytes(set), 1)))
         return false;
     input->reported[rule / 8] |= (uint8_t)(1U << rule % 8);
-    input->any_reported = true;
+    input->reported_count++;
     return true;
 }
 

@@ -6,7 +6,7 @@
 struct input {
     void **states;     /* By stage, for those with state. */
     uint8_t *reported; /* A bit for each rule whose first match is out, or NULL. */
-    bool any_reported;
+    size_t reported_count;
 };
 
 /* False when out of memory; input_fini() is needed either way. */
@@ -22,7 +22,7 @@ bool input_mark_reported(struct input *input, const struct riffle_set *set, uint
 
 static inline bool input_has_reported(const struct input *input, uint32_t rule)
 {
-    return input->any_reported && input->reported[rule / 8] >> rule % 8 & 1;
+    return input->reported_count && input->reported[rule / 8] >> rule % 8 & 1;
 }
 
 /* Every match that ends before the result has been pushed, once `offset` bytes are consumed. */

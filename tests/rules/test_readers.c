@@ -21,6 +21,7 @@ static const struct good_case {
     {"utf16be.txt", BYTES("\xfe\xff\0h\0\n\0i"), "1=\"h\";2=\"i\";"},
     {"unmarked utf16.txt", BYTES("h\0e\0\n\0i\0\n\0"), "1=\"he\";2=\"i\";"},
     {"unmarked utf16be.txt", BYTES("\0h\0e\0\n"), "1=\"he\";"},
+    {"unmarked cyrillic.txt", BYTES("\x34\x04\x30\x04\n\0"), "1=\"да\";"},
     {"utf32.txt", BYTES("\xff\xfe\0\0h\0\0\0"), "1=\"h\";"},
     {"bytes.txt", BYTES("M\0\xff\n\x90\x90\n"), "1=\"M\\x00\\xff\";2=\"\\x90\\x90\";"},
     {"not utf16.txt", BYTES("M\0Z\0\nP\0E\0\n"), "1=\"M\\x00Z\\x00\";2=\"P\\x00E\\x00\";"},
