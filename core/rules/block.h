@@ -38,7 +38,8 @@ struct rule_extra {
 
 /* Identifies the lines that a block was read from, with their file and the way they were read. */
 struct block_source {
-    uint64_t hash[2];
+    uint64_t hash[2], last_line;
+    size_t bytes;
     uint32_t lines; /* 0 when the block does not stand for its lines alone. */
 };
 

@@ -1,22 +1,17 @@
 /* Reads the formats that have a rule a line. The text is cut into segments, each of which becomes
- * one block on some worker. A cut follows a line whose hash is special, so an edit moves no cut
- * but those beside it, and a segment that the previous set was read from is not parsed again. */
+ * one block on some worker. A segment that the previous set was read from is not parsed again. */
 #include <xxhash.h>
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
+#include "core/rules/cutter.h"
 #include "core/rules/reader.h"
 #include "core/rules/syntax.h"
-
-enum {
-    SEGMENT_BYTES = 32 << 10,
-    CUT_ONE_LINE_IN = 16,
-    CUT_WITHIN_LINES = 256,
-};
 
 struct segment {
     struct text text;
     struct block_source source;
+    struct rule_block *previous; /* It may have been read from the same text. */
     bool reused;
     struct line_reader reader;
 };
@@ -26,8 +21,6 @@ struct job {
     struct segment *segments;
     size_t count, capacity;
     uint64_t seed;
-    const struct riffle_rules *previous;
-    size_t parts_before; /* Where the first segment's block probably is in `previous`. */
 };
 
 enum riffle_code line_fault(struct line_reader *reader, size_t at)
@@ -48,27 +41,23 @@ enum riffle_code line_add(struct line_reader *reader, struct riffle_rule *rule, 
     return block_add(reader->block, rule, reader->id_len) ? RIFFLE_OK : error_nomem(&reader->err);
 }
 
-static size_t next_cut(const struct text *text, size_t from)
+static bool cut_segments(struct job *job, size_t parts_before)
 {
-    struct text_line line = {.next = from + SEGMENT_BYTES};
-    text_next_line(text, &line); /* Part of a line. */
-    while (text_next_line(text, &line) && line.number < CUT_WITHIN_LINES)
-        if (XXH3_64bits(line.bytes, line.len) % CUT_ONE_LINE_IN == 0)
-            break;
-    return MIN(line.next, text->len);
-}
-
-static bool cut_segments(struct job *job)
-{
-    const struct text *text = &job->file->text;
-    if (!ARRAY_RESERVE(job->segments, job->capacity, text->len / SEGMENT_BYTES + 1))
-        return false;
-    for (size_t from = 0, to; from < text->len; from = to) {
-        to = next_cut(text, from);
-        job->segments[job->count++] = (struct segment){
-            .text = {.bytes = text->bytes + from, .len = to - from}, .reader.file = job->file};
+    const struct riffle_set *previous = job->file->options.previous;
+    struct cutter cutter;
+    bool ok = cutter_init(&cutter, &job->file->text, job->seed,
+                          previous ? set_rules(previous) : NULL, parts_before);
+    while (ok && cutter.rest.len &&
+           (ok = ARRAY_RESERVE(job->segments, job->capacity, job->count + 1))) {
+        struct cut cut = cutter_next(&cutter);
+        job->segments[job->count++] =
+            (struct segment){.text = cut.text,
+                             .previous = cut.previous,
+                             .source = {.last_line = cut.last_line, .bytes = cut.text.len},
+                             .reader.file = job->file};
     }
-    return true;
+    cutter_fini(&cutter);
+    return ok;
 }
 
 static uint32_t count_lines(const struct text *text)
@@ -95,27 +84,15 @@ static bool is_ascii(const struct text *text)
     return all < 0x80;
 }
 
-static struct rule_block *find_previous(const struct job *job, size_t index)
-{
-    const struct block_source *wanted = &job->segments[index].source;
-    for (size_t i = 0; job->previous && i < job->previous->part_count; i++) {
-        size_t at = (job->parts_before + index + i) % job->previous->part_count;
-        struct rule_block *block = job->previous->parts[at].block;
-        if (block->source.lines && block->source.hash[0] == wanted->hash[0] &&
-            block->source.hash[1] == wanted->hash[1])
-            return block;
-    }
-    return NULL;
-}
-
 static void identify(const struct job *job, size_t index, uint64_t seed)
 {
     struct segment *segment = &job->segments[index];
     XXH128_hash_t hash = XXH3_128bits_withSeed(segment->text.bytes, segment->text.len, seed);
     segment->source.hash[0] = hash.low64;
     segment->source.hash[1] = hash.high64;
-    struct rule_block *block = find_previous(job, index);
-    if (block) {
+    struct rule_block *block = segment->previous;
+    if (block && block->source.lines && block->source.hash[0] == hash.low64 &&
+        block->source.hash[1] == hash.high64) {
         segment->reader.block = block_ref(block);
         segment->source.lines = block->source.lines;
         segment->reused = true;
@@ -173,8 +150,9 @@ static void parse_segment(void *context, size_t index, unsigned slot)
         if (reader->line.len && read_line(reader) != RIFFLE_OK)
             return;
     block_trim(block);
-    if (!reader->skipped.count && !reader->warnings.count)
-        block->source = segment->source;
+    block->source = segment->source;
+    if (reader->skipped.count || reader->warnings.count)
+        block->source.lines = 0;
 }
 
 /* Stands for all but the text that decides what a block holds. */
@@ -202,10 +180,11 @@ static enum riffle_code collect(struct riffle_rules *rules, struct line_reader *
 enum riffle_code lines_read(struct riffle_rules *rules, const struct rule_file *file,
                             struct riffle_error *err)
 {
-    struct job job = {.file = file, .seed = seed_for(file), .parts_before = rules->part_count};
-    job.previous = file->options.previous ? set_rules(file->options.previous) : NULL;
-    if (!cut_segments(&job))
+    struct job job = {.file = file, .seed = seed_for(file)};
+    if (!cut_segments(&job, rules->part_count)) {
+        free(job.segments);
         return error_nomem(err);
+    }
 
     pool_for(file->options.pool, 0, job.count, measure_segment, &job);
     for (size_t i = 1; i < job.count; i++)

@@ -121,8 +121,11 @@ static struct rule_block *copy_without(const struct rule_part *part, const uint3
             return NULL;
         }
     }
-    if (copy)
-        block_trim(copy);
+    if (!copy)
+        return NULL;
+    block_trim(copy);
+    copy->source = part->block->source;
+    copy->source.lines = 0;
     return copy;
 }
 

@@ -149,7 +149,7 @@ START_TEST(an_edit_shares_the_rest)
     const struct edit_case *c = &edits[_i];
     struct riffle_set *before = load_many(0, "", NULL), *after = load_many(7000, c->line, before);
     ck_assert_ptr_eq(after->layers[0].layer, before->layers[0].layer);
-    ck_assert(after->rules->part_count > 6 && unshared_blocks(after) <= 2);
+    ck_assert(after->rules->part_count > 6 && unshared_blocks(after) <= 1);
     ck_assert_str_eq(counts(before, "<6999><7000>new<20000>"), "6999*1;7000*1;20000*1;");
     riffle_set_unref(before);
     ck_assert_str_eq(counts(after, "<6999><7000>new<20000>"), c->counts);
