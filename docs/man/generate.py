@@ -77,6 +77,7 @@ def config_page(text: str) -> list[str]:
 def main() -> None:
     riffle, riffled, config, version, folder = sys.argv[1:]
     built = time.gmtime(int(os.environ.get("SOURCE_DATE_EPOCH", time.time())))
+    date = time.strftime("%Y-%m-%d", built)
     pages = {
         "riffle": ("find literals, regular expressions and IDS rules", riffle_page(riffle)),
         "riffled": (
@@ -87,7 +88,7 @@ def main() -> None:
     }
     for name, (purpose, content) in pages.items():
         lines = [
-            f'.TH {name.upper()} {PAGES[name]} {time.strftime("%Y-%m-%d", built)} "riffle {version}"',
+            f'.TH {name.upper()} {PAGES[name]} {date} "riffle {version}"',
             ".ad l",
             ".SH NAME",
             f"{name} \\- {purpose}",

@@ -27,6 +27,7 @@ static const char *counts(struct riffle_set *set, const char *text)
 {
     static char listing[256];
     struct riffle_result result = {0};
+    ck_assert_msg(set, "%s", err.message);
     ck_assert_int_eq(riffle_scan(set, (const uint8_t *)text, strlen(text),
                                  &(struct riffle_scan_options){.count = true}, &result, &err),
                      RIFFLE_OK);
