@@ -185,10 +185,11 @@ uint32_t lazy_enter(struct lazy *lazy, const struct lazy_source *source, struct 
     return entry;
 }
 
-static struct key successor(const struct nfa *nfa, struct nfa_stepper *stepper,
+static struct key successor(const struct lazy_source *source, struct nfa_stepper *stepper,
                             const struct key *key, unsigned symbol)
 {
-    nfa_step(nfa, stepper, key->set, key->set_len, key->before, symbol, true);
+    const struct nfa *nfa = &source->nfa;
+    nfa_step(nfa, stepper, key->set, key->set_len, key->before, symbol, !source->anchored);
     enum regex_before before =
         symbol < nfa->class_count ? nfa_before(nfa->class_byte[symbol]) : BEFORE_NEWLINE;
     return (struct key){stepper->set, stepper->matches, stepper->set_len, stepper->match_count,
@@ -203,7 +204,7 @@ static void find_exits(struct lazy *lazy, const struct lazy_source *source,
     struct key key = key_of(lazy, nfa, entry);
     bool stays[256] = {0};
     for (unsigned symbol = 0; symbol < nfa->class_count; symbol++) {
-        struct key next = successor(nfa, &shared->stepper, &key, symbol);
+        struct key next = successor(source, &shared->stepper, &key, symbol);
         stays[symbol] = key_equal(&key, &next);
     }
     struct byteset exits = {0};
@@ -226,7 +227,7 @@ uint32_t lazy_build(struct lazy *lazy, const struct lazy_source *source, struct 
 {
     const struct nfa *nfa = &source->nfa;
     struct key key = key_of(lazy, nfa, entry);
-    struct key next_key = successor(nfa, &shared->stepper, &key, symbol);
+    struct key next_key = successor(source, &shared->stepper, &key, symbol);
     bool kept;
     uint32_t next = intern(lazy, source, shared, &next_key, &kept), row = entry & LAZY_OFFSET;
     if (!kept || next == LAZY_UNKNOWN)

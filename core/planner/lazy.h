@@ -21,6 +21,7 @@ struct lazy_source {
     struct nfa nfa;
     uint64_t *hot; /* A bit for each NFA state. NULL: no DFA state is ever cold. */
     uint32_t max_cells;
+    bool anchored; /* Threads come from lazy_enter() alone; none begins at each step. */
 };
 
 /* Lies before a state's row. The set and then the matches lie after the row. */

@@ -134,7 +134,7 @@ static enum riffle_code add_sleepers(struct planner *p, struct riffle_error *err
             .first_rule = program->rule_count,
             .reach = draft->plan.reach,
             .stops = byte_class_from(&stops),
-            .source = {draft->nfa, draft->plan.hot, RULE_CELLS},
+            .source = {.nfa = draft->nfa, .hot = draft->plan.hot, .max_cells = RULE_CELLS},
             .reason = draft->reason,
         };
         draft->nfa = (struct nfa){0};
