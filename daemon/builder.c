@@ -31,7 +31,7 @@ struct builder {
     pthread_mutex_t lock; /* Guards all below, and each order's `done`. */
     pthread_cond_t work, finished;
     struct order_queue queue;
-    bool reload_asked, busy, winding_down, stopping;
+    bool reload_asked, signals_turn, busy, winding_down, stopping;
 };
 
 static void log_notices(const char *name, const char *what, const struct riffle_notice *notices,
@@ -268,7 +268,10 @@ static void take_reloads(struct builder *builder, const char *name, struct order
 static void serve_next(struct builder *builder)
 {
     struct order_queue taken = STAILQ_HEAD_INITIALIZER(taken);
-    struct order *order = builder->reload_asked ? NULL : STAILQ_FIRST(&builder->queue);
+    /* Signals and orders take turns, so that a flood of either does not starve the other. */
+    struct order *order =
+        builder->reload_asked && builder->signals_turn ? NULL : STAILQ_FIRST(&builder->queue);
+    builder->signals_turn = order != NULL;
     const char *name = order ? order->request->set : NULL;
     bool loads = order && order->request->op == OP_LOAD;
     if (loads) {

@@ -141,7 +141,9 @@ struct generation *compile_files(const struct compile *compile, const struct set
         generation_rules(previous) == 0)
         return generation;
     const char *emptied = generation_rules(generation) ? NULL : source->paths.items[0];
-    if (!emptied && previous->from_files)
+    const char *first = file_of_rule(previous, 0);
+    bool one_file = source->paths.count == 1 && first && strcmp(first, source->paths.items[0]) == 0;
+    if (!emptied && !one_file && previous->from_files)
         emptied = find_emptied_file(previous);
     if (!emptied)
         return generation;

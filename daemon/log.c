@@ -1,5 +1,6 @@
 #include "daemon/log.h"
 
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/stat.h>
@@ -29,10 +30,28 @@ void log_init(enum log_level level)
     to_journal = stderr_is_journal();
 }
 
-void log_write(enum log_level level, const char *format, ...)
+/* A reader that has stopped must not stop the daemon: after one short wait, lines are counted. */
+static void emit(enum log_level level, const char *line)
 {
     static const int priorities[] = {LOG_ERR, LOG_WARNING, LOG_INFO, LOG_DEBUG};
     static const char *const labels[] = {"error: ", "warning: ", "", "debug: "};
+    static atomic_size_t lost;
+    if (poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, lost ? 0 : 200) == 0) {
+        lost++;
+        return;
+    }
+    char note[64] = "";
+    size_t count = atomic_exchange(&lost, 0);
+    if (count)
+        snprintf(note, sizeof note, " (%zu earlier lines could not be written)", count);
+    if (to_journal)
+        fprintf(stderr, "<%d>%s%s\n", priorities[level], line, note);
+    else
+        fprintf(stderr, "riffled: %s%s%s\n", labels[level], line, note);
+}
+
+void log_write(enum log_level level, const char *format, ...)
+{
     if (level > threshold)
         return;
     char raw[1536], line[2048];
@@ -41,10 +60,7 @@ void log_write(enum log_level level, const char *format, ...)
     vsnprintf(raw, sizeof raw, format, args);
     va_end(args);
     error_escape(line, sizeof line, (const uint8_t *)raw, strlen(raw));
-    if (to_journal)
-        fprintf(stderr, "<%d>%s\n", priorities[level], line);
-    else
-        fprintf(stderr, "riffled: %s%s\n", labels[level], line);
+    emit(level, line);
 }
 
 void log_error(enum log_level level, const char *context, const struct riffle_error *err)

@@ -293,6 +293,12 @@ def test_the_end_of_input_ends_a_request(client, last, expected):
     assert client.receive() is None
 
 
+def test_no_name_means_the_only_configured_set(riffled, words):
+    client = riffled(rules={"words": words}).connect()
+    client.ask("load", set="later", format="list", data="x\n")
+    assert ends(client.ask("scan", data="ushers")) == USHERS
+
+
 def test_stats_count(client):
     before = client.ask("stats")
     client.ask("scan", set="words", data="ushers")

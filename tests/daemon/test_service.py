@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 import pytest
-from harness import BUILD, PATIENCE_S, ROOT, Daemon, code, ends, line, wait_until
+from harness import BUILD, PATIENCE_S, ROOT, Client, Daemon, code, ends, line, wait_until
 
 
 def run(*flags):
@@ -159,6 +159,22 @@ def test_the_journal_gets_priorities(tmp_path):
         flags = ["--check", "--option", "set.a.builtin=yes", "--rules", "b=absent.txt"]
         subprocess.run([BUILD / "riffled", *flags], stderr=journal, env=environment, check=False)
     assert [row[:3] for row in (tmp_path / "journal").read_text().splitlines()] == ["<6>", "<3>"]
+
+
+def test_a_log_that_nobody_reads_stops_nothing(tmp_path, words):
+    path = tmp_path / "s"
+    command = [BUILD / "riffled", "--listen", f"unix:{path}", "--rules", f"a={words}"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, pipesize=4096) as process:
+        try:
+            while b"ready: " not in process.stderr.readline():
+                assert process.poll() is None
+            with Client(f"unix:{path}") as client:
+                assert all(client.ask("reload")["ok"] for _ in range(100))
+                process.stderr.read1()
+                client.ask("reload")
+            assert b"earlier lines could not be written" in process.stderr.readline()
+        finally:
+            process.terminate()
 
 
 @needs("systemd-socket-activate")
