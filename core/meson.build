@@ -5,7 +5,7 @@ avx512_sources = []
 vbmi_sources = []
 pcre2 = dependency('libpcre2-8')
 core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
-  dependency('libxxhash'), dependency('liblz4')]
+  dependency('libxxhash')]
 
 foreach folder : ['base', 'rules', 'regex', 'aho', 'literal', 'opencl', 'automata', 'planner',
     'confirm', 'set', 'scan', 'ids']

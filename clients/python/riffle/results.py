@@ -1,0 +1,103 @@
+"""Replies as typed values."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .link import Json
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """Offsets count bytes, within the item for a batch. `end` is just past the match."""
+
+    rule: str
+    end: int
+    start: int | None = None
+    item: int | None = None
+    tags: tuple[str, ...] = ()
+    metadata: Any = None
+
+    @staticmethod
+    def from_json(match: Json) -> "Match":
+        get = match.get
+        tags = tuple(get("tags", ()))
+        return Match(match["rule"], match["end"], get("start"), get("item"), tags, get("metadata"))
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A rule that was skipped, that loaded with a warning, or that could not be decided."""
+
+    rule: str
+    reason: str
+    line: int | None = None
+
+
+def _notices(reply: Json, name: str) -> list[Notice]:
+    return [Notice(n["rule"], n["reason"], n.get("line")) for n in reply.get(name, ())]
+
+
+@dataclass(frozen=True, slots=True)
+class ScanResult:
+    matches: list[Match]
+    counts: dict[str, int]
+    incomplete: list[Notice]
+    truncated: bool
+    generation: int | None
+    reply: Json = field(repr=False, compare=False)
+
+    @property
+    def clean(self) -> bool:
+        """Nothing matched, and every rule was decided."""
+        return not (self.matches or self.counts or self.incomplete or self.truncated)
+
+    @staticmethod
+    def from_json(reply: Json) -> "ScanResult":
+        return ScanResult(
+            matches=[Match.from_json(match) for match in reply.get("matches", ())],
+            counts=reply.get("counts", {}),
+            incomplete=_notices(reply, "incomplete"),
+            truncated=reply.get("truncated", False),
+            generation=reply.get("generation"),
+            reply=reply,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    sid: int
+    gid: int
+    rev: int
+    msg: str
+    fields: Json = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Inspection:
+    alerts: list[Alert]
+    incomplete: list[Notice]
+    reply: Json = field(repr=False, compare=False)
+
+    @property
+    def clean(self) -> bool:
+        """No rule fired, and every rule was decided."""
+        return not (self.alerts or self.incomplete)
+
+    @staticmethod
+    def from_json(reply: Json) -> "Inspection":
+        alerts = [Alert(a["sid"], a["gid"], a["rev"], a["msg"], a) for a in reply["alerts"]]
+        return Inspection(alerts, _notices(reply, "incomplete"), reply)
+
+
+@dataclass(frozen=True, slots=True)
+class LoadResult:
+    generation: int
+    rules: int
+    skipped: list[Notice]
+    warnings: list[Notice]
+    reply: Json = field(repr=False, compare=False)
+
+    @staticmethod
+    def from_json(reply: Json) -> "LoadResult":
+        skipped, warnings = _notices(reply, "skipped"), _notices(reply, "warnings")
+        return LoadResult(reply["generation"], reply["rules"], skipped, warnings, reply)

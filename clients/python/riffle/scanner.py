@@ -1,0 +1,98 @@
+"""The ways to scan with one set and one choice of options."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from types import TracebackType
+
+from .connection import Connection
+from .errors import Error
+from .link import Data, Json, Request, as_bytes
+from .results import ScanResult
+
+
+class Stream:
+    """One input, fed in pieces. Offsets count from its first byte.
+
+    Some matches are certain only at the end, so call close() and use its result. Leaving a `with`
+    block only releases a stream that is still open.
+    """
+
+    def __init__(self, connection: Connection, options: Json) -> None:
+        opening = Request({**options, "op": "open", "timeout_ms": None})
+        self._number = connection.call(opening)["stream"]
+        self._link = opening.link  # The number means nothing on any other.
+        self._connection = connection
+        self._timeout_ms = options.get("timeout_ms")
+        self.closed = False
+
+    def feed(self, data: Data) -> ScanResult:
+        """Returns the matches that have become certain."""
+        return self._call({"op": "feed", "timeout_ms": self._timeout_ms}, data)
+
+    def close(self) -> ScanResult:
+        """Ends the input, and returns the matches that waited for that."""
+        try:
+            return self._call({"op": "close"}, None)
+        finally:
+            self.closed = True
+
+    def _call(self, fields: Json, data: Data | None) -> ScanResult:
+        if self.closed:
+            raise ValueError("the stream is closed")
+        request = Request({**fields, "stream": self._number}, data, link=self._link)
+        return ScanResult.from_json(self._connection.call(request))
+
+    def __enter__(self) -> "Stream":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        if not self.closed:
+            with suppress(Error):  # The daemon drops a stream whose feed or connection failed.
+                self.close()
+
+
+class Scanner:
+    """Made by Client.scanner()."""
+
+    def __init__(self, connection: Connection, options: Json) -> None:
+        self._connection = connection
+        self._fields: Json = {"op": "scan", **options}
+
+    def scan(self, data: Data) -> ScanResult:
+        return self._call(Request(self._fields, data))
+
+    def scan_batch(self, items: Iterable[Data]) -> ScanResult:
+        """Scans independent items in one request. Each match has its `item`."""
+        views = [as_bytes(item) for item in items]
+        fields = {**self._fields, "sizes": [len(view) for view in views]}
+        return self._call(Request(fields, b"".join(views)))
+
+    def scan_each(self, inputs: Iterable[Data], depth: int = 64) -> Iterator[ScanResult]:
+        """Yields a result for each input, in order, with up to `depth` requests under way."""
+        # A request may be sent again, by when the caller may have reused its buffer.
+        kept = (data if isinstance(data, bytes | str) else bytes(data) for data in inputs)
+        requests = (Request(self._fields, data) for data in kept)
+        return map(ScanResult.from_json, self._connection.pipeline(requests, depth))
+
+    def scan_fd(self, fd: int) -> ScanResult:
+        """Lets the daemon read a file, memfd or pipe by itself. It needs a Unix socket."""
+        if not self._connection.passes_descriptors:
+            raise ValueError(f"descriptors need a Unix socket, not {self._connection.address}")
+        os.fstat(fd)  # A bad descriptor fails here, and not halfway through a request.
+        return self._call(Request(self._fields, fd=fd))
+
+    def scan_file(self, path: str | os.PathLike[str]) -> ScanResult:
+        """By descriptor on a Unix socket; otherwise the file is read and sent."""
+        with open(path, "rb") as file:
+            if self._connection.passes_descriptors:
+                return self.scan_fd(file.fileno())
+            return self.scan(file.read())
+
+    def stream(self) -> Stream:
+        return Stream(self._connection, self._fields)
+
+    def _call(self, request: Request) -> ScanResult:
+        return ScanResult.from_json(self._connection.call(request))
