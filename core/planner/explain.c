@@ -19,7 +19,7 @@ char *plan_describe(const struct plan *plan)
     for (size_t i = 0; i < plan->trigger_count; i++) {
         const struct trigger_plan *trigger = &plan->triggers[i];
         counts[trigger->kind] += trigger->kind != TRIGGER_LITERAL;
-        for (unsigned k = 0; k < trigger->literals.count; k++) {
+        for (unsigned k = 0; trigger->kind == TRIGGER_LITERAL && k < trigger->literals.count; k++) {
             uint8_t bytes[SUFFIX_MAX_LEN];
             char shown[4 * SUFFIX_MAX_LEN + 1];
             if (counts[TRIGGER_LITERAL]++ >= SHOWN_LITERALS)
@@ -36,6 +36,8 @@ char *plan_describe(const struct plan *plan)
     if (counts[TRIGGER_END])
         fprintf(out, "%sthe input's end",
                 counts[TRIGGER_LITERAL] + counts[TRIGGER_CLASSES] ? ", or " : "");
+    if (counts[TRIGGER_GATE])
+        fputs(", after an earlier literal", out);
     if (fclose(out) == 0)
         return text;
     free(text);

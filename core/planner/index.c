@@ -13,6 +13,7 @@ struct spelling {
 struct literal_use {
     struct spelling spelling;
     struct trigger trigger;
+    bool gate;
 };
 
 struct indexer {
@@ -45,8 +46,11 @@ static bool add_trigger(struct trigger_list *list, struct trigger trigger)
     return true;
 }
 
-static void add_uses(struct indexer *x, const struct suffixes *literals, struct trigger trigger)
+static void add_uses(struct indexer *x, const struct trigger_plan *from, struct trigger trigger)
 {
+    const struct suffixes *literals = &from->literals;
+    bool gate = from->kind == TRIGGER_GATE;
+    x->program->units[trigger.unit].gate_count += gate ? literals->count : 0;
     for (unsigned i = 0; i < literals->count; i++) {
         struct spelling spelling = {.len = literals->lens[i]};
         suffix_bytes(literals, i, spelling.bytes);
@@ -54,7 +58,7 @@ static void add_uses(struct indexer *x, const struct suffixes *literals, struct 
             spelling.caseless |= ascii_is_letter(spelling.bytes[k]);
             spelling.bytes[k] = ascii_lower(spelling.bytes[k]);
         }
-        x->uses[x->use_count++] = (struct literal_use){spelling, trigger};
+        x->uses[x->use_count++] = (struct literal_use){spelling, trigger, gate};
     }
 }
 
@@ -71,8 +75,8 @@ static bool add_kind(struct indexer *x, const struct plan *const *plans, enum tr
             for (unsigned k = 0; k < from->probe_count; k++)
                 program->probes[program->probe_count++] =
                     (struct probe){from->probes[k].offset, intern_class(x, &from->probes[k].bytes)};
-            if (kind == TRIGGER_LITERAL)
-                add_uses(x, &from->literals, trigger);
+            if (kind == TRIGGER_LITERAL || kind == TRIGGER_GATE)
+                add_uses(x, from, trigger);
             else if (!add_trigger(&program->triggers[kind], trigger))
                 return false;
         }
@@ -95,7 +99,11 @@ static enum riffle_code index_literals(struct indexer *x, const struct build *bu
     qsort(x->uses, x->use_count, sizeof *x->uses, compare_uses);
     struct literal *literals = calloc(x->use_count, sizeof *literals);
     program->literal_firsts = calloc(x->use_count + 1, sizeof *program->literal_firsts);
-    bool ok = literals && program->literal_firsts;
+    for (struct unit *unit = program->units; unit < program->units + program->unit_count; unit++)
+        unit->first_gate = (uint32_t)(program->gate_count += unit->gate_count);
+    program->gates = calloc(program->gate_count + 1, sizeof *program->gates);
+    struct trigger_list *list = &program->triggers[TRIGGER_LITERAL];
+    bool ok = literals && program->literal_firsts && program->gates;
     for (size_t i = 0; ok && i < x->use_count; i++) {
         const struct spelling *spelling = &x->uses[i].spelling;
         if (i == 0 || memcmp(spelling, &x->uses[i - 1].spelling, sizeof *spelling) != 0) {
@@ -103,8 +111,12 @@ static enum riffle_code index_literals(struct indexer *x, const struct build *bu
             literals[number] =
                 (struct literal){spelling->bytes, spelling->len, number, spelling->caseless};
         }
-        program->literal_firsts[program->literal_count] = (uint32_t)i + 1;
-        ok = add_trigger(&program->triggers[TRIGGER_LITERAL], x->uses[i].trigger);
+        if (x->uses[i].gate)
+            program->gates[--program->units[x->uses[i].trigger.unit].first_gate] =
+                (uint32_t)program->literal_count - 1;
+        else
+            ok = add_trigger(list, x->uses[i].trigger);
+        program->literal_firsts[program->literal_count] = (uint32_t)list->count;
     }
     enum riffle_code rc =
         ok ? literal_matcher_new(literals, program->literal_count, build, &program->literals, err)
@@ -119,7 +131,8 @@ static bool index_probes(struct indexer *x, const struct plan *const *plans)
     if (!add_kind(x, plans, TRIGGER_CLASSES))
         return false;
     program->bitmap_class_count = program->class_count;
-    if (!add_kind(x, plans, TRIGGER_LITERAL) || !add_kind(x, plans, TRIGGER_END))
+    if (!add_kind(x, plans, TRIGGER_LITERAL) || !add_kind(x, plans, TRIGGER_END) ||
+        !add_kind(x, plans, TRIGGER_GATE))
         return false;
     program->classes = calloc(program->class_count + 1, sizeof *program->classes);
     for (size_t i = 0; program->classes && i < program->class_count; i++)

@@ -8,7 +8,8 @@ enum {
     WORKER_BYTES = 48 << 20, /* Past this, a worker's caches are emptied in place of growing. */
     MIN_BYTES_PER_STATE = 4, /* A cache that did less for each state that it held is not paying. */
     UNCACHED_PER_STATE = 32,
-    MAX_EXITS_PERCENT = 8,
+    MAX_EXITS_PERCENT = 20,
+    FIRST_SKIP_CREDIT = 2000,
 };
 
 struct key {
@@ -54,8 +55,8 @@ static uint32_t state_cells(const struct nfa *nfa, uint32_t set_len, uint32_t ma
 static uint32_t write_state(struct lazy *lazy, const struct lazy_source *source, uint32_t row,
                             const struct key *key)
 {
-    struct lazy_state *state = (struct lazy_state *)(lazy->cells + row) - 1;
-    *state = (struct lazy_state){key->set_len, key->match_count, LAZY_EXITS_UNTRIED, key->before};
+    *lazy_state(lazy, row) = (struct lazy_state){key->set_len, key->match_count, LAZY_EXITS_UNTRIED,
+                                                 (uint16_t)key->before, FIRST_SKIP_CREDIT};
     struct nfa_word *set = (struct nfa_word *)(lazy->cells + row + lazy_row_cells(&source->nfa));
     uint64_t hot = !source->hot;
     for (uint32_t i = 0; i < key->set_len; i++) {
@@ -136,6 +137,7 @@ static void flush(struct lazy *lazy, const struct nfa *nfa, struct lazy_shared *
     memset(lazy->slots, 0, lazy->slot_count * sizeof *lazy->slots);
     memset(lazy->starts, 0, sizeof lazy->starts);
     lazy->used = lazy->state_count = 0;
+    lazy->flushes++;
     lazy->progress = 0;
 }
 
@@ -164,8 +166,11 @@ static uint32_t intern(struct lazy *lazy, const struct lazy_source *source,
         lazy->progress = 0;
         return write_state(lazy, source, HEADER_CELLS, key);
     }
+    lazy->used = MAX(lazy->used, lazy_row_cells(nfa));
     if (!make_room(lazy, source, shared, cells) || !make_slot(lazy, nfa, shared))
         return LAZY_UNKNOWN;
+    if (!lazy->state_count)
+        clear_row(lazy, nfa, 0);
     uint32_t row = lazy->used + HEADER_CELLS, entry = write_state(lazy, source, row, key);
     clear_row(lazy, nfa, row);
     insert(lazy, hash, entry);
@@ -219,7 +224,7 @@ static void find_exits(struct lazy *lazy, const struct lazy_source *source,
         lazy->used += CLASS_CELLS;
         *(struct byte_class *)(lazy->cells + where) = byte_class_from(&exits);
     }
-    ((struct lazy_state *)(lazy->cells + (entry & LAZY_OFFSET)) - 1)->exits = where;
+    lazy_state(lazy, entry)->exits = where;
 }
 
 uint32_t lazy_build(struct lazy *lazy, const struct lazy_source *source, struct lazy_shared *shared,
@@ -240,6 +245,13 @@ uint32_t lazy_build(struct lazy *lazy, const struct lazy_source *source, struct 
     }
     lazy->cells[row + symbol] = next;
     return next;
+}
+
+void lazy_stop_skipping(struct lazy *lazy, const struct nfa *nfa, uint32_t entry)
+{
+    lazy_state(lazy, entry)->exits = LAZY_EXITS_MANY;
+    for (unsigned symbol = 0; symbol < nfa->class_count; symbol++)
+        lazy->cells[(entry & LAZY_OFFSET) + symbol] &= ~LAZY_SKIP;
 }
 
 void lazy_fini(struct lazy *lazy)

@@ -10,11 +10,12 @@
 #include "core/regex/nfa.h"
 
 #define LAZY_OFFSET ((UINT32_C(1) << 28) - 1)
-#define LAZY_COLD (UINT32_C(1) << 28)    /* No NFA state in it is hot. */
-#define LAZY_MATCH (UINT32_C(1) << 29)   /* A rule ended before the symbol that led here. */
-#define LAZY_SKIP (UINT32_C(1) << 30)    /* A loop on a state that few bytes leave. */
-#define LAZY_UNKNOWN (UINT32_C(1) << 31) /* In a row: not built yet. As a result: out of memory.   \
-                                          */
+#define LAZY_COLD (UINT32_C(1) << 28)  /* No NFA state in it is hot. */
+#define LAZY_MATCH (UINT32_C(1) << 29) /* A rule ended before the symbol that led here. */
+#define LAZY_SKIP (UINT32_C(1) << 30)  /* A loop on a state that few bytes leave. */
+#define LAZY_UNKNOWN                                                                               \
+    (UINT32_C(1) << 31) /* In a row: not built yet. As a result: out of memory.                    \
+                         */
 
 /* What is being run. */
 struct lazy_source {
@@ -28,7 +29,8 @@ struct lazy_source {
 struct lazy_state {
     uint32_t set_len, match_count;
     uint32_t exits; /* Where the struct byte_class for LAZY_SKIP is, or one of these two: */
-    uint32_t before;
+    uint16_t before;
+    int16_t skip_credit; /* How well skipping has paid. */
 };
 enum {
     LAZY_EXITS_UNTRIED,
@@ -43,17 +45,19 @@ struct lazy_shared {
 
 /* All zero is empty. */
 struct lazy {
-    uint32_t *cells;
+    uint32_t *cells; /* Row 0 is all LAZY_UNKNOWN, so that entry may be stepped from too. */
     uint32_t starts[BEFORE_COUNT]; /* The states with no thread, or 0. */
     uint64_t progress;             /* Bytes run since the cache was emptied; the caller adds. */
     uint32_t *slots;               /* A hash table of entries. */
     uint32_t used, capacity, slot_count, state_count;
+    uint32_t flushes;
+    int32_t lane_credit;     /* How well lanes have paid; the caller keeps it. */
     uint32_t uncached_steps; /* How many more steps will not be cached. */
 };
 
-static inline const struct lazy_state *lazy_state(const struct lazy *lazy, uint32_t entry)
+static inline struct lazy_state *lazy_state(const struct lazy *lazy, uint32_t entry)
 {
-    return (const struct lazy_state *)(lazy->cells + (entry & LAZY_OFFSET)) - 1;
+    return (struct lazy_state *)(lazy->cells + (entry & LAZY_OFFSET)) - 1;
 }
 
 static inline uint32_t lazy_row_cells(const struct nfa *nfa)
@@ -85,6 +89,9 @@ uint32_t lazy_enter(struct lazy *lazy, const struct lazy_source *source, struct 
 /* Builds a transition that is LAZY_UNKNOWN. */
 uint32_t lazy_build(struct lazy *lazy, const struct lazy_source *source, struct lazy_shared *shared,
                     uint32_t entry, unsigned symbol);
+
+/* Takes LAZY_SKIP off a state's loops. */
+void lazy_stop_skipping(struct lazy *lazy, const struct nfa *nfa, uint32_t entry);
 
 void lazy_fini(struct lazy *lazy);
 #endif

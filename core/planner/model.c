@@ -74,6 +74,7 @@ struct model *model_new(const struct regex_rule *rules, size_t count)
         free(model);
         return NULL;
     }
+    model->rule_count = count;
     for (size_t i = 0; i < count; i++)
         count_rule(model, census, rules[i].regex, (uint32_t)i + 1);
     /* Rules over a narrow alphabet, such as protein motifs, are run on text in that alphabet. */
@@ -83,16 +84,23 @@ struct model *model_new(const struct regex_rule *rules, size_t count)
         double prior = byte_chance((uint8_t)c, false);
         model->share[c] = (float)(prior + (seen - prior) * trust / 2);
     }
+    for (unsigned group = 0; group < 32; group++) {
+        float *sums = model->eighths[group];
+        for (unsigned bits = 1; bits < 256; bits++)
+            sums[bits] = sums[bits & (bits - 1)] + model->share[group * 8 + __builtin_ctz(bits)];
+    }
     free(census);
     return model;
 }
 
 double model_share(const struct model *model, const struct byteset *set)
 {
-    double share = 0;
-    for (unsigned c = byteset_next(set, 0); c < 256; c = byteset_next(set, c + 1))
-        share += model->share[c];
-    return MIN(share, 1.0);
+    float sums[4] = {0};
+    for (unsigned i = 0; i < 8; i++) {
+        for (unsigned w = 0; w < 4; w++)
+            sums[w] += model->eighths[w * 8 + i][set->words[w] >> 8 * i & 255];
+    }
+    return MIN(sums[0] + sums[1] + sums[2] + sums[3], 1.0);
 }
 
 double model_prior_share(const struct byteset *set)
@@ -122,6 +130,6 @@ double model_literal_chance(const struct model *model, const uint8_t *bytes, uns
             rules = MIN(rules, (uint32_t)model->gram_rules[gram_slot(gram)]);
     }
     if (len >= 4 && rules > 1)
-        chance = chance * sqrt(rules) + 2e-7 * (rules - 1);
+        chance = chance * sqrt(rules) + 1e-6 * (rules - 1);
     return chance;
 }

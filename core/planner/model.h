@@ -10,6 +10,8 @@ enum {
 
 struct model {
     float share[256]; /* Of the input's bytes. */
+    size_t rule_count;
+    float eighths[32][256]; /* The sums of `share` for each subset of each eight bytes. */
     /* How many rules spell out each run of four bytes. What many rules share, such as "Mozilla"
      * or ".php", is common in the traffic that they were written for. */
     uint16_t gram_rules[1 << MODEL_GRAM_BITS];

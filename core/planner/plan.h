@@ -16,6 +16,8 @@ enum trigger_kind {
     TRIGGER_LITERAL, /* One of some literals ends here. */
     TRIGGER_CLASSES, /* The probes alone, tested on whole blocks. */
     TRIGGER_END,     /* The input ends here, or after a newline. */
+    /* Wakes nothing. If a rule has any, its triggers count only after one of these literals. */
+    TRIGGER_GATE,
     TRIGGER_KINDS,
 };
 
@@ -39,8 +41,10 @@ struct trigger_plan {
 
 struct plan {
     enum method method;
-    double cost;   /* Estimated nanoseconds for each byte of input. */
-    bool immortal; /* It is anchored, yet may have to read any input to its end. */
+    double cost;          /* Estimated nanoseconds for each byte of input. */
+    uint32_t wide_states; /* Those that take much of the input, and so multiply DFA states. */
+    bool dense;           /* It is always on, and expected to match often. */
+    bool immortal;        /* It is anchored, yet may have to read any input to its end. */
 
     struct trigger_plan *triggers;
     size_t trigger_count;

@@ -10,8 +10,11 @@
 enum {
     RULE_CELLS = 1 << 16, /* The most that one worker caches for a triggered rule. */
     GROUP_CELLS = 1 << 19,
-    ALWAYS_GROUP_STATES = 256,
-    ANCHORED_GROUP_STATES = 2048,
+    GROUP_STATES = 4096,
+    ALWAYS_WIDE_STATES = 32,
+    ANCHORED_WIDE_STATES = 512,
+    /* So many dense rules run alone, where they do not interrupt others and can stop early. */
+    MAX_LONERS = 24,
     /* A whole DFA reads every byte for its one rule, so only a few rules get one. */
     MAX_IMMORTALS = 4,
     IMMORTAL_BYTES = 256 << 10,
@@ -21,7 +24,7 @@ struct draft {
     struct nfa nfa;
     struct plan plan;
     char *reason;
-    bool elsewhere; /* Another matcher has it. */
+    bool placed;
     bool out_of_memory;
 };
 
@@ -61,7 +64,7 @@ static enum riffle_code hand_over_immortals(struct planner *p, struct matcher_li
         enum riffle_code rc = automata_build(&p->rules[i], 1, &build, out, err);
         if (rc != RIFFLE_OK && rc != RIFFLE_ERR_TOO_LARGE)
             return rc;
-        p->drafts[i].elsewhere = rc == RIFFLE_OK;
+        p->drafts[i].placed = rc == RIFFLE_OK;
     }
     return RIFFLE_OK;
 }
@@ -69,7 +72,7 @@ static enum riffle_code hand_over_immortals(struct planner *p, struct matcher_li
 static void add_rule(struct planner *p, size_t index)
 {
     p->program->rules[p->program->rule_count++] = (struct program_rule){
-        p->rules[index].rule, (float)p->drafts[index].plan.cost, p->rules[index].every_end};
+        p->rules[index].rule, 0, (float)p->drafts[index].plan.cost, p->rules[index].every_end};
 }
 
 static enum riffle_code add_group(struct planner *p, enum method method,
@@ -82,6 +85,10 @@ static enum riffle_code add_group(struct planner *p, enum method method,
     unit->source.max_cells = GROUP_CELLS;
     program->group_count++;
     enum riffle_code rc = trim_to_nfa(regexes, count, &unit->source.nfa, err);
+    for (uint32_t s = 0; s < unit->source.nfa.state_count; s++) {
+        if (unit->source.nfa.states[s].kind == NFA_MATCH)
+            program->rules[unit->first_rule + unit->source.nfa.states[s].other].match_state = s;
+    }
     if (rc != RIFFLE_OK || method == METHOD_ALWAYS)
         return rc;
     size_t bytes = unit->source.nfa.word_count * sizeof *unit->source.hot;
@@ -92,23 +99,39 @@ static enum riffle_code add_group(struct planner *p, enum method method,
     return RIFFLE_OK;
 }
 
-static enum riffle_code add_groups(struct planner *p, enum method method, size_t max_states,
+static enum riffle_code add_loners(struct planner *p, struct riffle_error *err)
+{
+    enum riffle_code rc = RIFFLE_OK;
+    for (size_t i = 0; rc == RIFFLE_OK && i < p->count && p->program->unit_count < MAX_LONERS;
+         i++) {
+        if (!p->drafts[i].plan.dense)
+            continue;
+        p->drafts[i].placed = true;
+        add_rule(p, i);
+        rc = add_group(p, METHOD_ALWAYS, &p->rules[i].regex, 1, err);
+    }
+    return rc;
+}
+
+static enum riffle_code add_groups(struct planner *p, enum method method, size_t max_wide,
                                    struct riffle_error *err)
 {
     const struct regex **regexes = calloc(p->count, sizeof *regexes);
     enum riffle_code rc = regexes ? RIFFLE_OK : error_nomem(err);
     uint32_t count = 0;
-    for (size_t i = 0, states = 0; rc == RIFFLE_OK && i < p->count; i++) {
+    for (size_t i = 0, states = 0, wide = 0; rc == RIFFLE_OK && i < p->count; i++) {
         const struct draft *draft = &p->drafts[i];
-        if (draft->elsewhere || draft->plan.method != method)
+        if (draft->placed || draft->plan.method != method)
             continue;
-        if (count && states + draft->nfa.state_count > max_states) {
+        if (count && (states + draft->nfa.state_count > GROUP_STATES ||
+                      wide + draft->plan.wide_states > max_wide)) {
             rc = add_group(p, method, regexes, count, err);
-            states = count = 0;
+            states = wide = count = 0;
         }
         add_rule(p, i);
         regexes[count++] = p->rules[i].regex;
         states += draft->nfa.state_count;
+        wide += draft->plan.wide_states;
     }
     if (rc == RIFFLE_OK && count)
         rc = add_group(p, method, regexes, count, err);
@@ -124,7 +147,7 @@ static enum riffle_code add_sleepers(struct planner *p, struct riffle_error *err
         return error_nomem(err);
     for (size_t i = 0; i < p->count; i++) {
         struct draft *draft = &p->drafts[i];
-        if (draft->elsewhere || draft->plan.method != METHOD_TRIGGERED)
+        if (draft->placed || draft->plan.method != METHOD_TRIGGERED)
             continue;
         struct byteset stops = draft->plan.lead;
         byteset_invert(&stops);
@@ -157,9 +180,11 @@ static enum riffle_code assemble(struct planner *p, struct matcher_list *out,
     }
     enum riffle_code rc = hand_over_immortals(p, out, err);
     if (rc == RIFFLE_OK)
-        rc = add_groups(p, METHOD_ALWAYS, ALWAYS_GROUP_STATES, err);
+        rc = add_loners(p, err);
     if (rc == RIFFLE_OK)
-        rc = add_groups(p, METHOD_ANCHORED, ANCHORED_GROUP_STATES, err);
+        rc = add_groups(p, METHOD_ALWAYS, ALWAYS_WIDE_STATES, err);
+    if (rc == RIFFLE_OK)
+        rc = add_groups(p, METHOD_ANCHORED, ANCHORED_WIDE_STATES, err);
     if (rc == RIFFLE_OK)
         rc = add_sleepers(p, err);
     if (rc != RIFFLE_OK || p->program->unit_count == 0)

@@ -51,7 +51,8 @@ double probes_choose(struct graph *graph, const struct graph_edge *edge,
     unsigned behind_len = edge->takes_byte;
     behind_len += graph_context(graph, edge->from, false, behind + behind_len,
                                 classes ? PLAN_MAX_CONTEXT : NEAR_CONTEXT);
-    unsigned ahead_len = literal ? graph_context(graph, edge->to, true, ahead, NEAR_CONTEXT) : 0;
+    unsigned ahead_len =
+        edge->takes_byte ? graph_context(graph, edge->to, true, ahead, NEAR_CONTEXT) : 0;
     unsigned known = literal ? SUFFIX_MAX_LEN : 0;
     for (unsigned i = 0; literal && i < trigger->literals.count; i++)
         known = MIN(known, (unsigned)trigger->literals.lens[i]);

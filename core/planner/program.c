@@ -54,6 +54,7 @@ static size_t program_bytes(const struct matcher *matcher)
     const struct program *program = (const struct program *)matcher;
     size_t bytes = sizeof *program + program->probe_count * sizeof *program->probes +
                    program->rule_count * (sizeof *program->rules + sizeof *program->units) +
+                   program->gate_count * sizeof *program->gates +
                    program->class_count * sizeof *program->classes +
                    program->triggers[TRIGGER_LITERAL].count * sizeof *program->literal_firsts;
     for (int kind = 0; kind < TRIGGER_KINDS; kind++)
@@ -78,6 +79,7 @@ static void program_free(struct matcher *matcher)
         free(program->triggers[kind].items);
     matcher_free(program->literals);
     free(program->literal_firsts);
+    free(program->gates);
     free(program->probes);
     free(program->classes);
     free(program->units);

@@ -13,6 +13,7 @@ enum {
 
 struct program_rule {
     uint32_t number;
+    uint32_t match_state; /* In a group: the last of its states, which are consecutive. */
     float cost;
     bool every_end;
 };
@@ -20,9 +21,11 @@ struct program_rule {
 /* One triggered rule, or a group of rules that are anchored or always on. */
 struct unit {
     enum method method;
-    uint32_t first_rule;     /* In `rules`; the NFA says how many. */
-    uint32_t reach;          /* As in struct plan. */
-    struct byte_class stops; /* The bytes that are not in the plan's `lead`. */
+    uint32_t first_rule;             /* In `rules`; the NFA says how many. */
+    uint32_t reach;                  /* As in struct plan. */
+    struct byte_class stops;         /* The bytes that are not in the plan's `lead`. */
+    uint32_t first_gate, gate_count; /* In `gates`. */
+
     struct lazy_source source;
     char *reason; /* For METHOD_TRIGGERED. */
 };
@@ -51,9 +54,10 @@ struct program {
     struct trigger_list triggers[TRIGGER_KINDS];
     struct matcher *literals; /* NULL when there are none. Its rule numbers index the next. */
     uint32_t *literal_firsts; /* Where each literal's triggers begin, and one more. */
+    uint32_t *gates;          /* Literals. */
     struct probe *probes;
     struct byte_class *classes; /* Those that TRIGGER_CLASSES test come first. */
-    size_t literal_count, probe_count, class_count, bitmap_class_count;
+    size_t gate_count, literal_count, probe_count, class_count, bitmap_class_count;
 };
 
 /* Fills in all that concerns triggers. plans[i] belongs to unit group_count + i. */

@@ -11,13 +11,15 @@
 #include "core/planner/saved.h"
 
 struct cursor {
-    uint64_t at;    /* The next byte to read. */
-    uint64_t until; /* It does not sleep before this. */
-    uint32_t epoch; /* The rest is valid only when this is the run's. */
+    uint64_t at;        /* The next byte to read. */
+    uint64_t until;     /* It does not sleep before this. */
+    uint64_t gate_shut; /* Gate literals that end up to here are too old to matter. */
+    uint32_t epoch;     /* The rest is valid only when this is the run's. */
     uint32_t entry; /* Its DFA state. With 0 that is in `saved`, or with neither it has not run. */
     const struct saved_cursor *saved;
     uint32_t mark;     /* Which of the block's marks is its own, from 1. */
     uint32_t finished; /* How many of its rules have reported all that is wanted. */
+    uint32_t dropped;  /* How many of those have had their states taken out. */
     bool awake;        /* It is in the run's `awake`. */
     bool open;         /* A match that began before the run's floor could concern it. */
 };

@@ -1,10 +1,15 @@
 /* Wakes units and steps their DFAs. */
+#include "core/planner/lanes.h"
 #include "core/planner/run.h"
 
 #define SPECIAL (LAZY_UNKNOWN | LAZY_MATCH | LAZY_SKIP)
 
 enum {
-    LOOK_BACK_BY_BYTE = 4
+    LOOK_BACK_BY_BYTE = 4,
+    NEAR_BYTES = 32, /* Read one by one before anything cleverer is tried. */
+
+    SKIP_COST = 24, /* What a skip must cover to beat the lanes. */
+    MAX_LANE_CREDIT = 1024,
 };
 
 /* The pieces of one unit in one run. */
@@ -66,8 +71,25 @@ static void step_symbol(struct stepping s, unsigned symbol)
         s.cursor->at++;
 }
 
-/* Reads up to `to`, or until it enters a state with the `stop` flag. */
-static ALWAYS_INLINE void step_bytes(struct stepping s, uint64_t to, uint32_t stop)
+/* Passes over the bytes that keep the DFA where it is, for as long as that pays. */
+static inline const uint8_t *skip(struct stepping s, uint32_t entry, const uint8_t *p,
+                                  const uint8_t *end)
+{
+    size_t len = s.run->program->kernels->find(lazy_exits(s.dfa, entry), p, (size_t)(end - p));
+    if (p + len < end || len > SKIP_COST) {
+        struct lazy_state *state = lazy_state(s.dfa, entry);
+        int credit = state->skip_credit + (int)MIN(len, (size_t)INT16_MAX) - SKIP_COST;
+        state->skip_credit = (int16_t)MIN(credit, INT16_MAX);
+        if (credit < 0)
+            lazy_stop_skipping(s.dfa, &s.unit->source.nfa, entry);
+    }
+    return p + len;
+}
+
+/* Reads up to `to`, or until it enters a state with the `stop` flag. A skip may take it on as far
+ * as `skip_to`. */
+static ALWAYS_INLINE void step_bytes(struct stepping s, uint64_t to, uint64_t skip_to,
+                                     uint32_t stop)
 {
     const uint8_t *class_of = s.unit->source.nfa.class_of;
     const uint8_t *p = view_at(s.run->view, s.cursor->at), *end = p + (to - s.cursor->at);
@@ -95,11 +117,100 @@ static ALWAYS_INLINE void step_bytes(struct stepping s, uint64_t to, uint32_t st
         if (entry & stop)
             break;
         if (entry & LAZY_SKIP)
-            p += s.run->program->kernels->find(lazy_exits(s.dfa, entry), p, (size_t)(end - p));
+            p = skip(s, entry, p, end + (skip_to - to));
     }
     s.dfa->progress += (uint64_t)(p - counted);
     s.cursor->entry = entry;
     s.cursor->at = to - (uint64_t)(end - p);
+}
+
+static inline bool can_go_on(const struct cursor *cursor, uint64_t to, uint32_t stop)
+{
+    return cursor->at < to && !(cursor->entry & stop);
+}
+
+/* Takes over each leg that the lanes began in the right state and in which nothing happened, and
+ * reads the others. For a lone rule that never sleeps, matches do not count as happening. */
+static void step_lanes(struct stepping s, uint64_t to, uint32_t stop)
+{
+    struct cursor *cursor = s.cursor;
+    const struct run *run = s.run;
+    const struct nfa *nfa = &s.unit->source.nfa;
+    bool listed = !s.unit->source.hot && nfa->regex_count == 1 && !run->sink->first_only &&
+                  cursor->at >= run->checked_end;
+    struct leg legs[LANES_MAX_LEGS];
+    size_t count = lanes_guess(s.dfa->cells, nfa->class_of, cursor->entry,
+                               view_at(run->view, cursor->at), to - cursor->at, listed, legs);
+    uint32_t flushes = s.dfa->flushes, taken = 0, events = listed ? 0 : LAZY_MATCH | stop;
+    uint32_t rule = run->program->rules[s.unit->first_rule].number;
+    for (const struct leg *leg = legs; leg < legs + count; leg++) {
+        if (leg->from == (cursor->entry & LAZY_OFFSET) && !(leg->flags & events) &&
+            leg->to != LAZY_UNKNOWN) {
+            for (uint32_t rest = listed ? leg->flags >> LANES_FIRST_MATCH_BIT : 0; rest;
+                 rest &= rest - 1)
+                sink_push(run->sink, rule, cursor->at + (unsigned)__builtin_ctz(rest));
+            cursor->entry = leg->to;
+            cursor->at += LANES_LEG_BYTES;
+            taken++;
+            continue;
+        }
+        step_bytes(s, cursor->at + LANES_LEG_BYTES, cursor->at + LANES_LEG_BYTES, stop);
+        if (!can_go_on(cursor, to, stop) || s.dfa->flushes != flushes)
+            break;
+    }
+    s.dfa->progress += taken * LANES_LEG_BYTES;
+    s.dfa->lane_credit = MIN(s.dfa->lane_credit + 2 * (int)taken - (int)count, MAX_LANE_CREDIT);
+}
+
+/* Takes the rules that are done out of a group's state, or one such as `#.*` would go on matching.
+ */
+static void drop_finished(struct stepping s)
+{
+    const struct nfa *nfa = &s.unit->source.nfa;
+    const struct program_rule *rules = s.run->program->rules + s.unit->first_rule;
+    const struct lazy_state *state = lazy_state(s.dfa, s.cursor->entry);
+    const struct nfa_word *set = lazy_set(s.dfa, nfa, s.cursor->entry);
+    struct nfa_word *kept = s.run->shared.stepper.set;
+    uint32_t kept_len = 0;
+    for (uint32_t i = 0, rule = 0; i < state->set_len; i++) {
+        kept[kept_len] = set[i];
+        for (uint64_t rest = set[i].bits; rest; rest &= rest - 1) {
+            while (rules[rule].match_state < set[i].index * 64 + (unsigned)__builtin_ctzll(rest))
+                rule++;
+            if (s.run->reported[s.unit->first_rule + rule] == s.run->epoch)
+                kept[kept_len].bits ^= rest & -rest;
+        }
+        kept_len += kept[kept_len].bits != 0;
+    }
+    s.cursor->dropped = s.cursor->finished;
+    enter(s, lazy_enter(s.dfa, &s.unit->source, &s.run->shared, kept, kept_len, state->before));
+}
+
+/* Goes on with a run that has lasted, by whichever way has been paying. */
+static void step_far(struct stepping s, uint64_t to, uint32_t stop)
+{
+    struct cursor *cursor = s.cursor;
+    while (can_go_on(cursor, to, stop)) {
+        if (UNLIKELY(cursor->dropped != cursor->finished)) {
+            drop_finished(s);
+            continue;
+        }
+        uint64_t near = MIN(to, cursor->at + NEAR_BYTES);
+        step_bytes(s, near, to, stop);
+        if (cursor->at != near || !can_go_on(cursor, to, stop) || !s.dfa->state_count)
+            continue;
+        if (s.dfa->lane_credit >= 0 && to - near >= LANES_LEAST_BYTES)
+            step_lanes(s, to, stop);
+        else
+            s.dfa->lane_credit += s.dfa->lane_credit < 0;
+    }
+}
+
+static ALWAYS_INLINE void step_range(struct stepping s, uint64_t to, uint32_t stop)
+{
+    step_bytes(s, MIN(to, s.cursor->at + NEAR_BYTES), to, stop);
+    if (can_go_on(s.cursor, to, stop))
+        step_far(s, to, stop);
 }
 
 static inline bool is_awake(const struct cursor *cursor)
@@ -113,9 +224,9 @@ static void step_unit(struct stepping s, uint64_t to)
     struct cursor *cursor = s.cursor;
     uint64_t plain_to = MIN(to, s.run->last_newline), forced_to = MIN(plain_to, cursor->until);
     if (cursor->at < forced_to)
-        step_bytes(s, forced_to, 0);
-    if (cursor->at < plain_to && !(cursor->entry & LAZY_COLD))
-        step_bytes(s, plain_to, LAZY_COLD);
+        step_range(s, forced_to, 0);
+    if (can_go_on(cursor, plain_to, LAZY_COLD))
+        step_range(s, plain_to, LAZY_COLD);
     if (UNLIKELY(plain_to < to) && cursor->at == plain_to && is_awake(cursor))
         step_symbol(s, nfa_last_newline(&s.unit->source.nfa));
 }

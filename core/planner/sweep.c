@@ -21,7 +21,13 @@ struct marks {
 
 struct class_bitmap {
     uint64_t block;                   /* Which block it was made for. */
-    uint64_t words[1 + BITMAP_WORDS]; /* The first is for the 64 bytes before the block. */
+    uint64_t words[BITMAP_WORDS + 2]; /* With the 64 bytes on each side of the block. */
+};
+
+/* Where a literal last ended. */
+struct sighting {
+    uint64_t end;
+    uint32_t epoch;
 };
 
 struct sweep {
@@ -31,6 +37,8 @@ struct sweep {
     struct marks *marks;
     size_t mark_count, mark_capacity;
     struct class_bitmap *bitmaps;
+    struct sighting *sightings; /* By literal. */
+    uint64_t origin;            /* Literals that end up to here were not looked for. */
     uint64_t block, from, to;
     struct hit hits[HIT_BUFFER];
 };
@@ -82,6 +90,9 @@ static void drain(struct sink *sink)
     const struct trigger *triggers = program->triggers[TRIGGER_LITERAL].items;
     for (const struct hit *hit = sink->hits; hit < sink->at; hit++) {
         uint64_t last = hit->end - 1, bit = last - sweep->from;
+        struct sighting *sighting = &sweep->sightings[hit->rule];
+        *sighting = (struct sighting){
+            MAX(hit->end, sighting->epoch == run->epoch ? sighting->end : 0), run->epoch};
         const struct trigger *end = triggers + program->literal_firsts[hit->rule + 1];
         for (const struct trigger *t = triggers + program->literal_firsts[hit->rule]; t < end;
              t++) {
@@ -111,20 +122,25 @@ static const uint64_t *class_bits(struct sweep *sweep, uint32_t index, size_t wo
         return bitmap->words + 1;
     const struct program *program = sweep->run->program;
     const struct byte_class *class = &program->classes[index];
-    size_t len = sweep->to - sweep->from, before = MIN(sweep->from, (uint64_t)64);
-    const uint8_t *data = view_at(sweep->run->view, sweep->from);
+    const struct view *view = sweep->run->view;
+    size_t len = MIN(sweep->to + 64, view->end) - sweep->from,
+           before = MIN(sweep->from, (uint64_t)64);
+    const uint8_t *data = view_at(view, sweep->from);
+    uint64_t *bits = bitmap->words + 1, unseen = view->last ? 0 : UINT64_MAX;
     bitmap->block = sweep->block;
     bitmap->words[0] = 0;
-    for (size_t i = (len + 63) / 64; i < words; i++)
-        bitmap->words[1 + i] = 0;
     if (before == 64) {
         program->kernels->classify(class, data - 64, len + 64, bitmap->words);
-        return bitmap->words + 1;
+    } else {
+        for (size_t i = 1; i <= before; i++)
+            bitmap->words[0] |= (uint64_t)byte_class_has(class, *(data - i)) << (64 - i);
+        program->kernels->classify(class, data, len, bits);
     }
-    for (size_t i = 1; i <= before; i++)
-        bitmap->words[0] |= (uint64_t)byte_class_has(class, *(data - i)) << (64 - i);
-    program->kernels->classify(class, data, len, bitmap->words + 1);
-    return bitmap->words + 1;
+    if (len % 64)
+        bits[len / 64] |= unseen << len % 64;
+    for (size_t i = (len + 63) / 64; i <= words; i++)
+        bits[i] = unseen;
+    return bits;
 }
 
 /* `inside` has a bit for each byte of the block. */
@@ -141,8 +157,9 @@ static void mark_classes(struct sweep *sweep, const struct trigger *trigger, con
         size_t few = (made ? FEW_WORDS : FEW_WORDS_UNMADE) * words / BITMAP_WORDS;
         if ((size_t)__builtin_popcountll(filled) <= few)
             break;
-        filled = program->kernels->and_shifted(kept, left, class_bits(sweep, probe->class, words),
-                                               (unsigned)-probe->offset, words);
+        const uint64_t *bits = class_bits(sweep, probe->class, words) + (probe->offset > 0);
+        filled =
+            program->kernels->and_shifted(kept, left, bits, (unsigned)-probe->offset % 64, words);
         left = kept;
     }
     for (; filled; filled &= filled - 1) {
@@ -174,10 +191,42 @@ static void mark_all_classes(struct sweep *sweep)
     }
 }
 
+/* Whether a match at `at`, or later in the block, could hold one of the unit's gate literals. */
+static bool gate_is_open(struct sweep *sweep, uint32_t u, uint64_t at)
+{
+    struct run *run = sweep->run;
+    const struct unit *unit = &run->program->units[u];
+    struct cursor *cursor = &run->cursors[u];
+    uint64_t seen = sweep->origin;
+    for (uint32_t i = 0; i < unit->gate_count; i++) {
+        const struct sighting *sighting =
+            &sweep->sightings[run->program->gates[unit->first_gate + i]];
+        seen = MAX(seen, sighting->epoch == run->epoch ? sighting->end : 0);
+    }
+    if (seen <= cursor->gate_shut)
+        return false;
+    if (seen >= at)
+        return true;
+    if (unit->reach == REGEX_UNBOUNDED || at - seen < unit->reach) {
+        /* What the unit has read is not searched again. */
+        uint64_t low = MIN(MAX(seen, cursor->at), at);
+        if (!run->program->kernels->find_last(&unit->stops, view_at(run->view, low), at - low))
+            return true;
+    }
+    cursor->gate_shut = seen;
+    return false;
+}
+
 static void wake_marked(struct sweep *sweep, const struct marks *marks, uint64_t limit)
 {
     struct cursor *cursor = &sweep->run->cursors[marks->unit];
     cursor->mark = 0;
+    if (sweep->run->program->units[marks->unit].gate_count) {
+        unsigned word = (unsigned)__builtin_ctzll(marks->filled);
+        if (!gate_is_open(sweep, marks->unit,
+                          sweep->from + word * 64 + (unsigned)__builtin_ctzll(marks->words[word])))
+            return;
+    }
     for (uint64_t filled = marks->filled; filled && cursor->at < sweep->to; filled &= filled - 1) {
         unsigned word = (unsigned)__builtin_ctzll(filled);
         uint64_t base = sweep->from + word * 64;
@@ -197,6 +246,7 @@ void sweep_range(struct run *run, uint64_t from, uint64_t to, uint64_t limit)
 {
     struct sweep *sweep = run->sweep;
     const struct program *program = run->program;
+    sweep->origin = from;
     for (sweep->from = from; sweep->from < to; sweep->from = sweep->to) {
         sweep->to = sweep->from + MIN(to - sweep->from, (uint64_t)BITMAP_BITS);
         uint64_t block_limit = MIN(sweep->to, limit);
@@ -238,9 +288,10 @@ struct sweep *sweep_new(struct run *run)
                                 .drain = drain,
                                 .horizon = UINT64_MAX};
     sweep->bitmaps = calloc(run->program->bitmap_class_count + 1, sizeof *sweep->bitmaps);
+    sweep->sightings = calloc(run->program->literal_count + 1, sizeof *sweep->sightings);
     bool needs_scratch = literals && literals->ops->scratch_new;
     sweep->literal_scratch = needs_scratch ? literals->ops->scratch_new(literals) : NULL;
-    if (sweep->bitmaps && (sweep->literal_scratch || !needs_scratch))
+    if (sweep->bitmaps && sweep->sightings && (sweep->literal_scratch || !needs_scratch))
         return sweep;
     sweep_free(sweep);
     return NULL;
@@ -251,7 +302,8 @@ size_t sweep_bytes(const struct sweep *sweep)
     const struct program *program = sweep->run->program;
     const struct matcher *literals = program->literals;
     size_t bytes = sizeof *sweep + sweep->mark_capacity * sizeof *sweep->marks +
-                   program->bitmap_class_count * sizeof *sweep->bitmaps;
+                   program->bitmap_class_count * sizeof *sweep->bitmaps +
+                   program->literal_count * sizeof *sweep->sightings;
     if (sweep->literal_scratch && literals->ops->scratch_bytes)
         bytes += literals->ops->scratch_bytes(literals, sweep->literal_scratch);
     return bytes;
@@ -263,6 +315,7 @@ void sweep_free(struct sweep *sweep)
         return;
     if (sweep->literal_scratch)
         sweep->run->program->literals->ops->scratch_free(sweep->literal_scratch);
+    free(sweep->sightings);
     free(sweep->bitmaps);
     free(sweep->marks);
     free(sweep);
