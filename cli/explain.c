@@ -23,12 +23,10 @@ static void print_automata(const struct explanation *plan)
     json_t *automaton;
     if (json_array_size(plan->automata))
         puts("Automata and filters:");
-    json_array_foreach(plan->automata, index, automaton)
-    {
+    json_array_foreach (plan->automata, index, automaton) {
         const char *name, *joint = "";
         json_t *value;
-        json_object_foreach(automaton, name, value)
-        {
+        json_object_foreach (automaton, name, value) {
             if (json_is_string(value)) {
                 printf("  %s:", json_string_value(value));
                 continue;
@@ -160,7 +158,8 @@ static enum status run_explain(const struct args *args)
     if (dot && json)
         return args_mistake(args, "--dot and --json exclude each other");
     struct ruleset rules;
-    if (!ruleset_open(args, true, &rules))
+    /* `auto` builds most automata piece by piece while it scans, so a drawing asks for the DFA. */
+    if (!ruleset_open(args, true, dot ? RIFFLE_ENGINE_DFA : RIFFLE_ENGINE_AUTO, &rules))
         return STATUS_TROUBLE;
     struct explanation plan = {0};
     enum status status = STATUS_TROUBLE;
@@ -175,7 +174,7 @@ static enum status run_explain(const struct args *args)
 
 static const struct flag explain_flags[] = {
     {"summary", NULL, "Leave out the list of rules", 0, false},
-    {"dot", NULL, "Draw the automata for Graphviz", 0, false},
+    {"dot", NULL, "Draw the DFA, or the automaton of --engine, for Graphviz", 0, false},
     {0},
 };
 

@@ -78,6 +78,8 @@ static enum riffle_code load_patterns(const struct ruleset_options *options, str
         .skip_invalid = options->skip_invalid,
         .pool = out->pool,
     };
+    if (args_has(options->args, "var") || args_has(options->args, "classification"))
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "--var and --classification are for IDS rules");
     struct riffle_rules *rules = riffle_rules_new();
     enum riffle_code rc = rules ? RIFFLE_OK : error_nomem(err);
     for (size_t i = 0; !rc && i < options->path_count; i++)
@@ -161,11 +163,14 @@ enum riffle_code ruleset_load(const struct ruleset_options *options, struct rule
     return rc;
 }
 
-bool ruleset_open(const struct args *args, bool operands, struct ruleset *out)
+bool ruleset_open(const struct args *args, bool operands, enum riffle_engine engine,
+                  struct ruleset *out)
 {
     struct ruleset_options options;
     struct riffle_error err;
     bool ok = ruleset_parse_flags(args, operands, &options);
+    if (!args_has(args, "engine"))
+        options.engine = engine;
     if (ok && ruleset_load(&options, out, &err)) {
         complain_of(&err);
         ok = false;

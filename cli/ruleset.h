@@ -47,8 +47,10 @@ struct ruleset {
 RIFFLE_MUST_USE enum riffle_code ruleset_load(const struct ruleset_options *options,
                                               struct ruleset *out, struct riffle_error *err);
 
-/* Parses the flags and loads. On false, the reason has been printed. */
-bool ruleset_open(const struct args *args, bool operands, struct ruleset *out);
+/* Parses the flags and loads, with `engine` unless a flag names one. On false, the reason has been
+ * printed. */
+bool ruleset_open(const struct args *args, bool operands, enum riffle_engine engine,
+                  struct ruleset *out);
 void ruleset_fini(struct ruleset *rules);
 
 size_t ruleset_bytes(const struct ruleset *rules);

@@ -67,21 +67,28 @@ static enum status scan_paths(struct run *run, const char *const *paths, size_t 
     return run->status;
 }
 
-/* Refuses flags that the chosen way of scanning would ignore. */
+/* Whether the chosen way of scanning would ignore the flag. */
+static bool is_misplaced(const struct flag *flag, bool local)
+{
+    const struct flag *const foreign[2][2] = {{ruleset_flags, compile_flags},
+                                              {set_flags, client_flags}};
+    for (size_t list = 0; list < ARRAY_LEN(foreign[local]); list++)
+        for (const struct flag *other = foreign[local][list]; other->name; other++)
+            if (other == flag)
+                return strcmp(flag->name, "threads") != 0;
+    return false;
+}
+
 static bool check_flags(const struct args *args)
 {
     bool local = args_has(args, "rules");
-    for (const struct flag *flag = local ? client_flags : compile_flags; flag->name; flag++) {
-        if (!args_has(args, flag->name))
+    for (size_t i = 0; i < args->given_count; i++) {
+        if (!is_misplaced(args->given[i].flag, local))
             continue;
         args_mistake(args,
                      local ? "--%s is for a daemon, and --rules scans without one"
                            : "--%s needs --rules: the daemon's rules are already compiled",
-                     flag->name);
-        return false;
-    }
-    if (local && args_has(args, "set")) {
-        args_mistake(args, "--set names a daemon's rules, and --rules scans without one");
+                     args->given[i].flag->name);
         return false;
     }
     if (!args->operand_count && isatty(STDIN_FILENO)) {

@@ -158,7 +158,7 @@ struct scanner *scanner_local_new(const struct args *args)
         return NULL;
     }
     const struct ruleset *rules = &local->rules;
-    if (ruleset_open(args, false, &local->rules)) {
+    if (ruleset_open(args, false, RIFFLE_ENGINE_AUTO, &local->rules)) {
         mention("skipped", rules->skipped, rules->skipped_count);
         mention("warning", rules->warnings, rules->warning_count);
         local->scanner.ops = rules->ids ? &for_ids : &for_patterns;

@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <sys/mman.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -82,14 +83,14 @@ bool run_time_boxed(void (*task)(const void *context, void *result), const void 
     fflush(NULL);
     pid_t child = fork();
     if (child == 0) {
-        alarm(seconds);
+        setitimer(ITIMER_PROF, &(struct itimerval){.it_value.tv_sec = seconds}, NULL);
         task(context, shared);
         _exit(0);
     }
     int status;
     if (child < 0 || waitpid(child, &status, 0) < 0)
         die("cannot run a child process: %s", strerror(errno));
-    if (status != 0 && !(WIFSIGNALED(status) && WTERMSIG(status) == SIGALRM))
+    if (status != 0 && !(WIFSIGNALED(status) && WTERMSIG(status) == SIGPROF))
         die("a child process failed with wait status %d", status);
     memcpy(result, shared, size);
     munmap(shared, size);

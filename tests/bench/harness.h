@@ -27,8 +27,8 @@ void *must(void *allocated) __attribute__((returns_nonnull));
 double wall_seconds(void);
 double bench_seconds(const struct bench *bench, unsigned threads);
 
-/* Runs task in a child process that is killed after `seconds`. What it has written to the `size`
- * bytes of `result` by then is copied back. False when it did not finish. */
+/* Runs task in a child process that is killed after `seconds` of CPU time. What it has written to
+ * the `size` bytes of `result` by then is copied back. False when it did not finish. */
 bool run_time_boxed(void (*task)(const void *context, void *result), const void *context,
                     void *result, size_t size, unsigned seconds);
 #endif

@@ -3,6 +3,7 @@
 #include "tests/bench/measure.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 #include <math.h>
 
 /* A turn repeats a short scan, so that it is not timed only on caches that a rival has filled. */
@@ -100,6 +101,22 @@ void race(const struct bench *bench, struct runner *runners, size_t count, doubl
                 spent += runner_scan(bench, &runners[i]);
 }
 
+double time_ten_copies(const struct bench *bench, const struct workload *workload,
+                       struct riffle_set *set)
+{
+    struct workload joined = *workload;
+    joined.input = input_repeat(workload->input, 10);
+    struct workload apart = joined;
+    apart.item_size = workload->input.len;
+    struct runner runners[] = {runner_for_set(&joined, set, 1), runner_for_set(&apart, set, 1)};
+    race(bench, runners, ARRAY_LEN(runners), 0.2);
+    double ratio = 10 * runners[0].best / runners[1].best;
+    runner_fini(&runners[0]);
+    runner_fini(&runners[1]);
+    free(joined.input.data);
+    return ratio;
+}
+
 struct riffle_set *build_set(const struct bench *bench, const struct patterns *rules,
                              enum riffle_engine engine, unsigned threads, struct riffle_error *err)
 {
@@ -132,11 +149,13 @@ struct riffle_set *build_or_die(const struct bench *bench, const struct workload
     return build_auto(bench, workload, 1);
 }
 
-double time_compile(const struct bench *bench, const struct workload *workload, unsigned threads)
+double time_compile(const struct bench *bench, const struct workload *workload, unsigned threads,
+                    double seconds)
 {
     double build = INFINITY, first_scan = INFINITY, later_scan = INFINITY;
-    double deadline = wall_seconds() + (bench->quick ? 0.05 : 0.3);
+    double deadline = wall_seconds() + (bench->quick ? seconds / 4 : seconds);
     for (unsigned round = 0; round < (bench->quick ? 1 : 2) || wall_seconds() < deadline; round++) {
+        malloc_trim(0); /* A real load has no warm pages left from the one before. */
         double began = bench_seconds(bench, threads);
         struct riffle_set *set = build_auto(bench, workload, threads);
         build = fmin(build, bench_seconds(bench, threads) - began);

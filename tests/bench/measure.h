@@ -31,6 +31,11 @@ void runner_check(struct bench *bench, struct runner *runner, const struct runne
 /* Lets the runners scan in turn, round after round, for about `seconds` in all. */
 void race(const struct bench *bench, struct runner *runners, size_t count, double seconds);
 
+/* The time for ten copies of the input in a row, as a multiple of the time for one. One copy is
+ * timed as a tenth of the same bytes cut into ten items, so that the caches favour neither. */
+double time_ten_copies(const struct bench *bench, const struct workload *workload,
+                       struct riffle_set *set);
+
 static inline double megabytes_per_second(const struct workload *workload, double seconds)
 {
     return (double)workload->input.len / seconds / 1e6;
@@ -43,6 +48,8 @@ struct riffle_set *build_set(const struct bench *bench, const struct patterns *r
 /* The same on one thread with `auto`, where a failure ends the run. */
 struct riffle_set *build_or_die(const struct bench *bench, const struct workload *workload);
 
-/* Seconds to read and compile the rules, plus what the first scan takes beyond later ones. */
-double time_compile(const struct bench *bench, const struct workload *workload, unsigned threads);
+/* Seconds to read and compile the rules, plus what the first scan takes beyond later ones: the
+ * best of about `seconds` of trying. */
+double time_compile(const struct bench *bench, const struct workload *workload, unsigned threads,
+                    double seconds);
 #endif

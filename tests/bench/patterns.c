@@ -55,21 +55,32 @@ struct patterns patterns_parse(const char *name, char *text, size_t len)
     return patterns;
 }
 
-struct patterns patterns_sample(const struct patterns *all, size_t count)
+/* Takes `wanted` of the patterns first, first + step, ..., each as likely as any other. */
+static struct patterns choose(const struct patterns *all, size_t first, size_t step, size_t wanted)
 {
-    struct random random = {count};
+    struct random random = {wanted};
     char *text;
     size_t len;
     FILE *out = must(open_memstream(&text, &len));
-    for (size_t i = 0; i < all->count; i++) {
-        if (random_below(&random, all->count - i) >= count)
+    for (size_t i = first; i < all->count; i += step) {
+        if (random_below(&random, (all->count - i + step - 1) / step) >= wanted)
             continue;
         fprintf(out, "%zu:/%s/%s\n", i + 1, all->items[i].regex, all->items[i].flags);
-        count--;
+        wanted--;
     }
     if (fclose(out))
         die("out of memory");
     return patterns_parse("sample", text, len);
+}
+
+struct patterns patterns_sample(const struct patterns *all, size_t count)
+{
+    return choose(all, 0, 1, count);
+}
+
+struct patterns patterns_tenth(const struct patterns *all, size_t first)
+{
+    return choose(all, first, 10, all->count);
 }
 
 void patterns_fini(struct patterns *patterns)

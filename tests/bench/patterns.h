@@ -25,6 +25,9 @@ struct patterns patterns_parse(const char *name, char *text, size_t len);
 
 /* A seeded choice of `count` patterns, in their order. */
 struct patterns patterns_sample(const struct patterns *all, size_t count);
+
+/* Every tenth pattern, from `first`. */
+struct patterns patterns_tenth(const struct patterns *all, size_t first);
 void patterns_fini(struct patterns *patterns);
 
 bool pattern_has_flag(const struct pattern *pattern, char letter);

@@ -10,6 +10,8 @@
 #define RE2_FIRST_BYTES ((size_t)16 << 10)
 #define RACE_SECONDS 0.05
 #define BOX_SECONDS 2
+#define DEVICE_BOX_SECONDS 8 /* The driver may have to compile the kernels. */
+#define SAMPLE_RULES 10
 #define MAX_COLUMNS 16
 
 struct trial {
@@ -102,14 +104,15 @@ static void print_speed(double speed)
 static void print_trial(void (*task)(const void *, void *), const struct trial *trial)
 {
     struct cell cell = {0};
-    bool finished = run_time_boxed(task, trial, &cell, sizeof cell, BOX_SECONDS);
+    unsigned box = trial->engine == RIFFLE_ENGINE_OPENCL ? DEVICE_BOX_SECONDS : BOX_SECONDS;
+    bool finished = run_time_boxed(task, trial, &cell, sizeof cell, box);
     trial->bench->failures += cell.failures;
     if (cell.speed > 0)
         print_speed(cell.speed);
     if (cell.note[0])
         printf(cell.speed > 0 ? " (%s)" : " %s", cell.note);
     else if (cell.speed == 0 && !finished)
-        printf(" over %d s", BOX_SECONDS);
+        printf(" over %u s", box);
     printf(" |");
 }
 
@@ -129,7 +132,8 @@ static double read_speed(size_t len)
     return (double)len / best / 1e6;
 }
 
-static void print_rows(struct bench *bench, const struct runner *columns, size_t count)
+static void print_rows(struct bench *bench, const struct runner *columns, size_t count,
+                       bool literal)
 {
     printf("| Reading memory |");
     double limit = read_speed(PREFIX_BYTES);
@@ -144,11 +148,13 @@ static void print_rows(struct bench *bench, const struct runner *columns, size_t
     for (size_t i = 0; i < count; i++)
         print_trial(try_re2, &(struct trial){bench, columns[i].workload, &columns[i], 0});
     for (enum riffle_engine engine = 0; engine <= RIFFLE_ENGINE_OPENCL; engine++) {
-        printf("\n| `%s` |", riffle_engine_name(engine));
         bool for_regexes = engine >= RIFFLE_ENGINE_DFA && engine <= RIFFLE_ENGINE_PAREM;
+        if (engine != RIFFLE_ENGINE_AUTO && for_regexes == literal)
+            continue;
+        printf("\n| `%s` |", riffle_engine_name(engine));
         for (size_t i = 0; i < count; i++) {
             const struct workload *workload = columns[i].workload;
-            if (engine == RIFFLE_ENGINE_AUTO || for_regexes != workload->rules.literal)
+            if (!for_regexes || workload->rules.count <= SAMPLE_RULES)
                 print_trial(try_engine, &(struct trial){bench, workload, &columns[i], engine});
             else
                 printf(" - |");
@@ -157,7 +163,7 @@ static void print_rows(struct bench *bench, const struct runner *columns, size_t
     putchar('\n');
 }
 
-/* A whole set of regexes seldom fits a forced engine, so ten of its rules stand beside it. */
+/* A whole set of regexes seldom fits a forced engine, so those get ten of its rules. */
 static void print_table(struct bench *bench, const struct workloads *list, bool literal)
 {
     struct workload chosen[MAX_COLUMNS];
@@ -170,7 +176,7 @@ static void print_table(struct bench *bench, const struct workloads *list, bool 
         chosen[count++] = *at;
         if (!literal) {
             chosen[count] = workload_variant(at, "10");
-            chosen[count++].rules = patterns_sample(&at->rules, 10);
+            chosen[count++].rules = patterns_sample(&at->rules, SAMPLE_RULES);
         }
     }
     if (!count)
@@ -187,7 +193,7 @@ static void print_table(struct bench *bench, const struct workloads *list, bool 
     for (size_t i = 0; i < count; i++)
         printf(" ---: |");
     putchar('\n');
-    print_rows(bench, columns, count);
+    print_rows(bench, columns, count, literal);
     putchar('\n');
     for (size_t i = 0; i < count; i++) {
         runner_fini(&columns[i]);

@@ -2,7 +2,7 @@
  * of it. Copies keep the mix of bytes the same, so that only the length differs. */
 #include "tests/bench/sections.h"
 
-#define RACE_SECONDS 0.2
+#define COMPILE_SECONDS 0.2
 #define BASE_BYTES ((size_t)2 << 20)
 #define FEED_BYTES ((size_t)64 << 10)
 
@@ -49,15 +49,20 @@ static void print_growth(struct series *series, const char *name, double ratio)
     series_add(series, name, ratio);
 }
 
+/* A few rules can cost more than all the rest, so the whole is set against the mean of its tenths.
+ */
 static void grow_rules(const struct bench *bench, const struct workload *all, struct summary *sum)
 {
-    struct workload tenth = *all;
-    tenth.rules = patterns_sample(&all->rules, all->rules.count / 10);
-    print_growth(&sum->compile, all->name,
-                 time_compile(bench, all, 1) / time_compile(bench, &tenth, 1));
-    print_growth(&sum->memory, all->name,
-                 bytes_after_scan(bench, all) / bytes_after_scan(bench, &tenth));
-    patterns_fini(&tenth.rules);
+    double seconds = 0, bytes = 0;
+    for (size_t first = 0; first < 10; first++) {
+        struct workload tenth = *all;
+        tenth.rules = patterns_tenth(&all->rules, first);
+        seconds += time_compile(bench, &tenth, 1, COMPILE_SECONDS / 10) / 10;
+        bytes += bytes_after_scan(bench, &tenth) / 10;
+        patterns_fini(&tenth.rules);
+    }
+    print_growth(&sum->compile, all->name, time_compile(bench, all, 1, COMPILE_SECONDS) / seconds);
+    print_growth(&sum->memory, all->name, bytes_after_scan(bench, all) / bytes);
 }
 
 static void grow_input(const struct bench *bench, const struct workload *once, struct summary *sum)
@@ -65,17 +70,15 @@ static void grow_input(const struct bench *bench, const struct workload *once, s
     struct workload longer = *once;
     longer.input = input_repeat(once->input, 10);
     struct riffle_set *set = build_or_die(bench, once);
-    struct runner runners[] = {runner_for_set(once, set, 1), runner_for_set(&longer, set, 1)};
-    runner_scan(bench, &runners[0]);
+    struct runner runner = runner_for_set(once, set, 1);
+    runner_scan(bench, &runner);
     double bytes = (double)riffle_set_bytes(set);
-    race(bench, runners, ARRAY_LEN(runners), RACE_SECONDS);
-    print_growth(&sum->scan, once->name, runners[1].best / runners[0].best);
+    print_growth(&sum->scan, once->name, time_ten_copies(bench, once, set));
     print_growth(&sum->scan_memory, once->name, (double)riffle_set_bytes(set) / bytes);
     double state = stream_bytes(&longer, set);
     print_growth(&sum->stream, once->name, state / stream_bytes(once, set));
     printf(" %.1f |\n", state / 1e3);
-    runner_fini(&runners[0]);
-    runner_fini(&runners[1]);
+    runner_fini(&runner);
     riffle_set_unref(set);
     free(longer.input.data);
 }

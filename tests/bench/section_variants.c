@@ -6,9 +6,9 @@
 #define HOSTILE_BYTES ((size_t)2 << 20)
 #define HEADING "| Workload | Rules | Hyperscan, MB/s | riffle, MB/s | One worker |"
 
-/* Prints the columns of HEADING. Returns the seconds that riffle takes. */
-static double compare(struct bench *bench, const struct workload *workload, struct riffle_set *set,
-                      struct series *speed)
+/* Prints the columns of HEADING. */
+static void compare(struct bench *bench, const struct workload *workload, struct riffle_set *set,
+                    struct series *speed)
 {
     struct runner runners[] = {runner_for_peer(workload, hyperscan_get(bench, workload)),
                                runner_for_set(workload, set, 1)};
@@ -21,7 +21,6 @@ static double compare(struct bench *bench, const struct workload *workload, stru
     series_add(speed, workload->name, theirs / ours);
     runner_fini(&runners[0]);
     runner_fini(&runners[1]);
-    return ours;
 }
 
 void section_small(struct bench *bench, const struct workloads *list)
@@ -56,15 +55,10 @@ static void run_hostile(struct bench *bench, const struct workload *workload, st
                         struct series *growth)
 {
     struct riffle_set *set = build_or_die(bench, workload);
-    double once = compare(bench, workload, set, speed);
-    struct workload longer = *workload;
-    longer.input = input_repeat(workload->input, 10);
-    struct runner runner = runner_for_set(&longer, set, 1);
-    race(bench, &runner, 1, RACE_SECONDS / 2);
-    printf(" %.1fx |\n", runner.best / once);
-    series_add(growth, workload->name, runner.best / once);
-    runner_fini(&runner);
-    free(longer.input.data);
+    compare(bench, workload, set, speed);
+    double ratio = time_ten_copies(bench, workload, set);
+    printf(" %.1fx |\n", ratio);
+    series_add(growth, workload->name, ratio);
     riffle_set_unref(set);
 }
 

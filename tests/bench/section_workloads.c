@@ -3,8 +3,10 @@
 #include "tests/bench/sections.h"
 
 #define RACE_SECONDS 1.0
-#define FREE_BYTES 4e6 /* A set this small is within its memory target whatever the peer's size.   \
-                        */
+#define COMPILE_SECONDS 0.3
+#define FREE_BYTES                                                                                 \
+    4e6 /* A set this small is within its memory target whatever the peer's size.                  \
+         */
 
 /* Times are in seconds; those for two threads are 0 when they were left out. */
 struct figures {
@@ -57,8 +59,9 @@ static struct figures measure(struct bench *bench, const struct workload *worklo
     riffle_set_unref(held);
     riffle_set_unref(set);
 
-    figures.compile = time_compile(bench, workload, 1);
-    figures.pair_compile = bench->one_worker ? 0 : time_compile(bench, workload, 2);
+    figures.compile = time_compile(bench, workload, 1, COMPILE_SECONDS);
+    figures.pair_compile =
+        bench->one_worker ? 0 : time_compile(bench, workload, 2, COMPILE_SECONDS);
     return figures;
 }
 
