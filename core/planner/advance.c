@@ -7,14 +7,15 @@
 
 #include "core/planner/sweep.h"
 
+/* At the input's start, runs the groups through the first block, or as far as `limit`. */
 static void take_up(struct run *run, struct program_state *state, const struct view *view,
-                    struct sink *sink)
+                    struct sink *sink, uint64_t limit)
 {
     const struct program *program = run->program;
     run_begin(run, view, sink, state->committed, &state->early);
     run_restore(run, &state->saved, state->saved.cursors, state->saved.count);
     for (uint32_t u = 0; !state->begun && u < program->group_count; u++)
-        run_wake(run, u, 0, 1, 0);
+        run_wake(run, u, 0, 1, MIN(limit, (uint64_t)BITMAP_BITS));
     state->begun = true;
 }
 
@@ -102,7 +103,7 @@ void program_advance(const struct matcher *matcher, const struct worker *worker,
     uint64_t before_newline = to - (at_edge && to > view->base && *view_at(view, to - 1) == '\n');
     uint64_t limit = view->last ? to : before_newline;
 
-    take_up(run, state, view, worker->sink);
+    take_up(run, state, view, worker->sink, limit);
     if (from == to)
         run_awake(run, limit);
     sweep_range(run, from, to, limit);
@@ -132,7 +133,7 @@ void program_retire(const struct matcher *matcher, const struct worker *worker, 
     uint64_t at = state->committed;
     if (keep == 0)
         return;
-    take_up(run, state, view, worker->sink);
+    take_up(run, state, view, worker->sink, at);
     for (uint32_t u = program->group_count; u < program->unit_count; u++) {
         const struct unit *unit = &program->units[u];
         const struct cursor *cursor = &run->cursors[u];

@@ -7,6 +7,7 @@
 
 enum {
     SMALL_CLASS = 4,
+    ORDINARY_RULE_NODES = 64,
     BYTES_FOR_FULL_TRUST = 3000
 };
 
@@ -45,6 +46,7 @@ static void count_byte(struct census *census, const struct byteset *set)
 static void count_rule(struct model *model, struct census *census, const struct regex *regex,
                        uint32_t mark)
 {
+    model->size += MAX((double)regex->kid_count / ORDINARY_RULE_NODES, 1.0);
     for (uint32_t i = 0; i < regex->node_count; i++) {
         const struct regex_node *node = &regex->nodes[i];
         uint32_t gram = 0, run = 0;
@@ -74,7 +76,7 @@ struct model *model_new(const struct regex_rule *rules, size_t count)
         free(model);
         return NULL;
     }
-    model->rule_count = count;
+
     for (size_t i = 0; i < count; i++)
         count_rule(model, census, rules[i].regex, (uint32_t)i + 1);
     /* Rules over a narrow alphabet, such as protein motifs, are run on text in that alphabet. */

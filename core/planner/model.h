@@ -9,8 +9,8 @@ enum {
 };
 
 struct model {
-    float share[256]; /* Of the input's bytes. */
-    size_t rule_count;
+    float share[256];       /* Of the input's bytes. */
+    double size;            /* Of the set, in rules of ordinary length. */
     float eighths[32][256]; /* The sums of `share` for each subset of each eight bytes. */
     /* How many rules spell out each run of four bytes. What many rules share, such as "Mozilla"
      * or ".php", is common in the traffic that they were written for. */

@@ -61,13 +61,12 @@ void prices_fini(struct prices *prices)
     graph_fini(&prices->graph);
 }
 
-static double literals_price(const struct prices *p, const struct graph_edge *edge, double hit_cost)
+static double set_price(const struct model *model, const struct suffixes *literals, double hit_cost)
 {
     /* What a literal of this length adds to the work of a large filter. */
     static const double burden[SUFFIX_MAX_LEN + 1] = {0,    1,    4e-3,   5e-4, 6e-5,
                                                       4e-5, 3e-5, 2.5e-5, 2e-5};
-    const struct model *model = p->graph.model;
-    const struct suffixes *literals = &p->suffixes[edge->from];
+
     double price = literals->count ? 0 : PRICE_ALWAYS;
     for (unsigned i = 0; i < literals->count; i++) {
         uint8_t bytes[SUFFIX_MAX_LEN];
@@ -77,8 +76,23 @@ static double literals_price(const struct prices *p, const struct graph_edge *ed
             burden[len] + hit_cost * model_literal_chance(model, bytes, len, literals->caseless);
     }
     /* With few rules the filter is at its fastest, and each literal is felt. */
-    double rules = (double)model->rule_count;
-    return price + FILTER_COST * literals->count / (rules * sqrt(rules));
+    return price + FILTER_COST * literals->count / (model->size * sqrt(model->size));
+}
+
+/* Leaves the edge with the cheapest of its sets of literals. */
+static double literals_price(struct prices *p, const struct graph_edge *edge, double hit_cost)
+{
+    struct suffixes *best = &p->suffixes[edge->from];
+    double least = set_price(p->graph.model, best, hit_cost);
+    for (struct suffixes fewer = *best; suffixes_shrink(&fewer);) {
+        double price = set_price(p->graph.model, &fewer, hit_cost);
+        if (price > 2 * least)
+            break;
+        if (price < least)
+            *best = fewer;
+        least = MIN(least, price);
+    }
+    return least;
 }
 
 double price_trigger(struct prices *p, const struct graph_edge *edge, enum trigger_kind kind)
@@ -91,12 +105,17 @@ double price_trigger(struct prices *p, const struct graph_edge *edge, enum trigg
     struct trigger_plan trigger;
     trigger.kind = kind;
     double wakes = probes_choose(&p->graph, edge, &trigger) * wake;
-    return kind == TRIGGER_END ? (END_COST + wakes) / INPUT_BYTES : PRICE_CLASSES + wakes;
+    if (kind == TRIGGER_CLASSES)
+        return PRICE_CLASSES + wakes;
+    /* A few rules that wait for the end add little to an input's fixed cost, and may spare the
+     * scan. */
+    double felt = steps < LONGEST_RUN / 10 ? MIN(p->graph.model->size / 30, 1.0) : 1;
+    return (END_COST + wakes) / INPUT_BYTES * felt;
 }
 
 double price_gate(const struct prices *p, const struct graph_edge *edge)
 {
-    return literals_price(p, edge, HIT_COST);
+    return set_price(p->graph.model, &p->suffixes[edge->from], HIT_COST);
 }
 
 struct outlook price_outlook(struct prices *p, float longest)

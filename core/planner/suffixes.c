@@ -63,6 +63,14 @@ static void unite(const struct suffixes *a, const struct suffixes *b, unsigned m
     out->count = 0;
 }
 
+bool suffixes_shrink(struct suffixes *suffixes)
+{
+    if (suffixes->count <= 1)
+        return false;
+    unite(suffixes, NULL, SUFFIX_MAX_LEN - 1, suffixes->count - 1U, suffixes);
+    return suffixes->count != 0;
+}
+
 /* Lists a class, with a letter that is there in both cases once. 0 when it is too large. */
 static unsigned spell(const struct byteset *set, uint8_t *bytes, bool *caseless)
 {

@@ -22,6 +22,9 @@ static inline void suffix_bytes(const struct suffixes *suffixes, unsigned index,
         out[i] = (uint8_t)(suffixes->words[index] >> 8 * (len - 1 - i));
 }
 
+/* Cuts a set to the longest suffixes that are fewer. False when there are none. */
+bool suffixes_shrink(struct suffixes *suffixes);
+
 /* By state: what ends with the byte that the state takes. The caller frees it. NULL when out of
  * memory. */
 struct suffixes *suffixes_find(const struct graph *graph);

@@ -246,6 +246,10 @@ void sweep_range(struct run *run, uint64_t from, uint64_t to, uint64_t limit)
 {
     struct sweep *sweep = run->sweep;
     const struct program *program = run->program;
+    if (!program->literals && !program->triggers[TRIGGER_CLASSES].count && run->awake_count <= 1) {
+        run_awake(run, limit);
+        return;
+    }
     sweep->origin = from;
     for (sweep->from = from; sweep->from < to; sweep->from = sweep->to) {
         sweep->to = sweep->from + MIN(to - sweep->from, (uint64_t)BITMAP_BITS);
