@@ -66,19 +66,50 @@ static void scan(struct ids_candidates *candidates, size_t index, struct span by
                           bytes.len);
 }
 
+static void probe(struct ids_candidates *candidates, const struct ids_filter *filter, struct span bytes)
+{
+    for (size_t i = 0; i < filter->probe_count; i++) {
+        const struct ids_probe *probe = &filter->probes[i];
+        size_t at = (size_t)probe->place + (probe->place < 0 ? bytes.len : 0);
+        uint32_t pattern = at < bytes.len ? probe->patterns[ascii_lower(bytes.data[at])] : 0;
+        if (pattern)
+            wake(candidates, pattern);
+    }
+}
+
 static void run_filter(struct ids_scratch *scratch, size_t index)
 {
     struct ids_candidates *candidates = &scratch->candidates;
     const struct ids_filter *filter = &candidates->prefilter->filters[index];
+    wake(candidates, filter->first_pattern);
+    if (filter->pattern_count == 1)
+        return;
     const struct ids_instances *instances = ids_view(scratch, filter->view);
-    wake(candidates, filter->first_pattern - 1);
-    for (size_t i = 0; filter->matcher && i < instances->count; i++) {
+    for (size_t i = 0; i < instances->count; i++) {
         const struct ids_instance *instance = &instances->items[i];
         /* Bytes that a transform could not finish rule nothing out. */
         for (uint32_t j = 0; instance->shortfall && j < filter->pattern_count; j++)
             wake(candidates, filter->first_pattern + j);
-        if (instance->bytes.len)
+        probe(candidates, filter, instance->bytes);
+        if (filter->matcher && instance->bytes.len)
             scan(candidates, index, instance->bytes);
+    }
+}
+
+static bool is_among(const struct ids_message *message, const struct ids_prefilter *prefilter,
+                     unsigned audience)
+{
+    const struct ids_flow *flow = &message->flow;
+    switch (audience) {
+    case AUDIENCE_ALL:
+        return true;
+    case AUDIENCE_NOT_WEB:
+        return !flow->app || (flow->app & ~IDS_APP_HTTP) || !flow->has_proto || flow->proto != IDS_TCP;
+    case AUDIENCE_FEW_PORTS:
+        return !flow->src.has_port || !flow->dest.has_port ||
+               ids_bit(prefilter->ports, flow->src.port) || ids_bit(prefilter->ports, flow->dest.port);
+    default:
+        return ids_bit(message->has.facts, audience - AUDIENCE_FACT);
     }
 }
 
@@ -96,10 +127,12 @@ void ids_candidates_find(struct ids_scratch *scratch)
         ids_set_bit(has.buffers, IDS_RESPONSE_BODY);
     }
     candidates->sink.out_of_memory = false;
-    wake(candidates, 0);
-    for (size_t i = 0; i < prefilter->filter_count; i++)
-        if (ids_bit(has.buffers, prefilter->filters[i].buffer))
+    for (size_t i = 0; i < prefilter->filter_count; i++) {
+        const struct ids_filter *filter = &prefilter->filters[i];
+        if ((ids_bit(has.buffers, filter->buffer) || filter->view == IDS_NO_VIEW) &&
+            is_among(scratch->message, prefilter, filter->audience))
             run_filter(scratch, i);
+    }
     drain(&candidates->sink);
     scratch->store.failed |= candidates->sink.out_of_memory;
 }

@@ -110,14 +110,6 @@ static uint64_t variables_written(const struct ids_step *step)
     return step->kind == STEP_BASE64_DECODE ? DECODED_BIT : 0;
 }
 
-static bool moves_cursor(const struct ids_step *step)
-{
-    if (step->kind == STEP_CONTENT || step->kind == STEP_PCRE)
-        return !step->negated;
-    return step->kind == STEP_BYTE_JUMP || step->kind == STEP_BYTE_EXTRACT ||
-           step->kind == STEP_BYTE_MATH || step->kind == STEP_BASE64_DATA;
-}
-
 /* Goes backwards, keeping what the steps from i on depend on. */
 static void plan_retries(struct ids_step *steps, size_t count)
 {
@@ -128,7 +120,7 @@ static void plan_retries(struct ids_step *steps, size_t count)
         bool content = step->kind == STEP_CONTENT;
         /* A content's first match ends first, which is the best for a monotone step. */
         step->retry = needs_cursor && !(content && i + 1 < count && steps[i + 1].monotone);
-        needs_cursor = step->relative || (needs_cursor && !moves_cursor(step));
+        needs_cursor = step->relative || (needs_cursor && !ids_step_moves_cursor(step));
         needs_variables = (needs_variables & ~variables_written(step)) | variables_read(step);
         step->final = !needs_cursor && !needs_variables;
         step->monotone = content && step->relative && !step->negated &&
@@ -200,7 +192,7 @@ static void join_groups(struct parser *p)
         for (int j = group; joins && target[group] == group && j-- > 0;)
             if (p->groups[j].view == own->view && !p->closed[j] && placed[j])
                 target[group] = target[j];
-        placed[group] |= moves_cursor(&p->steps[i]);
+        placed[group] |= ids_step_moves_cursor(&p->steps[i]);
         p->closed[target[group]] |= p->closed[group];
     }
     for (unsigned i = 0; i < p->draft.step_count; i++)

@@ -7,29 +7,53 @@
 
 struct ids_scratch;
 
-/* Equal patterns are one. Pattern i of the set wakes ranks[starts[i]] up to ranks[starts[i + 1]].
- */
-struct ids_filter {
-    uint32_t view, buffer;
-    struct matcher *matcher; /* NULL without patterns. */
-    /* The pattern before these is the empty one, for rules that only need the view to be there. */
-    uint32_t first_pattern, pattern_count;
-};
+#define IDS_NO_VIEW UINT32_MAX
 
-/* All zero can be given to _fini. */
-struct ids_prefilter {
-    struct ids_filter *filters;
-    size_t filter_count;
-    uint32_t *starts, *ranks; /* Pattern 0 is for the rules that need no view. */
-    size_t pattern_count, rank_count;
+/* The messages that a rule could be for. Rules that most messages cannot match, many of which have
+ * short patterns, are kept apart from the rest. */
+enum ids_audience {
+    AUDIENCE_ALL,
+    AUDIENCE_NOT_WEB,   /* Anything but HTTP over TCP. */
+    AUDIENCE_FEW_PORTS, /* To or from one of the prefilter's `ports`. */
+    AUDIENCE_FACT,      /* Plus the number of a fact that they must have. */
 };
 
 /* What a rule waits for. Without a group, nothing; without a content, only the group's view. */
 struct ids_trigger {
     const struct ids_group *group;
     const struct ids_content *content;
+    unsigned audience;
+    const struct ids_points *ports; /* For AUDIENCE_FEW_PORTS. */
+    /* A short content at a known place is not searched for: its last byte is looked up. */
+    bool placed;
+    int32_t place; /* Of that byte. When negative, from the end. */
 };
 struct ids_trigger ids_trigger_of(const struct ids_set *set, const struct ids_rule *rule);
+
+struct ids_probe {
+    int32_t place;
+    uint32_t patterns[256]; /* By the byte there, in lower case. */
+};
+
+/* For the rules of one view and one audience. */
+struct ids_filter {
+    uint32_t view, buffer;
+    unsigned audience;
+    uint32_t first_pattern, pattern_count; /* The first is the empty one, which is always found. */
+    struct matcher *matcher;               /* May be NULL. */
+    struct ids_probe *probes;
+    size_t probe_count, probe_capacity;
+};
+
+/* Equal patterns are one. Pattern i wakes ranks[starts[i]] up to ranks[starts[i + 1]], and pattern
+ * 0 wakes none. All zero can be given to _fini. */
+struct ids_prefilter {
+    struct ids_filter *filters;
+    size_t filter_count, filter_capacity;
+    uint32_t *starts, *ranks;
+    size_t pattern_count, rank_count;
+    uint64_t ports[65536 / 64];
+};
 
 RIFFLE_MUST_USE enum riffle_code ids_prefilter_build(struct ids_set *set,
                                                      const struct ids_load_options *options,

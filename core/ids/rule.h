@@ -105,6 +105,14 @@ struct ids_step {
     };
 };
 
+static inline bool ids_step_moves_cursor(const struct ids_step *step)
+{
+    if (step->kind == STEP_CONTENT || step->kind == STEP_PCRE)
+        return !step->negated;
+    return step->kind == STEP_BYTE_JUMP || step->kind == STEP_BYTE_EXTRACT ||
+           step->kind == STEP_BYTE_MATH || step->kind == STEP_BASE64_DATA;
+}
+
 enum ids_absence {
     ABSENT_NEVER,
     ABSENT_ONLY,
