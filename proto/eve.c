@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "proto/eve_event.h"
+#include "proto/quick_json.h"
 
 static bool broken(struct eve_hunt *hunt, const char *why)
 {
@@ -68,7 +69,7 @@ static bool take_line(struct eve_hunt *hunt, struct span line)
         (line.len > 1 && !line.data[1]))
         return broken(hunt, "the text is UTF-16, but EVE is UTF-8; convert it with iconv");
     json_error_t error;
-    json_t *root = json_loadb((const char *)line.data, line.len, JSON_ALLOW_NUL, &error);
+    json_t *root = quick_json_load((const char *)line.data, line.len, JSON_ALLOW_NUL, &error);
     if (!root) {
         char text[JSON_ERROR_TEXT_LENGTH + 48];
         const char *quote = strstr(error.text, " near '");

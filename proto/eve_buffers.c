@@ -188,17 +188,6 @@ static void add_fact(struct ids_message *message, unsigned fact, struct span tex
         ids_message_add_fact(message, fact, number);
 }
 
-static struct span normal_host(struct store *store, struct span name)
-{
-    size_t colon = span_find(name, ':');
-    if (span_find(span_from(name, colon + 1), ':') == span_from(name, colon + 1).len)
-        name.len = colon;
-    uint8_t *lower = store_alloc(store, name.len);
-    for (size_t i = 0; lower && i < name.len; i++)
-        lower[i] = ascii_lower(name.data[i]);
-    return (struct span){lower, name.len};
-}
-
 static json_t *name_data(json_t *record)
 {
     static const char *const types[] = {"CNAME", "PTR", "MX", "NS", NULL};
@@ -219,14 +208,14 @@ static void add_value(struct ids_message *message, enum form form, unsigned targ
     }
     if (text.data && form == BASE64)
         text = ids_base64_stored(text, IDS_BASE64_RFC2045, &message->store);
-    if (text.data && form == HOST)
-        text = normal_host(&message->store, text);
     if (!text.data)
         return;
     if (form == FACT)
         add_fact(message, target, text);
     else if (form == URI)
         http_message_add_uri(message, text);
+    else if (form == HOST)
+        http_message_add_host(message, text);
     else
         ids_message_add(message, target, text);
 }
@@ -289,8 +278,7 @@ static void add_request_line(struct ids_message *message, json_t *http)
     }
     message->store.failed |= line.failed;
     if (found == ARRAY_LEN(parts))
-        ids_message_copy(message, "http.request_line",
-                         (struct span){(uint8_t *)line.data, line.len});
+        ids_message_copy(message, "http.request_line", span_of_writer(&line));
     writer_fini(&line);
 }
 

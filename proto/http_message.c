@@ -1,23 +1,19 @@
-/* Raw HTTP/1 through libhtp, Suricata's own parser, set as Suricata sets it. Bodies are inflated
- * here, since libhtp passes compressed bytes on in silence when it runs short of time. */
+/* Raw HTTP/1 through libhtp, Suricata's own parser, set as Suricata sets it. */
 #include "proto/http_message.h"
 
-#define ZLIB_CONST
 #include <htp/htp.h>
 #include <pthread.h>
-#include <zlib.h>
 
 #include "core/base/error.h"
-#include "proto/writer.h"
 
 enum {
-    MAX_FIELDS = 1024,
-    MAX_ENCODINGS = 2,
+    MAX_FIELDS = 1024
 };
 
 struct reading {
     struct ids_message *message;
     struct writer body, file;
+    bool header_ends;
 };
 
 static htp_cfg_t *config; /* Only read once it is made. NULL when there was no memory for it. */
@@ -28,9 +24,21 @@ static struct span span_of_bstr(const bstr *text)
     return text ? (struct span){bstr_ptr(text), bstr_len(text)} : span_of("");
 }
 
-static struct span span_of_writer(const struct writer *writer)
+static void add_part(struct ids_message *message, const char *buffer, const bstr *text)
 {
-    return (struct span){(const uint8_t *)writer->data, writer->len};
+    if (text)
+        ids_message_copy(message, buffer, span_of_bstr(text));
+}
+
+/* libhtp forgets the line of a "100 Continue" afterwards. */
+static int on_status_line(htp_tx_t *tx)
+{
+    struct ids_message *message = ((struct reading *)htp_connp_get_user_data(tx->connp))->message;
+    add_part(message, "http.response_line", tx->response_line);
+    add_part(message, "http.protocol", tx->response_protocol);
+    add_part(message, "http.stat_code", tx->response_status);
+    add_part(message, "http.stat_msg", tx->response_message);
+    return HTP_OK;
 }
 
 static int on_body(htp_tx_data_t *piece)
@@ -75,6 +83,7 @@ static void configure(void)
     htp_config_set_field_limits(config, INT32_MAX, INT32_MAX);
     htp_config_set_log_level(config, HTP_LOG_ERROR);
     htp_config_register_multipart_parser(config);
+    htp_config_register_response_line(config, on_status_line);
     htp_config_register_request_body_data(config, on_body);
     htp_config_register_response_body_data(config, on_body);
     htp_config_register_request_file_data(config, on_upload);
@@ -94,12 +103,6 @@ static htp_connp_t *parser_new(struct reading *reading)
 static htp_list_t *transactions_of(htp_connp_t *parser)
 {
     return htp_connp_get_connection(parser)->transactions;
-}
-
-static void add_part(struct ids_message *message, const char *buffer, const bstr *text)
-{
-    if (text)
-        ids_message_copy(message, buffer, span_of_bstr(text));
 }
 
 /* The path as libhtp normalises it, then the query with its escapes decoded once. */
@@ -166,18 +169,18 @@ static void add_fields(struct ids_message *message, const htp_table_t *table)
     http_message_add_fields(message, fields, count);
 }
 
-/* The header as it was sent, and its length in lines. */
-static size_t add_raw_header(struct ids_message *message, struct span bytes)
+/* The header as it was sent. False when it has too many lines. */
+static bool add_raw_header(struct reading *reading, struct span bytes)
 {
     struct span rest = span_from(bytes, span_find(bytes, '\n') + 1), header = rest;
     size_t lines = 0;
-    for (bool blank = false; rest.len && !blank; lines++) {
+    for (; rest.len && !reading->header_ends; lines++) {
         size_t end = span_find(rest, '\n');
-        blank = end == 0 || (end == 1 && rest.data[0] == '\r');
+        reading->header_ends = end == 0 || (end == 1 && rest.len > 1 && rest.data[0] == '\r');
         rest = span_from(rest, end + 1);
     }
-    ids_message_copy(message, "http.header.raw", span_head(header, header.len - rest.len));
-    return lines;
+    ids_message_copy(reading->message, "http.header.raw", span_head(header, header.len - rest.len));
+    return lines <= MAX_FIELDS;
 }
 
 static void add_start(struct ids_message *message, const bstr *line, const htp_table_t *table)
@@ -197,54 +200,14 @@ static void add_start(struct ids_message *message, const bstr *line, const htp_t
     writer_fini(&text);
 }
 
-/* Inflates as much as is sound. Nothing at all means that the bytes are not of this format. */
-static void inflate_into(struct writer *out, struct span in, int window_bits)
-{
-    z_stream stream = {.next_in = in.data, .avail_in = (uInt)MIN(in.len, UINT32_MAX)};
-    int status = inflateInit2(&stream, window_bits);
-    while (status == Z_OK && out->len <= HTTP_MESSAGE_MAX_INFLATED_BYTES &&
-           writer_reserve(out, 64 << 10)) {
-        stream.next_out = (uint8_t *)out->data + out->len;
-        stream.avail_out = 64 << 10;
-        status = inflate(&stream, Z_SYNC_FLUSH);
-        out->len = (size_t)((char *)stream.next_out - out->data);
-        if (status == Z_STREAM_END && stream.avail_in)
-            status = inflateReset(&stream);
-    }
-    out->failed |= status == Z_MEM_ERROR;
-    inflateEnd(&stream);
-}
-
-static enum riffle_code decode_body(struct writer *body, struct span encodings,
-                                    struct riffle_error *err)
-{
-    static const char *const known[] = {"gzip", "x-gzip", "deflate", "x-deflate", NULL};
-    for (int layers = 0; encodings.len && layers < MAX_ENCODINGS;) {
-        if (span_choice(span_cut(&encodings, ','), known) < 0)
-            continue;
-        struct writer plain = {0};
-        inflate_into(&plain, span_of_writer(body), MAX_WBITS + 32);
-        if (!plain.len)
-            inflate_into(&plain, span_of_writer(body), -MAX_WBITS);
-        bool inflated = plain.len || plain.failed;
-        writer_fini(inflated ? body : &plain);
-        if (inflated)
-            *body = plain;
-        if (inflated && body->len > HTTP_MESSAGE_MAX_INFLATED_BYTES)
-            return error_set(err, RIFFLE_ERR_TOO_LARGE, "the HTTP body inflates to over %d MiB",
-                             HTTP_MESSAGE_MAX_INFLATED_BYTES >> 20);
-        layers++;
-    }
-    return RIFFLE_OK;
-}
-
 static void add_request(struct ids_message *message, htp_tx_t *tx, struct span body)
 {
     add_part(message, "http.request_line", tx->request_line);
     add_part(message, "http.method", tx->request_method);
     add_part(message, "http.uri.raw", tx->request_uri);
     add_part(message, "http.protocol", tx->request_protocol);
-    add_part(message, "http.host", tx->request_hostname);
+    if (tx->request_hostname)
+        http_message_add_host(message, span_of_bstr(tx->request_hostname));
     if (tx->parsed_uri_raw)
         add_part(message, "http.host.raw", tx->parsed_uri_raw->hostname);
     if (tx->parsed_uri)
@@ -262,10 +225,6 @@ static void add_request(struct ids_message *message, htp_tx_t *tx, struct span b
 
 static void add_response(struct ids_message *message, htp_tx_t *tx, struct span body)
 {
-    add_part(message, "http.response_line", tx->response_line);
-    add_part(message, "http.protocol", tx->response_protocol);
-    add_part(message, "http.stat_code", tx->response_status);
-    add_part(message, "http.stat_msg", tx->response_message);
     if (!body.len)
         return;
     ids_message_copy(message, "file.data", body);
@@ -281,7 +240,8 @@ static enum riffle_code add_buffers(struct reading *reading, htp_tx_t *tx, struc
     struct ids_message *message = reading->message;
     bool request = message->flow.direction == IDS_TO_SERVER;
     const htp_table_t *fields = request ? tx->request_headers : tx->response_headers;
-    enum riffle_code rc = decode_body(&reading->body, field_value(fields, "content-encoding"), err);
+    enum riffle_code rc =
+        http_message_inflate(&reading->body, field_value(fields, "content-encoding"), err);
     if (rc != RIFFLE_OK)
         return rc;
     if (reading->body.failed || reading->file.failed)
@@ -298,10 +258,13 @@ static enum riffle_code parse(htp_connp_t *parser, struct reading *reading, stru
     static const char any_request[] = "GET / HTTP/1.1\r\nHost: a\r\n\r\n";
     bool request = reading->message->flow.direction == IDS_TO_SERVER;
     uploading = reading;
-    int status = request ? htp_connp_req_data(parser, NULL, bytes.data, bytes.len)
-                         : htp_connp_req_data(parser, NULL, any_request, sizeof any_request - 1);
     if (!request)
-        status = htp_connp_res_data(parser, NULL, bytes.data, bytes.len);
+        htp_connp_req_data(parser, NULL, any_request, sizeof any_request - 1);
+    int (*feed)(htp_connp_t *, const htp_time_t *, const void *, size_t) =
+        request ? htp_connp_req_data : htp_connp_res_data;
+    int status = feed(parser, NULL, bytes.data, bytes.len);
+    if (!reading->header_ends)
+        status = feed(parser, NULL, "\n\n", bytes.data[bytes.len - 1] == '\n' ? 1 : 2);
     htp_connp_close(parser, NULL);
     uploading = NULL;
     const htp_log_t *fault = htp_connp_get_last_error(parser);
@@ -346,11 +309,11 @@ enum riffle_code http_message_read(struct ids_message *message, struct span byte
     flow->app = flow->app ? flow->app : ids_app_of_flow(span_of("http"));
     flow->proto = flow->has_proto ? flow->proto : IDS_TCP;
     flow->has_proto = true;
-    if (add_raw_header(message, bytes) > MAX_FIELDS)
+    struct reading reading = {.message = message};
+    if (!add_raw_header(&reading, bytes))
         return error_set(err, RIFFLE_ERR_TOO_LARGE, "the HTTP header has over %d lines",
                          MAX_FIELDS);
 
-    struct reading reading = {.message = message};
     htp_connp_t *parser = parser_new(&reading);
     enum riffle_code rc = parser ? parse(parser, &reading, bytes, err) : error_nomem(err);
     htp_connp_destroy_all(parser);

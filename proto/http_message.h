@@ -3,8 +3,14 @@
 #define RIFFLE_PROTO_HTTP_MESSAGE_H
 #include "core/ids/message.h"
 #include "core/riffle.h"
+#include "proto/writer.h"
 
 #define HTTP_MESSAGE_MAX_INFLATED_BYTES (64 << 20)
+
+static inline struct span span_of_writer(const struct writer *writer)
+{
+    return (struct span){(const uint8_t *)writer->data, writer->len};
+}
 
 /* Whether the first line is a request line or a status line of HTTP/1. */
 bool http_message_recognise(struct span bytes);
@@ -15,8 +21,16 @@ bool http_message_recognise(struct span bytes);
 RIFFLE_MUST_USE enum riffle_code http_message_read(struct ids_message *message, struct span bytes,
                                                    struct riffle_error *err);
 
+/* Replaces the body by what its gzip or deflate encodings stand for. Bytes that are not what they
+ * claim to be stay as they are. */
+RIFFLE_MUST_USE enum riffle_code http_message_inflate(struct writer *body, struct span encodings,
+                                                      struct riffle_error *err);
+
 /* Adds http.uri, from a request's target as it was sent. */
 void http_message_add_uri(struct ids_message *message, struct span raw);
+
+/* Adds http.host: the name in lower case, without its port. */
+void http_message_add_host(struct ids_message *message, struct span name);
 
 struct http_field {
     struct span name, value;
@@ -25,7 +39,4 @@ struct http_field {
 /* Adds what comes of all the header fields of a message whose direction is set. */
 void http_message_add_fields(struct ids_message *message, const struct http_field *fields,
                              size_t count);
-
-/* Adds the buffer of this one field, if it has one and the message lacks it. */
-void http_message_add_field(struct ids_message *message, const struct http_field *field);
 #endif

@@ -25,7 +25,7 @@ static unsigned buffer_named(const char *name)
     return (unsigned)ids_buffer_find(span_of(name));
 }
 
-void http_message_add_field(struct ids_message *message, const struct http_field *field)
+static void add_own_buffer(struct ids_message *message, const struct http_field *field)
 {
     for (size_t i = 0; i < ARRAY_LEN(own_buffers); i++) {
         enum ids_direction direction = own_buffers[i].direction;
@@ -34,6 +34,18 @@ void http_message_add_field(struct ids_message *message, const struct http_field
             !ids_bit(message->has.buffers, buffer_named(own_buffers[i].buffer)))
             ids_message_copy(message, own_buffers[i].buffer, field->value);
     }
+}
+
+void http_message_add_host(struct ids_message *message, struct span name)
+{
+    size_t bracket = name.len && name.data[0] == '[' ? span_find(name, ']') : 0;
+    name = span_head(name, bracket + span_find(span_from(name, bracket), ':'));
+    uint8_t *lower = store_alloc(&message->store, name.len);
+    if (!lower)
+        return;
+    for (size_t i = 0; i < name.len; i++)
+        lower[i] = ascii_lower(name.data[i]);
+    ids_message_add(message, buffer_named("http.host"), (struct span){lower, name.len});
 }
 
 /* Room that was made large enough beforehand. */
@@ -78,7 +90,7 @@ void http_message_add_fields(struct ids_message *message, const struct http_fiel
         ids_message_add(message, each, put_line(cookie ? &cookies : &header, &fields[i]));
         put(&names, fields[i].name);
         put(&names, span_of("\r\n"));
-        http_message_add_field(message, &fields[i]);
+        add_own_buffer(message, &fields[i]);
     }
     put(&names, span_of("\r\n"));
     if (!count)

@@ -129,8 +129,7 @@ static enum riffle_code read_flow(struct ids_message *message, json_t *flow,
         return error_set(err, RIFFLE_ERR_ARGUMENT, "'flow' must be an object");
     const char *name;
     json_t *value;
-    json_object_foreach(flow, name, value)
-    {
+    json_object_foreach (flow, name, value) {
         enum flow_field field = 0;
         while (field < FLOW_FIELD_COUNT && strcmp(name, flow_fields[field].name) != 0)
             field++;
@@ -190,8 +189,9 @@ static enum riffle_code read_buffers(struct ids_message *message, json_t *buffer
         return error_set(err, RIFFLE_ERR_ARGUMENT, "'buffers' must be an object");
     const char *name;
     json_t *value;
-    json_object_foreach(buffers, name, value) if (read_buffer(message, name, value, err) !=
-                                                  RIFFLE_OK) return err->code;
+    json_object_foreach (buffers, name, value)
+        if (read_buffer(message, name, value, err) != RIFFLE_OK)
+            return err->code;
     return RIFFLE_OK;
 }
 
@@ -201,8 +201,7 @@ static enum riffle_code check_fields(json_t *request, struct riffle_error *err)
                                          "http", "base64", "data", "size",    "fd"};
     const char *name;
     json_t *value;
-    json_object_foreach(request, name, value)
-    {
+    json_object_foreach (request, name, value) {
         size_t i = 0;
         while (i < ARRAY_LEN(fields) && strcmp(name, fields[i]) != 0)
             i++;

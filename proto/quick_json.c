@@ -41,13 +41,15 @@ static void skip_plain(struct cursor *in)
         for (uint64_t word; in->end - at >= 8; at += 8) {
             memcpy(&word, at, sizeof word);
             /* A top bit is set if some byte is a quote, a backslash, a control or not ASCII. */
-            if ((((word ^ ones * '"') - ones) | ((word ^ ones * '\\') - ones) | (word - ones * ' ') | word) & ones * 0x80)
+            if ((((word ^ ones * '"') - ones) | ((word ^ ones * '\\') - ones) |
+                 (word - ones * ' ') | word) &
+                ones * 0x80)
                 break;
         }
         while (at < in->end && (uint8_t)(*at - ' ') < 0x60 && *at != '"' && *at != '\\')
             at++;
         uint32_t point;
-        len = at < in->end && *at > 0x7f ? utf8_decode(at, (size_t)(in->end - at), &point) : 0;
+        len = at<in->end && * at> 0x7f ? utf8_decode(at, (size_t)(in->end - at), &point) : 0;
     }
     in->at = at;
 }

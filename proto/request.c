@@ -2,6 +2,7 @@
 
 #include "core/base/suggest.h"
 #include "proto/member.h"
+#include "proto/quick_json.h"
 
 static const char *const op_names[OP_KINDS] = {
     [OP_UNKNOWN] = "unknown", [OP_PING] = "ping",       [OP_STATS] = "stats",
@@ -332,8 +333,8 @@ static bool read_line(struct request *request, struct frame *frame)
         if (read_quickly(request, &frame->header))
             return true;
         json_error_t error;
-        json_t *root = json_loadb(frame->header.data, frame->header.len,
-                                  JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL, &error);
+        json_t *root = quick_json_load(frame->header.data, frame->header.len,
+                                       JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL, &error);
         if (root)
             return request_read(request, root, &frame->fault);
         /* jansson leaves the text empty when an allocation fails. */

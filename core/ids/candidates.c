@@ -66,7 +66,8 @@ static void scan(struct ids_candidates *candidates, size_t index, struct span by
                           bytes.len);
 }
 
-static void probe(struct ids_candidates *candidates, const struct ids_filter *filter, struct span bytes)
+static void probe(struct ids_candidates *candidates, const struct ids_filter *filter,
+                  struct span bytes)
 {
     for (size_t i = 0; i < filter->probe_count; i++) {
         const struct ids_probe *probe = &filter->probes[i];
@@ -104,10 +105,12 @@ static bool is_among(const struct ids_message *message, const struct ids_prefilt
     case AUDIENCE_ALL:
         return true;
     case AUDIENCE_NOT_WEB:
-        return !flow->app || (flow->app & ~IDS_APP_HTTP) || !flow->has_proto || flow->proto != IDS_TCP;
+        return !flow->app || (flow->app & ~IDS_APP_HTTP) || !flow->has_proto ||
+               flow->proto != IDS_TCP;
     case AUDIENCE_FEW_PORTS:
         return !flow->src.has_port || !flow->dest.has_port ||
-               ids_bit(prefilter->ports, flow->src.port) || ids_bit(prefilter->ports, flow->dest.port);
+               ids_bit(prefilter->ports, flow->src.port) ||
+               ids_bit(prefilter->ports, flow->dest.port);
     default:
         return ids_bit(message->has.facts, audience - AUDIENCE_FACT);
     }

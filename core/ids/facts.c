@@ -23,7 +23,7 @@ static const struct ids_fact_info facts[] = {
     {"tcp.wscale", FACT_NUMBER, "", ""},
     {"ttl", FACT_NUMBER, "", ""},
     {"tos", FACT_NUMBER, "", ""},
-    {"id", FACT_NUMBER, "", "ip_id"},
+    {"ip_id", FACT_NUMBER, "", "id"},
     {"fragbits", FACT_LETTERS, "MDR", ""},
     {"fragoffset", FACT_NUMBER, "", ""},
     {"ipopts", FACT_LIST,

@@ -6,11 +6,26 @@
 /* The release of Suricata whose rule language riffle follows, as major, minor and patch. */
 static const uint64_t language_version = 8 * 1000000 + 0 * 1000 + 0;
 
+/* Suricata lets a message hold bare quotes. But one that is followed by a keyword and a colon is a
+ * forgotten semicolon, which would drop a condition. */
+static bool check_quotes(struct parser *p, struct span text)
+{
+    for (size_t at; (at = span_find(text, '"')) < text.len;) {
+        bool escaped = at && text.data[at - 1] == '\\';
+        text = span_trim(span_from(text, at + 1));
+        if (!escaped && keyword_find(span_head(text, span_find(text, ':'))))
+            return parser_expected(p, "';' after the closing quote", text);
+    }
+    return true;
+}
+
 bool parse_msg(struct parser *p, struct span value, int variant)
 {
     struct span text = span_unquote(value);
     if (value.data[0] == '"' && text.len == value.len)
         return parser_expected(p, "a closing quote and ';'", value);
+    if (!check_quotes(p, text))
+        return false;
     if (span_find(text, '\\') < text.len) {
         uint8_t *plain = store_alloc(&p->scratch, text.len);
         if (!plain)

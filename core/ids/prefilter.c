@@ -99,7 +99,8 @@ static bool number_patterns(struct plan *plan, const struct ids_set *set)
             return false;
         struct ids_filter *filter = &prefilter->filters[prefilter->filter_count - 1];
         entry->pattern = filter->first_pattern;
-        if (trigger->content && !(trigger->placed ? number_probe : number_literal)(plan, filter, entry))
+        if (trigger->content &&
+            !(trigger->placed ? number_probe : number_literal)(plan, filter, entry))
             return false;
         for (size_t j = 0; trigger->ports && j < trigger->ports->count; j++) {
             const struct ids_interval *ports = &trigger->ports->intervals[j];
@@ -137,7 +138,8 @@ static void build_matcher(void *context, size_t index, unsigned slot)
     for (size_t i = 0; i < filter->pattern_count; i++)
         if (literals[i].len)
             literals[count++] = literals[i];
-    if (!count || literal_matcher_new(literals, count, &plan->build, &filter->matcher, &err) == RIFFLE_OK)
+    if (!count ||
+        literal_matcher_new(literals, count, &plan->build, &filter->matcher, &err) == RIFFLE_OK)
         return;
     pthread_mutex_lock(&plan->lock);
     *plan->err = err;
@@ -182,7 +184,9 @@ size_t ids_prefilter_bytes(const struct ids_prefilter *prefilter)
     size_t bytes = (prefilter->pattern_count + prefilter->rank_count) * sizeof(uint32_t);
     for (size_t i = 0; i < prefilter->filter_count; i++) {
         const struct matcher *matcher = prefilter->filters[i].matcher;
-        bytes += sizeof(struct ids_filter) + prefilter->filters[i].probe_capacity * sizeof(struct ids_probe) + (matcher ? matcher->ops->bytes(matcher) : 0);
+        bytes += sizeof(struct ids_filter) +
+                 prefilter->filters[i].probe_capacity * sizeof(struct ids_probe) +
+                 (matcher ? matcher->ops->bytes(matcher) : 0);
     }
     return bytes;
 }

@@ -45,8 +45,8 @@ static int64_t fixed_end(const struct ids_step *step, int64_t cursor)
     struct ids_operand start = step->relative ? content->distance : content->offset;
     struct ids_operand window = step->relative ? content->within : content->depth;
     int64_t base = step->relative ? cursor : 0;
-    if (base == UNKNOWN || start.variable || window.variable || window.value != (int64_t)content->len ||
-        base + start.value < 0)
+    if (base == UNKNOWN || start.variable || window.variable ||
+        window.value != (int64_t)content->len || base + start.value < 0)
         return UNKNOWN;
     return base + start.value + content->len;
 }
@@ -73,7 +73,8 @@ static void offer(struct choice *best, struct ids_trigger trigger, int64_t end, 
         *best = (struct choice){trigger, score};
 }
 
-static void offer_group(struct choice *best, const struct ids_set *set, const struct ids_group *group)
+static void offer_group(struct choice *best, const struct ids_set *set,
+                        const struct ids_group *group)
 {
     unsigned weight = is_monotonous(set, group->view) ? 1 : 4;
     int64_t cursor = 0;
@@ -83,7 +84,8 @@ static void offer_group(struct choice *best, const struct ids_set *set, const st
             continue;
         cursor = step->kind == STEP_CONTENT ? fixed_end(step, cursor) : UNKNOWN;
         if (step->kind == STEP_CONTENT)
-            offer(best, (struct ids_trigger){.group = group, .content = &step->content}, cursor, weight);
+            offer(best, (struct ids_trigger){.group = group, .content = &step->content}, cursor,
+                  weight);
     }
 }
 
@@ -92,7 +94,8 @@ static bool are_few(const struct ids_points *ports)
     uint64_t count = 0;
     for (size_t i = 0; ports && i < ports->count; i++)
         count += ports->intervals[i].last.low - ports->intervals[i].first.low + 1;
-    return ports && count <= FEW_PORTS && !ids_points_have(ports, (struct ids_point){.low = WEB_PORT});
+    return ports && count <= FEW_PORTS &&
+           !ids_points_have(ports, (struct ids_point){.low = WEB_PORT});
 }
 
 /* Other buffers already tell protocols apart. */
@@ -121,7 +124,8 @@ struct ids_trigger ids_trigger_of(const struct ids_set *set, const struct ids_ru
     struct choice best = {0};
     for (size_t i = 0; i < rule->group_count; i++) {
         const struct ids_group *group = &rule->groups[i];
-        if (!best.trigger.group && group->absence != ABSENT_ONLY && group->absence != ABSENT_OR_ELSE)
+        if (!best.trigger.group && group->absence != ABSENT_ONLY &&
+            group->absence != ABSENT_OR_ELSE)
             best.trigger.group = group;
         if (!group->absence)
             offer_group(&best, set, group);

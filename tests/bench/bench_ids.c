@@ -7,6 +7,7 @@
 #include "proto/eve.h"
 #include "proto/http_message.h"
 #include "proto/inspect.h"
+#include "proto/quick_json.h"
 #include "tests/bench/peer_hyperscan.h"
 
 enum {
@@ -150,7 +151,9 @@ static size_t inspect_raw(struct job *job, const struct request *request)
 
 static size_t inspect_line(struct job *job, const struct request *request)
 {
-    json_t *root = must(json_loads(request->line, JSON_ALLOW_NUL, NULL)), *reply = json_object();
+    json_t *root =
+               must(quick_json_load(request->line, strlen(request->line), JSON_ALLOW_NUL, NULL)),
+           *reply = json_object();
     if (inspect_run(job->set, job->state, root, NULL, 0, &job->verdict, reply, &job->err))
         die("%s", job->err.message);
     json_decref(root);

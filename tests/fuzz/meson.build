@@ -3,3 +3,7 @@ foreach format : ['list', 'hosts', 'pat', 'json']
     c_args: '-DFUZZ_FORMAT=RIFFLE_FORMAT_' + format.to_upper())
 endforeach
 executable('fuzz_protocol', 'fuzz_protocol.c', dependencies: daemon, link_args: '-fsanitize=fuzzer')
+foreach name : ['ids', 'events']
+  executable('fuzz_' + name, 'fuzz_' + name + '.c', dependencies: proto,
+    link_args: '-fsanitize=fuzzer')
+endforeach

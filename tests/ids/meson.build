@@ -1,3 +1,4 @@
-foreach suite : [['published', []]]
-  suites += [['ids_' + suite[0], files('test_' + suite[0] + '.c', 'support.c'), [proto], suite[1]]]
+foreach name : ['keywords', 'loading', 'published', 'requests', 'shortcuts', 'state']
+  suites += [['ids_' + name, files('test_' + name + '.c', 'support.c'), [proto],
+    name == 'state' ? ['threads'] : []]]
 endforeach

@@ -31,8 +31,7 @@ static void read_request(struct ids_message *message, json_t *request)
     endpoint_read_address(&message->flow.dest, json_object_get(flow, "dest_ip"));
     endpoint_read_port(&message->flow.src, json_object_get(flow, "src_port"));
     endpoint_read_port(&message->flow.dest, json_object_get(flow, "dest_port"));
-    json_object_foreach(json_object_get(request, "buffers"), name, value)
-    {
+    json_object_foreach (json_object_get(request, "buffers"), name, value) {
         if (json_is_string(value))
             add_bytes(message, name, value);
         for (size_t i = 0; i < json_array_size(value); i++)

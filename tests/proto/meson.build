@@ -3,3 +3,4 @@ suites += [
   ['writer', files('test_writer.c'), [proto], []],
   ['address', files('test_address.c'), [proto], []],
 ]
+suites += [['quick_json', files('test_quick_json.c'), [proto], []]]
