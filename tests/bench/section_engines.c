@@ -32,6 +32,8 @@ static void try_engine(const void *context, void *result)
     const struct trial *trial = context;
     struct cell *cell = result;
     struct riffle_error err;
+    if (trial->engine == RIFFLE_ENGINE_OPENCL)
+        trial->bench->quick = false; /* This thread's CPU time leaves out the device's. */
     struct riffle_set *set =
         build_set(trial->bench, &trial->workload->rules, trial->engine, 1, &err);
     if (!set) {
