@@ -185,9 +185,11 @@ static bool open_device(struct riffle_error *err)
 }
 
 /* Drivers start threads, and their compilers take over SIGHUP, SIGTERM and others. The threads
- * inherit a mask that blocks everything, and the program gets its own handlers back. */
+ * inherit a mask that blocks everything, and the program gets its own handlers and signal stack
+ * back. */
 struct signals {
     sigset_t mask;
+    stack_t stack;
     struct sigaction actions[32];
 };
 
@@ -197,6 +199,7 @@ static void enter_driver(struct signals *saved)
     sigfillset(&all);
     pthread_mutex_lock(&lock);
     pthread_sigmask(SIG_SETMASK, &all, &saved->mask);
+    sigaltstack(NULL, &saved->stack);
     for (int number = 1; number < (int)ARRAY_LEN(saved->actions); number++)
         sigaction(number, NULL, &saved->actions[number]);
 }
@@ -209,6 +212,7 @@ static void leave_driver(const struct signals *saved)
             now.sa_handler != saved->actions[number].sa_handler)
             sigaction(number, &saved->actions[number], NULL);
     }
+    sigaltstack(&saved->stack, NULL);
     pthread_sigmask(SIG_SETMASK, &saved->mask, NULL);
     pthread_mutex_unlock(&lock);
 }
