@@ -18,7 +18,8 @@ if x86
   avx512_flags = avx2_flags + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
   vbmi_flags = avx512_flags + ['-mavx512vbmi']
   if get_option('emulate_avx512')
-    avx512_flags = avx2_flags + ['-Wno-psabi']
+    # SIMDe multiplies signed lanes, and the instructions that it stands for wrap.
+    avx512_flags = avx2_flags + ['-Wno-psabi', '-fwrapv']
     vbmi_flags = avx512_flags
   endif
   foreach level : [['avx2', avx2_sources, avx2_flags], ['avx512', avx512_sources, avx512_flags],
