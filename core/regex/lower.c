@@ -108,6 +108,7 @@ uint32_t lower_cluster(struct parser *p)
     uint32_t cluster = tree_then(tree, tree_either(tree, ascii, wide),
                                  tree_repeat(tree, wide, 0, REGEX_UNBOUNDED));
     tree->inexact++;
+    p->outline->ahead += REGEX_UNBOUNDED;
     return tree_either(tree, cluster,
                        tree_then(tree, tree_byte(tree, '\r', false), tree_byte(tree, '\n', false)));
 }
@@ -188,6 +189,7 @@ void lower_atomic(struct parser *p, struct piece *piece)
 {
     struct tree *tree = &p->tree;
     struct regex_node run = tree_node(tree, piece->node);
+    p->outline->ahead += tree->facts[piece->node].max_len;
     if (tree->facts[piece->node].min_len == tree->facts[piece->node].max_len)
         return;
     if (!piece->is_run) {

@@ -67,13 +67,24 @@ bool syntax_add_piece(struct parser *p, struct atom atom, struct piece piece)
     return true;
 }
 
+static void describe_char(const struct tree *tree, uint32_t id, struct atom *atom)
+{
+    struct regex_node node = tree_node(tree, id);
+    atom->wide = node.kind != REGEX_BYTE;
+    atom->bytes = tree_edge_bytes(tree, id, TREE_FIRST);
+    if (atom->wide)
+        atom->bytes.words[2] = atom->bytes.words[3] = 0;
+}
+
 bool syntax_add(struct parser *p, enum atom_kind kind, uint32_t node)
 {
     struct atom atom = {
         .kind = kind, .from = p->atom_from, .first_inner = p->outline->count, .quoted = p->quoting};
+    if (p->spans && kind == ATOM_CHAR)
+        describe_char(&p->tree, node, &atom);
     if (!syntax_add_piece(p, atom, (struct piece){.node = node, .inexact = p->atom_inexact}))
         return false;
-    p->quantifiable = kind < ATOM_ASSERT || kind > ATOM_VERB;
+    p->quantifiable = kind < ATOM_ASSERT;
     return true;
 }
 
@@ -250,7 +261,8 @@ static bool parse_item(struct parser *p)
     case '^':
         return syntax_add(p, ATOM_ASSERT, lower_anchor(p, '^'));
     case '$':
-        return syntax_add(p, ATOM_END, lower_anchor(p, '$'));
+        return syntax_add(p, p->flags & PARSE_MULTILINE ? ATOM_ASSERT : ATOM_LINE_END,
+                          lower_anchor(p, '$'));
     case '.':
         return syntax_add(p, ATOM_CHAR, class_dot(p, p->flags & PARSE_DOTALL));
     default:

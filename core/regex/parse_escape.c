@@ -173,15 +173,15 @@ enum escape parse_character_escape(struct parser *p, bool in_class, uint32_t *c)
 static bool other_escape(struct parser *p, uint8_t letter)
 {
     switch (letter) {
-    case 'A':
     case 'b':
     case 'B':
-    case 'z':
         return syntax_add(p, ATOM_ASSERT, lower_anchor(p, letter));
-    case 'Z':
-        return syntax_add(p, ATOM_END, lower_anchor(p, letter));
+    case 'A':
     case 'G':
-        return syntax_add(p, ATOM_ORIGIN, lower_anchor(p, letter));
+        return syntax_add(p, ATOM_TEXT_START, lower_anchor(p, letter));
+    case 'z':
+    case 'Z':
+        return syntax_add(p, ATOM_TEXT_END, lower_anchor(p, letter));
     case 'K':
         p->tree.inexact += p->spans; /* It moves only the start. */
         return syntax_add(p, ATOM_KEEP, TREE_EMPTY);

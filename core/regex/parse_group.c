@@ -276,6 +276,10 @@ static struct piece lower_group(struct parser *p, const struct frame *group)
         tree_push(tree, TREE_EMPTY);
     piece.node = tree_alt(tree, group->first_branch);
 
+    if (group->kind == GROUP_AHEAD)
+        p->outline->ahead += tree->facts[piece.node].max_len;
+    if (group->kind == GROUP_BEHIND)
+        p->outline->behind += tree->facts[piece.node].max_len;
     if (group->kind == GROUP_DEFINE || group->is_condition)
         piece.node = TREE_EMPTY;
     else if (group->kind == GROUP_AHEAD || group->kind == GROUP_BEHIND)
@@ -313,6 +317,7 @@ bool parse_group_end(struct parser *p)
     struct atom atom = {.kind = kinds[group.kind],
                         .from = group.from,
                         .first_inner = group.first_atom,
+                        .capture = group.capture,
                         .is_condition = group.is_condition};
     return syntax_add_piece(p, atom, piece);
 }

@@ -66,6 +66,7 @@ static void read_settings(struct parser *p)
     }
     p->outline->body = p->at;
     p->outline->utf = p->utf;
+    p->outline->other_newline = p->newline != NEWLINE_LF;
 }
 
 static bool check_utf8(struct parser *p)
@@ -86,6 +87,7 @@ static bool read_once(struct parser *p, uint32_t *root)
                (flags & RIFFLE_EXTENDED ? PARSE_EXTENDED : 0);
     p->at = p->outline->body;
     p->outline->count = 0;
+    p->outline->behind = p->outline->ahead = 0;
     p->outline->body_end = p->len;
     p->tree.inexact = 0;
     p->last_capture = 0;

@@ -1,5 +1,6 @@
 /* A parsed regex: a tree over bytes in which case, UTF-8, groups and flags are already resolved.
- * It says which spans match, and nothing of captures, greed or the order of alternatives. */
+ * It says where matches end, and nothing of captures, greed or the order of alternatives. For a
+ * tree whose starts are right too, see outline.h. */
 #ifndef RIFFLE_REGEX_REGEX_H
 #define RIFFLE_REGEX_REGEX_H
 #include "core/base/byteset.h"

@@ -1,0 +1,53 @@
+/* A set of small numbers that grows as they are added. All zero is empty. */
+#ifndef RIFFLE_CONFIRM_BITS_H
+#define RIFFLE_CONFIRM_BITS_H
+#include "core/base/util.h"
+
+struct bits {
+    uint64_t *words;
+    size_t count, capacity;
+};
+
+/* False when out of memory. */
+static inline bool bits_add(struct bits *bits, uint64_t number)
+{
+    size_t word = number / 64;
+    if (word >= bits->count) {
+        if (!ARRAY_RESERVE(bits->words, bits->capacity, word + 1))
+            return false;
+        memset(bits->words + bits->count, 0, (word + 1 - bits->count) * sizeof *bits->words);
+        bits->count = word + 1;
+    }
+    bits->words[word] |= UINT64_C(1) << number % 64;
+    return true;
+}
+
+static inline bool bits_has(const struct bits *bits, uint64_t number)
+{
+    return number / 64 < bits->count && bits->words[number / 64] >> number % 64 & 1;
+}
+
+/* Removes the greatest member into *number. False when there is none. */
+static inline bool bits_pop(struct bits *bits, uint64_t *number)
+{
+    while (bits->count && !bits->words[bits->count - 1])
+        bits->count--;
+    if (!bits->count)
+        return false;
+    uint64_t *word = &bits->words[bits->count - 1];
+    unsigned bit = 63 - (unsigned)__builtin_clzll(*word);
+    *word ^= UINT64_C(1) << bit;
+    *number = (bits->count - 1) * 64 + bit;
+    return true;
+}
+
+/* Empties the set, and gives its memory back if that is much. */
+static inline void bits_clear(struct bits *bits)
+{
+    bits->count = 0;
+    if (bits->capacity > 4096) {
+        free(bits->words);
+        *bits = (struct bits){0};
+    }
+}
+#endif

@@ -1,0 +1,63 @@
+/* A rule compiled for PCRE2, with callouts added to its text. The last one notes an end and fails,
+ * so that PCRE2 goes on to every other end. The rest let the caller count the work, cut off work
+ * that has been done before, and see when a stream's bytes run out under a lookahead. */
+#ifndef RIFFLE_CONFIRM_PROBE_H
+#define RIFFLE_CONFIRM_PROBE_H
+#include "core/planner/bytes.h"
+#include "core/regex/outline.h"
+#include "core/regex/pcre.h"
+
+enum point_kind {
+    POINT_FOREIGN, /* One of the rule's own callouts. */
+    POINT_END,
+    POINT_STEP,
+    POINT_LOOP, /* Before a repeat of one character, outside any commitment. */
+    POINT_BACKREF,
+    POINT_ASSERT,
+    POINT_LINE_END,
+    POINT_TEXT_START,
+    POINT_TEXT_END,
+};
+
+/* A commitment is a part whose outcome stands whatever follows it: a lookaround, an atomic group,
+ * a possessive repeat. What it reads beyond a match's end can change that match. */
+struct point {
+    enum point_kind kind;
+    bool opens;     /* A commitment that is inside no other starts here. */
+    bool committed; /* What follows is inside one. */
+    uint32_t need;  /* What follows reads at most this many bytes before the next callout. */
+    uint32_t loop;  /* For POINT_LOOP. */
+};
+
+struct loop {
+    struct byte_class stops;      /* The bytes at which it surely stops. */
+    struct byte_class sure_stops; /* Those at which it may. */
+    uint32_t max;
+    bool wide; /* The two differ. */
+    /* Entering it inside a run that it has covered, with the same captures, finds nothing new. */
+    bool memoryless;
+};
+
+enum {
+    PROBE_MAX_KEYS = 4 /* Captures that a memoryless loop can depend on. */
+};
+#define PROBE_UNBOUNDED UINT64_MAX
+
+struct probe {
+    pcre2_code *code;
+    struct point *points;
+    struct loop *loops;
+    uint16_t *point_at; /* By the offset in the text that follows a callout. */
+    size_t point_count, loop_count, text_len;
+    uint32_t key_count;     /* The highest group that is referred to. */
+    uint64_t behind, ahead; /* The bytes that it may read outside a match, or PROBE_UNBOUNDED. */
+    bool bare;              /* Only the last callout fitted within PCRE2's limits. */
+    bool utf, not_empty, not_empty_at_start, moves_start;
+};
+
+RIFFLE_MUST_USE enum riffle_code probe_build(struct probe *out, const struct riffle_rule *rule,
+                                             const struct regex_outline *outline,
+                                             struct riffle_error *err);
+size_t probe_bytes(const struct probe *probe);
+void probe_fini(struct probe *probe);
+#endif
