@@ -7,11 +7,11 @@
 #include <xxhash.h>
 
 #include "core/automata/successors.h"
+#include "core/base/huge.h"
 #include "core/base/pool.h"
 
 enum {
     SMALLEST_SLAB = 1 << 10,
-    LARGEST_SLAB = 1 << 20,
     STATES_PER_TASK = 256,
     DICTIONARY_CHAINS = 1 << 16,
     MAX_PALETTE = 256,
@@ -52,8 +52,10 @@ static size_t most_bytes_put(const struct mappings *mappings)
 static bool restock(struct mappings *mappings, struct shelf *shelf)
 {
     size_t bytes = MAX(shelf->slab_bytes + shelf->slab_bytes / 2, (size_t)SMALLEST_SLAB);
-    bytes = MAX(MIN(bytes, (size_t)LARGEST_SLAB), 4 * most_bytes_put(mappings));
-    struct slab *slab = malloc(sizeof *slab + bytes);
+    if (bytes > HUGE_PAGE_BYTES / 2)
+        bytes = HUGE_PAGE_BYTES - sizeof(struct slab);
+    bytes = MAX(bytes, 4 * most_bytes_put(mappings));
+    struct slab *slab = huge_alloc(sizeof *slab + bytes);
     if (!slab)
         return false;
     slab->next = atomic_exchange_explicit(&mappings->slabs, slab, memory_order_relaxed);

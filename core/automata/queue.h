@@ -36,20 +36,21 @@ static inline bool queue_push(struct queue *queue, uint32_t state)
     return true;
 }
 
-static inline bool queue_pop(struct queue *queue, uint32_t *state)
+/* Takes up to `most` states, and returns how many. */
+static inline uint32_t queue_pop(struct queue *queue, uint32_t *states, uint32_t most)
 {
-    uint32_t at = atomic_load_explicit(&queue->head, memory_order_relaxed);
-    while (at < queue->capacity) {
-        uint32_t cell = atomic_load_explicit(&queue->cells[at], memory_order_acquire);
-        if (!cell)
-            return false;
-        if (atomic_compare_exchange_weak_explicit(&queue->head, &at, at + 1, memory_order_relaxed,
-                                                  memory_order_relaxed)) {
-            *state = cell - 1;
-            return true;
+    uint32_t at = atomic_load_explicit(&queue->head, memory_order_relaxed), count;
+    do {
+        for (count = 0; count < most && at + count < queue->capacity; count++) {
+            uint32_t cell = atomic_load_explicit(&queue->cells[at + count], memory_order_acquire);
+            if (!cell)
+                break;
+            states[count] = cell - 1;
         }
-    }
-    return false;
+    } while (count &&
+             !atomic_compare_exchange_weak_explicit(&queue->head, &at, at + count,
+                                                    memory_order_relaxed, memory_order_relaxed));
+    return count;
 }
 
 /* Makes room for `room` more pushes, while no other thread uses it. False when out of memory. */

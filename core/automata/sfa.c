@@ -6,10 +6,12 @@
  * workers' structures never move under them, and need no lock. The cost is
  * O(SFA states x classes x DFA states). */
 #include "core/automata/sfa_builder.h"
+#include "core/base/huge.h"
 #include "core/base/pool.h"
 
 enum {
-    FIRST_ROUND_STATES = 32,
+    ELEMENTS_PER_TASK = 1 << 15,
+    FIRST_ROUND_STATES = 256,
     SHARED_STATES_PER_WORKER = 256,
     THREAD_WORTHY_BYTES = 1 << 18, /* A round with less work than this runs on one thread. */
 };
@@ -55,46 +57,77 @@ static bool resize_states(struct sfa *sfa, size_t count)
            resize(&sfa->mappings.items, count, sizeof *sfa->mappings.items);
 }
 
+struct rehash {
+    const _Atomic uint64_t *old;
+    size_t old_count;
+    _Atomic uint64_t *slots;
+    unsigned bits;
+};
+
+static size_t tasks_for(size_t elements)
+{
+    return (elements + ELEMENTS_PER_TASK - 1) / ELEMENTS_PER_TASK;
+}
+
+/* Where task `index` of tasks_for(elements) ends. */
+static size_t task_end(size_t index, size_t elements)
+{
+    return MIN((index + 1) * ELEMENTS_PER_TASK, elements);
+}
+
+static void clear_task(void *context, size_t index, unsigned worker)
+{
+    const struct rehash *job = context;
+    size_t first = index * ELEMENTS_PER_TASK, end = task_end(index, (size_t)1 << job->bits);
+    memset(job->slots + first, 0, (end - first) * sizeof *job->slots);
+}
+
 /* A slot's home is the top of its fingerprint, so both tables are passed through in order. */
+static void rehash_task(void *context, size_t index, unsigned worker)
+{
+    const struct rehash *job = context;
+    size_t mask = ((size_t)1 << job->bits) - 1, end = task_end(index, job->old_count);
+    for (size_t i = index * ELEMENTS_PER_TASK; i < end; i++) {
+        uint64_t slot = atomic_load_explicit(&job->old[i], memory_order_relaxed);
+        /* A slot that it displaces moves on in its place. */
+        for (size_t at = sfa_home_slot(slot, job->bits); slot; at = (at + 1) & mask)
+            slot = atomic_exchange_explicit(&job->slots[at], slot, memory_order_relaxed);
+    }
+}
+
 static bool grow_slots(struct sfa_builder *builder)
 {
-    unsigned bits = builder->slot_bits;
-    while (((size_t)1 << bits) < (size_t)builder->capacity * 3 / 2)
-        bits++;
-    if (bits == builder->slot_bits)
+    struct rehash job = {.old = builder->slots, .bits = builder->slot_bits};
+    job.old_count = job.old ? (size_t)1 << job.bits : 0;
+    while (((size_t)1 << job.bits) < (size_t)builder->capacity * 3 / 2)
+        job.bits++;
+    if (job.bits == builder->slot_bits)
         return true;
-    size_t mask = ((size_t)1 << bits) - 1;
-    _Atomic uint64_t *slots = calloc(mask + 1, sizeof *slots);
-    if (!slots)
+    job.slots = huge_alloc(sizeof *job.slots << job.bits);
+    if (!job.slots)
         return false;
-    for (size_t i = 0; builder->slots && i < (size_t)1 << builder->slot_bits; i++) {
-        uint64_t slot = atomic_load_explicit(&builder->slots[i], memory_order_relaxed);
-        if (!slot)
-            continue;
-        size_t at = sfa_home_slot(slot, bits);
-        while (atomic_load_explicit(&slots[at], memory_order_relaxed))
-            at = (at + 1) & mask;
-        atomic_store_explicit(&slots[at], slot, memory_order_relaxed);
-    }
+    struct riffle_pool *pool = builder->options.pool;
+    pool_for(pool, builder->width, tasks_for((size_t)1 << job.bits), clear_task, &job);
+    pool_for(pool, builder->width, tasks_for(job.old_count), rehash_task, &job);
     free(builder->slots);
-    builder->slots = slots;
-    builder->slot_bits = bits;
+    builder->slots = job.slots;
+    builder->slot_bits = job.bits;
     return true;
 }
 
 static bool make_room(struct sfa_builder *builder)
 {
-    uint32_t classes = builder->sfa.class_count;
+    uint32_t in_hand = sfa_hand_successors(builder);
     if (builder->numbered >= builder->round_states) {
         size_t wanted = MAX(2 * (size_t)builder->numbered, (size_t)FIRST_ROUND_STATES);
         builder->round_states = (uint32_t)MIN(wanted, most_states(builder));
-        /* Each worker finishes the state in hand after the round is over. */
-        builder->capacity = builder->round_states + builder->width * (classes + 2 * NUMBER_BATCH);
+        /* Each worker finishes the states in hand after the round is over. */
+        builder->capacity = builder->round_states + builder->width * (in_hand + 2 * NUMBER_BATCH);
         if (!resize_states(&builder->sfa, builder->capacity) || !grow_slots(builder))
             return false;
     }
     for (unsigned i = 0; i < builder->width; i++) {
-        uint32_t room = builder->round_states / builder->width + 2 * classes;
+        uint32_t room = builder->round_states / builder->width + 2 * in_hand;
         if (!queue_reserve(&builder->workers[i].queue, room))
             return false;
     }
@@ -153,6 +186,17 @@ static enum riffle_code run_rounds(struct sfa_builder *builder)
     return RIFFLE_OK;
 }
 
+static void forward_task(void *context, size_t index, unsigned worker)
+{
+    const struct sfa *sfa = context;
+    size_t count = sfa->state_count, classes = sfa->class_count;
+    for (size_t i = index * ELEMENTS_PER_TASK, end = task_end(index, count * classes); i < end;
+         i++) {
+        if (UNLIKELY(sfa->next[i] >= count))
+            sfa->next[i] = sfa->next[sfa->next[i] * classes];
+    }
+}
+
 /* Moves the last states to the numbers that workers took and did not use. */
 static bool close_gaps(struct sfa_builder *builder)
 {
@@ -172,11 +216,10 @@ static bool close_gaps(struct sfa_builder *builder)
         memcpy(sfa->next + gap * classes, sfa->next + state * classes, classes * sizeof *sfa->next);
         sfa->next[state * classes] = gap; /* The forwarding address. */
     }
-    for (size_t i = 0; gap && i < count * classes; i++) {
-        if (sfa->next[i] >= count)
-            sfa->next[i] = sfa->next[sfa->next[i] * classes];
-    }
     sfa->state_count = count;
+    if (gap)
+        pool_for(builder->options.pool, builder->width, tasks_for(count * classes), forward_task,
+                 sfa);
     return resize_states(sfa, MAX(count, 1U));
 }
 
@@ -206,11 +249,16 @@ static bool hire_workers(struct sfa_builder *builder)
         return false;
     memset(builder->workers, 0, bytes);
     builder->width = width;
-    size_t column_len = builder->table.column_len, rows = builder->table.row_len;
+    size_t fitting = MIN(SFA_HAND_BYTES / work_per_state(builder),
+                         SFA_HAND_SUCCESSORS / builder->sfa.class_count);
+    builder->hand_states = (uint32_t)MAX(MIN(fitting, (size_t)SFA_HAND_STATES), (size_t)1);
+    size_t column_len = builder->table.column_len,
+           rows = sfa_hand_successors(builder) + TILE_CLASSES;
     for (unsigned i = 0; i < width; i++) {
         struct sfa_worker *worker = &builder->workers[i];
-        /* The size is a multiple of two tiles, which make a cache line. */
-        worker->successors = aligned_alloc(CACHE_LINE, (rows + 2) * column_len * sizeof(uint16_t));
+        /* An even number of columns is a whole number of cache lines. */
+        worker->successors =
+            aligned_alloc(CACHE_LINE, (rows / 2 + 1) * 2 * column_len * sizeof(uint16_t));
         if (!worker->successors)
             return false;
         worker->unpacked = worker->successors + rows * column_len;

@@ -11,8 +11,12 @@
 
 enum {
     CACHE_LINE = 64,
-    NUMBER_BATCH = 16, /* A worker takes this many state numbers at a time. */
+    NUMBER_BATCH = 64, /* A worker takes this many state numbers at a time. */
     SLOT_STATE_BITS = 24,
+    /* A worker expands a handful of states together, within all these bounds, or else just one. */
+    SFA_HAND_STATES = 8,
+    SFA_HAND_SUCCESSORS = 256,
+    SFA_HAND_BYTES = 12 << 10,
 };
 
 struct sfa_worker {
@@ -31,6 +35,7 @@ struct sfa_builder {
     fingerprint_kernel *fingerprint;
     struct sfa_worker *workers;
     unsigned width;
+    uint32_t hand_states;
 
     /* The state table, by open addressing. A slot is 0, or the top of a fingerprint above a state
      * plus 1. It is set once, by a compare-and-swap that releases the state's mapping. */
@@ -49,6 +54,11 @@ struct sfa_builder {
     alignas(CACHE_LINE) atomic_uint numbered;
     atomic_uint busy; /* Workers that may yet push a state. */
 };
+
+static inline uint32_t sfa_hand_successors(const struct sfa_builder *builder)
+{
+    return builder->hand_states * builder->sfa.class_count;
+}
 
 static inline size_t sfa_home_slot(uint64_t fingerprint, unsigned slot_bits)
 {

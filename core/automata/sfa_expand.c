@@ -1,5 +1,5 @@
-/* One worker's part in SFA construction: take a state, work out its successors, look each up by
- * its fingerprint, and queue those that are new. Nothing here takes a lock. */
+/* One worker's part in SFA construction: take a few states, work out their successors, look each up
+ * by its fingerprint, and queue those that are new. Nothing here takes a lock. */
 #include <sched.h>
 
 #include "core/automata/sfa_builder.h"
@@ -9,12 +9,13 @@
 #define LOAD(object) atomic_load_explicit(object, memory_order_relaxed)
 
 enum {
+    PREFETCHED_BYTES = 512,
     IDLE_YIELDS = 1000 /* Then a worker goes back to the pool until the next round. */
 };
 
 static uint64_t tag_of(const struct sfa_builder *builder, const uint16_t *mapping)
 {
-    uint64_t fingerprint = builder->fingerprint(mapping, builder->sfa.mappings.plain_bytes);
+    uint64_t fingerprint = builder->fingerprint(&builder->table, mapping);
     return fingerprint & (builder->options.weak_fingerprints ? UINT64_C(0xff) << 56 : ~SLOT_STATE);
 }
 
@@ -49,7 +50,7 @@ static void enqueue(struct sfa_builder *builder, struct sfa_worker *worker, uint
     if (queue_push(&builder->shared, state))
         return;
     queue_push(&worker->queue, state);
-    if (worker->queue.capacity - queue_used(&worker->queue) < builder->sfa.class_count)
+    if (worker->queue.capacity - queue_used(&worker->queue) < sfa_hand_successors(builder))
         builder->round_over = true;
 }
 
@@ -96,58 +97,81 @@ static struct sfa_facts facts_of(const struct sfa_builder *builder, const uint16
     return facts;
 }
 
+/* The successors of the states that a worker has in hand. */
+struct handful {
+    uint32_t states[SFA_HAND_STATES];
+    uint64_t tags[SFA_HAND_SUCCESSORS];
+    size_t count;
+};
+
 /* A lookup misses the cache up to three times: at the slot, at the item and at the mapping.
- * Fetching each level for all the classes together lets those waits overlap. */
-static void prefetch_ties(const struct sfa_builder *builder, const uint64_t *tags)
+ * Fetching each level for the whole handful lets those waits overlap. */
+static void prefetch_ties(const struct sfa_builder *builder, const uint64_t *tags, size_t count)
 {
-    const struct mapping *ties[256];
-    size_t count = 0;
-    for (size_t c = 0; c < builder->sfa.class_count; c++) {
-        size_t home = sfa_home_slot(tags[c], builder->slot_bits);
-        uint64_t slot = atomic_load_explicit(&builder->slots[home], memory_order_acquire);
-        if (slot && (slot & ~SLOT_STATE) == tags[c]) {
-            ties[count] = &builder->sfa.mappings.items[state_in(slot)];
-            __builtin_prefetch(ties[count++]);
-        }
-    }
+    const struct mapping *items = builder->sfa.mappings.items;
+    uint32_t ties[SFA_HAND_SUCCESSORS];
+    size_t tie_count = 0;
     for (size_t i = 0; i < count; i++) {
-        __builtin_prefetch(ties[i]->data);
-        __builtin_prefetch((const uint8_t *)ties[i]->data + MIN(ties[i]->bytes, CACHE_LINE));
+        size_t home = sfa_home_slot(tags[i], builder->slot_bits);
+        uint64_t slot = atomic_load_explicit(&builder->slots[home], memory_order_acquire);
+        ties[tie_count] = state_in(slot);
+        tie_count += (slot != 0) & ((slot & ~SLOT_STATE) == tags[i]);
+    }
+    for (size_t i = 0; i < tie_count; i++)
+        __builtin_prefetch(&items[ties[i]]);
+    for (size_t i = 0; i < tie_count; i++) {
+        const uint8_t *data = items[ties[i]].data;
+        size_t bytes = MIN(items[ties[i]].bytes, (size_t)PREFETCHED_BYTES);
+        for (size_t at = 0; at < bytes; at += CACHE_LINE)
+            __builtin_prefetch(data + at);
+        __builtin_prefetch(data + bytes - 1);
     }
 }
 
-static void expand(struct sfa_builder *builder, struct sfa_worker *worker, uint32_t state)
+/* The padding after one state's successors is overwritten by the next state's. */
+static void write_successors(struct sfa_builder *builder, struct sfa_worker *worker,
+                             struct handful *hand)
 {
     struct sfa *sfa = &builder->sfa;
     size_t column_len = builder->table.column_len;
-    const uint16_t *mapping = mappings_get(&sfa->mappings, state, worker->unpacked);
-    sfa->facts[state] = facts_of(builder, mapping);
-    builder->successors(&builder->table, mapping, worker->successors);
-
-    uint64_t tags[256];
-    for (size_t c = 0; c < sfa->class_count; c++) {
-        tags[c] = tag_of(builder, worker->successors + c * column_len);
-        __builtin_prefetch(&builder->slots[sfa_home_slot(tags[c], builder->slot_bits)]);
+    for (size_t i = 0, k = 0; i < hand->count; i++) {
+        const uint16_t *mapping = mappings_get(&sfa->mappings, hand->states[i], worker->unpacked);
+        sfa->facts[hand->states[i]] = facts_of(builder, mapping);
+        builder->successors(&builder->table, mapping, worker->successors + k * column_len);
+        for (size_t c = 0; c < sfa->class_count; c++, k++) {
+            hand->tags[k] = tag_of(builder, worker->successors + k * column_len);
+            __builtin_prefetch(&builder->slots[sfa_home_slot(hand->tags[k], builder->slot_bits)]);
+        }
     }
-    prefetch_ties(builder, tags);
-    uint32_t *row = sfa->next + (size_t)state * sfa->class_count;
-    for (size_t c = 0; c < sfa->class_count; c++) {
-        row[c] = find_or_add(builder, worker, worker->successors + c * column_len, tags[c]);
-        if (row[c] == NO_STATE)
-            builder->out_of_memory = builder->round_over = true;
+}
+
+static void expand(struct sfa_builder *builder, struct sfa_worker *worker, struct handful *hand)
+{
+    size_t classes = builder->sfa.class_count, column_len = builder->table.column_len;
+    write_successors(builder, worker, hand);
+    prefetch_ties(builder, hand->tags, hand->count * classes);
+    for (size_t i = 0, k = 0; i < hand->count; i++) {
+        uint32_t *row = builder->sfa.next + hand->states[i] * classes;
+        for (size_t c = 0; c < classes; c++, k++) {
+            row[c] =
+                find_or_add(builder, worker, worker->successors + k * column_len, hand->tags[k]);
+            if (row[c] == NO_STATE)
+                builder->out_of_memory = builder->round_over = true;
+        }
     }
 }
 
 /* From the worker's own queue, or the shared one, or else stolen. */
-static bool take(struct sfa_builder *builder, size_t index, uint32_t *state)
+static bool take(struct sfa_builder *builder, size_t index, struct handful *hand)
 {
-    if (queue_pop(&builder->workers[index].queue, state) || queue_pop(&builder->shared, state))
-        return true;
-    for (size_t i = 1; i < builder->width; i++) {
-        if (queue_pop(&builder->workers[(index + i) % builder->width].queue, state))
-            return true;
-    }
-    return false;
+    uint32_t most = builder->hand_states;
+    hand->count = queue_pop(&builder->workers[index].queue, hand->states, most);
+    if (!hand->count)
+        hand->count = queue_pop(&builder->shared, hand->states, most);
+    for (size_t i = 1; !hand->count && i < builder->width; i++)
+        hand->count =
+            queue_pop(&builder->workers[(index + i) % builder->width].queue, hand->states, most);
+    return hand->count > 0;
 }
 
 /* To leave early is always safe: another round follows while any queue holds a state. */
@@ -155,12 +179,12 @@ void sfa_expand_task(void *context, size_t index, unsigned slot)
 {
     struct sfa_builder *builder = context;
     for (unsigned idle = 0; idle < IDLE_YIELDS && !LOAD(&builder->round_over); idle++) {
-        uint32_t state;
-        if (take(builder, index, &state)) {
+        struct handful hand;
+        if (take(builder, index, &hand)) {
             atomic_fetch_add_explicit(&builder->busy, 1, memory_order_relaxed);
             do
-                expand(builder, &builder->workers[index], state);
-            while (!LOAD(&builder->round_over) && take(builder, index, &state));
+                expand(builder, &builder->workers[index], &hand);
+            while (!LOAD(&builder->round_over) && take(builder, index, &hand));
             atomic_fetch_sub_explicit(&builder->busy, 1, memory_order_relaxed);
             idle = 0;
         }

@@ -1,14 +1,33 @@
 #include <immintrin.h>
-#ifndef __clang_analyzer__
-#define XXH_INLINE_ALL /* So that it is compiled for AVX2 too. */
-#endif
-#include <xxhash.h>
 
 #include "core/automata/successors.h"
 
-uint64_t fingerprint_avx2(const uint16_t *mapping, size_t bytes)
+static ALWAYS_INLINE __m256i load_tile(const uint16_t *elements)
 {
-    return XXH3_64bits(mapping, bytes);
+    return _mm256_loadu_si256((const __m256i *)elements);
+}
+
+static ALWAYS_INLINE __m256i keyed_products(__m256i elements, const uint16_t *keys)
+{
+    __m256i words = elements ^ load_tile(keys);
+    return _mm256_mul_epu32(words, _mm256_srli_epi64(words, 32));
+}
+
+uint64_t fingerprint_avx2(const struct narrow_table *table, const uint16_t *mapping)
+{
+    __m256i sum = _mm256_setzero_si256();
+    size_t i = 0, count = table->state_count;
+    for (; i + TILE_STATES <= count; i += TILE_STATES)
+        sum = _mm256_add_epi64(sum, keyed_products(load_tile(mapping + i), table->keys + i));
+    if (i < count) {
+        __m256i places = _mm256_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+        __m256i counted = _mm256_cmpgt_epi16(_mm256_set1_epi16((short)(count - i)), places);
+        sum = _mm256_add_epi64(sum,
+                               keyed_products(load_tile(mapping + i) & counted, table->keys + i));
+    }
+    __m128i half = _mm_add_epi64(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1));
+    return fingerprint_finish((uint64_t)_mm_cvtsi128_si64(half) +
+                              (uint64_t)_mm_extract_epi64(half, 1));
 }
 
 /* Three rounds of this transpose the 8 x 8 elements in each half of the registers. */

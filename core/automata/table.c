@@ -1,12 +1,14 @@
 #include "core/automata/table.h"
 
+#include "core/base/huge.h"
+
 bool table_init(struct table *table, const uint32_t *next, uint32_t state_count,
                 uint32_t class_count, const uint8_t class_of[256], const uint8_t *flags,
                 unsigned flag)
 {
     int32_t width = (int32_t)class_count + 1, low = 0, high = 0;
     table->bytes = table_size_for(state_count, class_count);
-    table->cells = malloc(table->bytes);
+    table->cells = huge_alloc(table->bytes);
     if (!table->cells)
         return false;
     table->row_of = table->cells + (size_t)state_count * width;

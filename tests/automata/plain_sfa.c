@@ -50,8 +50,7 @@ struct plain_sfa plain_sfa_build(const struct dfa *dfa)
             abort();
         const uint16_t *mapping = plain.states[state]->mapping;
         for (size_t c = 0; c < table.class_count; c++) {
-            for (size_t q = 0; q < table.state_count; q++)
-                blank->mapping[q] = table.next[mapping[q] * table.row_len + c];
+            successor_of(&table, mapping, c, blank->mapping);
             plain.next[state * table.class_count + c] = find_or_add(&plain, dfa, &blank);
         }
     }

@@ -9,9 +9,9 @@
 
 #define REPEAT_SECONDS 0.15 /* A short construction is repeated this long, for its best time. */
 
-/* The first ten seeds with an SFA of 10^3 to 2 x 10^5 states, one with a larger DFA, and one with a
- * larger SFA. */
-static const uint64_t speed_seeds[] = {1, 2, 3, 4, 5, 6, 7, 8, 11, 13, 33, 92};
+/* The first ten seeds with an SFA of 10^3 to 2 x 10^5 states. Then one with a larger DFA, and three
+ * with the largest SFAs for the size of their DFAs. */
+static const uint64_t speed_seeds[] = {1, 2, 3, 4, 5, 6, 7, 8, 11, 13, 33, 166, 136, 92};
 
 /* The first with a DFA of 2,000 to 8,000 states whose SFA is built in a second or two. */
 static const uint64_t compression_seeds[] = {40, 108, 251};
@@ -27,13 +27,13 @@ enum gain {
 /* As in the paper, the DFA with `containing` accepts the texts that contain the motif. */
 static struct dfa dfa_of(const char *motif, bool containing)
 {
-    char pattern[MOTIF_SIZE + 2];
+    char pattern[MOTIF_SIZE + 4];
     struct riffle_rule rule = {.pattern = (const uint8_t *)pattern, .flags = RIFFLE_DOTALL};
-    rule.length = (size_t)snprintf(pattern, sizeof pattern, "%s%s", motif, containing ? ".*" : "");
+    rule.length = (size_t)snprintf(pattern, sizeof pattern, containing ? ".*%s.*" : "%s", motif);
     struct regex regex;
     struct riffle_error err;
     struct dfa dfa;
-    if (regex_parse(&rule, &(struct regex_options){0}, &regex, &err) ||
+    if (regex_parse(&rule, &(struct regex_options){.whole = containing}, &regex, &err) ||
         dfa_from_regex(&regex, 0, SIZE_MAX, &dfa))
         die("cannot build the DFA of %s", pattern);
     regex_fini(&regex);
