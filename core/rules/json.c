@@ -166,9 +166,13 @@ static bool take_pattern(struct entry *entry)
 static bool take_bound(struct entry *entry, enum field field, json_int_t least, uint64_t *out)
 {
     const json_t *number = entry->values[field];
-    if (number && (!json_is_integer(number) || json_integer_value(number) < least))
+    double real = json_real_value(number);
+    bool whole_real =
+        json_is_real(number) && real >= 0 && real < 0x1p53 && real == (double)(json_int_t)real;
+    json_int_t value = whole_real ? (json_int_t)real : json_integer_value(number);
+    if (number && (!(whole_real || json_is_integer(number)) || value < least))
         return expected(entry, field, least ? "a whole number from 1" : "a whole number from 0");
-    *out = (uint64_t)json_integer_value(number);
+    *out = (uint64_t)value;
     return true;
 }
 

@@ -30,18 +30,6 @@ struct batch {
     size_t group_count;
 };
 
-static enum riffle_code scan_items(struct run *run, const uint8_t *data, size_t first, size_t count)
-{
-    const size_t *sizes = run->query->options.sizes;
-    enum riffle_code rc = RIFFLE_OK;
-    for (size_t i = first; i < first + count && rc == RIFFLE_OK && !run->out->truncated; i++) {
-        run->item = (uint32_t)i;
-        rc = run_whole(run, data, sizes[i]);
-        data += sizes[i];
-    }
-    return rc;
-}
-
 static void scan_group(void *context, size_t index, unsigned slot)
 {
     struct batch *batch = context;
@@ -53,9 +41,7 @@ static void scan_group(void *context, size_t index, unsigned slot)
         call->query->options.max_matches - (call->width > 1 ? call->result->match_count : 0);
     group->lane = slot;
     group->staged_at = run.out->match_count;
-    if (!call->lanes[slot]->sink.out_of_memory &&
-        scan_items(&run, group->data, group->first_item, group->item_count) != RIFFLE_OK)
-        call->lanes[slot]->sink.out_of_memory = true;
+    run_items(&run, group->data, group->first_item, group->item_count);
     group->match_count = run.out->match_count - group->staged_at;
 }
 
@@ -137,7 +123,8 @@ static enum riffle_code scan_small_items(struct batch *batch)
 static enum riffle_code scan_large_item(struct batch *batch)
 {
     struct run run = run_for_call(batch->call);
-    enum riffle_code rc = scan_items(&run, batch->data, batch->item, 1);
+    run.item = (uint32_t)batch->item;
+    enum riffle_code rc = run_whole(&run, batch->data, batch->sizes[batch->item]);
     step(batch);
     return rc;
 }

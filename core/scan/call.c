@@ -18,16 +18,18 @@ enum {
 enum riffle_code query_init(struct query *query, struct riffle_set *set,
                             const struct riffle_scan_options *options, struct riffle_error *err)
 {
-    *query = (struct query){.set = set};
-    if (options)
-        query->options = *options;
+    static const struct riffle_scan_options defaults;
+    options = options ? options : &defaults;
+    query->set = set;
+    query->options = *options;
+    query->selected_tags = NULL;
     struct riffle_scan_options *own = &query->options;
     own->tags = NULL;
     if (!own->max_matches)
         own->max_matches = RIFFLE_DEFAULT_MAX_MATCHES;
     if ((unsigned)own->report > RIFFLE_REPORT_ANY)
         return error_set(err, RIFFLE_ERR_ARGUMENT, "there is no report mode %d", (int)own->report);
-    if (!options || !options->tag_count)
+    if (!options->tag_count)
         return RIFFLE_OK;
     return tags_select(&set->tags, options->tags, options->tag_count, &query->selected_tags, err);
 }

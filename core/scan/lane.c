@@ -79,16 +79,13 @@ void lanes_return(struct riffle_set *set, struct lane *const *lanes, unsigned co
     }
 }
 
-struct input *lane_begin_input(struct lane *lane)
+struct input *lane_make_input(struct lane *lane)
 {
-    if (LIKELY(lane->input.states)) {
-        input_reset(&lane->input, lane->set);
-    } else if (!input_init(&lane->input, lane->set)) {
-        input_fini(&lane->input, lane->set);
-        lane->sink.out_of_memory = true;
-        return NULL;
-    }
-    return &lane->input;
+    if (input_init(&lane->input, lane->set))
+        return &lane->input;
+    input_fini(&lane->input, lane->set);
+    lane->sink.out_of_memory = true;
+    return NULL;
 }
 
 size_t lanes_bytes(const struct lane *lane)

@@ -44,8 +44,17 @@ static inline bool lanes_have_failed(struct lane *const *lanes, unsigned count)
     return false;
 }
 
+struct input *lane_make_input(struct lane *lane);
+
 /* The lane's input, at offset 0. NULL when out of memory. */
-struct input *lane_begin_input(struct lane *lane);
+static inline struct input *lane_begin_input(struct lane *lane)
+{
+    if (UNLIKELY(!lane->input.states))
+        return lane_make_input(lane);
+    if (lane->set->stateful_count || lane->input.reported_count)
+        input_reset(&lane->input, lane->set);
+    return &lane->input;
+}
 
 /* Both follow `next`. */
 size_t lanes_bytes(const struct lane *lane);

@@ -31,6 +31,13 @@ static inline void advance(const struct run *run, struct lane *lane, size_t inde
         collect_hits(&lane->sink);
 }
 
+static inline void advance_all(const struct run *run, const struct view *view, uint64_t from,
+                               uint64_t to)
+{
+    for (size_t i = 0; i < run->query->set->stage_count; i++)
+        advance(run, run->lanes[0], i, view, from, to);
+}
+
 static bool splits(const struct riffle_set *set, size_t stage)
 {
     return set->stages[stage].matcher->ops->split;
@@ -71,11 +78,6 @@ static void run_task(void *context, size_t index, unsigned slot)
     for (size_t stage = set->stateful_count; stage < set->stage_count; stage++)
         if (!splits(set, stage))
             advance(round->run, lane, stage, round->view, cut[0], cut[1]);
-}
-
-static enum riffle_code give_up(const struct run *run)
-{
-    return run->call ? error_nomem(run->call->err) : RIFFLE_ERR_NOMEM;
 }
 
 enum riffle_code run_check_length(const struct run *run, uint64_t len)
@@ -120,7 +122,7 @@ static uint64_t run_round(const struct run *run, const struct view *view, uint64
                           uint64_t to)
 {
     size_t chunk_size = run->query->options.chunk_size, left = to - from;
-    size_t bytes = run->call ? call_round_bytes(run->call, left) : left;
+    size_t bytes = call_round_bytes(run->call, left);
     if (chunk_size && bytes < left) {
         size_t chunks = MAX(bytes / chunk_size, (size_t)run->width);
         bytes = chunks <= left / chunk_size ? chunks * chunk_size : left;
@@ -128,8 +130,7 @@ static uint64_t run_round(const struct run *run, const struct view *view, uint64
     if (chunk_size ? bytes > chunk_size
                    : run->width > 1 && call_piece_bytes(run->call, bytes) < bytes)
         return run_chunks(run, view, from, from + bytes);
-    for (size_t i = 0; i < run->query->set->stage_count; i++)
-        advance(run, run->lanes[0], i, view, from, from + bytes);
+    advance_all(run, view, from, from + bytes);
     return from + bytes;
 }
 
@@ -138,18 +139,17 @@ enum riffle_code run_range(struct run *run, const struct view *view, uint64_t fr
     for (;;) {
         uint64_t reached = run_round(run, view, from, to), settled = reached;
         if (lanes_have_failed(run->lanes, run->width))
-            return give_up(run);
+            return error_nomem(run->call->err);
         if (!view->last)
             settled = input_settled(run->input, run->query->set, reached);
         else if (reached == view->end)
             settled = UINT64_MAX;
         deliver(run, settled, settled);
         if (reached == to || run_is_over(run)) {
-            if (run->call)
-                run->call->done += reached - from;
+            run->call->done += reached - from;
             return RIFFLE_OK;
         }
-        enum riffle_code rc = run->call ? call_progress(run->call, reached - from) : RIFFLE_OK;
+        enum riffle_code rc = call_progress(run->call, reached - from);
         if (rc != RIFFLE_OK)
             return rc;
         from = reached;
@@ -160,10 +160,34 @@ enum riffle_code run_whole(struct run *run, const uint8_t *data, size_t len)
 {
     run->input = lane_begin_input(run->lanes[0]);
     if (!run->input)
-        return give_up(run);
+        return error_nomem(run->call->err);
     run->key_base = 0;
     collect_begin(run);
     return run_range(run, &(struct view){.data = data, .end = len, .last = true}, 0, len);
+}
+
+void run_items(struct run *run, const uint8_t *data, size_t first, size_t count)
+{
+    const struct riffle_scan_options *options = &run->query->options;
+    struct lane *lane = run->lanes[0];
+    run->input = &lane->input;
+    collect_begin(run);
+    for (size_t i = first; i < first + count; data += options->sizes[i++]) {
+        if (lane->sink.out_of_memory || run->out->truncated || !lane_begin_input(lane))
+            return;
+        const struct view view = {.data = data, .end = options->sizes[i], .last = true};
+        if (LIKELY(!options->chunk_size) || !view.end)
+            advance_all(run, &view, 0, view.end);
+        else
+            for (uint64_t at = 0; at < view.end && !lane->sink.out_of_memory;)
+                at = run_chunks(run, &view, at, view.end);
+        /* Most items have no match, and leave the collector as it was. */
+        if (lane->keys.count || lane->firsts.count) {
+            run->item = (uint32_t)i;
+            deliver(run, UINT64_MAX, UINT64_MAX);
+            collect_begin(run);
+        }
+    }
 }
 
 void run_retire(const struct run *run, const struct view *view, uint64_t keep)

@@ -9,7 +9,7 @@
 
 struct run {
     const struct query *query;
-    struct call *call; /* NULL off the calling thread, where there is no progress to tell. */
+    struct call *call; /* NULL for run_items(), which may be off the calling thread. */
     struct lane *const *lanes;
     unsigned width;
     struct input *input;
@@ -40,6 +40,9 @@ RIFFLE_MUST_USE enum riffle_code run_range(struct run *run, const struct view *v
 
 /* Scans a whole input. Of the run, `input`, `key_base` and `wanted` need not be set. */
 RIFFLE_MUST_USE enum riffle_code run_whole(struct run *run, const uint8_t *data, size_t len);
+
+/* Scans consecutive items of the query's batch, each small enough for one round, on one lane. */
+void run_items(struct run *run, const uint8_t *data, size_t first, size_t count);
 
 /* Tells the matchers that the bytes before `keep` leave the view. */
 void run_retire(const struct run *run, const struct view *view, uint64_t keep);

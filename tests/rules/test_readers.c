@@ -45,7 +45,7 @@ static const struct good_case {
            "\"id\":\"é\",\"flags\":[\"i\",\"H\"]},{\"id\":\"h\",\"hex\":\"4D5a ff\"}]}"),
      "1=\"a.b\";é=\"a+\\x00\"iH;h=\"MZ\\xff\";"},
     {"extras.json",
-     BYTES(RULE("\"regex\":\"a+\",\"flags\":\"is\",\"tags\":[\"x\",\"y\"],\"max_offset\":9,"
+     BYTES(RULE("\"regex\":\"a+\",\"flags\":\"is\",\"tags\":[\"x\",\"y\"],\"max_offset\":9.0,"
                 "\"metadata\":{\"k\": [1]},\"description\":\"é\"")),
      "a=/a+/is{0,9,0}#x#y{\"k\":[1]};"},
 };
