@@ -66,8 +66,9 @@ static const struct flag *find_letter(const struct command *command, char letter
 /* Reads the flag at argv[*at], and its value. */
 static bool parse_flag(struct args *args, int argc, char **argv, int *at)
 {
-    const char *word = argv[*at], *value = NULL;
-    const struct flag *flag = word[2] ? NULL : find_letter(args->command, word[1]);
+    /* A number may touch its letter, as in -j4. Anything else is taken for a misspelt name. */
+    const char *word = argv[*at], *value = ascii_is_digit(word[2]) ? word + 2 : NULL;
+    const struct flag *flag = word[2] && !value ? NULL : find_letter(args->command, word[1]);
     if (!flag) {
         flag = find_long(args, word);
         value = strchr(word, '=');

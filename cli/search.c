@@ -16,6 +16,7 @@
 #define FIRST_PIECE_BYTES ((size_t)4 << 10)
 #define FILE_PIECE_BYTES ((size_t)1 << 20)
 #define PIPE_PIECE_BYTES ((size_t)64 << 10)
+#define MOST_SETBACKS 5 /* Pieces are single bytes by then. */
 #define CALL_MATCHES ((size_t)RIFFLE_DEFAULT_MAX_MATCHES)
 
 /* How far back the start of a streamed match is sought. */
@@ -39,17 +40,13 @@ void search_fini(struct search *search)
     output_fini(&search->output);
 }
 
-/* Prints the current findings but for the first `skip`. */
-static enum riffle_code report(struct search *search, size_t skip, struct riffle_error *err)
+static enum riffle_code report(struct search *search, struct riffle_error *err)
 {
     const struct finding_list *found = &search->findings.found;
     search->undecided |= search->findings.undecided.count > 0;
+    search->matched |= found->count > 0;
     output_undecided(&search->output, &search->source, &search->findings.undecided);
-    if (found->count == skip)
-        return RIFFLE_OK;
-    search->reported += found->count - skip;
-    return output_found(&search->output, &search->source, found->items + skip, found->count - skip,
-                        err);
+    return output_found(&search->output, &search->source, found->items, found->count, err);
 }
 
 /* Leaves *done false when it takes a stream. */
@@ -81,7 +78,7 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
     *done = !retry;
     if (passed && source_rewind(source, err))
         return err->code;
-    return retry ? RIFFLE_OK : report(search, 0, err);
+    return retry ? RIFFLE_OK : report(search, err);
 }
 
 /* Copies starts from a second scan, which began at offset `from`. Both lists have one order. */
@@ -128,20 +125,17 @@ static enum riffle_code find_starts(struct search *search, struct riffle_error *
     return RIFFLE_OK;
 }
 
-/* Feeds a piece, or with NULL the end. `seen` counts this stream's findings: those that an earlier
- * try has printed are passed over. */
-static enum riffle_code feed(struct search *search, const struct payload *piece, uint64_t *seen,
+/* Feeds a piece, or with NULL the end. */
+static enum riffle_code feed(struct search *search, const struct payload *piece, bool print,
                              struct riffle_error *err)
 {
     struct findings *findings = &search->findings;
     enum riffle_code rc = search->scanner->ops->feed(search->scanner, piece, findings, err);
-    if (rc || findings->truncated)
+    if (rc || findings->truncated || !print)
         return rc;
-    size_t skip = (size_t)MIN(search->reported - *seen, findings->found.count);
-    *seen += findings->found.count;
-    if (skip < findings->found.count && output_shows_text(&search->output))
+    if (findings->found.count && output_shows_text(&search->output))
         rc = find_starts(search, err);
-    return rc ? rc : report(search, skip, err);
+    return rc ? rc : report(search, err);
 }
 
 /* Reads the next piece. One that is empty before the end keeps the daemon's connection open. */
@@ -157,28 +151,51 @@ static enum riffle_code await_piece(struct source *source, uint64_t fed, size_t 
     return RIFFLE_OK;
 }
 
-/* Stops early, with findings.truncated set, when a piece has too many matches. */
-static enum riffle_code scan_in_pieces(struct search *search, size_t largest,
+/* The offsets at which earlier tries met too many matches. Everything before the last of them has
+ * been printed. Each one makes the pieces after it smaller. */
+struct setbacks {
+    uint64_t at[MOST_SETBACKS + 1];
+    size_t count;
+};
+
+/* A new try repeats the cuts of the one before, so that the same matches precede its setback. */
+static size_t limit_piece(const struct source *source, const struct setbacks *setbacks,
+                          uint64_t fed, size_t size)
+{
+    size_t largest = source->rewinds ? FILE_PIECE_BYTES : PIPE_PIECE_BYTES, i = 0;
+    for (; i < setbacks->count && setbacks->at[i] <= fed; i++)
+        largest = MAX(largest / 16, (size_t)1);
+    if (i < setbacks->count)
+        largest = (size_t)MIN(largest, setbacks->at[i] - fed);
+    return MIN(size, largest);
+}
+
+/* Stops early, with findings.truncated set and a setback added, when a piece has too many matches.
+ */
+static enum riffle_code scan_in_pieces(struct search *search, struct setbacks *setbacks,
                                        struct riffle_error *err)
 {
     struct source *source = &search->source;
     struct query query = search->query;
-    query.max_matches = source->rewinds && largest > PIPE_PIECE_BYTES ? CALL_MATCHES : INT32_MAX;
+    query.max_matches = source->rewinds && !setbacks->count ? CALL_MATCHES : INT32_MAX;
     enum riffle_code rc = search->scanner->ops->open(search->scanner, &query, err);
-    size_t size = MIN(FIRST_PIECE_BYTES, largest);
-    for (uint64_t fed = 0, seen = 0; !rc;) {
+    uint64_t fed = 0, printed = setbacks->count ? setbacks->at[setbacks->count - 1] : 0;
+    for (size_t size = FIRST_PIECE_BYTES; !rc;) {
         struct payload piece = {0};
+        size = limit_piece(source, setbacks, fed, size);
         if (await_piece(source, fed, size, &piece, err))
             return err->code;
         bool last = !piece.len && source->ended;
-        rc = feed(search, last ? NULL : &piece, &seen, err);
+        rc = feed(search, last ? NULL : &piece, fed >= printed, err);
+        if (search->findings.truncated)
+            setbacks->at[setbacks->count++] = MAX(fed, printed);
         if (last || search->findings.truncated || ferror(stdout) ||
-            (query.report == RIFFLE_REPORT_ANY && search->reported))
+            (query.report == RIFFLE_REPORT_ANY && search->matched))
             break;
         fed += piece.len;
         size_t matches = query.count ? 0 : search->findings.found.count;
         if (matches < CALL_MATCHES / 8)
-            size = MIN(2 * size, largest);
+            size *= 2;
         else if (matches > CALL_MATCHES / 2)
             size = (size + 1) / 2;
         progress_show(source->name, search->done_bytes + fed, search->total_bytes);
@@ -186,15 +203,15 @@ static enum riffle_code scan_in_pieces(struct search *search, size_t largest,
     return rc;
 }
 
-/* When matches suddenly grow too dense, the stream starts again with smaller pieces. */
+/* When matches suddenly grow too dense, the stream starts again. */
 static enum riffle_code scan_as_stream(struct search *search, struct riffle_error *err)
 {
     struct source *source = &search->source;
-    for (size_t largest = source->rewinds ? FILE_PIECE_BYTES : PIPE_PIECE_BYTES;; largest /= 16) {
-        enum riffle_code rc = scan_in_pieces(search, largest, err);
+    for (struct setbacks setbacks = {0};;) {
+        enum riffle_code rc = scan_in_pieces(search, &setbacks, err);
         if (rc || !search->findings.truncated)
             return rc;
-        if (largest < 16 || (source->base && !source->rewinds))
+        if (setbacks.count > MOST_SETBACKS || (source->base && !source->rewinds))
             return error_set(err, RIFFLE_ERR_TOO_LARGE,
                              "stopped: the matches are denser than the daemon's limit allows; use "
                              "--count, --report first or --rules");
@@ -207,8 +224,7 @@ enum status search_input(struct search *search, const char *name, int fd)
 {
     struct source *source = &search->source;
     source_begin(source, name, fd);
-    search->reported = 0;
-    search->undecided = false;
+    search->matched = search->undecided = false;
 
     struct riffle_error err;
     bool done = false;
@@ -223,10 +239,10 @@ enum status search_input(struct search *search, const char *name, int fd)
         return complain_of(&err);
 
     search->inputs++;
-    search->matching_inputs += search->reported > 0;
+    search->matching_inputs += search->matched;
     search->done_bytes += MAX(source->size, source->end);
     progress_show(name, search->done_bytes, search->total_bytes);
     if (rc || search->undecided)
         return STATUS_TROUBLE;
-    return search->reported ? STATUS_MATCHED : STATUS_CLEAN;
+    return search->matched ? STATUS_MATCHED : STATUS_CLEAN;
 }

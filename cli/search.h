@@ -12,8 +12,7 @@ struct search {
 
     struct source source;
     struct findings findings, starts;
-    uint64_t reported; /* Findings of the current input so far. */
-    bool undecided;
+    bool matched, undecided; /* In the current input. */
 };
 
 /* Call it once `scanner`, `query` and `output` are set. False when out of memory. */

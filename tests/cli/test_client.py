@@ -39,6 +39,15 @@ def test_the_daemon_gives_the_same_output_as_local_rules(cli, riffled, words, ki
         assert outcome.out.splitlines() == expected.out.splitlines()
 
 
+def test_a_stream_that_starts_again_loses_and_repeats_nothing(cli, riffled):
+    Path("r.pat").write_text("1:/a\\b/\n2:/a/\n3:/a(?= a)/\n")
+    daemon = riffled(rules={"default": "r.pat"}, options={"limits.max_matches": 50})
+    Path("bursts").write_text("".join(("a" + " " * gap) * 60 for gap in [4095, 255, 15, 1]))
+    expected = cli("scan", "--rules", "r.pat", "--json", "bursts").ends
+    assert len(expected) == 2 * 240 + 59
+    assert sorted(cli("scan", "-c", daemon.address, "--json", "bursts").ends) == sorted(expected)
+
+
 def test_a_pipe_too_dense_for_the_daemon_is_an_error(cli, riffled, words):
     daemon = riffled(rules={"default": words}, options={"limits.max_matches": 10})
     outcome = cli("scan", "-c", daemon.address, "--json", stdin=b"." * 17 * 2**20 + b"his" * 100)

@@ -37,7 +37,7 @@ def test_json_has_a_line_for_each_match(cli):
             1,
             f'-:1:51: rule 3 "his": ...{"x" * 40}his{"y" * 40}...\n',
         ),
-        (("-i",), b"HIS", 1, '-:1:1: rule 3 "HIS": HIS\n'),
+        (("-i", "-j1"), b"HIS", 1, '-:1:1: rule 3 "HIS": HIS\n'),
         (("--quiet",), b"his", 1, ""),
         (("--count",), b"his his", 1, "-: rule 3: 2\n"),
         (("--count", "--json"), b"his his", 1, '{"file":"-","rule":"3","count":2}\n'),
