@@ -47,6 +47,19 @@ static enum riffle_code read_heading(struct reader *reader, const char *line)
     return rc;
 }
 
+/* Text copied from a web page has no-break spaces. Those within a value are kept. */
+static void break_spaces(char *line)
+{
+    static const char space[] = "\xc2\xa0";
+    for (char *at = line; (at = strstr(at, space)); at += 2) {
+        const char *equals = memchr(line, '=', (size_t)(at - line));
+        bool within =
+            equals && equals + strspn(equals, "= \t") < at && at[strspn(at, " \t\xc2\xa0")];
+        if (!within)
+            memset(at, ' ', 2);
+    }
+}
+
 static enum riffle_code copy_line(struct reader *reader, char *out, size_t size)
 {
     const struct text_line *line = &reader->line;
@@ -65,6 +78,9 @@ static enum riffle_code copy_line(struct reader *reader, char *out, size_t size)
         return rc;
     memcpy(out, line->bytes + indent, line->len - indent);
     out[line->len - indent] = '\0';
+    break_spaces(out);
+    indent = strspn(out, " \t");
+    memmove(out, out + indent, strlen(out + indent) + 1);
     return out[0] == '[' ? read_heading(reader, out) : RIFFLE_OK;
 }
 

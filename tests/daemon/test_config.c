@@ -22,6 +22,8 @@ static enum riffle_code read_text(struct config *config, const void *text, size_
 }
 
 static const char *const spellings[] = {
+    "[limits]\nmax_payload\u00a0=\u00a02M\n\u00a0idle_timeout=90\u00a0\n[set\u00a0a]\npath=my "
+    "rules\npath=/b",
     "[limits]\nmax_payload = 2M\nidle_timeout = 90s\n[set a]\npath = my rules\npath = /b\n",
     "\xef\xbb\xbf[limits]\r\nmax_payload=2 MiB\r\nidle_timeout=90\r\n[set a]\r\npath=my rules\r\n"
     "path=/b",
@@ -53,9 +55,9 @@ END_TEST
 START_TEST(utf16)
 {
     uint8_t wide[256] = {0xff, 0xfe};
-    size_t len = strlen(spellings[0]);
+    size_t len = strlen(spellings[1]);
     for (size_t i = 0; i < len; i++)
-        wide[2 + 2 * i] = (uint8_t)spellings[0][i];
+        wide[2 + 2 * i] = (uint8_t)spellings[1][i];
     expect_sample(wide, 2 + 2 * len);
 }
 END_TEST
