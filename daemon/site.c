@@ -74,7 +74,8 @@ static void check(struct connection *connection, uint64_t now)
 static void sweep(evutil_socket_t fd, short events, void *context)
 {
     struct site *site = context;
-    uint64_t now = site->swept_at = clock_now();
+    uint64_t now = clock_now();
+    site->swept_at = now;
     struct connection *connection;
     LIST_FOREACH(connection, &site->connections, link)
     check(connection, now);
