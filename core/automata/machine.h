@@ -15,8 +15,9 @@ enum machine_trait {
 struct machine {
     struct dfa dfa; /* Its `next` is NULL: the table replaces it. */
     struct table table;
-    uint8_t *traits;    /* By state. */
-    unsigned any_trait; /* Their union. */
+    uint8_t *traits;     /* By state. */
+    unsigned any_trait;  /* Their union. */
+    uint32_t *sole_rule; /* By state: its rule, if its only report is one WHEN_NOW. */
 };
 
 /* Takes the DFA when it succeeds. False when out of memory. */

@@ -2,6 +2,10 @@
 
 #include "core/base/huge.h"
 
+enum {
+    PREFETCH_BYTES = 256
+};
+
 bool table_init(struct table *table, const uint32_t *next, uint32_t state_count,
                 uint32_t class_count, const uint8_t class_of[256], const uint8_t *flags,
                 unsigned flag)
@@ -37,55 +41,76 @@ void table_fini(struct table *table)
     table->cells = NULL;
 }
 
-/* Returns the OR of the new rows. */
-static ALWAYS_INLINE ptrdiff_t step_lanes(const struct table *table, const struct lanes *lanes,
-                                          ptrdiff_t row[LANES], size_t at)
+/* The next bytes of every lane. At fixed distances they need no register each, which leaves the
+ * registers to the rows. */
+struct block {
+    uint8_t bytes[LANES][TABLE_BLOCK];
+};
+
+static ALWAYS_INLINE void fill_block(struct block *block, const struct lanes *lanes, size_t from,
+                                     size_t len)
 {
-    ptrdiff_t seen = 0;
-#pragma GCC unroll 8
     for (int k = 0; k < LANES; k++) {
-        row[k] = table->column[lanes->text[k][at]][row[k]];
-        seen |= row[k];
+        __builtin_prefetch(lanes->text[k] + from + PREFETCH_BYTES);
+        if (LIKELY(len == TABLE_BLOCK))
+            memcpy(block->bytes[k], lanes->text[k] + from, TABLE_BLOCK);
+        else
+            memcpy(block->bytes[k], lanes->text[k] + from, len);
     }
-    return seen;
 }
 
-bool table_walk(const struct table *table, struct lanes *lanes, size_t from, size_t to)
+static ALWAYS_INLINE ptrdiff_t step(const struct table *table, ptrdiff_t row, uint8_t byte)
 {
+    row = table->column[byte][row];
+    /* Left alone, GCC keeps a 32-bit copy of each row too, and runs out of registers. */
+    __asm__("" : "+r"(row));
+    return row;
+}
+
+static __attribute__((noinline)) bool walk_block(const struct table *table, struct lanes *lanes,
+                                                 size_t from, size_t len)
+{
+    struct block block;
     ptrdiff_t row[LANES], seen = 0;
-#pragma GCC unroll 8
+    fill_block(&block, lanes, from, len);
     for (int k = 0; k < LANES; k++)
         row[k] = lanes->row[k];
-    for (size_t at = from; at < to; at++)
-        seen |= step_lanes(table, lanes, row, at);
+    for (size_t at = 0; at < len; at++) {
 #pragma GCC unroll 8
+        for (int k = 0; k < LANES; k++) {
+            row[k] = step(table, row[k], block.bytes[k][at]);
+            seen |= row[k];
+            __asm__("" : "+r"(seen)); /* Or it saves the ORs up, likewise. */
+        }
+    }
     for (int k = 0; k < LANES; k++)
         lanes->row[k] = (int32_t)row[k];
     return seen < 0;
 }
 
-size_t table_trace(const struct table *table, struct lanes *lanes, size_t *from, size_t to,
-                   struct table_event events[TABLE_EVENTS])
+bool table_walk(const struct table *table, struct lanes *lanes, size_t from, size_t to)
 {
+    bool flagged = false;
+    for (; from < to; from += TABLE_BLOCK)
+        flagged |= walk_block(table, lanes, from, MIN(to - from, (size_t)TABLE_BLOCK));
+    return flagged;
+}
+
+void table_trace(const struct table *table, struct lanes *lanes, size_t from, size_t len,
+                 int32_t trail[LANES][TABLE_BLOCK])
+{
+    struct block block;
     ptrdiff_t row[LANES];
-    size_t at = *from, count = 0;
-#pragma GCC unroll 8
+    fill_block(&block, lanes, from, len);
     for (int k = 0; k < LANES; k++)
         row[k] = lanes->row[k];
-    while (at < to) {
-        if (LIKELY(step_lanes(table, lanes, row, at++) >= 0))
-            continue;
+    for (size_t at = 0; at < len; at++) {
 #pragma GCC unroll 8
         for (int k = 0; k < LANES; k++) {
-            events[count] = (struct table_event){lanes->text[k] + at, (int32_t)row[k]};
-            count += row[k] < 0;
+            row[k] = step(table, row[k], block.bytes[k][at]);
+            trail[k][at] = (int32_t)row[k];
         }
-        if (count > TABLE_EVENTS - LANES)
-            break;
     }
-#pragma GCC unroll 8
     for (int k = 0; k < LANES; k++)
-        lanes->row[k] = (int32_t)row[k];
-    *from = at;
-    return count;
+        lanes->row[k] = trail[k][len - 1];
 }

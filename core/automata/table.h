@@ -10,7 +10,7 @@
 
 enum {
     LANES = 8,
-    TABLE_EVENTS = 512,
+    TABLE_BLOCK = 64,
 };
 
 struct table {
@@ -46,13 +46,7 @@ struct lanes {
 /* Steps each lane over text[from, to). Returns whether any of them reached a flagged state. */
 bool table_walk(const struct table *table, struct lanes *lanes, size_t from, size_t to);
 
-struct table_event {
-    const uint8_t *after; /* Just past the byte that led to the row. */
-    int32_t row;
-};
-
-/* The same, noting each flagged state. Stops early when `events` is nearly full. Moves *from on,
- * and returns the number of events. */
-size_t table_trace(const struct table *table, struct lanes *lanes, size_t *from, size_t to,
-                   struct table_event events[TABLE_EVENTS]);
+/* Steps each lane over 1 to TABLE_BLOCK bytes, keeping the row that each byte led to. */
+void table_trace(const struct table *table, struct lanes *lanes, size_t from, size_t len,
+                 int32_t trail[LANES][TABLE_BLOCK]);
 #endif

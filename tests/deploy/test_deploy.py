@@ -167,7 +167,7 @@ def test_a_restart_loses_no_request(proxy, announced):
         if announced:
             assert proxy.command(f"set server http/{name} state drain") == ""
         replica.daemon.signal(signal.SIGTERM)
-        wait_until(lambda: proxy.states(name) == {"DOWN"})
+        wait_until(lambda: stream.feed("").clean and proxy.states(name) == {"DOWN"})
         assert who(stream.feed("dle").matches) == name
         stream.close()
         assert replica.daemon.process.wait(PATIENCE_S) == 0
