@@ -17,6 +17,11 @@
 #define COST_SURPRISE 25.0  /* A candidate where the kernel expects none. */
 #define RULE_LIKE_SHARE 0.4 /* Of the input, that is drawn from the rules' own alphabet. */
 
+enum {
+    TABLE_CACHED_BITS = 15, /* A gram table of 2^15 bytes fits the first-level cache. */
+    TABLE_MAX_BITS = 21
+};
+
 /* A byte, for a shuffle filter of this shape. */
 static inline double cost_of_shuffles(enum isa isa, unsigned taps, unsigned wide_taps)
 {
@@ -28,8 +33,8 @@ static inline double cost_of_shuffles(enum isa isa, unsigned taps, unsigned wide
 /* A probe, for a gram table of 2^bits bytes. */
 static inline double cost_of_probe(unsigned bits)
 {
-    static const double beyond_cache[] = {0.25, 0.5, 0.7, 1.1, 2.2, 3.2};
-    return COST_PROBE + (bits <= 15 ? 0.01 * bits - 0.15 : beyond_cache[bits - 16]);
+    static const double beyond_cache[] = {0, 0.25, 0.5, 0.7, 1.1, 2.2, 3.2};
+    return COST_PROBE + beyond_cache[MAX(bits, TABLE_CACHED_BITS) - TABLE_CACHED_BITS];
 }
 
 static inline double cost_of_candidate(unsigned stride)

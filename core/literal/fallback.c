@@ -101,7 +101,7 @@ static void pass_on(struct sink *sink)
 bool literal_fallback_scan(const struct group *group, const struct range *range, uint64_t first,
                            uint64_t end)
 {
-    uint64_t from = MAX(first, range->from), to = MIN(end + group->max_tail, range->to);
+    uint64_t from = MAX(first, range->from), to = MIN(end + group->traits.max_tail, range->to);
     if (from >= to)
         return true;
     const struct matcher *automaton = automaton_of(group);

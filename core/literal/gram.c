@@ -1,5 +1,6 @@
-/* Builds a gram filter: shares the lanes among the groups, fills a generous table, and then halves
- * it for as long as the cache gains more than the extra candidates cost. */
+/* Builds a gram filter: shares the lanes among the groups, fills a generous bitmap for each lane,
+ * halves them for as long as the cache gains more than the extra candidates cost, and turns them
+ * into one table of bytes. */
 #include "core/literal/filter.h"
 
 #include "core/base/pool.h"
@@ -7,188 +8,192 @@
 
 enum {
     TABLE_MIN_BITS = 10,
-    TABLE_MAX_BITS = 21,
-    SAMPLE_SLOTS = 8192
+    SAMPLE_WORDS = 256,
+    LOOK_AHEAD = 12 /* Entries whose text is being fetched. */
 };
 
 const unsigned gram_strides[GRAM_STRIDES] = {16, 12, 8, 6, 4, 3, 2, 1};
 
-/* One group's lanes, from its own downwards. */
-struct chain {
+struct lane {
     const struct group *group;
-    unsigned count, top;
-    unsigned distances[LANES];
-    uint8_t *table; /* Its own while it is filled, with a set bit for each gram. */
+    unsigned distance;
+    bool own; /* The group's own lane, which follows those of its links. */
+    uint64_t *bits;
 };
 
 struct builder {
     struct gram_filter *filter;
     const struct gram_shape *shape;
-    struct chain chains[GROUPS_MAX];
-    size_t count;
-    unsigned bits;
+    struct lane lanes[LANES];
+    unsigned lane_count, table_bits;
 };
 
-/* Gives each spare lane to the group that it helps most. */
-static void share_lanes(struct builder *builder)
+/* Gives each spare lane, as a link, to the group that it helps most. */
+static void share_links(const struct builder *builder, const struct group *groups, size_t count,
+                        unsigned *links)
 {
     const struct gram_shape *shape = builder->shape;
-    unsigned bits = MAX(builder->bits - 2, 15);
-    for (size_t links = 0; links < MIN(LANES - builder->count, (size_t)LINKS_MAX); links++) {
-        struct chain *best = NULL;
+    unsigned bits = MAX(builder->table_bits - 2, TABLE_CACHED_BITS);
+    for (size_t given = 0; given < MIN(LANES - count, (size_t)LINKS_MAX); given++) {
+        size_t best = count;
         double best_gain = COST_LINK / cost_of_candidate(shape->stride) / 8;
-        for (struct chain *c = builder->chains; c < builder->chains + builder->count; c++) {
-            double gain = chance_of_passing(shape, c->group->count, c->count - 1, bits) -
-                          chance_of_passing(shape, c->group->count, c->count, bits);
-            if (c->count <= room_for_links(shape, c->group->window) && gain > best_gain) {
-                best = c;
+        for (size_t g = 0; g < count; g++) {
+            double gain = chance_of_passing(shape, groups[g].count, links[g], bits) -
+                          chance_of_passing(shape, groups[g].count, links[g] + 1, bits);
+            if (links[g] < room_for_links(shape, groups[g].window) && gain > best_gain) {
+                best = g;
                 best_gain = gain;
             }
         }
-        if (!best)
+        if (best == count)
             return;
-        best->count++;
+        links[best]++;
     }
 }
 
-/* Spreads a chain's grams, since those that overlap tell little that is new. */
-static void add_links(struct gram_filter *filter, const struct gram_shape *shape,
-                      struct chain *chain)
+/* Spreads a group's grams, since those that overlap tell little that is new. */
+static void add_lanes(struct builder *builder, struct group *group, unsigned links)
 {
-    unsigned links = chain->count - 1, apart = (filter->len + filter->stride - 1) / filter->stride;
-    unsigned span = MIN(room_for_links(shape, chain->group->window), links * apart);
-    for (unsigned i = 1; i <= links; i++) {
-        chain->distances[i] = span * i / links;
-        filter->links[filter->link_count++] = (struct gram_link){
-            (uint16_t)chain->distances[i], (uint16_t)(1U << i), (uint8_t)(1U << chain->top)};
+    struct gram_filter *filter = builder->filter;
+    unsigned apart = (filter->len + filter->stride - 1) / filter->stride;
+    unsigned span = MIN(room_for_links(builder->shape, group->window), links * apart);
+    group->lanes = (uint8_t)(1U << (builder->lane_count + links));
+    for (unsigned i = links; i > 0; i--) {
+        unsigned distance = span * i / links;
+        builder->lanes[builder->lane_count++] = (struct lane){group, distance, .own = false};
+        filter->links[filter->link_count++] =
+            (struct gram_link){(uint16_t)distance, (uint16_t)(1U << i), group->lanes};
     }
+    builder->lanes[builder->lane_count++] = (struct lane){group, .own = true};
+    filter->lanes |= group->lanes;
     filter->reach = MAX(filter->reach, span);
 }
 
-static void fill_chain(void *context, size_t index, unsigned slot)
+static size_t lane_words(const struct builder *builder)
 {
-    struct builder *builder = context;
-    struct chain *chain = &builder->chains[index];
+    return (size_t)1 << (builder->table_bits - 6);
+}
+
+static void fill_lane(void *context, size_t index, unsigned slot)
+{
+    const struct builder *builder = context;
+    const struct lane *lane = &builder->lanes[builder->lane_count - 1 - index];
     const struct gram_filter filter = *builder->filter;
-    const struct group *group = chain->group;
-    uint8_t *table = chain->table = calloc((size_t)1 << builder->bits, 1);
-    for (size_t i = 0; table && i < group->count; i++) {
-        const uint8_t *last_gram = entry_anchor(group, &group->entries[i]) + 1 - filter.len;
-        for (unsigned link = 0; link < chain->count; link++) {
-            const uint8_t *gram = last_gram - chain->distances[link] * filter.stride;
-            uint8_t lane = (uint8_t)(1U << (chain->top - link));
-            for (unsigned phase = 0; phase < filter.stride; phase++)
-                table[gram_slot(&filter.hash, gram - phase)] |= lane;
+    const struct group *group = lane->group;
+    size_t back = filter.len - 1 + lane->distance * filter.stride;
+    for (size_t i = 0; i < group->count; i++) {
+        if (i + LOOK_AHEAD < group->count)
+            __builtin_prefetch(entry_anchor(group, &group->entries[i + LOOK_AHEAD]) - back);
+        const uint8_t *gram = entry_anchor(group, &group->entries[i]) - back;
+        for (unsigned phase = 0; phase < filter.stride; phase++) {
+            size_t at = gram_slot(&filter.hash, gram - phase);
+            lane->bits[at / 64] |= UINT64_C(1) << at % 64;
         }
     }
 }
 
-/* The cycles for each probe, were the table halved so many times. Collisions alone count here. */
-static double cost_when_halved(const struct builder *builder, const uint8_t *table, unsigned times)
+/* A slot is the top bits of a hash, so a bitmap is halved by joining neighbours. */
+static uint64_t halve_word(uint64_t word)
 {
-    size_t slots = MIN((size_t)1 << (builder->bits - times), (size_t)SAMPLE_SLOTS >> times);
-    uint32_t filled[LANES] = {0};
-    for (size_t first = 0; first < slots; first += 8) {
-        uint64_t eight = 0;
-        for (size_t i = 0; i < (size_t)8 << times; i++)
-            eight |= (uint64_t)table[(first << times) + i] << 8 * (i >> times);
-        for (unsigned lane = 0; lane < LANES; lane++)
-            filled[lane] += (eight >> lane & WORD_ONES) * WORD_ONES >> 56;
-    }
-    double passing = 0;
-    for (const struct chain *c = builder->chains; c < builder->chains + builder->count; c++) {
-        double chance = 1;
-        for (unsigned link = 0; link < c->count; link++)
-            chance *= (double)filled[c->top - link] / (double)slots;
-        passing += chance;
-    }
-    return cost_of_probe(builder->bits - times) +
-           1.5 * passing * cost_of_candidate(builder->shape->stride);
+    word = (word | word >> 1) & WORD_ONES * 0x55;
+    word = (word | word >> 1) & WORD_ONES * 0x33;
+    word = (word | word >> 2) & WORD_ONES * 0x0f;
+    word = (word | word >> 4) & UINT64_C(0x00ff00ff00ff00ff);
+    word = (word | word >> 8) & UINT64_C(0x0000ffff0000ffff);
+    return (uint32_t)(word | word >> 16);
 }
 
-/* A slot is the top bits of a hash, so a table is halved by joining neighbours. */
-static void shrink(struct builder *builder, uint8_t *table)
+/* The cycles for each probe, with the table as it is or halved. Collisions alone count here. */
+static double cost_of_table(const struct builder *builder, bool halved)
 {
-    while (builder->bits > 15 &&
-           cost_when_halved(builder, table, 1) < cost_when_halved(builder, table, 0)) {
-        builder->bits--;
-        for (size_t i = 0, size = (size_t)1 << builder->bits; i < size; i++)
-            table[i] = table[2 * i] | table[2 * i + 1];
+    double passing = 0, chain = 1;
+    for (const struct lane *l = builder->lanes; l < builder->lanes + builder->lane_count; l++) {
+        unsigned filled = 0;
+        for (size_t i = 0; i < SAMPLE_WORDS; i++)
+            filled += (unsigned)__builtin_popcountll(halved ? halve_word(l->bits[i]) : l->bits[i]);
+        chain *= filled / (SAMPLE_WORDS * (halved ? 32.0 : 64.0));
+        if (l->own) {
+            passing += chain;
+            chain = 1;
+        }
+    }
+    return cost_of_probe(builder->table_bits - halved) +
+           2 * passing * cost_of_candidate(builder->shape->stride);
+}
+
+static void shrink(struct builder *builder)
+{
+    while (builder->table_bits > TABLE_CACHED_BITS &&
+           cost_of_table(builder, true) < cost_of_table(builder, false)) {
+        builder->table_bits--;
+        for (struct lane *l = builder->lanes; l < builder->lanes + builder->lane_count; l++)
+            for (size_t i = 0, words = lane_words(builder); i < words; i++)
+                l->bits[i] = halve_word(l->bits[2 * i]) | halve_word(l->bits[2 * i + 1]) << 32;
     }
 }
 
-static bool join_chains(struct builder *builder)
+static bool make_table(const struct builder *builder)
 {
-    uint8_t *joined = builder->chains[0].table;
-    size_t size = (size_t)1 << builder->bits;
-    for (size_t c = 0; c < builder->count; c++) {
-        const uint8_t *own = builder->chains[c].table;
-        if (!own)
-            return false;
-        for (size_t i = 0; c > 0 && i < size; i++)
-            joined[i] |= own[i];
-    }
-    shrink(builder, joined);
-    size = (size_t)1 << builder->bits;
+    size_t size = (size_t)1 << builder->table_bits;
     uint8_t *table = builder->filter->table = malloc(size);
-    for (size_t i = 0; table && i < size; i++)
-        table[i] = (uint8_t)~joined[i];
-    builder->filter->hash.shift = 64 - builder->bits;
-    return table;
+    if (!table)
+        return false;
+    memset(table, UINT8_MAX, size);
+    for (unsigned lane = 0; lane < builder->lane_count; lane++)
+        for (size_t i = 0; i < size / 64; i++)
+            for (uint64_t word = builder->lanes[lane].bits[i]; word; word &= word - 1)
+                table[64 * i + (size_t)__builtin_ctzll(word)] ^= (uint8_t)(1U << lane);
+    builder->filter->hash.shift = 64 - builder->table_bits;
+    return true;
 }
 
 bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape,
                       struct group *groups, size_t count, const struct build *build)
 {
-    struct builder builder = {.filter = filter, .shape = shape, .count = count};
-    uint64_t literals = 0;
+    uint64_t grams = 0;
     bool caseless = false;
     for (size_t g = 0; g < count; g++) {
-        builder.chains[g] = (struct chain){.group = &groups[g], .count = 1};
-        literals += groups[g].count;
+        grams += (uint64_t)groups[g].count * shape->stride;
         caseless |= groups[g].caseless;
     }
-    *filter = (struct gram_filter){.stride = shape->stride, .len = shape->len};
-    uint64_t grams = literals * shape->stride;
-    builder.bits = bits_for(MAX(8 * grams, MIN(256 * grams, 32768)));
-    builder.bits = MIN(MAX(builder.bits, TABLE_MIN_BITS), TABLE_MAX_BITS);
-    filter->hash =
-        (struct gram_hash){word_mask(shape->len, caseless), WORD_MIXER, 64 - builder.bits};
+    unsigned bits = bits_for(MAX(8 * grams, MIN(256 * grams, 1U << TABLE_CACHED_BITS)));
+    bits = MIN(MAX(bits, TABLE_MIN_BITS), TABLE_MAX_BITS);
+    *filter = (struct gram_filter){.hash = {word_mask(shape->len, caseless), WORD_MIXER, 64 - bits},
+                                   .len = shape->len,
+                                   .stride = shape->stride};
     if (grams_are_narrow(shape->len, shape->stride))
         filter->hash.mixer &= ~(uint64_t)UINT32_MAX;
-    share_lanes(&builder);
-    for (unsigned g = 0, used = 0; g < count; g++) {
-        used += builder.chains[g].count;
-        builder.chains[g].top = used - 1;
-        groups[g].lanes = (uint8_t)(1U << (used - 1));
-        filter->lanes |= groups[g].lanes;
-        add_links(filter, shape, &builder.chains[g]);
-    }
-    pool_for(grams > 4096 ? build->pool : NULL, build->threads, count, fill_chain, &builder);
-    bool built = join_chains(&builder);
+
+    struct builder builder = {.filter = filter, .shape = shape, .table_bits = bits};
+    unsigned links[GROUPS_MAX] = {0};
+    share_links(&builder, groups, count, links);
     for (size_t g = 0; g < count; g++)
-        free(builder.chains[g].table);
+        add_lanes(&builder, &groups[g], links[g]);
+    uint64_t *bitmaps = calloc(LANES * lane_words(&builder), sizeof *bitmaps);
+    if (!bitmaps)
+        return false;
+    for (unsigned lane = 0; lane < LANES; lane++)
+        builder.lanes[lane].bits = bitmaps + lane * lane_words(&builder);
+    pool_for(build->pool, build->threads, builder.lane_count, fill_lane, &builder);
+    shrink(&builder);
+    bool built = make_table(&builder);
+    free(bitmaps);
     return built;
 }
 
 void gram_gate_init(struct gate *gate, const struct gram_filter *filter, const struct group *groups,
                     size_t count)
 {
-    unsigned run = MIN(groups[0].window, 8), letters = 0;
+    struct traits all = {0};
+    for (size_t g = 0; g < count; g++)
+        traits_join(&all, &groups[g].traits);
     *gate = (struct gate){0};
-    if (run < 4 || filter->stride > 4)
-        return;
-    bool used[2][256] = {{false}}; /* By literals that mind case, and by those that do not. */
-    for (const struct group *group = groups; group < groups + count; group++)
-        for (const struct entry *e = group->entries; e < group->entries + group->count; e++)
-            for (unsigned back = 0; back < run; back++)
-                used[e->caseless][*(entry_anchor(group, e) - back)] = true;
-    for (unsigned c = 0; c < 256; c++) {
-        if (used[0][c] || used[1][c] || (ascii_is_letter((uint8_t)c) && used[1][c ^ 0x20])) {
-            gate->rows[c >> 7][c & 15] |= (uint8_t)(1U << (c >> 4 & 7));
-            letters++;
-        }
-    }
-    double share = letters / 256.0, false_runs = 64 * pow(share, run) * (1 - share / 2);
-    gate->run = false_runs < 0.15 ? run : 0;
+    for (unsigned c = 0; c < 256; c++)
+        gate->rows[c >> 7][c & 15] |=
+            (uint8_t)(byteset_has(&all.alphabet, (uint8_t)c) << (c >> 4 & 7));
+    unsigned run = MIN(groups[0].window, 8);
+    double share = byteset_count(&all.alphabet) / 256.0;
+    double open_by_chance = 64 * pow(share, run) * (1 - share / 2);
+    if (run >= 4 && filter->stride <= 4 && open_by_chance < 0.15)
+        gate->run = run;
 }

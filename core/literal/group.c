@@ -1,120 +1,79 @@
-/* Builds a group: copies its literals, places their anchors, and sorts them into buckets. */
+/* Builds a group by a counting sort on the keys' hashes. Copying the literals and making their
+ * entries go by batches in parallel; only the counting between them is serial, so the result is the
+ * same for any number of threads. */
 #include "core/literal/group.h"
 
 #include "core/base/pool.h"
+#include "core/literal/anchor.h"
 #include "core/literal/fallback.h"
-#include "core/literal/frequency.h"
 
 enum {
     BATCH = 2048,          /* Literals for one task. */
-    DULL_BITS = 3,         /* A key with fewer bits of surprise a byte is worth avoiding. */
-    CROWD = 6,             /* Literals that may share a key before the next looks elsewhere. */
+    CROWD = 6,             /* Literals that may share a bucket before the next looks elsewhere. */
     BLOOM_BITS = 16,       /* For each literal, at least. */
     BLOOM_SMALL_BITS = 128 /* The same, as long as the filter stays small. */
 };
 
-/* The literals in the caller's order, before they are sorted. */
 struct draft {
+    uint32_t anchor;     /* Offset in the group's text. */
+    uint32_t hash, rank; /* The upper half of the key's hash, and the place within its bucket. */
+    uint8_t tail;
+};
+
+struct batch {
+    size_t text; /* Batches lie a margin apart, so that no task loads what another stores. */
+    struct traits traits;
+};
+
+struct builder {
     struct group *group;
     const struct literal *literals;
     const uint32_t *members;
-    struct entry *entries;
-    uint64_t *hashes;
+    struct draft *drafts; /* In the order of `members`. */
+    struct batch *batches;
 };
 
-/* Roughly the bits that bytes[i] tells about an input that holds the bytes before it. */
-static unsigned surprise(const uint8_t *bytes, size_t i)
+static const struct literal *member(const struct builder *builder, size_t i)
 {
-    if (i > 0 && bytes[i] == bytes[i - 1])
-        return 1;
-    return 1 + bits_for(FREQUENCY_TOTAL) - bits_for(byte_frequency[bytes[i]]);
+    return &builder->literals[builder->members[i]];
 }
 
-static unsigned farthest_tail(const struct group *group, const struct entry *entry)
+static void hash_draft(const struct group *group, struct draft *draft)
 {
-    return MIN(entry->len - group->window, (unsigned)TAIL_MAX);
+    draft->hash = (uint32_t)(key_hash(&group->key, group->text + draft->anchor, true) >> 32);
 }
 
-/* Zero, unless the literal ends in bytes that inputs are full of. */
-static uint8_t telling_tail(const struct group *group, const struct entry *entry)
+static void draft_batch(void *context, size_t batch, unsigned slot)
 {
-    const uint8_t *bytes = group->text + entry->text;
-    unsigned key_len = group->key.len, bits = 0, best_tail = 0;
-    for (unsigned i = 1; i <= key_len; i++)
-        bits += surprise(bytes, entry->len - i);
-    if (bits >= DULL_BITS * key_len)
-        return 0;
-    unsigned best_bits = bits + 1;
-    for (unsigned tail = 1; tail <= farthest_tail(group, entry); tail++) {
-        bits += surprise(bytes, entry->len - tail - key_len);
-        bits -= surprise(bytes, entry->len - tail);
-        if (bits >= best_bits) {
-            best_bits = bits;
-            best_tail = tail;
-        }
-    }
-    return (uint8_t)best_tail;
-}
-
-/* Whether three zeros or blanks in a row lie among the bytes that a filter looks at first. */
-static bool ends_in_padding(const struct group *group, const uint8_t *end)
-{
-    unsigned run = 0;
-    for (unsigned back = 1; back <= MIN(group->window, 6) && run < 3; back++)
-        run = *(end - back) & ~' ' ? 0 : run + 1;
-    return run == 3;
-}
-
-static uint8_t choose_tail(const struct group *group, const struct entry *entry)
-{
-    uint8_t telling = telling_tail(group, entry);
-    for (unsigned tail = telling; tail <= farthest_tail(group, entry); tail++)
-        if (!ends_in_padding(group, group->text + entry->text + entry->len - tail))
-            return (uint8_t)tail;
-    return telling;
-}
-
-static uint64_t entry_hash(const struct group *group, const struct entry *entry)
-{
-    return key_hash(&group->key, entry_anchor(group, entry), true);
-}
-
-static void anchor_batch(void *context, size_t batch, unsigned slot)
-{
-    const struct draft *draft = context;
-    const struct group *group = draft->group;
+    const struct builder *builder = context;
+    const struct group *group = builder->group;
     size_t first = batch * BATCH, end = MIN(first + BATCH, group->count);
+    size_t at = builder->batches[batch].text;
     for (size_t i = first; i < end; i++) {
-        struct entry *entry = &draft->entries[i];
-        memcpy(group->text + entry->text, draft->literals[draft->members[i]].bytes, entry->len);
+        const struct literal *literal = member(builder, i);
+        uint8_t tail = literal_choose_tail(group, literal);
+        memcpy(group->text + at, literal->bytes, literal->len);
+        at += literal->len;
+        builder->drafts[i] = (struct draft){.anchor = (uint32_t)(at - 1 - tail), .tail = tail};
     }
-    const struct entry *last = &draft->entries[end - 1];
-    memset(group->text + last->text + last->len, 0, TEXT_MARGIN);
-    for (size_t i = first; i < end; i++) {
-        draft->entries[i].tail = choose_tail(group, &draft->entries[i]);
-        draft->hashes[i] = entry_hash(group, &draft->entries[i]);
-    }
-}
-
-static uint32_t *bucket_of(const struct group *group, uint64_t hash)
-{
-    return &group->starts[hash >> group->bucket_shift];
+    memset(group->text + at, 0, TEXT_MARGIN);
+    for (size_t i = first; i < end; i++)
+        hash_draft(group, &builder->drafts[i]);
 }
 
 /* Moves an anchor to a key that fewer literals have, if there is one. */
-static void leave_crowd(const struct group *group, struct entry *entry, uint64_t *hash)
+static void leave_crowd(const struct group *group, struct draft *draft, unsigned farthest)
 {
-    struct entry trial = *entry;
-    uint32_t least = *bucket_of(group, *hash);
-    unsigned farthest = farthest_tail(group, entry);
-    for (unsigned tail = entry->tail; tail < farthest && least > 1;) {
-        tail = MIN(tail + (group->key.len + 1) / 2, farthest);
-        trial.tail = (uint8_t)tail;
-        uint64_t trial_hash = entry_hash(group, &trial);
-        if (*bucket_of(group, trial_hash) < least) {
-            least = *bucket_of(group, trial_hash);
-            *entry = trial;
-            *hash = trial_hash;
+    struct draft trial = *draft;
+    uint32_t least = *group_bucket(group, draft->hash);
+    while (trial.tail < farthest && least > 1) {
+        unsigned step = MIN((group->key.len + 1) / 2, farthest - trial.tail);
+        trial.tail += step;
+        trial.anchor -= step;
+        hash_draft(group, &trial);
+        if (*group_bucket(group, trial.hash) < least) {
+            least = *group_bucket(group, trial.hash);
+            *draft = trial;
         }
     }
 }
@@ -129,6 +88,26 @@ static size_t bloom_words(const struct group *group)
     return (size_t)1 << (64 - group->bloom_shift);
 }
 
+static void count_buckets(const struct builder *builder)
+{
+    const struct group *group = builder->group;
+    for (size_t i = 0; i < group->count; i++) {
+        struct draft *draft = &builder->drafts[i];
+        if (*group_bucket(group, draft->hash) >= CROWD)
+            leave_crowd(group, draft, farthest_tail(group, member(builder, i)->len));
+        draft->rank = (*group_bucket(group, draft->hash))++;
+        uint64_t hash = (uint64_t)draft->hash << 32;
+        group->bloom[hash >> group->bloom_shift] |=
+            UINT64_C(1) << bloom_bit(hash, 0) | UINT64_C(1) << bloom_bit(hash, 1);
+    }
+    uint32_t total = 0;
+    for (size_t b = 0, count = bucket_count(group); b <= count; b++) {
+        uint32_t size = group->starts[b];
+        group->starts[b] = total;
+        total += size;
+    }
+}
+
 /* Literals in one bucket mostly share the key, so a long one offers the bytes before that. */
 static void take_sample(const struct group *group, struct entry *entry)
 {
@@ -141,65 +120,77 @@ static void take_sample(const struct group *group, struct entry *entry)
     entry->sample = word & entry->sample_mask;
 }
 
+static uint8_t case_bit(uint8_t c, bool caseless)
+{
+    return caseless && ascii_is_letter(c) ? 0x20 : 0;
+}
+
+static void add_cases(struct byteset *set, uint8_t c, bool caseless)
+{
+    byteset_add(set, c);
+    byteset_add(set, c ^ case_bit(c, caseless));
+}
+
 /* If the bytes are all the same, adds what they match to the set. */
 static void note_run(struct byteset *set, const uint8_t *bytes, size_t len, bool caseless)
 {
-    uint8_t case_bit = caseless && ascii_is_letter(bytes[0]) ? 0x20 : 0;
     for (size_t i = len - 1; i > 0; i--)
-        if ((bytes[i] ^ bytes[0]) & ~case_bit)
+        if ((bytes[i] ^ bytes[0]) & ~case_bit(bytes[0], caseless))
             return;
-    byteset_add(set, bytes[0]);
-    byteset_add(set, bytes[0] ^ case_bit);
+    add_cases(set, bytes[0], caseless);
 }
 
-static void note_entry(struct group *group, const struct entry *entry)
+static void enter_batch(void *context, size_t batch, unsigned slot)
 {
-    size_t word = MIN(entry->len - entry->tail, 8);
-    note_run(&group->runs, group->text + entry->text, entry->len, entry->caseless);
-    note_run(&group->run_anchors, entry_anchor(group, entry) + 1 - word, word, entry->caseless);
-    group->max_tail = MAX(group->max_tail, entry->tail);
-}
-
-static void sort_into_buckets(const struct draft *draft)
-{
-    struct group *group = draft->group;
-    for (size_t i = 0; i < group->count; i++) {
-        if (*bucket_of(group, draft->hashes[i]) >= CROWD)
-            leave_crowd(group, &draft->entries[i], &draft->hashes[i]);
-        ++*bucket_of(group, draft->hashes[i]);
-    }
-    for (size_t b = 0, count = bucket_count(group); b < count; b++)
-        group->starts[b + 1] += group->starts[b];
-    for (size_t i = group->count; i-- > 0;) {
-        uint64_t hash = draft->hashes[i];
-        struct entry entry = draft->entries[i];
+    const struct builder *builder = context;
+    const struct group *group = builder->group;
+    struct traits traits = {0};
+    bool used[2][256] = {{false}}; /* By literals that mind case, and by those that do not. */
+    for (size_t i = batch * BATCH, end = MIN(i + BATCH, group->count); i < end; i++) {
+        const struct draft *draft = &builder->drafts[i];
+        const struct literal *literal = member(builder, i);
+        struct entry entry = {.text = draft->anchor + 1 + draft->tail - literal->len,
+                              .len = literal->len,
+                              .rule = literal->rule,
+                              .tail = draft->tail,
+                              .caseless = literal->caseless};
         take_sample(group, &entry);
-        group->entries[--*bucket_of(group, hash)] = entry;
-        group->bloom[hash >> group->bloom_shift] |=
-            UINT64_C(1) << bloom_bit(hash, 0) | UINT64_C(1) << bloom_bit(hash, 1);
-        note_entry(group, &entry);
+        group->entries[*group_bucket(group, draft->hash) + draft->rank] = entry;
+
+        const uint8_t *past = group->text + draft->anchor + 1;
+        size_t word = MIN(entry.len - entry.tail, 8);
+        traits.max_tail = MAX(traits.max_tail, entry.tail);
+        note_run(&traits.runs, group->text + entry.text, entry.len, entry.caseless);
+        note_run(&traits.run_anchors, past - word, word, entry.caseless);
+        for (const uint8_t *c = past - MIN(group->window, 8); c < past; c++)
+            used[entry.caseless][*c] = true;
     }
+    for (unsigned c = 0; c < 256; c++)
+        if (used[false][c] || used[true][c])
+            add_cases(&traits.alphabet, (uint8_t)c, used[true][c]);
+    builder->batches[batch].traits = traits;
 }
 
-/* Batches are a margin apart in the text, so that no task loads what another stores. */
-static void lay_out(const struct draft *draft)
+static void lay_out(const struct builder *builder)
 {
-    struct group *group = draft->group;
     size_t at = 0;
-    group->window = WINDOW_MAX;
-    for (size_t i = 0; i < group->count; i++) {
-        const struct literal *literal = &draft->literals[draft->members[i]];
-        at += i % BATCH ? 0 : TEXT_MARGIN;
-        draft->entries[i] = (struct entry){.text = (uint32_t)at,
-                                           .len = literal->len,
-                                           .rule = literal->rule,
-                                           .caseless = literal->caseless};
+    uint32_t window = WINDOW_MAX, longest = 0;
+    bool caseless = false;
+    for (size_t i = 0; i < builder->group->count; i++) {
+        const struct literal *literal = member(builder, i);
+        if (i % BATCH == 0) {
+            at += i ? TEXT_MARGIN : 0;
+            builder->batches[i / BATCH].text = at;
+        }
         at += literal->len;
-        group->window = MIN(group->window, literal->len);
-        group->longest = MAX(group->longest, literal->len);
-        group->caseless |= literal->caseless;
+        window = MIN(window, literal->len);
+        longest = MAX(longest, literal->len);
+        caseless |= literal->caseless;
     }
-    group->text_len = at + TEXT_MARGIN;
+    builder->group->text_len = at + TEXT_MARGIN;
+    builder->group->window = window;
+    builder->group->longest = longest;
+    builder->group->caseless = caseless;
 }
 
 static void choose_shapes(struct group *group)
@@ -230,23 +221,26 @@ static bool allocate_tables(struct group *group, const struct build *build)
 bool literal_group_init(struct group *group, const struct literal *literals,
                         const uint32_t *members, size_t count, const struct build *build)
 {
-    struct draft draft = {group, literals, members, malloc(count * sizeof *draft.entries),
-                          malloc(count * sizeof *draft.hashes)};
+    size_t batch_count = (count + BATCH - 1) / BATCH;
+    struct builder builder = {group, literals, members, malloc(count * sizeof *builder.drafts),
+                              malloc(batch_count * sizeof *builder.batches)};
     bool built = false;
-    if (!draft.entries || !draft.hashes)
+    if (!builder.drafts || !builder.batches)
         goto cleanup;
     group->count = (uint32_t)count;
-    lay_out(&draft);
+    lay_out(&builder);
     choose_shapes(group);
     if (!allocate_tables(group, build))
         goto cleanup;
-    memset(group->text, 0, TEXT_MARGIN);
-    pool_for(build->pool, build->threads, (count + BATCH - 1) / BATCH, anchor_batch, &draft);
-    sort_into_buckets(&draft);
+    pool_for(build->pool, build->threads, batch_count, draft_batch, &builder);
+    count_buckets(&builder);
+    pool_for(build->pool, build->threads, batch_count, enter_batch, &builder);
+    for (size_t batch = 0; batch < batch_count; batch++)
+        traits_join(&group->traits, &builder.batches[batch].traits);
     built = true;
 cleanup:
-    free(draft.hashes);
-    free(draft.entries);
+    free(builder.batches);
+    free(builder.drafts);
     return built;
 }
 

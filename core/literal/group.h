@@ -14,7 +14,7 @@ enum {
     KEY_MAX = 16,
     WINDOW_MAX = 32,
     TAIL_MAX = 255,
-    TEXT_MARGIN = 8 /* A word may be loaded across either end of a stored literal. */
+    TEXT_MARGIN = 8 /* A word may be loaded across the end of a stored literal. */
 };
 
 struct entry {
@@ -32,6 +32,22 @@ struct key_shape {
     unsigned len, last_at;
 };
 
+/* What holds for some literals. All zero is right for none. */
+struct traits {
+    unsigned max_tail;
+    struct byteset runs;        /* The bytes of which a run can hold a whole match. */
+    struct byteset run_anchors; /* Those of which a run can hold the word up to an anchor. */
+    struct byteset alphabet;    /* What can match the window, or its last word. */
+};
+
+static inline void traits_join(struct traits *traits, const struct traits *other)
+{
+    traits->max_tail = MAX(traits->max_tail, other->max_tail);
+    byteset_union(&traits->runs, &other->runs);
+    byteset_union(&traits->run_anchors, &other->run_anchors);
+    byteset_union(&traits->alphabet, &other->alphabet);
+}
+
 struct fallback;
 
 struct group {
@@ -45,11 +61,9 @@ struct group {
     unsigned window; /* Every literal has this many bytes up to and including its anchor. */
     uint32_t count, longest;
     size_t text_len;
-    unsigned max_tail;
-    struct byteset runs;        /* The bytes of which a run can hold a whole match. */
-    struct byteset run_anchors; /* Those of which it can hold a word up to an anchor. */
-    bool caseless;              /* Some literal is. */
-    uint8_t lanes;              /* The bits of a filter's verdict that stand for this group. */
+    struct traits traits;
+    bool caseless; /* Some literal is. */
+    uint8_t lanes; /* The bits of a filter's verdict that stand for this group. */
 };
 
 /* Reads the key that ends with *anchor, and up to seven bytes after it. */
@@ -66,6 +80,12 @@ static inline uint64_t key_hash(const struct key_shape *key, const uint8_t *anch
 static inline unsigned bloom_bit(uint64_t hash, unsigned which)
 {
     return hash >> (32 + 6 * which) & 63;
+}
+
+/* The start of the bucket for the upper half of a hash. Its end follows. */
+static inline uint32_t *group_bucket(const struct group *group, uint32_t hash)
+{
+    return &group->starts[hash >> (group->bucket_shift - 32)];
 }
 
 static inline const uint8_t *entry_anchor(const struct group *group, const struct entry *entry)

@@ -35,7 +35,7 @@ static ALWAYS_INLINE __m256i rare_vector(const struct rare_filter *filter, const
                                          bool caseless)
 {
     __m256i passed = splat(UINT8_MAX);
-#pragma GCC unroll 4
+    UNROLLED
     for (unsigned i = 0; i < RARE_BYTES; i++) {
         __m256i bytes = load(at - (i ? filter->distances[i] : 0));
         if (caseless)
@@ -45,8 +45,8 @@ static ALWAYS_INLINE __m256i rare_vector(const struct rare_filter *filter, const
     return passed;
 }
 
-static ALWAYS_INLINE size_t rare_as(const struct rare_filter *shared, const uint8_t *block,
-                                    size_t len, struct candidates *out, bool caseless)
+static SPECIALISED size_t rare_as(const struct rare_filter *shared, const uint8_t *block,
+                                  size_t len, struct candidates *out, bool caseless)
 {
     const struct rare_filter filter = *shared;
     size_t count = 0;
@@ -77,7 +77,7 @@ static ALWAYS_INLINE __m256i shuffle_vector(const struct tables *tables, size_t 
                                             unsigned wide_taps)
 {
     __m256i verdicts = splat(UINT8_MAX);
-#pragma GCC unroll 8
+    UNROLLED
     for (unsigned tap = 0; tap < taps; tap++) {
         __m256i bytes = load(tables->bytes[tap] + at);
         verdicts &= _mm256_shuffle_epi8(tables->low[tap], bytes & splat(15));
@@ -88,12 +88,12 @@ static ALWAYS_INLINE __m256i shuffle_vector(const struct tables *tables, size_t 
     return verdicts;
 }
 
-static ALWAYS_INLINE size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
-                                       size_t len, struct candidates *out, unsigned taps,
-                                       unsigned wide_taps)
+static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
+                                     size_t len, struct candidates *out, unsigned taps,
+                                     unsigned wide_taps)
 {
     struct tables tables;
-#pragma GCC unroll 8
+    UNROLLED
     for (unsigned tap = 0; tap < taps; tap++) {
         tables.bytes[tap] = block - filter->distances[tap];
         tables.low[tap] = table_of(filter->low[tap]);
@@ -117,10 +117,10 @@ static size_t shuffle_avx2(const struct shuffle_filter *filter, const uint8_t *b
     return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
 }
 
-static ALWAYS_INLINE void hash_sixteen_avx2(const struct narrow_hash *hash, const uint8_t *gram,
-                                            uint64_t *pairs)
+static SPECIALISED void hash_sixteen_avx2(const struct narrow_hash *hash, const uint8_t *gram,
+                                          uint64_t *pairs)
 {
-#pragma GCC unroll 2
+    UNROLLED
     for (size_t half = 0; half < 2; half++, gram += 8 * hash->stride) {
         __m256i bytes =
             _mm256_loadu2_m128i((const __m128i *)(gram + 4 * hash->stride), (const __m128i *)gram);
@@ -132,14 +132,14 @@ static ALWAYS_INLINE void hash_sixteen_avx2(const struct narrow_hash *hash, cons
     }
 }
 
-static ALWAYS_INLINE size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
-                                         size_t probes, struct candidates *out, unsigned links)
+static SPECIALISED size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
+                                       size_t probes, struct candidates *out, unsigned links)
 {
     const struct gram_filter filter = *shared;
     uint64_t masks[BLOCK_BYTES / 64], busy = 0, bit = 1;
     for (size_t at = 0; at < probes; at += 64, bit += bit) {
         __m256i first = load(slots + at), second = load(slots + at + 32);
-#pragma GCC unroll 8
+        UNROLLED
         for (unsigned i = 0; i < links; i++) {
             const uint8_t *earlier = slots - filter.links[i].distance;
             __m256i factor = _mm256_set1_epi16((short)filter.links[i].factor);

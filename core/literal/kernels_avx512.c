@@ -1,7 +1,7 @@
 /* The filters in AVX-512: those of kernels_avx2.c, with one vector for two. */
 #include "core/literal/x86_grams.h"
 
-#include "core/literal/x86_512.h"
+#include "core/base/avx512.h"
 
 static ALWAYS_INLINE __m512i load(const uint8_t *bytes)
 {
@@ -27,7 +27,7 @@ static size_t rare_avx512(const struct rare_filter *shared, const uint8_t *block
     for (size_t at = 0; at < len; at += 64) {
         prefetch_ahead(block + at);
         __m512i differences = _mm512_setzero_si512();
-#pragma GCC unroll 4
+        UNROLLED
         for (unsigned i = 0; i < RARE_BYTES; i++) {
             __m512i bytes = load(block + at - (i ? filter.distances[i] : 0));
             differences |= (bytes | splat(filter.case_bits[i])) ^ splat(filter.values[i]);
@@ -39,13 +39,13 @@ static size_t rare_avx512(const struct rare_filter *shared, const uint8_t *block
     return trim_probes(out, count, len);
 }
 
-static ALWAYS_INLINE size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
-                                       size_t len, struct candidates *out, unsigned taps,
-                                       unsigned wide_taps)
+static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
+                                     size_t len, struct candidates *out, unsigned taps,
+                                     unsigned wide_taps)
 {
     __m512i low[SHUFFLE_TAPS], high[SHUFFLE_WIDE_TAPS];
     const uint8_t *starts[SHUFFLE_TAPS];
-#pragma GCC unroll 8
+    UNROLLED
     for (unsigned tap = 0; tap < taps; tap++) {
         starts[tap] = block - filter->distances[tap];
         low[tap] = table_of(filter->low[tap]);
@@ -56,7 +56,7 @@ static ALWAYS_INLINE size_t shuffle_as(const struct shuffle_filter *filter, cons
     for (size_t at = 0; at < len; at += 64) {
         prefetch_ahead(block + at);
         __m512i verdicts = splat(UINT8_MAX);
-#pragma GCC unroll 8
+        UNROLLED
         for (unsigned tap = 0; tap < taps; tap++) {
             __m512i bytes = load(starts[tap] + at);
             verdicts &= _mm512_shuffle_epi8(low[tap], bytes & splat(15));
@@ -64,8 +64,10 @@ static ALWAYS_INLINE size_t shuffle_as(const struct shuffle_filter *filter, cons
                 verdicts &= _mm512_shuffle_epi8(high[tap], _mm512_srli_epi16(bytes, 4) & splat(15));
         }
         uint64_t passed = _mm512_test_epi8_mask(verdicts, verdicts);
-        if (UNLIKELY(passed))
-            count = record_512(out, count, at, verdicts, passed);
+        if (UNLIKELY(passed)) {
+            _mm512_storeu_si512(out->verdicts + at, verdicts);
+            count = list_probes(out, count, at, passed);
+        }
     }
     return trim_probes(out, count, len);
 }
@@ -76,9 +78,10 @@ static size_t shuffle_avx512(const struct shuffle_filter *filter, const uint8_t 
     return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
 }
 
-static ALWAYS_INLINE void hash_sixteen_avx512(const struct narrow_hash *hash, const uint8_t *gram,
-                                              uint64_t *pairs)
+static SPECIALISED void hash_sixteen_avx512(const struct narrow_hash *hash, const uint8_t *gram,
+                                            uint64_t *pairs)
 {
+    typedef uint32_t dwords __attribute__((vector_size(64)));
     /* Quarter k of the vector takes the 16 bytes from 4 * stride * k. */
     const __m512i quarters = _mm512_set_epi32(3, 3, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 0, 0, 0, 0);
     const __m512i sources =
@@ -87,18 +90,18 @@ static ALWAYS_INLINE void hash_sixteen_avx512(const struct narrow_hash *hash, co
     __m512i bytes = _mm512_permutexvar_epi32(sources, load(gram));
     __m512i grams = _mm512_shuffle_epi8(bytes, _mm512_broadcast_i32x4(hash->spread)) &
                     _mm512_set1_epi32(hash->mask);
-    __m512i mixed = _mm512_mullo_epi32(grams, _mm512_set1_epi32(hash->mixer));
+    __m512i mixed = (__m512i)((dwords)grams * (uint32_t)hash->mixer);
     _mm512_store_si512(pairs, _mm512_srlv_epi32(mixed, _mm512_set1_epi32(hash->shift)));
 }
 
-static ALWAYS_INLINE size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
-                                         size_t probes, struct candidates *out, unsigned links)
+static SPECIALISED size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
+                                       size_t probes, struct candidates *out, unsigned links)
 {
     const struct gram_filter filter = *shared;
     uint64_t masks[BLOCK_BYTES / 64], busy = 0, bit = 1;
     for (size_t at = 0; at < probes; at += 64, bit += bit) {
         __m512i refused = load(slots + at);
-#pragma GCC unroll 8
+        UNROLLED
         for (unsigned i = 0; i < links; i++)
             refused |= _mm512_mullo_epi16(load(slots - filter.links[i].distance + at),
                                           _mm512_set1_epi16((short)filter.links[i].factor)) &
@@ -120,7 +123,7 @@ static size_t gram_avx512(const struct gram_filter *filter, const uint8_t *block
 }
 
 /* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */
-static ALWAYS_INLINE uint64_t in_alphabet(const struct gate *gate, __m512i bytes)
+static SPECIALISED uint64_t in_alphabet(const struct gate *gate, __m512i bytes)
 {
     const __m512i bits = _mm512_set1_epi64((long long)UINT64_C(0x8040201008040201));
     __m512i row = _mm512_shuffle_epi8(table_of(gate->rows[0]), bytes) |

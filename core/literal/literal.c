@@ -165,10 +165,11 @@ static void build_small_filter(struct tier *tier, enum isa isa)
 
 static void note_runs(struct tier *tier)
 {
-    for (const struct group *g = tier->groups; g < tier->groups + tier->plan.group_count; g++)
-        for (unsigned c = byteset_next(&g->run_anchors, 0); c < 256;
-             c = byteset_next(&g->run_anchors, c + 1))
+    for (const struct group *g = tier->groups; g < tier->groups + tier->plan.group_count; g++) {
+        const struct byteset *bytes = &g->traits.run_anchors;
+        for (unsigned c = byteset_next(bytes, 0); c < 256; c = byteset_next(bytes, c + 1))
             tier->lanes_in_run[c] |= g->lanes;
+    }
 }
 
 /* False when out of memory. */
@@ -180,8 +181,7 @@ static bool build_parts(struct builder *builder)
     for (unsigned g = 0; g < self->group_count; g++) {
         if (!builder->built[g])
             return false;
-        byteset_union(&self->runs, &self->groups[g].runs);
-        self->max_tail = MAX(self->max_tail, self->groups[g].max_tail);
+        traits_join(&self->traits, &self->groups[g].traits);
         self->base.history = MAX(self->base.history, self->groups[g].longest - 1);
     }
     for (struct tier *tier = self->tiers; tier < self->tiers + self->tier_count; tier++) {

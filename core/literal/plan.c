@@ -62,7 +62,7 @@ static double cost_of_grams(const struct plan *plan, const struct tier_plan *tie
     const struct gram_shape *shape = &tier->gram;
     unsigned share = (LANES - 1) / tier->group_count;
     double least = INFINITY;
-    for (unsigned bits = 15; bits <= 21; bits++) {
+    for (unsigned bits = TABLE_CACHED_BITS; bits <= TABLE_MAX_BITS; bits++) {
         double passing = 0;
         for (unsigned g = 0; g < tier->group_count; g++) {
             size_t count = count_between(plan, tier->bounds[g], tier->bounds[g + 1]);
@@ -70,7 +70,7 @@ static double cost_of_grams(const struct plan *plan, const struct tier_plan *tie
             passing += chance_of_passing(shape, count, links, bits);
         }
         least = MIN(least, cost_of_probe(bits) + passing * cost_of_candidate(shape->stride));
-        if (bits == 21 || least <= cost_of_probe(bits + 1))
+        if (bits == TABLE_MAX_BITS || least <= cost_of_probe(bits + 1))
             break;
     }
     least += grams_are_narrow(shape->len, shape->stride) ? 0 : COST_WIDE;

@@ -135,14 +135,14 @@ static uint64_t skip_run(struct scan *scan, uint64_t at)
     const uint8_t *bytes = view_at(view, at);
     uint64_t to = scan->range.to;
     if (to - at < RUN_MIN || word_at(bytes) != WORD_ONES * bytes[RUN_MIN - 1] ||
-        at < scan->next_run || byteset_has(&matcher->runs, bytes[0]))
+        at < scan->next_run || byteset_has(&matcher->traits.runs, bytes[0]))
         return at;
     uint64_t start = at - MIN(at - view->base, matcher->base.history);
     uint64_t end = start + matcher->kernels->run(view_at(view, start), (size_t)(to - start));
     if (end == to)
         return to;
     scan->next_run = end + matcher->base.history;
-    return end > at + matcher->max_tail ? end - matcher->max_tail : at;
+    return end > at + matcher->traits.max_tail ? end - matcher->traits.max_tail : at;
 }
 
 void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,
@@ -157,7 +157,7 @@ void literal_advance(const struct matcher *matcher, const struct worker *worker,
     for (unsigned g = 0; g < self->group_count; g++)
         scan.progress[g] = (struct progress){0};
 
-    uint64_t at = from - MIN(from - view->base, self->max_tail);
+    uint64_t at = from - MIN(from - view->base, self->traits.max_tail);
     while (at < to && at < worker->sink->horizon) {
         at = skip_run(&scan, at);
         if (at == to)

@@ -22,8 +22,7 @@ struct literal_matcher {
     const struct kernels *kernels;
     struct group *groups;
     unsigned tier_count, group_count;
-    unsigned max_tail;
-    struct byteset runs; /* The bytes of which a run, and nothing else, can be a match. */
+    struct traits traits;
     struct tier tiers[];
 };
 

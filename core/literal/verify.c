@@ -96,7 +96,7 @@ void literal_verify_probes(const struct group *group, struct progress *progress,
         uint64_t anchor = here.offset + sifted.anchors[i];
         if (UNLIKELY(anchor < progress->covered))
             continue;
-        const uint32_t *bucket = &own.starts[sifted.hashes[i] >> (own.bucket_shift - 32)];
+        const uint32_t *bucket = group_bucket(&own, sifted.hashes[i]);
         progress->work +=
             compare_bucket(&own, &bounds, bucket, here.bytes + sifted.anchors[i], anchor);
         if (UNLIKELY(progress->work > allowed)) {

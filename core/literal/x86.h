@@ -5,15 +5,28 @@
 
 #include "core/literal/sift.h"
 
+/* A kernel is compiled once for each shape, with its loops unrolled. With sanitizers or emulated
+ * instructions that would take minutes. */
+#if defined(RIFFLE_EMULATE_AVX512) || defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define SPECIALISED __attribute__((noinline, unused))
+#define UNROLLED
+#else
+#define SPECIALISED ALWAYS_INLINE
+#define UNROLLED _Pragma("GCC unroll 8")
+#endif
+
+size_t shuffle_vbmi(const struct shuffle_filter *filter, const uint8_t *block, size_t len,
+                    struct candidates *out);
+
 /* Lists the set bits of `mask`. Four are written whether or not they exist, so that the usual
  * masks take no branch that is hard to predict. */
-static ALWAYS_INLINE size_t list_probes(struct candidates *out, size_t count, size_t first,
-                                        uint64_t mask)
+static SPECIALISED size_t list_probes(struct candidates *out, size_t count, size_t first,
+                                      uint64_t mask)
 {
     uint16_t *next = out->probes + count;
     count += (size_t)_mm_popcnt_u64(mask);
     do {
-#pragma GCC unroll 4
+        UNROLLED
         for (unsigned i = 0; i < 4; i++) {
             next[i] = (uint16_t)(first + _tzcnt_u64(mask));
             __asm__("" ::: "memory"); /* Packing these into a vector is slower. */
@@ -67,7 +80,7 @@ static ALWAYS_INLINE struct run_finder run_finder_for(unsigned run)
 /* Whether a run ends in this mask. */
 static ALWAYS_INLINE bool run_finder_next(struct run_finder *finder, uint64_t mask)
 {
-#pragma GCC unroll 3
+    UNROLLED
     for (unsigned i = 0; i < 3; i++) {
         uint64_t earlier = mask << finder->steps[i] | finder->before[i] >> (64 - finder->steps[i]);
         finder->before[i] = mask;

@@ -26,8 +26,8 @@
         _mm_storeu_si128((__m128i *)(out), v);                                                     \
     } while (0)
 
-static ALWAYS_INLINE void look_up_strided(const struct gram_filter *filter, const uint8_t *gram,
-                                          size_t probes, uint8_t *slots, size_t stride)
+static SPECIALISED void look_up_strided(const struct gram_filter *filter, const uint8_t *gram,
+                                        size_t probes, uint8_t *slots, size_t stride)
 {
     const uint8_t *table = filter->table;
     const struct gram_hash hash = filter->hash;
@@ -96,7 +96,7 @@ static ALWAYS_INLINE void look_up_narrow(const struct gram_filter *filter, const
     hash_into(&hash, gram + 16 * hash.stride, pairs[1]);
     for (const uint8_t *past = slots + probes; slots < past; slots += 32) {
         gram += 32 * hash.stride;
-#pragma GCC unroll 2
+        UNROLLED
         for (size_t half = 0; half < 2; half++) {
             const volatile uint64_t *ready = pairs[half];
             uint64_t pair;

@@ -112,7 +112,7 @@ START_TEST(dense_candidates_go_to_the_automaton)
         struct sample sample = sample_periodic(&random, count, count == 1 ? 200000 : 76000);
         struct literal_matcher *matcher = sample_compile(&sample, _i, NULL);
         size_t bytes = matcher->base.ops->bytes(&matcher->base);
-        ck_assert(count == 1 || matcher->max_tail > 0);
+        ck_assert(count == 1 || matcher->traits.max_tail > 0);
         ck_assert_uint_gt(sample_check(&sample, &matcher->base, sample.len), 10);
         ck_assert(has_fallen_back(matcher, bytes));
         sample_check(&sample, &matcher->base, 3001);
