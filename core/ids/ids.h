@@ -135,7 +135,8 @@ RIFFLE_MUST_USE enum riffle_code ids_inspect_every_rule(struct ids_set *set,
                                                         struct ids_verdict *verdict,
                                                         struct riffle_error *err);
 
-/* Inspects the bytes as the `payload` of a message of which nothing else is known. */
+/* Inspects the bytes as the `payload` of a message of which nothing else is known. Rules that look
+ * at no bytes, such as lists of addresses, are left out. */
 RIFFLE_MUST_USE enum riffle_code ids_inspect_payload(struct ids_set *set, const uint8_t *data,
                                                      size_t len, struct ids_verdict *verdict,
                                                      struct riffle_error *err);

@@ -213,6 +213,11 @@ enum riffle_code ids_inspect_payload(struct ids_set *set, const uint8_t *data, s
     ids_message_add(&message, IDS_PAYLOAD, (struct span){data, len});
     enum riffle_code rc = ids_inspect(set, NULL, &message, verdict, err);
     ids_message_fini(&message);
+    size_t kept = 0;
+    for (size_t i = 0; i < verdict->alert_count; i++)
+        if (set->rules[verdict->alerts[i]].group_count)
+            verdict->alerts[kept++] = verdict->alerts[i];
+    verdict->alert_count = kept;
     return rc;
 }
 

@@ -58,11 +58,34 @@ static enum riffle_code note(struct load *load, struct ids_notices *list, const 
     return add_notice(load->parser.set, list, notice) ? RIFFLE_OK : error_nomem(load->err);
 }
 
+/* Web pages and word processors put in characters that look like the right ones. */
+static void name_lookalike(struct load *load)
+{
+    static const char *const lookalikes[][2] = {
+        {"\xc2\xa0", "a no-break space, U+00A0"},
+        {"\xe2\x80\x9c", "a curly quote, U+201C"},
+        {"\xe2\x80\x9d", "a curly quote, U+201D"},
+        {"\xe2\x80\x93", "an en dash, U+2013"},
+    };
+    struct parser *p = &load->parser;
+    struct span rule = load->reader.rule;
+    size_t len = strlen(p->message);
+    for (size_t i = 0; i < ARRAY_LEN(lookalikes); i++) {
+        if (memmem(rule.data, rule.len, lookalikes[i][0], strlen(lookalikes[i][0]))) {
+            snprintf(p->message + len, sizeof p->message - len, " (the rule holds %s)",
+                     lookalikes[i][1]);
+            return;
+        }
+    }
+}
+
 static enum riffle_code refuse(struct load *load)
 {
     struct parser *p = &load->parser;
     if (p->fault == FAULT_NOMEM)
         return error_nomem(load->err);
+    if (p->fault == FAULT_INVALID)
+        name_lookalike(load);
     if (p->fault == FAULT_SKIP || load->options.skip_invalid)
         return note(load, &p->set->skipped, p->message, p->fault_at);
     size_t offset;
@@ -140,6 +163,14 @@ static enum riffle_code read_rule(struct load *load)
         return refuse(load);
     if (p->warning[0] && note(load, &p->set->warnings, p->warning, NULL) != RIFFLE_OK)
         return load->err->code;
+    struct span rest = span_from(load->reader.rule,
+                                 text_utf8_prefix(load->reader.rule.data, load->reader.rule.len));
+    if (rest.len &&
+        note(
+            load, &p->set->warnings,
+            "a byte is not UTF-8, and is taken as it is; was the file saved in a legacy code page?",
+            rest.data))
+        return load->err->code;
     return keep(load);
 }
 
@@ -184,6 +215,24 @@ static enum riffle_code read_file(struct load *load, const char *path)
     return rc == RIFFLE_OK ? read_text(load, path, &text) : rc;
 }
 
+/* Such a file may as well be a licence or a data set, so it does not fail the load. */
+static enum riffle_code pass_over(struct load *load, const char *path)
+{
+    static const char *const extensions[] = {".pat", ".json", ".txt", ".list", ".data"};
+    struct ids_set *set = load->parser.set;
+    bool may_hold_rules = false;
+    for (size_t i = 0; i < ARRAY_LEN(extensions); i++)
+        may_hold_rules |= files_has_extension(path, extensions[i]);
+    if (!may_hold_rules)
+        return RIFFLE_OK;
+    struct riffle_notice notice = {.id = "",
+                                   .file = store_printable(&set->store, span_of(path)),
+                                   .message =
+                                       "not read: a set of IDS rules takes only *.rules files"};
+    return notice.file && add_notice(set, &set->warnings, notice) ? RIFFLE_OK
+                                                                  : error_nomem(load->err);
+}
+
 static enum riffle_code read_path(struct load *load, const char *path)
 {
     struct file_list list;
@@ -194,10 +243,9 @@ static enum riffle_code read_path(struct load *load, const char *path)
     if (list.folder && list.count && !load->options.classification)
         rc = read_classes_in(load, list.paths[0], list.prefix);
     for (size_t i = 0; rc == RIFFLE_OK && i < list.count; i++) {
-        if (list.folder && !files_has_extension(list.paths[i], ".rules"))
-            continue;
-        rc = read_file(load, list.paths[i]);
-        files++;
+        bool wanted = !list.folder || files_has_extension(list.paths[i], ".rules");
+        rc = wanted ? read_file(load, list.paths[i]) : pass_over(load, list.paths[i]);
+        files += wanted;
     }
     if (rc == RIFFLE_OK && !files) {
         rc = error_set(load->err, RIFFLE_ERR_IO, "the folder holds no file named *.rules");

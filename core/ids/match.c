@@ -230,9 +230,8 @@ bool ids_group_matches(struct ids_scratch *scratch, const struct ids_group *grou
 {
     const struct ids_instances *instances = ids_view(scratch, group->view);
     struct ids_budget *budget = &scratch->budget;
-    if (!instances->count)
-        return (group->absence == ABSENT_ONLY || group->absence == ABSENT_OR_ELSE) &&
-               is_known_absent(scratch, group->view);
+    if (!instances->count || group->absence == ABSENT_ONLY)
+        return !instances->count && group->absence && is_known_absent(scratch, group->view);
     struct run run = {.scratch = scratch, .steps = group->steps, .count = group->step_count};
     const char *shortfall = NULL;
     for (size_t i = 0; i < instances->count; i++) {
@@ -240,14 +239,9 @@ bool ids_group_matches(struct ids_scratch *scratch, const struct ids_group *grou
         budget->shortfall = instance->shortfall;
         if (!budget->shortfall && (instance->bytes.len > LONG_SUBJECT || i % 64 == 63))
             ids_budget_has_time(budget);
-        if (!budget->shortfall) {
-            if (group->absence >= ABSENT_MUST_ERROR && instance->failed)
-                return true;
-            bool may_match = group->absence != ABSENT_ONLY && group->absence != ABSENT_MUST_ERROR &&
-                             (instance->bytes.len || !group->needs_bytes);
-            if (may_match && run_subject(&run, 0, instance->bytes) == MATCHED)
-                return true;
-        }
+        if (!budget->shortfall && (instance->bytes.len || !group->needs_bytes) &&
+            run_subject(&run, 0, instance->bytes) == MATCHED)
+            return true;
         shortfall = shortfall ? shortfall : budget->shortfall;
     }
     budget->shortfall = shortfall;

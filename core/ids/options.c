@@ -64,6 +64,9 @@ static bool split_option(struct parser *p, struct span *rest)
            (ascii_is_word(rest->data[len]) || rest->data[len] == '.' || rest->data[len] == '-'))
         len++;
     struct ids_option option = {.name = span_head(*rest, len)};
+    if (rest->data[0] == ')')
+        return parser_invalid(p, span_trim(span_from(*rest, 1)),
+                              "expected nothing but a # comment after the closing parenthesis");
     if (!len)
         return parser_invalid(p, *rest, "expected a keyword, found '%.*s'",
                               SPAN_ARGS(span_head(*rest, 20)));
@@ -149,7 +152,7 @@ int parse_dialect(const struct parser *p)
         if (!option->keyword) {
             if (span_find(option->name, '.') < option->name.len)
                 return snort3 ? 1 : -1;
-            content = false;
+            content &= ids_buffer_find(option->name) < 0;
             continue;
         }
         unsigned traits = option->keyword->traits;

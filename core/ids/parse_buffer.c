@@ -183,14 +183,11 @@ bool parse_transform(struct parser *p, struct span value, int kind)
 
 bool parse_absent(struct parser *p, struct span value, int variant)
 {
-    /* In the order of enum ids_absence, from ABSENT_ONLY. */
-    static const char *const modes[] = {"", "or_else", "must_error", "error_or", NULL};
-    int mode = span_choice(value, modes);
-    if (mode < 0)
-        return parser_expected(p, "or_else, must_error, error_or or no value", value);
+    if (value.len && !span_is(value, "or_else"))
+        return parser_skip(p, "'absent:%.*s' is not supported", SPAN_ARGS(value));
     if (p->draft.sticky == NO_GROUP)
         return parser_invalid(p, p->option->name, "absent needs a sticky buffer before it");
-    p->groups[p->draft.sticky].absence = (uint8_t)(ABSENT_ONLY + mode);
+    p->groups[p->draft.sticky].absence = value.len ? ABSENT_OR_ELSE : ABSENT_ONLY;
     return true;
 }
 

@@ -1,5 +1,6 @@
 /* The keywords that read a number from a buffer, or measure it. */
 #include <math.h>
+#include <stdio.h>
 
 #include "core/ids/parser.h"
 
@@ -202,6 +203,9 @@ bool parse_isdataat(struct parser *p, struct span value, int variant)
     /* To Snort, 0 is the byte after the match. Suricata calls that 1, and has no use for 0. */
     if (fixed && p->draft.snort3 && step.at.value == 0)
         step.at.value = 1;
+    if (fixed && step.negated && step.at.value == 0)
+        snprintf(p->warning, sizeof p->warning,
+                 "as in Suricata, isdataat:!0,relative never holds; write !1 for the end");
     /* Suricata reads this as `endswith`, which differs for a negated content. */
     unsigned count = p->draft.step_count;
     if (fixed && step.negated && step.at.value == 1 && !p->draft.snort3 && count &&

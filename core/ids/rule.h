@@ -117,8 +117,6 @@ enum ids_absence {
     ABSENT_NEVER,
     ABSENT_ONLY,
     ABSENT_OR_ELSE,
-    ABSENT_MUST_ERROR, /* These two are about a transform that failed. */
-    ABSENT_ERROR_OR,
 };
 
 struct ids_group {

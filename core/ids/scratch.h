@@ -10,7 +10,6 @@ enum {
 
 struct ids_instance {
     struct span bytes;
-    bool failed;           /* A transform could not be applied, and left the bytes as they were. */
     const char *shortfall; /* A transform met this limit, so the bytes cannot be trusted. */
 };
 

@@ -194,6 +194,5 @@ bool ids_transform(struct ids_scratch *scratch, const struct ids_transform *tran
     }
     if (result.data)
         instance->bytes = result;
-    instance->failed |= !result.data;
     return result.data || transform->kind != TRANSFORM_SELECT;
 }

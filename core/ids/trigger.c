@@ -124,11 +124,11 @@ struct ids_trigger ids_trigger_of(const struct ids_set *set, const struct ids_ru
     struct choice best = {0};
     for (size_t i = 0; i < rule->group_count; i++) {
         const struct ids_group *group = &rule->groups[i];
-        if (!best.trigger.group && group->absence != ABSENT_ONLY &&
-            group->absence != ABSENT_OR_ELSE)
+        if (group->absence)
+            continue;
+        if (!best.trigger.group)
             best.trigger.group = group;
-        if (!group->absence)
-            offer_group(&best, set, group);
+        offer_group(&best, set, group);
     }
     choose_audience(rule, &best.trigger);
     return best.trigger;

@@ -43,6 +43,8 @@ static const struct {
     {"hello", 1, 1, "expected a rule"},
     {HEAD "(sid:1;", 1, 37, "expected ')'"},
     {HEAD "(content:\"a\";)", 1, 1, "no sid"},
+    {HEAD "(sid:1;) why", 1, 39, "after the closing parenthesis"},
+    {"alert\xc2\xa0tcp any any -> any any (sid:1;)", 1, 1, "no-break space"},
     {HEAD "(sid:x;)", 1, 35, "sid: expected a number"},
     {HEAD "(sid:1; sid:2;)", 1, 38, "second sid"},
     {HEAD "(content:\"|6g|\"; sid:1;)", 1, 42, "hex digit"},
@@ -135,8 +137,9 @@ START_TEST(signature_is_kept_as_printable_text)
     ck_assert(rule->action == IDS_DROP && rule->target == IDS_TARGET_SRC);
     ck_assert(ids_set_signature(set, 1)->gid == 1 && ids_set_signature(set, 1)->severity == 2);
     size_t count;
-    ck_assert_str_eq(ids_set_warnings(set, &count)->id, "4");
-    ck_assert_uint_eq(count, 1);
+    const struct riffle_notice *warnings = ids_set_warnings(set, &count);
+    ck_assert_uint_eq(count, 2);
+    ck_assert(strstr(warnings[0].message, "code page") && strstr(warnings[1].message, "home-made"));
     ids_set_unref(set);
 }
 END_TEST

@@ -143,6 +143,7 @@ static const char *const floods[][2] = {
     {"pcre:\"/^(a|aa)+$/\";", "1?"},
     {"pcre:!\"/^(a|aa)+$/\";", "1?"},
     {"pcre:\"/a!b/\";", "1"},
+    {"msg:\"no bytes\";", ""},
     {"pkt_data; pcrexform:\"^(a|aa)+$\"; content:\"never\";", "1?"},
 };
 
