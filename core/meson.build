@@ -19,7 +19,8 @@ if x86
   vbmi_flags = avx512_flags + ['-mavx512vbmi']
   if get_option('emulate_avx512')
     # SIMDe multiplies signed lanes, and the instructions that it stands for wrap.
-    avx512_flags = avx2_flags + ['-Wno-psabi', '-fwrapv']
+    # UBSan and debug information make its expansions take minutes to compile.
+    avx512_flags = avx2_flags + ['-Wno-psabi', '-fwrapv', '-fno-sanitize=undefined', '-g0']
     vbmi_flags = avx512_flags
   endif
   foreach level : [['avx2', avx2_sources, avx2_flags], ['avx512', avx512_sources, avx512_flags],

@@ -3,9 +3,9 @@
 #define RIFFLE_PLANNER_ADVANCE_H
 #include "core/planner/run.h"
 
-void program_advance(const struct matcher *matcher, const struct worker *worker, void *state,
+void program_advance(const struct matcher *matcher, const struct worker *worker, void *opaque,
                      const struct view *view, uint64_t from, uint64_t to);
-void program_retire(const struct matcher *matcher, const struct worker *worker, void *state,
+void program_retire(const struct matcher *matcher, const struct worker *worker, void *opaque,
                     const struct view *view, uint64_t keep);
 void program_split(const struct matcher *matcher, const struct split *split, void *state,
                    const struct view *view);

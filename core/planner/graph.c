@@ -112,13 +112,13 @@ bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge)
 }
 
 /* Only a loop has an edge that does not lead to a later state, and that edge spans the loop. */
-struct byteset graph_loop_bytes(const struct graph *graph)
+struct byteset graph_loop_bytes(const struct graph *graph, bool single)
 {
     struct byteset bytes = {0};
     uint32_t loop_start = UINT32_MAX;
     for (uint32_t e = graph->edge_count; e-- > 0;) {
         const struct graph_edge *edge = &graph->edges[e];
-        if (edge->to <= edge->from)
+        if (edge->to < edge->from + single)
             loop_start = MIN(loop_start, edge->to);
         if (edge->from >= loop_start)
             byteset_union(&bytes, &graph->takes[edge->from]);

@@ -37,8 +37,8 @@ bool graph_is_anchored(struct graph *graph);
 /* Whether the edge is an assertion that holds only at the end of the input, or one byte before. */
 bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge);
 
-/* The bytes that states in loops take. */
-struct byteset graph_loop_bytes(const struct graph *graph);
+/* The bytes that states in loops take. Without `single`, loops of one state do not count. */
+struct byteset graph_loop_bytes(const struct graph *graph, bool single);
 
 /* What the bytes next to a state must be, nearest first, on every path through it: those that lead
  * to it, or those that follow. Returns how many of at most `limit` it could tell. */

@@ -94,7 +94,7 @@ static bool make_room(struct lazy *lazy, const struct lazy_source *source,
         return true;
     if (lazy->state_count && (need > source->max_cells || shared->bytes > WORKER_BYTES))
         return false;
-    return resize(lazy, shared, MAX(need, MIN(need + need / 2 + 128, source->max_cells)));
+    return resize(lazy, shared, MAX(need, MIN(need + need / 4 + 64, source->max_cells)));
 }
 
 static void insert(struct lazy *lazy, uint32_t hash, uint32_t entry)

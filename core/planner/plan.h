@@ -44,6 +44,7 @@ struct plan {
     double cost;          /* Estimated nanoseconds for each byte of input. */
     uint32_t wide_states; /* Those that take much of the input, and so multiply DFA states. */
     bool dense;           /* It is always on, and expected to match often. */
+    bool anchored;        /* Every match starts at offset 0. */
     bool immortal;        /* It is anchored, yet may have to read any input to its end. */
 
     struct trigger_plan *triggers;

@@ -16,7 +16,7 @@ enum {
     /* So many dense rules run alone, where they do not interrupt others and can stop early. */
     MAX_LONERS = 24,
     /* A whole DFA reads every byte for its one rule, so only a few rules get one. */
-    MAX_IMMORTALS = 4,
+    MAX_IMMORTALS = 8,
     IMMORTAL_BYTES = 256 << 10,
 };
 
@@ -116,7 +116,7 @@ static enum riffle_code add_loners(struct planner *p, struct riffle_error *err)
 static enum riffle_code add_groups(struct planner *p, enum method method, size_t max_wide,
                                    struct riffle_error *err)
 {
-    const struct regex **regexes = calloc(p->count, sizeof *regexes);
+    const struct regex **regexes = calloc(p->count + 1, sizeof *regexes);
     enum riffle_code rc = regexes ? RIFFLE_OK : error_nomem(err);
     uint32_t count = 0;
     for (size_t i = 0, states = 0, wide = 0; rc == RIFFLE_OK && i < p->count; i++) {
@@ -142,7 +142,7 @@ static enum riffle_code add_groups(struct planner *p, enum method method, size_t
 static enum riffle_code add_sleepers(struct planner *p, struct riffle_error *err)
 {
     struct program *program = p->program;
-    const struct plan **plans = calloc(p->count, sizeof *plans);
+    const struct plan **plans = calloc(p->count + 1, sizeof *plans);
     if (!plans)
         return error_nomem(err);
     for (size_t i = 0; i < p->count; i++) {
@@ -156,6 +156,9 @@ static enum riffle_code add_sleepers(struct planner *p, struct riffle_error *err
             .method = METHOD_TRIGGERED,
             .first_rule = program->rule_count,
             .reach = draft->plan.reach,
+            .last_wake = draft->plan.anchored && draft->plan.reach != REGEX_UNBOUNDED
+                             ? draft->plan.reach
+                             : UINT64_MAX,
             .stops = byte_class_from(&stops),
             .source = {.nfa = draft->nfa, .hot = draft->plan.hot, .max_cells = RULE_CELLS},
             .reason = draft->reason,

@@ -23,6 +23,7 @@ struct unit {
     enum method method;
     uint32_t first_rule;             /* In `rules`; the NFA says how many. */
     uint32_t reach;                  /* As in struct plan. */
+    uint64_t last_wake;              /* A trigger after this offset leads to no match. */
     struct byte_class stops;         /* The bytes that are not in the plan's `lead`. */
     uint32_t first_gate, gate_count; /* In `gates`. */
 

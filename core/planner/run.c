@@ -95,8 +95,11 @@ void run_restore(struct run *run, const struct saved *saved, const struct saved_
 
 static bool save_cursor(struct run *run, uint32_t u, const struct cursor *cursor)
 {
-    struct saved_cursor saved = {
-        .at = cursor->at, .until = cursor->until, .unit = u, .open = cursor->open};
+    struct saved_cursor saved = {.at = cursor->at,
+                                 .until = cursor->until,
+                                 .unit = u,
+                                 .spoke = cursor->spoke,
+                                 .open = cursor->open};
     const struct nfa_word *set = NULL;
     if (cursor->at != CURSOR_DONE && cursor->entry) {
         const struct lazy *dfa = &run->dfas[u];
@@ -119,7 +122,7 @@ void run_save(struct run *run, struct saved *out, bool all)
         uint32_t u = run->touched[i];
         const struct cursor *cursor = &run->cursors[u];
         bool done = cursor->at == CURSOR_DONE, has_run = cursor->entry || cursor->saved;
-        bool needed = all || cursor->awake || cursor->open ||
+        bool needed = all || cursor->awake || cursor->open || (run->floor && cursor->spoke) ||
                       run->program->units[u].reach > PROGRAM_SHORT_REACH;
         if ((done || (has_run && needed)) && !save_cursor(run, u, cursor))
             run->sink->out_of_memory = true;

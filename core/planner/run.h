@@ -21,6 +21,7 @@ struct cursor {
     uint32_t finished; /* How many of its rules have reported all that is wanted. */
     uint32_t dropped;  /* How many of those have had their states taken out. */
     bool awake;        /* It is in the run's `awake`. */
+    bool spoke;        /* It may have pushed a hit in this run. */
     bool open;         /* A match that began before the run's floor could concern it. */
 };
 

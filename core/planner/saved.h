@@ -10,7 +10,7 @@ struct saved_cursor {
     uint64_t at, until; /* As in struct cursor, and so are the flags. */
     uint32_t unit, first_word, set_len;
     uint8_t before;
-    bool awake, open;
+    bool awake, spoke, open;
 };
 
 /* All zero is empty. */

@@ -43,6 +43,7 @@ static inline bool report(struct stepping s, uint32_t entry, uint64_t end)
     struct run *run = s.run;
     const struct nfa *nfa = &s.unit->source.nfa;
     const uint32_t *matches = lazy_matches(s.dfa, nfa, entry);
+    s.cursor->spoke = true;
     for (uint32_t i = 0, count = lazy_state(s.dfa, entry)->match_count; i < count; i++) {
         uint32_t index = s.unit->first_rule + matches[i];
         const struct program_rule *rule = &run->program->rules[index];
@@ -143,6 +144,7 @@ static void step_lanes(struct stepping s, uint64_t to, uint32_t stop)
                                view_at(run->view, cursor->at), to - cursor->at, listed, legs);
     uint32_t flushes = s.dfa->flushes, taken = 0, events = listed ? 0 : LAZY_MATCH | stop;
     uint32_t rule = run->program->rules[s.unit->first_rule].number;
+    cursor->spoke |= listed;
     for (const struct leg *leg = legs; leg < legs + count; leg++) {
         if (leg->from == (cursor->entry & LAZY_OFFSET) && !(leg->flags & events) &&
             leg->to != LAZY_UNKNOWN) {

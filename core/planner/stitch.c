@@ -67,30 +67,29 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
 /* A sink that keeps all of its hits. */
 struct list_sink {
     struct sink sink;
-    size_t capacity;
-    struct hit first[2];
+    struct hit first[8], *grown;
 };
 
 static void list_grow(struct sink *sink)
 {
     struct list_sink *list = (struct list_sink *)sink;
     size_t count = (size_t)(sink->at - sink->hits);
-    struct hit *hits = list->capacity ? sink->hits : NULL;
-    if (!ARRAY_RESERVE(hits, list->capacity, count * 2)) {
+    struct hit *hits = realloc(list->grown, 2 * count * sizeof *hits);
+    if (!hits) {
         sink->out_of_memory = true;
         sink->at = sink->hits;
         return;
     }
-    if (sink->hits == list->first)
+    if (!list->grown)
         memcpy(hits, list->first, sizeof list->first);
-    sink->hits = hits;
+    sink->hits = list->grown = hits;
     sink->at = hits + count;
-    sink->limit = hits + list->capacity;
+    sink->limit = hits + 2 * count;
 }
 
 static void list_init(struct list_sink *list)
 {
-    list->capacity = 0;
+    list->grown = NULL;
     list->sink = (struct sink){.hits = list->first,
                                .at = list->first,
                                .limit = list->first + ARRAY_LEN(list->first),
@@ -152,13 +151,17 @@ static bool mend(struct pair *pair, struct seam *seam, size_t chunk, const struc
          stretch = MIN(stretch * 2, LONGEST_STRETCH)) {
         uint64_t next = at + MIN(stretch, to - at);
         hot = replay(pair, seam->latest, 0, at, next, &pair->true_hits.sink, &seam->truth);
-        replay(pair, own, floor, at, next, &pair->own_hits.sink, &pair->own);
+        /* A chunk that pushed nothing is repeated only while it may soon agree. */
+        bool compared = (record && record->cursor->spoke) || at - floor <= (to - floor) / 16;
+        pair->own_hits.sink.at = pair->own_hits.sink.hits;
+        if (compared)
+            replay(pair, own, floor, at, next, &pair->own_hits.sink, &pair->own);
         if (pair->true_hits.sink.out_of_memory || pair->own_hits.sink.out_of_memory)
             return false;
         push_difference(pair);
         seam->latest = (struct record){&seam->truth, seam->truth.cursors, chunk};
         own = (struct record){&pair->own, pair->own.cursors, chunk};
-        agreed = same_set(&seam->truth, &pair->own) || (!hot && !open);
+        agreed = (compared && same_set(&seam->truth, &pair->own)) || (!hot && !open);
         at = next;
     }
     seam->truth.cursors->awake = hot && at == to;
@@ -190,8 +193,8 @@ static void stitch_unit(void *context, size_t index, unsigned slot)
         }
     }
     saved_fini(&pair.own);
-    free(pair.true_hits.capacity ? pair.true_hits.sink.hits : NULL);
-    free(pair.own_hits.capacity ? pair.own_hits.sink.hits : NULL);
+    free(pair.true_hits.grown);
+    free(pair.own_hits.grown);
 }
 
 /* Lists the records by unit, then chunk, and gives each unit that has any a seam. */

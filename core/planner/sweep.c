@@ -186,7 +186,9 @@ static void mark_all_classes(struct sweep *sweep)
         inside[i] = i == len / 64 ? (UINT64_C(1) << len % 64) - 1 : 0;
     sweep->block++;
     for (size_t i = 0; i < list->count; i++) {
-        if (!has_read(sweep->run, list->items[i].unit, sweep->to - 1))
+        uint32_t unit = list->items[i].unit;
+        if (!has_read(sweep->run, unit, sweep->to - 1) &&
+            sweep->from <= sweep->run->program->units[unit].last_wake)
             mark_classes(sweep, &list->items[i], inside, words);
     }
 }
@@ -221,6 +223,8 @@ static void wake_marked(struct sweep *sweep, const struct marks *marks, uint64_t
 {
     struct cursor *cursor = &sweep->run->cursors[marks->unit];
     cursor->mark = 0;
+    if (sweep->from > sweep->run->program->units[marks->unit].last_wake)
+        return;
     if (sweep->run->program->units[marks->unit].gate_count) {
         unsigned word = (unsigned)__builtin_ctzll(marks->filled);
         if (!gate_is_open(sweep, marks->unit,

@@ -15,6 +15,7 @@ static const struct {
     {"[a-f0-9]{32}$", METHOD_TRIGGERED, "sleeps until the input's end", 32, false},
     {"[A-Z]{3}[0-9A-F]{9}", METHOD_TRIGGERED, "sleeps until a rare run of classes", 0, false},
     {"^GET /", METHOD_ANCHORED, NULL, 0, false},
+    {"^(?s:...)*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", REGEX_UNBOUNDED, true},
     {"a*", METHOD_ALWAYS, NULL, 0, false},
     {"^(?:[^\"]*\"[^\"]*\")*[^\"]*$", METHOD_TRIGGERED, "sleeps until the input's end",
      REGEX_UNBOUNDED, true},
