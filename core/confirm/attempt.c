@@ -194,11 +194,11 @@ static void watch_end_of_view(struct walk *walk, const struct point *point,
             MIN(attempt->uncertain, walk->base + (point->committed ? walk->commitment : position));
 }
 
-static void note_end(struct walk *walk, size_t from, size_t to)
+static void note_end(struct walk *walk, size_t position)
 {
     struct attempt *attempt = walk->attempt;
     const struct probe *probe = attempt->probe;
-    uint64_t start = walk->base + MIN(from, to), end = walk->base + to;
+    uint64_t start = walk->start, end = walk->base + position;
     if (start == end && (probe->not_empty || (probe->not_empty_at_start && end == 0)))
         return;
     if (end < attempt->uncertain && !attempt->found(attempt->context, start, end)) {
@@ -224,7 +224,7 @@ static int on_callout(pcre2_callout_block *block, void *context)
         watch_end_of_view(walk, point, block);
     switch (point->kind) {
     case POINT_END:
-        note_end(walk, block->start_match, position);
+        note_end(walk, position);
         return BACKTRACK;
     case POINT_LOOP:
         return enter_loop(walk, point, block);
@@ -354,10 +354,8 @@ enum attempt_result attempt_run(struct attempt *attempt, uint64_t start)
         return ATTEMPT_DONE;
     int rc = match(&walk);
     attempt->tools->grown |= allowed - attempt->work > GROWN_WORK;
-    if (rc >= 0) { /* (*ACCEPT) ends a match without passing the last callout. */
-        const size_t *span = pcre2_get_ovector_pointer(attempt->tools->data);
-        note_end(&walk, span[0], span[1]);
-    }
+    if (rc >= 0) /* (*ACCEPT) ends a match without passing the last callout. */
+        note_end(&walk, pcre2_get_ovector_pointer(attempt->tools->data)[1]);
     if (walk.out_of_memory || rc == PCRE2_ERROR_NOMEMORY)
         return ATTEMPT_OUT_OF_MEMORY;
     if (rc >= PCRE2_ERROR_NOMATCH)

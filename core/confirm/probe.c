@@ -145,7 +145,7 @@ static void treat(struct writer *w, const struct atom *atom, const struct zone *
 {
     if (atom->kind == ATOM_CALL && zone->behind)
         w->probe->behind = PROBE_UNBOUNDED;
-    if (w->probe->bare || atom->is_condition || atom->kind == ATOM_KEEP || atom->kind == ATOM_VERB)
+    if (w->probe->bare || atom->is_condition || atom->kind == ATOM_VERB)
         ;
     else if (atom->kind == ATOM_CHAR)
         treat_char(w, atom, zone);
@@ -180,8 +180,8 @@ static void treat_all(struct writer *w)
     size_t depth = 0;
     zones[0] = (struct zone){
         .committed = outline->ordered || outline->other_newline || w->has_call,
-        .remembers = w->probe->moves_start || w->probe->key_count > PROBE_MAX_KEYS ||
-                     outline->not_empty || outline->not_empty_at_start,
+        .remembers = w->probe->key_count > PROBE_MAX_KEYS || outline->not_empty ||
+                     outline->not_empty_at_start,
     };
     for (size_t i = outline->count; i-- > 0;) {
         const struct atom *atom = &outline->atoms[i];
@@ -293,7 +293,6 @@ static void measure(struct writer *w)
     bool looks_behind = false;
     for (size_t i = 0; i < outline->count; i++) {
         w->has_call |= outline->atoms[i].kind == ATOM_CALL;
-        probe->moves_start |= outline->atoms[i].kind == ATOM_KEEP;
         looks_behind |= outline->atoms[i].kind == ATOM_BEHIND;
     }
     bool far_behind = outline->behind > MAX_BEHIND_BYTES || (looks_behind && outline->ordered);

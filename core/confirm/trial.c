@@ -162,7 +162,7 @@ static bool try_start(struct trial *trial, uint64_t start)
 
 static bool has_all_starts(const struct trial *trial)
 {
-    return trial->spans && !trial->starts_missing && !trial->attempt.probe->moves_start;
+    return trial->spans && !trial->starts_missing;
 }
 
 /* The least start that a stream's view can decide. */

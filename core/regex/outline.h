@@ -13,8 +13,7 @@ enum atom_kind {
     ATOM_LINE_END,   /* $, which may look past a newline. */
     ATOM_TEXT_START, /* \A and \G. */
     ATOM_TEXT_END,   /* \z and \Z. */
-    ATOM_KEEP,       /* \K */
-    ATOM_VERB,
+    ATOM_VERB,       /* And \K. */
     /* These hold other atoms. */
     ATOM_GROUP,
     ATOM_ATOMIC,

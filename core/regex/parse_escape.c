@@ -183,8 +183,7 @@ static bool other_escape(struct parser *p, uint8_t letter)
     case 'Z':
         return syntax_add(p, ATOM_TEXT_END, lower_anchor(p, letter));
     case 'K':
-        p->tree.inexact += p->spans; /* It moves only the start. */
-        return syntax_add(p, ATOM_KEEP, TREE_EMPTY);
+        return syntax_add(p, ATOM_VERB, TREE_EMPTY); /* A start is where the matching starts. */
     case 'C':
         return syntax_add(p, ATOM_CHAR, tree_range(&p->tree, 0, 255));
     case 'N':

@@ -1,0 +1,177 @@
+/* Seeded random regexes, alone and in sets, against PCRE2 over every engine and way of scanning. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "core/base/cpu.h"
+#include "core/rules/text.h"
+#include "tests/regex/invent.h"
+#include "tests/regex/oracle.h"
+#include "tests/regex/trials.h"
+
+enum {
+    MAX_RULES = 40
+};
+
+static const struct kind {
+    const char *name;
+    size_t rounds, most_rules, most_bytes;
+    bool beyond, words;
+} kinds[] = {
+    {"one regular rule", 400, 1, 40, false, false},
+    {"one irregular rule", 900, 1, 40, true, false},
+    {"small sets", 80, 6, 200, true, false},
+    {"sets with triggers", 40, MAX_RULES, 500, false, true},
+    {"irregular sets with triggers", 40, 10, 500, true, true},
+    {"inputs longer than a stream's history", 6, 4, 20000, false, true},
+    {"long inputs for irregular rules", 6, 3, 8000, true, true},
+};
+
+struct round {
+    const struct kind *kind;
+    struct random random;
+    struct riffle_pool *pool;
+    struct recipe recipes[MAX_RULES];
+    struct script patterns[MAX_RULES];
+    struct riffle_rule rules[MAX_RULES];
+    size_t rule_count;
+    bool utf, whole;
+    uint8_t data[20000 + sizeof(struct script)];
+    size_t len;
+};
+
+static bool one_in(struct round *round, size_t n)
+{
+    return random_below(&round->random, n) == 0;
+}
+
+static void invent_rules(struct round *round)
+{
+    struct random *random = &round->random;
+    round->utf = one_in(round, 4);
+    round->whole = one_in(round, 12);
+    round->rule_count = random_between(random, 1, round->kind->most_rules);
+    for (size_t i = 0; i < round->rule_count; i++) {
+        struct riffle_rule *rule = &round->rules[i];
+        struct pcre_fault fault;
+        do {
+            round->recipes[i] = (struct recipe){random_next(random), round->utf,
+                                                round->kind->beyond, round->kind->words};
+            *rule = invent_rule(round->recipes[i], &round->patterns[i]);
+        } while (rule->length == 0 || !oracle_accepts(rule, &fault));
+        rule->min_length = one_in(round, 8) ? random_below(random, 12) : 0;
+        rule->min_offset = one_in(round, 20) ? random_below(random, 20) : 0;
+        rule->max_offset = one_in(round, 20) ? 20 + random_below(random, 100) : 0;
+        rule->flags |= one_in(round, 20) ? RIFFLE_ONCE : 0;
+    }
+}
+
+/* Samples, some cut short or with a character changed, between noise. */
+static void invent_input(struct round *round)
+{
+    struct random *random = &round->random;
+    size_t wanted = random_below(random, round->kind->most_bytes);
+    round->len = 0;
+    do {
+        struct script piece;
+        if (!round->whole && one_in(round, 2))
+            invent_noise(round->utf, random, &piece);
+        else
+            invent_sample(round->recipes[random_below(random, round->rule_count)], random, &piece);
+        if (one_in(round, 6))
+            piece.len = random_below(random, piece.len);
+        if (piece.len && one_in(round, 6))
+            piece.bytes[random_below(random, piece.len)] = 'b';
+        if (round->utf)
+            piece.len = text_utf8_prefix(piece.bytes, piece.len);
+        memcpy(round->data + round->len, piece.bytes, piece.len);
+        round->len += piece.len;
+    } while (!round->whole && round->len < wanted);
+}
+
+static struct riffle_scan_options invent_options(struct round *round)
+{
+    size_t most_chunk = one_in(round, 2) ? 8 + round->len / 100 : round->len;
+    return (struct riffle_scan_options){
+        .report = one_in(round, 3) ? (enum riffle_report)random_below(&round->random, 3)
+                                   : RIFFLE_REPORT_ALL,
+        .pool = one_in(round, 4) ? round->pool : NULL,
+        .chunk_size = one_in(round, 2) ? random_between(&round->random, 1, most_chunk + 1) : 0,
+    };
+}
+
+static void try_every_way(struct round *round, const struct example *example)
+{
+    struct random *random = &round->random;
+    expect_scan(example, (struct riffle_scan_options){.start = true});
+    for (int i = 0; i < 2; i++)
+        expect_scan(example, invent_options(round));
+    expect_stream_by(example, invent_options(round), 1 + example->len / 300);
+    for (int i = 0; i < 2; i++) {
+        size_t cuts[6], count = random_below(random, ARRAY_LEN(cuts));
+        for (size_t k = 0; k < count; k++)
+            cuts[k] = random_between(random, k ? cuts[k - 1] : 0, example->len);
+        expect_stream(example, invent_options(round), cuts, count);
+    }
+}
+
+/* Returns how many matches were compared. */
+static size_t play(struct round *round, uint64_t number)
+{
+    static const enum riffle_engine forced[] = {RIFFLE_ENGINE_DFA, RIFFLE_ENGINE_SFA,
+                                                RIFFLE_ENGINE_PAREM};
+    enum riffle_engine engines[] = {RIFFLE_ENGINE_AUTO, forced[number % ARRAY_LEN(forced)]};
+    struct riffle_set *sets[2];
+    invent_rules(round);
+    cpu_cap_isa((enum isa)random_below(&round->random, cpu_best_isa() + 1));
+    for (size_t i = 0; i < 2; i++) {
+        struct riffle_compile_options options = {.engine = engines[i],
+                                                 .whole = round->whole,
+                                                 .pool = one_in(round, 4) ? round->pool : NULL,
+                                                 .max_bytes = i ? 1 << 18 : 0};
+        sets[i] = set_of(round->rules, round->rule_count, &options);
+    }
+    size_t compared = 0;
+    for (size_t inputs = round->kind->most_rules == 1 ? 3 : 1; inputs > 0; inputs--) {
+        invent_input(round);
+        struct guarded copy = guarded_copy(round->data, round->len, one_in(round, 2));
+        char note[160];
+        struct example example = {sets[0], copy.data, round->len, {0}, note};
+        bool known = example_ask_oracle(&example, round->whole, false);
+        for (size_t i = 0; known && i < 2 && sets[i]; i++) {
+            snprintf(note, sizeof note, "%s, round %" PRIu64 ", %s, %s%s", round->kind->name,
+                     number, riffle_engine_name(engines[i]), cpu_isa_name(cpu_isa()),
+                     round->whole ? ", whole" : "");
+            example.set = sets[i];
+            try_every_way(round, &example);
+            compared += example.expected.count;
+        }
+        matches_fini(&example.expected);
+        guarded_fini(&copy);
+    }
+    riffle_set_unref(sets[0]);
+    riffle_set_unref(sets[1]);
+    return compared;
+}
+
+START_TEST(random_rules_agree_with_pcre2)
+{
+    static struct round round;
+    /* A failure names its round, and RIFFLE_FIRST_ROUND goes straight to it. */
+    const char *first = getenv("RIFFLE_FIRST_ROUND");
+    size_t compared = 0;
+    round.kind = &kinds[_i];
+    round.pool = riffle_pool_new(3);
+    for (uint64_t i = first ? strtoull(first, NULL, 10) : 0; i < test_rounds(kinds[_i].rounds);
+         i++) {
+        round.random = (struct random){test_seed() << 32 ^ i << 3 ^ (uint64_t)_i};
+        compared += play(&round, i);
+    }
+    riffle_pool_free(round.pool);
+    ck_assert(compared > 0 || first);
+}
+END_TEST
+
+void add_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, random_rules_agree_with_pcre2, 0, ARRAY_LEN(kinds));
+}
