@@ -33,6 +33,7 @@ struct covered_run {
     struct span bytes, keys[PROBE_MAX_KEYS];
     uint64_t start;
     uint32_t loop; /* Plus one. */
+bool uncertain; /* It may have failed only for lack of a stream's next bytes. */
 };
 
 struct walk {
@@ -123,30 +124,48 @@ static size_t run_length(const struct walk *walk, const struct byte_class *stops
     return at == len ? len : at + walk->attempt->kernels->find(stops, from + at, len - at);
 }
 
-/* Notes the run ahead in the cache, unless it is there. */
-static bool is_covered(struct walk *walk, const struct point *point,
-                       const pcre2_callout_block *block, size_t *len)
+/* A loop's entry, and its place in the cache. */
+struct entry {
+    struct covered_run run, *slot;
+    bool same_keys;
+};
+
+static struct entry look_up(struct walk *walk, const struct point *point,
+                            const pcre2_callout_block *block)
 {
     struct attempt *attempt = walk->attempt;
-    uint64_t offset = walk->base + block->current_position;
-    struct covered_run run = {.start = walk->start, .loop = point->loop + 1};
+    struct entry entry;
+    entry.run.bytes.from = walk->base + block->current_position;
+    entry.run.start = walk->start;
+    entry.run.loop = point->loop + 1;
+entry.run.uncertain = walk->base + walk->commitment >= attempt->uncertain;
     for (uint32_t i = 0; i < attempt->probe->key_count; i++)
-        run.keys[i] = capture_of(walk, block, i + 1);
-    struct covered_run *slot = slot_for(attempt, &run);
-    bool same = slot && slot->loop == run.loop;
-    for (uint32_t i = 0; same && i < attempt->probe->key_count; i++)
-        same = same_text(attempt->view, slot->keys[i], run.keys[i]);
-    if (same && slot->bytes.from <= offset && offset <= slot->bytes.to &&
-        (!attempt->leftmost || slot->start <= run.start))
-        return true;
-    *len = run_length(walk, &attempt->probe->loops[point->loop].sure_stops, block->current_position,
-                      SIZE_MAX);
-    run.bytes = (struct span){offset, offset + *len};
-    if (slot && *len > 0) {
-        attempt->experience->evictions += slot->loop && !same;
-        *slot = run;
+        entry.run.keys[i] = capture_of(walk, block, i + 1);
+    entry.slot = slot_for(attempt, &entry.run);
+    entry.same_keys = entry.slot && entry.slot->loop == entry.run.loop;
+    for (uint32_t i = 0; entry.same_keys && i < attempt->probe->key_count; i++)
+        entry.same_keys = same_text(attempt->view, entry.slot->keys[i], entry.run.keys[i]);
+    return entry;
+}
+
+static bool is_covered(const struct entry *entry)
+{
+    return entry->same_keys && entry->slot->bytes.from <= entry->run.bytes.from &&
+           entry->run.bytes.from <= entry->slot->bytes.to;
+}
+
+/* Puts the run ahead into the cache, and returns its length. */
+static size_t cover(const struct walk *walk, struct entry *entry)
+{
+    struct covered_run *run = &entry->run;
+    const struct loop *loop = &walk->attempt->probe->loops[run->loop - 1];
+    size_t len = run_length(walk, &loop->may_stop, run->bytes.from - walk->base, SIZE_MAX);
+    run->bytes.to = run->bytes.from + len;
+    if (entry->slot && len > 0) {
+        walk->attempt->experience->evictions += entry->slot->loop && !entry->same_keys;
+        *entry->slot = *run;
     }
-    return false;
+    return len;
 }
 
 static int enter_loop(struct walk *walk, const struct point *point,
@@ -157,13 +176,31 @@ static int enter_loop(struct walk *walk, const struct point *point,
     size_t len = 0;
     if (walk->base + block->current_position >= attempt->uncertain)
         return BACKTRACK;
-    if (loop->memoryless && is_covered(walk, point, block, &len))
-        return BACKTRACK;
+    if (loop->memoryless) {
+        struct entry entry = look_up(walk, point, block);
+        if (is_covered(&entry) && (!attempt->leftmost || entry.slot->start <= walk->start))
+            return BACKTRACK;
+        len = cover(walk, &entry);
+    }
     if (!loop->memoryless || loop->wide)
-        len = run_length(walk, &loop->stops, block->current_position,
+        len = run_length(walk, &loop->must_stop, block->current_position,
                          loop->max == REGEX_UNBOUNDED ? SIZE_MAX : loop->max);
     attempt->work -= (int64_t)len;
     return GO_ON;
+}
+
+static int visit_committed_loop(struct walk *walk, const struct point *point,
+                                const pcre2_callout_block *block)
+{
+    struct entry entry = look_up(walk, point, block);
+    if (is_covered(&entry)) {
+if (entry.slot->uncertain && !entry.run.uncertain) walk->attempt->uncertain = walk->base + walk->commitment;
+} else if (point->kind == POINT_COMMITTED_LOOP) {
+return GO_ON;
+} else {
+cover(walk, &entry);
+}
+    return BACKTRACK;
 }
 
 /* ---- Callouts ---- */
@@ -228,6 +265,9 @@ static int on_callout(pcre2_callout_block *block, void *context)
         return BACKTRACK;
     case POINT_LOOP:
         return enter_loop(walk, point, block);
+    case POINT_COMMITTED_LOOP:
+    case POINT_LOOP_FAILED:
+        return visit_committed_loop(walk, point, block);
     case POINT_BACKREF:
         attempt->work -= (int64_t)MIN(longest_capture(walk, block), walk->len - position) / 8;
         return GO_ON;

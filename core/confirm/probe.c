@@ -8,6 +8,7 @@ enum {
     MAX_CHAR_BYTES = 4,
     EDGE_BYTES = 16, /* More than any assertion, newline or \R reads on either side. */
     MAX_BEHIND_BYTES = 1 << 20,
+    LONGEST_FREE_RUN = 64, /* A longer x{n} counts as work. */
 };
 
 /* What the groups around an atom mean for it. */
@@ -15,7 +16,7 @@ struct zone {
     size_t first_inner;
     bool committed;
     bool remembers; /* What can follow depends on how it was reached. */
-    bool behind;
+    bool repeated, behind;
 };
 
 /* Text to put at an offset. Where several meet, those that close come first, inner before outer,
@@ -51,16 +52,25 @@ static void add_edit(struct writer *w, struct edit edit)
 }
 
 /* Atoms are treated outer first, and an atom's additions are made from the outside in. */
-static void put_before(struct writer *w, const struct atom *atom, const char *text,
-                       struct point point)
+static void put_before(struct writer *w, const struct atom *atom, struct point point)
 {
-    add_edit(w, (struct edit){atom->from, (ptrdiff_t)w->edit_count + 1, text, point, atom->quoted,
-                              false});
+    add_edit(w, (struct edit){atom->from, (ptrdiff_t)w->edit_count + 1, .point = point,
+                              .quoted = atom->quoted});
 }
 
-static void put_after(struct writer *w, size_t at, const char *text, struct point point)
+static void put_after(struct writer *w, size_t at, struct point point)
 {
-    add_edit(w, (struct edit){at, -(ptrdiff_t)w->edit_count - 1, text, point, false, false});
+    add_edit(w, (struct edit){at, -(ptrdiff_t)w->edit_count - 1, .point = point});
+}
+
+static void put_text_before(struct writer *w, const struct atom *atom, const char *text)
+{
+    add_edit(w, (struct edit){atom->from, (ptrdiff_t)w->edit_count + 1, .text = text});
+}
+
+static void put_text_after(struct writer *w, size_t at, const char *text)
+{
+    add_edit(w, (struct edit){at, -(ptrdiff_t)w->edit_count - 1, .text = text});
 }
 
 static struct point step(const struct writer *w, bool committed, uint32_t need)
@@ -69,44 +79,64 @@ static struct point step(const struct writer *w, bool committed, uint32_t need)
     return (struct point){.kind = POINT_STEP, .committed = committed, .need = need};
 }
 
-static void treat_loop(struct writer *w, const struct atom *atom, const struct zone *zone)
+/* Returns its number. */
+static uint32_t add_loop(struct writer *w, const struct atom *atom, bool memoryless)
 {
     struct probe *probe = w->probe;
     if (!ARRAY_RESERVE(probe->loops, w->loop_capacity, probe->loop_count + 1)) {
         w->failed = true;
-        return;
+        return 0;
     }
     struct byteset stops = atom->bytes;
     byteset_invert(&stops);
-    struct loop loop = {.sure_stops = byte_class_from(&stops),
+    struct loop loop = {.may_stop = byte_class_from(&stops),
                         .max = atom->max,
                         .wide = atom->wide,
-                        .memoryless = atom->max == REGEX_UNBOUNDED && !zone->remembers};
+                        .memoryless = memoryless};
     if (atom->wide)
         stops.words[2] = stops.words[3] = 0;
-    loop.stops = byte_class_from(&stops);
-    put_before(w, atom, NULL,
-               (struct point){.kind = POINT_LOOP, .loop = (uint32_t)probe->loop_count});
-    probe->loops[probe->loop_count++] = loop;
-    /* Every end is wanted, so the order is free, and a lazy loop enters the next in rising order.
-     */
-    if (loop.memoryless && atom->greed == ATOM_GREEDY && !atom->suffixed)
-        put_after(w, atom->end, "?", (struct point){0});
+    loop.must_stop = byte_class_from(&stops);
+    probe->loops[probe->loop_count] = loop;
+    return (uint32_t)probe->loop_count++;
+}
+
+static void treat_loop(struct writer *w, const struct atom *atom, const struct zone *zone)
+{
+    bool memoryless = atom->max == REGEX_UNBOUNDED && !zone->remembers;
+    put_before(w, atom, (struct point){.kind = POINT_LOOP, .loop = add_loop(w, atom, memoryless)});
+    /* Every end is wanted, so the order is free; a lazy loop enters the next in rising order. */
+    if (memoryless && atom->greed == ATOM_GREEDY && !atom->suffixed)
+        put_text_after(w, atom->end, "?");
+}
+
+/* In a commitment the first success ends the search, so only a run that failed is known in full.
+ * A second branch, which is reached when the loop has given up, reports that. */
+static void treat_committed_char(struct writer *w, const struct atom *atom, const struct zone *zone)
+{
+    uint32_t need = atom->min > 1 && atom->wide ? atom->min * MAX_CHAR_BYTES : atom->min;
+    struct point point = step(w, true, need);
+    point.opens = !zone->committed;
+    if (atom->max == REGEX_UNBOUNDED && atom->greed != ATOM_POSSESSIVE && !atom->quoted &&
+        !zone->remembers && !zone->repeated) {
+        point.kind = POINT_COMMITTED_LOOP;
+        point.loop = add_loop(w, atom, true);
+        put_text_before(w, atom, "(?:");
+        put_text_after(w, atom->end, ")");
+        put_after(w, atom->end, (struct point){.kind = POINT_LOOP_FAILED, .loop = point.loop});
+        put_text_after(w, atom->end, "|");
+    }
+    put_before(w, atom, point);
+    if (atom->min != atom->max)
+        put_after(w, atom->end, step(w, true, 1));
 }
 
 static void treat_char(struct writer *w, const struct atom *atom, const struct zone *zone)
 {
     bool varies = atom->min != atom->max;
-    if (zone->committed || (varies && atom->greed == ATOM_POSSESSIVE)) {
-        uint32_t need = atom->min > 1 && atom->wide ? atom->min * MAX_CHAR_BYTES : atom->min;
-        struct point point = step(w, true, need);
-        point.opens = !zone->committed;
-        put_before(w, atom, NULL, point);
-        if (varies)
-            put_after(w, atom->end, NULL, step(w, true, 1));
-    } else if (varies || atom->min > 64) {
+    if (zone->committed || (varies && atom->greed == ATOM_POSSESSIVE))
+        treat_committed_char(w, atom, zone);
+    else if (varies || atom->min > LONGEST_FREE_RUN)
         treat_loop(w, atom, zone);
-    }
 }
 
 static void treat_assertion(struct writer *w, const struct atom *atom, const struct zone *zone)
@@ -116,7 +146,7 @@ static void treat_assertion(struct writer *w, const struct atom *atom, const str
                  : atom->kind == ATOM_LINE_END   ? POINT_LINE_END
                  : atom->kind == ATOM_TEXT_START ? POINT_TEXT_START
                                                  : POINT_TEXT_END;
-    put_before(w, atom, NULL, point);
+    put_before(w, atom, point);
 }
 
 /* A group or the like gets its callout in every round of its repeat. */
@@ -124,21 +154,21 @@ static void treat_unit(struct writer *w, const struct atom *atom, const struct z
 {
     bool committed = zone->committed;
     if (atom->greed == ATOM_POSSESSIVE && !committed) {
-        put_before(w, atom, NULL, (struct point){.kind = POINT_STEP, .opens = true});
+        put_before(w, atom, (struct point){.kind = POINT_STEP, .opens = true});
         committed = true;
     }
     if (atom->greed != ATOM_ONCE) {
-        put_before(w, atom, "(?:", (struct point){0});
-        put_after(w, atom->to, ")", (struct point){0});
+        put_text_before(w, atom, "(?:");
+        put_text_after(w, atom->to, ")");
     }
     bool cluster = atom->kind == ATOM_CLUSTER;
     struct point point = step(w, committed, cluster);
     point.opens = !committed && (cluster || atom->kind > ATOM_GROUP);
     if (atom->kind == ATOM_BACKREF)
         point.kind = POINT_BACKREF;
-    put_before(w, atom, NULL, point);
+    put_before(w, atom, point);
     if (cluster)
-        put_after(w, atom->to, NULL, step(w, true, 1));
+        put_after(w, atom->to, step(w, true, 1));
 }
 
 static void treat(struct writer *w, const struct atom *atom, const struct zone *zone)
@@ -165,6 +195,7 @@ static struct zone zone_inside(const struct writer *w, const struct atom *group,
     zone.committed |= group->greed == ATOM_POSSESSIVE ||
                       (group->kind != ATOM_GROUP && group->kind != ATOM_CONDITIONAL);
     zone.remembers |= counted || (group->capture && group->capture <= w->probe->key_count);
+    zone.repeated |= group->max > 1;
     zone.behind |= group->kind == ATOM_BEHIND;
     return zone;
 }
@@ -178,9 +209,10 @@ static void treat_all(struct writer *w)
         return;
     }
     size_t depth = 0;
+    bool tangled = outline->ordered || outline->other_newline || w->has_call;
     zones[0] = (struct zone){
-        .committed = outline->ordered || outline->other_newline || w->has_call,
-        .remembers = w->probe->key_count > PROBE_MAX_KEYS || outline->not_empty ||
+        .committed = tangled,
+        .remembers = tangled || w->probe->key_count > PROBE_MAX_KEYS || outline->not_empty ||
                      outline->not_empty_at_start,
     };
     for (size_t i = outline->count; i-- > 0;) {
@@ -304,6 +336,15 @@ static void measure(struct writer *w)
     probe->ahead = far_ahead ? PROBE_UNBOUNDED : outline->ahead * scale + EDGE_BYTES;
 }
 
+/* The JIT and the interpreter differ on (*SKIP) in an anchored pattern, and on the cases of a
+ * backreference under flag W without flag 8. Matches must not depend on which of them a host has. */
+static bool suits_jit(const struct probe *probe, const struct regex_outline *outline)
+{
+    uint32_t options = 0;
+    pcre2_pattern_info(probe->code, PCRE2_INFO_ALLOPTIONS, &options);
+    return !outline->ordered && (outline->utf || !(options & PCRE2_UCP));
+}
+
 enum riffle_code probe_build(struct probe *out, const struct riffle_rule *rule,
                              const struct regex_outline *outline, struct riffle_error *err)
 {
@@ -324,7 +365,8 @@ enum riffle_code probe_build(struct probe *out, const struct riffle_rule *rule,
         compile(writer, &fault);
     }
     if (out->code) {
-        (void)pcre2_jit_compile(out->code, PCRE2_JIT_COMPLETE); /* The interpreter serves too. */
+        if (suits_jit(out, outline)) /* If that fails, the interpreter serves too. */
+(void)pcre2_jit_compile(out->code, PCRE2_JIT_COMPLETE);
         return RIFFLE_OK;
     }
     probe_fini(out);

@@ -12,6 +12,8 @@ enum point_kind {
     POINT_END,
     POINT_STEP,
     POINT_LOOP, /* Before a repeat of one character, outside any commitment. */
+    POINT_COMMITTED_LOOP,
+    POINT_LOOP_FAILED, /* Nothing that follows the committed loop has matched. */
     POINT_BACKREF,
     POINT_ASSERT,
     POINT_LINE_END,
@@ -26,12 +28,11 @@ struct point {
     bool opens;     /* A commitment that is inside no other starts here. */
     bool committed; /* What follows is inside one. */
     uint32_t need;  /* What follows reads at most this many bytes before the next callout. */
-    uint32_t loop;  /* For POINT_LOOP. */
+    uint32_t loop;  /* Its number, for the three kinds that concern one. */
 };
 
 struct loop {
-    struct byte_class stops;      /* The bytes at which it surely stops. */
-    struct byte_class sure_stops; /* Those at which it may. */
+    struct byte_class must_stop, may_stop; /* The bytes at which it does. */
     uint32_t max;
     bool wide; /* The two differ. */
     /* Entering it inside a run that it has covered, with the same captures, finds nothing new. */

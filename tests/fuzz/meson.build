@@ -7,3 +7,5 @@ foreach name : ['ids', 'events']
   executable('fuzz_' + name, 'fuzz_' + name + '.c', dependencies: proto,
     link_args: '-fsanitize=fuzzer')
 endforeach
+executable('fuzz_regex', 'fuzz_regex.c', '../regex/oracle.c', dependencies: core,
+  link_args: '-fsanitize=fuzzer')

@@ -157,7 +157,7 @@ START_TEST(rules_beyond_hyperscan)
         const char *rules, *input, *near;
     } pairs[] = {
         {"patterns/et-regexes-beyond.pat", "inputs/traffic.bin", "Referer: "},
-        {"patterns/crs-regexes-beyond.pat", "inputs/access.log", "GET"},
+        {"patterns/crs-regexes-beyond.pat", "inputs/access.log", "sh "},
         {"patterns/user-agents-beyond.pat", "inputs/access.log", "bot"},
     };
     struct example example = {.set = read_set(pairs[_i].rules), .note = pairs[_i].rules};

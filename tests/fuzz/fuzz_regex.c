@@ -1,0 +1,72 @@
+/* The regex parser: it accepts what PCRE2 does, and its trees keep their promises. The first byte
+ * gives the flags. Small rules are also compiled, and scan their own text. */
+#include "tests/regex/verdict.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void require(bool condition)
+{
+    if (!condition)
+        abort();
+}
+
+/* Returns the size of the tree when it is written out in full. */
+static uint64_t check_tree(const struct regex *regex)
+{
+    uint64_t *sizes = calloc(regex->node_count, sizeof *sizes);
+    require(sizes && regex->root < regex->node_count);
+    for (uint32_t i = 0; i < regex->node_count; i++) {
+        const struct regex_node *node = &regex->nodes[i];
+        sizes[i] = 1;
+        require(node->kind != REGEX_BYTE || node->set < regex->set_count);
+        require(node->kind != REGEX_ALT || node->count >= 2);
+        if (node->kind == REGEX_REPEAT) {
+            require(node->child < i && node->max >= MAX(node->min, 1));
+            sizes[i] +=
+                sizes[node->child] * (node->max == REGEX_UNBOUNDED ? node->min + 1 : node->max);
+        }
+        for (uint32_t k = 0;
+             (node->kind == REGEX_CONCAT || node->kind == REGEX_ALT) && k < node->count; k++) {
+            require(regex->kids[node->first + k] < i);
+            sizes[i] += sizes[regex->kids[node->first + k]];
+        }
+    }
+    uint64_t size = sizes[regex->root];
+    free(sizes);
+    require(size <= REGEX_MAX_SIZE);
+    return size;
+}
+
+static void scan_own_text(const struct riffle_rule *rule)
+{
+    struct riffle_rules *rules = riffle_rules_new();
+    struct riffle_set *set;
+    struct riffle_result result = {0};
+    struct riffle_error err;
+    require(rules && riffle_rules_add(rules, rule, &err) == RIFFLE_OK);
+    enum riffle_code rc = riffle_compile(rules, NULL, &set, &err);
+    if (rc == RIFFLE_ERR_TOO_LARGE)
+        return;
+    require(rc == RIFFLE_OK);
+    require(riffle_scan(set, rule->pattern, MIN(rule->length, 24),
+                        &(struct riffle_scan_options){.start = true}, &result, &err) == RIFFLE_OK);
+    riffle_result_fini(&result);
+    riffle_set_unref(set);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (size < 2)
+        return 0;
+    unsigned flags = (data[0] & (RIFFLE_CASELESS | RIFFLE_DOTALL | RIFFLE_MULTILINE)) |
+                     (data[0] & 0x70) * (RIFFLE_UTF8 / 0x10);
+    struct riffle_rule rule = {.id = "1", .pattern = data + 1, .length = size - 1, .flags = flags};
+    struct regex regex;
+    struct riffle_error err;
+    enum riffle_code rc = regex_parse(&rule, NULL, &regex, &err);
+    require(verdicts_agree(&rule, rc, &err));
+    if (rc == RIFFLE_OK && check_tree(&regex) < 500)
+        scan_own_text(&rule);
+    regex_fini(&regex);
+    return 0;
+}
