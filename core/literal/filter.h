@@ -50,7 +50,8 @@ struct gate {
     unsigned run; /* 4 to 8, or 0 for no gate. */
 };
 
-/* For one literal: compares a few of its rarest bytes. Sets no verdicts. */
+/* For one literal: compares a few of its rarest bytes. Sets no verdicts. Of the margins
+ * it reads only back to its distances, and on to a multiple of 64 bytes. */
 struct rare_filter {
     uint8_t distances[RARE_BYTES]; /* Before the anchor. */
     uint8_t values[RARE_BYTES];

@@ -9,6 +9,7 @@
 
 enum {
     BATCH = 2048,          /* Literals for one task. */
+    LOOK_AHEAD = 16,       /* Entries whose place is being fetched. */
     CROWD = 6,             /* Literals that may share a bucket before the next looks elsewhere. */
     BLOOM_BITS = 16,       /* For each literal, at least. */
     BLOOM_SMALL_BITS = 128 /* The same, as long as the filter stays small. */
@@ -108,16 +109,27 @@ static void count_buckets(const struct builder *builder)
     }
 }
 
-/* Literals in one bucket mostly share the key, so a long one offers the bytes before that. */
-static void take_sample(const struct group *group, struct entry *entry)
+static struct entry *place_of(const struct group *group, const struct draft *draft)
 {
-    unsigned head = entry->len - entry->tail, back = MIN(head, group->key.len + 8);
-    uint64_t word = word_at(entry_anchor(group, entry) + 1 - back);
-    entry->sample_at = (int8_t)(1 - (int)back);
-    entry->sample_mask = word_mask(MIN(back + entry->tail, 8), false);
-    if (entry->caseless)
-        entry->sample_mask &= ~word_case_bits(word);
-    entry->sample = word & entry->sample_mask;
+    return &group->entries[*group_bucket(group, draft->hash) + draft->rank];
+}
+
+static void make_entry(const struct group *group, const struct literal *literal,
+                       const struct draft *draft, struct entry *entry)
+{
+    /* Literals in one bucket mostly share the key, so the sample is of the bytes before that. */
+    unsigned head = literal->len - draft->tail, back = MIN(head, group->key.len + 8);
+    uint64_t word = word_at(group->text + draft->anchor + 1 - back);
+    uint64_t mask = word_mask(MIN(back + draft->tail, 8), false);
+    mask &= literal->caseless ? ~word_case_bits(word) : UINT64_MAX;
+    *entry = (struct entry){.sample = word & mask,
+                            .sample_mask = mask,
+                            .text = draft->anchor + 1 - head,
+                            .len = literal->len,
+                            .rule = literal->rule,
+                            .sample_at = (int8_t)(1 - (int)back),
+                            .tail = draft->tail,
+                            .caseless = literal->caseless};
 }
 
 static uint8_t case_bit(uint8_t c, bool caseless)
@@ -149,21 +161,17 @@ static void enter_batch(void *context, size_t batch, unsigned slot)
     for (size_t i = batch * BATCH, end = MIN(i + BATCH, group->count); i < end; i++) {
         const struct draft *draft = &builder->drafts[i];
         const struct literal *literal = member(builder, i);
-        struct entry entry = {.text = draft->anchor + 1 + draft->tail - literal->len,
-                              .len = literal->len,
-                              .rule = literal->rule,
-                              .tail = draft->tail,
-                              .caseless = literal->caseless};
-        take_sample(group, &entry);
-        group->entries[*group_bucket(group, draft->hash) + draft->rank] = entry;
+        if (i + LOOK_AHEAD < end)
+            __builtin_prefetch(place_of(group, draft + LOOK_AHEAD), 1);
+        make_entry(group, literal, draft, place_of(group, draft));
 
         const uint8_t *past = group->text + draft->anchor + 1;
-        size_t word = MIN(entry.len - entry.tail, 8);
-        traits.max_tail = MAX(traits.max_tail, entry.tail);
-        note_run(&traits.runs, group->text + entry.text, entry.len, entry.caseless);
-        note_run(&traits.run_anchors, past - word, word, entry.caseless);
+        size_t word = MIN(literal->len - draft->tail, 8);
+        traits.max_tail = MAX(traits.max_tail, draft->tail);
+        note_run(&traits.runs, literal->bytes, literal->len, literal->caseless);
+        note_run(&traits.run_anchors, past - word, word, literal->caseless);
         for (const uint8_t *c = past - MIN(group->window, 8); c < past; c++)
-            used[entry.caseless][*c] = true;
+            used[literal->caseless][*c] = true;
     }
     for (unsigned c = 0; c < 256; c++)
         if (used[false][c] || used[true][c])

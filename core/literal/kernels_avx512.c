@@ -59,6 +59,7 @@ static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const 
         UNROLLED
         for (unsigned tap = 0; tap < taps; tap++) {
             __m512i bytes = load(starts[tap] + at);
+            LOADED_ONCE(bytes);
             verdicts &= _mm512_shuffle_epi8(low[tap], bytes & splat(15));
             if (tap < wide_taps)
                 verdicts &= _mm512_shuffle_epi8(high[tap], _mm512_srli_epi16(bytes, 4) & splat(15));

@@ -23,6 +23,7 @@ static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const 
         UNROLLED
         for (unsigned tap = 0; tap < taps; tap++) {
             __m512i bytes = _mm512_loadu_si512(starts[tap] + at);
+            LOADED_ONCE(bytes);
             verdicts &= _mm512_permutexvar_epi8(bytes, low[tap]);
             if (tap < wide_taps)
                 verdicts &= _mm512_permutexvar_epi8(_mm512_srli_epi16(bytes, 2), high[tap]);

@@ -126,6 +126,39 @@ static const uint8_t *copy_with_margins(const struct view *view, const struct bl
     return start;
 }
 
+/* Whether a block is sure to lack a lone literal, found without the margins that would cost a
+ * packet as much as the search. The kernel is given whole vectors, and no anchor before which the
+ * view cannot hold the literal. */
+static bool lacks_lone_literal(const struct scan *scan, const struct block *block)
+{
+    const struct tier *tier = scan->matcher->tiers;
+    if (scan->matcher->tier_count > 1 || tier->plan.kind != FILTER_RARE)
+        return false;
+    size_t behind = tier->groups->window - 1;
+    size_t skip = behind - MIN(block->offset - scan->range.view->base, behind);
+    if (block->len < skip + 64)
+        return false;
+    struct candidates unused;
+    const struct kernels *kernels = scan->range.kernels;
+    return !kernels->rare(&tier->rare, block->bytes + skip, (block->len - skip) / 64 * 64,
+                          &unused) &&
+           !kernels->rare(&tier->rare, block->bytes + block->len - 64, 64, &unused);
+}
+
+static void scan_block(struct scan *scan, struct block block)
+{
+    _Alignas(64) uint8_t copy[BLOCK_BEFORE + BLOCK_BYTES + BLOCK_AFTER];
+    const struct view *view = scan->range.view;
+    if (block.offset - view->base < BLOCK_BEFORE ||
+        view->end - block.offset < block.len + BLOCK_AFTER) {
+        if (lacks_lone_literal(scan, &block))
+            return;
+        block.bytes = copy_with_margins(view, &block, copy);
+    }
+    for (unsigned t = 0; t < scan->matcher->tier_count; t++)
+        scan_gated(scan, &scan->matcher->tiers[t], &block);
+}
+
 /* Where to go on from `at`. Deep inside a run of one byte, only a literal that is such a run can
  * have its anchor. The run is measured from as far back as a literal reaches. */
 static uint64_t skip_run(struct scan *scan, uint64_t at)
@@ -149,7 +182,6 @@ void literal_advance(const struct matcher *matcher, const struct worker *worker,
                      const struct view *view, uint64_t from, uint64_t to)
 {
     const struct literal_matcher *self = (const struct literal_matcher *)matcher;
-    _Alignas(64) uint8_t copy[BLOCK_BEFORE + BLOCK_BYTES + BLOCK_AFTER];
     struct scan scan;
     scan.matcher = self;
     scan.range = (struct range){view, worker->sink, self->kernels, from, to};
@@ -166,10 +198,7 @@ void literal_advance(const struct matcher *matcher, const struct worker *worker,
         /* Later blocks begin on a cache line. */
         if (at + block.len < to)
             block.len -= (uintptr_t)block.bytes % 64;
-        if (at - view->base < BLOCK_BEFORE || view->end - at < block.len + BLOCK_AFTER)
-            block.bytes = copy_with_margins(view, &block, copy);
-        for (unsigned t = 0; t < self->tier_count; t++)
-            scan_gated(&scan, &self->tiers[t], &block);
+        scan_block(&scan, block);
         at += block.len;
     }
 }

@@ -10,9 +10,12 @@
 #if defined(RIFFLE_EMULATE_AVX512) || defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
 #define SPECIALISED __attribute__((noinline, unused))
 #define UNROLLED
+#define LOADED_ONCE(vector) (void)0
 #else
 #define SPECIALISED ALWAYS_INLINE
 #define UNROLLED _Pragma("GCC unroll 8")
+/* Or GCC repeats, for each use, a load that crosses a cache line. */
+#define LOADED_ONCE(vector) __asm__("" : "+v"(vector))
 #endif
 
 size_t shuffle_vbmi(const struct shuffle_filter *filter, const uint8_t *block, size_t len,
