@@ -133,7 +133,9 @@ struct outlook price_outlook(struct prices *p, float longest)
         float stays = edge->to == edge->from ? loop_steps(graph->share[edge->from]) : 1;
         *here = MIN(*here * MIN(stays, longest), longest);
         float onward = *here * (edge->takes_byte ? graph->share[edge->from] : 1);
-        outlook.steps += edge->takes_byte ? onward : 0;
+        outlook.steps += edge->to < edge->from ? onward * longest / 10
+                         : edge->takes_byte    ? onward
+                                               : 0;
         if (edge->to > edge->from && !graph_needs_end(graph, edge))
             visits[edge->to] += onward;
     }
