@@ -1,8 +1,9 @@
-"""Runs the Check programs and the pytest files on two sanitizer builds, and counts the tests."""
+"""Runs the Check programs, the pytest files and the fuzzers, and counts the tests."""
 
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -16,7 +17,9 @@ SANITIZER_OPTIONS = {
     "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1",
     "TSAN_OPTIONS": "halt_on_error=1",
 }
-TIMEOUT_S = 600 * int(os.environ.get("RIFFLE_ROUNDS", "1"))
+SEED = int(os.environ.get("RIFFLE_SEED", "1"))
+ROUNDS = int(os.environ.get("RIFFLE_ROUNDS", "1"))
+TIMEOUT_S = 600 * ROUNDS
 
 
 @dataclass
@@ -48,6 +51,20 @@ def build_jobs(build: Path, threads_only: bool) -> list[Job]:
     return jobs + [Job(f"{build.name} {t['name']}", t["cmd"], t["env"]) for t in tests]
 
 
+def fuzz_jobs(build: Path) -> list[Job]:
+    jobs = []
+    for seeds in sorted((ROOT / "tests/fuzz/seeds").iterdir()):
+        program = build / "tests/fuzz" / f"fuzz_{seeds.name}"
+        corpus = build / "corpus" / seeds.name
+        shutil.rmtree(corpus, ignore_errors=True)
+        corpus.mkdir(parents=True)
+        flags = [f"-seed={SEED}", f"-runs={2000 * ROUNDS}", f"-artifact_prefix={build}/"]
+        jobs.append(Job(program.name, [str(program), *flags, str(corpus), str(seeds)], {}))
+    targets = [os.path.relpath(job.command[0], build) for job in jobs]
+    subprocess.run(["ninja", "--quiet", "-C", build, *targets], check=True)
+    return jobs
+
+
 def count(output: str) -> Counter[str]:
     counts: Counter[str] = Counter()
     for checks, failures, errors in re.findall(
@@ -56,6 +73,8 @@ def count(output: str) -> Counter[str]:
         counts["failed"] += int(failures) + int(errors)
         counts["passed"] += int(checks) - int(failures) - int(errors)
         counts["skipped"] += len(re.findall(r"^SKIPPED ", output, re.MULTILINE))
+        if re.search(r"^Done \d+ runs", output, re.MULTILINE):
+        counts["passed"] += 1
     summary = re.search(r"^\d+ \w+.* in [\d.]+s", output, re.MULTILINE)
     for number, word in re.findall(r"(\d+) (passed|failed|skipped)", summary[0] if summary else ""):
         counts[word] += int(number)
@@ -87,8 +106,9 @@ def run(job: Job, prefix: list[str]) -> Counter[str]:
 
 
 def main() -> int:
-    address_build, thread_build = (Path(name).resolve() for name in sys.argv[1:])
+    address_build, thread_build, fuzz_build = (Path(name).resolve() for name in sys.argv[1:])
     jobs = build_jobs(address_build, False) + build_jobs(thread_build, True)
+        jobs += fuzz_jobs(fuzz_build)
     prefix = fixed_addresses()
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         total = sum(pool.map(lambda job: run(job, prefix), jobs), Counter[str]())
