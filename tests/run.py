@@ -73,7 +73,7 @@ def count(output: str) -> Counter[str]:
         counts["failed"] += int(failures) + int(errors)
         counts["passed"] += int(checks) - int(failures) - int(errors)
         counts["skipped"] += len(re.findall(r"^SKIPPED ", output, re.MULTILINE))
-        if re.search(r"^Done \d+ runs", output, re.MULTILINE):
+    if re.search(r"^Done \d+ runs", output, re.MULTILINE):
         counts["passed"] += 1
     summary = re.search(r"^\d+ \w+.* in [\d.]+s", output, re.MULTILINE)
     for number, word in re.findall(r"(\d+) (passed|failed|skipped)", summary[0] if summary else ""):
@@ -108,7 +108,7 @@ def run(job: Job, prefix: list[str]) -> Counter[str]:
 def main() -> int:
     address_build, thread_build, fuzz_build = (Path(name).resolve() for name in sys.argv[1:])
     jobs = build_jobs(address_build, False) + build_jobs(thread_build, True)
-        jobs += fuzz_jobs(fuzz_build)
+    jobs += fuzz_jobs(fuzz_build)
     prefix = fixed_addresses()
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         total = sum(pool.map(lambda job: run(job, prefix), jobs), Counter[str]())
