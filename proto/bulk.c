@@ -4,20 +4,10 @@
 
 #include <pthread.h>
 
-#define EACH_BYTE(c) (0x0101010101010101ULL * (c))
-
 enum {
     NEED_MORE = 0,
     INVALID = -1,
 };
-
-static bool word_is_plain(uint64_t word)
-{
-    uint64_t quotes = word ^ EACH_BYTE('"'), slashes = word ^ EACH_BYTE('\\');
-    uint64_t marks =
-        word | (word - EACH_BYTE(0x20)) | (quotes - EACH_BYTE(1)) | (slashes - EACH_BYTE(1));
-    return !(marks & EACH_BYTE(0x80));
-}
 
 /* Reads \uXXXX, and returns its length. */
 static int read_unit(const uint8_t *text, size_t len, uint32_t *unit)
@@ -97,7 +87,7 @@ static size_t unescape(const struct bulk *bulk, const uint8_t *text, size_t len,
     while (at < len) {
         for (uint64_t word; at + 8 <= len; at += 8, to += 8) {
             memcpy(&word, text + at, 8);
-            if (!word_is_plain(word))
+            if (!json_word_is_plain(word))
                 break;
             memcpy(to, &word, 8);
         }

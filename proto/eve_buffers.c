@@ -199,9 +199,9 @@ static void add_value(struct ids_message *message, enum form form, unsigned targ
 {
     value = form == NAME_DATA ? name_data(value) : value;
     struct span text = span_of_json(value);
-    if (json_is_integer(value)) {
-        char digits[24];
-        text.len = (size_t)sprintf(digits, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
+    if (json_is_number(value)) {
+        char digits[32];
+        text.len = (size_t)sprintf(digits, "%.17g", json_number_value(value));
         text.data = store_copy(&message->store, digits, text.len);
     } else if (!json_is_string(value)) {
         return;

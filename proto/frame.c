@@ -179,6 +179,12 @@ static size_t feed_line(struct framer *framer, struct frame *frame, const uint8_
             }
             line->escaped = c == '\\' && !line->escaped;
         }
+        if (framer->state == FRAMER_STRING && !line->escaped) {
+            size_t room = MIN(header->capacity, framer->limits.line) - header->len;
+            size_t plain = json_plain_length(text + at, MIN(len - at, room));
+            writer_bytes(header, text + at, plain);
+            at += plain;
+        }
     }
     return at;
 }

@@ -35,23 +35,12 @@ static bool take(struct cursor *in, uint8_t c)
 /* Moves past the characters that stand for themselves in a string. */
 static void skip_plain(struct cursor *in)
 {
-    const uint64_t ones = UINT64_MAX / 255;
-    const uint8_t *at = in->at;
-    for (size_t len = 1; len; at += len) {
-        for (uint64_t word; in->end - at >= 8; at += 8) {
-            memcpy(&word, at, sizeof word);
-            /* A top bit is set if some byte is a quote, a backslash, a control or not ASCII. */
-            if ((((word ^ ones * '"') - ones) | ((word ^ ones * '\\') - ones) |
-                 (word - ones * ' ') | word) &
-                ones * 0x80)
-                break;
-        }
-        while (at < in->end && (uint8_t)(*at - ' ') < 0x60 && *at != '"' && *at != '\\')
-            at++;
+    for (size_t len = 1; len; in->at += len) {
         uint32_t point;
-        len = at<in->end && * at> 0x7f ? utf8_decode(at, (size_t)(in->end - at), &point) : 0;
+        in->at += json_plain_length(in->at, (size_t)(in->end - in->at));
+        bool wide = in->at<in->end && * in->at> 0x7f;
+        len = wide ? utf8_decode(in->at, (size_t)(in->end - in->at), &point) : 0;
     }
-    in->at = at;
 }
 
 static bool read_escape(struct cursor *in)

@@ -53,6 +53,27 @@ static inline bool json_is_plain(uint8_t c)
     return c >= 0x20 && c < 0x7f && c != '"' && c != '\\';
 }
 
+static inline bool json_word_is_plain(uint64_t word)
+{
+    const uint64_t ones = UINT64_MAX / 255;
+    uint64_t quotes = word ^ ones * '"', slashes = word ^ ones * '\\';
+    return !((word | (word - ones * ' ') | (quotes - ones) | (slashes - ones)) & ones * 0x80);
+}
+
+/* How many bytes at the start stand for themselves within a JSON string. */
+static inline size_t json_plain_length(const uint8_t *text, size_t len)
+{
+    size_t at = 0;
+    for (uint64_t word; len - at >= sizeof word; at += sizeof word) {
+        memcpy(&word, text + at, sizeof word);
+        if (!json_word_is_plain(word))
+            break;
+    }
+    while (at < len && json_is_plain(text[at]))
+        at++;
+    return at;
+}
+
 #define DECIMAL_MAX_DIGITS 20
 
 /* Writes the digits, and returns their end. */
