@@ -17,6 +17,8 @@ void pcre_tools_fini(struct pcre_tools *tools);
 struct experience {
     struct covered_run *runs; /* A cache, by loop and captures. */
     size_t run_count, evictions;
+    struct marks *marks; /* For the probe's rounds, and then for its leaps. */
+    size_t mark_count;
     uint64_t valid_from, valid_to; /* Well-formed UTF-8 up to a fault or the view's end. */
     bool has_valid, valid_from_is_fault;
 };

@@ -27,6 +27,17 @@ static inline bool bits_has(const struct bits *bits, uint64_t number)
     return number / 64 < bits->count && bits->words[number / 64] >> number % 64 & 1;
 }
 
+/* The least member that is at least `from`, or UINT64_MAX. */
+static inline uint64_t bits_next(const struct bits *bits, uint64_t from)
+{
+    for (; from / 64 < bits->count; from = (from | 63) + 1) {
+        uint64_t rest = bits->words[from / 64] >> from % 64;
+        if (rest)
+            return from + (unsigned)__builtin_ctzll(rest);
+    }
+    return UINT64_MAX;
+}
+
 /* Removes the greatest member into *number. False when there is none. */
 static inline bool bits_pop(struct bits *bits, uint64_t *number)
 {

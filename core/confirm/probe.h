@@ -11,9 +11,12 @@ enum point_kind {
     POINT_FOREIGN, /* One of the rule's own callouts. */
     POINT_END,
     POINT_STEP,
-    POINT_LOOP, /* Before a repeat of one character, outside any commitment. */
+    POINT_LOOP,  /* Before a repeat of one character, outside any commitment. */
+    POINT_ROUND, /* Starts each round of a repeated group that is memoryless. */
     POINT_COMMITTED_LOOP,
     POINT_LOOP_FAILED, /* Nothing that follows the committed loop has matched. */
+    POINT_AIM,         /* Chooses where a leap lands. */
+    POINT_STRIDE,      /* Lets the leap pass `need` bytes if that does not take it too far. */
     POINT_BACKREF,
     POINT_ASSERT,
     POINT_LINE_END,
@@ -28,7 +31,7 @@ struct point {
     bool opens;     /* A commitment that is inside no other starts here. */
     bool committed; /* What follows is inside one. */
     uint32_t need;  /* What follows reads at most this many bytes before the next callout. */
-    uint32_t loop;  /* Its number, for the three kinds that concern one. */
+    uint32_t loop;  /* Its number, among the loops, the rounds or the leaps. */
 };
 
 struct loop {
@@ -37,19 +40,29 @@ struct loop {
     bool wide; /* The two differ. */
     /* Entering it inside a run that it has covered, with the same captures, finds nothing new. */
     bool memoryless;
+    bool leaps;
 };
 
 enum {
-    PROBE_MAX_KEYS = 4 /* Captures that a memoryless loop can depend on. */
+    PROBE_MAX_KEYS = 4, /* Captures that a memoryless loop can depend on. */
+    LEAP_MAX_TEXT = 12,
 };
 #define PROBE_UNBOUNDED UINT64_MAX
+
+/* A loop over any bytes, as in (\w+)=.*;key=\1, is run once for each distinct capture. It is
+ * written as leaps from one place at which the text after it stands to the next. */
+struct leap {
+    struct byte_class text[LEAP_MAX_TEXT];
+    uint32_t len;
+};
 
 struct probe {
     pcre2_code *code;
     struct point *points;
     struct loop *loops;
+    struct leap *leaps;
     uint16_t *point_at; /* By the offset in the text that follows a callout. */
-    size_t point_count, loop_count, text_len;
+    size_t point_count, loop_count, round_count, leap_count, text_len;
     uint32_t key_count;     /* The highest group that is referred to. */
     uint64_t behind, ahead; /* The bytes that it may read outside a match, or PROBE_UNBOUNDED. */
     bool bare;              /* Only the last callout fitted within PCRE2's limits. */

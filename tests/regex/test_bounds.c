@@ -27,7 +27,7 @@ static const struct known_case {
     {"(?<!..)a(?!..)", "8", "b\377a\377bba", "3"},
     {"(?:^|\\A|x)(a)\\1(?:$|\\z|x)", "8", "\377aax xaa\377 xaa", "13"},
     {"(\\xc1)\\1", "iW", "\301\341", "2"},
-{"x*", "8", "\303\251\342\202\254", "0 2 5"},
+    {"x*", "8", "\303\251\342\202\254", "0 2 5"},
 };
 
 START_TEST(known_answers)
@@ -149,6 +149,7 @@ static const struct long_case {
     {"x(?=-*y)", "", 0, "x", "-", OUTSIDE, "y", 1, UNDECIDED},
     {"x(?!-*y)", "", 0, "x", "-", OUTSIDE, "z", 1, UNDECIDED},
     {"(\\w)\\1(?!ab)", "", 0, "aa", "-ab", OUTSIDE, "-ccab-dd", 2, 2},
+    {"(x).*key=\\1", "s", 0, "x", "-", INSIDE - 12, "key=ykey=x", 1, 1},
     {"y(?<=x-{60000}y)", "", 0, "x", "-", 60000, "y", 1, 1},
     /* min_length has no window. */
     {"x.*y", "s", OUTSIDE + 2, "x", "-x", OUTSIDE, "y", 1, 1},
@@ -156,6 +157,7 @@ static const struct long_case {
     /* PCRE2 alone needs quadratic or exponential time for these. */
     {"(?:a+)+(?=bc)", "", 0, "", "a", 5000, "bd", 0, 0},
     {"a.*b.*c(?!de)", "s", 0, "", "abcde", 60000, "", 0, 0},
+    {"(?:\\w\\w|-)*=(?!ab)", "", 0, "", "ab-", 60000, "=ab", 0, 0},
     {"(?=.*xy)\\w+-", "", 0, "", "a-", 60000, "", 0, 0},
     {"^(a|a)*\\1(?=bc)", "", 0, "", "a", 60, "bd", UNDECIDED, UNDECIDED},
     {"(*LIMIT_MATCH=5)(a|a)*\\1(?=bc)", "", 0, "", "a", 12, "bd", UNDECIDED, UNDECIDED},
@@ -217,6 +219,7 @@ START_TEST(large_and_far_reaching_rules)
     check_with_oracle("x[xy]{24}z", "xxxxxxxxxyyyyyyyyyz", 20000);
     check_with_oracle("aaa.{0,32767}bbb", "ab------------", 40000);
     check_with_oracle("(?s)<(..)>.*?=\\1;", "<>=;ab", 20000);
+    check_with_oracle("(?is)<(..)>.*?=;A<\\1|(.)<<<.+>>>>\\2", "<>=;a", 20000);
     check_with_oracle("(?s)<(.)>.*(?=.*?;;)=\\1.*?;;(?!a.)", "<>=;ab", 3000);
 }
 END_TEST

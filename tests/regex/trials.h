@@ -28,6 +28,7 @@ struct example {
     size_t len;
     struct matches expected;
     const char *note; /* For the message of a failure. */
+    bool costly;      /* A rule may pass the work limit, and then nothing is compared. */
 };
 
 /* Fills `expected` by PCRE2, with starts and the rules' bounds. False when PCRE2 gave up. */
