@@ -2,17 +2,15 @@
  * shares with the word before, and the states of one depth appear in breadth-first order. So each
  * part of the words counts its states by depth, a prefix sum tells it their numbers, and it then
  * writes them without meeting another part. Where the parts are cut changes nothing. */
-#include <sys/mman.h>
-
 #include "core/aho/automaton.h"
 #include "core/aho/sort.h"
 #include "core/base/error.h"
+#include "core/base/huge.h"
 #include "core/base/pool.h"
 
 enum {
     MAX_PARTS = 32,
     PART_WORDS = 1024,
-    HUGE_PAGE = 2 << 20,
 };
 
 struct part {
@@ -28,22 +26,9 @@ struct builder {
     size_t part_count;
 };
 
-/* Large arrays are read at random, and on small pages faults would take most of the build. */
-static void *allocate(size_t bytes)
-{
-#ifdef MADV_HUGEPAGE
-    void *memory;
-    if (bytes >= HUGE_PAGE && posix_memalign(&memory, HUGE_PAGE, bytes) == 0) {
-        madvise(memory, bytes - bytes % HUGE_PAGE, MADV_HUGEPAGE);
-        return memory;
-    }
-#endif
-    return malloc(bytes);
-}
-
 bool aho_table_init(struct aho_table *table, const struct aho *aho, uint32_t rows)
 {
-    table->entries = allocate(rows * aho_row_bytes(aho));
+    table->entries = huge_alloc(rows * aho_row_bytes(aho));
     table->states = table->entries ? rows : 0;
     return table->entries != NULL;
 }
@@ -145,9 +130,9 @@ static bool fill(struct builder *builder, const struct build *build)
         if (!builder->parts[i].next)
             return false;
     }
-    aho->nodes = allocate(((size_t)aho->states + 1) * sizeof *aho->nodes);
-    aho->labels = allocate((size_t)aho->states + 8);
-    aho->outputs = allocate(((size_t)aho->literals + 1) * sizeof *aho->outputs);
+    aho->nodes = huge_alloc(((size_t)aho->states + 1) * sizeof *aho->nodes);
+    aho->labels = huge_alloc((size_t)aho->states + 8);
+    aho->outputs = huge_alloc(((size_t)aho->literals + 1) * sizeof *aho->outputs);
     aho->level = malloc(((size_t)aho->longest + 2) * sizeof *aho->level);
     if (!aho->nodes || !aho->labels || !aho->outputs || !aho->level)
         return false;
@@ -185,7 +170,7 @@ enum riffle_code aho_init(struct aho *aho, const struct literal *const *literals
     *aho = (struct aho){.literals = (uint32_t)count};
     if (count >= AHO_MATCH - 1)
         return error_set(err, RIFFLE_ERR_TOO_LARGE, "%zu literals are too many for a trie", count);
-    struct builder builder = {.aho = aho, .words = allocate(count * sizeof *builder.words)};
+    struct builder builder = {.aho = aho, .words = huge_alloc(count * sizeof *builder.words)};
     if (!builder.words)
         return error_nomem(err);
     for (size_t i = 0; i < count; i++)
