@@ -6,16 +6,18 @@
 #include "core/base/cpu.h"
 #include "core/literal/filter.h"
 
-#define COST_TIER 0.03      /* A byte, for running one more filter over it. */
-#define COST_RIVAL 0.25     /* A byte, when two gram tables share the cache. */
-#define COST_RARE 0.08      /* A byte. */
-#define COST_PROBE 1.4      /* Of narrow grams, in the first-level cache. */
-#define COST_WIDE 0.4       /* More for a probe of other grams. */
-#define COST_LINK 0.04      /* A probe. */
-#define COST_CANDIDATE 14.0 /* Listing a probe that passed. */
-#define COST_KEY 7.0        /* Asking the Bloom filter about one byte. */
-#define COST_SURPRISE 25.0  /* A candidate where the kernel expects none. */
-#define RULE_LIKE_SHARE 0.4 /* Of the input, that is drawn from the rules' own alphabet. */
+#define COST_TIER 0.03        /* A byte, for running one more filter over it. */
+#define COST_RIVAL 0.25       /* A byte, when two gram tables share the cache. */
+#define COST_RARE 0.08        /* A byte. */
+#define COST_PROBE 1.4        /* Of narrow grams, in the first-level cache. */
+#define COST_WIDE 0.4         /* More for a probe of other grams. */
+#define COST_LINK 0.04        /* A probe. */
+#define COST_CANDIDATE 14.0   /* Listing a probe that passed. */
+#define COST_KEY 7.0          /* Asking the Bloom filter about one byte. */
+#define COST_SURPRISE 25.0    /* A candidate where the kernel expects none. */
+#define COST_GOOD_ENOUGH 0.36 /* A byte: no search for a better plan pays. */
+#define RULE_LIKE_SHARE 0.4   /* Of the input, that is drawn from the rules' own alphabet. */
+#define NEAR_MISSES 0.0007    /* A byte: literals of which all but the end is there. */
 
 enum {
     TABLE_CACHED_BITS = 15, /* A gram table of 2^15 bytes fits the first-level cache. */

@@ -154,7 +154,7 @@ struct gram_shape {
 bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape,
                       struct group *groups, size_t count, const struct build *build);
 
-/* Leaves the gate off unless it would stop most random bytes for less than the filter takes. */
+/* Leaves the gate off unless it could pay on binary input. */
 void gram_gate_init(struct gate *gate, const struct gram_filter *filter, const struct group *groups,
                     size_t count);
 #endif

@@ -8,8 +8,9 @@
 
 enum {
     TABLE_MIN_BITS = 10,
-    SAMPLE_WORDS = 256,
-    LOOK_AHEAD = 12 /* Entries whose text is being fetched. */
+    SAMPLE_WORDS = 256, /* Of a bitmap, to tell how full it is. */
+    PART_WORDS = 512,   /* Of each bitmap, for one task. */
+    LOOK_AHEAD = 12     /* Entries whose text is being fetched. */
 };
 
 const unsigned gram_strides[GRAM_STRIDES] = {16, 12, 8, 6, 4, 3, 2, 1};
@@ -132,19 +133,16 @@ static void shrink(struct builder *builder)
     }
 }
 
-static bool make_table(const struct builder *builder)
+static void fill_part(void *context, size_t part, unsigned slot)
 {
-    size_t size = (size_t)1 << builder->table_bits;
-    uint8_t *table = builder->filter->table = malloc(size);
-    if (!table)
-        return false;
-    memset(table, UINT8_MAX, size);
+    const struct builder *builder = context;
+    size_t first = part * PART_WORDS, end = MIN(first + PART_WORDS, lane_words(builder));
+    uint8_t *table = builder->filter->table;
+    memset(table + 64 * first, UINT8_MAX, 64 * (end - first));
     for (unsigned lane = 0; lane < builder->lane_count; lane++)
-        for (size_t i = 0; i < size / 64; i++)
+        for (size_t i = first; i < end; i++)
             for (uint64_t word = builder->lanes[lane].bits[i]; word; word &= word - 1)
                 table[64 * i + (size_t)__builtin_ctzll(word)] ^= (uint8_t)(1U << lane);
-    builder->filter->hash.shift = 64 - builder->table_bits;
-    return true;
 }
 
 bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape,
@@ -176,9 +174,13 @@ bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape
         builder.lanes[lane].bits = bitmaps + lane * lane_words(&builder);
     pool_for(build->pool, build->threads, builder.lane_count, fill_lane, &builder);
     shrink(&builder);
-    bool built = make_table(&builder);
+    filter->hash.shift = 64 - builder.table_bits;
+    filter->table = malloc((size_t)1 << builder.table_bits);
+    if (filter->table)
+        pool_for(build->pool, build->threads, (lane_words(&builder) - 1) / PART_WORDS + 1,
+                 fill_part, &builder);
     free(bitmaps);
-    return built;
+    return filter->table != NULL;
 }
 
 void gram_gate_init(struct gate *gate, const struct gram_filter *filter, const struct group *groups,
@@ -194,6 +196,6 @@ void gram_gate_init(struct gate *gate, const struct gram_filter *filter, const s
     unsigned run = MIN(groups[0].window, 8);
     double share = byteset_count(&all.alphabet) / 256.0;
     double open_by_chance = 64 * pow(share, run) * (1 - share / 2);
-    if (run >= 4 && filter->stride <= 4 && open_by_chance < 0.15)
+    if (run >= 4 && filter->stride <= 4 && open_by_chance < 0.25)
         gate->run = run;
 }

@@ -8,7 +8,7 @@
 
 enum {
     FEW = 12,     /* So few literals share one shuffle filter, whatever their lengths. */
-    CUT_MAX = 20, /* No tier but the first begins at a greater length. */
+    CUT_MAX = 20, /* Lengths from here on share a tier. */
     PAST = WINDOW_MAX + 1
 };
 
@@ -74,7 +74,8 @@ static double cost_of_grams(const struct plan *plan, const struct tier_plan *tie
             break;
     }
     least += grams_are_narrow(shape->len, shape->stride) ? 0 : COST_WIDE;
-    return COST_TIER + least / shape->stride;
+    /* A probe may miss a literal's last bytes, so each near miss is a candidate. */
+    return COST_TIER + least / shape->stride + NEAR_MISSES * cost_of_candidate(shape->stride);
 }
 
 static struct tier_plan best_gram_tier(const struct planner *planner, unsigned low, unsigned high)
@@ -97,7 +98,8 @@ static struct tier_plan best_gram_tier(const struct planner *planner, unsigned l
     return best;
 }
 
-/* A tier for at most SHUFFLE_LITERALS of the shortest literals, by their last bytes. */
+/* A tier for at most SHUFFLE_LITERALS of the shortest literals, by their last bytes. Without
+ * `endings` its cost is left out. */
 static struct tier_plan small_tier(const struct planner *planner, const struct ending *endings,
                                    unsigned high)
 {
@@ -129,7 +131,7 @@ static void choose_gram_tiers(const struct planner *planner, struct choice *best
     best[PAST] = (struct choice){0};
     for (unsigned low = WINDOW_MAX; low >= shortest; low--) {
         best[low].cost = INFINITY;
-        if (next_length(plan, low) != low || (low > CUT_MAX && low != shortest))
+        if (next_length(plan, low) != low || low > next_length(plan, CUT_MAX))
             continue;
         for (unsigned high = PAST; high > low; high--) {
             /* Whatever lies below `high` costs at least a probe for each `low` bytes. */
@@ -157,28 +159,23 @@ static void gather_endings(const struct planner *planner, unsigned high, struct 
     }
 }
 
-static struct choice choose_tiers(const struct planner *planner)
+/* `endings` are those of the literals shorter than `limit`. */
+static struct choice choose_tiers(const struct planner *planner, const struct ending *endings,
+                                  unsigned limit)
 {
     const struct plan *plan = planner->plan;
     struct choice grams[PAST + 1];
     choose_gram_tiers(planner, grams);
     struct choice best = grams[next_length(plan, 1)];
-    unsigned limit = PAST;
-    while (plan->shorter[limit] > SHUFFLE_LITERALS)
-        limit--;
-    if (planner->isa == ISA_SCALAR || plan->shorter[limit] == 0)
-        return best;
-    struct ending endings[SHUFFLE_LITERALS];
-    gather_endings(planner, limit, endings);
     /* A shuffle filter only gets dearer with more literals, and each trial builds one. */
-    double floor = COST_TIER + COST_RARE;
+    double least = COST_TIER + COST_RARE;
     for (unsigned high = next_length(plan, 1) + 1; high <= limit; high++) {
         const struct choice *rest = &grams[next_length(plan, high)];
-        if (count_between(plan, high - 1, high) == 0 || floor + rest->cost >= best.cost * 0.97 ||
+        if (count_between(plan, high - 1, high) == 0 || least + rest->cost >= best.cost * 0.97 ||
             rest->count == TIERS_MAX)
             continue;
         struct tier_plan tier = small_tier(planner, endings, high);
-        floor = tier.cost;
+        least = tier.cost;
         if (tier.cost + rest->cost < best.cost)
             best = prepend(&tier, rest);
     }
@@ -194,12 +191,21 @@ void literal_plan_init(struct plan *plan, const struct literal *literals, size_t
         plan->shorter[plan_length(&literals[i]) + 1]++;
     for (unsigned len = 1; len <= PAST; len++)
         plan->shorter[len] += plan->shorter[len - 1];
-    if (count <= FEW && isa != ISA_SCALAR) {
-        plan->tiers[plan->tier_count++] = small_tier(&planner, NULL, PAST);
-        return;
+    /* Without vectors, the small filters are slower than grams. */
+    unsigned limit = isa == ISA_SCALAR ? 1 : PAST;
+    while (plan->shorter[limit] > SHUFFLE_LITERALS)
+        limit--;
+    struct ending endings[SHUFFLE_LITERALS];
+    if (plan->shorter[limit])
+        gather_endings(&planner, limit, endings);
+    if (limit == PAST) {
+        plan->tiers[0] = small_tier(&planner, count <= FEW ? NULL : endings, PAST);
+        plan->tier_count = 1;
+        if (count <= FEW || plan->tiers[0].cost < COST_GOOD_ENOUGH)
+            return;
     }
     literal_survey(&planner.survey, literals, count);
-    struct choice best = choose_tiers(&planner);
+    struct choice best = choose_tiers(&planner, endings, limit);
     plan->tier_count = best.count;
     memcpy(plan->tiers, best.tiers, sizeof plan->tiers);
 }

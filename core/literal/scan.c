@@ -71,7 +71,7 @@ static void scan_tier(struct scan *scan, const struct tier *tier, const struct b
     if (count >= THIN_MIN && tier->plan.kind != FILTER_RARE && tier->plan.gram.stride <= 8)
         count = thin_runs(tier, block->bytes, &all, count);
     bool shared = tier->plan.group_count > 1;
-    unsigned lanes = shared ? 0 : UINT8_MAX;
+    unsigned lanes = 0;
     for (size_t i = 0; shared && i < count; i++)
         lanes |= all.verdicts[all.probes[i]];
     for (unsigned g = 0; count && g < tier->plan.group_count; g++) {

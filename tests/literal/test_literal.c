@@ -170,6 +170,23 @@ START_TEST(very_long_literals_and_duplicates)
 }
 END_TEST
 
+/* A few short literals must not cost the long ones their stride. */
+START_TEST(short_literals_get_a_tier_of_their_own)
+{
+    struct random random = {1};
+    struct sample sample = sample_words(&random, 20, 32, 3000);
+    for (size_t i = 0; i < 200; i++)
+        sample_add(&sample, sample.text + i, 40, false);
+    sample_add(&sample, "id=", 3, true);
+    struct literal_matcher *matcher = sample_compile(&sample, MIN(cpu_best_isa(), ISA_AVX2), NULL);
+    ck_assert_uint_eq(matcher->tier_count, 2);
+    ck_assert_uint_ge(matcher->tiers[1].gram.stride, 4);
+    ck_assert_uint_ge(sample_check(&sample, &matcher->base, sample.len), 200);
+    matcher_free(&matcher->base);
+    sample_fini(&sample);
+}
+END_TEST
+
 START_TEST(offsets_past_four_gibibytes)
 {
     struct sample sample = example_sample(&(struct example){.words = "needle"});
@@ -199,5 +216,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, without_room_for_the_automaton_nothing_is_missed);
     tcase_add_test(tests, ordinary_input_builds_no_automaton);
     tcase_add_test(tests, very_long_literals_and_duplicates);
+    tcase_add_test(tests, short_literals_get_a_tier_of_their_own);
     tcase_add_test(tests, offsets_past_four_gibibytes);
 }

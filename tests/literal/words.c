@@ -50,8 +50,9 @@ struct sample sample_words(struct random *random, size_t count, size_t shortest,
     size_t folding = random_below(random, 3), outliers = random_below(random, 3);
     struct sample sample = {.text = malloc(len + WORD_MAX), .len = len};
     ck_assert_ptr_nonnull(sample.text);
-    for (size_t i = 0; i < count; i++)
+    do
         add_word(&sample, random, shortest, letters, random_below(random, 2) < folding);
+    while (sample.count < count);
     for (size_t i = 0; i < outliers && count > 20; i++)
         sample_add(&sample, sample.literals[i].bytes, random_between(random, 1, shortest), folding);
     for (size_t at = 0; at < len;)
@@ -61,7 +62,7 @@ struct sample sample_words(struct random *random, size_t count, size_t shortest,
 
 struct sample sample_periodic(struct random *random, size_t count, size_t len)
 {
-    struct sample sample = {.text = malloc(len), .len = len};
+    struct sample sample = {.text = calloc(len, 1), .len = len};
     ck_assert_ptr_nonnull(sample.text);
     for (size_t i = 0; i < len; i++)
         sample.text[i] = (uint8_t) "xy"[i % 2];
