@@ -184,6 +184,16 @@ static void free_reply(const void *data, size_t len, void *memory)
     free(memory);
 }
 
+static bool append_reply(struct evbuffer *output, struct writer *reply)
+{
+    if (reply->len <= COPIED_REPLY_BYTES)
+        return evbuffer_add(output, reply->data, reply->len) == 0;
+    if (evbuffer_add_reference(output, reply->data, reply->len, free_reply, reply->data) != 0)
+        return false;
+    reply->data = NULL; /* Handed over. */
+    return true;
+}
+
 /* Takes the call. */
 static void queue_reply(struct connection *connection, struct call *call, uint64_t now)
 {
@@ -191,14 +201,7 @@ static void queue_reply(struct connection *connection, struct call *call, uint64
     struct evbuffer *output = connection->output;
     if (!evbuffer_get_length(output))
         connection->sent_at = now;
-    if (reply->failed)
-        connection->failed = true;
-    else if (reply->len <= COPIED_REPLY_BYTES)
-        connection->failed |= evbuffer_add(output, reply->data, reply->len) != 0;
-    else if (evbuffer_add_reference(output, reply->data, reply->len, free_reply, reply->data) == 0)
-        reply->data = NULL; /* Handed over. */
-    else
-        connection->failed = true;
+    connection->failed |= reply->failed || !append_reply(output, reply);
     connection->running = NULL;
     connection->heard_at = now;
     call_free(call, now);

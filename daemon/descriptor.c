@@ -95,7 +95,7 @@ bool descriptor_read_all(struct call *call)
     if (!descriptor_open(&descriptor, call))
         return false;
     while (!descriptor.ended) {
-        size_t got;
+        size_t got = 0;
         if (payload->len == payload->capacity && !writer_reserve(payload, READ_BYTES))
             return fault_nomem(&frame->fault);
         size_t room = MIN(payload->capacity - payload->len, READ_BYTES);

@@ -106,23 +106,24 @@ static enum riffle_code apply_option(struct config *config, const char *value,
     return config_apply(config, section, key, equals + 1, "", err);
 }
 
-static enum riffle_code apply_flag(struct config *config, int flag, struct riffle_error *err)
+static enum riffle_code apply_flag(struct config *config, int flag, const char *value,
+                                   struct riffle_error *err)
 {
     switch (flag) {
     case 'r':
-        return apply_rules(config, optarg, err);
+        return apply_rules(config, value, err);
     case 'l':
-        return config_apply(config, "listen", "address", optarg, "", err);
+        return config_apply(config, "listen", "address", value, "", err);
     case 'H':
-        return config_apply(config, "listen", "http", optarg, "", err);
+        return config_apply(config, "listen", "http", value, "", err);
     case 'w':
-        return config_apply(config, "daemon", "workers", optarg, "", err);
+        return config_apply(config, "daemon", "workers", value, "", err);
     case 'W':
         return config_apply(config, "daemon", "watch", "yes", "", err);
     case 'P':
         return config_apply(config, "listen", "allow_plain_tcp", "yes", "", err);
     case 'o':
-        return apply_option(config, optarg, err);
+        return apply_option(config, value, err);
     default:
         return RIFFLE_OK;
     }
@@ -163,7 +164,7 @@ static int configure_and_run(struct config *config, int argc, char **argv,
         config->http.count = 0;
     optind = 0;
     for (int flag; (flag = next_flag(argc, argv)) != -1;) {
-        if (apply_flag(config, flag, err) != RIFFLE_OK)
+        if (apply_flag(config, flag, optarg ? optarg : "", err) != RIFFLE_OK)
             return EXIT_USAGE;
     }
     if (config_finish(config, err) != RIFFLE_OK)

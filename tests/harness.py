@@ -16,6 +16,10 @@ BUILD = Path(os.environ.get("RIFFLE_BUILD", ROOT / "build")).resolve()
 ROUNDS = int(os.environ.get("RIFFLE_ROUNDS", "1"))
 PATIENCE_S = 60
 
+# A rule that backtracks until its work limit on this input.
+SLOW_RULE = "1:/^(a+)+\\1(?=b)(?!b)/\n"
+SLOW_INPUT = b"a" * 60 + b"b"
+
 
 def wait_until(condition):
     """Polls for a state that announces itself with no event, and returns the condition's value."""

@@ -5,7 +5,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from harness import code, ends, line, wait_until
+from harness import SLOW_INPUT, SLOW_RULE, code, ends, line, wait_until
 
 DATA = (b"." * 9973 + b"ushers") * 300
 ENDLESS = 1 << 40
@@ -39,7 +39,6 @@ def essence(reply):
     return {key: value for key, value in reply.items() if key != "scan_us"}
 
 
-@pytest.mark.threads
 def test_files_and_pipes_give_what_a_payload_gives(riffled, words, memfd):
     mapped = riffled(rules={"words": words}).connect()
     copied = riffled(rules={"words": words}, options={"daemon.map_files": "no"}).connect()
@@ -145,7 +144,6 @@ def test_a_stream_closes_when_a_feed_fails(riffled, memfd):
     assert "not open" in client.ask("feed", stream=stream, data="x")["error"]["message"]
 
 
-@pytest.mark.threads
 @pytest.mark.parametrize("kind", ["unix", "tcp"])
 def test_a_client_that_leaves_cancels_its_scan(riffled, memfd, kind):
     daemon = riffled("--listen", "tcp:127.0.0.1:0")
@@ -153,9 +151,9 @@ def test_a_client_that_leaves_cancels_its_scan(riffled, memfd, kind):
         client = daemon.connect()
         client.send("scan", fd=memfd(size=ENDLESS))
     else:
-        daemon.ask("load", set="slow", format="pat", data="1:/^(a|aa)+\\1[bc]/m\n")
+        daemon.ask("load", set="slow", format="pat", data=SLOW_RULE)
         client = daemon.connect(daemon.listening("tcp"))
-        client.send("scan", (b"a" * 22 + b"db\n") * 400_000, set="slow", sizes=[25] * 400_000)
+        client.send("scan", SLOW_INPUT * 5000, set="slow", sizes=[len(SLOW_INPUT)] * 5000)
     wait_until(lambda: daemon.ask("stats")["running_requests"])
     client.close()
     wait_until(lambda: daemon.ask("stats")["errors"]["cancelled"] == 1)

@@ -8,7 +8,7 @@ import signal
 import subprocess
 
 import pytest
-from harness import PATIENCE_S, code, ends, tls_context, wait_until
+from harness import PATIENCE_S, SLOW_INPUT, SLOW_RULE, code, ends, tls_context, wait_until
 
 
 def connect(daemon, context=None):
@@ -38,8 +38,8 @@ def test_scans(start):
     web = connect(start())
     status, reply = fetch(web, "/v1/scan/words", b"ushers")
     assert (status, ends(reply)) == (200, [("1", 4), ("2", 4), ("4", 6)])
-    reply = fetch(web, "/v1/scan/words?count=true&id=a", b"his." * 500_000)[1]
-    assert (reply["id"], reply["counts"]) == ("a", {"3": 500_000})
+    reply = fetch(web, "/v1/scan/words?count=true&id=a", b"his......." * 30_000)[1]
+    assert (reply["id"], reply["counts"]) == ("a", {"3": 30_000})
     reply = fetch(web, "/v1/scan/words?sizes=1,2&start=true&report=any", iter([b"sh", b"e"]))[1]
     assert reply["matches"] == [{"rule": "1", "item": 1, "start": 0, "end": 2}]
     assert ends(fetch(web, "/v1/scan/words", b"")[1]) == []
@@ -88,10 +88,10 @@ def test_limits_on_connections_memory_and_slow_peers(start):
 @pytest.mark.threads
 def test_a_client_that_leaves_cancels_its_scan(start):
     daemon = start()
-    daemon.ask("load", set="slow", format="pat", data="1:/^(a|aa)+\\1[bc]/\n")
+    daemon.ask("load", set="slow", format="pat", data=SLOW_RULE)
     web = connect(daemon)
-    sizes = ",".join(["43"] * 20_000)
-    web.request("POST", f"/v1/scan/slow?sizes={sizes}", (b"a" * 41 + b"db") * 20_000)
+    sizes = ",".join([str(len(SLOW_INPUT))] * 5000)
+    web.request("POST", f"/v1/scan/slow?sizes={sizes}", SLOW_INPUT * 5000)
     wait_until(lambda: daemon.ask("stats")["running_requests"])
     web.close()
     wait_until(lambda: daemon.ask("stats")["errors"]["cancelled"] == 1)

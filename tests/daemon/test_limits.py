@@ -8,7 +8,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from harness import ROUNDS, Client, code, ends, line, wait_until
+from harness import ROUNDS, SLOW_INPUT, SLOW_RULE, Client, code, ends, line, wait_until
 
 
 def refusal(reply):
@@ -126,10 +126,9 @@ def test_a_client_that_never_reads_is_held_back_and_then_dropped(riffled, words)
 @pytest.mark.threads
 def test_an_expensive_small_request_does_not_stall_the_loop(riffled):
     daemon = riffled("--workers", "1")
-    rules = "".join(f"{n}:/^(a|aa)+\\1[b{n}]/\n" for n in range(8))
-    daemon.ask("load", set="slow", format="pat", data=rules)
+    daemon.ask("load", set="slow", format="pat", data=SLOW_RULE)
     slow, quick = daemon.connect(), daemon.connect()
-    slow.write(line("ping") + line("scan", b"a" * 40 + b"cb", set="slow") + line("ping", id=3))
+    slow.write(line("ping") + line("scan", SLOW_INPUT, set="slow") + line("ping", id=3))
     assert quick.ask("ping")["ok"]
     replies = [slow.receive() for _ in range(3)]
     assert (ends(replies[1]), replies[2]["id"]) == ([], 3)
@@ -137,6 +136,14 @@ def test_an_expensive_small_request_does_not_stall_the_loop(riffled):
     stats = quick.ask("stats")
     assert stats["slow_small_requests"] >= 1
     assert stats["sets"]["slow"]["incomplete_scans"] == 1
+
+
+def test_a_timeout_ends_a_batch_of_expensive_items(riffled):
+    client = riffled().connect()
+    client.ask("load", set="slow", format="pat", data=SLOW_RULE)
+    sizes = [len(SLOW_INPUT)] * 5000
+    reply = client.ask("scan", SLOW_INPUT * 5000, set="slow", sizes=sizes, timeout_ms=1)
+    assert refusal(reply) == ("timeout", "timeout_ms")
 
 
 def test_running_out_of_descriptors(riffled, words):

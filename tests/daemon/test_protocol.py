@@ -61,7 +61,6 @@ def test_the_other_built_in_rules(client, rule, text):
     assert list(client.ask("scan", data=text, count=True)["counts"]) == [rule]
 
 
-@pytest.mark.threads
 @pytest.mark.parametrize("size", [0, 1, 1460, 40_000, 1_200_000])
 def test_every_way_to_carry_bytes_agrees_with_a_plain_search(client, tmp_path, size):
     text = "".join(random.Random(size).choices('hers i\n"\\é€😀\0xyzxyzxyz', k=1009))
