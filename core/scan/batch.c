@@ -11,6 +11,7 @@ enum {
     LARGE_ITEM_BYTES = 256 << 10,
     ITEM_COST_BYTES = 32, /* Starting an item costs as much as scanning this many bytes. */
     MOST_GROUPS = 256,
+    ITEMS_PER_LOOK = 8, /* However small, an item may use up a rule's whole work limit. */
     MATCHES_PER_WORKER = 4096,
 };
 
@@ -41,7 +42,17 @@ static void scan_group(void *context, size_t index, unsigned slot)
         call->query->options.max_matches - (call->width > 1 ? call->result->match_count : 0);
     group->lane = slot;
     group->staged_at = run.out->match_count;
-    run_items(&run, group->data, group->first_item, group->item_count);
+    const uint8_t *data = group->data;
+    size_t item = group->first_item, end = item + group->item_count;
+    size_t stride = call->query->options.progress ? 1 : group->item_count;
+    while (item < end && call_keeps_going(batch->call, slot)) {
+        size_t until = MIN(item + stride, end);
+        run_items(&run, data, item, until - item);
+        while (until < end && item < until)
+            data += batch->sizes[item++];
+        item = until;
+        stride = MIN(2 * stride, (size_t)ITEMS_PER_LOOK);
+    }
     group->match_count = run.out->match_count - group->staged_at;
 }
 
@@ -114,6 +125,8 @@ static enum riffle_code scan_small_items(struct batch *batch)
     for (unsigned i = 0; i < call->width; i++)
         result_empty(&call->lanes[i]->staged);
     pool_for(call->query->options.pool, call->width, batch->group_count, scan_group, batch);
+    if (call->verdict != RIFFLE_OK)
+        return call->verdict;
     if (lanes_have_failed(call->lanes, call->width) || (call->width > 1 && !gather_groups(batch)))
         return error_nomem(call->err);
     call->done += (size_t)(batch->data - batch->groups[0].data);

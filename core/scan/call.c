@@ -1,5 +1,7 @@
 #include "core/scan/call.h"
 
+#include <stdatomic.h>
+
 #include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/base/pool.h"
@@ -13,6 +15,7 @@ enum {
     PIECES_PER_WORKER = 16,
     /* A round that is quicker than this may grow without keeping the progress function waiting. */
     QUICK_ROUND_NS = 10 * 1000 * 1000,
+    PROGRESS_EVERY_NS = 20 * 1000 * 1000,
 };
 
 enum riffle_code query_init(struct query *query, struct riffle_set *set,
@@ -65,7 +68,8 @@ enum riffle_code call_begin(struct call *call, const struct query *query, size_t
     call->done = 0;
     call->width = (unsigned)MAX(MIN(MIN(width, shares), (size_t)LANES_MAX), (size_t)1);
     call->round_bytes = full_round_bytes(call);
-    call->round_started = 0;
+    call->round_started = call->told_ns = 0;
+    atomic_init(&call->verdict, RIFFLE_OK);
     if (options->progress && call->width > 1) {
         call->round_bytes /= PIECES_PER_WORKER;
         call->round_started = clock_now_ns();
@@ -94,6 +98,19 @@ enum riffle_code call_progress(struct call *call, size_t bytes)
     return error_set(call->err, rc, "the scan %s after %llu bytes",
                      rc == RIFFLE_ERR_TIMEOUT ? "ran out of time" : "was stopped",
                      (unsigned long long)call->done);
+}
+
+bool call_keeps_going(struct call *call, unsigned slot)
+{
+    if (slot == 0 && call->query->options.progress && call->verdict == RIFFLE_OK) {
+        uint64_t now = clock_now_ns();
+        bool due = call->told_ns && now - call->told_ns > PROGRESS_EVERY_NS;
+        if (due)
+            call->verdict = call_progress(call, 0);
+        if (due || !call->told_ns)
+            call->told_ns = now;
+    }
+    return call->verdict == RIFFLE_OK;
 }
 
 /* Lists a tally's rules in order, in the first lane's keys. */

@@ -26,6 +26,8 @@ struct call {
     uint64_t done;          /* Bytes so far. */
     size_t round_bytes;     /* How much to scan before the next look at the results. */
     uint64_t round_started; /* In nanoseconds, when there is a progress function. */
+    uint64_t told_ns;       /* When call_keeps_going() last told that function, or first ran. */
+    _Atomic(enum riffle_code) verdict; /* What it answered. */
     unsigned width;
     struct lane *lanes[LANES_MAX];
 };
@@ -43,6 +45,10 @@ RIFFLE_MUST_USE enum riffle_code call_begin(struct call *call, const struct quer
 
 /* Between two rounds, the first of which had `bytes`: tells the progress function. */
 RIFFLE_MUST_USE enum riffle_code call_progress(struct call *call, size_t bytes);
+
+/* Within a round that may be long, on any worker: false once the progress function, which slot 0
+ * tells now and then, has stopped the call. `verdict` is then its code. */
+bool call_keeps_going(struct call *call, unsigned slot);
 
 /* After a success, completes the result; after a failure, empties it. Gives the lanes back. */
 RIFFLE_MUST_USE enum riffle_code call_end(struct call *call, enum riffle_code rc);

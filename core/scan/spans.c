@@ -2,14 +2,12 @@
  * is a task that finds its starts item by item. */
 #include "core/scan/spans.h"
 
-#include "core/base/clock.h"
 #include "core/base/error.h"
 #include "core/base/pool.h"
 #include "core/scan/run.h"
 
 enum {
     INDEX_BITS = 64 - RULES_MAX_BITS,
-    PROGRESS_EVERY_NS = 20 * 1000 * 1000,
 };
 
 struct search {
@@ -20,24 +18,12 @@ struct search {
     struct keys tasks;  /* Where each rule begins in `sorted`, and the end. */
     uint64_t *ends, *starts;
     regex_finder_slot *finders;
-    uint64_t told_ns; /* When the calling thread last told the progress function. */
-    _Atomic(enum riffle_code) verdict; /* What that answered. */
 };
 
 static struct riffle_match *match_at(const struct search *search, size_t place)
 {
     uint64_t index = search->sorted.items[place] & ((UINT64_C(1) << INDEX_BITS) - 1);
     return &search->call->result->matches[index];
-}
-
-static bool may_go_on(struct search *search, unsigned slot)
-{
-    if (slot == 0 && search->verdict == RIFFLE_OK && search->call->query->options.progress &&
-        clock_now_ns() - search->told_ns > PROGRESS_EVERY_NS) {
-        search->verdict = call_progress(search->call, 0);
-        search->told_ns = clock_now_ns();
-    }
-    return search->verdict == RIFFLE_OK;
 }
 
 static void search_rule(void *context, size_t task, unsigned slot)
@@ -48,7 +34,7 @@ static void search_rule(void *context, size_t task, unsigned slot)
     size_t from = search->tasks.items[task], end = search->tasks.items[task + 1];
     uint32_t index = match_at(search, from)->rule;
     struct riffle_rule rule = rules_get(set->rules, index);
-    while (from < end && may_go_on(search, slot)) {
+    while (from < end && call_keeps_going(search->call, slot)) {
         uint32_t item = match_at(search, from)->item;
         struct regex_spans spans = {.data = search->data + search->offsets[item],
                                     .len = search->offsets[item + 1] - search->offsets[item],
@@ -123,7 +109,7 @@ static bool prepare(struct search *search, size_t len)
 
 enum riffle_code spans_find(struct call *call, const uint8_t *data, size_t len)
 {
-    struct search search = {.call = call, .data = data, .told_ns = clock_now_ns()};
+    struct search search = {.call = call, .data = data};
     bool ok = list_matches(&search) && (!search.sorted.count || prepare(&search, len));
     if (ok && search.sorted.count)
         pool_for(call->query->options.pool, call->width, search.tasks.count - 1, search_rule,
@@ -132,5 +118,5 @@ enum riffle_code spans_find(struct call *call, const uint8_t *data, size_t len)
     free(search.offsets);
     keys_fini(&search.tasks);
     keys_fini(&search.sorted);
-    return ok ? search.verdict : error_nomem(call->err);
+    return ok ? call->verdict : error_nomem(call->err);
 }
