@@ -153,7 +153,9 @@ def test_a_client_that_leaves_cancels_its_scan(riffled, memfd, kind):
     else:
         daemon.ask("load", set="slow", format="pat", data=SLOW_RULE)
         client = daemon.connect(daemon.listening("tcp"))
-        client.send("scan", SLOW_INPUT * 5000, set="slow", sizes=[len(SLOW_INPUT)] * 5000)
+        client.send(
+            "scan", SLOW_INPUT * 5000, set="slow", threads=1, sizes=[len(SLOW_INPUT)] * 5000
+        )
     wait_until(lambda: daemon.ask("stats")["running_requests"])
     client.close()
     wait_until(lambda: daemon.ask("stats")["errors"]["cancelled"] == 1)

@@ -85,13 +85,12 @@ def test_limits_on_connections_memory_and_slow_peers(start):
     assert client.reader.readline().startswith(b"HTTP/1.1 408")
 
 
-@pytest.mark.threads
 def test_a_client_that_leaves_cancels_its_scan(start):
     daemon = start()
     daemon.ask("load", set="slow", format="pat", data=SLOW_RULE)
     web = connect(daemon)
     sizes = ",".join([str(len(SLOW_INPUT))] * 5000)
-    web.request("POST", f"/v1/scan/slow?sizes={sizes}", SLOW_INPUT * 5000)
+    web.request("POST", f"/v1/scan/slow?threads=1&sizes={sizes}", SLOW_INPUT * 5000)
     wait_until(lambda: daemon.ask("stats")["running_requests"])
     web.close()
     wait_until(lambda: daemon.ask("stats")["errors"]["cancelled"] == 1)

@@ -142,7 +142,7 @@ def test_a_timeout_ends_a_batch_of_expensive_items(riffled):
     client = riffled().connect()
     client.ask("load", set="slow", format="pat", data=SLOW_RULE)
     sizes = [len(SLOW_INPUT)] * 5000
-    reply = client.ask("scan", SLOW_INPUT * 5000, set="slow", sizes=sizes, timeout_ms=1)
+    reply = client.ask("scan", SLOW_INPUT * 5000, set="slow", sizes=sizes, timeout_ms=1, threads=1)
     assert refusal(reply) == ("timeout", "timeout_ms")
 
 
