@@ -7,7 +7,7 @@ enum {
     CLASS_CELLS = sizeof(struct byte_class) / 4,
     WORKER_BYTES = 48 << 20, /* Past this, a worker's caches are emptied in place of growing. */
     MIN_BYTES_PER_STATE = 4, /* A cache that did less for each state that it held is not paying. */
-    UNCACHED_PER_STATE = 32,
+    UNCACHED_PER_STATE = 64,
     MAX_EXITS_PERCENT = 20,
     FIRST_SKIP_CREDIT = 2000,
 };
@@ -59,10 +59,10 @@ static uint32_t write_state(struct lazy *lazy, const struct lazy_source *source,
                                                  (uint16_t)key->before, FIRST_SKIP_CREDIT};
     struct nfa_word *set = (struct nfa_word *)(lazy->cells + row + lazy_row_cells(&source->nfa));
     uint64_t hot = !source->hot;
-    for (uint32_t i = 0; i < key->set_len; i++) {
-        set[i] = key->set[i];
-        hot |= source->hot ? set[i].bits & source->hot[set[i].index] : 0;
-    }
+    for (uint32_t i = 0; i < key->set_len && !hot; i++)
+        hot = key->set[i].bits & source->hot[key->set[i].index];
+    if (key->set_len)
+        memcpy(set, key->set, key->set_len * sizeof *set);
     if (key->match_count)
         memcpy(set + key->set_len, key->matches, key->match_count * sizeof *key->matches);
     return row | (hot ? 0 : LAZY_COLD) | (key->match_count ? LAZY_MATCH : 0);

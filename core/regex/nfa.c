@@ -5,7 +5,8 @@
 #include "core/base/error.h"
 
 enum {
-    MAX_STATES = 1 << 28
+    MAX_STATES = 1 << 28,
+    MANY_COPIES = 8
 };
 
 /* A node that waits to be laid out at state `at`, leading on to `next`. */
@@ -89,6 +90,20 @@ static void lay_byte_repeat(struct builder *b, const struct regex_node *node, st
     }
 }
 
+/* An outer repeat is laid out first, and keeps its twins. */
+static void pair_twins(struct builder *b, uint32_t first, uint32_t end, uint32_t period)
+{
+    struct nfa *nfa = b->nfa;
+    if (nfa->masks[first / 64].twinned >> first % 64 & 1)
+        return;
+    nfa->twins = nfa->twins ? nfa->twins : calloc(nfa->state_count, sizeof *nfa->twins);
+    b->failed |= !nfa->twins;
+    for (uint32_t s = first; nfa->twins && s < end; s++) {
+        nfa->twins[s] = first + (s - first) % period;
+        nfa->masks[s / 64].twinned |= UINT64_C(1) << s % 64;
+    }
+}
+
 static void lay_repeat(struct builder *b, const struct regex_node *node, struct placement p)
 {
     uint32_t size = b->sizes[node->child], end = p.at + b->sizes[p.node], at = p.at;
@@ -98,6 +113,8 @@ static void lay_repeat(struct builder *b, const struct regex_node *node, struct 
         put(b, at, NFA_SPLIT, node->min ? at - size : place(b, node->child, at + 1, at), p.next);
         return;
     }
+    if (node->max - node->min >= MANY_COPIES)
+        pair_twins(b, at, end, size + 1);
     for (; at < end; at += size + 1) {
         uint32_t after = at + size + 1 < end ? at + size + 1 : p.next;
         put(b, at, NFA_SPLIT, place(b, node->child, at + 1, after), p.next);
@@ -322,6 +339,7 @@ cleanup:
 void nfa_fini(struct nfa *nfa)
 {
     free(nfa->class_byte);
+    free(nfa->twins);
     free(nfa->accepts);
     free(nfa->masks);
     free(nfa->states);
@@ -330,6 +348,7 @@ void nfa_fini(struct nfa *nfa)
 
 size_t nfa_bytes(const struct nfa *nfa)
 {
-    return nfa->state_count * sizeof *nfa->states + nfa->class_count +
+    return nfa->state_count * sizeof *nfa->states +
+           (nfa->twins ? nfa->state_count * sizeof *nfa->twins : 0) + nfa->class_count +
            nfa->word_count * (sizeof *nfa->masks + nfa->class_count * sizeof *nfa->accepts);
 }

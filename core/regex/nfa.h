@@ -30,6 +30,7 @@ struct nfa_masks {
     uint64_t branches; /* States that have an empty edge, or match. */
     /* The states of each x{0,n} but its first. An earlier state of the run covers the later. */
     uint64_t covered;
+    uint64_t twinned;     /* The states that have an entry in `twins`. */
     uint64_t covered_end; /* The first state after this word that is not in `covered`. */
 };
 
@@ -38,6 +39,9 @@ struct nfa {
     struct nfa_state *states;
     struct nfa_masks *masks;
     uint64_t *accepts; /* [class * word_count + word]: the NFA_BYTE states that take the class. */
+    /* NULL, or by state. In the optional copies of a group that is repeated many times: the same
+     * state of the first such copy. Of states with one twin, the earliest covers the others. */
+    uint32_t *twins;
     uint32_t state_count, word_count, start, regex_count;
     uint32_t class_count;
     uint8_t before_of[BEFORE_COUNT]; /* Maps contexts that no assertion tells apart to one. */
@@ -89,6 +93,7 @@ struct nfa_stepper {
     uint32_t *matches;    /* The regexes that end before the symbol, in rising order. */
     uint32_t set_len, match_count;
 
+    struct nfa_word *shifted;
     uint64_t *reached, *moved;
     uint32_t *reached_words, *moved_words, *stack;
     uint32_t word_capacity, match_capacity;

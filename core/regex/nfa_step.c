@@ -16,6 +16,7 @@ bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa)
     size_t matches = MAX(nfa->regex_count, stepper->match_capacity);
     struct nfa_stepper grown = {
         .set = malloc(words * sizeof *grown.set),
+        .shifted = malloc(words * sizeof *grown.shifted),
         .matches = malloc(matches * sizeof *grown.matches),
         .reached = calloc(words, sizeof *grown.reached),
         .moved = calloc(words, sizeof *grown.moved),
@@ -25,8 +26,8 @@ bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa)
         .word_capacity = (uint32_t)words,
         .match_capacity = (uint32_t)matches,
     };
-    if (!grown.set || !grown.matches || !grown.reached || !grown.moved || !grown.reached_words ||
-        !grown.moved_words || !grown.stack) {
+    if (!grown.set || !grown.shifted || !grown.matches || !grown.reached || !grown.moved ||
+        !grown.reached_words || !grown.moved_words || !grown.stack) {
         nfa_stepper_fini(&grown);
         return false;
     }
@@ -37,7 +38,7 @@ bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa)
 
 size_t nfa_stepper_bytes(const struct nfa_stepper *stepper)
 {
-    size_t word = sizeof *stepper->set +
+    size_t word = 2 * sizeof *stepper->set +
                   2 * (sizeof *stepper->moved + sizeof *stepper->moved_words) +
                   64 * sizeof *stepper->stack;
     return stepper->word_capacity * word + stepper->match_capacity * sizeof *stepper->matches;
@@ -51,6 +52,7 @@ void nfa_stepper_fini(struct nfa_stepper *stepper)
     free(stepper->moved);
     free(stepper->reached);
     free(stepper->matches);
+    free(stepper->shifted);
     free(stepper->set);
     *stepper = (struct nfa_stepper){0};
 }
@@ -136,23 +138,81 @@ static inline void take_byte(const struct nfa *nfa, struct vector *reached, stru
     }
 }
 
-/* Lists `moved` without its covered states, and clears it. */
-static inline void collect(const struct nfa *nfa, struct nfa_stepper *stepper, struct vector *moved)
+/* Moves the states of the set that only shift, which are most in a long run, straight into a list.
+ * Hands the others to `reached` and the stack. Returns the list's length. */
+static inline uint32_t shift_runs(const struct nfa *nfa, struct nfa_stepper *stepper,
+                                  const struct nfa_word *set, uint32_t set_len,
+                                  const uint64_t *accepts, struct vector *reached, uint32_t *depth)
 {
+    struct nfa_word *out = stepper->shifted;
+    uint64_t carry = 0;
+    for (uint32_t i = 0; i < set_len; i++) {
+        uint64_t w = set[i].index, plain = nfa->masks[w].shifts & ~nfa->masks[w].branches;
+        uint64_t others = set[i].bits & ~plain,
+                 taking = accepts ? set[i].bits & plain & accepts[w] : 0;
+        if (others) {
+            add_bits(reached, (uint32_t)w, others);
+            for (others &= nfa->masks[w].branches; others; others &= others - 1)
+                stepper->stack[(*depth)++] = (uint32_t)w * 64 + (unsigned)__builtin_ctzll(others);
+        }
+        *out = (struct nfa_word){taking << 1 | carry, w};
+        out += out->bits != 0;
+        carry = taking >> 63;
+        if ((i + 1 == set_len || set[i + 1].index != w + 1) && carry) {
+            *out++ = (struct nfa_word){1, w + 1};
+            carry = 0;
+        }
+    }
+    return (uint32_t)(out - stepper->shifted);
+}
+
+/* The states of a word that earlier ones cover. `twins` notes the twins seen so far. */
+static inline uint64_t covered_states(const struct nfa *nfa, struct nfa_word word,
+                                      uint64_t *covered_end, struct vector *twins)
+{
+    const struct nfa_masks *masks = &nfa->masks[word.index];
+    /* Adding a bit to a run of ones carries to the run's end, and so flips the rest of it. */
+    uint64_t runs = masks->covered,
+             seeds = (word.bits << 1 | (*covered_end > word.index * 64)) & runs;
+    uint64_t dropped = (((runs + seeds) ^ runs) | seeds) & runs;
+    if ((word.bits | dropped) >> 63)
+        *covered_end = masks->covered_end;
+    for (uint64_t rest = word.bits & masks->twinned; rest; rest &= rest - 1) {
+        uint32_t twin = nfa->twins[word.index * 64 + (unsigned)__builtin_ctzll(rest)];
+        if (twins->words[twin / 64] >> twin % 64 & 1)
+            dropped |= rest & -rest;
+        add_bits(twins, twin / 64, UINT64_C(1) << twin % 64);
+    }
+    return dropped;
+}
+
+/* Merges the shifted list with `moved`, which it clears, and leaves out covered states. */
+static inline void collect(const struct nfa *nfa, struct nfa_stepper *stepper, uint32_t shifted_len,
+                           struct vector *moved)
+{
+    struct vector twins = {stepper->reached, stepper->reached_words, 0};
+    const struct nfa_word *shifted = stepper->shifted, *shifted_end = shifted + shifted_len;
+    struct nfa_word *out = stepper->set;
     uint64_t covered_end = 0;
     sort_numbers(moved->used, moved->used_count);
-    stepper->set_len = 0;
-    for (uint32_t i = 0; i < moved->used_count; i++) {
-        uint64_t w = moved->used[i], bits = moved->words[w], runs = nfa->masks[w].covered;
-        moved->words[w] = 0;
-        /* Adding a bit to a run of ones carries to the run's end, and so flips the rest of it. */
-        uint64_t seeds = (bits << 1 | (covered_end > w * 64)) & runs;
-        uint64_t dropped = (((runs + seeds) ^ runs) | seeds) & runs;
-        if ((bits | dropped) >> 63)
-            covered_end = nfa->masks[w].covered_end;
-        if (bits & ~dropped)
-            stepper->set[stepper->set_len++] = (struct nfa_word){bits & ~dropped, w};
+    for (uint32_t i = 0; i < moved->used_count || shifted < shifted_end;) {
+        struct nfa_word word = {0, i < moved->used_count ? moved->used[i] : UINT64_MAX};
+        uint64_t moved_index = word.index;
+        if (shifted < shifted_end && shifted->index <= moved_index)
+            word = *shifted++;
+        if (word.index == moved_index) {
+            word.bits |= moved->words[moved_index];
+            moved->words[moved->used[i++]] = 0;
+        }
+        const struct nfa_masks *masks = &nfa->masks[word.index];
+        if (masks->covered | masks->twinned || masks->covered_end > word.index * 64 + 64)
+            word.bits &= ~covered_states(nfa, word, &covered_end, &twins);
+        *out = word;
+        out += word.bits != 0;
     }
+    stepper->set_len = (uint32_t)(out - stepper->set);
+    while (twins.used_count)
+        twins.words[twins.used[--twins.used_count]] = 0;
 }
 
 void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
@@ -170,15 +230,10 @@ void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct n
     }
 
     uint32_t depth = 0;
-    for (uint32_t i = 0; i < set_len; i++) {
-        uint32_t w = (uint32_t)set[i].index;
-        add_bits(&reached, w, set[i].bits);
-        for (uint64_t rest = set[i].bits & nfa->masks[w].branches; rest; rest &= rest - 1)
-            stepper->stack[depth++] = w * 64 + (unsigned)__builtin_ctzll(rest);
-    }
+    uint32_t shifted_len = shift_runs(nfa, stepper, set, set_len, accepts, &reached, &depth);
     if (begin)
         depth = reach(nfa, &reached, stepper->stack, depth, nfa->start);
     follow_empty_edges(nfa, stepper, &reached, depth, REGEX_CONTEXT(before, after));
     take_byte(nfa, &reached, &moved, accepts);
-    collect(nfa, stepper, &moved);
+    collect(nfa, stepper, shifted_len, &moved);
 }

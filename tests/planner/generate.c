@@ -11,7 +11,7 @@ static const char *const atoms[] = {
     "[^\\w\\n]", "\\xfe\\xff", "[0-9A-F]{7}", "(?s:.*)", ".*",
 };
 static const char *const assertions[] = {"^", "$", "\\b", "\\B", "\\z", "(?m:^)", "(?m:$)"};
-static const char *const repeats[] = {"?", "*", "+", "{2}", "{0,3}", "{1,2}", "{2,}"};
+static const char *const repeats[] = {"?", "*", "+", "{2}", "{0,3}", "{1,2}", "{1,9}", "{2,}"};
 static const char *const long_repeats[] = {"{0,70}", "{3,300}", "{66}", "{20,}"};
 
 static void put(char *out, const char *text)
