@@ -25,6 +25,7 @@ struct group {
 struct batch {
     struct call *call;
     const size_t *sizes;
+    const uint8_t *start;
     const uint8_t *data; /* Of the next item. */
     size_t item, item_count, cost_left;
     struct group groups[MOST_GROUPS];
@@ -45,7 +46,11 @@ static void scan_group(void *context, size_t index, unsigned slot)
     const uint8_t *data = group->data;
     size_t item = group->first_item, end = item + group->item_count;
     size_t stride = call->query->options.progress ? 1 : group->item_count;
-    while (item < end && call_keeps_going(batch->call, slot)) {
+    while (item < end) {
+        if (slot == 0)
+            batch->call->done = (size_t)(data - batch->start);
+        if (!call_keeps_going(batch->call, slot))
+            break;
         size_t until = MIN(item + stride, end);
         run_items(&run, data, item, until - item);
         while (until < end && item < until)
@@ -129,7 +134,7 @@ static enum riffle_code scan_small_items(struct batch *batch)
         return call->verdict;
     if (lanes_have_failed(call->lanes, call->width) || (call->width > 1 && !gather_groups(batch)))
         return error_nomem(call->err);
-    call->done += (size_t)(batch->data - batch->groups[0].data);
+    call->done = (size_t)(batch->data - batch->start);
     return RIFFLE_OK;
 }
 
@@ -147,7 +152,7 @@ enum riffle_code batch_scan(struct call *call, const uint8_t *data, size_t len)
     struct batch batch;
     batch.call = call;
     batch.sizes = call->query->options.sizes;
-    batch.data = data;
+    batch.start = batch.data = data;
     batch.item = 0;
     batch.item_count = call->query->options.item_count;
     batch.cost_left = len + batch.item_count * ITEM_COST_BYTES;
