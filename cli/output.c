@@ -79,7 +79,7 @@ static void print_in_context(const struct output *output, struct source *source,
         fputs(" ends here", stdout);
     } else if (!output->colour) {
         fputs(" \"", stdout);
-        print_clipped(stdout, text, len, MATCH_COLUMNS);
+        print_clipped(stdout, text, len, MATCH_COLUMNS / 2);
         putchar('"');
     }
     fputs(": ", stdout);
