@@ -7,8 +7,9 @@ import math
 from dataclasses import dataclass
 from html import escape
 
-WIDTH, LEFT, RIGHT, TOP, ROW = 860, 200, 70, 76, 18
+WIDTH, LEFT, RIGHT, TOP, ROW = 860, 200, 90, 76, 18
 WIN, LOSS, INK, GRID = "#1f6fb2", "#d9480f", "#222", "#ddd"
+MOST_RATIO = 16.0  # A larger win runs off the axis, so that it does not dwarf the losses.
 LEAST_RATIO = 0.005  # What a table rounds to 0.00x.
 
 
@@ -43,7 +44,7 @@ class Axis:
     high: int
 
     def x(self, ratio: float) -> float:
-        share = (math.log2(ratio) - self.low) / (self.high - self.low)
+        share = (math.log2(min(ratio, MOST_RATIO)) - self.low) / (self.high - self.low)
         return round(LEFT + share * (WIDTH - LEFT - RIGHT), 1)
 
 
@@ -61,10 +62,7 @@ def ring(x: float, y: float) -> str:
 
 def draw_axis(axis: Axis, bottom: int) -> list[str]:
     parts = []
-    step = 1 if axis.high - axis.low <= 14 else 2
     for power in range(axis.low, axis.high + 1):
-        if power % step:
-            continue
         x, colour = axis.x(2.0**power), GRID if power else INK
         name = f"{2**power}x" if power >= 0 else f"1/{2**-power}"
         parts.append(f'<path d="M{x:g} {TOP - 6}V{bottom}" stroke="{colour}"/>')
@@ -80,6 +78,8 @@ def draw_row(axis: Axis, row: Row, y: int) -> list[str]:
         box(min(level, tip), y, max(abs(tip - level), 1), WIN if won else LOSS),
         label(WIDTH - 12, y, f"{row.one_worker:.2f}x", "end", "" if won else f' fill="{LOSS}"'),
     ]
+    if row.one_worker > MOST_RATIO:
+        parts.append(f'<path d="M{tip:g} {y - 10}l8 6l-8 6z" fill="{WIN}"/>')
     if row.two_workers:
         parts.append(ring(axis.x(row.two_workers), y))
     return parts
@@ -90,7 +90,9 @@ def draw(groups: dict[str, list[Row]]) -> str:
     ratios = [0.5, 2.0] + [
         ratio for row in rows for ratio in (row.one_worker, row.two_workers) if ratio
     ]
-    axis = Axis(math.floor(math.log2(min(ratios))), math.ceil(math.log2(max(ratios))))
+    axis = Axis(
+        math.floor(math.log2(min(ratios))), math.ceil(math.log2(min(max(ratios), MOST_RATIO)))
+    )
     bold = ' font-weight="bold"'
     body, y = [], TOP
     for title, group in groups.items():
