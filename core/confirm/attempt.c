@@ -73,8 +73,10 @@ static bool choose_subject(struct walk *walk)
     walk->at_last = to == view->end;
     if (!walk->open)
         return true;
-    uint64_t blind = attempt->probe->bare ? MIN(attempt->probe->ahead, to - walk->start) : 0;
-    attempt->uncertain = to - blind + !attempt->probe->bare;
+    attempt->uncertain = to + 1;
+    if (attempt->probe->bare)
+        attempt->uncertain =
+            view->end + 1 - MIN(attempt->probe->ahead, view->end + 1 - walk->start);
     return true;
 }
 
@@ -118,8 +120,9 @@ static int match(struct walk *walk)
         if (!callout_prepare(attempt->experience, attempt->probe))
             return PCRE2_ERROR_NOMEMORY;
         pcre2_set_match_limit(tools->context, limit);
-        int rc = pcre2_match(attempt->probe->code, walk->subject, walk->len,
-                             walk->start - walk->base, options, tools->data, tools->context);
+        int rc = (attempt->probe->jit ? pcre2_jit_match : pcre2_match)(
+            attempt->probe->code, walk->subject, walk->len, walk->start - walk->base, options,
+            tools->data, tools->context);
         if (rc >= PCRE2_ERROR_NOMATCH)
             return rc;
         callout_forget(attempt->experience); /* Some were not followed to their end. */
@@ -147,5 +150,11 @@ enum attempt_result attempt_run(struct attempt *attempt, uint64_t start)
         return ATTEMPT_OUT_OF_MEMORY;
     if (rc >= PCRE2_ERROR_NOMATCH)
         return ATTEMPT_DONE;
-    return rc == PCRE2_ERROR_CALLOUT ? ATTEMPT_OUT_OF_WORK : ATTEMPT_TOO_DEEP;
+    if (rc == PCRE2_ERROR_CALLOUT)
+        return ATTEMPT_OUT_OF_WORK;
+    if (attempt->uncertain > walk.base + walk.len)
+        return ATTEMPT_TOO_DEEP;
+    attempt->uncertain =
+        start; /* It took the view's end for the input's, and may do better later. */
+    return ATTEMPT_DONE;
 }

@@ -68,6 +68,14 @@ size_t experience_bytes(const struct experience *experience)
     return bytes;
 }
 
+/* What began at `from` has run out of bytes. Further than the probe's `ahead`, that happens only on
+ * a way that could not have succeeded. */
+static void doubt(struct attempt *attempt, uint64_t from)
+{
+    if (attempt->view->end - from < attempt->probe->ahead)
+        attempt->uncertain = MIN(attempt->uncertain, from);
+}
+
 /* ---- Loops ---- */
 
 static struct span capture_of(const struct walk *walk, const pcre2_callout_block *block, size_t i)
@@ -214,8 +222,8 @@ static int visit_committed_loop(struct walk *walk, const struct point *point,
 {
     struct entry entry = look_up(walk, point, block);
     if (is_covered(&entry)) {
-        if (entry.slot->uncertain && !entry.run.uncertain)
-            walk->attempt->uncertain = walk->base + walk->commitment;
+        if (entry.slot->uncertain)
+            doubt(walk->attempt, walk->base + walk->commitment);
     } else if (point->kind == POINT_COMMITTED_LOOP) {
         return GO_ON;
     } else {
@@ -248,8 +256,7 @@ static void watch_end_of_view(struct walk *walk, const struct point *point,
     if ((point->kind == POINT_LINE_END || point->kind == POINT_TEXT_END) && position < walk->len)
         need += walk->subject[position] == '\n';
     if (position + need > walk->len)
-        attempt->uncertain =
-            MIN(attempt->uncertain, walk->base + (point->committed ? walk->commitment : position));
+        doubt(attempt, walk->base + (point->committed ? walk->commitment : position));
 }
 
 void callout_note_end(struct walk *walk, size_t position)

@@ -18,7 +18,7 @@ struct scratch {
     size_t hit_count, hit_capacity;
     struct desk desk;
     const struct court *court;
-    struct lazy *lazies; /* By rule. */
+    struct origin_cache *caches; /* By rule. */
     void *finders[];
 };
 
@@ -58,10 +58,10 @@ static void scratch_free(void *own)
     for (size_t i = 0; i < court->finders.count; i++)
         if (scratch->finders[i])
             court->finders.items[i]->ops->scratch_free(scratch->finders[i]);
-    for (size_t i = 0; scratch->lazies && i < court->rule_count; i++)
-        lazy_fini(&scratch->lazies[i]);
+    for (size_t i = 0; scratch->caches && i < court->rule_count; i++)
+        origin_cache_fini(&scratch->caches[i]);
     desk_fini(&scratch->desk);
-    free(scratch->lazies);
+    free(scratch->caches);
     free(scratch->hits);
     free(scratch);
 }
@@ -77,7 +77,7 @@ static void *scratch_new(const struct matcher *matcher)
                                   .at = scratch->buffer,
                                   .limit = scratch->buffer + SINK_HITS,
                                   .drain = drain};
-    bool ok = (scratch->lazies = calloc(court->rule_count, sizeof *scratch->lazies));
+    bool ok = (scratch->caches = calloc(court->rule_count, sizeof *scratch->caches));
     for (size_t i = 0; ok && i < court->finders.count; i++) {
         const struct matcher *finder = court->finders.items[i];
         ok = !finder->ops->scratch_new || (scratch->finders[i] = finder->ops->scratch_new(finder));
@@ -93,7 +93,7 @@ static size_t scratch_bytes(const struct matcher *matcher, const void *own)
     const struct scratch *scratch = own;
     const struct court *court = scratch->court;
     size_t bytes = sizeof *scratch + scratch->hit_capacity * sizeof *scratch->hits +
-                   court->rule_count * sizeof *scratch->lazies + scratch->desk.shared.bytes;
+                   court->rule_count * sizeof *scratch->caches + scratch->desk.shared.bytes;
     for (size_t i = 0; i < court->finders.count; i++) {
         const struct matcher *finder = court->finders.items[i];
         if (finder->ops->scratch_bytes)
@@ -240,7 +240,7 @@ static struct hearing hearing_for(const struct state *state, const struct worker
 {
     struct scratch *scratch = worker->scratch;
     return (struct hearing){&state->court->rules[index].judge, &state->files[index]->docket,
-                            &scratch->desk, &scratch->lazies[index], view};
+                            &scratch->desk, &scratch->caches[index], view};
 }
 
 struct session {

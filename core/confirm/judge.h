@@ -60,12 +60,12 @@ void docket_reset(struct docket *docket);
 size_t docket_bytes(const struct docket *docket, const struct judge *judge);
 void docket_fini(struct docket *docket);
 
-/* What a judge works with. The `lazy` belongs to this judge and this desk. */
+/* What a judge works with. The cache belongs to this judge and this desk. */
 struct hearing {
     const struct judge *judge;
     struct docket *docket;
     struct desk *desk;
-    struct lazy *lazy;
+    struct origin_cache *cache;
     const struct view *view;
 };
 

@@ -8,7 +8,14 @@
 
 enum {
     CACHE_CELLS = 1 << 16,
+    JOIN_BITS = 10,
+    DENSE_ENDS = 32,
     LEAST_LEVEL = 8, /* Footprints lie at multiples of 2 to this power. */
+};
+
+struct join {
+    uint32_t from, symbol, flushes; /* The symbol includes the context, and is never 0. */
+    uint32_t to;                    /* With LAZY_MATCH where a match starts. */
 };
 
 struct footprint {
@@ -63,6 +70,12 @@ void origins_fini(struct lazy_source *source)
 {
     nfa_fini(&source->nfa);
     free(source->hot);
+}
+
+void origin_cache_fini(struct origin_cache *cache)
+{
+    lazy_fini(&cache->lazy);
+    free(cache->joins);
 }
 
 void trail_clear(struct trail *trail)
@@ -120,31 +133,51 @@ static uint32_t leave_footprint(const struct origin_search *s, uint32_t entry, u
     struct footprint *footprint = footprint_at(s->trail, offset, nfa->word_count);
     if (!footprint)
         return LAZY_UNKNOWN;
-    const struct nfa_word *set = lazy_set(s->lazy, nfa, entry);
+    const struct nfa_word *set = lazy_set(&s->cache->lazy, nfa, entry);
     struct nfa_word *fresh = s->shared->stepper.set;
     uint32_t len = 0;
-    for (uint32_t i = 0; i < lazy_state(s->lazy, entry)->set_len; i++) {
+    for (uint32_t i = 0; i < lazy_state(&s->cache->lazy, entry)->set_len; i++) {
         uint64_t *followed = &footprint->states[set[i].index];
         if (set[i].bits & ~*followed)
             fresh[len++] = (struct nfa_word){set[i].bits & ~*followed, set[i].index};
         *followed |= set[i].bits;
     }
-    return lazy_enter(s->lazy, s->source, s->shared, fresh, len, context_after(s->view, offset));
+    return lazy_enter(&s->cache->lazy, s->source, s->shared, fresh, len,
+                      context_after(s->view, offset));
+}
+
+static uint32_t build_join(const struct origin_search *s, uint32_t entry, uint64_t offset)
+{
+    const struct nfa *nfa = &s->source->nfa;
+    struct nfa_stepper *stepper = &s->shared->stepper;
+    bool alive = !(entry & LAZY_COLD);
+    nfa_step(nfa, stepper, alive ? lazy_set(&s->cache->lazy, nfa, entry) : stepper->set,
+             alive ? lazy_state(&s->cache->lazy, entry)->set_len : 0,
+             nfa->before_of[context_after(s->view, offset)], symbol_before(s, offset), true);
+    uint32_t match = stepper->match_count ? LAZY_MATCH : 0;
+    return match | lazy_enter(&s->cache->lazy, s->source, s->shared, stepper->set, stepper->set_len,
+                              offset ? context_after(s->view, offset - 1) : BEFORE_OTHER);
 }
 
 /* One step, in which a thread joins. */
 static uint32_t step_from_end(const struct origin_search *s, uint32_t entry, uint64_t offset)
 {
-    const struct nfa *nfa = &s->source->nfa;
-    struct nfa_stepper *stepper = &s->shared->stepper;
-    bool alive = !(entry & LAZY_COLD);
-    nfa_step(nfa, stepper, alive ? lazy_set(s->lazy, nfa, entry) : stepper->set,
-             alive ? lazy_state(s->lazy, entry)->set_len : 0,
-             nfa->before_of[context_after(s->view, offset)], symbol_before(s, offset), true);
-    if (stepper->match_count && !add_start(s, offset))
-        return LAZY_UNKNOWN;
-    return lazy_enter(s->lazy, s->source, s->shared, stepper->set, stepper->set_len,
-                      offset ? context_after(s->view, offset - 1) : BEFORE_OTHER);
+    struct lazy *lazy = &s->cache->lazy;
+    struct join key = {entry & LAZY_COLD ? 0 : entry & LAZY_OFFSET,
+                       symbol_before(s, offset) * BEFORE_COUNT + context_after(s->view, offset) + 1,
+                       lazy->flushes, 0};
+    uint32_t hash = (key.from * 1031 + key.symbol) * UINT32_C(0x9e3779b1) >> (32 - JOIN_BITS);
+    struct join *join = s->cache->joins && lazy->state_count ? &s->cache->joins[hash] : NULL;
+    lazy->progress++;
+    if (join && join->from == key.from && join->symbol == key.symbol &&
+        join->flushes == key.flushes) {
+        key.to = join->to;
+    } else {
+        key.to = build_join(s, entry, offset);
+        if (join && offset && !(key.to & LAZY_UNKNOWN))
+            *join = key;
+    }
+    return key.to & LAZY_MATCH && !add_start(s, offset) ? LAZY_UNKNOWN : key.to;
 }
 
 /* Steps from each offset in [low, high], falling, while a thread is alive. */
@@ -153,15 +186,15 @@ static uint32_t step_down(struct origin_search *s, uint32_t entry, uint64_t high
     uint64_t counted = high + 1, offset = high + 1;
     while (offset > low && !(entry & (LAZY_COLD | LAZY_UNKNOWN))) {
         unsigned symbol = symbol_before(s, --offset);
-        uint32_t next = s->lazy->cells[(entry & LAZY_OFFSET) + symbol];
+        uint32_t next = s->cache->lazy.cells[(entry & LAZY_OFFSET) + symbol];
         if (UNLIKELY(next & LAZY_UNKNOWN)) {
-            s->lazy->progress += counted - offset;
+            s->cache->lazy.progress += counted - offset;
             counted = offset;
-            next = lazy_build(s->lazy, s->source, s->shared, entry, symbol);
+            next = lazy_build(&s->cache->lazy, s->source, s->shared, entry, symbol);
         }
         entry = UNLIKELY(next & LAZY_MATCH) && !add_start(s, offset) ? LAZY_UNKNOWN : next;
     }
-    s->lazy->progress += counted - offset;
+    s->cache->lazy.progress += counted - offset;
     s->steps += high + 1 - offset;
     return entry;
 }
@@ -186,6 +219,9 @@ bool origins_search(struct origin_search *s)
 {
     if (!nfa_stepper_fit(&s->shared->stepper, &s->source->nfa))
         return false;
+    if (!s->cache->joins && s->count >= DENSE_ENDS &&
+        (s->cache->joins = calloc(1 << JOIN_BITS, sizeof *s->cache->joins)))
+        s->shared->bytes += sizeof *s->cache->joins << JOIN_BITS;
     uint64_t stop = s->trail ? s->ends[s->count - 1] >> LEAST_LEVEL << LEAST_LEVEL : 0;
     uint32_t entry = LAZY_COLD;
     for (size_t i = s->count; i-- > 0;) {

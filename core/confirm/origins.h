@@ -10,6 +10,13 @@ RIFFLE_MUST_USE bool origins_build(struct lazy_source *out, struct regex *regex)
 size_t origins_bytes(const struct lazy_source *source);
 void origins_fini(struct lazy_source *source);
 
+/* One thread's DFA for one source. All zero is empty. */
+struct origin_cache {
+    struct lazy lazy;
+    struct join *joins; /* Steps in which a thread joins. Made once ends have been dense. */
+};
+void origin_cache_fini(struct origin_cache *cache);
+
 /* The threads that earlier searches of one input have followed. All zero is empty. */
 struct trail {
     struct footprint *levels;
@@ -20,7 +27,7 @@ size_t trail_bytes(const struct trail *trail, const struct lazy_source *source);
 
 struct origin_search {
     const struct lazy_source *source;
-    struct lazy *lazy;
+    struct origin_cache *cache;
     struct lazy_shared *shared;
     struct trail *trail; /* May be NULL. With it, starts that were found before may be left out. */
     const struct view *view;

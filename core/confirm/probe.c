@@ -147,8 +147,10 @@ enum riffle_code probe_build(struct probe *out, const struct riffle_rule *rule,
         compile(writer, &fault);
     }
     if (out->code) {
-        if (suits_jit(out, outline)) /* If that fails, the interpreter serves too. */
-            (void)pcre2_jit_compile(out->code, PCRE2_JIT_COMPLETE);
+        size_t jit_bytes = 0; /* Where the host forbids the JIT, the interpreter serves. */
+        out->jit =
+            suits_jit(out, outline) && pcre2_jit_compile(out->code, PCRE2_JIT_COMPLETE) == 0 &&
+            pcre2_pattern_info(out->code, PCRE2_INFO_JITSIZE, &jit_bytes) == 0 && jit_bytes > 0;
         return RIFFLE_OK;
     }
     probe_fini(out);

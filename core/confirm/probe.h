@@ -65,7 +65,8 @@ struct probe {
     size_t point_count, loop_count, round_count, leap_count, text_len;
     uint32_t key_count;     /* The highest group that is referred to. */
     uint64_t behind, ahead; /* The bytes that it may read outside a match, or PROBE_UNBOUNDED. */
-    bool bare;              /* Only the last callout fitted within PCRE2's limits. */
+    bool jit;
+    bool bare; /* Only the last callout fitted within PCRE2's limits. */
     bool utf, not_empty, not_empty_at_start;
 };
 

@@ -7,7 +7,7 @@
 struct workings {
     struct docket docket;
     struct desk desk;
-    struct lazy lazy;
+    struct origin_cache cache;
 };
 
 struct regex_finder {
@@ -22,7 +22,7 @@ static void workings_free(struct workings *workings)
         return;
     docket_fini(&workings->docket);
     desk_fini(&workings->desk);
-    lazy_fini(&workings->lazy);
+    origin_cache_fini(&workings->cache);
     free(workings);
 }
 
@@ -80,7 +80,7 @@ enum riffle_code regex_find_starts(regex_finder_slot *slot, const struct riffle_
     const struct view view = {
         .data = spans->len ? spans->data : (const uint8_t *)"", .end = spans->len, .last = true};
     const struct hearing hearing = {&finder->judge, &workings->docket, &workings->desk,
-                                    &workings->lazy, &view};
+                                    &workings->cache, &view};
     bool ok = judge_find_starts(&hearing, spans);
     docket_reset(&workings->docket);
     bits_clear(&workings->desk.starts);

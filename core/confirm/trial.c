@@ -186,7 +186,7 @@ static bool search_back(const struct hearing *hearing, const uint64_t *ends, siz
     struct docket *docket = hearing->docket;
     struct origin_search search = {
         .source = &hearing->judge->backwards,
-        .lazy = hearing->lazy,
+        .cache = hearing->cache,
         .shared = &hearing->desk->shared,
         .trail = hearing->view->last && hearing->view->base == 0 ? &docket->trail : NULL,
         .view = hearing->view,

@@ -89,7 +89,7 @@ static bool read_once(struct parser *p, uint32_t *root)
     p->outline->count = 0;
     p->outline->behind = p->outline->ahead = 0;
     p->outline->body_end = p->len;
-    p->tree.inexact = 0;
+    p->tree.inexact = p->encoded_size = 0;
     p->last_capture = 0;
     p->quoting = false;
     for (size_t i = 0; i < p->capture_count; i++) {

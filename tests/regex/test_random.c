@@ -136,7 +136,7 @@ static size_t play(struct round *round, uint64_t number)
         struct guarded copy = guarded_copy(round->data, round->len, one_in(round, 2));
         char note[160];
         struct example example = {sets[0], copy.data, round->len,
-                                  {0},     note,      round->kind->beyond && round->len > 1000};
+                                  {0},     note,      round->kind->beyond && round->len > 100};
         bool known = example_ask_oracle(&example, round->whole, false);
         for (size_t i = 0; known && i < 2 && sets[i]; i++) {
             snprintf(note, sizeof note, "%s, round %" PRIu64 ", %s, %s%s", round->kind->name,

@@ -161,7 +161,8 @@ static void take(const struct example *example, enum riffle_code rc, struct riff
                  const struct riffle_error *err, struct matches *got)
 {
     REQUIRE(rc == RIFFLE_OK, "%s: %s", example->note, err->message);
-    if (result->incomplete_count && !example->costly)
+    if (result->incomplete_count &&
+        !(example->costly && strstr(result->incomplete[0].reason, "work limit")))
         report(example, "incomplete", result->incomplete[0].reason,
                (struct riffle_match){.rule = result->incomplete[0].rule});
     matches_add_result(got, result);
