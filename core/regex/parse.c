@@ -81,9 +81,9 @@ bool syntax_add(struct parser *p, enum atom_kind kind, uint32_t node)
     struct atom atom = {
         .kind = kind, .from = p->atom_from, .first_inner = p->outline->count, .quoted = p->quoting};
     if (p->spans && kind == ATOM_CHAR) {
-describe_char(&p->tree, node, &atom);
-p->outline->ordered |= p->tree.inexact > p->atom_inexact; /* Its bytes are not known. */
-}
+        describe_char(&p->tree, node, &atom);
+        p->outline->ordered |= p->tree.inexact > p->atom_inexact; /* Its bytes are not known. */
+    }
     if (!syntax_add_piece(p, atom, (struct piece){.node = node, .inexact = p->atom_inexact}))
         return false;
     p->quantifiable = kind < ATOM_ASSERT;

@@ -3,7 +3,7 @@
 #include "core/regex/unicode.h"
 
 enum {
-LARGE_CLASS_SIZE = 16 /* Nodes. */
+    LARGE_CLASS_SIZE = 16 /* Nodes. */
 };
 
 static const struct char_range horizontal_space[] = {
@@ -99,13 +99,13 @@ uint32_t class_node(struct parser *p)
                memcmp(set.ranges, p->last_set.ranges, set.count * sizeof *set.ranges) == 0) {
         node = p->last_set_node;
     } else if (p->encoded_size > 2 * (uint64_t)REGEX_MAX_SIZE) {
-/* The tree is too large to be exact, so encoding more would only cost time. */
-node = tree_repeat(&p->tree, tree_range(&p->tree, 0, 255), 1, 4);
-p->tree.inexact++;
-} else {
-node = charset_as_utf8(&set, &p->tree);
-if (p->tree.facts[node].size > LARGE_CLASS_SIZE) {
-p->encoded_size += p->tree.facts[node].size;
+        /* The tree is too large to be exact, so encoding more would only cost time. */
+        node = tree_repeat(&p->tree, tree_range(&p->tree, 0, 255), 1, 4);
+        p->tree.inexact++;
+    } else {
+        node = charset_as_utf8(&set, &p->tree);
+        if (p->tree.facts[node].size > LARGE_CLASS_SIZE) {
+            p->encoded_size += p->tree.facts[node].size;
             p->set = p->last_set;
             p->last_set = set;
             p->last_set_node = node;

@@ -105,7 +105,7 @@ struct parser {
     struct tree tree;
     struct charset set, last_set; /* The class being read, and the last large one. */
     uint32_t last_set_node;
-uint64_t encoded_size; /* Of all the large classes so far. */
+    uint64_t encoded_size; /* Of all the large classes so far. */
     struct frame *frames;
     struct piece *pieces;
     struct capture *captures;

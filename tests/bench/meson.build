@@ -21,3 +21,4 @@ executable('bench_ids', 'bench_ids.c', 'harness.c', 'patterns.c', 'peer_hypersca
 executable('bench_sfa', 'bench_sfa.c', 'harness.c', 'motifs.c', '../automata/plain_sfa.c',
   dependencies: core)
 executable('bench_split', 'bench_split.c', 'harness.c', 'motifs.c', dependencies: core)
+executable('bench_confirm', 'bench_confirm.c', 'harness.c', '../regex/oracle.c', dependencies: core)
