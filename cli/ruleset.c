@@ -121,7 +121,7 @@ static enum riffle_code load_ids(const struct ruleset_options *options, struct r
     if (options->engine != RIFFLE_ENGINE_AUTO || options->whole || options->caseless ||
         options->iupac)
         return error_set(err, RIFFLE_ERR_ARGUMENT,
-                         "--engine, --whole, --caseless and --iupac do not apply to IDS rules");
+                         "IDS rules take no --engine, --dot, --whole, --caseless or --iupac");
     struct ids_load_options loading = {.classification =
                                            args_value(options->args, "classification"),
                                        .skip_invalid = options->skip_invalid,

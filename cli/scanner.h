@@ -76,6 +76,7 @@ struct scanner_ops {
 /* The first member of each kind's own struct. */
 struct scanner {
     const struct scanner_ops *ops;
+    size_t max_matches; /* For one scan(): as many as take a modest amount of memory. */
     bool takes_descriptors;
     bool failed; /* The last error would meet every other input too. */
 };

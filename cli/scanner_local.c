@@ -5,6 +5,7 @@
 #include "core/base/error.h"
 
 #define SHOWN_NOTICES 5
+#define MAX_MATCHES 1000000
 
 struct local {
     struct scanner scanner;
@@ -162,6 +163,7 @@ struct scanner *scanner_local_new(const struct args *args)
         mention("skipped", rules->skipped, rules->skipped_count);
         mention("warning", rules->warnings, rules->warning_count);
         local->scanner.ops = rules->ids ? &for_ids : &for_patterns;
+        local->scanner.max_matches = MAX_MATCHES;
         if (!rules->count)
             complain("%s: there are no rules to scan with", args_value(args, "rules"));
         else if (rules->ids && args_has(args, "tag"))

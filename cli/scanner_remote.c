@@ -53,8 +53,7 @@ static bool read_counts(json_t *counts, struct finding_list *list)
 {
     const char *rule;
     json_t *count;
-    json_object_foreach(counts, rule, count)
-    {
+    json_object_foreach (counts, rule, count) {
         if (!finding_add(
                 list, (struct finding){.rule = rule, .count = (uint64_t)json_integer_value(count)}))
             return false;
@@ -162,6 +161,7 @@ struct scanner *scanner_remote_new(const struct args *args)
     }
     remote->set = args_value(args, "set");
     remote->scanner.ops = &ops;
+    remote->scanner.max_matches = RIFFLE_DEFAULT_MAX_MATCHES;
     remote->scanner.takes_descriptors = client_passes_descriptors(remote->client);
     return &remote->scanner;
 }

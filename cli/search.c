@@ -68,7 +68,7 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
 
     struct query query = search->query;
     query.start = output_shows_text(&search->output);
-    query.max_matches = CALL_MATCHES;
+    query.max_matches = scanner->max_matches;
     const struct payload payload = {passed ? NULL : source->data, (size_t)source->end, source->fd};
     enum riffle_code rc = scanner->ops->scan(scanner, &query, &payload, &search->findings, err);
     bool retry =
@@ -131,6 +131,10 @@ static enum riffle_code feed(struct search *search, const struct payload *piece,
 {
     struct findings *findings = &search->findings;
     enum riffle_code rc = search->scanner->ops->feed(search->scanner, piece, findings, err);
+    if (rc == RIFFLE_ERR_TOO_LARGE && !search->scanner->failed) {
+        findings->truncated = true; /* Smaller pieces are the cure for this too. */
+        return RIFFLE_OK;
+    }
     if (rc || findings->truncated || !print)
         return rc;
     if (findings->found.count && output_shows_text(&search->output))
@@ -212,9 +216,10 @@ static enum riffle_code scan_as_stream(struct search *search, struct riffle_erro
         if (rc || !search->findings.truncated)
             return rc;
         if (setbacks.count > MOST_SETBACKS || (source->base && !source->rewinds))
-            return error_set(err, RIFFLE_ERR_TOO_LARGE,
-                             "stopped: the matches are denser than the daemon's limit allows; use "
-                             "--count, --report first or --rules");
+            return error_set(
+                err, RIFFLE_ERR_TOO_LARGE,
+                "stopped: the input or its matches pass the daemon's limits on one request; "
+                "use --count, --report first or --rules");
         if (source->base && source_rewind(source, err))
             return err->code;
     }

@@ -48,11 +48,19 @@ def test_a_stream_that_starts_again_loses_and_repeats_nothing(cli, riffled):
     assert sorted(cli("scan", "-c", daemon.address, "--json", "bursts").ends) == sorted(expected)
 
 
+def test_a_file_larger_than_a_request_goes_in_pieces(cli, riffled, words):
+    options = {"limits.max_payload": "100K"}
+    daemon = riffled("--listen", "tcp:127.0.0.1:0", rules={"default": words}, options=options)
+    Path("large").write_bytes(b"his".ljust(10**6) + b"his")
+    outcome = cli("scan", "-c", daemon.listening("tcp"), "--json", "large")
+    assert (outcome.err, outcome.ends) == ("", [("3", 3), ("3", 10**6 + 3)])
+
+
 def test_a_pipe_too_dense_for_the_daemon_is_an_error(cli, riffled, words):
     daemon = riffled(rules={"default": words}, options={"limits.max_matches": 10})
     outcome = cli("scan", "-c", daemon.address, "--json", stdin=b"." * 17 * 2**20 + b"his" * 100)
     assert outcome.status == 2
-    assert "denser than the daemon's limit" in outcome.err
+    assert "pass the daemon's limits" in outcome.err
 
 
 def test_an_unknown_set_is_reported_once(cli, riffled, words):

@@ -134,7 +134,7 @@ def test_a_large_file_keeps_its_lines_and_the_matches_on_its_cuts(cli):
 
 
 def test_a_sudden_flood_of_matches_is_printed_in_full(cli):
-    quiet, flood = 3 * 2**20, 110_000
+    quiet, flood = 16 * 2**20 + 2**19, 220_000
     Path("flood").write_bytes(b"his".ljust(quiet) + b"he" * flood)
     lines = cli(*SCAN, "--json", "flood").out.splitlines()
     ends = [int(line[line.rindex(":") + 1 : -1]) for line in lines]
