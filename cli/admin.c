@@ -71,7 +71,8 @@ static void print_tree(const char *name, json_t *value, int indent)
     puts(":");
     const char *key;
     json_t *member;
-    json_object_foreach(value, key, member) print_tree(key, member, indent + 2);
+    json_object_foreach (value, key, member)
+        print_tree(key, member, indent + 2);
     for (size_t i = 0; i < json_array_size(value); i++)
         print_tree(format_count(i + 1).text, json_array_get(value, i), indent + 2);
 }
@@ -80,8 +81,7 @@ static void print_stats(const struct args *args, json_t *reply)
 {
     const char *name;
     json_t *value;
-    json_object_foreach(reply, name, value)
-    {
+    json_object_foreach (reply, name, value) {
         if (strcmp(name, "ok") != 0)
             print_tree(name, value, 0);
     }

@@ -192,8 +192,7 @@ enum riffle_code output_end_input(struct output *output, const struct source *so
     enum riffle_code rc = RIFFLE_OK;
     const char *rule;
     json_t *number;
-    json_object_foreach(output->counts, rule, number)
-    {
+    json_object_foreach (output->counts, rule, number) {
         struct finding total = {.rule = rule, .count = (uint64_t)json_integer_value(number)};
         progress_clear();
         if (output->json) {
