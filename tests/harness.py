@@ -16,9 +16,9 @@ BUILD = Path(os.environ.get("RIFFLE_BUILD", ROOT / "build")).resolve()
 ROUNDS = int(os.environ.get("RIFFLE_ROUNDS", "1"))
 PATIENCE_S = 60
 
-# A rule that backtracks until its work limit on this input.
+# A rule that backtracks a million times on this input, and does not match it.
 SLOW_RULE = "1:/^(a+)+\\1(?=b)(?!b)/\n"
-SLOW_INPUT = b"a" * 60 + b"b"
+SLOW_INPUT = b"a" * 20 + b"b"
 
 
 def wait_until(condition):

@@ -132,10 +132,19 @@ def test_an_expensive_small_request_does_not_stall_the_loop(riffled):
     assert quick.ask("ping")["ok"]
     replies = [slow.receive() for _ in range(3)]
     assert (ends(replies[1]), replies[2]["id"]) == ([], 3)
-    assert replies[1]["incomplete"]
-    stats = quick.ask("stats")
-    assert stats["slow_small_requests"] >= 1
-    assert stats["sets"]["slow"]["incomplete_scans"] == 1
+    assert quick.ask("stats")["slow_small_requests"] >= 1
+
+
+def test_an_undecided_rule_is_reported_and_counted(riffled):
+    client = riffled().connect()
+    client.ask("load", set="far", format="pat", data="1:/(x)=.*\\1;/s\n")
+    reading, writing = os.pipe()
+    client.send("scan", fd=reading, set="far")
+    os.close(reading)
+    with open(writing, "wb") as pipe:
+        pipe.write(b"x=" + b"." * 300_000 + b"x;")
+    assert [item["rule"] for item in client.receive()["incomplete"]] == ["1"]
+    assert client.ask("stats")["sets"]["far"]["incomplete_scans"] == 1
 
 
 def test_a_timeout_ends_a_batch_of_expensive_items(riffled):
