@@ -52,7 +52,8 @@ static int compare_groups(const void *left, const void *right)
 
 static void print_group(const struct group *group)
 {
-    printf("  %zu rule%s: ", group->count, plural(group->count));
+    const char *kind = (*group->first)->line ? "rule" : "file";
+    printf("  %zu %s%s: ", group->count, kind, plural(group->count));
     print_text(stdout, (*group->first)->message);
     putchar('\n');
     for (size_t i = 0; i < group->count; i++) {
