@@ -108,4 +108,12 @@ void nfa_stepper_fini(struct nfa_stepper *stepper);
  * at this position. The result is canonical: it leaves out states that others in it cover. */
 void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
               uint32_t set_len, enum regex_before before, unsigned symbol, bool begin);
+
+/* The two halves of a step with `begin`, for stepping one set over many bytes. The first fills
+ * stepper->matches, writes up to word_count words to `closed` and returns their number. The second
+ * fills stepper->set. */
+uint32_t nfa_close(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
+                   uint32_t set_len, uint32_t context, struct nfa_word *closed);
+void nfa_move(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *closed,
+              uint32_t closed_len, uint8_t byte);
 #endif

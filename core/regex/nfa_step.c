@@ -99,8 +99,9 @@ static inline uint32_t reach(const struct nfa *nfa, struct vector *reached, uint
     return depth;
 }
 
-static inline void follow_empty_edges(const struct nfa *nfa, struct nfa_stepper *stepper,
-                                      struct vector *reached, uint32_t depth, uint32_t context)
+static ALWAYS_INLINE void follow_empty_edges(const struct nfa *nfa, struct nfa_stepper *stepper,
+                                             struct vector *reached, uint32_t depth,
+                                             uint32_t context)
 {
     uint32_t *stack = stepper->stack;
     stepper->match_count = 0;
@@ -119,8 +120,8 @@ static inline void follow_empty_edges(const struct nfa *nfa, struct nfa_stepper 
 }
 
 /* Moves the states that take the byte, and clears `reached`. accepts is NULL at the end. */
-static inline void take_byte(const struct nfa *nfa, struct vector *reached, struct vector *moved,
-                             const uint64_t *accepts)
+static ALWAYS_INLINE void take_byte(const struct nfa *nfa, struct vector *reached,
+                                    struct vector *moved, const uint64_t *accepts)
 {
     for (uint32_t i = 0; i < reached->used_count; i++) {
         uint32_t w = reached->used[i];
@@ -187,8 +188,8 @@ static inline uint64_t covered_states(const struct nfa *nfa, struct nfa_word wor
 }
 
 /* Merges the shifted list with `moved`, which it clears, and leaves out covered states. */
-static inline void collect(const struct nfa *nfa, struct nfa_stepper *stepper, uint32_t shifted_len,
-                           struct vector *moved)
+static ALWAYS_INLINE void collect(const struct nfa *nfa, struct nfa_stepper *stepper,
+                                  uint32_t shifted_len, struct vector *moved)
 {
     struct vector twins = {stepper->reached, stepper->reached_words, 0};
     const struct nfa_word *shifted = stepper->shifted, *shifted_end = shifted + shifted_len;
@@ -236,4 +237,35 @@ void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct n
     follow_empty_edges(nfa, stepper, &reached, depth, REGEX_CONTEXT(before, after));
     take_byte(nfa, &reached, &moved, accepts);
     collect(nfa, stepper, shifted_len, &moved);
+}
+
+uint32_t nfa_close(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
+                   uint32_t set_len, uint32_t context, struct nfa_word *closed)
+{
+    struct vector reached = {stepper->reached, stepper->reached_words, 0};
+    uint32_t depth = 0;
+    for (uint32_t i = 0; i < set_len; i++) {
+        uint32_t w = (uint32_t)set[i].index;
+        add_bits(&reached, w, set[i].bits);
+        for (uint64_t rest = set[i].bits & nfa->masks[w].branches; rest; rest &= rest - 1)
+            stepper->stack[depth++] = w * 64 + (unsigned)__builtin_ctzll(rest);
+    }
+    depth = reach(nfa, &reached, stepper->stack, depth, nfa->start);
+    follow_empty_edges(nfa, stepper, &reached, depth, context);
+    for (uint32_t i = 0; i < reached.used_count; i++) {
+        closed[i] = (struct nfa_word){reached.words[reached.used[i]], reached.used[i]};
+        reached.words[reached.used[i]] = 0;
+    }
+    return reached.used_count;
+}
+
+void nfa_move(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *closed,
+              uint32_t closed_len, uint8_t byte)
+{
+    struct vector reached = {stepper->reached, stepper->reached_words, 0};
+    struct vector moved = {stepper->moved, stepper->moved_words, 0};
+    for (uint32_t i = 0; i < closed_len; i++)
+        add_bits(&reached, (uint32_t)closed[i].index, closed[i].bits);
+    take_byte(nfa, &reached, &moved, nfa->accepts + (size_t)nfa->class_of[byte] * nfa->word_count);
+    collect(nfa, stepper, 0, &moved);
 }
