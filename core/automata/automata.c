@@ -120,11 +120,11 @@ static enum riffle_code refuse(const struct compiler *compiler, size_t index,
         return error_nomem(err);
     size_t left = compiler->build->max_bytes - compiler->used_bytes;
     error_set(err, RIFFLE_ERR_TOO_LARGE,
-              "rule %.100s: its %s needs more than %d states%s or the %zu bytes left of the memory "
-              "budget; engine auto takes every rule",
+              "rule %.100s: its %s needs more than %d states, or more work or memory than the %zu "
+              "bytes left of the "
+              "budget allow; engine auto takes every rule",
               rule->id, entry->sfa_failed ? "SFA" : "DFA",
-              entry->sfa_failed ? SFA_MAX_STATES : DFA_MAX_STATES,
-              entry->sfa_failed ? ", the work allowed" : "", left);
+              entry->sfa_failed ? SFA_MAX_STATES : DFA_MAX_STATES, left);
     error_locate(err, rule->file, rule->line, rule->column);
     return RIFFLE_ERR_TOO_LARGE;
 }

@@ -58,7 +58,7 @@ uint32_t chunk_link(const struct surveyor *surveyor, const struct reader *reader
 
 void chunk_replay(const struct reader *reader, struct chunk *chunk)
 {
-    if (chunk->may_match)
+    if (chunk->may_match && chunk->from <= reader->sink->horizon)
         machine_read_lanes(reader, chunk->entry, chunk->from + chunk->head, chunk->stride,
                            chunk->converged - chunk->head);
 }

@@ -7,8 +7,10 @@
 #include "core/base/util.h"
 #include "core/regex/regex.h"
 
+/* These keep a refusal quick. */
 enum {
-    DFA_MAX_STATES = 1200000 /* Before minimisation. It keeps a refusal quick. */
+    DFA_MAX_STATES = 1200000, /* Before minimisation. */
+    DFA_WORK_PER_BYTE = 4,    /* Steps in the NFA for each byte of the budget. */
 };
 
 /* What a state that is reached at some offset says of a rule. */

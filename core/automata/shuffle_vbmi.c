@@ -21,5 +21,5 @@ uint64_t shuffle_64_vbmi(const uint8_t *columns, size_t width, struct chunk *chu
     }
     for (size_t k = 0; k < LANES; k++)
         _mm512_storeu_si512(chunk->shuffle[k], vector[k]);
-    return _mm512_movepi8_mask(_mm512_add_epi8(seen, seen));
+    return _mm512_movepi8_mask(_mm512_slli_epi16(seen, 1));
 }

@@ -18,7 +18,10 @@ struct subsets {
     const struct nfa *nfa;
     struct nfa_stepper stepper;
     uint32_t class_count;
-    uint8_t member[256];  /* A byte of each class. */
+    uint8_t member[256]; /* A byte of each class. */
+    struct nfa_word *closed;
+    uint32_t closed_len;
+    uint64_t work;        /* Branches followed and words moved. */
     struct interner sets; /* A key is an enum regex_before, then the set's struct nfa_words. */
     uint32_t *next;
     uint8_t *misses; /* For each subset, a bit for each kind of next symbol that gives no match. */
@@ -58,56 +61,78 @@ static uint32_t intern_set(struct subsets *subsets, enum regex_before before, ui
     return interner_commit(&subsets->sets, len);
 }
 
-/* Leaves the next set in the stepper, and returns whether no match ends before the symbol. */
-static bool step_misses(struct subsets *subsets, uint32_t subset, unsigned symbol)
+/* Follows a set's empty edges into `closed`, and returns whether no match ends there. */
+static bool close_misses(struct subsets *subsets, const struct nfa_word *set, uint32_t set_len,
+                         uint64_t before, enum regex_after after)
 {
-    const uint64_t *key = interner_key(&subsets->sets, subset);
-    uint32_t set_len = (uint32_t)(interner_key_len(&subsets->sets, subset) / 2);
-    nfa_step(subsets->nfa, &subsets->stepper, (const struct nfa_word *)(key + 1), set_len,
-             (enum regex_before)key[0], symbol, true);
+    subsets->closed_len = nfa_close(subsets->nfa, &subsets->stepper, set, set_len,
+                                    REGEX_CONTEXT(before, after), subsets->closed);
+    for (uint32_t i = 0; i < subsets->closed_len; i++) {
+        const struct nfa_word *word = &subsets->closed[i];
+        subsets->work +=
+            __builtin_popcountll(word->bits & subsets->nfa->masks[word->index].branches);
+    }
     return subsets->stepper.match_count == 0;
 }
 
-static unsigned misses_at_end(struct subsets *subsets, uint32_t subset)
+static void move_over(struct subsets *subsets, uint8_t byte)
 {
-    const struct nfa *nfa = subsets->nfa;
-    struct nfa_stepper *stepper = &subsets->stepper;
-    unsigned misses = (unsigned)step_misses(subsets, subset, nfa_end(nfa)) << AFTER_END;
-    misses |= (unsigned)step_misses(subsets, subset, nfa_last_newline(nfa)) << AFTER_LAST_NEWLINE;
-    nfa_step(nfa, stepper, stepper->set, stepper->set_len, nfa->before_of[BEFORE_NEWLINE],
-             nfa_end(nfa), true);
-    return misses | (unsigned)(stepper->match_count == 0) << AFTER_NEWLINE_AND_END;
+    nfa_move(subsets->nfa, &subsets->stepper, subsets->closed, subsets->closed_len, byte);
+    subsets->work += subsets->closed_len;
+}
+
+/* Steps a subset over the symbols of one kind. */
+static bool expand_for(struct subsets *subsets, uint32_t subset, enum regex_after after)
+{
+    const uint64_t *key = interner_key(&subsets->sets, subset);
+    uint32_t set_len = (uint32_t)(interner_key_len(&subsets->sets, subset) / 2);
+    uint8_t *misses = &subsets->misses[subset];
+    *misses |= close_misses(subsets, (const struct nfa_word *)(key + 1), set_len, key[0], after)
+               << after;
+    if (after == AFTER_LAST_NEWLINE) {
+        move_over(subsets, '\n');
+        *misses |= close_misses(subsets, subsets->stepper.set, subsets->stepper.set_len,
+                                BEFORE_NEWLINE, AFTER_END)
+                   << AFTER_NEWLINE_AND_END;
+    }
+    uint32_t *row = subsets->next + (size_t)subset * subsets->class_count;
+    for (uint32_t c = 0; c < subsets->class_count; c++) {
+        if (nfa_after(subsets->member[c]) != after)
+            continue;
+        move_over(subsets, subsets->member[c]);
+        row[c] = intern_set(subsets, nfa_before(subsets->member[c]), subsets->stepper.set_len);
+        if (row[c] == INTERNER_FAILED)
+            return false;
+    }
+    return true;
 }
 
 static bool expand_subset(struct subsets *subsets, uint32_t subset)
 {
-    size_t row = (size_t)subset * subsets->class_count;
-    if (!ARRAY_RESERVE(subsets->next, subsets->next_capacity, row + subsets->class_count) ||
-        !ARRAY_RESERVE(subsets->misses, subsets->miss_capacity, (size_t)subset + 1))
+    size_t rows = (size_t)subset + 1;
+    if (!ARRAY_RESERVE(subsets->next, subsets->next_capacity, rows * subsets->class_count) ||
+        !ARRAY_RESERVE(subsets->misses, subsets->miss_capacity, rows))
         return false;
-    unsigned misses = misses_at_end(subsets, subset);
-    for (uint32_t c = 0; c < subsets->class_count; c++) {
-        uint8_t byte = subsets->member[c];
-        misses |= (unsigned)step_misses(subsets, subset, subsets->nfa->class_of[byte])
-                  << nfa_after(byte);
-        subsets->next[row + c] = intern_set(subsets, nfa_before(byte), subsets->stepper.set_len);
-        if (subsets->next[row + c] == INTERNER_FAILED)
+    subsets->misses[subset] = 0;
+    for (enum regex_after after = AFTER_END; after < AFTER_COUNT; after++) {
+        if (!expand_for(subsets, subset, after))
             return false;
     }
-    subsets->misses[subset] = (uint8_t)misses;
     return true;
 }
 
 static enum riffle_code find_subsets(struct subsets *subsets, size_t max_bytes)
 {
-    if (!nfa_stepper_fit(&subsets->stepper, subsets->nfa) ||
+    subsets->closed = calloc(subsets->nfa->word_count, sizeof *subsets->closed);
+    if (!subsets->closed || !nfa_stepper_fit(&subsets->stepper, subsets->nfa) ||
         intern_set(subsets, BEFORE_START, 0) == INTERNER_FAILED)
         return RIFFLE_ERR_NOMEM;
     uint32_t subset = 0;
     do {
         if (!expand_subset(subsets, subset))
             return RIFFLE_ERR_NOMEM;
-        if (subsets->sets.count > DFA_MAX_STATES || subsets_bytes(subsets) > max_bytes)
+        if (subsets->sets.count > DFA_MAX_STATES || subsets_bytes(subsets) > max_bytes ||
+            subsets->work / DFA_WORK_PER_BYTE > max_bytes)
             return RIFFLE_ERR_TOO_LARGE;
     } while (++subset < subsets->sets.count);
     return RIFFLE_OK;
@@ -184,6 +209,7 @@ static enum riffle_code determinize(const struct nfa *nfa, struct interner *stat
     if (code == RIFFLE_OK)
         code = time_reports(&subsets, states, max_bytes, out);
     nfa_stepper_fini(&subsets.stepper);
+    free(subsets.closed);
     free(subsets.next);
     free(subsets.misses);
     return code;

@@ -9,7 +9,7 @@ metadata:
 data:
   riffled.conf: |
     [daemon]
-    # riffled counts the node's CPUs, not the container's share of them.
+    # As many as the pod requests. Without a CPU limit, riffled would take all of the node's.
     workers = 2
     # An edited ConfigMap or a renewed Secret goes live without a restart.
     watch = yes

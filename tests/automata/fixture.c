@@ -213,8 +213,11 @@ void run_init(struct run *run, const struct matcher *matcher, void *ends, size_t
     for (size_t i = 0; i < MAX_WORKERS; i++) {
         struct collector *c = &run->collectors[i];
         c->run = run;
-        c->sink = (struct sink){
-            .hits = c->hits, .at = c->hits, .limit = c->hits + SINK_HITS, .drain = drain};
+        c->sink = (struct sink){.hits = c->hits,
+                                .at = c->hits,
+                                .limit = c->hits + SINK_HITS,
+                                .drain = drain,
+                                .horizon = UINT64_MAX};
         run->workers[i] = (struct worker){matcher->ops->scratch_new(matcher), &c->sink};
     }
 }

@@ -154,6 +154,7 @@ static const struct refusal {
     {RIFFLE_ENGINE_AUTO, "x[xy]{24}z", "rule r1: its DFA"},
     {RIFFLE_ENGINE_DFA, "x[xy]{24}z", "rule r1: its DFA"},
     {RIFFLE_ENGINE_PAREM, "a{60000}", "rule r1: its DFA"},
+    {RIFFLE_ENGINE_DFA, "^(a?b?){1200}c", "rule r1: its DFA"}, /* Few states, but much work. */
     {RIFFLE_ENGINE_SFA, "x[xy]{10}z", "rule r1: its SFA"},
     {RIFFLE_ENGINE_SFA, "(?s)[AG].{6}GK[ST].*", "rule r1: its SFA"},
 };
