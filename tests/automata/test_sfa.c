@@ -138,8 +138,8 @@ END_TEST
 START_TEST(unpacking_agrees_at_every_size)
 {
     struct random random = {test_seed()};
-    uint16_t palette[20], expected[100], found[100];
-    uint8_t indices[100];
+    uint16_t palette[20] = {0}, expected[100] = {0}, found[100] = {0};
+    uint8_t indices[100] = {0};
     for (size_t len = 1; len <= ARRAY_LEN(palette); len++) {
         palette[len - 1] = (uint16_t)random_next(&random);
         for (size_t count = 1; count <= ARRAY_LEN(indices); count++) {
@@ -147,7 +147,7 @@ START_TEST(unpacking_agrees_at_every_size)
             expected[count - 1] = palette[indices[count - 1]];
             struct guarded guarded = guarded_copy(indices, count, true);
             sfa_kernels_for(cpu_best_isa())->unpack(palette, len, guarded.data, count, found);
-            ck_assert_mem_eq(found, expected, count * sizeof *found);
+            ck_assert(memcmp(found, expected, count * sizeof *found) == 0);
             guarded_fini(&guarded);
         }
     }

@@ -29,10 +29,10 @@ static char *write_class(struct random *random, char *at)
     const char *family = families[random_below(random, ARRAY_LEN(families))];
     size_t members = random_between(random, 2, strlen(family));
     *at++ = '[';
-    memcpy(at, family, members);
-    at += members;
+    for (size_t i = 0; i < members; i++)
+        *at++ = family[i];
     char stranger = any_residue(random);
-    if (random_below(random, 4) == 0 && !memchr(family, stranger, members))
+    if (random_below(random, 4) == 0 && !memchr(at - members, stranger, members))
         *at++ = stranger;
     *at++ = ']';
     return at;
