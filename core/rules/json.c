@@ -153,12 +153,15 @@ static bool take_pattern(struct entry *entry)
     rule->flags |= field == FIELD_REGEX ? RULE_IN_JSON : RIFFLE_LITERAL;
     rule->line = entry->places[field].line;
     rule->column = entry->places[field].column + 1;
-    entry->bytes = malloc(rule->length + 1);
+    entry->bytes = malloc(3 * rule->length + 1); /* Decoded, and then quoted. */
     if (!entry->bytes)
         return no_memory(entry);
     if (field == FIELD_HEX && !decode_hex(entry))
         return false;
-    syntax_simplify(rule, entry->bytes);
+    if (syntax_needs_regex(rule))
+        syntax_quote(rule, entry->bytes + rule->length);
+    else
+        syntax_simplify(rule, entry->bytes);
     return syntax_check_rule(rule, &entry->err) == RIFFLE_OK ||
            fault_at(entry, entry->places[field]);
 }

@@ -85,6 +85,18 @@ enum riffle_code rules_add(struct riffle_rules *rules, const struct riffle_rule 
     return rules_append(rules, block, 0, err);
 }
 
+static enum riffle_code add_quoted(struct riffle_rules *rules, struct riffle_rule *rule,
+                                   struct riffle_error *err)
+{
+    uint8_t *room = malloc(2 * rule->length);
+    if (!room)
+        return error_nomem(err);
+    syntax_quote(rule, room);
+    enum riffle_code rc = rules_add(rules, rule, err);
+    free(room);
+    return rc;
+}
+
 enum riffle_code riffle_rules_add(struct riffle_rules *rules, const struct riffle_rule *rule,
                                   struct riffle_error *err)
 {
@@ -100,7 +112,8 @@ enum riffle_code riffle_rules_add(struct riffle_rules *rules, const struct riffl
     if (rc == RIFFLE_OK)
         rc = syntax_check_rule(&named, err);
     if (rc == RIFFLE_OK)
-        return rules_add(rules, &named, err);
+        return syntax_needs_regex(&named) ? add_quoted(rules, &named, err)
+                                          : rules_add(rules, &named, err);
     error_locate(err, rule->file, rule->line, rule->column);
     return rc;
 }

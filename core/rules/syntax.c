@@ -51,7 +51,7 @@ enum riffle_code syntax_check_rule(const struct riffle_rule *rule, struct riffle
     return RIFFLE_OK;
 }
 
-bool syntax_folds_beyond_ascii(const uint8_t *bytes, size_t len, unsigned flags)
+static bool folds_beyond_ascii(const uint8_t *bytes, size_t len, unsigned flags)
 {
     if (!(flags & RIFFLE_CASELESS) || !(flags & (RIFFLE_UTF8 | RIFFLE_UCP)))
         return false;
@@ -60,6 +60,26 @@ bool syntax_folds_beyond_ascii(const uint8_t *bytes, size_t len, unsigned flags)
         if (bytes[i] >= 0x80 || ascii_lower(bytes[i]) == 'k' || ascii_lower(bytes[i]) == 's')
             return true;
     return false;
+}
+
+bool syntax_needs_regex(const struct riffle_rule *rule)
+{
+    return (rule->flags & RIFFLE_LITERAL) &&
+           folds_beyond_ascii(rule->pattern, rule->length, rule->flags);
+}
+
+void syntax_quote(struct riffle_rule *rule, uint8_t *room)
+{
+    size_t used = 0;
+    for (size_t i = 0; i < rule->length; i++) {
+        uint8_t byte = rule->pattern[i];
+        if (byte > ' ' && byte <= '~' && !ascii_is_word(byte))
+            room[used++] = '\\';
+        room[used++] = byte;
+    }
+    rule->pattern = room;
+    rule->length = used;
+    rule->flags &= ~(unsigned)(RIFFLE_LITERAL | RIFFLE_EXTENDED);
 }
 
 /* Steps over what follows a backslash. Returns the byte that it stands for, or -1. */
@@ -98,7 +118,7 @@ void syntax_simplify(struct riffle_rule *rule, uint8_t *room)
             return;
         *out++ = (uint8_t)byte;
     }
-    if (syntax_folds_beyond_ascii(room, (size_t)(out - room), rule->flags))
+    if (folds_beyond_ascii(room, (size_t)(out - room), rule->flags))
         return;
     rule->pattern = room;
     rule->length = (size_t)(out - room);

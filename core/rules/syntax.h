@@ -15,8 +15,11 @@ RIFFLE_MUST_USE enum riffle_code syntax_check_id(const char *id, size_t len,
 RIFFLE_MUST_USE enum riffle_code syntax_check_rule(const struct riffle_rule *rule,
                                                    struct riffle_error *err);
 
-/* Whether a literal with these flags has other cases than ASCII gives it. */
-bool syntax_folds_beyond_ascii(const uint8_t *bytes, size_t len, unsigned flags);
+/* Whether the rule is a literal whose flags give it other cases than those of ASCII. */
+bool syntax_needs_regex(const struct riffle_rule *rule);
+
+/* Makes a literal the regex that matches it, in `room`, which is twice as long. */
+void syntax_quote(struct riffle_rule *rule, uint8_t *room);
 
 /* When the rule's regex is a plain literal, writes its bytes to `room`, which is as long as the
  * regex, and makes the rule a RIFFLE_LITERAL of them. */

@@ -9,7 +9,6 @@
 #include "core/base/pool.h"
 #include "core/confirm/confirm.h"
 #include "core/opencl/opencl.h"
-#include "core/rules/syntax.h"
 #include "core/set/whole.h"
 
 struct parsed {
@@ -41,11 +40,9 @@ static bool is_automaton(enum riffle_engine engine)
 bool layer_is_plain(const struct rule_block *block, size_t index)
 {
     uint32_t flags = block->records[index].flags;
-    if (!(flags & RIFFLE_LITERAL) || !(flags & (RIFFLE_UTF8 | RIFFLE_UCP | RULE_MIN_LENGTH)))
-        return flags & RIFFLE_LITERAL;
-    struct riffle_rule rule = block_rule(block, index);
-    return rule.min_length <= rule.length &&
-           !syntax_folds_beyond_ascii(rule.pattern, rule.length, flags);
+    return (flags & RIFFLE_LITERAL) &&
+           (!(flags & RULE_MIN_LENGTH) ||
+            block->extras[index]->min_length <= block->records[index].length);
 }
 
 static bool goes_as_literal(const struct builder *builder, const struct rule_block *block,

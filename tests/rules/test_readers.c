@@ -180,7 +180,11 @@ START_TEST(rules_can_be_added_and_removed)
     ck_assert_uint_eq(riffle_rules_remove(rules, "1"), 0);
     ck_assert_str_eq(list_rules(rules), "2=\"b\";4=/d+/;");
     ck_assert_uint_eq(riffle_rules_remove(rules, "2"), 1);
-    ck_assert_str_eq(list_rules(rules), "4=/d+/;");
+    rule.id = "folded";
+    rule.pattern = (const uint8_t *)"k+";
+    rule.flags = RIFFLE_LITERAL | RIFFLE_CASELESS | RIFFLE_UTF8;
+    ck_assert_int_eq(riffle_rules_add(rules, &rule, &err), RIFFLE_OK);
+    ck_assert_str_eq(list_rules(rules), "4=/d+/;folded=/k\\+/i8;");
     riffle_rules_free(rules);
 }
 END_TEST

@@ -128,7 +128,8 @@ static void check_text(struct trial *trial, size_t len, size_t most_chunk)
     model_random_text(&trial->random, data, len);
     if (trial->model.whole) {
         const char *word = trial->model.rules[pick(trial, trial->model.count)].word;
-        len = MIN(len, strlen(word) + !pick(trial, 3));
+        size_t wanted = strlen(word) + !pick(trial, 3);
+        len = MIN(len, wanted);
         memcpy(data, word, MIN(len, strlen(word)));
     }
     struct riffle_scan_options options = random_options(trial);
