@@ -65,6 +65,22 @@ static pcre2_code *compile_probe(struct charset *set, const char *pattern)
     return code;
 }
 
+/* Each 64 characters differ in their last byte alone. */
+static size_t write_block(uint32_t base, uint8_t *text)
+{
+    uint8_t *at = text;
+    for (uint32_t c = base; c < base + BLOCK_CHARS; c += 64) {
+        uint8_t bytes[4] = {0};
+        size_t len = utf8_write(c, bytes);
+        uint8_t last = bytes[len - 1];
+        for (unsigned i = 0; i < 64; i++, at += len) {
+            memcpy(at, bytes, sizeof bytes);
+            at[len - 1] = (uint8_t)(last + i);
+        }
+    }
+    return (size_t)(at - text);
+}
+
 static bool read_property(struct charset *set, const char *expression)
 {
     char pattern[96];
@@ -75,10 +91,8 @@ static bool read_property(struct charset *set, const char *expression)
     (void)pcre2_jit_compile(code, PCRE2_JIT_COMPLETE); /* The interpreter serves too. */
     uint8_t text[4 * BLOCK_CHARS + 64] = {0};          /* The JIT reads in whole vectors. */
     for (uint32_t base = 0; base <= CHAR_LAST; base += BLOCK_CHARS) {
-        size_t len = 0;
-        for (uint32_t c = base; base != SURROGATE_FIRST && c < base + BLOCK_CHARS; c++)
-            len += utf8_write(c, text + len);
-        add_matches(set, code, text, len);
+        if (base != SURROGATE_FIRST)
+            add_matches(set, code, text, write_block(base, text));
     }
     pcre2_code_free(code);
     charset_sort(set);

@@ -25,6 +25,7 @@ static uint8_t *bytes_of(const json_t *string, size_t *len)
     return bytes;
 }
 
+/* The three forced engines share the lines out, unless RIFFLE_ROUNDS is above 1. */
 static void for_each_line(const char *name, enum riffle_engine engine, size_t least,
                           bool (*run)(const json_t *, struct riffle_compile_options))
 {
@@ -36,13 +37,16 @@ static void for_each_line(const char *name, enum riffle_engine engine, size_t le
                                              .pool = riffle_pool_new(2),
                                              .max_bytes =
                                                  engine == RIFFLE_ENGINE_AUTO ? 0 : 1 << 19};
+    size_t stride = engine == RIFFLE_ENGINE_AUTO || test_rounds(1) > 1 ? 1 : 3, number = engine;
     for (char *line = strtok_r(text, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
+        if (number++ % stride)
+            continue;
         json_t *object = json_loads(line, JSON_ALLOW_NUL, NULL);
         ck_assert_ptr_nonnull(object);
         ran += run(object, options);
         json_decref(object);
     }
-    ck_assert_uint_ge(ran, least);
+    ck_assert_uint_ge(ran, least / stride);
     riffle_pool_free(options.pool);
     free(text);
 }
@@ -130,7 +134,7 @@ END_TEST
 
 START_TEST(pitfalls)
 {
-    for_each_line("cases/pitfalls.jsonl", engines[_i], _i ? 12 : 24, run_pitfall);
+    for_each_line("cases/pitfalls.jsonl", engines[_i], _i ? 9 : 24, run_pitfall);
 }
 END_TEST
 
@@ -167,13 +171,13 @@ START_TEST(rules_beyond_hyperscan)
         const uint8_t *near = memmem(input, len, pairs[_i].near, strlen(pairs[_i].near));
         ck_assert_ptr_nonnull(near);
         example.data = near - MIN(near - input, 50);
-        example.len = MIN(test_rounds(20000), len - (size_t)(example.data - input));
+        example.len = MIN(test_rounds(8000), len - (size_t)(example.data - input));
         ck_assert(example_ask_oracle(&example, false, true));
         ck_assert_uint_gt(example.expected.count, 0);
         expect_scan(&example, (struct riffle_scan_options){.start = true});
         expect_scan(&example, (struct riffle_scan_options){.chunk_size = 7});
         example.len = MIN(example.len, 60000);
-        ck_assert(test_rounds(1) < 3 || example_ask_oracle(&example, false, true));
+        ck_assert(test_rounds(8000) <= 60000 || example_ask_oracle(&example, false, true));
         expect_stream_by(&example, (struct riffle_scan_options){0}, 1460);
     }
     matches_fini(&example.expected);

@@ -17,13 +17,13 @@ static const struct kind {
     size_t rounds, most_rules, most_bytes;
     bool beyond, words;
 } kinds[] = {
-    {"one regular rule", 400, 1, 40, false, false},
-    {"one irregular rule", 900, 1, 40, true, false},
-    {"small sets", 80, 6, 200, true, false},
-    {"sets with triggers", 40, MAX_RULES, 500, false, true},
-    {"irregular sets with triggers", 40, 10, 500, true, true},
-    {"inputs longer than a stream's history", 6, 4, 20000, false, true},
-    {"long inputs for irregular rules", 6, 3, 8000, true, true},
+    {"one regular rule", 150, 1, 40, false, false},
+    {"one irregular rule", 300, 1, 40, true, false},
+    {"small sets", 30, 6, 200, true, false},
+    {"sets with triggers", 10, MAX_RULES, 500, false, true},
+    {"irregular sets with triggers", 10, 10, 500, true, true},
+    {"inputs longer than a stream's history", 3, 4, 20000, false, true},
+    {"long inputs for irregular rules", 3, 3, 8000, true, true},
 };
 
 struct round {

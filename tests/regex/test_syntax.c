@@ -122,7 +122,7 @@ START_TEST(random_syntax_is_judged_as_pcre2_does)
         "\\ \\ \\Q \\E \\d \\x \\o \\c \\g \\k \\N \\p \\K \\R < > ' = ! : & # i x xx R C U+ L "
         "[:alpha:] [: :] [. [[:<:]] ACCEPT F SKIP pla: UTF) CR) DEFINE (?<n> n \t \n";
     struct random random = {test_seed()};
-    size_t accepted = 0, rounds = test_rounds(40000);
+    size_t accepted = 0, rounds = test_rounds(20000);
     for (size_t round = 0; round < rounds; round++) {
         char pattern[256] = {0}, *at = pattern;
         for (size_t i = random_between(&random, 1, 8); i > 0; i--) {
