@@ -62,18 +62,20 @@ struct sample sample_words(struct random *random, size_t count, size_t shortest,
 
 struct sample sample_periodic(struct random *random, size_t count, size_t len)
 {
-    struct sample sample = {.text = calloc(len, 1), .len = len};
-    ck_assert_ptr_nonnull(sample.text);
+    struct sample sample = {.len = len};
+    uint8_t *text = calloc(len, 1);
+    ck_assert_ptr_nonnull(text);
     for (size_t i = 0; i < len; i++)
-        sample.text[i] = (uint8_t) "xy"[i % 2];
+        text[i] = (uint8_t) "xy"[i % 2];
     for (size_t i = 0; i < count; i++) {
         size_t literal_len = 900 + 2 * i, flaw = literal_len / 2 + i % 2 * random_below(random, 9);
-        sample.text[flaw] ^= 2;
-        sample_add(&sample, sample.text, literal_len, i % 2);
-        sample.text[flaw] ^= 2;
+        text[flaw] ^= 2;
+        sample_add(&sample, text, literal_len, i % 2);
+        text[flaw] ^= 2;
     }
     for (size_t at = 500; at < len; at += random_between(random, 500, 3000))
-        sample.text[at] ^= 2;
+        text[at] ^= 2;
+    sample.text = text;
     return sample;
 }
 
