@@ -1,4 +1,5 @@
 /* The literal matcher against a naive search, at every level of instruction set. */
+#include "core/literal/fallback.h"
 #include "tests/literal/words.h"
 
 /* Whole, and in chunks. Frees the sample, and returns its number of hits. */
@@ -122,6 +123,25 @@ START_TEST(dense_candidates_go_to_the_automaton)
 }
 END_TEST
 
+START_TEST(stretches_of_the_automaton_share_no_match)
+{
+    static struct hit hits[4096];
+    struct random random = {1};
+    struct sample sample = sample_words(&random, 200, 6, 8000);
+    struct literal_matcher *matcher = sample_compile(&sample, cpu_best_isa(), NULL);
+    struct sink sink = {hits, hits, hits + ARRAY_LEN(hits), .horizon = UINT64_MAX};
+    struct view view = {sample.text, 0, sample.len, true};
+    struct range range = {.view = &view, .sink = &sink, .to = sample.len};
+    ck_assert_uint_gt(matcher->traits.max_tail, 0);
+    for (unsigned g = 0; g < matcher->group_count; g++)
+        for (uint64_t first = 0; first < sample.len; first += 5)
+            ck_assert(literal_fallback_scan(&matcher->groups[g], &range, first, first + 5));
+    ck_assert_uint_eq(sink.at - hits, sample_check(&sample, &matcher->base, sample.len));
+    matcher_free(&matcher->base);
+    sample_fini(&sample);
+}
+END_TEST
+
 START_TEST(without_room_for_the_automaton_nothing_is_missed)
 {
     struct random random = {test_seed()};
@@ -213,6 +233,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, only_ascii_letters_fold, 0, levels);
     tcase_add_loop_test(tests, matches_around_a_run, 0, levels);
     tcase_add_loop_test(tests, dense_candidates_go_to_the_automaton, 0, levels);
+    tcase_add_test(tests, stretches_of_the_automaton_share_no_match);
     tcase_add_test(tests, without_room_for_the_automaton_nothing_is_missed);
     tcase_add_test(tests, ordinary_input_builds_no_automaton);
     tcase_add_test(tests, very_long_literals_and_duplicates);
