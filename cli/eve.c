@@ -113,6 +113,9 @@ static void print_summary(const struct eve_hunt *hunt, const struct ruleset *rul
 
 static enum status hunt_all(const struct args *args, const struct ruleset *rules)
 {
+    if (!rules->count)
+        return complain("no rule was loaded%s",
+                        rules->skipped_count ? "; 'riffle check' gives the reasons" : "");
     struct run run = {
         .hunt = {.set = rules->ids, .state = ids_state_new(NULL), .complain = name_problem}};
     if (!run.hunt.state)

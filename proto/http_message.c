@@ -13,7 +13,7 @@ enum {
 struct reading {
     struct ids_message *message;
     struct writer body, file;
-    bool header_ends;
+    bool header_ends, in_upload;
 };
 
 static htp_cfg_t *config; /* Only read once it is made. NULL when there was no memory for it. */
@@ -52,18 +52,26 @@ static int on_body(htp_tx_data_t *piece)
 /* libhtp gives this callback no context of its own. */
 static _Thread_local struct reading *uploading;
 
+static void end_upload(struct reading *reading)
+{
+    if (reading->in_upload)
+        ids_message_copy(reading->message, "file.data", span_of_writer(&reading->file));
+    reading->in_upload = false;
+    reading->file.len = 0;
+}
+
 static int on_upload(htp_file_data_t *piece)
 {
     struct reading *reading = uploading;
-    if (piece->file->source != HTP_FILE_MULTIPART)
+    if (!reading || piece->file->source != HTP_FILE_MULTIPART)
         return HTP_OK;
-    if (piece->data) {
+    if (!reading->in_upload)
+        add_part(reading->message, "file.name", piece->file->filename);
+    reading->in_upload = true;
+    if (piece->data)
         writer_bytes(&reading->file, piece->data, piece->len);
-        return HTP_OK;
-    }
-    ids_message_copy(reading->message, "file.name", span_of_bstr(piece->file->filename));
-    ids_message_copy(reading->message, "file.data", span_of_writer(&reading->file));
-    reading->file.len = 0;
+    else
+        end_upload(reading);
     return HTP_OK;
 }
 
@@ -108,18 +116,23 @@ static htp_list_t *transactions_of(htp_connp_t *parser)
 /* The path as libhtp normalises it, then the query with its escapes decoded once. */
 static void add_normal_uri(struct ids_message *message, htp_uri_t *uri)
 {
-    struct writer text = {0};
     uint64_t flags = 0;
     if (uri->query)
         htp_urldecode_inplace(config, HTP_DECODER_URLENCODED, uri->query, &flags);
-    const bstr *parts[] = {uri->path, uri->query, uri->fragment};
-    for (size_t i = 0; i < ARRAY_LEN(parts); i++) {
-        writer_bytes(&text, &" ?#"[i], i && parts[i]);
-        writer_bytes(&text, span_of_bstr(parts[i]).data, span_of_bstr(parts[i]).len);
-    }
-    message->store.failed |= text.failed;
-    ids_message_copy(message, "http.uri", span_of_writer(&text));
-    writer_fini(&text);
+    const struct span parts[] = {
+        span_of_bstr(uri->path),           span_of(uri->query ? "?" : ""), span_of_bstr(uri->query),
+        span_of(uri->fragment ? "#" : ""), span_of_bstr(uri->fragment),
+    };
+    size_t len = 0;
+    for (size_t i = 0; i < ARRAY_LEN(parts); i++)
+        len += parts[i].len;
+    uint8_t *text = store_alloc(&message->store, len);
+    if (!text)
+        return;
+    for (size_t i = 0, at = 0; i < ARRAY_LEN(parts); at += parts[i++].len)
+        memcpy(text + at, parts[i].data, parts[i].len);
+    ids_message_add(message, (unsigned)ids_buffer_find(span_of("http.uri")),
+                    (struct span){text, len});
 }
 
 static bool is_normal(struct span uri)
@@ -267,6 +280,7 @@ static enum riffle_code parse(htp_connp_t *parser, struct reading *reading, stru
         status = feed(parser, NULL, "\n\n", bytes.data[bytes.len - 1] == '\n' ? 1 : 2);
     htp_connp_close(parser, NULL);
     uploading = NULL;
+    end_upload(reading);
     const htp_log_t *fault = htp_connp_get_last_error(parser);
     htp_list_t *transactions = transactions_of(parser);
     if (status == HTP_STREAM_ERROR || !htp_list_size(transactions))

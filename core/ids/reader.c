@@ -61,23 +61,28 @@ static bool add_piece(struct ids_reader *reader, struct span text)
     return true;
 }
 
+/* Blank lines and comments after a rule that is never closed are no part of it. */
 static bool join_lines(struct ids_reader *reader, struct span text)
 {
-    for (;;) {
+    for (size_t kept = 0;;) {
         bool continued = ends_with(text, '\\');
         size_t len = reader->rule.len + text.len - continued;
         if (!add_piece(reader, text) ||
             !ARRAY_RESERVE(reader->joined, reader->joined_capacity, len + 1))
             return false;
         memcpy(reader->joined + reader->rule.len, text.data, text.len - continued);
-        reader->rule = (struct span){reader->joined, len};
         struct span own = span_trim(text);
+        bool within = reader->rule.len && reader->joined[reader->rule.len - 1] != '\n';
+        bool filler = !own.len || (own.data[0] == '#' && !within);
+        kept = filler ? kept : len;
         struct text_line next = reader->line;
-        if ((!continued && own.len && own.data[0] != '#' && is_closed(own)) ||
-            !text_next_line(reader->text, &next) || (!continued && starts_rule(line_text(&next))))
+        if ((!continued && !filler && is_closed(own)) || !text_next_line(reader->text, &next) ||
+            (!continued && starts_rule(line_text(&next)))) {
+            reader->rule = (struct span){reader->joined, kept};
             return true;
-        if (!continued)
-            reader->joined[reader->rule.len++] = '\n';
+        }
+        reader->joined[len] = '\n';
+        reader->rule.len = len + !continued;
         reader->line = next;
         text = (struct span){next.bytes, next.len};
     }

@@ -42,6 +42,7 @@ static const struct {
 } malformed[] = {
     {"hello", 1, 1, "expected a rule"},
     {HEAD "(sid:1;", 1, 37, "expected ')'"},
+    {HEAD "(sid:1;\n\n#" HEAD "(sid:2;)", 1, 37, "expected ')'"},
     {HEAD "(content:\"a\";)", 1, 1, "no sid"},
     {HEAD "(sid:1;) why", 1, 39, "after the closing parenthesis"},
     {"alert\xc2\xa0tcp any any -> any any (sid:1;)", 1, 1, "no-break space"},

@@ -152,6 +152,11 @@ def test_broken_lines_are_named_and_the_rest_goes_on(rules):
     assert hunt(rules, log=b"not a log\n").returncode == 2
 
 
+def test_no_rules_is_an_error(rules):
+    rules.write_text("# alert ip any any -> any any (sid:1;)\n")
+    assert hunt(rules, log=GATE).returncode == 2
+
+
 def test_gzip_and_its_damage(rules, tmp_path):
     packed = gzip.compress(GATE * 3000) + gzip.compress(GATE)
     assert sids(hunt(rules, log=packed).stdout) == [1] * 3001

@@ -70,6 +70,10 @@ static const struct {
            "--b\r\nContent-Disposition: form-data; name=\"f\"; "
            "filename=\"a.php\"\r\n\r\n<?\r\n--b--\r\n  "),
      {"file.name=a.php", "file.data=<?"}},
+    {BYTES("POST / HTTP/1.1\r\nContent-Type: multipart/form-data; boundary=b\r\nContent-Length: "
+           "999\r\n\r\n"
+           "--b\r\nContent-Disposition: form-data; name=\"f\"; filename=\"a\"\r\n\r\ncut"),
+     {"file.name=a", "file.data=cut"}},
     {BYTES("HTTP/1.1 302 Found here\r\nSet-Cookie: a\r\nServer: s\r\nLocation: /l\r\n"
            "Content-Disposition: attachment; filename=\"a.exe\"\r\n\r\nto the end"),
      {"http.stat_code=302", "http.stat_msg=Found here",

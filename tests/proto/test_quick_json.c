@@ -6,8 +6,8 @@ static const char *const lines[] = {
     "{\"op\":\"inspect\",\"flow\":{\"id\":-12,\"port\":0},\"list\":[1,[],{},true,false,null]}",
     " { \"a\" : \"line\\r\\n\\\"\\\\\\/\\b\\f\\t\" ,\t\"b\" : [ 10 , \"\" ] }\r\n",
     "{\"a\":\"\\u0000\\u001f\\u007F\\u0080\\u00ff and a long plain run\",\"b\":\"\\u00e9\"}",
-    "{\"caf\xc3\xa9\":\"\xe2\x82\xac \xf0\x9f\x98\x80 \xed\x9f\xbf "
-    "\xf4\x8f\xbf\xbf\",\"a\":1,\"b\":2}",
+    "{\"caf\xc3\xa9\":\"\xe2\x82\xac \xf0\x9f\x98\x80 \xed\x9f\xbf\"}",
+    "{\"last\":\"\xf4\x8f\xbf\xbf\",\"a\":1,\"b\":2}",
     "{\"n\":999999999999999999,\"m\":-922337203685477580}",
     "{\"real\":1.5e3,\"\\u0061\":\"\\ud83d\\ude00\"}",
     "{\"deep\":[[[[[[[[[[[[[[[1]]]]]]]]]]]]]]]}",
