@@ -11,6 +11,13 @@ enum {
     SINK_HITS = 5,
 };
 
+/* Under ThreadSanitizer, which is slow, only the tests with threads run, and for fewer rounds. */
+#ifdef __SANITIZE_THREAD__
+#define THREADS_ONLY true
+#else
+#define THREADS_ONLY false
+#endif
+
 /* Rule i has the id "r<i>" and is on line i + 1. All zero is empty. */
 struct rules {
     char ids[MAX_RULES][8], patterns[MAX_RULES][512];

@@ -85,7 +85,7 @@ static void check_scans(struct trial *trial, const uint8_t *text, size_t len)
 START_TEST(random_rules_match_as_the_naive_matcher_does)
 {
     struct trial trial = {.pool = riffle_pool_new(MAX_WORKERS), .random = {test_seed() + _i}};
-    for (size_t round = 0; round < test_rounds(100); round++) {
+    for (size_t round = 0; round < test_rounds(THREADS_ONLY ? 12 : 100); round++) {
         uint8_t text[1500];
         size_t len = random_below(&trial.random, round % 2 ? sizeof text : 200);
         for (size_t i = round % 3 ? 1 : random_between(&trial.random, 2, 4); i > 0; i--)
@@ -119,7 +119,8 @@ static const struct hard_case {
 START_TEST(hard_automata_match_under_every_engine)
 {
     struct trial trial = {.pool = riffle_pool_new(MAX_WORKERS), .random = {test_seed()}};
-    for (size_t round = 0; round < test_rounds(2 * ARRAY_LEN(engines)); round++) {
+    for (size_t round = 0; round < test_rounds((THREADS_ONLY ? 1 : 2) * ARRAY_LEN(engines));
+         round++) {
         uint8_t text[1200];
         add_rule(&trial.rules, hard_cases[_i].pattern, RIFFLE_DOTALL, hard_cases[_i].whole);
         trial_build(&trial, engines[round % ARRAY_LEN(engines)]);
@@ -134,7 +135,7 @@ END_TEST
 /* Longer than the chunks that one worker cuts for itself. */
 START_TEST(parity_is_kept_over_a_long_input)
 {
-    size_t len = 700001;
+    size_t len = 400001;
     struct trial trial = {.pool = riffle_pool_new(MAX_WORKERS), .random = {test_seed()}};
     uint8_t *text = malloc(len), *expected = calloc(len + 1, 1);
     ck_assert(text && expected);
@@ -193,9 +194,9 @@ static void foresee(const struct rules *rules, const uint8_t *text, size_t len, 
     }
 }
 
-static void check_stream(struct trial *trial, const uint8_t *text, size_t len)
+static void check_stream(struct trial *trial, const struct matcher *matcher, const uint8_t *text,
+                         size_t len)
 {
-    const struct matcher *matcher = trial->matchers.items[0];
     uint8_t found[32] = {0}, certain[32], possible[32];
     struct run run;
     run_init(&run, matcher, found, len);
@@ -228,7 +229,9 @@ START_TEST(a_stream_gets_each_match_as_soon_as_it_is_certain)
         trial_build(&trial, RIFFLE_ENGINE_PAREM);
         for (size_t i = 0; i < len; i++)
             text[i] = (uint8_t) "ab \n\n"[random_below(&trial.random, 5)];
-        check_stream(&trial, text, len);
+        ck_assert_uint_eq(trial.matchers.count, 1);
+        for (size_t i = 0; i < trial.matchers.count; i++)
+            check_stream(&trial, trial.matchers.items[i], text, len);
         trial_clear(&trial);
     }
 }
@@ -279,8 +282,13 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, random_rules_match_as_the_naive_matcher_does, 0, ARRAY_LEN(engines));
-    tcase_add_loop_test(tests, hard_automata_match_under_every_engine, 0, ARRAY_LEN(hard_cases));
-    tcase_add_loop_test(tests, parity_is_kept_over_a_long_input, 0, ARRAY_LEN(engines));
+    tcase_add_loop_test(tests, hard_automata_match_under_every_engine, 0,
+                        THREADS_ONLY ? 3 : ARRAY_LEN(hard_cases));
+    /* Only a long input has enough to replay for that to be shared out. */
+    tcase_add_loop_test(tests, parity_is_kept_over_a_long_input, 0,
+                        THREADS_ONLY ? 1 : ARRAY_LEN(engines));
+    if (THREADS_ONLY)
+        return;
     tcase_add_test(tests, compressed_mappings_link_chunks);
     tcase_add_test(tests, a_stream_gets_each_match_as_soon_as_it_is_certain);
 #ifdef RIFFLE_X86

@@ -51,13 +51,13 @@ START_TEST(every_variant_builds_the_plain_sfa)
 {
     struct random random = {test_seed() + (uint64_t)_i};
     struct riffle_pool *pool = riffle_pool_new(4);
-    for (size_t checked = 0; checked < test_rounds(3);) {
+    for (size_t checked = 0; checked < test_rounds(THREADS_ONLY ? 1 : 3);) {
         char motif[MOTIF_SIZE + 2];
         strncpy(motif + motif_generate(&random, 4, motif), ".*", 3);
         struct dfa dfa = dfa_of(motif, RIFFLE_DOTALL, false);
-        if (dfa.state_count >= 20 && dfa.state_count <= 60) {
+        if (dfa.state_count >= 20 && dfa.state_count <= (THREADS_ONLY ? 45 : 60)) {
             struct plain_sfa plain = plain_sfa_build(&dfa);
-            for (unsigned threads = 1; threads <= 4; threads++) {
+            for (unsigned threads = THREADS_ONLY ? 3 : 1; threads <= 4; threads++) {
                 struct sfa_options options = {
                     .isa = _i & 1 ? cpu_best_isa() : ISA_SCALAR,
                     .pool = pool,
@@ -158,6 +158,8 @@ void add_tests(TCase *tests)
 {
     tcase_add_test(tests, the_papers_example_has_its_six_mappings);
     tcase_add_loop_test(tests, every_variant_builds_the_plain_sfa, 0, 8);
+    if (THREADS_ONLY)
+        return;
     tcase_add_test(tests, compression_fits_what_would_be_refused);
     tcase_add_test(tests, unpacking_agrees_at_every_size);
     tcase_add_test(tests, transposition_agrees_at_every_size);
