@@ -148,9 +148,8 @@ START_TEST(rule_set_loads_and_its_fast_patterns_change_nothing)
     if (!file)
         return;
     size_t written = 0;
-    for (const char *at = (const char *)file; (at = strstr(at, "\nalert ")); at++)
-        written++;
-    written += strncmp((const char *)file, "alert ", 6) == 0;
+    for (struct span rest = {file, len}; rest.len;)
+        written += span_is(span_head(span_cut(&rest, '\n'), 6), "alert ");
     struct ids_set *set;
     struct riffle_error err;
     ck_assert_msg(ids_load_buffer("published.rules", file, len, NULL, &set, &err) == RIFFLE_OK,
