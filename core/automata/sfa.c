@@ -11,6 +11,7 @@
 
 enum {
     ELEMENTS_PER_TASK = 1 << 15,
+    SMALL_SFA_STATES = 1 << 12,
     FIRST_ROUND_STATES = 256,
     SHARED_STATES_PER_WORKER = 256,
     THREAD_WORTHY_BYTES = 1 << 18, /* A round with less work than this runs on one thread. */
@@ -75,11 +76,12 @@ static size_t task_end(size_t index, size_t elements)
     return MIN((index + 1) * ELEMENTS_PER_TASK, elements);
 }
 
+/* One huge page, which two workers would both fault in. */
 static void clear_task(void *context, size_t index, unsigned worker)
 {
     const struct rehash *job = context;
-    size_t first = index * ELEMENTS_PER_TASK, end = task_end(index, (size_t)1 << job->bits);
-    memset(job->slots + first, 0, (end - first) * sizeof *job->slots);
+    size_t bytes = MIN(sizeof *job->slots << job->bits, (size_t)HUGE_PAGE_BYTES);
+    memset((uint8_t *)job->slots + index * bytes, 0, bytes);
 }
 
 /* A slot's home is the top of its fingerprint, so both tables are passed through in order. */
@@ -95,11 +97,11 @@ static void rehash_task(void *context, size_t index, unsigned worker)
     }
 }
 
-static bool grow_slots(struct sfa_builder *builder)
+static bool grow_slots(struct sfa_builder *builder, size_t states)
 {
     struct rehash job = {.old = builder->slots, .bits = builder->slot_bits};
     job.old_count = job.old ? (size_t)1 << job.bits : 0;
-    while (((size_t)1 << job.bits) < (size_t)builder->capacity * 3 / 2)
+    while (((size_t)1 << job.bits) < states * 3 / 2)
         job.bits++;
     if (job.bits == builder->slot_bits)
         return true;
@@ -107,7 +109,8 @@ static bool grow_slots(struct sfa_builder *builder)
     if (!job.slots)
         return false;
     struct riffle_pool *pool = builder->options.pool;
-    pool_for(pool, builder->width, tasks_for((size_t)1 << job.bits), clear_task, &job);
+    pool_for(pool, builder->width,
+             MAX((sizeof *job.slots << job.bits) / HUGE_PAGE_BYTES, (size_t)1), clear_task, &job);
     pool_for(pool, builder->width, tasks_for(job.old_count), rehash_task, &job);
     free(builder->slots);
     builder->slots = job.slots;
@@ -115,19 +118,28 @@ static bool grow_slots(struct sfa_builder *builder)
     return true;
 }
 
+static bool grow_states(struct sfa_builder *builder)
+{
+    size_t most = most_states(builder), numbered = builder->numbered;
+    bool small = numbered < SMALL_SFA_STATES;
+    builder->round_states =
+        (uint32_t)MIN(MAX((small ? 4 : 2) * numbered, (size_t)FIRST_ROUND_STATES), most);
+    /* Each worker finishes the states in hand after the round is over. */
+    size_t overshoot = (size_t)builder->width * (sfa_hand_successors(builder) + 2 * NUMBER_BATCH);
+    /* Moving arrays would keep all workers but one idle, and untouched room costs no memory. */
+    size_t capacity = (small ? builder->round_states : most) + overshoot;
+    if (capacity > builder->capacity && !resize_states(&builder->sfa, capacity))
+        return false;
+    builder->capacity = (uint32_t)MAX(capacity, builder->capacity);
+    return grow_slots(builder, builder->round_states + overshoot);
+}
+
 static bool make_room(struct sfa_builder *builder)
 {
-    uint32_t in_hand = sfa_hand_successors(builder);
-    if (builder->numbered >= builder->round_states) {
-        size_t wanted = MAX(2 * (size_t)builder->numbered, (size_t)FIRST_ROUND_STATES);
-        builder->round_states = (uint32_t)MIN(wanted, most_states(builder));
-        /* Each worker finishes the states in hand after the round is over. */
-        builder->capacity = builder->round_states + builder->width * (in_hand + 2 * NUMBER_BATCH);
-        if (!resize_states(&builder->sfa, builder->capacity) || !grow_slots(builder))
-            return false;
-    }
+    if (builder->numbered >= builder->round_states && !grow_states(builder))
+        return false;
+    uint32_t room = builder->round_states / builder->width + 2 * sfa_hand_successors(builder);
     for (unsigned i = 0; i < builder->width; i++) {
-        uint32_t room = builder->round_states / builder->width + 2 * in_hand;
         if (!queue_reserve(&builder->workers[i].queue, room))
             return false;
     }

@@ -104,19 +104,32 @@ struct handful {
     size_t count;
 };
 
+static void prefetch_to_write(const void *address)
+{
+#ifdef RIFFLE_X86
+    __asm__("prefetchw (%0)" : : "r"(address)); /* The builtin needs a flag to emit this. */
+#else
+    __builtin_prefetch(address, 1);
+#endif
+}
+
 /* A lookup misses the cache up to three times: at the slot, at the item and at the mapping.
  * Fetching each level for the whole handful lets those waits overlap. */
 static void prefetch_ties(const struct sfa_builder *builder, const uint64_t *tags, size_t count)
 {
     const struct mapping *items = builder->sfa.mappings.items;
     uint32_t ties[SFA_HAND_SUCCESSORS];
-    size_t tie_count = 0;
+    size_t tie_count = 0, vacancies[SFA_HAND_SUCCESSORS], vacancy_count = 0;
     for (size_t i = 0; i < count; i++) {
         size_t home = sfa_home_slot(tags[i], builder->slot_bits);
         uint64_t slot = atomic_load_explicit(&builder->slots[home], memory_order_acquire);
         ties[tie_count] = state_in(slot);
         tie_count += (slot != 0) & ((slot & ~SLOT_STATE) == tags[i]);
+        vacancies[vacancy_count] = home;
+        vacancy_count += slot == 0;
     }
+    for (size_t i = 0; i < vacancy_count; i++)
+        prefetch_to_write(&builder->slots[vacancies[i]]);
     for (size_t i = 0; i < tie_count; i++)
         __builtin_prefetch(&items[ties[i]]);
     for (size_t i = 0; i < tie_count; i++) {
@@ -136,6 +149,7 @@ static void write_successors(struct sfa_builder *builder, struct sfa_worker *wor
     size_t column_len = builder->table.column_len;
     for (size_t i = 0, k = 0; i < hand->count; i++) {
         const uint16_t *mapping = mappings_get(&sfa->mappings, hand->states[i], worker->unpacked);
+        prefetch_to_write(sfa->next + (size_t)hand->states[i] * sfa->class_count);
         sfa->facts[hand->states[i]] = facts_of(builder, mapping);
         builder->successors(&builder->table, mapping, worker->successors + k * column_len);
         for (size_t c = 0; c < sfa->class_count; c++, k++) {

@@ -46,17 +46,18 @@ static struct sfa_options usual_options(void)
         .isa = cpu_isa(), .max_bytes = SIZE_MAX, .compress_bytes = SIZE_MAX};
 }
 
-static double time_sfa(const struct dfa *dfa, const struct sfa_options *options, struct sfa *out)
+static double time_sfa(const struct dfa *dfa, const struct sfa_options *options, int rounds,
+                       struct sfa *out)
 {
     double best = INFINITY, first = wall_seconds();
     *out = (struct sfa){0};
-    do {
+    for (int round = 0; round < rounds || wall_seconds() - first < REPEAT_SECONDS; round++) {
         sfa_fini(out);
         double start = wall_seconds();
         if (sfa_build(dfa, options, out) != RIFFLE_OK)
             die("cannot build an SFA");
         best = fmin(best, wall_seconds() - start);
-    } while (wall_seconds() - first < REPEAT_SECONDS);
+    }
     return best;
 }
 
@@ -83,7 +84,7 @@ static void measure_speed(const char *motif, struct riffle_pool *pair, double ga
         struct sfa sfa;
         options.no_transposition = step == HASHING;
         options.pool = step == TWO_THREADS ? pair : NULL;
-        seconds[step] = time_sfa(&dfa, &options, &sfa);
+        seconds[step] = time_sfa(&dfa, &options, 3, &sfa);
         if (!plain_sfa_equals(&plain, &sfa))
             die("%s: step %d differs from the plain construction", motif, step);
         sfa_fini(&sfa);
@@ -119,9 +120,9 @@ static double measure_compression(const char *motif, struct riffle_pool *pair)
     struct sfa_options options = usual_options();
     struct sfa plain, compressed;
     options.pool = pair;
-    double plain_seconds = time_sfa(&dfa, &options, &plain);
+    double plain_seconds = time_sfa(&dfa, &options, 1, &plain);
     options.compress_bytes = 2 << 20;
-    double seconds = time_sfa(&dfa, &options, &compressed);
+    double seconds = time_sfa(&dfa, &options, 1, &compressed);
     if (!run_alike(&plain, &compressed))
         die("%s: compression changed the SFA", motif);
     double bytes = (double)plain.state_count * (double)plain.mappings.plain_bytes;
@@ -155,7 +156,7 @@ int main(void)
     double gains[GAINS][ARRAY_LEN(speed_seeds)];
     printf("### SFA construction\n\n"
            "Generated motifs in the style of PROSITE. The plain construction keeps an ordered set "
-           "with full compares. Two threads are set against one.\n\n"
+           "with full compares, and a long one is timed once. Two threads are set against one.\n\n"
            "| Motif | DFA | SFA | Plain, ms | Hashing | With transposition | Two threads |\n"
            "| --- | ---: | ---: | ---: | ---: | ---: | ---: |\n");
     for (size_t i = 0; i < ARRAY_LEN(speed_seeds); i++) {
