@@ -9,7 +9,7 @@
 
 enum {
     INPUT_BYTES = 64 << 20,
-    ROUNDS = 5,
+    ROUNDS = 8,
 };
 
 #define EVEN_QUOTES "[^\"]*(\"[^\"]*\"[^\"]*)*"
