@@ -205,10 +205,11 @@ size_t riffle_rules_remove(struct riffle_rules *rules, const char *id)
 struct riffle_rules *rules_copy(const struct riffle_rules *rules)
 {
     struct riffle_rules *copy = riffle_rules_new();
-    if (!copy || !ARRAY_RESERVE(copy->parts, copy->part_capacity, rules->part_count + 1)) {
+    if (!copy || !(copy->parts = calloc(rules->part_count + 1, sizeof *copy->parts))) {
         free(copy);
         return NULL;
     }
+    copy->part_capacity = rules->part_count + 1;
     for (size_t i = 0; i < rules->part_count; i++) {
         copy->parts[i] = rules->parts[i];
         block_ref(copy->parts[i].block);

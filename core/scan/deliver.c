@@ -65,11 +65,13 @@ static bool release_firsts(const struct run *run, uint64_t settled)
     tally_clear(firsts);
     for (size_t i = 0; i < count; i++) {
         struct tally_entry first = firsts->entries[i];
-        if (!is_surely_first(set, first, settled))
+        if (!is_surely_first(set, first, settled)) {
             tally_entry(firsts, first.rule, first.number);
-        else if (settled != UINT64_MAX && !input_mark_reported(run->input, set, first.rule))
+            continue;
+        }
+        if (settled != UINT64_MAX && !input_mark_reported(run->input, set, first.rule))
             return false;
-        else if (!run->query->options.count)
+        if (!run->query->options.count)
             lane->keys.items[lane->keys.count++] = run_key(run, first.number, first.rule);
         else if (!count_match(lane, first.rule))
             return false;

@@ -19,7 +19,7 @@ static bool gather(struct tags *tags, const struct riffle_rules *rules, const ch
     size_t count = 0, capacity = 0;
     for (uint32_t index = 0; index < rules->count; index++) {
         struct riffle_rule rule = rules_get(rules, index);
-        if (!array_reserve(uses, &capacity, count + rule.tag_count + 1, sizeof **uses))
+        if (!array_reserve(uses, &capacity, count + rule.tag_count + 1, sizeof **uses) || !*uses)
             return false;
         for (size_t i = 0; i < rule.tag_count; i++)
             (*uses)[count++] = rule.tags[i];

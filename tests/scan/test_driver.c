@@ -130,7 +130,8 @@ static void check_text(struct trial *trial, size_t len, size_t most_chunk)
         const char *word = trial->model.rules[pick(trial, trial->model.count)].word;
         size_t wanted = strlen(word) + !pick(trial, 3);
         len = MIN(len, wanted);
-        memcpy(data, word, MIN(len, strlen(word)));
+        for (size_t i = 0; i < len && word[i]; i++)
+            data[i] = (uint8_t)word[i];
     }
     struct riffle_scan_options options = random_options(trial);
     options.chunk_size =
