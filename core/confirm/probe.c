@@ -42,7 +42,8 @@ static void write_pattern(struct writer *w)
     size_t at = w->outline->body;
     write_bytes(w, source, at);
     write_text(w, "(?:");
-    for (const struct edit *edit = w->edits; edit < w->edits + w->edit_count; edit++) {
+    for (size_t i = 0; i < w->edit_count; i++) {
+        const struct edit *edit = &w->edits[i];
         write_bytes(w, source + at, edit->at - at);
         at = edit->at + edit->replaces;
         write_text(w, edit->quoted ? "\\E" : "");

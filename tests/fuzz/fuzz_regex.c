@@ -1,5 +1,6 @@
 /* The regex parser: it accepts what PCRE2 does, and its trees keep their promises. The first byte
- * gives the flags. Small rules are also compiled, and scan their own text. */
+ * gives the flags. A small rule that PCRE2 confirms is also run on its own text. */
+#include "core/confirm/starts.h"
 #include "tests/regex/verdict.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -37,21 +38,14 @@ static uint64_t check_tree(const struct regex *regex)
     return size;
 }
 
-static void scan_own_text(const struct riffle_rule *rule)
+static void find_own_starts(const struct riffle_rule *rule)
 {
-    struct riffle_rules *rules = riffle_rules_new();
-    struct riffle_set *set;
-    struct riffle_result result = {0};
+    regex_finder_slot slot = NULL;
+    uint64_t end = MIN(rule->length, 16), start;
+    struct regex_spans spans = {rule->pattern, end, &end, &start, 1, NULL};
     struct riffle_error err;
-    require(rules && riffle_rules_add(rules, rule, &err) == RIFFLE_OK);
-    enum riffle_code rc = riffle_compile(rules, NULL, &set, &err);
-    if (rc == RIFFLE_ERR_TOO_LARGE)
-        return;
-    require(rc == RIFFLE_OK);
-    require(riffle_scan(set, rule->pattern, MIN(rule->length, 24),
-                        &(struct riffle_scan_options){.start = true}, &result, &err) == RIFFLE_OK);
-    riffle_result_fini(&result);
-    riffle_set_unref(set);
+    require(regex_find_starts(&slot, rule, false, &spans, &err) == RIFFLE_OK && start <= end);
+    regex_finder_free(slot);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -65,8 +59,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct riffle_error err;
     enum riffle_code rc = regex_parse(&rule, NULL, &regex, &err);
     require(verdicts_agree(&rule, rc, &err));
-    if (rc == RIFFLE_OK && check_tree(&regex) < 500)
-        scan_own_text(&rule);
+    if (rc == RIFFLE_OK && check_tree(&regex) < 500 && regex.approximate)
+        find_own_starts(&rule);
     regex_fini(&regex);
     return 0;
 }

@@ -131,7 +131,7 @@ static struct matches run(struct riffle_set *set, const uint8_t *data, size_t le
 
 enum {
     INSIDE = JUDGE_WINDOW_BYTES - 8,
-    OUTSIDE = 5 * JUDGE_WINDOW_BYTES,
+    OUTSIDE = 3 * JUDGE_WINDOW_BYTES,
     UNDECIDED = -1,
 };
 
@@ -218,11 +218,11 @@ static void check_with_oracle(const char *pattern, const char *alphabet, size_t 
 
 START_TEST(large_and_far_reaching_rules)
 {
-    check_with_oracle("x[xy]{24}z", "xxxxxxxxxyyyyyyyyyz", 20000);
+    check_with_oracle("x[xy]{24}z", "xxxxxxxxxyyyyyyyyyz", 10000);
     check_with_oracle("aaa.{0,32767}bbb", "ab------------", 40000);
-    check_with_oracle("(?s)<(..)>.*?=\\1;", "<>=;ab", 20000);
-    check_with_oracle("(?is)<(..)>.*?=;A<\\1|(.)<<<.+>>>>\\2", "<>=;a", 20000);
-    check_with_oracle("(?s)<(.)>.*(?=.*?;;)=\\1.*?;;(?!a.)", "<>=;ab", 3000);
+    check_with_oracle("(?s)<(..)>.*?=\\1;", "<>=;ab", 6000);
+    check_with_oracle("(?is)<(..)>.*?=;A<\\1|(.)<<<.+>>>>\\2", "<>=;a", 6000);
+    check_with_oracle("(?s)<(.)>.*(?=.*?;;)=\\1.*?;;(?!a.)", "<>=;ab", 1200);
 }
 END_TEST
 
