@@ -139,16 +139,14 @@ static bool skip_ignored(struct parser *p)
         size_t from = p->at;
         if (syntax_take(p, "\\E")) {
             p->quoting = false;
-        } else if (p->quoting) {
-            break;
-        } else if (syntax_take(p, "\\Q")) {
+        } else if (!p->quoting && syntax_take(p, "\\Q")) {
             p->quoting = true;
-        } else if (syntax_take(p, "(?#")) {
+        } else if (!p->quoting && syntax_take(p, "(?#")) {
             const uint8_t *end = memchr(p->text + p->at, ')', p->len - p->at);
             if (!end)
                 return syntax_fail(p, from, "this comment has no closing parenthesis");
             p->at = (size_t)(end - p->text) + 1;
-        } else if (!(p->flags & PARSE_EXTENDED) || !skip_extended(p)) {
+        } else if (p->quoting || !(p->flags & PARSE_EXTENDED) || !skip_extended(p)) {
             break;
         }
     }

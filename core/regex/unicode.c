@@ -202,7 +202,8 @@ void unicode_add_cases(struct charset *set, uint32_t low, uint32_t high)
     }
     pthread_mutex_lock(&lock);
     set->failed |= !cased && !list_cased();
-    for (size_t i = find_cased(low); i < cased_count && cased[i].c <= high; i++) {
+    for (size_t i = cased ? find_cased(low) : 0; cased && i < cased_count && cased[i].c <= high;
+         i++) {
         set->failed |= !cased[i].count && !read_cases(&cased[i]);
         for (uint32_t k = 0; k < cased[i].count; k++)
             if (cased[i].cases[k] < low || cased[i].cases[k] > high)
