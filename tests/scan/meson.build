@@ -1,5 +1,5 @@
 suites += [
-  ['driver', files('test_driver.c', 'model.c'), [], ['threads']],
+  ['driver', files('test_driver.c', 'model.c'), [], []],
   ['scan_limits', files('test_limits.c', 'model.c'), [], ['threads']],
   ['set', files('test_set.c') + listing, [], []],
   ['no_memory', files('test_memory.c'),

@@ -175,9 +175,13 @@ static void *scan_often(void *failures)
     struct riffle_scan_options options = {.start = true, .pool = pool, .chunk_size = 40};
     struct riffle_result own = {0};
     struct riffle_error own_err;
-    for (size_t len = 2; len < 200; len++)
+    for (size_t len = 4; len < 200; len++) {
+        const size_t sizes[] = {len / 2, len - len / 2};
+        options.item_count = 1 + len % 2;
+        options.sizes = len % 2 ? sizes : NULL;
         *(int *)failures += riffle_scan(set, flood, len, &options, &own, &own_err) != RIFFLE_OK ||
-                            own.match_count != len - 1 || !riffle_set_bytes(set);
+                            own.match_count != len - options.item_count || !riffle_set_bytes(set);
+    }
     riffle_result_fini(&own);
     return NULL;
 }
