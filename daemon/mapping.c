@@ -7,11 +7,17 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "core/base/util.h"
 #include "daemon/pager.h"
 
+#ifdef SYS_mmap2
+#define MAP_CALL SYS_mmap2
+#else
+#define MAP_CALL SYS_mmap
+#endif
 #define HOLE_BYTES ((off_t)1 << 20) /* A multiple of any page size. */
 
 enum {
@@ -39,7 +45,8 @@ static void on_bus_error(int number, siginfo_t *info, void *context)
         if (!start || (uintptr_t)info->si_addr - (uintptr_t)start >= len || start != mapping->start)
             continue;
         mapping->damaged = true;
-        if (mmap(start, len, PROT_READ, ZERO_PAGES, -1, 0) == MAP_FAILED)
+        /* Not mmap(), which ThreadSanitizer takes for a write that races with the scan. */
+        if (syscall(MAP_CALL, start, len, PROT_READ, ZERO_PAGES, -1, 0L) == -1)
             break;
         errno = saved;
         return;

@@ -2,15 +2,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "core/base/error.h"
+#include "core/base/huge.h"
 
 enum {
     SAMPLE_BYTES = 4096,
-    HUGE_PAGE = 2 << 20,
     MAX_FILE_BYTES = INT32_MAX,
 };
 
@@ -186,18 +185,6 @@ enum riffle_code text_decode(const char *name, const uint8_t *bytes, size_t len,
     return RIFFLE_OK;
 }
 
-/* Page faults are most of the cost of reading a large file, so it asks for huge pages. */
-static uint8_t *file_buffer(size_t size)
-{
-    if (size < HUGE_PAGE)
-        return malloc(size);
-    size = (size + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
-    uint8_t *buffer = aligned_alloc(HUGE_PAGE, size);
-    if (buffer)
-        madvise(buffer, size, MADV_HUGEPAGE);
-    return buffer;
-}
-
 /* Returns 0 or an errno. The caller frees raw->owned either way. */
 static int read_all(int fd, struct text *raw)
 {
@@ -207,7 +194,7 @@ static int read_all(int fd, struct text *raw)
     if (status.st_size > MAX_FILE_BYTES)
         return EFBIG;
     size_t capacity = (size_t)status.st_size + SAMPLE_BYTES;
-    raw->owned = file_buffer(capacity);
+    raw->owned = huge_alloc(capacity);
     while (raw->owned && ARRAY_RESERVE(raw->owned, capacity, raw->len + 1)) {
         ssize_t got = read(fd, raw->owned + raw->len, capacity - raw->len);
         if (got == 0)
