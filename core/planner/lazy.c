@@ -94,7 +94,7 @@ static bool make_room(struct lazy *lazy, const struct lazy_source *source,
         return true;
     if (lazy->state_count && (need > source->max_cells || shared->bytes > WORKER_BYTES))
         return false;
-    return resize(lazy, shared, MAX(need, MIN(need + need / 4 + 64, source->max_cells)));
+    return resize(lazy, shared, MAX(need, MIN(need + need / 8 + 16, source->max_cells)));
 }
 
 static void insert(struct lazy *lazy, uint32_t hash, uint32_t entry)
@@ -106,10 +106,10 @@ static void insert(struct lazy *lazy, uint32_t hash, uint32_t entry)
 
 static bool make_slot(struct lazy *lazy, const struct nfa *nfa, struct lazy_shared *shared)
 {
-    if (lazy->state_count * 2 < lazy->slot_count)
+    if (lazy->state_count * 3 < lazy->slot_count * 2)
         return true;
     uint32_t *old = lazy->slots, old_count = lazy->slot_count;
-    uint32_t count = old_count ? old_count * 2 : 16, *slots = calloc(count, sizeof *slots);
+    uint32_t count = old_count ? old_count * 2 : 8, *slots = calloc(count, sizeof *slots);
     if (!slots)
         return false;
     shared->bytes += (count - old_count) * sizeof *slots;

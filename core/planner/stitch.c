@@ -8,6 +8,7 @@
  * are stitched in parallel too. */
 #include "core/base/pool.h"
 #include "core/planner/advance.h"
+#include "core/planner/inherit.h"
 #include "core/planner/sweep.h"
 
 enum {
@@ -36,7 +37,8 @@ struct stitch {
     struct program_state *state;
     uint64_t to;
     size_t chunk_count;
-    struct saved *ends; /* By chunk; the first chunk's is in `state`. */
+    struct saved *ends;     /* By chunk; the first chunk's is in `state`. */
+    struct saved inherited; /* For each unit that has any, its states that are never left. */
     struct seam *seams;
 };
 
@@ -58,6 +60,13 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
     }
     run_begin(run, stitch->view, worker->sink, from, NULL);
     run->floor = from;
+    for (size_t i = 0; i < stitch->inherited.count; i++) {
+        struct saved_cursor heir = inherit_at(&stitch->inherited.cursors[i], stitch->view, from);
+        run_restore(run, &stitch->inherited, &heir, 1);
+        run_wake(run, heir.unit, from, from, from);
+        run->cursors[heir.unit].open = true;
+        run->cursors[heir.unit].saved = NULL;
+    }
     for (uint32_t u = 0; u < program->group_count && program->units[u].method == METHOD_ALWAYS; u++)
         run_wake(run, u, from, from, from);
     sweep_range(run, from, to, to);
@@ -147,6 +156,13 @@ static bool mend(struct pair *pair, struct seam *seam, size_t chunk, const struc
              at = floor;
     bool open = record && record->cursor->open, hot = true, agreed = false;
     struct record own = {0};
+    struct saved_cursor heir;
+    for (size_t i = 0; i < pair->stitch->inherited.count; i++) {
+        if (pair->stitch->inherited.cursors[i].unit == pair->unit) {
+            heir = inherit_at(&pair->stitch->inherited.cursors[i], pair->stitch->view, floor);
+            own = (struct record){&pair->stitch->inherited, &heir, chunk};
+        }
+    }
     for (uint64_t stretch = FIRST_STRETCH; at < to && !agreed;
          stretch = MIN(stretch * 2, LONGEST_STRETCH)) {
         uint64_t next = at + MIN(stretch, to - at);
@@ -262,8 +278,10 @@ void program_split(const struct matcher *matcher, const struct split *split, voi
     stitch.chunk_count = split->count - (split->cuts[split->count - 1] == stitch.to);
     if (stitch.chunk_count > 1) {
         memset(ends, 0, stitch.chunk_count * sizeof *ends);
-        if (!stitch_chunks(&stitch))
+        if (!inherit_find(&stitch.state->saved, split->workers[0].scratch, &stitch.inherited) ||
+            !stitch_chunks(&stitch))
             split->workers[0].sink->out_of_memory = true;
+        saved_fini(&stitch.inherited);
         for (size_t chunk = 0; chunk < stitch.chunk_count; chunk++)
             saved_fini(&ends[chunk]);
         from = stitch.to;
