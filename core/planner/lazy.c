@@ -109,7 +109,7 @@ static bool make_slot(struct lazy *lazy, const struct nfa *nfa, struct lazy_shar
     if (lazy->state_count * 3 < lazy->slot_count * 2)
         return true;
     uint32_t *old = lazy->slots, old_count = lazy->slot_count;
-    uint32_t count = old_count ? old_count * 2 : 8, *slots = calloc(count, sizeof *slots);
+    uint32_t count = MAX(old_count * 2, 8U), *slots = calloc(count, sizeof *slots);
     if (!slots)
         return false;
     shared->bytes += (count - old_count) * sizeof *slots;
