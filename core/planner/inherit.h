@@ -1,5 +1,5 @@
-/* A state that loops on every byte is never left. Chunks therefore inherit those that their range
- * begins in, or a rule such as `rare.*word` would never agree with the true run. */
+/* A state that loops on every byte is never left. Chunks therefore inherit those that earlier input
+ * has entered, or a rule such as `rare.*word` would never agree with the true run. */
 #ifndef RIFFLE_PLANNER_INHERIT_H
 #define RIFFLE_PLANNER_INHERIT_H
 #include "core/planner/run.h"

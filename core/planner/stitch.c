@@ -6,6 +6,8 @@
  * true run and the chunk's own are repeated side by side until they agree, which most do within a
  * few bytes, and the ends that only the true run finds are pushed. Units are independent, so they
  * are stitched in parallel too. */
+#include <stdatomic.h>
+
 #include "core/base/pool.h"
 #include "core/planner/advance.h"
 #include "core/planner/inherit.h"
@@ -30,6 +32,13 @@ struct seam {
     struct saved truth;
 };
 
+/* What a chunk was given and what it leaves: for each unit that has any, its states that are never
+ * left. */
+struct estate {
+    const struct saved *inherited;
+    struct saved legacy;
+};
+
 struct stitch {
     const struct program *program;
     const struct split *split;
@@ -38,13 +47,31 @@ struct stitch {
     uint64_t to;
     size_t chunk_count;
     struct saved *ends;     /* By chunk; the first chunk's is in `state`. */
-    struct saved inherited; /* For each unit that has any, its states that are never left. */
+    struct estate *estates; /* By chunk. */
+    struct saved inherited; /* From before the range. */
+    atomic_size_t richest;  /* 1 + the finished chunk with the largest legacy, which it releases. */
     struct seam *seams;
 };
 
 static uint64_t chunk_end(const struct stitch *stitch, size_t chunk)
 {
     return MIN(stitch->split->cuts[chunk + 1], stitch->to);
+}
+
+static const struct saved *best_legacy(const struct stitch *stitch, size_t richest)
+{
+    return richest ? &stitch->estates[richest - 1].legacy : &stitch->inherited;
+}
+
+/* Offers a finished chunk's legacy to those that have not begun. */
+static void bequeath(struct stitch *stitch, size_t chunk, const struct saved *end, struct run *run)
+{
+    struct saved *legacy = &stitch->estates[chunk].legacy;
+    run->sink->out_of_memory |= !inherit_find(end, run, legacy);
+    size_t richest = stitch->richest;
+    while (legacy->word_count > best_legacy(stitch, richest)->word_count &&
+           !atomic_compare_exchange_weak(&stitch->richest, &richest, chunk + 1))
+        continue;
 }
 
 static void scan_chunk(void *context, size_t chunk, unsigned slot)
@@ -56,13 +83,17 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
     uint64_t from = stitch->split->cuts[chunk], to = chunk_end(stitch, chunk);
     if (chunk == 0) {
         program_advance(&program->matcher, worker, stitch->state, stitch->view, from, to);
+        bequeath(stitch, chunk, &stitch->state->saved, run);
         return;
     }
+    size_t richest = stitch->richest;
+    const struct saved *inherited = best_legacy(stitch, richest <= chunk ? richest : 0);
+    stitch->estates[chunk].inherited = inherited;
     run_begin(run, stitch->view, worker->sink, from, NULL);
     run->floor = from;
-    for (size_t i = 0; i < stitch->inherited.count; i++) {
-        struct saved_cursor heir = inherit_at(&stitch->inherited.cursors[i], stitch->view, from);
-        run_restore(run, &stitch->inherited, &heir, 1);
+    for (size_t i = 0; i < inherited->count; i++) {
+        struct saved_cursor heir = inherit_at(&inherited->cursors[i], stitch->view, from);
+        run_restore(run, inherited, &heir, 1);
         run_wake(run, heir.unit, from, from, from);
         run->cursors[heir.unit].open = true;
         run->cursors[heir.unit].saved = NULL;
@@ -71,6 +102,7 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
         run_wake(run, u, from, from, from);
     sweep_range(run, from, to, to);
     run_save(run, &stitch->ends[chunk], false);
+    bequeath(stitch, chunk, &stitch->ends[chunk], run);
 }
 
 /* A sink that keeps all of its hits. */
@@ -157,10 +189,11 @@ static bool mend(struct pair *pair, struct seam *seam, size_t chunk, const struc
     bool open = record && record->cursor->open, hot = true, agreed = false;
     struct record own = {0};
     struct saved_cursor heir;
-    for (size_t i = 0; i < pair->stitch->inherited.count; i++) {
-        if (pair->stitch->inherited.cursors[i].unit == pair->unit) {
-            heir = inherit_at(&pair->stitch->inherited.cursors[i], pair->stitch->view, floor);
-            own = (struct record){&pair->stitch->inherited, &heir, chunk};
+    const struct saved *inherited = pair->stitch->estates[chunk].inherited;
+    for (size_t i = 0; i < inherited->count; i++) {
+        if (inherited->cursors[i].unit == pair->unit) {
+            heir = inherit_at(&inherited->cursors[i], pair->stitch->view, floor);
+            own = (struct record){inherited, &heir, chunk};
         }
     }
     for (uint64_t stretch = FIRST_STRETCH; at < to && !agreed;
@@ -272,18 +305,27 @@ void program_split(const struct matcher *matcher, const struct split *split, voi
 {
     uint64_t from = split->cuts[0], to = split->cuts[split->count];
     struct saved ends[SPLIT_MAX_CHUNKS];
+    struct estate estates[SPLIT_MAX_CHUNKS];
     /* The view's last byte is left to program_advance(), which knows about edges. */
-    struct stitch stitch = {(const struct program *)matcher, split,       view, state,
-                            .to = to - (to == view->end),    .ends = ends};
+    struct stitch stitch = {(const struct program *)matcher,
+                            split,
+                            view,
+                            state,
+                            .to = to - (to == view->end),
+                            .ends = ends,
+                            .estates = estates};
     stitch.chunk_count = split->count - (split->cuts[split->count - 1] == stitch.to);
     if (stitch.chunk_count > 1) {
         memset(ends, 0, stitch.chunk_count * sizeof *ends);
+        memset(estates, 0, stitch.chunk_count * sizeof *estates);
         if (!inherit_find(&stitch.state->saved, split->workers[0].scratch, &stitch.inherited) ||
             !stitch_chunks(&stitch))
             split->workers[0].sink->out_of_memory = true;
         saved_fini(&stitch.inherited);
-        for (size_t chunk = 0; chunk < stitch.chunk_count; chunk++)
+        for (size_t chunk = 0; chunk < stitch.chunk_count; chunk++) {
             saved_fini(&ends[chunk]);
+            saved_fini(&estates[chunk].legacy);
+        }
         from = stitch.to;
     }
     if (from < to)

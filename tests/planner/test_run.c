@@ -1,5 +1,7 @@
 /* The planner's matchers against a plain walk of each rule's untrimmed NFA, on inputs long enough
  * to cross blocks and to outrun a stream's history. */
+#include <stdio.h>
+
 #include "core/planner/planner.h"
 #include "core/planner/program.h"
 #include "core/planner/saved.h"
@@ -17,6 +19,7 @@ struct trial {
     struct regex regexes[MAX_RULES];
     struct regex_rule rules[MAX_RULES];
     size_t count, len;
+    bool lasting; /* Every rule has a state that is never left. */
     uint8_t *text;
     struct random random;
     struct riffle_pool *pool;
@@ -173,6 +176,11 @@ static void prepare(struct trial *t)
     struct riffle_error err;
     for (uint32_t i = 0; i < t->count; i++) {
         generate_regex(&t->random, t->patterns[i]);
+        if (t->lasting) {
+            size_t used = strlen(t->patterns[i]);
+            snprintf(t->patterns[i] + used, GENERATED_REGEX_BYTES - used, "(?s:.*)%s",
+                     i % 2 ? "ab" : "[0-9]\\b");
+        }
         t->sources[i] = (struct riffle_rule){"r", (const uint8_t *)t->patterns[i],
                                              .length = strlen(t->patterns[i])};
         ck_assert_int_eq(
@@ -204,7 +212,8 @@ START_TEST(chunks_and_streams_agree_with_a_plain_walk)
 {
     struct riffle_pool *pool = riffle_pool_new(WORKERS);
     for (size_t round = 0; round < test_rounds(30); round++) {
-        struct trial t = {.random = {test_seed() << 32 | round << 2 | (unsigned)_i}, .pool = pool};
+        struct trial t = {.random = {test_seed() << 32 | round << 3 | (unsigned)_i}, .pool = pool};
+        t.lasting = _i == 4;
         t.count = random_between(&t.random, 1, MAX_RULES);
         t.len = random_below(&t.random, round % 8 == 0 ? 9000 : round % 2 ? 40 : 1000);
         prepare(&t);
@@ -230,5 +239,5 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, chunks_and_streams_agree_with_a_plain_walk, 0, 4);
+    tcase_add_loop_test(tests, chunks_and_streams_agree_with_a_plain_walk, 0, 5);
 }
