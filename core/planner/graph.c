@@ -8,7 +8,7 @@ static void list_edges(struct graph *graph)
 {
     const struct nfa *nfa = graph->nfa;
     for (uint32_t s = 0; s < nfa->state_count; s++) {
-        struct nfa_state state = nfa->states[s];
+        struct nfa_state state = nfa_state(nfa, s);
         if (state.kind != NFA_MATCH)
             graph->edges[graph->edge_count++] =
                 (struct graph_edge){s, state.next, state.kind == NFA_BYTE};
@@ -91,7 +91,7 @@ bool graph_is_anchored(struct graph *graph)
     graph->visit++;
     enqueue(graph, &tail, graph->nfa->start);
     for (uint32_t head = 0; head < tail; head++) {
-        struct nfa_state state = graph->nfa->states[graph->queue[head]];
+        struct nfa_state state = nfa_state(graph->nfa, graph->queue[head]);
         if (state.kind == NFA_BYTE || state.kind == NFA_MATCH)
             return false;
         if (state.kind == NFA_SPLIT)
@@ -104,7 +104,7 @@ bool graph_is_anchored(struct graph *graph)
 
 bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge)
 {
-    struct nfa_state state = graph->nfa->states[edge->from];
+    struct nfa_state state = nfa_state(graph->nfa, edge->from);
     uint32_t at_end = 0;
     for (unsigned before = 0; before < BEFORE_COUNT; before++)
         at_end |= REGEX_CONTEXT(before, AFTER_END) | REGEX_CONTEXT(before, AFTER_LAST_NEWLINE);

@@ -2,7 +2,8 @@
 
 static bool is_never_left(const struct nfa *nfa, uint32_t state)
 {
-    bool stays = nfa->states[state].kind == NFA_BYTE && nfa->states[state].next == state;
+    struct nfa_state edges = nfa_state(nfa, state);
+    bool stays = edges.kind == NFA_BYTE && edges.next == state;
     for (uint32_t class = 0; stays && class < nfa->class_count; class ++)
         stays = nfa_takes(nfa, state, nfa->class_byte[class]);
     return stays;

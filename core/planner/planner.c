@@ -86,8 +86,9 @@ static enum riffle_code add_group(struct planner *p, enum method method,
     program->group_count++;
     enum riffle_code rc = trim_to_nfa(regexes, count, &unit->source.nfa, err);
     for (uint32_t s = 0; s < unit->source.nfa.state_count; s++) {
-        if (unit->source.nfa.states[s].kind == NFA_MATCH)
-            program->rules[unit->first_rule + unit->source.nfa.states[s].other].match_state = s;
+        struct nfa_state state = nfa_state(&unit->source.nfa, s);
+        if (state.kind == NFA_MATCH)
+            program->rules[unit->first_rule + state.other].match_state = s;
     }
     if (rc != RIFFLE_OK || method == METHOD_ALWAYS)
         return rc;

@@ -16,6 +16,7 @@ struct placement {
 
 struct builder {
     struct nfa *nfa;
+    struct nfa_state *states;
     const struct regex *regex;
     const uint32_t *sizes;      /* The states of each node of `regex`. */
     const struct byteset **set; /* For each state, what it takes. */
@@ -55,7 +56,7 @@ static void measure(const struct regex *regex, uint32_t *sizes)
 
 static void put(struct builder *b, uint32_t at, enum nfa_kind kind, uint32_t next, uint32_t other)
 {
-    b->nfa->states[at] = (struct nfa_state){.kind = kind, .next = next, .other = other};
+    b->states[at] = (struct nfa_state){.kind = kind, .next = next, .other = other};
 }
 
 static void put_byte(struct builder *b, uint32_t at, uint32_t set, uint32_t next, uint32_t other)
@@ -145,7 +146,7 @@ static void lay(struct builder *b, struct placement p)
             if (k + 1 < node->count)
                 put(b, p.at + k, NFA_SPLIT, entry, p.at + k + 1);
             else
-                b->nfa->states[p.at + k - 1].other = entry;
+                b->states[p.at + k - 1].other = entry;
             at += b->sizes[kid];
         }
         break;
@@ -173,9 +174,32 @@ static void lay_all(struct builder *b, const struct regex *const *regexes, const
         if (i + 1 < count)
             put(b, i, NFA_SPLIT, entry, i + 1);
         else if (i > 0)
-            b->nfa->states[i - 1].other = entry;
+            b->states[i - 1].other = entry;
         at = match + 1;
     }
+}
+
+/* Overwrites `states`. False when out of memory. */
+static bool pack_runs(struct nfa *nfa, struct nfa_state *states)
+{
+    nfa->run_of = malloc(nfa->state_count);
+    if (!nfa->run_of)
+        return false;
+    uint32_t count = 0;
+    for (uint32_t s = 0; s < nfa->state_count; s++) {
+        struct nfa_state run = states[s];
+        run.next -= s;
+        if (s % 64 == 0)
+            nfa->masks[s / 64].first_run = count;
+        if (s % 64 == 0 || memcmp(&run, &states[count - 1], sizeof run) != 0)
+            states[count++] = run;
+        nfa->run_of[s] = (uint8_t)(count - 1 - nfa->masks[s / 64].first_run);
+    }
+    nfa->run_count = count;
+    nfa->runs = malloc(count * sizeof *states);
+    if (nfa->runs)
+        memcpy(nfa->runs, states, count * sizeof *states);
+    return nfa->runs != NULL;
 }
 
 /* The byte classes so far, as disjoint sets. */
@@ -218,10 +242,10 @@ static void refine_by_assertions(struct nfa *nfa, struct partition *partition)
 {
     bool newline = false, word = false;
     memset(nfa->before_of, BEFORE_OTHER, sizeof nfa->before_of);
-    for (uint32_t s = 0; s < nfa->state_count; s++) {
-        if (nfa->states[s].kind != NFA_ASSERT)
+    for (uint32_t s = 0; s < nfa->run_count; s++) {
+        if (nfa->runs[s].kind != NFA_ASSERT)
             continue;
-        uint32_t contexts = nfa->states[s].other;
+        uint32_t contexts = nfa->runs[s].other;
         for (unsigned before = 0; before < BEFORE_OTHER; before++) {
             if (tells_before(contexts, before, BEFORE_OTHER))
                 nfa->before_of[before] = (uint8_t)before;
@@ -270,13 +294,13 @@ static void fill_masks(struct nfa *nfa, const struct byteset *const *set)
     for (uint32_t i = 0; i < nfa->class_count; i++)
         byteset_add(&members, nfa->class_byte[i]);
     for (uint32_t s = 0; s < nfa->state_count; s++) {
-        const struct nfa_state *state = &nfa->states[s];
+        struct nfa_state state = nfa_state(nfa, s);
         uint64_t bit = UINT64_C(1) << s % 64;
-        if (state->kind != NFA_BYTE || state->other != NFA_NONE)
+        if (state.kind != NFA_BYTE || state.other != NFA_NONE)
             nfa->masks[s / 64].branches |= bit;
         if (!set[s])
             continue;
-        if (state->next == s + 1)
+        if (state.next == s + 1)
             nfa->masks[s / 64].shifts |= bit;
         for (unsigned w = 0; w < 4; w++) {
             for (uint64_t rest = set[s]->words[w] & members.words[w]; rest; rest &= rest - 1) {
@@ -285,8 +309,8 @@ static void fill_masks(struct nfa *nfa, const struct byteset *const *set)
             }
         }
     }
-    uint64_t end = (uint64_t)nfa->word_count * 64;
-    for (uint64_t w = nfa->word_count; w-- > 0;) {
+    uint32_t end = nfa->word_count * 64;
+    for (uint32_t w = nfa->word_count; w-- > 0;) {
         nfa->masks[w].covered_end = end;
         if (~nfa->masks[w].covered)
             end = w * 64 + (unsigned)__builtin_ctzll(~nfa->masks[w].covered);
@@ -317,19 +341,20 @@ enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, str
     }
     out->state_count = (uint32_t)states;
     out->word_count = (uint32_t)(states + 63) / 64;
-    out->states = calloc(states, sizeof *out->states);
+    b.states = calloc(states, sizeof *b.states);
     out->masks = calloc(out->word_count, sizeof *out->masks);
     b.set = calloc(states, sizeof *b.set);
-    if (!out->states || !out->masks || !b.set)
+    if (!b.states || !out->masks || !b.set)
         goto cleanup;
     lay_all(&b, regexes, sizes);
-    if (b.failed || !make_classes(out, regexes))
+    if (b.failed || !pack_runs(out, b.states) || !make_classes(out, regexes))
         goto cleanup;
     fill_masks(out, b.set);
     rc = RIFFLE_OK;
 cleanup:
     free(b.pending);
     free(b.set);
+    free(b.states);
     free(sizes);
     if (rc != RIFFLE_OK)
         nfa_fini(out);
@@ -342,13 +367,14 @@ void nfa_fini(struct nfa *nfa)
     free(nfa->twins);
     free(nfa->accepts);
     free(nfa->masks);
-    free(nfa->states);
+    free(nfa->run_of);
+    free(nfa->runs);
     *nfa = (struct nfa){0};
 }
 
 size_t nfa_bytes(const struct nfa *nfa)
 {
-    return nfa->state_count * sizeof *nfa->states +
+    return nfa->run_count * sizeof *nfa->runs + nfa->state_count * sizeof *nfa->run_of +
            (nfa->twins ? nfa->state_count * sizeof *nfa->twins : 0) + nfa->class_count +
            nfa->word_count * (sizeof *nfa->masks + nfa->class_count * sizeof *nfa->accepts);
 }

@@ -31,23 +31,34 @@ struct nfa_masks {
     /* The states of each x{0,n} but its first. An earlier state of the run covers the later. */
     uint64_t covered;
     uint64_t twinned;     /* The states that have an entry in `twins`. */
-    uint64_t covered_end; /* The first state after this word that is not in `covered`. */
+    uint32_t covered_end; /* The first state after this word that is not in `covered`. */
+    uint32_t first_run;   /* In `runs`. */
 };
 
 /* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */
 struct nfa {
-    struct nfa_state *states;
+    /* Neighbouring states of a word that are alike, as in a literal or x{0,n}, share one of `runs`.
+     * There `next` is counted from the state. Read them with nfa_state(). */
+    struct nfa_state *runs;
+    uint8_t *run_of; /* By state, from its word's first. */
     struct nfa_masks *masks;
     uint64_t *accepts; /* [class * word_count + word]: the NFA_BYTE states that take the class. */
     /* NULL, or by state. In the optional copies of a group that is repeated many times: the same
      * state of the first such copy. Of states with one twin, the earliest covers the others. */
     uint32_t *twins;
     uint32_t state_count, word_count, start, regex_count;
-    uint32_t class_count;
+    uint32_t class_count, run_count;
     uint8_t before_of[BEFORE_COUNT]; /* Maps contexts that no assertion tells apart to one. */
     uint8_t class_of[256];
     uint8_t *class_byte; /* A member of each class. */
 };
+
+static inline struct nfa_state nfa_state(const struct nfa *nfa, uint32_t state)
+{
+    struct nfa_state run = nfa->runs[nfa->masks[state / 64].first_run + nfa->run_of[state]];
+    run.next += state;
+    return run;
+}
 
 static inline unsigned nfa_last_newline(const struct nfa *nfa)
 {

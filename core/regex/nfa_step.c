@@ -106,7 +106,7 @@ static ALWAYS_INLINE void follow_empty_edges(const struct nfa *nfa, struct nfa_s
     uint32_t *stack = stepper->stack;
     stepper->match_count = 0;
     while (depth) {
-        struct nfa_state state = nfa->states[stack[--depth]];
+        struct nfa_state state = nfa_state(nfa, stack[--depth]);
         if (state.kind == NFA_MATCH) {
             stepper->matches[stepper->match_count++] = state.other;
             continue;
@@ -133,7 +133,7 @@ static ALWAYS_INLINE void take_byte(const struct nfa *nfa, struct vector *reache
         if (shifting >> 63)
             add_bits(moved, w + 1, 1);
         for (uint64_t rest = taking ^ shifting; rest; rest &= rest - 1) {
-            uint32_t next = nfa->states[w * 64 + (unsigned)__builtin_ctzll(rest)].next;
+            uint32_t next = nfa_state(nfa, w * 64 + (unsigned)__builtin_ctzll(rest)).next;
             add_bits(moved, next / 64, UINT64_C(1) << next % 64);
         }
     }

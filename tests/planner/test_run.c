@@ -30,7 +30,7 @@ struct trial {
 static void add_state(const struct nfa *nfa, bool *set, uint32_t s, uint32_t context)
 {
     while (s != NFA_NONE && !set[s]) {
-        struct nfa_state state = nfa->states[s];
+        struct nfa_state state = nfa_state(nfa, s);
         set[s] = true;
         if (state.kind == NFA_SPLIT)
             add_state(nfa, set, state.next, context);
@@ -58,7 +58,7 @@ static void walk(struct trial *t, size_t rule)
         t->expected[at * MAX_RULES + rule] = set[nfa.state_count - 1];
         for (uint32_t s = 0; at < t->len && s < nfa.state_count; s++) {
             if (set[s] && nfa_takes(&nfa, s, t->text[at]))
-                moved[count++] = nfa.states[s].next;
+                moved[count++] = nfa_state(&nfa, s).next;
         }
     }
     free(moved);
