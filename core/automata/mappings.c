@@ -147,11 +147,9 @@ void mappings_unput(struct mappings *mappings, struct shelf *shelf, uint32_t sta
     mappings->items[state].data = NULL;
 }
 
-const uint16_t *mappings_get(const struct mappings *mappings, uint32_t state, uint16_t *buffer)
+const uint16_t *mappings_unpack(const struct mappings *mappings, const struct mapping *item,
+                                uint16_t *buffer)
 {
-    const struct mapping *item = &mappings->items[state];
-    if (item->bytes == mappings->plain_bytes)
-        return item->data;
     const struct packed *packed = item->data;
     size_t len = (item->bytes - sizeof *packed) / sizeof *packed->palette;
     sfa_kernels_for(mappings->isa)

@@ -40,8 +40,17 @@ RIFFLE_MUST_USE bool mappings_put(struct mappings *mappings, struct shelf *shelf
 /* Takes back the shelf's last put. */
 void mappings_unput(struct mappings *mappings, struct shelf *shelf, uint32_t state);
 
+const uint16_t *mappings_unpack(const struct mappings *mappings, const struct mapping *item,
+                                uint16_t *buffer);
+
 /* The mapping where it lies, or else unpacked into `buffer`, which holds plain_bytes. */
-const uint16_t *mappings_get(const struct mappings *mappings, uint32_t state, uint16_t *buffer);
+static inline const uint16_t *mappings_get(const struct mappings *mappings, uint32_t state,
+                                           uint16_t *buffer)
+{
+    const struct mapping *item = &mappings->items[state];
+    return item->bytes == mappings->plain_bytes ? item->data
+                                                : mappings_unpack(mappings, item, buffer);
+}
 
 /* One element of it, with no unpacking. */
 uint16_t mappings_apply(const struct mappings *mappings, uint32_t state, uint32_t entry);

@@ -36,6 +36,14 @@ static inline bool queue_push(struct queue *queue, uint32_t state)
     return true;
 }
 
+/* For the only thread that pushes, when there is room. */
+static inline void queue_push_alone(struct queue *queue, uint32_t state)
+{
+    uint32_t at = atomic_load_explicit(&queue->tail, memory_order_relaxed);
+    atomic_store_explicit(&queue->tail, at + 1, memory_order_relaxed);
+    atomic_store_explicit(&queue->cells[at], state + 1, memory_order_release);
+}
+
 /* Takes up to `most` states, and returns how many. */
 static inline uint32_t queue_pop(struct queue *queue, uint32_t *states, uint32_t most)
 {

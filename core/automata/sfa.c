@@ -12,6 +12,7 @@
 enum {
     ELEMENTS_PER_TASK = 1 << 15,
     SMALL_SFA_STATES = 1 << 12,
+    LARGE_SFA_STATES = 1 << 15,
     FIRST_ROUND_STATES = 256,
     SHARED_STATES_PER_WORKER = 256,
     THREAD_WORTHY_BYTES = 1 << 18, /* A round with less work than this runs on one thread. */
@@ -131,6 +132,11 @@ static bool grow_states(struct sfa_builder *builder)
     if (capacity > builder->capacity && !resize_states(&builder->sfa, capacity))
         return false;
     builder->capacity = (uint32_t)MAX(capacity, builder->capacity);
+    if (numbered >= LARGE_SFA_STATES) {
+        struct sfa *sfa = &builder->sfa;
+        huge_advise(sfa->next, capacity * sfa->class_count * sizeof *sfa->next);
+        huge_advise(sfa->mappings.items, capacity * sizeof *sfa->mappings.items);
+    }
     return grow_slots(builder, builder->round_states + overshoot);
 }
 

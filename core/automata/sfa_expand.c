@@ -13,10 +13,16 @@ enum {
     IDLE_YIELDS = 1000 /* Then a worker goes back to the pool until the next round. */
 };
 
-static uint64_t tag_of(const struct sfa_builder *builder, const uint16_t *mapping)
+/* Also starts to fetch their slots. */
+static void make_tags(const struct sfa_builder *builder, const uint16_t *mappings, size_t count,
+                      uint64_t *tags)
 {
-    uint64_t fingerprint = builder->fingerprint(&builder->table, mapping);
-    return fingerprint & (builder->options.weak_fingerprints ? UINT64_C(0xff) << 56 : ~SLOT_STATE);
+    uint64_t kept = builder->options.weak_fingerprints ? UINT64_C(0xff) << 56 : ~SLOT_STATE;
+    builder->fingerprint(&builder->table, mappings, count, tags);
+    for (size_t i = 0; i < count; i++) {
+        tags[i] &= kept;
+        __builtin_prefetch(&builder->slots[sfa_home_slot(tags[i], builder->slot_bits)]);
+    }
 }
 
 static uint32_t state_in(uint64_t slot)
@@ -49,14 +55,14 @@ static void enqueue(struct sfa_builder *builder, struct sfa_worker *worker, uint
 {
     if (queue_push(&builder->shared, state))
         return;
-    queue_push(&worker->queue, state);
+    queue_push_alone(&worker->queue, state);
     if (worker->queue.capacity - queue_used(&worker->queue) < sfa_hand_successors(builder))
         builder->round_over = true;
 }
 
 /* The mapping's state, which is added if it is new. NO_STATE when out of memory. */
-static uint32_t find_or_add(struct sfa_builder *builder, struct sfa_worker *worker,
-                            const uint16_t *mapping, uint64_t tag)
+static ALWAYS_INLINE uint32_t find_or_add(struct sfa_builder *builder, struct sfa_worker *worker,
+                                          const uint16_t *mapping, uint64_t tag)
 {
     struct mappings *mappings = &builder->sfa.mappings;
     size_t mask = ((size_t)1 << builder->slot_bits) - 1;
@@ -84,7 +90,9 @@ bool sfa_add_identity(struct sfa_builder *builder)
     uint16_t *identity = builder->workers->successors;
     for (size_t state = 0; state < builder->table.state_count; state++)
         identity[state] = (uint16_t)state;
-    return find_or_add(builder, builder->workers, identity, tag_of(builder, identity)) != NO_STATE;
+    uint64_t tag;
+    make_tags(builder, identity, 1, &tag);
+    return find_or_add(builder, builder->workers, identity, tag) != NO_STATE;
 }
 
 static struct sfa_facts facts_of(const struct sfa_builder *builder, const uint16_t *mapping)
@@ -113,11 +121,25 @@ static void prefetch_to_write(const void *address)
 #endif
 }
 
+static ALWAYS_INLINE void prefetch_mappings(const struct sfa_builder *builder,
+                                            const uint32_t *states, size_t count)
+{
+    const struct mapping *items = builder->sfa.mappings.items;
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(&items[states[i]]);
+    for (size_t i = 0; i < count; i++) {
+        const uint8_t *data = items[states[i]].data;
+        size_t bytes = MIN(items[states[i]].bytes, (size_t)PREFETCHED_BYTES);
+        for (size_t at = 0; at < bytes; at += CACHE_LINE)
+            __builtin_prefetch(data + at);
+        __builtin_prefetch(data + bytes - 1);
+    }
+}
+
 /* A lookup misses the cache up to three times: at the slot, at the item and at the mapping.
  * Fetching each level for the whole handful lets those waits overlap. */
 static void prefetch_ties(const struct sfa_builder *builder, const uint64_t *tags, size_t count)
 {
-    const struct mapping *items = builder->sfa.mappings.items;
     uint32_t ties[SFA_HAND_SUCCESSORS];
     size_t tie_count = 0, vacancies[SFA_HAND_SUCCESSORS], vacancy_count = 0;
     for (size_t i = 0; i < count; i++) {
@@ -130,15 +152,7 @@ static void prefetch_ties(const struct sfa_builder *builder, const uint64_t *tag
     }
     for (size_t i = 0; i < vacancy_count; i++)
         prefetch_to_write(&builder->slots[vacancies[i]]);
-    for (size_t i = 0; i < tie_count; i++)
-        __builtin_prefetch(&items[ties[i]]);
-    for (size_t i = 0; i < tie_count; i++) {
-        const uint8_t *data = items[ties[i]].data;
-        size_t bytes = MIN(items[ties[i]].bytes, (size_t)PREFETCHED_BYTES);
-        for (size_t at = 0; at < bytes; at += CACHE_LINE)
-            __builtin_prefetch(data + at);
-        __builtin_prefetch(data + bytes - 1);
-    }
+    prefetch_mappings(builder, ties, tie_count);
 }
 
 /* The padding after one state's successors is overwritten by the next state's. */
@@ -147,21 +161,19 @@ static void write_successors(struct sfa_builder *builder, struct sfa_worker *wor
 {
     struct sfa *sfa = &builder->sfa;
     size_t column_len = builder->table.column_len;
-    for (size_t i = 0, k = 0; i < hand->count; i++) {
+    for (size_t i = 0, k = 0; i < hand->count; i++, k += sfa->class_count) {
         const uint16_t *mapping = mappings_get(&sfa->mappings, hand->states[i], worker->unpacked);
         prefetch_to_write(sfa->next + (size_t)hand->states[i] * sfa->class_count);
         sfa->facts[hand->states[i]] = facts_of(builder, mapping);
         builder->successors(&builder->table, mapping, worker->successors + k * column_len);
-        for (size_t c = 0; c < sfa->class_count; c++, k++) {
-            hand->tags[k] = tag_of(builder, worker->successors + k * column_len);
-            __builtin_prefetch(&builder->slots[sfa_home_slot(hand->tags[k], builder->slot_bits)]);
-        }
+        make_tags(builder, worker->successors + k * column_len, sfa->class_count, hand->tags + k);
     }
 }
 
 static void expand(struct sfa_builder *builder, struct sfa_worker *worker, struct handful *hand)
 {
     size_t classes = builder->sfa.class_count, column_len = builder->table.column_len;
+    prefetch_mappings(builder, hand->states, hand->count);
     write_successors(builder, worker, hand);
     prefetch_ties(builder, hand->tags, hand->count * classes);
     for (size_t i = 0, k = 0; i < hand->count; i++) {

@@ -41,7 +41,7 @@ static uint64_t keyed_product(const uint16_t *elements, const uint16_t *keys)
     return (words >> 32) * (uint32_t)words;
 }
 
-uint64_t fingerprint_scalar(const struct narrow_table *table, const uint16_t *mapping)
+static uint64_t fingerprint_of(const struct narrow_table *table, const uint16_t *mapping)
 {
     enum {
         STEP = sizeof(uint64_t) / sizeof *mapping
@@ -55,6 +55,13 @@ uint64_t fingerprint_scalar(const struct narrow_table *table, const uint16_t *ma
     for (size_t i = 0; whole < table->state_count && i < TILE_STATES; i += STEP)
         sum += keyed_product(rest + i, table->keys + whole + i);
     return fingerprint_finish(sum);
+}
+
+void fingerprint_scalar(const struct narrow_table *table, const uint16_t *mappings, size_t count,
+                        uint64_t *out)
+{
+    for (size_t i = 0; i < count; i++)
+        out[i] = fingerprint_of(table, mappings + i * table->column_len);
 }
 
 void unpack_scalar(const uint16_t *palette, size_t palette_len, const uint8_t *indices,

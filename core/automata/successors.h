@@ -39,9 +39,10 @@ typedef void successors_kernel(const struct narrow_table *table, const uint16_t 
                                uint16_t *out);
 successors_kernel successors_scalar, successors_avx2;
 
-/* NH, the universal hash of UMAC: a sum of products of keyed words. The mapping is followed by
- * readable bytes up to a whole tile, which do not count. */
-typedef uint64_t fingerprint_kernel(const struct narrow_table *table, const uint16_t *mapping);
+/* NH, the universal hash of UMAC: a sum of products of keyed words. Takes `count` mappings that lie
+ * column_len apart. What lies between them is readable, and does not count. */
+typedef void fingerprint_kernel(const struct narrow_table *table, const uint16_t *mappings,
+                                size_t count, uint64_t *out);
 fingerprint_kernel fingerprint_scalar, fingerprint_avx2;
 
 /* The sum's top bits choose a slot, so all of it has to reach them. */

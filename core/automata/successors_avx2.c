@@ -13,21 +13,23 @@ static ALWAYS_INLINE __m256i keyed_products(__m256i elements, const uint16_t *ke
     return _mm256_mul_epu32(words, _mm256_srli_epi64(words, 32));
 }
 
-uint64_t fingerprint_avx2(const struct narrow_table *table, const uint16_t *mapping)
+void fingerprint_avx2(const struct narrow_table *table, const uint16_t *mappings, size_t count,
+                      uint64_t *out)
 {
-    __m256i sum = _mm256_setzero_si256();
-    size_t i = 0, count = table->state_count;
-    for (; i + TILE_STATES <= count; i += TILE_STATES)
-        sum = _mm256_add_epi64(sum, keyed_products(load_tile(mapping + i), table->keys + i));
-    if (i < count) {
-        __m256i places = _mm256_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-        __m256i counted = _mm256_cmpgt_epi16(_mm256_set1_epi16((short)(count - i)), places);
-        sum = _mm256_add_epi64(sum,
-                               keyed_products(load_tile(mapping + i) & counted, table->keys + i));
+    size_t last = (table->state_count - 1) / TILE_STATES * TILE_STATES,
+           column_len = table->column_len;
+    const uint16_t *keys = table->keys;
+    __m256i places = _mm256_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    __m256i counted =
+        _mm256_cmpgt_epi16(_mm256_set1_epi16((short)(table->state_count - last)), places);
+    for (size_t k = 0; k < count; k++, mappings += column_len) {
+        __m256i sum = keyed_products(load_tile(mappings + last) & counted, keys + last);
+        for (size_t i = 0; i < last; i += TILE_STATES)
+            sum = _mm256_add_epi64(sum, keyed_products(load_tile(mappings + i), keys + i));
+        __m128i half = _mm_add_epi64(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1));
+        half = _mm_add_epi64(half, _mm_unpackhi_epi64(half, half));
+        out[k] = fingerprint_finish((uint64_t)_mm_cvtsi128_si64(half));
     }
-    __m128i half = _mm_add_epi64(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1));
-    return fingerprint_finish((uint64_t)_mm_cvtsi128_si64(half) +
-                              (uint64_t)_mm_extract_epi64(half, 1));
 }
 
 /* Three rounds of this transpose the 8 x 8 elements in each half of the registers. */
@@ -40,38 +42,44 @@ static ALWAYS_INLINE void interleave(const __m256i in[TILE_CLASSES], __m256i out
     }
 }
 
-/* All the classes, for TILE_STATES elements of a mapping. */
-static ALWAYS_INLINE void transpose_strip(const struct narrow_table *table, const uint16_t *mapping,
-                                          uint16_t *out)
+/* The first `classes` columns of the tile at `next`, for TILE_STATES elements of a mapping. */
+static ALWAYS_INLINE void transpose_tile(const uint16_t *next, size_t row_len,
+                                         const uint16_t *mapping, size_t classes, uint16_t *out,
+                                         size_t column_len)
 {
-    size_t row_len = table->row_len, column_len = table->column_len;
-    const uint16_t *next = table->next;
-    for (size_t c = 0; c < row_len; c += TILE_CLASSES) {
-        __m256i a[TILE_CLASSES], b[TILE_CLASSES];
+    __m256i a[TILE_CLASSES], b[TILE_CLASSES];
 #pragma GCC unroll 8
-        for (size_t i = 0; i < TILE_CLASSES; i++) {
-            const uint16_t *low = next + c + mapping[i] * row_len;
-            const uint16_t *high = next + c + mapping[i + TILE_STATES / 2] * row_len;
-            a[i] = _mm256_loadu2_m128i((const __m128i *)high, (const __m128i *)low);
-        }
-        interleave(a, b);
-        interleave(b, a);
-        interleave(a, b);
-#pragma GCC unroll 8
-        for (size_t i = 0; i < TILE_CLASSES; i++)
-            _mm256_storeu_si256((__m256i *)(out + (c + i) * column_len), b[i]);
+    for (size_t i = 0; i < TILE_CLASSES; i++) {
+        const uint16_t *low = next + mapping[i] * row_len;
+        const uint16_t *high = next + mapping[i + TILE_STATES / 2] * row_len;
+        a[i] = _mm256_loadu2_m128i((const __m128i *)high, (const __m128i *)low);
     }
+    interleave(a, b);
+    interleave(b, a);
+    interleave(a, b);
+#pragma GCC unroll 8
+    for (size_t i = 0; i < classes; i++)
+        _mm256_storeu_si256((__m256i *)(out + i * column_len), b[i]);
 }
 
+/* The last strip of states overlaps the one before it, so that none reads past the mapping. */
 void successors_avx2(const struct narrow_table *table, const uint16_t *mapping, uint16_t *out)
 {
-    size_t state = 0;
-    for (; state + TILE_STATES <= table->state_count; state += TILE_STATES)
-        transpose_strip(table, mapping + state, out + state);
-    if (state < table->state_count) {
-        uint16_t rest[TILE_STATES] = {0};
-        memcpy(rest, mapping + state, (table->state_count - state) * sizeof *rest);
-        transpose_strip(table, rest, out + state);
+    size_t states = table->state_count, classes = table->class_count;
+    size_t row_len = table->row_len, column_len = table->column_len;
+    const uint16_t *next = table->next;
+    if (states < TILE_STATES) {
+        successors_scalar(table, mapping, out);
+        return;
+    }
+    for (size_t strip = 0; strip < states; strip += TILE_STATES) {
+        size_t at = MIN(strip, states - TILE_STATES), c = 0;
+        for (; c + TILE_CLASSES / 2 < classes; c += TILE_CLASSES)
+            transpose_tile(next + c, row_len, mapping + at, TILE_CLASSES, out + c * column_len + at,
+                           column_len);
+        if (c < classes)
+            transpose_tile(next + c, row_len, mapping + at, TILE_CLASSES / 2,
+                           out + c * column_len + at, column_len);
     }
 }
 

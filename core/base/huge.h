@@ -1,6 +1,7 @@
 /* Huge pages for large arrays, which spare page faults and misses of the TLB. */
 #ifndef RIFFLE_BASE_HUGE_H
 #define RIFFLE_BASE_HUGE_H
+#include <stdint.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 
@@ -19,5 +20,16 @@ static inline void *huge_alloc(size_t bytes)
     }
 #endif
     return malloc(bytes);
+}
+
+/* Asks for huge pages in what is still untouched of an array from malloc(). */
+static inline void huge_advise(void *memory, size_t bytes)
+{
+#ifdef MADV_HUGEPAGE
+    size_t before = -(uintptr_t)memory % HUGE_PAGE_BYTES;
+    if (bytes >= before + HUGE_PAGE_BYTES)
+        madvise((char *)memory + before, (bytes - before) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
+                MADV_HUGEPAGE);
+#endif
 }
 #endif

@@ -114,8 +114,10 @@ static void check_transposition(struct random *random, uint32_t states, uint32_t
     sfa_kernels_for(ISA_AVX2)->successors(&table, (const uint16_t *)guarded.data, found);
     for (size_t c = 0; c < classes; c++)
         ck_assert_mem_eq(found + c * table.column_len, expected + c * table.column_len, bytes);
-    ck_assert_uint_eq(sfa_kernels_for(ISA_AVX2)->fingerprint(&table, found),
-                      fingerprint_scalar(&table, found));
+    uint64_t prints[2][20];
+    fingerprint_scalar(&table, expected, classes, prints[0]);
+    sfa_kernels_for(ISA_AVX2)->fingerprint(&table, found, classes, prints[1]);
+    ck_assert_mem_eq(prints[0], prints[1], classes * sizeof **prints);
     guarded_fini(&guarded);
     free(table.next);
 }
