@@ -190,6 +190,15 @@ uint32_t lazy_enter(struct lazy *lazy, const struct lazy_source *source, struct 
     return entry;
 }
 
+/* A state that will not ask what came before it is not split by that, and so can loop. */
+static bool minds_before(const struct lazy_source *source, const struct nfa_stepper *stepper)
+{
+    bool minds = !source->anchored && nfa_is_mindful(&source->nfa, source->nfa.start);
+    for (uint32_t i = 0; !minds && i < stepper->set_len; i++)
+        minds = stepper->set[i].bits & source->nfa.masks[stepper->set[i].index].mindful;
+    return minds;
+}
+
 static struct key successor(const struct lazy_source *source, struct nfa_stepper *stepper,
                             const struct key *key, unsigned symbol)
 {
@@ -197,6 +206,8 @@ static struct key successor(const struct lazy_source *source, struct nfa_stepper
     nfa_step(nfa, stepper, key->set, key->set_len, key->before, symbol, !source->anchored);
     enum regex_before before =
         symbol < nfa->class_count ? nfa_before(nfa->class_byte[symbol]) : BEFORE_NEWLINE;
+    if (nfa->before_of[before] != BEFORE_OTHER && !minds_before(source, stepper))
+        before = BEFORE_OTHER;
     return (struct key){stepper->set, stepper->matches, stepper->set_len, stepper->match_count,
                         nfa->before_of[before]};
 }

@@ -317,6 +317,32 @@ static void fill_masks(struct nfa *nfa, const struct byteset *const *set)
     }
 }
 
+static bool leads_to_mindful(const struct nfa *nfa, struct nfa_state state)
+{
+    if (state.kind == NFA_ASSERT)
+        return tells_before(state.other, BEFORE_NEWLINE, BEFORE_OTHER) ||
+               tells_before(state.other, BEFORE_WORD, BEFORE_OTHER) ||
+               nfa_is_mindful(nfa, state.next);
+    return (state.kind == NFA_SPLIT && nfa_is_mindful(nfa, state.next)) ||
+           (state.kind != NFA_MATCH && state.other != NFA_NONE && nfa_is_mindful(nfa, state.other));
+}
+
+/* Only the edges that close loops lead backwards, so each level of nesting costs at most a pass. */
+static void find_mindful(struct nfa *nfa)
+{
+    bool again = nfa->before_of[BEFORE_NEWLINE] != BEFORE_OTHER ||
+                 nfa->before_of[BEFORE_WORD] != BEFORE_OTHER;
+    while (again) {
+        again = false;
+        for (uint32_t s = nfa->state_count; s-- > 0;) {
+            if (!nfa_is_mindful(nfa, s) && leads_to_mindful(nfa, nfa_state(nfa, s))) {
+                nfa->masks[s / 64].mindful |= UINT64_C(1) << s % 64;
+                again = true;
+            }
+        }
+    }
+}
+
 enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, struct nfa *out,
                            struct riffle_error *err)
 {
@@ -350,6 +376,7 @@ enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, str
     if (b.failed || !pack_runs(out, b.states) || !make_classes(out, regexes))
         goto cleanup;
     fill_masks(out, b.set);
+    find_mindful(out);
     rc = RIFFLE_OK;
 cleanup:
     free(b.pending);

@@ -30,7 +30,9 @@ struct nfa_masks {
     uint64_t branches; /* States that have an empty edge, or match. */
     /* The states of each x{0,n} but its first. An earlier state of the run covers the later. */
     uint64_t covered;
-    uint64_t twinned;     /* The states that have an entry in `twins`. */
+    uint64_t twinned; /* The states that have an entry in `twins`. */
+    /* The states whose empty edges lead to an assertion that looks at the byte before. */
+    uint64_t mindful;
     uint32_t covered_end; /* The first state after this word that is not in `covered`. */
     uint32_t first_run;   /* In `runs`. */
 };
@@ -84,6 +86,11 @@ static inline enum regex_before nfa_before(uint8_t byte)
 static inline enum regex_after nfa_after(uint8_t byte)
 {
     return byte == '\n' ? AFTER_NEWLINE : ascii_is_word(byte) ? AFTER_WORD : AFTER_OTHER;
+}
+
+static inline bool nfa_is_mindful(const struct nfa *nfa, uint32_t state)
+{
+    return nfa->masks[state / 64].mindful >> state % 64 & 1;
 }
 
 /* Builds the automaton for the union of count >= 1 regexes. */
