@@ -112,18 +112,28 @@ bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge)
 }
 
 /* Only a loop has an edge that does not lead to a later state, and that edge spans the loop. */
-struct byteset graph_loop_bytes(const struct graph *graph, bool single)
+struct byteset graph_cycle_bytes(const struct graph *graph)
 {
     struct byteset bytes = {0};
     uint32_t loop_start = UINT32_MAX;
     for (uint32_t e = graph->edge_count; e-- > 0;) {
         const struct graph_edge *edge = &graph->edges[e];
-        if (edge->to < edge->from + single)
+        if (edge->to < edge->from)
             loop_start = MIN(loop_start, edge->to);
         if (edge->from >= loop_start)
             byteset_union(&bytes, &graph->takes[edge->from]);
     }
     return bytes;
+}
+
+bool graph_has_endless_loop(const struct graph *graph)
+{
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        const struct graph_edge *edge = &graph->edges[e];
+        if (edge->to == edge->from && byteset_count(&graph->takes[edge->from]) == 256)
+            return true;
+    }
+    return false;
 }
 
 unsigned graph_context(struct graph *graph, uint32_t state, bool forwards, struct byteset *out,

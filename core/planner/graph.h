@@ -37,8 +37,11 @@ bool graph_is_anchored(struct graph *graph);
 /* Whether the edge is an assertion that holds only at the end of the input, or one byte before. */
 bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge);
 
-/* The bytes that states in loops take. Without `single`, loops of one state do not count. */
-struct byteset graph_loop_bytes(const struct graph *graph, bool single);
+/* The bytes that are taken in loops of more than one state. */
+struct byteset graph_cycle_bytes(const struct graph *graph);
+
+/* Whether a state loops on every byte. */
+bool graph_has_endless_loop(const struct graph *graph);
 
 /* What the bytes next to a state must be, nearest first, on every path through it: those that lead
  * to it, or those that follow. Returns how many of at most `limit` it could tell. */

@@ -4,9 +4,11 @@
 
 #include "core/base/util.h"
 #include "core/literal/frequency.h"
+#include "core/planner/boilerplate.h"
 
 enum {
     SMALL_CLASS = 4,
+    THREE_BYTES = 0xffffff,
     ORDINARY_RULE_NODES = 64,
     BYTES_FOR_FULL_TRUST = 3000
 };
@@ -67,6 +69,28 @@ static void count_rule(struct model *model, struct census *census, const struct 
     }
 }
 
+static void note_boilerplate(struct model *model)
+{
+    for (uint32_t i = 0, gram = 0; boilerplate[i]; i++) {
+        gram = (gram << 8 | (uint8_t)boilerplate[i]) & THREE_BYTES;
+        model->boilerplate_grams[gram_slot(gram) / 64] |= UINT64_C(1) << gram_slot(gram) % 64;
+    }
+}
+
+/* `gram` is the literal's last four bytes. */
+static bool is_boilerplate(const struct model *model, const uint8_t *bytes, unsigned len,
+                           uint32_t gram)
+{
+    uint32_t slot = gram_slot(gram & THREE_BYTES);
+    if (len < 3 || !(model->boilerplate_grams[slot / 64] >> slot % 64 & 1))
+        return false;
+    uint8_t lower[sizeof(uint64_t)];
+    len = MIN(len, (unsigned)sizeof lower);
+    for (unsigned i = 0; i < len; i++)
+        lower[i] = ascii_lower(bytes[i]);
+    return memmem(boilerplate, sizeof boilerplate - 1, lower, len) != NULL;
+}
+
 struct model *model_new(const struct regex_rule *rules, size_t count)
 {
     struct model *model = calloc(1, sizeof *model);
@@ -77,6 +101,7 @@ struct model *model_new(const struct regex_rule *rules, size_t count)
         return NULL;
     }
 
+    note_boilerplate(model);
     for (size_t i = 0; i < count; i++)
         count_rule(model, census, rules[i].regex, (uint32_t)i + 1);
     /* Rules over a narrow alphabet, such as protein motifs, are run on text in that alphabet. */
@@ -133,5 +158,5 @@ double model_literal_chance(const struct model *model, const uint8_t *bytes, uns
     }
     if (len >= 4 && rules > 1)
         chance = chance * sqrt(rules) + 1e-6 * (rules - 1);
-    return chance;
+    return is_boilerplate(model, bytes, len, gram) ? MAX(chance, BOILERPLATE_CHANCE) : chance;
 }

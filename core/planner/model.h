@@ -15,6 +15,8 @@ struct model {
     /* How many rules spell out each run of four bytes. What many rules share, such as "Mozilla"
      * or ".php", is common in the traffic that they were written for. */
     uint16_t gram_rules[1 << MODEL_GRAM_BITS];
+    uint64_t
+        boilerplate_grams[(1 << MODEL_GRAM_BITS) / 64]; /* A bit for each run of three in it. */
 };
 
 /* NULL when out of memory. The caller frees it. */

@@ -182,14 +182,14 @@ static bool choose_method(struct planning *p, struct plan *plan)
     for (uint32_t s = 0; s < graph->nfa->state_count; s++)
         plan->wide_states += graph->share[s] > WIDE_SHARE;
     if (graph_is_anchored(graph)) {
-        struct byteset loops = graph_loop_bytes(graph, true),
-                       cycles = graph_loop_bytes(graph, false);
+        struct byteset cycles = graph_cycle_bytes(graph);
         double steps = price_outlook(&p->prices, WHOLE_INPUT).steps;
         bool by_literals = isfinite(cost);
         for (uint32_t e = 0; e < graph->edge_count; e++)
             by_literals &= !p->cut[e] || p->kinds[e] == TRIGGER_LITERAL;
         plan->anchored = true;
-        plan->immortal = byteset_count(by_literals ? &cycles : &loops) == 256;
+        plan->immortal =
+            byteset_count(&cycles) == 256 || (!by_literals && graph_has_endless_loop(graph));
         if (steps < SHORT_LIFE || !isfinite(cost)) {
             plan->method = METHOD_ANCHORED;
             plan->cost = price_anchored(steps);

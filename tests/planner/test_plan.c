@@ -16,6 +16,8 @@ static const struct {
     {"[A-Z]{3}[0-9A-F]{9}", METHOD_TRIGGERED, "sleeps until a rare run of classes", 0, false},
     {"^GET /", METHOD_ANCHORED, NULL, 0, false},
     {"^(?s:...)*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", REGEX_UNBOUNDED, true},
+    {"^(?:[^']*'|[^\"]*\")\\s*;", METHOD_TRIGGERED, NULL, 0, false},
+    {"Fly.{1,9}AppleWebKit", METHOD_TRIGGERED, "sleeps until \"Fly\"", 2, false},
     {"a*", METHOD_ALWAYS, NULL, 0, false},
     {"^(?:[^\"]*\"[^\"]*\")*[^\"]*$", METHOD_TRIGGERED, "sleeps until the input's end",
      REGEX_UNBOUNDED, true},
