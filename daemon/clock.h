@@ -2,25 +2,9 @@
 #ifndef RIFFLE_DAEMON_CLOCK_H
 #define RIFFLE_DAEMON_CLOCK_H
 #include <stdbool.h>
-#include <stdint.h>
 #include <sys/time.h>
-#include <time.h>
 
-#define MICROSECOND UINT64_C(1000)
-#define MILLISECOND UINT64_C(1000000)
-#define SECOND UINT64_C(1000000000)
-
-static inline uint64_t clock_read(clockid_t clock)
-{
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
-}
-
-static inline uint64_t clock_now(void)
-{
-    return clock_read(CLOCK_MONOTONIC);
-}
+#include "core/base/clock.h"
 
 /* A timeout of 0 never passes. */
 static inline bool clock_passed(uint64_t since, uint64_t timeout_ms, uint64_t now)

@@ -1,13 +1,22 @@
-/* Time for deadlines and durations. */
+/* Time for deadlines and durations, in nanoseconds. */
 #ifndef RIFFLE_BASE_CLOCK_H
 #define RIFFLE_BASE_CLOCK_H
 #include <stdint.h>
 #include <time.h>
 
-static inline uint64_t clock_now_ns(void)
+#define MICROSECOND UINT64_C(1000)
+#define MILLISECOND UINT64_C(1000000)
+#define SECOND UINT64_C(1000000000)
+
+static inline uint64_t clock_read(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+static inline uint64_t clock_now(void)
+{
+    return clock_read(CLOCK_MONOTONIC);
 }
 #endif

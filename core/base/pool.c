@@ -61,7 +61,7 @@ static bool watch(const struct riffle_pool *pool, const atomic_uint *value, unsi
 {
     if (!pool->watches)
         return false;
-    for (uint64_t start = clock_now_ns(); clock_now_ns() - start < WATCH_NS;) {
+    for (uint64_t start = clock_now(); clock_now() - start < WATCH_NS;) {
         if (atomic_load_explicit(value, memory_order_relaxed) != seen)
             return true;
 #ifdef RIFFLE_X86

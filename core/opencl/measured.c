@@ -168,9 +168,9 @@ static double best_ns(const struct matcher *pair, size_t which, void *scratch,
     struct view view = {sample, 0, SAMPLE_BYTES, true};
     uint64_t best = UINT64_MAX;
     for (int run = 0; run < RUNS; run++) {
-        uint64_t before = clock_now_ns();
+        uint64_t before = clock_now();
         run_member(pair, which, &worker, &view, 0, SAMPLE_BYTES);
-        uint64_t took = clock_now_ns() - before;
+        uint64_t took = clock_now() - before;
         best = MIN(best, took);
     }
     return (double)best;

@@ -72,7 +72,7 @@ enum riffle_code call_begin(struct call *call, const struct query *query, size_t
     atomic_init(&call->verdict, RIFFLE_OK);
     if (options->progress && call->width > 1) {
         call->round_bytes /= PIECES_PER_WORKER;
-        call->round_started = clock_now_ns();
+        call->round_started = clock_now();
     }
     return lanes_take(query->set, call->lanes, call->width) ? RIFFLE_OK : error_nomem(err);
 }
@@ -84,7 +84,7 @@ enum riffle_code call_progress(struct call *call, size_t bytes)
     if (!options->progress)
         return RIFFLE_OK;
     if (call->round_started) {
-        uint64_t now = clock_now_ns(), took = now - call->round_started;
+        uint64_t now = clock_now(), took = now - call->round_started;
         size_t full = full_round_bytes(call);
         if (took < QUICK_ROUND_NS)
             call->round_bytes = MIN(call->round_bytes * 4, full);
@@ -103,7 +103,7 @@ enum riffle_code call_progress(struct call *call, size_t bytes)
 bool call_keeps_going(struct call *call, unsigned slot)
 {
     if (slot == 0 && call->query->options.progress && call->verdict == RIFFLE_OK) {
-        uint64_t now = clock_now_ns();
+        uint64_t now = clock_now();
         bool due = call->told_ns && now - call->told_ns > PROGRESS_EVERY_NS;
         if (due)
             call->verdict = call_progress(call, 0);
