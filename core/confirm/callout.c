@@ -282,6 +282,8 @@ int callout_handle(pcre2_callout_block *block, void *context)
     attempt->work -= CALLOUT_COST;
     if (point->committed && !point->opens && position > walk->last_position)
         attempt->work -= (int64_t)(position - walk->last_position);
+    if (probe->rereads && walk->base + position > walk->start)
+        attempt->work -= (int64_t)(walk->base + position - walk->start) / 4;
     walk->last_position = position;
     if (attempt->work < 0)
         return PCRE2_ERROR_CALLOUT;

@@ -132,6 +132,7 @@ enum riffle_code probe_build(struct probe *out, const struct riffle_rule *rule,
                              const struct regex_outline *outline, struct riffle_error *err)
 {
     *out = (struct probe){.utf = outline->utf,
+                          .rereads = outline->rereads,
                           .not_empty = outline->not_empty,
                           .not_empty_at_start = outline->not_empty_at_start};
     struct writer writer = {.rule = rule, .outline = outline, .probe = out};

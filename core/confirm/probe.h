@@ -67,7 +67,7 @@ struct probe {
     uint64_t behind, ahead; /* The bytes that it may read outside a match, or PROBE_UNBOUNDED. */
     bool jit;
     bool bare; /* Only the last callout fitted within PCRE2's limits. */
-    bool utf, not_empty, not_empty_at_start;
+    bool utf, not_empty, not_empty_at_start, rereads;
 };
 
 RIFFLE_MUST_USE enum riffle_code probe_build(struct probe *out, const struct riffle_rule *rule,

@@ -192,6 +192,9 @@ static void treat_unit(struct writer *w, const struct atom *atom, const struct z
     put_before(w, atom, point);
     if (cluster)
         put_after(w, atom->to, step(w, true, 1));
+    /* One step can be followed by a return from every level of a recursion, so returns count. */
+    if (atom->kind == ATOM_CALL)
+        put_after(w, atom->to, step(w, committed, 0));
 }
 
 static void treat(struct writer *w, const struct atom *atom, const struct zone *zone)

@@ -53,6 +53,7 @@ struct regex_outline {
     bool utf, not_empty, not_empty_at_start;
     bool other_newline; /* A setting such as (*CRLF) is in force. */
     bool ordered;       /* Verbs or the like make the result depend on the order of trying. */
+    bool rereads; /* A script run or (*SKIP:name) goes back over the match each time it is tried. */
 };
 
 /* regex_parse() may move a match's start, for example to take in a lookbehind. This gives a tree

@@ -188,8 +188,10 @@ static bool parse_verb(struct parser *p)
     bool accept = syntax_take(p, "ACCEPT");
     bool fail = !accept && (syntax_take(p, "FAIL") || syntax_take(p, "F"));
     bool mark = !accept && !fail && (syntax_peek(p, 0) == ':' || syntax_take(p, "MARK"));
-    bool known = accept || fail || mark || syntax_take(p, "COMMIT") || syntax_take(p, "PRUNE") ||
-                 syntax_take(p, "SKIP") || syntax_take(p, "THEN");
+    bool skip = !accept && !fail && !mark && syntax_take(p, "SKIP");
+    bool known = accept || fail || mark || skip || syntax_take(p, "COMMIT") ||
+                 syntax_take(p, "PRUNE") || syntax_take(p, "THEN");
+    p->outline->rereads |= skip && syntax_peek(p, 0) == ':';
     if (known && syntax_take(p, ":"))
         while (p->at < p->len && p->text[p->at] != ')')
             p->at++;
@@ -229,6 +231,7 @@ bool parse_group(struct parser *p)
             return false;
         syntax_frame(p)->negative = openers[i].negative;
         p->outline->ordered |= openers[i].ordered;
+        p->outline->rereads |= openers[i].kind == GROUP_SCRIPT_RUN;
         return true;
     }
     if (p->text[p->at++] == '*')

@@ -162,6 +162,8 @@ static const struct long_case {
     {"(?:\\w\\w|-)*=(?!ab)", "", 0, "", "ab-", 60000, "=ab", 0, 0},
     {"(?=.*xy)\\w+-", "", 0, "", "a-", 60000, "", 0, 0},
     {"^(a|a)*\\1(?=bc)", "", 0, "", "a", 60, "bd", UNDECIDED, UNDECIDED},
+    {"(|^(?1)?)x(?=yz)", "", 0, "x", "y", 2, "", UNDECIDED, UNDECIDED},
+    {"(*sr:y+)x(?=yz)", "", 0, "", "y", 300000, "xyy", UNDECIDED, UNDECIDED},
     {"(*LIMIT_MATCH=5)(a|a)*\\1(?=bc)", "", 0, "", "a", 12, "bd", UNDECIDED, UNDECIDED},
     /* Deep backtracking, with the JIT and without. */
     {"x(?:(?!yz).)*yz", "", 0, "x", "ay", 40000, "yz", 1, 1},
