@@ -162,23 +162,31 @@ static bool replay(struct pair *pair, struct record start, uint64_t floor, uint6
     return !(run->cursors[pair->unit].entry & LAZY_COLD);
 }
 
-/* Both lists are in the order in which one unit pushes, and the chunk's own is part of the other.
- */
+/* Both lists are in the order of hit_compare(). The chunk's own can have more than the true one: a
+ * rule that has reported all that is wanted is dropped from a run, and may still be inherited. */
 static void push_difference(struct pair *pair)
 {
-    const struct hit *own = pair->own_hits.sink.hits;
+    const struct hit *own = pair->own_hits.sink.hits, *own_end = pair->own_hits.sink.at;
     for (const struct hit *hit = pair->true_hits.sink.hits; hit < pair->true_hits.sink.at; hit++) {
-        if (own < pair->own_hits.sink.at && hit_compare(own, hit) == 0)
+        while (own < own_end && hit_compare(own, hit) < 0)
             own++;
-        else
+        if (own == own_end || hit_compare(own, hit) != 0)
             sink_push(pair->worker->sink, hit->rule, hit->end);
     }
 }
 
-static bool same_set(const struct saved *a, const struct saved *b)
+/* Each holds one cursor. */
+static bool has_all_states(const struct saved *own, const struct saved *truth)
 {
-    return a->word_count == b->word_count &&
-           memcmp(a->words, b->words, a->word_count * sizeof *a->words) == 0;
+    const struct nfa_word *word = own->words;
+    for (size_t i = 0, k = 0; i < truth->word_count; i++) {
+        while (k < own->word_count && word[k].index < truth->words[i].index)
+            k++;
+        if (k == own->word_count || word[k].index != truth->words[i].index ||
+            truth->words[i].bits & ~word[k].bits)
+            return false;
+    }
+    return true;
 }
 
 /* Pushes what the chunk missed and moves seam->latest to its end. False when out of memory. */
@@ -210,7 +218,7 @@ static bool mend(struct pair *pair, struct seam *seam, size_t chunk, const struc
         push_difference(pair);
         seam->latest = (struct record){&seam->truth, seam->truth.cursors, chunk};
         own = (struct record){&pair->own, pair->own.cursors, chunk};
-        agreed = (compared && same_set(&seam->truth, &pair->own)) || (!hot && !open);
+        agreed = (compared && has_all_states(&pair->own, &seam->truth)) || (!hot && !open);
         at = next;
     }
     seam->truth.cursors->awake = hot && at == to;

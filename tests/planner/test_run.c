@@ -171,6 +171,16 @@ static void compare(struct trial *t, size_t feed, size_t chunk)
     }
 }
 
+static void parse(struct trial *t, uint32_t i)
+{
+    struct riffle_error err;
+    t->sources[i] = (struct riffle_rule){"r", (const uint8_t *)t->patterns[i],
+                                         .length = strlen(t->patterns[i])};
+    ck_assert_int_eq(regex_parse(&t->sources[i], &(struct regex_options){0}, &t->regexes[i], &err),
+                     RIFFLE_OK);
+    t->rules[i] = (struct regex_rule){&t->regexes[i], &t->sources[i], .rule = i};
+}
+
 static void prepare(struct trial *t)
 {
     struct riffle_error err;
@@ -181,12 +191,7 @@ static void prepare(struct trial *t)
             snprintf(t->patterns[i] + used, GENERATED_REGEX_BYTES - used, "(?s:.*)%s",
                      i % 2 ? "ab" : "[0-9]\\b");
         }
-        t->sources[i] = (struct riffle_rule){"r", (const uint8_t *)t->patterns[i],
-                                             .length = strlen(t->patterns[i])};
-        ck_assert_int_eq(
-            regex_parse(&t->sources[i], &(struct regex_options){0}, &t->regexes[i], &err),
-            RIFFLE_OK);
-        t->rules[i] = (struct regex_rule){&t->regexes[i], &t->sources[i], .rule = i};
+        parse(t, i);
     }
     t->text = malloc(t->len + 1);
     t->expected = calloc(t->len + 1, MAX_RULES);
@@ -198,6 +203,18 @@ static void prepare(struct trial *t)
                           .pool = t->pool,
                           .max_bytes = SIZE_MAX};
     ck_assert_int_eq(planner_build(t->rules, t->count, &build, &t->matchers, &err), RIFFLE_OK);
+}
+
+static void trial_fini(struct trial *t)
+{
+    for (size_t i = 0; i < t->matchers.count; i++)
+        matcher_free(t->matchers.items[i]);
+    for (size_t i = 0; i < t->count; i++)
+        regex_fini(&t->regexes[i]);
+    free(t->matchers.items);
+    free(t->found);
+    free(t->expected);
+    free(t->text);
 }
 
 /* Leaves the DFAs room for only a few states, so that they are emptied and run uncached. */
@@ -224,20 +241,52 @@ START_TEST(chunks_and_streams_agree_with_a_plain_walk)
         compare(&t, 0, 5000);
         compare(&t, t.len < 1000 ? 2 : 50, 100);
         compare(&t, 700, 300);
-        for (size_t i = 0; i < t.matchers.count; i++)
-            matcher_free(t.matchers.items[i]);
-        for (size_t i = 0; i < t.count; i++)
-            regex_fini(&t.regexes[i]);
-        free(t.matchers.items);
-        free(t.found);
-        free(t.expected);
-        free(t.text);
+        trial_fini(&t);
     }
     riffle_pool_free(pool);
+}
+END_TEST
+
+/* In the second chunk the first rule matches and is dropped. The third inherits it all the same. */
+START_TEST(a_dropped_rule_does_not_repeat_the_hits_of_its_group)
+{
+    static const char *const patterns[] = {"(?s)a.*ab", "(?s)a.*aa"};
+    struct trial t = {.count = 2, .len = 301};
+    struct riffle_error err;
+    uint8_t text[301];
+    memset(text, '-', sizeof text);
+    for (size_t at = 100; at < 132; at += 2)
+        text[at] = 'a';
+    text[0] = text[200] = text[203] = text[204] = 'a';
+    text[101] = text[201] = 'b';
+    for (uint32_t i = 0; i < t.count; i++) {
+        snprintf(t.patterns[i], GENERATED_REGEX_BYTES, "%s", patterns[i]);
+        parse(&t, i);
+    }
+    struct build build = {.max_bytes = SIZE_MAX};
+    ck_assert_int_eq(planner_build(t.rules, t.count, &build, &t.matchers, &err), RIFFLE_OK);
+    struct matcher *m = t.matchers.items[0];
+    ck_assert_uint_eq(((struct program *)m)->unit_count, 1);
+
+    struct hit hits[16];
+    struct sink sink = {hits, hits, hits + ARRAY_LEN(hits), .horizon = UINT64_MAX,
+                        .first_only = true};
+    struct worker worker = {m->ops->scratch_new(m), &sink};
+    void *state = m->ops->state_new(m);
+    m->ops->split(m, &(struct split){(uint64_t[]){0, 100, 200, 301}, 3, NULL, 1, &worker}, state,
+                  &(struct view){text, 0, t.len, true});
+    size_t pushed = 0;
+    for (const struct hit *hit = hits; hit < sink.at; hit++)
+        pushed += hit->rule == 1 && hit->end == 205;
+    ck_assert_uint_eq(pushed, 1);
+    m->ops->state_free(state);
+    m->ops->scratch_free(worker.scratch);
+    trial_fini(&t);
 }
 END_TEST
 
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, chunks_and_streams_agree_with_a_plain_walk, 0, 5);
+    tcase_add_test(tests, a_dropped_rule_does_not_repeat_the_hits_of_its_group);
 }
