@@ -196,6 +196,6 @@ void gram_gate_init(struct gate *gate, const struct gram_filter *filter, const s
     unsigned run = MIN(groups[0].window, 8);
     double share = byteset_count(&all.alphabet) / 256.0;
     double open_by_chance = 64 * pow(share, run) * (1 - share / 2);
-    if (run >= 4 && filter->stride <= 4 && open_by_chance < 0.25)
+    if (run >= 4 && filter->stride <= 6 && open_by_chance < 0.25)
         gate->run = run;
 }

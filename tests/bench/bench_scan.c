@@ -8,14 +8,14 @@ static const struct section {
     const char *name;
     void (*run)(struct bench *bench, const struct workloads *list);
 } sections[] = {
-    {"workloads", section_workloads}, {"small", section_small},     {"hostile", section_hostile},
-    {"growth", section_growth},       {"engines", section_engines},
+    {"workloads", section_workloads}, {"small", section_small},   {"noise", section_noise},
+    {"hostile", section_hostile},     {"growth", section_growth}, {"engines", section_engines},
 };
 
 static const char usage[] =
     "Usage: bench_scan [FLAGS] [FOLDER]\n"
     "FOLDER holds workloads.json. Without it, the workloads are generated.\n"
-    "  --section NAMES  workloads, small, hostile, growth or engines, with commas between\n"
+    "  --section NAMES  workloads, small, noise, hostile, growth or engines, with commas between\n"
     "  --only GLOBS     Workloads or variants by name, such as 'et-*,words/10,*/near-misses'\n"
     "For tuning, and never for published figures:\n"
     "  --quick          Fewer rounds, and CPU time for work on one thread\n"

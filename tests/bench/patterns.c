@@ -56,9 +56,10 @@ struct patterns patterns_parse(const char *name, char *text, size_t len)
 }
 
 /* Takes `wanted` of the patterns first, first + step, ..., each as likely as any other. */
-static struct patterns choose(const struct patterns *all, size_t first, size_t step, size_t wanted)
+static struct patterns choose(const struct patterns *all, size_t first, size_t step, size_t wanted,
+                              uint64_t draw)
 {
-    struct random random = {wanted};
+    struct random random = {wanted + (draw << 32)};
     char *text;
     size_t len;
     FILE *out = must(open_memstream(&text, &len));
@@ -73,14 +74,14 @@ static struct patterns choose(const struct patterns *all, size_t first, size_t s
     return patterns_parse("sample", text, len);
 }
 
-struct patterns patterns_sample(const struct patterns *all, size_t count)
+struct patterns patterns_sample(const struct patterns *all, size_t count, unsigned draw)
 {
-    return choose(all, 0, 1, count);
+    return choose(all, 0, 1, count, draw);
 }
 
 struct patterns patterns_tenth(const struct patterns *all, size_t first)
 {
-    return choose(all, first, 10, all->count);
+    return choose(all, first, 10, all->count, 0);
 }
 
 void patterns_fini(struct patterns *patterns)

@@ -23,8 +23,8 @@ struct patterns {
 /* Takes text. */
 struct patterns patterns_parse(const char *name, char *text, size_t len);
 
-/* A seeded choice of `count` patterns, in their order. */
-struct patterns patterns_sample(const struct patterns *all, size_t count);
+/* A seeded choice of `count` patterns, in their order. Each `draw` gives another. */
+struct patterns patterns_sample(const struct patterns *all, size_t count, unsigned draw);
 
 /* Every tenth pattern, from `first`. */
 struct patterns patterns_tenth(const struct patterns *all, size_t first);

@@ -17,10 +17,11 @@ from pathlib import Path
 import chart
 
 ROOT = Path(__file__).resolve().parents[2]
-SCAN_SECTIONS = ["workloads", "small", "hostile", "growth", "engines"]
+SCAN_SECTIONS = ["workloads", "small", "noise", "hostile", "growth", "engines"]
 CHART_TITLES = {
     "workloads": "Workloads",
-    "small": "Small sets",
+    "small": "Small sets, the worst of five samples",
+    "noise": "Random bytes",
     "hostile": "Near misses and floods",
 }
 

@@ -178,7 +178,7 @@ static void print_table(struct bench *bench, const struct workloads *list, bool 
         chosen[count++] = *at;
         if (!literal) {
             chosen[count] = workload_variant(at, "10");
-            chosen[count++].rules = patterns_sample(&at->rules, SAMPLE_RULES);
+            chosen[count++].rules = patterns_sample(&at->rules, SAMPLE_RULES, 0);
         }
     }
     if (!count)

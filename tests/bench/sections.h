@@ -6,6 +6,7 @@
 
 void section_workloads(struct bench *bench, const struct workloads *list);
 void section_small(struct bench *bench, const struct workloads *list);
+void section_noise(struct bench *bench, const struct workloads *list);
 void section_hostile(struct bench *bench, const struct workloads *list);
 void section_growth(struct bench *bench, const struct workloads *list);
 void section_engines(struct bench *bench, const struct workloads *list);
