@@ -122,6 +122,8 @@ struct kernels {
                    struct sifted *out);
     /* How many of len >= 1 bytes, from the start, equal the first. Reads no others. */
     size_t (*run)(const uint8_t *bytes, size_t len);
+    /* The bytes before the first 64 that hold a candidate. `len` is any multiple of 64. */
+    size_t (*pass)(const struct rare_filter *filter, const uint8_t *bytes, size_t len);
 };
 
 extern const struct kernels literal_kernels_scalar, literal_kernels_avx2, literal_kernels_avx512,

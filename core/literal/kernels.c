@@ -1,17 +1,29 @@
 /* The portable kernels, which define what the others must find, and the choice among them. */
 #include "core/literal/sift.h"
 
+static bool rare_passes(const struct rare_filter *filter, const uint8_t *at)
+{
+    bool passed = true;
+    for (unsigned i = 0; i < RARE_BYTES; i++)
+        passed &= (*(at - filter->distances[i]) | filter->case_bits[i]) == filter->values[i];
+    return passed;
+}
+
+static size_t pass_scalar(const struct rare_filter *filter, const uint8_t *bytes, size_t len)
+{
+    size_t at = 0;
+    while (at < len && !rare_passes(filter, bytes + at))
+        at++;
+    return at / 64 * 64;
+}
+
 static size_t rare_scalar(const struct rare_filter *filter, const uint8_t *block, size_t len,
                           struct candidates *out)
 {
     size_t count = 0;
     for (size_t at = 0; at < len; at++) {
-        bool passed = true;
-        for (unsigned i = 0; i < RARE_BYTES; i++)
-            passed &=
-                (*(block + at - filter->distances[i]) | filter->case_bits[i]) == filter->values[i];
         out->probes[count] = (uint16_t)at;
-        count += passed;
+        count += rare_passes(filter, block + at);
     }
     return count;
 }
@@ -88,8 +100,8 @@ static size_t run_scalar(const uint8_t *bytes, size_t len)
     return at;
 }
 
-const struct kernels literal_kernels_scalar = {rare_scalar, shuffle_scalar, gram_scalar,
-                                               gate_scalar, sift_keys,      run_scalar};
+const struct kernels literal_kernels_scalar = {
+    rare_scalar, shuffle_scalar, gram_scalar, gate_scalar, sift_keys, run_scalar, pass_scalar};
 
 const struct kernels *literal_kernels(enum isa isa)
 {

@@ -60,12 +60,37 @@ static SPECIALISED size_t rare_as(const struct rare_filter *shared, const uint8_
     return trim_probes(out, count, len);
 }
 
+static bool is_caseless(const struct rare_filter *filter)
+{
+    return filter->case_bits[0] | filter->case_bits[1] | filter->case_bits[2];
+}
+
 static size_t rare_avx2(const struct rare_filter *filter, const uint8_t *block, size_t len,
                         struct candidates *out)
 {
-    if (filter->case_bits[0] | filter->case_bits[1] | filter->case_bits[2])
+    if (is_caseless(filter))
         return rare_as(filter, block, len, out, true);
     return rare_as(filter, block, len, out, false);
+}
+
+static SPECIALISED size_t pass_as(const struct rare_filter *shared, const uint8_t *bytes,
+                                  size_t len, bool caseless)
+{
+    const struct rare_filter filter = *shared;
+    size_t at = 0;
+    for (; at < len; at += 64) {
+        prefetch_ahead(bytes + at);
+        if (_mm256_movemask_epi8(rare_vector(&filter, bytes + at, caseless) |
+                                 rare_vector(&filter, bytes + at + 32, caseless)))
+            break;
+    }
+    return at;
+}
+
+static size_t pass_avx2(const struct rare_filter *filter, const uint8_t *bytes, size_t len)
+{
+    return is_caseless(filter) ? pass_as(filter, bytes, len, true)
+                               : pass_as(filter, bytes, len, false);
 }
 
 struct tables {
@@ -203,5 +228,5 @@ static size_t run_avx2(const uint8_t *bytes, size_t len)
     return finish_run(bytes, len, at);
 }
 
-const struct kernels literal_kernels_avx2 = {rare_avx2, shuffle_avx2, gram_avx2,
-                                             gate_avx2, sift_keys,    run_avx2};
+const struct kernels literal_kernels_avx2 = {rare_avx2, shuffle_avx2, gram_avx2, gate_avx2,
+                                             sift_keys, run_avx2,     pass_avx2};

@@ -19,24 +19,38 @@ static ALWAYS_INLINE __m512i table_of(const uint8_t *sixteen)
 }
 
 /* Differences are gathered in a vector, since fewer ports compare into a mask than do logic. */
+static ALWAYS_INLINE uint64_t rare_mask(const struct rare_filter *filter, const uint8_t *at)
+{
+    __m512i differences = _mm512_setzero_si512();
+    prefetch_ahead(at);
+    UNROLLED
+    for (unsigned i = 0; i < RARE_BYTES; i++) {
+        __m512i bytes = load(at - (i ? filter->distances[i] : 0));
+        differences |= (bytes | splat(filter->case_bits[i])) ^ splat(filter->values[i]);
+    }
+    return _mm512_cmpeq_epi8_mask(differences, _mm512_setzero_si512());
+}
+
 static size_t rare_avx512(const struct rare_filter *shared, const uint8_t *block, size_t len,
                           struct candidates *out)
 {
     const struct rare_filter filter = *shared;
     size_t count = 0;
     for (size_t at = 0; at < len; at += 64) {
-        prefetch_ahead(block + at);
-        __m512i differences = _mm512_setzero_si512();
-        UNROLLED
-        for (unsigned i = 0; i < RARE_BYTES; i++) {
-            __m512i bytes = load(block + at - (i ? filter.distances[i] : 0));
-            differences |= (bytes | splat(filter.case_bits[i])) ^ splat(filter.values[i]);
-        }
-        uint64_t passed = _mm512_cmpeq_epi8_mask(differences, _mm512_setzero_si512());
+        uint64_t passed = rare_mask(&filter, block + at);
         if (UNLIKELY(passed))
             count = list_probes(out, count, at, passed);
     }
     return trim_probes(out, count, len);
+}
+
+static size_t pass_avx512(const struct rare_filter *shared, const uint8_t *bytes, size_t len)
+{
+    const struct rare_filter filter = *shared;
+    size_t at = 0;
+    while (at < len && !rare_mask(&filter, bytes + at))
+        at += 64;
+    return at;
 }
 
 static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
@@ -161,7 +175,7 @@ static size_t run_avx512(const uint8_t *bytes, size_t len)
     return finish_run(bytes, len, at);
 }
 
-const struct kernels literal_kernels_avx512 = {rare_avx512, shuffle_avx512, gram_avx512,
-                                               gate_avx512, sift_keys,      run_avx512};
-const struct kernels literal_kernels_vbmi = {rare_avx512, shuffle_vbmi, gram_avx512,
-                                             gate_avx512, sift_keys,    run_avx512};
+const struct kernels literal_kernels_avx512 = {
+    rare_avx512, shuffle_avx512, gram_avx512, gate_avx512, sift_keys, run_avx512, pass_avx512};
+const struct kernels literal_kernels_vbmi = {rare_avx512, shuffle_vbmi, gram_avx512, gate_avx512,
+                                             sift_keys,   run_avx512,   pass_avx512};

@@ -15,4 +15,9 @@ RIFFLE_MUST_USE enum riffle_code literal_matcher_new(const struct literal *liter
                                                      const struct build *build,
                                                      struct matcher **out,
                                                      struct riffle_error *err);
+
+/* An offset in [from, to] such that no literal of such a matcher ends after `from` and up to it.
+ * It is `from` unless the matcher can tell much sooner than by a scan. */
+uint64_t literal_quiet_until(const struct matcher *matcher, const struct view *view, uint64_t from,
+                             uint64_t to);
 #endif

@@ -178,6 +178,29 @@ static uint64_t skip_run(struct scan *scan, uint64_t at)
     return end > at + matcher->traits.max_tail ? end - matcher->traits.max_tail : at;
 }
 
+/* The next offset from `at` that may be an anchor of a lone literal, found without going by blocks.
+ * For other sets it is `at`. */
+static inline uint64_t pass_lone_literal(const struct literal_matcher *matcher,
+                                         const struct view *view, uint64_t at, uint64_t to)
+{
+    if (matcher->tier_count > 1 || matcher->tiers->plan.kind != FILTER_RARE ||
+        to - at < BLOCK_BYTES || at - view->base < BLOCK_BEFORE + 64)
+        return at;
+    uint64_t line = at - (uintptr_t)view_at(view, at) % 64;
+    line += matcher->kernels->pass(&matcher->tiers->rare, view_at(view, line),
+                                   (size_t)(to - line) / 64 * 64);
+    return MAX(at, line);
+}
+
+uint64_t literal_quiet_until(const struct matcher *matcher, const struct view *view, uint64_t from,
+                             uint64_t to)
+{
+    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
+    uint64_t at =
+        pass_lone_literal(self, view, from - MIN(from - view->base, self->traits.max_tail), to);
+    return MAX(at, from);
+}
+
 void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,
                      const struct view *view, uint64_t from, uint64_t to)
 {
@@ -191,7 +214,7 @@ void literal_advance(const struct matcher *matcher, const struct worker *worker,
 
     uint64_t at = from - MIN(from - view->base, self->traits.max_tail);
     while (at < to && at < worker->sink->horizon) {
-        at = skip_run(&scan, at);
+        at = pass_lone_literal(self, view, skip_run(&scan, at), to);
         if (at == to)
             return;
         struct block block = {view_at(view, at), at, (size_t)MIN(to - at, (uint64_t)BLOCK_BYTES)};

@@ -6,6 +6,8 @@
  * a block, on first use, and a trigger with few positions left tests them one by one. */
 #include "core/planner/sweep.h"
 
+#include "core/literal/literal.h"
+
 enum {
     HIT_BUFFER = 256,
     FEW_WORDS = 4,
@@ -266,6 +268,9 @@ void sweep_range(struct run *run, uint64_t from, uint64_t to, uint64_t limit)
             mark_all_classes(sweep);
         for (size_t i = 0; i < sweep->mark_count; i++)
             wake_marked(sweep, &sweep->marks[i], block_limit);
+        if (program->literal_count == 1 && !run->awake_count &&
+            !program->triggers[TRIGGER_CLASSES].count)
+            sweep->to = literal_quiet_until(program->literals, run->view, sweep->to, to);
     }
 }
 

@@ -64,9 +64,15 @@ START_TEST(rare_bytes)
         struct rare_filter filter;
         size_t total = 0;
         rare_filter_init(&filter, &ending);
-        while (next_block(&t))
-            total += same_candidates(portable->rare(&filter, t.block, t.len, &expected),
-                                     t.kernels->rare(&filter, t.block, t.len, &found), false);
+        while (next_block(&t)) {
+            size_t count = portable->rare(&filter, t.block, t.len, &expected),
+                   whole = t.len / 64 * 64;
+            total +=
+                same_candidates(count, t.kernels->rare(&filter, t.block, t.len, &found), false);
+            size_t quiet = count ? expected.probes[0] / 64 * 64 : whole;
+            ck_assert_uint_eq(portable->pass(&filter, t.block, whole), quiet);
+            ck_assert_uint_eq(t.kernels->pass(&filter, t.block, whole), quiet);
+        }
         ck_assert_uint_gt(total, 0);
         sample_fini(&t.sample);
     }

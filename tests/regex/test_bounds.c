@@ -245,8 +245,50 @@ START_TEST(three_thousand_words)
 }
 END_TEST
 
+/* With one literal to look for, long stretches are passed over without going by blocks. */
+START_TEST(a_lone_literal_is_found_after_any_gap)
+{
+    static const struct {
+        const char *pattern, *flags, *text;
+    } lone[] = {{"jukebox", "", "jukebox"},
+                {"jukebox", "i", "JukeBOX"},
+                {"zebra_{24}", "", "zebra________________________"},
+                {"[0-9]+jukebox[0-9]*", "", "12jukebox345"},
+                {"jukebox-{0,70}", "", "jukebox"}};
+    cpu_cap_isa(_i);
+    struct random random = {test_seed() + (uint64_t)_i};
+    for (size_t round = 0; round < test_rounds(20); round++) {
+        size_t which = round % ARRAY_LEN(lone), len = random_between(&random, 30000, 40000);
+        size_t text_len = strlen(lone[which].text), at = len - text_len;
+        uint8_t *data = malloc(len);
+        fill_random(data, len, "-- eb", &random);
+        for (size_t gap = 0; gap <= at;
+             gap = random_between(&random, 4000, 4300) * random_between(&random, 1, 2))
+            memcpy(data + (at -= gap), lone[which].text, text_len);
+        struct guarded guarded = guarded_copy(data, len, round % 2);
+        struct riffle_rule rule = rule_of(lone[which].pattern, lone[which].flags);
+        struct example example = {set_of(&rule, 1, NULL), guarded.data, len,
+                                  .note = lone[which].pattern};
+        ck_assert(example_ask_oracle(&example, false, true));
+        ck_assert_uint_ge(example.expected.count, 3);
+        expect_scan(&example, (struct riffle_scan_options){0});
+        expect_scan(&example, (struct riffle_scan_options){
+                                  .chunk_size = random_between(&random, 4096, 20000)});
+        expect_stream_by(&example, (struct riffle_scan_options){0},
+                         random_between(&random, 4096, 20000));
+        matches_fini(&example.expected);
+        riffle_set_unref(example.set);
+        guarded_fini(&guarded);
+        free(data);
+    }
+    cpu_cap_isa(cpu_best_isa());
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_lone_literal_is_found_after_any_gap, ISA_SCALAR,
+                        (int)cpu_best_isa() + 1);
     tcase_add_loop_test(tests, known_answers, 0, ARRAY_LEN(known_cases));
     tcase_add_loop_test(tests, a_stream_tells_as_soon_as_it_is_certain, 0, ARRAY_LEN(timing_cases));
     tcase_add_loop_test(tests, long_inputs_are_decided_or_incomplete, 0, ARRAY_LEN(long_cases));
