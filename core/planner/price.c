@@ -10,6 +10,7 @@
 #define HIT_COST 12.0      /* Finding a literal and trying its probes. */
 #define END_COST 3.0       /* For each input: a TRIGGER_END's probes. */
 #define FILTER_COST 0.01   /* For each byte: one more literal in a filter that has very few. */
+#define BITMAPS_COST 0.05  /* For each byte: making classes' bitmaps, which a set's rules share. */
 #define INPUT_BYTES 1500.0 /* The inputs for which a fixed cost matters. */
 #define LONGEST_RUN 2000.0 /* The most steps that a loop is expected to take. */
 #define LEAST_FOLLOW 0.7F  /* After a trigger, what the rule expects next mostly does follow. */
@@ -106,7 +107,7 @@ double price_trigger(struct prices *p, const struct graph_edge *edge, enum trigg
     trigger.kind = kind;
     double wakes = probes_choose(&p->graph, edge, &trigger) * wake;
     if (kind == TRIGGER_CLASSES)
-        return PRICE_CLASSES + wakes;
+        return PRICE_CLASSES + BITMAPS_COST / p->graph.model->size + wakes;
     /* A few rules that wait for the end add little to an input's fixed cost, and may spare the
      * scan. */
     double felt = steps < LONGEST_RUN / 10 ? MIN(p->graph.model->size / 30, 1.0) : 1;
