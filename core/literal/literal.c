@@ -3,6 +3,7 @@
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
+#include "core/literal/light.h"
 #include "core/literal/scan.h"
 #include "core/scan/explain.h"
 
@@ -86,6 +87,30 @@ static const struct matcher_ops literal_ops = {.advance = literal_advance,
                                                .bytes = literal_bytes,
                                                .explain = literal_explain,
                                                .free = literal_free};
+
+static void *light_new(const struct matcher *matcher)
+{
+    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
+    struct light *light = malloc(sizeof *light);
+    if (light) {
+        *light = (struct light){self->tiers->shuffle, .saving = self->light_saving};
+        light->filter.shape = (struct shuffle_shape){LIGHT_TAPS, LIGHT_WIDE_TAPS};
+    }
+    return light;
+}
+
+static size_t light_bytes(const struct matcher *matcher, const void *scratch)
+{
+    return sizeof(struct light);
+}
+
+static const struct matcher_ops light_ops = {.advance = literal_advance,
+                                             .scratch_new = light_new,
+                                             .scratch_bytes = light_bytes,
+                                             .scratch_free = free,
+                                             .bytes = literal_bytes,
+                                             .explain = literal_explain,
+                                             .free = literal_free};
 
 static struct literal_matcher *allocate(const struct plan *plan, enum isa isa)
 {
@@ -194,6 +219,10 @@ static bool build_parts(struct builder *builder)
             gram_gate_init(&tier->gate, &tier->gram, tier->groups, count);
         note_runs(tier);
     }
+    if (self->tiers->plan.kind == FILTER_SHUFFLE)
+        self->light_saving = light_saving(&self->tiers->shuffle, build->isa);
+    if (self->light_saving > 0)
+        self->base.ops = &light_ops;
     return true;
 }
 

@@ -2,6 +2,7 @@
  * divide the anchors, so a range begins as far before `from` as the longest tail. */
 #include "core/literal/scan.h"
 
+#include "core/literal/light.h"
 #include "core/literal/verify.h"
 
 enum {
@@ -13,19 +14,24 @@ enum {
 
 struct scan {
     const struct literal_matcher *matcher;
+    struct light *light; /* May be NULL. */
     struct range range;
     uint64_t next_run;  /* No run is looked for before this offset. */
     uint64_t next_gate; /* Nor is a gate tried before this one. */
     struct progress progress[TIERS_MAX * GROUPS_MAX];
 };
 
-static size_t run_filter(const struct kernels *kernels, const struct tier *tier,
+static size_t run_filter(const struct scan *scan, const struct tier *tier,
                          const struct block *block, struct candidates *out)
 {
+    const struct kernels *kernels = scan->matcher->kernels;
     switch (tier->plan.kind) {
     case FILTER_RARE:
         return kernels->rare(&tier->rare, block->bytes, block->len, out);
     case FILTER_SHUFFLE:
+        if (scan->light)
+            return light_filter(scan->light, kernels, &tier->shuffle, block->bytes, block->len,
+                                out);
         return kernels->shuffle(&tier->shuffle, block->bytes, block->len, out);
     default:
         return kernels->gram(&tier->gram, block->bytes, block->len, out);
@@ -67,7 +73,7 @@ static void scan_tier(struct scan *scan, const struct tier *tier, const struct b
 {
     _Alignas(64) struct candidates all;
     uint16_t selected[BLOCK_BYTES];
-    size_t count = run_filter(scan->matcher->kernels, tier, block, &all);
+    size_t count = run_filter(scan, tier, block, &all);
     if (count >= THIN_MIN && tier->plan.kind != FILTER_RARE && tier->plan.gram.stride <= 8)
         count = thin_runs(tier, block->bytes, &all, count);
     bool shared = tier->plan.group_count > 1;
@@ -207,6 +213,7 @@ void literal_advance(const struct matcher *matcher, const struct worker *worker,
     const struct literal_matcher *self = (const struct literal_matcher *)matcher;
     struct scan scan;
     scan.matcher = self;
+    scan.light = self->light_saving > 0 ? worker->scratch : NULL;
     scan.range = (struct range){view, worker->sink, self->kernels, from, to};
     scan.next_run = scan.next_gate = 0;
     for (unsigned g = 0; g < self->group_count; g++)

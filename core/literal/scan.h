@@ -23,6 +23,7 @@ struct literal_matcher {
     struct group *groups;
     unsigned tier_count, group_count;
     struct traits traits;
+    float light_saving; /* Of the first tier; see light.h. Above 0, scratch is a struct light. */
     struct tier tiers[];
 };
 
