@@ -17,7 +17,7 @@ enum {
     BULK_BYTES = 64 << 20,
     PACKET_BYTES = 1460,
     PACKETS = 20000,
-    ROUNDS = 4,
+    ROUNDS = 10,
 };
 
 struct rig {

@@ -4,12 +4,13 @@
 #include <math.h>
 
 #include "core/automata/dfa.h"
+#include "core/base/pool.h"
 #include "tests/bench/harness.h"
 #include "tests/bench/motifs.h"
 
 enum {
     INPUT_BYTES = 64 << 20,
-    ROUNDS = 8,
+    ROUNDS = 10,
 };
 
 #define EVEN_QUOTES "[^\"]*(\"[^\"]*\"[^\"]*)*"
@@ -117,8 +118,33 @@ static double time_scan(struct riffle_set *set, struct riffle_pool *pool, const 
     return seconds;
 }
 
+struct halves {
+    struct riffle_set *set;
+    const uint8_t *text;
+};
+
+static void scan_half(void *context, size_t index, unsigned slot)
+{
+    const struct halves *halves = context;
+    struct riffle_result result = {0};
+    struct riffle_error err;
+    if (riffle_scan(halves->set, halves->text + index * (INPUT_BYTES / 2), INPUT_BYTES / 2,
+                    &(struct riffle_scan_options){.count = true}, &result, &err))
+        die("%s", err.message);
+    riffle_result_fini(&result);
+}
+
+/* What the machine gives two workers that have nothing to do with each other. */
+static double time_halves(struct riffle_set *set, struct riffle_pool *pair, const uint8_t *text)
+{
+    double began = wall_seconds();
+    pool_for(pair, 2, 2, scan_half, &(struct halves){set, text});
+    return wall_seconds() - began;
+}
+
 /* Prints a row, and returns its least gain from the second worker. */
-static double measure(const struct subject *subject, const uint8_t *text, struct riffle_pool *pair)
+static double measure(const struct subject *subject, const uint8_t *text, struct riffle_pool *pair,
+                      double *least_apart)
 {
     struct plain plain = run_plain(subject, text);
     double least = INFINITY;
@@ -126,13 +152,15 @@ static double measure(const struct subject *subject, const uint8_t *text, struct
            INPUT_BYTES / plain.seconds / 1e6);
     for (size_t i = 0; i < ARRAY_LEN(engines); i++) {
         struct riffle_set *set = compile(subject, engines[i]);
-        double one = INFINITY, two = INFINITY;
+        double one = INFINITY, two = INFINITY, apart = INFINITY;
         for (int round = 0; round < ROUNDS; round++) {
             one = fmin(one, time_scan(set, NULL, text, plain.count));
             two = fmin(two, time_scan(set, pair, text, plain.count));
+            apart = fmin(apart, time_halves(set, pair, text));
         }
         printf(" %.1fx | %.2fx |", plain.seconds / one, one / two);
         least = fmin(least, one / two);
+        *least_apart = fmin(*least_apart, one / apart);
         riffle_set_unref(set);
     }
     printf("\n");
@@ -153,11 +181,14 @@ int main(void)
            "one worker against a plain DFA loop, and two workers against one.\n\n"
            "| Rule | DFA states | Matches | Plain loop, MB/s | auto | two | sfa | two | parem "
            "| two |\n| --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: | ---: | ---: |\n");
-    double least = INFINITY;
+    double least = INFINITY, least_apart = INFINITY;
     for (size_t i = 0; i < ARRAY_LEN(subjects); i++)
-        least = fmin(least, measure(&subjects[i], subjects[i].protein ? protein : fields, pair));
+        least = fmin(least, measure(&subjects[i], subjects[i].protein ? protein : fields, pair,
+                                    &least_apart));
     printf("\nThe least gain from a second worker is %.2fx; the target of 1.7x is %s.\n", least,
            least >= 1.7 ? "met" : "missed");
+    printf("As a measure of the machine, two unrelated scans of the halves gain at least %.2fx.\n",
+           least_apart);
     free(protein);
     free(fields);
     riffle_pool_free(pair);

@@ -2,7 +2,7 @@
  * of it. Copies keep the mix of bytes the same, so that only the length differs. */
 #include "tests/bench/sections.h"
 
-#define COMPILE_SECONDS 0.2
+#define COMPILE_SECONDS 0.6
 #define BASE_BYTES ((size_t)2 << 20)
 #define FEED_BYTES ((size_t)64 << 10)
 

@@ -2,8 +2,8 @@
 #include "core/base/cpu.h"
 #include "tests/bench/sections.h"
 
-#define RACE_SECONDS 1.0
-#define COMPILE_SECONDS 0.3
+#define RACE_SECONDS 2.5
+#define COMPILE_SECONDS 0.6
 #define FREE_BYTES                                                                                 \
     4e6 /* A set this small is within its memory target whatever the peer's size.                  \
          */
