@@ -80,11 +80,10 @@ void connection_time_out(struct connection *connection, const char *why)
     schedule(connection);
 }
 
-static void account_for_buffers(struct connection *connection)
+static void account_for_buffers(struct connection *connection, size_t input_bytes)
 {
-    size_t unread = connection->input_end - connection->input_at;
     budget_hold(&connection->site->server->budget, &connection->held,
-                unread + evbuffer_get_length(connection->output));
+                input_bytes + evbuffer_get_length(connection->output));
 }
 
 /* After bytes have gone into the incoming frame. */
@@ -95,7 +94,7 @@ static void account_for_frame(struct connection *connection, uint64_t now)
     struct frame *frame = &call->frame;
     /* What has moved from the input to the frame must not count twice against it. */
     if (frame_bytes(frame) > BUDGET_SMALL_BYTES)
-        account_for_buffers(connection);
+        account_for_buffers(connection, connection->input_end - connection->input_at);
     if (!budget_claim(&call->server->budget, &call->held, frame_bytes(frame), &frame->fault))
         framer_refuse(&connection->framer, frame);
     if (!frame->complete)
@@ -342,7 +341,7 @@ static void end_turn(struct connection *connection, uint64_t now)
         connection->input = NULL;
         connection->input_at = connection->input_end = 0;
     }
-    account_for_buffers(connection);
+    account_for_buffers(connection, connection->input_end);
     watch_socket(connection);
     if (connection->failed && connection->running)
         connection->running->cancelled = true;
