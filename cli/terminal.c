@@ -3,9 +3,9 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <sys/ioctl.h>
-#include <time.h>
 #include <unistd.h>
 
+#include "core/base/clock.h"
 #include "core/base/error.h"
 
 #define PROGRESS_DELAY_SECONDS 0.25
@@ -125,9 +125,7 @@ bool terminal_wants_colour(FILE *out)
 
 double seconds_now(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+    return (double)clock_now() / SECOND;
 }
 
 /* Prints the end of the label in `room` columns, as ASCII so that its width is known. */

@@ -6,12 +6,12 @@
 
 #include <inttypes.h>
 #include <jansson.h>
-#include <sys/mman.h>
+
+#include "core/base/huge.h"
 
 enum {
     FIRST_PAYLOAD_BYTES = 2 << 20,
     HUGE_PAYLOAD_BYTES = 8 << 20,
-    PAGE_BYTES = 4096,
 };
 
 void frame_fini(struct frame *frame)
@@ -243,14 +243,6 @@ static size_t feed_sizes(struct framer *framer, struct frame *frame, const uint8
     return len;
 }
 
-/* Faulting in a large payload page by page costs more than receiving it. */
-static void prefer_huge_pages(const struct writer *payload)
-{
-    size_t lead = (uintptr_t)payload->data % PAGE_BYTES;
-    if (payload->capacity >= HUGE_PAYLOAD_BYTES)
-        madvise(payload->data - lead, payload->capacity + lead, MADV_HUGEPAGE);
-}
-
 uint8_t *framer_space(struct framer *framer, struct frame *frame, size_t *len)
 {
     struct writer *payload = &frame->payload;
@@ -261,7 +253,9 @@ uint8_t *framer_space(struct framer *framer, struct frame *frame, size_t *len)
             framer_refuse(framer, frame);
             return NULL;
         }
-        prefer_huge_pages(payload);
+        /* Faulting in a large payload page by page costs more than receiving it. */
+        if (payload->capacity >= HUGE_PAYLOAD_BYTES)
+            huge_advise(payload->data, payload->capacity);
     }
     *len = (size_t)MIN(framer->remaining, payload->capacity - payload->len);
     return (uint8_t *)payload->data + payload->len;

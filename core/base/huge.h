@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 
 enum {
+    SMALL_PAGE_BYTES = 4096,
     HUGE_PAGE_BYTES = 2 << 20
 };
 
@@ -26,10 +27,8 @@ static inline void *huge_alloc(size_t bytes)
 static inline void huge_advise(void *memory, size_t bytes)
 {
 #ifdef MADV_HUGEPAGE
-    size_t before = -(uintptr_t)memory % HUGE_PAGE_BYTES;
-    if (bytes >= before + HUGE_PAGE_BYTES)
-        madvise((char *)memory + before, (bytes - before) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES,
-                MADV_HUGEPAGE);
+    size_t lead = (uintptr_t)memory % SMALL_PAGE_BYTES;
+    madvise((char *)memory - lead, bytes + lead, MADV_HUGEPAGE);
 #endif
 }
 #endif

@@ -1,6 +1,6 @@
 #include "core/ids/budget.h"
 
-#include <time.h>
+#include "core/base/clock.h"
 
 enum {
     RULE_NS = 250 * 1000 * 1000,
@@ -22,8 +22,7 @@ static bool within_allowance(struct ids_budget *budget)
     if (LIKELY(now.tv_nsec == budget->tick))
         return true;
     budget->tick = now.tv_nsec;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    uint64_t ns = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec + 1;
+    uint64_t ns = clock_read(CLOCK_THREAD_CPUTIME_ID) + 1;
     if (!budget->rule_began_ns)
         budget->rule_began_ns = ns;
     if (!budget->message_began_ns)
