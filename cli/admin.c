@@ -3,8 +3,8 @@
 #include "cli/commands.h"
 #include "cli/notices.h"
 #include "cli/terminal.h"
-#include "core/rules/files.h"
-#include "core/rules/text.h"
+#include "core/base/files.h"
+#include "core/base/text.h"
 
 typedef void reply_printer(const struct args *args, json_t *reply);
 

@@ -200,27 +200,27 @@ static void print_readable(const struct job *job, const struct ruleset *rules,
 static enum status print_json(const struct job *job, const struct ruleset *rules,
                               const struct explanation *plan, const struct figures *figures)
 {
-    struct writer out = {0};
-    writer_text(&out, "{");
+    struct buffer out = {0};
+    buffer_text(&out, "{");
     notices_write_json(&out, rules);
-    writer_format(&out, ",\"input_bytes\":%zu,\"matches\":%" PRIu64 ",\"incomplete\":%zu", job->len,
+    buffer_format(&out, ",\"input_bytes\":%zu,\"matches\":%" PRIu64 ",\"incomplete\":%zu", job->len,
                   figures->matches, figures->undecided);
-    writer_format(&out, ",\"isa\":\"%s\",\"runs\":[", cpu_isa_name(cpu_isa()));
+    buffer_format(&out, ",\"isa\":\"%s\",\"runs\":[", cpu_isa_name(cpu_isa()));
     for (int slot = 0; slot <= (figures->workers > 1); slot++)
-        writer_format(&out, "%s{\"threads\":%u,\"scan_mb_s\":%.3f,\"compile_ms\":%.3f}",
+        buffer_format(&out, "%s{\"threads\":%u,\"scan_mb_s\":%.3f,\"compile_ms\":%.3f}",
                       slot ? "," : "", slot ? figures->workers : 1, figures->speed[slot] / 1e6,
                       figures->compile[slot] * 1e3);
-    writer_format(&out, "],\"timed_rules\":%zu,\"costly\":[", figures->measured);
+    buffer_format(&out, "],\"timed_rules\":%zu,\"costly\":[", figures->measured);
     for (size_t i = 0; i < MIN(figures->measured, (size_t)SHOWN_RULES); i++) {
         const struct cost *cost = &figures->costs[i];
-        writer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
-        writer_string(&out, riffle_set_id(rules->set, cost->rule));
-        writer_text(&out, ",\"method\":");
-        writer_string(&out, plan->rules[cost->rule].method);
-        writer_format(&out, ",\"scan_mb_s\":%.3f,\"matches\":%" PRIu64 "}", cost->speed / 1e6,
+        buffer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
+        buffer_string(&out, riffle_set_id(rules->set, cost->rule));
+        buffer_text(&out, ",\"method\":");
+        buffer_string(&out, plan->rules[cost->rule].method);
+        buffer_format(&out, ",\"scan_mb_s\":%.3f,\"matches\":%" PRIu64 "}", cost->speed / 1e6,
                       cost->matches);
     }
-    writer_text(&out, "]}\n");
+    buffer_text(&out, "]}\n");
     return print_writer(&out);
 }
 

@@ -24,20 +24,20 @@ static enum status print_report(const struct ruleset *rules, bool valid)
 /* `rules` is NULL when nothing loads, and `err` when the rules are valid. */
 static enum status print_json(const struct ruleset *rules, const struct riffle_error *err)
 {
-    struct writer out = {0};
-    writer_text(&out, err ? "{\"ok\":false" : "{\"ok\":true");
+    struct buffer out = {0};
+    buffer_text(&out, err ? "{\"ok\":false" : "{\"ok\":true");
     if (err) {
-        writer_text(&out, ",\"error\":{\"message\":");
-        writer_string(&out, err->message);
-        writer_text(&out, ",\"file\":");
-        writer_string(&out, err->file);
-        writer_format(&out, ",\"line\":%u,\"column\":%u}", err->line, err->column);
+        buffer_text(&out, ",\"error\":{\"message\":");
+        buffer_string(&out, err->message);
+        buffer_text(&out, ",\"file\":");
+        buffer_string(&out, err->file);
+        buffer_format(&out, ",\"line\":%u,\"column\":%u}", err->line, err->column);
     }
     if (rules) {
-        writer_text(&out, ",");
+        buffer_text(&out, ",");
         notices_write_json(&out, rules);
     }
-    writer_text(&out, "}\n");
+    buffer_text(&out, "}\n");
     return print_writer(&out);
 }
 

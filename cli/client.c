@@ -5,7 +5,7 @@
 #include "cli/terminal.h"
 #include "cli/transport.h"
 #include "core/base/error.h"
-#include "proto/writer.h"
+#include "proto/json/buffer.h"
 
 #define DEFAULT_TIMEOUT_S 300
 #define READ_BYTES ((size_t)64 << 10)
@@ -13,7 +13,7 @@
 
 struct client {
     struct transport transport;
-    struct writer received;
+    struct buffer received;
     bool broken;
     char refusal[32];
 };
@@ -94,7 +94,7 @@ void client_free(struct client *client)
     sighandler_t usual = ignore_sigpipe();
     transport_close(&client->transport);
     signal(SIGPIPE, usual);
-    writer_fini(&client->received);
+    buffer_fini(&client->received);
     free(client);
 }
 
@@ -135,11 +135,11 @@ static enum riffle_code send_request(struct client *client, json_t *request,
 
 static json_t *receive_reply(struct client *client, struct riffle_error *err)
 {
-    struct writer *in = &client->received;
+    struct buffer *in = &client->received;
     const char *end = in->len ? memchr(in->data, '\n', in->len) : NULL;
     while (!end && in->len < MAX_REPLY_BYTES) {
         size_t got;
-        if (!writer_reserve(in, READ_BYTES)) {
+        if (!buffer_reserve(in, READ_BYTES)) {
             error_nomem(err);
             return NULL;
         }

@@ -1,8 +1,8 @@
 /* riffle devices: the OpenCL devices, and which of them the opencl engine uses. */
 #include "cli/commands.h"
 #include "cli/terminal.h"
-#include "core/opencl/opencl.h"
-#include "proto/writer.h"
+#include "core/engines/opencl/opencl.h"
+#include "proto/json/buffer.h"
 
 static void print_device(const struct opencl_devices *list, size_t number)
 {
@@ -17,39 +17,39 @@ static void print_device(const struct opencl_devices *list, size_t number)
         printf("   Not usable: %s.\n", info->unusable);
 }
 
-static void write_device(struct writer *out, const struct opencl_devices *list, size_t number)
+static void write_device(struct buffer *out, const struct opencl_devices *list, size_t number)
 {
     const struct opencl_device_info *info = &list->items[number];
     const char *const texts[][2] = {
         {"name", info->name},       {"type", info->type},         {"platform", info->platform},
         {"version", info->version}, {"unusable", info->unusable},
     };
-    writer_format(out, "{\"number\":%zu,\"chosen\":%s", number,
+    buffer_format(out, "{\"number\":%zu,\"chosen\":%s", number,
                   number == list->chosen ? "true" : "false");
     for (size_t i = 0; i < ARRAY_LEN(texts); i++) {
-        writer_format(out, ",\"%s\":", texts[i][0]);
-        writer_string(out, texts[i][1]);
+        buffer_format(out, ",\"%s\":", texts[i][0]);
+        buffer_string(out, texts[i][1]);
     }
-    writer_format(out, ",\"compute_units\":%u,\"memory_bytes\":%llu,\"local_bytes\":%llu}",
+    buffer_format(out, ",\"compute_units\":%u,\"memory_bytes\":%llu,\"local_bytes\":%llu}",
                   info->compute_units, (unsigned long long)info->memory_bytes,
                   (unsigned long long)info->local_bytes);
 }
 
 static enum status print_json(const struct opencl_devices *list, const char *reason)
 {
-    struct writer out = {0};
-    writer_text(&out, "{\"devices\":[");
+    struct buffer out = {0};
+    buffer_text(&out, "{\"devices\":[");
     for (size_t i = 0; i < list->count; i++) {
-        writer_text(&out, i ? "," : "");
+        buffer_text(&out, i ? "," : "");
         write_device(&out, list, i);
     }
-    writer_text(&out, "],\"reason\":");
-    writer_string(&out, reason);
-    writer_text(&out, "}\n");
+    buffer_text(&out, "],\"reason\":");
+    buffer_string(&out, reason);
+    buffer_text(&out, "}\n");
     bool failed = out.failed;
     if (!failed)
         fwrite(out.data, 1, out.len, stdout);
-    writer_fini(&out);
+    buffer_fini(&out);
     return failed ? complain("out of memory") : STATUS_CLEAN;
 }
 

@@ -6,7 +6,7 @@
 #include "cli/eve_log.h"
 #include "cli/ruleset.h"
 #include "cli/terminal.h"
-#include "proto/eve.h"
+#include "proto/ids/eve.h"
 
 enum {
     MOST_NAMED = 100 /* Broken lines and undecided rules past these are only counted. */

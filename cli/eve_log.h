@@ -1,7 +1,7 @@
 /* A log being read: a file or a pipe, plain or gzip, perhaps followed as it grows and rotates. */
 #ifndef RIFFLE_CLI_EVE_LOG_H
 #define RIFFLE_CLI_EVE_LOG_H
-#include "core/ids/span.h"
+#include "core/base/span.h"
 #include "core/riffle.h"
 
 struct eve_log;

@@ -97,38 +97,38 @@ static enum status print_readable(const struct ruleset *rules, const struct expl
 
 static int append_json(const char *bytes, size_t len, void *out)
 {
-    writer_bytes(out, bytes, len);
+    buffer_bytes(out, bytes, len);
     return 0;
 }
 
 static enum status print_json(const struct ruleset *rules, const struct explanation *plan,
                               bool brief)
 {
-    struct writer out = {0};
+    struct buffer out = {0};
     char sid[SID_SIZE];
-    writer_text(&out, "{");
+    buffer_text(&out, "{");
     notices_write_json(&out, rules);
-    writer_text(&out, ",\"automata\":");
+    buffer_text(&out, ",\"automata\":");
     out.failed |= json_dump_callback(plan->automata, append_json, &out, JSON_COMPACT) != 0;
 
     uint32_t costly[COSTLY_RULES];
     size_t count = explanation_costliest(plan, costly, ARRAY_LEN(costly));
-    writer_text(&out, ",\"costly\":[");
+    buffer_text(&out, ",\"costly\":[");
     for (size_t i = 0; i < count; i++) {
-        writer_text(&out, i ? "," : "");
-        writer_string(&out, ruleset_label(rules, costly[i], sid).id);
+        buffer_text(&out, i ? "," : "");
+        buffer_string(&out, ruleset_label(rules, costly[i], sid).id);
     }
-    writer_text(&out, brief ? "" : "],\"plan\":[");
+    buffer_text(&out, brief ? "" : "],\"plan\":[");
     for (uint32_t i = 0; !brief && i < plan->count; i++) {
-        writer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
-        writer_string(&out, ruleset_label(rules, i, sid).id);
-        writer_text(&out, ",\"method\":");
-        writer_string(&out, plan->rules[i].method);
-        writer_text(&out, ",\"reason\":");
-        writer_string(&out, plan->rules[i].reason);
-        writer_format(&out, ",\"cost\":%.1f}", plan->rules[i].cost);
+        buffer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
+        buffer_string(&out, ruleset_label(rules, i, sid).id);
+        buffer_text(&out, ",\"method\":");
+        buffer_string(&out, plan->rules[i].method);
+        buffer_text(&out, ",\"reason\":");
+        buffer_string(&out, plan->rules[i].reason);
+        buffer_format(&out, ",\"cost\":%.1f}", plan->rules[i].cost);
     }
-    writer_text(&out, "]}\n");
+    buffer_text(&out, "]}\n");
     return print_writer(&out);
 }
 

@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "cli/ruleset.h"
-#include "core/scan/explain.h"
+#include "core/matcher/explain.h"
 
 struct explained_rule {
     const char *method, *reason;

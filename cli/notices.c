@@ -92,34 +92,34 @@ bool notices_print_by_reason(const char *title, const struct riffle_notice *noti
     return ok;
 }
 
-static void write_list(struct writer *out, const char *name, const struct riffle_notice *notices,
+static void write_list(struct buffer *out, const char *name, const struct riffle_notice *notices,
                        size_t count)
 {
-    writer_format(out, ",\"%s\":[", name);
+    buffer_format(out, ",\"%s\":[", name);
     for (size_t i = 0; i < count; i++) {
-        writer_text(out, i ? ",{\"rule\":" : "{\"rule\":");
-        writer_string(out, notices[i].id);
-        writer_text(out, ",\"reason\":");
-        writer_string(out, notices[i].message);
-        writer_text(out, ",\"file\":");
-        writer_string(out, notices[i].file);
-        writer_format(out, ",\"line\":%u,\"column\":%u}", notices[i].line, notices[i].column);
+        buffer_text(out, i ? ",{\"rule\":" : "{\"rule\":");
+        buffer_string(out, notices[i].id);
+        buffer_text(out, ",\"reason\":");
+        buffer_string(out, notices[i].message);
+        buffer_text(out, ",\"file\":");
+        buffer_string(out, notices[i].file);
+        buffer_format(out, ",\"line\":%u,\"column\":%u}", notices[i].line, notices[i].column);
     }
-    writer_text(out, "]");
+    buffer_text(out, "]");
 }
 
-void notices_write_json(struct writer *out, const struct ruleset *rules)
+void notices_write_json(struct buffer *out, const struct ruleset *rules)
 {
-    writer_format(out, "\"rules\":%zu,\"bytes\":%zu", rules->count, ruleset_bytes(rules));
+    buffer_format(out, "\"rules\":%zu,\"bytes\":%zu", rules->count, ruleset_bytes(rules));
     write_list(out, "skipped", rules->skipped, rules->skipped_count);
     write_list(out, "warnings", rules->warnings, rules->warning_count);
 }
 
-enum status print_writer(struct writer *out)
+enum status print_writer(struct buffer *out)
 {
     bool failed = out->failed;
     if (!failed && out->len)
         fwrite(out->data, 1, out->len, stdout);
-    writer_fini(out);
+    buffer_fini(out);
     return failed ? complain("out of memory") : STATUS_CLEAN;
 }

@@ -2,7 +2,7 @@
 #ifndef RIFFLE_CLI_NOTICES_H
 #define RIFFLE_CLI_NOTICES_H
 #include "cli/ruleset.h"
-#include "proto/writer.h"
+#include "proto/json/buffer.h"
 
 /* file:line:column: KIND: rule ID: message */
 void notice_print(FILE *out, const char *kind, const struct riffle_notice *notice);
@@ -11,8 +11,8 @@ void notice_print(FILE *out, const char *kind, const struct riffle_notice *notic
 bool notices_print_by_reason(const char *title, const struct riffle_notice *notices, size_t count);
 
 /* Appends the members "rules", "bytes", "skipped" and "warnings" of a JSON object. */
-void notices_write_json(struct writer *out, const struct ruleset *rules);
+void notices_write_json(struct buffer *out, const struct ruleset *rules);
 
 /* Writes the text to stdout, frees it, and says so when it ran out of memory. */
-enum status print_writer(struct writer *out);
+enum status print_writer(struct buffer *out);
 #endif

@@ -124,19 +124,19 @@ static bool grows_by_a_byte(const struct finding *match, size_t later)
 static enum riffle_code print_json(struct output *output, const struct source *source,
                                    const struct finding *finding, struct riffle_error *err)
 {
-    struct writer *line = &output->line;
+    struct buffer *line = &output->line;
     line->len = 0;
-    writer_text(line, "{\"file\":");
-    writer_string(line, source->name);
-    writer_text(line, ",\"rule\":");
-    writer_string(line, finding->rule);
-    writer_text(line, output->count ? ",\"count\":" : ",\"end\":");
-    writer_number(line, output->count ? finding->count : finding->end);
+    buffer_text(line, "{\"file\":");
+    buffer_string(line, source->name);
+    buffer_text(line, ",\"rule\":");
+    buffer_string(line, finding->rule);
+    buffer_text(line, output->count ? ",\"count\":" : ",\"end\":");
+    buffer_number(line, output->count ? finding->count : finding->end);
     if (finding->message) {
-        writer_text(line, ",\"msg\":");
-        writer_string(line, finding->message);
+        buffer_text(line, ",\"msg\":");
+        buffer_string(line, finding->message);
     }
-    writer_text(line, "}\n");
+    buffer_text(line, "}\n");
     if (line->failed)
         return error_nomem(err);
     fwrite_unlocked(line->data, 1, line->len, stdout);
@@ -212,5 +212,5 @@ void output_fini(struct output *output)
 {
     json_decref(output->counts);
     json_decref(output->undecided);
-    writer_fini(&output->line);
+    buffer_fini(&output->line);
 }

@@ -3,7 +3,7 @@
 #define RIFFLE_CLI_OUTPUT_H
 #include "cli/scanner.h"
 #include "cli/source.h"
-#include "proto/writer.h"
+#include "proto/json/buffer.h"
 
 /* The most that is shown of its line on each side of a match; escapes leave room for fewer. */
 #define CONTEXT_BYTES ((size_t)40)
@@ -13,7 +13,7 @@ struct output {
     uint64_t printed;
     json_t *counts;    /* For the current input, by rule. */
     json_t *undecided; /* Rules of the current input that have been named. */
-    struct writer line;
+    struct buffer line;
 };
 
 static inline bool output_shows_text(const struct output *output)

@@ -97,17 +97,17 @@ static enum riffle_code load_patterns(const struct ruleset_options *options, str
     return RIFFLE_OK;
 }
 
-static enum riffle_code read_variables(const struct args *args, struct store *store,
+static enum riffle_code read_variables(const struct args *args, struct arena *store,
                                        struct ids_load_options *loading, struct riffle_error *err)
 {
-    struct ids_variable *variables = store_alloc(store, args->given_count * sizeof *variables);
+    struct ids_variable *variables = arena_alloc(store, args->given_count * sizeof *variables);
     loading->variables = variables;
     for (const char *text; (text = args_nth(args, "var", loading->variable_count));) {
         struct span value = span_of(text), name = span_cut(&value, '=');
         span_eat(&name, "$");
         if (!name.len || !value.len)
             return error_set(err, RIFFLE_ERR_ARGUMENT, "--var needs NAME=VALUE, not '%s'", text);
-        struct ids_variable variable = {store_printable(store, name), (const char *)value.data};
+        struct ids_variable variable = {arena_printable(store, name), (const char *)value.data};
         if (!variables || !variable.name)
             return error_nomem(err);
         variables[loading->variable_count++] = variable;
@@ -126,11 +126,11 @@ static enum riffle_code load_ids(const struct ruleset_options *options, struct r
                                            args_value(options->args, "classification"),
                                        .skip_invalid = options->skip_invalid,
                                        .pool = out->pool};
-    struct store store = {0};
+    struct arena store = {0};
     enum riffle_code rc = read_variables(options->args, &store, &loading, err);
     if (!rc)
         rc = ids_load_paths(options->paths, options->path_count, &loading, &out->ids, err);
-    store_fini(&store);
+    arena_fini(&store);
     if (rc)
         return rc;
     out->count = ids_set_count(out->ids);

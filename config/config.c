@@ -8,7 +8,7 @@
 #include "config/value.h"
 #include "core/base/suggest.h"
 #include "proto/address.h"
-#include "proto/request.h"
+#include "proto/native/request.h"
 
 enum kind {
     FLAG,

@@ -5,7 +5,7 @@
 
 #include "config/config.h"
 #include "core/base/error.h"
-#include "core/rules/text.h"
+#include "core/base/text.h"
 
 enum {
     LINE_BYTES = 16384,

@@ -7,8 +7,8 @@ pcre2 = dependency('libpcre2-8')
 core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
   dependency('libxxhash')]
 
-foreach folder : ['base', 'rules', 'regex', 'aho', 'literal', 'opencl', 'automata', 'planner',
-    'confirm', 'set', 'scan', 'ids']
+foreach folder : ['base', 'rules', 'regex', 'nfa', 'engines/aho', 'engines/literal',
+    'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'set', 'scan', 'ids']
   subdir(folder)
 endforeach
 

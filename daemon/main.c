@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "core/base/suggest.h"
-#include "daemon/log.h"
+#include "daemon/runtime/log.h"
 #include "daemon/server.h"
 
 enum {

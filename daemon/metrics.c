@@ -4,12 +4,12 @@
 #include <inttypes.h>
 
 #include "core/base/cpu.h"
-#include "core/opencl/opencl.h"
-#include "daemon/clock.h"
-#include "daemon/eve.h"
+#include "core/engines/opencl/opencl.h"
+#include "daemon/frontend/eve.h"
+#include "daemon/net/tls.h"
+#include "daemon/runtime/clock.h"
 #include "daemon/server.h"
-#include "daemon/tls.h"
-#include "proto/reply.h"
+#include "proto/native/reply.h"
 
 static const uint64_t bucket_us[METRICS_BUCKETS] = {
     10,   25,    50,    100,    250,    500,     1000,     2000,
@@ -109,21 +109,21 @@ static struct figures set_figures(struct server *server, struct entry *entry)
     return figures;
 }
 
-static void write_json_figures(struct writer *out, const struct figures *figures)
+static void write_json_figures(struct buffer *out, const struct figures *figures)
 {
     for (const struct figure *figure = figures->items; figure->name; figure++)
         reply_number(out, figure->name, figure->value);
 }
 
-static void write_json_sets(struct server *server, struct writer *out)
+static void write_json_sets(struct server *server, struct buffer *out)
 {
     const char *separator = "";
-    writer_text(out, ",\"sets\":{");
+    buffer_text(out, ",\"sets\":{");
     for (struct entry *entry = server->registry.first; entry; entry = entry->next) {
         struct figures figures = set_figures(server, entry);
         if (!figures.items[0].name)
             continue;
-        writer_format(out, "%s\"%s\":{\"source\":\"%s\"", separator, entry->name,
+        buffer_format(out, "%s\"%s\":{\"source\":\"%s\"", separator, entry->name,
                       entry->config ? "configuration" : "request");
         write_json_figures(out, &figures);
         struct riffle_error failure = registry_failure(&server->registry, entry);
@@ -131,13 +131,13 @@ static void write_json_sets(struct server *server, struct writer *out)
         if (failure.code)
             reply_string(out, "reload_error",
                          riffle_error_format(&failure, false, text, sizeof text));
-        writer_text(out, "}");
+        buffer_text(out, "}");
         separator = ",";
     }
-    writer_text(out, "}");
+    buffer_text(out, "}");
 }
 
-void metrics_write_json(struct server *server, struct writer *out)
+void metrics_write_json(struct server *server, struct buffer *out)
 {
     const struct metrics *metrics = &server->metrics;
     struct figures figures = server_figures(server);
@@ -145,41 +145,41 @@ void metrics_write_json(struct server *server, struct writer *out)
     reply_string(out, "isa", cpu_isa_name(cpu_isa()));
     write_json_figures(out, &figures);
     for (enum op op = 0; op < OP_KINDS; op++)
-        writer_format(out, "%s\"%s\":%" PRIu64, op ? "," : ",\"requests\":{", op_name(op),
+        buffer_format(out, "%s\"%s\":%" PRIu64, op ? "," : ",\"requests\":{", op_name(op),
                       (uint64_t)metrics->requests[op]);
     for (enum fault_code code = 1; code < FAULT_CODES; code++)
-        writer_format(out, "%s\"%s\":%" PRIu64, code > 1 ? "," : "},\"errors\":{", fault_name(code),
+        buffer_format(out, "%s\"%s\":%" PRIu64, code > 1 ? "," : "},\"errors\":{", fault_name(code),
                       (uint64_t)metrics->errors[code]);
-    writer_text(out, "}");
+    buffer_text(out, "}");
     write_json_sets(server, out);
 }
 
-static void write_name(struct writer *out, const char *prefix, const struct figure *figure)
+static void write_name(struct buffer *out, const char *prefix, const struct figure *figure)
 {
-    writer_format(out, "riffle_%s%s%s", prefix, figure->name,
+    buffer_format(out, "riffle_%s%s%s", prefix, figure->name,
                   figure->kind == COUNTER ? "_total" : "");
 }
 
-static void write_heading(struct writer *out, const char *prefix, const struct figure *figure)
+static void write_heading(struct buffer *out, const char *prefix, const struct figure *figure)
 {
-    writer_text(out, "# HELP ");
+    buffer_text(out, "# HELP ");
     write_name(out, prefix, figure);
-    writer_format(out, " %s\n# TYPE ", figure->help);
+    buffer_format(out, " %s\n# TYPE ", figure->help);
     write_name(out, prefix, figure);
-    writer_text(out, figure->kind == COUNTER ? " counter\n" : " gauge\n");
+    buffer_text(out, figure->kind == COUNTER ? " counter\n" : " gauge\n");
 }
 
 /* Labels' values are the daemon's own words or sets' names, and need no escaping. */
-static void write_sample(struct writer *out, const char *prefix, const struct figure *figure,
+static void write_sample(struct buffer *out, const char *prefix, const struct figure *figure,
                          const char *label, const char *value)
 {
     write_name(out, prefix, figure);
     if (label)
-        writer_format(out, "{%s=\"%s\"}", label, value);
-    writer_format(out, " %" PRIu64 "\n", figure->value);
+        buffer_format(out, "{%s=\"%s\"}", label, value);
+    buffer_format(out, " %" PRIu64 "\n", figure->value);
 }
 
-static void write_text_requests(const struct metrics *metrics, struct writer *out)
+static void write_text_requests(const struct metrics *metrics, struct buffer *out)
 {
     struct figure requests = {"requests", COUNTER, 0, "Requests answered."};
     write_heading(out, "", &requests);
@@ -195,19 +195,19 @@ static void write_text_requests(const struct metrics *metrics, struct writer *ou
     }
 }
 
-static void write_text_latencies(const struct metrics *metrics, struct writer *out)
+static void write_text_latencies(const struct metrics *metrics, struct buffer *out)
 {
 #define NAME "riffle_request_duration_seconds"
     uint64_t count = 0;
-    writer_text(out, "# HELP " NAME " Time from a request's last byte to its reply.\n"
+    buffer_text(out, "# HELP " NAME " Time from a request's last byte to its reply.\n"
                      "# TYPE " NAME " histogram\n");
     for (size_t i = 0; i < METRICS_BUCKETS; i++) {
         count += metrics->latencies[i];
-        writer_format(out, NAME "_bucket{le=\"%g\"} %" PRIu64 "\n", (double)bucket_us[i] / 1e6,
+        buffer_format(out, NAME "_bucket{le=\"%g\"} %" PRIu64 "\n", (double)bucket_us[i] / 1e6,
                       count);
     }
     count += metrics->latencies[METRICS_BUCKETS];
-    writer_format(out,
+    buffer_format(out,
                   NAME "_bucket{le=\"+Inf\"} %" PRIu64 "\n" NAME "_sum %.9f\n" NAME
                        "_count %" PRIu64 "\n",
                   count, (double)metrics->latency_total / SECOND, count);
@@ -215,7 +215,7 @@ static void write_text_latencies(const struct metrics *metrics, struct writer *o
 }
 
 /* A metric's samples must be together, so the figures of all sets are gathered first. */
-static void write_text_sets(struct server *server, struct writer *out)
+static void write_text_sets(struct server *server, struct buffer *out)
 {
     struct row {
         const char *name;
@@ -238,7 +238,7 @@ static void write_text_sets(struct server *server, struct writer *out)
     free(rows);
 }
 
-void metrics_write_text(struct server *server, struct writer *out)
+void metrics_write_text(struct server *server, struct buffer *out)
 {
     const struct figure build = {"build_info", GAUGE, 1, "The version, as a label."};
     write_heading(out, "", &build);

@@ -3,7 +3,7 @@
 #define RIFFLE_DAEMON_METRICS_H
 #include <stdatomic.h>
 
-#include "proto/request.h"
+#include "proto/native/request.h"
 
 #define METRICS_BUCKETS 16
 
@@ -26,8 +26,8 @@ void metrics_count_request(struct metrics *metrics, enum op op, enum fault_code 
                            uint64_t latency);
 
 /* Adds the members of a reply to `stats`. */
-void metrics_write_json(struct server *server, struct writer *out);
+void metrics_write_json(struct server *server, struct buffer *out);
 
 /* Writes Prometheus's text format. */
-void metrics_write_text(struct server *server, struct writer *out);
+void metrics_write_text(struct server *server, struct buffer *out);
 #endif

@@ -8,15 +8,15 @@
 #include <unistd.h>
 
 #include "core/base/cpu.h"
-#include "core/opencl/opencl.h"
-#include "daemon/builder.h"
-#include "daemon/clock.h"
-#include "daemon/eve.h"
-#include "daemon/http.h"
-#include "daemon/log.h"
-#include "daemon/supervisor.h"
-#include "daemon/thread.h"
-#include "daemon/tls.h"
+#include "core/engines/opencl/opencl.h"
+#include "daemon/frontend/eve.h"
+#include "daemon/frontend/http.h"
+#include "daemon/net/tls.h"
+#include "daemon/runtime/clock.h"
+#include "daemon/runtime/log.h"
+#include "daemon/runtime/thread.h"
+#include "daemon/sets/builder.h"
+#include "daemon/systemd.h"
 
 enum {
     MOST_TURNED_AWAY = 256,

@@ -8,13 +8,13 @@
  * No thread holds two of their locks at once. */
 #ifndef RIFFLE_DAEMON_SERVER_H
 #define RIFFLE_DAEMON_SERVER_H
-#include "daemon/access.h"
-#include "daemon/budget.h"
-#include "daemon/listener.h"
+#include "daemon/frontend/io_loop.h"
+#include "daemon/frontend/listener.h"
 #include "daemon/metrics.h"
-#include "daemon/registry.h"
-#include "daemon/site.h"
-#include "daemon/workers.h"
+#include "daemon/net/access.h"
+#include "daemon/runtime/budget.h"
+#include "daemon/runtime/workers.h"
+#include "daemon/sets/registry.h"
 
 /* The pointers do not change while threads run. */
 struct server {

@@ -4,8 +4,22 @@ check = dependency('check', required: get_option('tests'))
 if check.found()
   subdir('support')
   suites = []
-  foreach folder : ['base', 'rules', 'scan', 'aho', 'literal', 'opencl', 'regex', 'automata',
-      'planner', 'ids', 'proto', 'daemon']
+  foreach folder : [
+      'base',
+      'rules',
+      'regex',
+      'engines/aho',
+      'engines/literal',
+      'engines/opencl',
+      'engines/dfa',
+      'engines/hybrid',
+      'set',
+      'scan',
+      'ids',
+      'proto',
+      'config',
+      'daemon',
+    ]
     subdir(folder)
   endforeach
   foreach suite : suites

@@ -46,7 +46,7 @@ def build_jobs(build: Path, threads_only: bool) -> list[Job]:
     pytest += ["-m", "threads"] if threads_only else []
     jobs = [
         Job(f"{build.name} {folder.name}/", [*pytest, str(folder)], {"RIFFLE_BUILD": str(build)})
-        for folder in sorted({path.parent for path in ROOT.glob("tests/*/test_*.py")})
+        for folder in sorted({path.parent for path in ROOT.glob("tests/**/test_*.py")})
     ]
     return jobs + [Job(f"{build.name} {t['name']}", t["cmd"], t["env"]) for t in tests]
 

@@ -1,2 +1,23 @@
-core_sources += files('cpu.c', 'error.c', 'pool.c', 'suggest.c', 'version.c')
+core_sources += files(
+  'arena.c',
+  'byte_class.c',
+  'cpu.c',
+  'error.c',
+  'files.c',
+  'frequency.c',
+  'interner.c',
+  'keys.c',
+  'pool.c',
+  'span.c',
+  'strmap.c',
+  'suggest.c',
+  'text.c',
+  'version.c',
+)
+avx2_sources += files(
+  'byte_class_avx2.c',
+)
+avx512_sources += files(
+  'byte_class_avx512.c',
+)
 embed = [python, files('embed.py')]

@@ -1,6 +1,7 @@
 /* Small helpers that every module uses. */
 #ifndef RIFFLE_BASE_UTIL_H
 #define RIFFLE_BASE_UTIL_H
+#include <assert.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>

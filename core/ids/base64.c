@@ -39,9 +39,9 @@ size_t ids_base64_decode(struct span text, enum ids_base64_mode mode, uint8_t *o
     return len;
 }
 
-struct span ids_base64_stored(struct span text, enum ids_base64_mode mode, struct store *store)
+struct span ids_base64_stored(struct span text, enum ids_base64_mode mode, struct arena *arena)
 {
-    uint8_t *out = store_alloc(store, ids_base64_room(text.len));
+    uint8_t *out = arena_alloc(arena, ids_base64_room(text.len));
     size_t len = out ? ids_base64_decode(text, mode, out) : SIZE_MAX;
     return len == SIZE_MAX ? (struct span){0} : (struct span){out, len};
 }

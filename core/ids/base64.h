@@ -1,7 +1,7 @@
 /* Base64 as Suricata decodes it. */
 #ifndef RIFFLE_IDS_BASE64_H
 #define RIFFLE_IDS_BASE64_H
-#include "core/ids/store.h"
+#include "core/base/arena.h"
 
 enum ids_base64_mode {
     IDS_BASE64_RFC4648, /* Stops at the first byte outside the alphabet. */
@@ -17,6 +17,6 @@ static inline size_t ids_base64_room(size_t len)
 /* `out` has ids_base64_room() bytes. Returns how many were decoded, or SIZE_MAX on a refusal. */
 size_t ids_base64_decode(struct span text, enum ids_base64_mode mode, uint8_t *out);
 
-/* The same into the store. The result's data is NULL on a refusal, or when out of memory. */
-struct span ids_base64_stored(struct span text, enum ids_base64_mode mode, struct store *store);
+/* The same into the arena. The result's data is NULL on a refusal, or when out of memory. */
+struct span ids_base64_stored(struct span text, enum ids_base64_mode mode, struct arena *arena);
 #endif

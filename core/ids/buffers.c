@@ -2,7 +2,7 @@
  * Suricata's needs a row and nothing else. */
 #include <pthread.h>
 
-#include "core/ids/names.h"
+#include "core/base/strmap.h"
 #include "core/ids/vocabulary.h"
 
 static const struct ids_buffer_info buffers[] = {
@@ -176,23 +176,23 @@ static const struct ids_buffer_info buffers[] = {
 };
 _Static_assert(ARRAY_LEN(buffers) <= IDS_MAX_BUFFERS, "a buffer is a bit of struct ids_coverage");
 
-static struct name_slot slots[4 * IDS_MAX_BUFFERS];
-static struct names by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
+static struct strmap_slot slots[4 * IDS_MAX_BUFFERS];
+static struct strmap by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
 static pthread_once_t indexed = PTHREAD_ONCE_INIT;
 
 static void index_buffers(void)
 {
     for (size_t i = 0; i < ARRAY_LEN(buffers); i++) {
-        names_put_words(&by_name, buffers[i].name, i);
-        names_put_words(&by_name, buffers[i].spellings, i);
+        strmap_put_words(&by_name, buffers[i].name, i);
+        strmap_put_words(&by_name, buffers[i].spellings, i);
     }
 }
 
 int ids_buffer_find(struct span name)
 {
     pthread_once(&indexed, index_buffers);
-    size_t buffer = names_get_word(&by_name, name);
-    return buffer == NAMES_ABSENT ? -1 : (int)buffer;
+    size_t buffer = strmap_get_word(&by_name, name);
+    return buffer == STRMAP_ABSENT ? -1 : (int)buffer;
 }
 
 const struct ids_buffer_info *ids_buffer_info(unsigned buffer)

@@ -1,7 +1,7 @@
 /* The facts. Each is a field of a request's `flow`, and most are the keyword of the same name. */
 #include <pthread.h>
 
-#include "core/ids/names.h"
+#include "core/base/strmap.h"
 #include "core/ids/vocabulary.h"
 
 static const struct ids_fact_info facts[] = {
@@ -81,23 +81,23 @@ static const struct ids_fact_info facts[] = {
 };
 _Static_assert(ARRAY_LEN(facts) <= IDS_MAX_FACTS, "a fact is a bit of struct ids_coverage");
 
-static struct name_slot slots[4 * IDS_MAX_FACTS];
-static struct names by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
+static struct strmap_slot slots[4 * IDS_MAX_FACTS];
+static struct strmap by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
 static pthread_once_t indexed = PTHREAD_ONCE_INIT;
 
 static void index_facts(void)
 {
     for (size_t i = 0; i < ARRAY_LEN(facts); i++) {
-        names_put_words(&by_name, facts[i].name, i);
-        names_put_words(&by_name, facts[i].spellings, i);
+        strmap_put_words(&by_name, facts[i].name, i);
+        strmap_put_words(&by_name, facts[i].spellings, i);
     }
 }
 
 int ids_fact_find(struct span name)
 {
     pthread_once(&indexed, index_facts);
-    size_t fact = names_get_word(&by_name, name);
-    return fact == NAMES_ABSENT ? -1 : (int)fact;
+    size_t fact = strmap_get_word(&by_name, name);
+    return fact == STRMAP_ABSENT ? -1 : (int)fact;
 }
 
 const struct ids_fact_info *ids_fact_info(unsigned fact)
@@ -128,7 +128,7 @@ static bool read_name(struct span text, uint64_t *out)
         return false;
     for (size_t i = 0; i < text.len; i++)
         lower[i] = ascii_lower(text.data[i]);
-    *out = names_hash(0, (struct span){lower, text.len});
+    *out = strmap_hash(0, (struct span){lower, text.len});
     return true;
 }
 

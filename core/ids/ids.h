@@ -85,7 +85,8 @@ size_t ids_set_bytes(const struct ids_set *set);
 /* How many rules need a buffer or a fact that is not among these. */
 size_t ids_set_count_lacking(const struct ids_set *set, const struct ids_coverage *available);
 
-/* Reports each rule, by its index, and the automata of the fast patterns (core/scan/explain.h). */
+/* Reports each rule, by its index, and the automata of the fast patterns (core/matcher/explain.h).
+ */
 struct explain;
 void ids_set_explain(const struct ids_set *set, struct explain *out);
 

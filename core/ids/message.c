@@ -24,7 +24,7 @@ bool ids_address_parse(struct span text, struct ids_point *out)
 void ids_message_add(struct ids_message *message, unsigned buffer, struct span bytes)
 {
     if (!ARRAY_RESERVE(message->items, message->item_capacity, message->item_count + 1)) {
-        message->store.failed = true;
+        message->arena.failed = true;
         return;
     }
     message->items[message->item_count++] =
@@ -35,7 +35,7 @@ void ids_message_add(struct ids_message *message, unsigned buffer, struct span b
 void ids_message_add_fact(struct ids_message *message, unsigned fact, uint64_t value)
 {
     if (!ARRAY_RESERVE(message->facts, message->fact_capacity, message->fact_count + 1)) {
-        message->store.failed = true;
+        message->arena.failed = true;
         return;
     }
     message->facts[message->fact_count++] = (struct ids_fact){.value = value, .fact = fact};
@@ -46,7 +46,7 @@ void ids_message_copy(struct ids_message *message, const char *name, struct span
 {
     int buffer = ids_buffer_find(span_of(name));
     assert(buffer >= 0);
-    bytes.data = store_copy(&message->store, bytes.data, bytes.len);
+    bytes.data = arena_copy(&message->arena, bytes.data, bytes.len);
     if (bytes.data)
         ids_message_add(message, (unsigned)buffer, bytes);
 }
@@ -64,18 +64,18 @@ unsigned ids_message_source(const struct ids_message *message, unsigned buffer)
 
 void ids_message_reset(struct ids_message *message)
 {
-    store_reset(&message->store);
+    arena_reset(&message->arena);
     *message = (struct ids_message){.items = message->items,
                                     .item_capacity = message->item_capacity,
                                     .facts = message->facts,
                                     .fact_capacity = message->fact_capacity,
-                                    .store = message->store};
+                                    .arena = message->arena};
 }
 
 void ids_message_fini(struct ids_message *message)
 {
     free(message->items);
     free(message->facts);
-    store_fini(&message->store);
+    arena_fini(&message->arena);
     *message = (struct ids_message){0};
 }

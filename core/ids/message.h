@@ -1,7 +1,7 @@
 /* One message of a flow, as the rules see it. */
 #ifndef RIFFLE_IDS_MESSAGE_H
 #define RIFFLE_IDS_MESSAGE_H
-#include "core/ids/store.h"
+#include "core/base/arena.h"
 #include "core/ids/vocabulary.h"
 
 /* A port, or an address. IPv4 addresses lie in ::ffff:0:0/96. */
@@ -59,14 +59,14 @@ struct ids_message {
     struct ids_coverage has;
     /* For bytes that live as long as the message. Its `failed` stands for the whole message, which
      * then cannot be inspected, so whoever builds one need check nothing. */
-    struct store store;
+    struct arena arena;
 };
 
 /* Borrows the bytes. */
 void ids_message_add(struct ids_message *message, unsigned buffer, struct span bytes);
 void ids_message_add_fact(struct ids_message *message, unsigned fact, uint64_t value);
 
-/* Copies the bytes into the message's store. name must be a buffer's. */
+/* Copies the bytes into the message's arena. name must be a buffer's. */
 void ids_message_copy(struct ids_message *message, const char *name, struct span bytes);
 
 /* The buffer that holds this one's bytes. In an HTTP response, file.data and http.response_body

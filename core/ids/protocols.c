@@ -1,7 +1,7 @@
 /* The names of IP protocols and application protocols, as Suricata and Snort spell them. */
 #include <pthread.h>
 
-#include "core/ids/names.h"
+#include "core/base/strmap.h"
 #include "core/ids/vocabulary.h"
 
 int ids_proto_find(struct span name)
@@ -94,21 +94,21 @@ static const char *const carriers[][2] = {
     {"http", "http2"}, {"http", "doh2"}, {"http2", "doh2"}, {"dns", "doh2"}, {"dcerpc", "smb"},
 };
 
-static struct name_slot slots[256];
-static struct names by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
+static struct strmap_slot slots[256];
+static struct strmap by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
 static pthread_once_t indexed = PTHREAD_ONCE_INIT;
 
 static void index_apps(void)
 {
     for (size_t i = 0; i < ARRAY_LEN(apps); i++)
-        names_put_words(&by_name, apps[i], i);
+        strmap_put_words(&by_name, apps[i], i);
 }
 
 ids_apps ids_app_of_flow(struct span name)
 {
     pthread_once(&indexed, index_apps);
-    size_t bit = names_get_word(&by_name, name);
-    return bit == NAMES_ABSENT ? IDS_APP_OTHER : UINT64_C(1) << bit;
+    size_t bit = strmap_get_word(&by_name, name);
+    return bit == STRMAP_ABSENT ? IDS_APP_OTHER : UINT64_C(1) << bit;
 }
 
 ids_apps ids_app_of_rule(struct span name)

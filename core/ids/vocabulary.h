@@ -1,7 +1,7 @@
 /* The names that rules and messages share: protocols, buffers and facts. */
 #ifndef RIFFLE_IDS_VOCABULARY_H
 #define RIFFLE_IDS_VOCABULARY_H
-#include "core/ids/span.h"
+#include "core/base/span.h"
 
 enum ids_direction {
     IDS_EITHER_WAY,

@@ -2,8 +2,8 @@
  * it was cut at. An edit then changes no segment but its own. */
 #ifndef RIFFLE_RULES_CUTTER_H
 #define RIFFLE_RULES_CUTTER_H
+#include "core/base/text.h"
 #include "core/rules/rules.h"
-#include "core/rules/text.h"
 
 struct cutter {
     struct text rest;

@@ -4,7 +4,7 @@
 #define RIFFLE_RULES_JSON_WALK_H
 #include <jansson.h>
 
-#include "core/rules/text.h"
+#include "core/base/text.h"
 
 struct json_place {
     size_t at, line_start;

@@ -1,2 +1,13 @@
-core_sources += files('block.c', 'cutter.c', 'files.c', 'json.c', 'json_walk.c', 'lines.c',
-  'list.c', 'notices.c', 'pat.c', 'read.c', 'rules.c', 'syntax.c', 'text.c')
+core_sources += files(
+  'block.c',
+  'cutter.c',
+  'json.c',
+  'json_walk.c',
+  'lines.c',
+  'list.c',
+  'notices.c',
+  'pat.c',
+  'read.c',
+  'rules.c',
+  'syntax.c',
+)

@@ -2,7 +2,7 @@
 #include <stdio.h>
 
 #include "core/base/error.h"
-#include "core/rules/files.h"
+#include "core/base/files.h"
 #include "core/rules/reader.h"
 
 enum {

@@ -1,8 +1,8 @@
 /* Between read.c, which chooses a file's format, and the readers of the formats. */
 #ifndef RIFFLE_RULES_READER_H
 #define RIFFLE_RULES_READER_H
+#include "core/base/text.h"
 #include "core/rules/rules.h"
-#include "core/rules/text.h"
 
 struct rule_file {
     const char *name; /* May be NULL. */

@@ -1,8 +1,8 @@
 #include "core/rules/syntax.h"
 
 #include "core/base/error.h"
+#include "core/base/text.h"
 #include "core/rules/block.h"
-#include "core/rules/text.h"
 
 enum {
     MAX_ID_BYTES = 1024

@@ -114,7 +114,7 @@ bool call_keeps_going(struct call *call, unsigned slot)
 }
 
 /* Lists a tally's rules in order, in the first lane's keys. */
-static bool sort_rules(struct call *call, const struct tally *tally)
+static bool sort_rules(struct call *call, const struct sparse_map *tally)
 {
     struct keys *keys = &call->lanes[0]->keys;
     keys->count = 0;
@@ -126,19 +126,19 @@ static bool sort_rules(struct call *call, const struct tally *tally)
 }
 
 /* Sums the lanes' counts in the first lane's `firsts`, which has served its purpose. */
-static struct tally *sum_counts(struct call *call)
+static struct sparse_map *sum_counts(struct call *call)
 {
     const struct riffle_set *set = call->query->set;
-    struct tally *sums = &call->lanes[0]->firsts;
+    struct sparse_map *sums = &call->lanes[0]->firsts;
     if (call->width == 1 && !set->id_owners)
         return &call->lanes[0]->counts;
-    tally_clear(sums);
+    sparse_map_clear(sums);
     for (unsigned i = 0; i < call->width; i++) {
-        const struct tally *counts = &call->lanes[i]->counts;
-        if (!tally_reserve(sums, counts->count, set->rules->count))
+        const struct sparse_map *counts = &call->lanes[i]->counts;
+        if (!sparse_map_reserve(sums, counts->count, set->rules->count))
             return NULL;
         for (size_t j = 0; j < counts->count; j++)
-            tally_entry(sums, map_rule(set->id_owners, counts->entries[j].rule), 0)->number +=
+            sparse_map_entry(sums, map_rule(set->id_owners, counts->entries[j].rule), 0)->number +=
                 counts->entries[j].number;
     }
     return sums;
@@ -147,13 +147,13 @@ static struct tally *sum_counts(struct call *call)
 static bool list_counts(struct call *call)
 {
     struct riffle_result *result = call->result;
-    struct tally *sums = sum_counts(call);
+    struct sparse_map *sums = sum_counts(call);
     if (!sums || !sort_rules(call, sums) ||
         !ARRAY_RESERVE(result->counts, result->count_capacity, sums->count))
         return false;
     for (size_t i = 0; i < sums->count; i++) {
         uint32_t rule = (uint32_t)call->lanes[0]->keys.items[i];
-        result->counts[i] = (struct riffle_count){tally_entry(sums, rule, 0)->number, rule};
+        result->counts[i] = (struct riffle_count){sparse_map_entry(sums, rule, 0)->number, rule};
     }
     result->count_count = sums->count;
     return true;
@@ -162,13 +162,13 @@ static bool list_counts(struct call *call)
 static bool list_undecided(struct call *call)
 {
     struct riffle_result *result = call->result;
-    struct tally *all = &call->lanes[0]->undecided;
+    struct sparse_map *all = &call->lanes[0]->undecided;
     for (unsigned i = 1; i < call->width; i++) {
-        const struct tally *some = &call->lanes[i]->undecided;
-        if (some->count && !tally_reserve(all, some->count, call->query->set->rules->count))
+        const struct sparse_map *some = &call->lanes[i]->undecided;
+        if (some->count && !sparse_map_reserve(all, some->count, call->query->set->rules->count))
             return false;
         for (size_t j = 0; j < some->count; j++)
-            tally_entry(all, some->entries[j].rule, 0)->reason = some->entries[j].reason;
+            sparse_map_entry(all, some->entries[j].rule, 0)->reason = some->entries[j].reason;
     }
     if (LIKELY(!all->count))
         return true;
@@ -177,7 +177,8 @@ static bool list_undecided(struct call *call)
         return false;
     for (size_t i = 0; i < all->count; i++) {
         uint32_t rule = (uint32_t)call->lanes[0]->keys.items[i];
-        result->incomplete[i] = (struct riffle_incomplete){tally_entry(all, rule, 0)->reason, rule};
+        result->incomplete[i] =
+            (struct riffle_incomplete){sparse_map_entry(all, rule, 0)->reason, rule};
     }
     result->incomplete_count = all->count;
     return true;

@@ -1,7 +1,7 @@
 /* One call of riffle_scan(), riffle_stream_feed() or riffle_stream_close(). */
 #ifndef RIFFLE_SCAN_CALL_H
 #define RIFFLE_SCAN_CALL_H
-#include "core/scan/lane.h"
+#include "core/set/scan_scratch.h"
 
 /* What was asked for. A stream keeps it between calls. */
 struct query {
@@ -29,7 +29,7 @@ struct call {
     uint64_t told_ns;       /* When call_keeps_going() last told that function, or first ran. */
     _Atomic(enum riffle_code) verdict; /* What it answered. */
     unsigned width;
-    struct lane *lanes[LANES_MAX];
+    struct scan_scratch *lanes[LANES_MAX];
 };
 
 static inline void result_empty(struct riffle_result *result)

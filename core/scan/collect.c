@@ -17,7 +17,7 @@ static bool is_in_bounds(const struct riffle_set *set, struct hit hit)
 }
 
 /* Gives the hits the set's indices, and returns how many are of use. */
-static size_t filter(const struct lane *lane, struct hit *hits, size_t count)
+static size_t filter(const struct scan_scratch *lane, struct hit *hits, size_t count)
 {
     const struct query *query = lane->run->query;
     const uint8_t *traits = query->set->traits;
@@ -33,10 +33,11 @@ static size_t filter(const struct lane *lane, struct hit *hits, size_t count)
 
 /* Takes the hits of the rules that are reported once, and returns how many others there are.
  * Without `traits` all rules are. */
-static size_t take_firsts(struct lane *lane, struct hit *hits, size_t count, const uint8_t *traits)
+static size_t take_firsts(struct scan_scratch *lane, struct hit *hits, size_t count,
+                          const uint8_t *traits)
 {
     size_t others = 0;
-    if (!tally_reserve(&lane->firsts, count, lane->set->rules->count)) {
+    if (!sparse_map_reserve(&lane->firsts, count, lane->set->rules->count)) {
         lane->sink.out_of_memory = true;
         return 0;
     }
@@ -46,25 +47,25 @@ static size_t take_firsts(struct lane *lane, struct hit *hits, size_t count, con
         if (traits && !(traits[hit.rule] & TRAIT_ONCE)) {
             hits[others++] = hit;
         } else if (!input_has_reported(&input, hit.rule)) {
-            struct tally_entry *first = tally_entry(&lane->firsts, hit.rule, hit.end);
+            struct sparse_map_entry *first = sparse_map_entry(&lane->firsts, hit.rule, hit.end);
             first->number = MIN(first->number, hit.end);
         }
     }
     return others;
 }
 
-static bool take_counts(struct lane *lane, const struct hit *hits, size_t count)
+static bool take_counts(struct scan_scratch *lane, const struct hit *hits, size_t count)
 {
-    if (!tally_reserve(&lane->counts, count, lane->set->rules->count))
+    if (!sparse_map_reserve(&lane->counts, count, lane->set->rules->count))
         return false;
-    struct tally counts = lane->counts;
+    struct sparse_map counts = lane->counts;
     for (size_t i = 0; i < count; i++)
-        tally_entry(&counts, hits[i].rule, 0)->number++;
+        sparse_map_entry(&counts, hits[i].rule, 0)->number++;
     lane->counts = counts;
     return true;
 }
 
-static bool keep_earliest(struct lane *lane)
+static bool keep_earliest(struct scan_scratch *lane)
 {
     const struct run *run = lane->run;
     struct keys *keys = &lane->keys;
@@ -80,7 +81,7 @@ static bool keep_earliest(struct lane *lane)
     return true;
 }
 
-static bool take_keys(struct lane *lane, const struct hit *hits, size_t count)
+static bool take_keys(struct scan_scratch *lane, const struct hit *hits, size_t count)
 {
     if (!lane->run->wanted)
         return true;
@@ -100,7 +101,7 @@ static bool take_keys(struct lane *lane, const struct hit *hits, size_t count)
 
 void collect_hits(struct sink *sink)
 {
-    struct lane *lane = (struct lane *)sink;
+    struct scan_scratch *lane = (struct scan_scratch *)sink;
     const struct query *query = lane->run->query;
     const uint8_t *traits = query->set->traits;
     enum riffle_report report = query->options.report;
@@ -119,17 +120,17 @@ void collect_hits(struct sink *sink)
         sink->out_of_memory = true;
 }
 
-void collect_undecided(struct lane *lane, uint32_t rule, const char *reason)
+void collect_undecided(struct scan_scratch *lane, uint32_t rule, const char *reason)
 {
-    if (tally_reserve(&lane->undecided, 1, lane->set->rules->count))
-        tally_entry(&lane->undecided, rule, 0)->reason = reason;
+    if (sparse_map_reserve(&lane->undecided, 1, lane->set->rules->count))
+        sparse_map_entry(&lane->undecided, rule, 0)->reason = reason;
     else
         lane->sink.out_of_memory = true;
 }
 
 static void note_incomplete(struct sink *sink, uint32_t number, const char *reason)
 {
-    struct lane *lane = (struct lane *)sink;
+    struct scan_scratch *lane = (struct scan_scratch *)sink;
     uint32_t rule = map_rule(lane->map, number);
     if (is_selected(lane->run->query, rule))
         collect_undecided(lane, rule, reason);
@@ -143,11 +144,11 @@ void collect_begin(struct run *run)
     size_t room = options->count ? SIZE_MAX : run->most_matches - run->out->match_count;
     run->wanted = any ? 1 : MIN(room, SIZE_MAX - 1) + 1;
     for (unsigned i = 0; i < run->width; i++) {
-        struct lane *lane = run->lanes[i];
+        struct scan_scratch *lane = run->lanes[i];
         lane->run = run;
         lane->keys.count = 0;
         lane->key_limit = UINT64_MAX;
-        tally_clear(&lane->firsts);
+        sparse_map_clear(&lane->firsts);
         /* A small buffer lowers the horizon sooner. */
         lane->sink.limit = lane->hits + (any && !run->stream ? 1 : LANE_HITS);
         lane->sink.drain = collect_hits;

@@ -18,33 +18,33 @@ struct merge {
     size_t room;
 };
 
-static bool count_match(struct lane *lane, uint32_t rule)
+static bool count_match(struct scan_scratch *lane, uint32_t rule)
 {
-    if (!tally_reserve(&lane->counts, 1, lane->set->rules->count))
+    if (!sparse_map_reserve(&lane->counts, 1, lane->set->rules->count))
         return false;
-    tally_entry(&lane->counts, rule, 0)->number++;
+    sparse_map_entry(&lane->counts, rule, 0)->number++;
     return true;
 }
 
 static bool gather_firsts(const struct run *run)
 {
-    struct tally *all = &run->lanes[0]->firsts;
+    struct sparse_map *all = &run->lanes[0]->firsts;
     for (unsigned i = 1; i < run->width; i++) {
-        struct tally *some = &run->lanes[i]->firsts;
-        if (some->count && !tally_reserve(all, some->count, run->query->set->rules->count))
+        struct sparse_map *some = &run->lanes[i]->firsts;
+        if (some->count && !sparse_map_reserve(all, some->count, run->query->set->rules->count))
             return false;
         for (size_t j = 0; j < some->count; j++) {
             uint64_t end = some->entries[j].number;
-            struct tally_entry *first = tally_entry(all, some->entries[j].rule, end);
+            struct sparse_map_entry *first = sparse_map_entry(all, some->entries[j].rule, end);
             first->number = MIN(first->number, end);
         }
-        tally_clear(some);
+        sparse_map_clear(some);
     }
     return true;
 }
 
 /* A literal's hits never wait for later bytes, so none can come before one that is known. */
-static bool is_surely_first(const struct riffle_set *set, struct tally_entry first,
+static bool is_surely_first(const struct riffle_set *set, struct sparse_map_entry first,
                             uint64_t settled)
 {
     if (first.number <= settled)
@@ -57,16 +57,16 @@ static bool is_surely_first(const struct riffle_set *set, struct tally_entry fir
 static bool release_firsts(const struct run *run, uint64_t settled)
 {
     const struct riffle_set *set = run->query->set;
-    struct lane *lane = run->lanes[0];
-    struct tally *firsts = &lane->firsts;
+    struct scan_scratch *lane = run->lanes[0];
+    struct sparse_map *firsts = &lane->firsts;
     size_t count = firsts->count;
     if (!keys_reserve(&lane->keys, count))
         return false;
-    tally_clear(firsts);
+    sparse_map_clear(firsts);
     for (size_t i = 0; i < count; i++) {
-        struct tally_entry first = firsts->entries[i];
+        struct sparse_map_entry first = firsts->entries[i];
         if (!is_surely_first(set, first, settled)) {
-            tally_entry(firsts, first.rule, first.number);
+            sparse_map_entry(firsts, first.rule, first.number);
             continue;
         }
         if (settled != UINT64_MAX && !input_mark_reported(run->input, set, first.rule))
@@ -81,7 +81,7 @@ static bool release_firsts(const struct run *run, uint64_t settled)
 
 static void sort_lane(void *context, size_t index, unsigned slot)
 {
-    struct lane *lane = ((const struct run *)context)->lanes[index];
+    struct scan_scratch *lane = ((const struct run *)context)->lanes[index];
     if (!keys_sort(&lane->keys))
         lane->sink.out_of_memory = true;
 }

@@ -1,2 +1,10 @@
-core_sources += files('batch.c', 'call.c', 'collect.c', 'deliver.c', 'input.c', 'keys.c', 'lane.c',
-  'run.c', 'scan.c', 'spans.c', 'stream.c')
+core_sources += files(
+  'batch.c',
+  'call.c',
+  'collect.c',
+  'deliver.c',
+  'run.c',
+  'scan.c',
+  'spans.c',
+  'stream.c',
+)

@@ -17,7 +17,7 @@ static void *state_of(const struct run *run, size_t stage)
     return stage < run->query->set->stateful_count ? run->input->states[stage] : NULL;
 }
 
-static inline void advance(const struct run *run, struct lane *lane, size_t index,
+static inline void advance(const struct run *run, struct scan_scratch *lane, size_t index,
                            const struct view *view, uint64_t from, uint64_t to)
 {
     const struct stage *stage = &run->query->set->stages[index];
@@ -67,7 +67,7 @@ static void run_task(void *context, size_t index, unsigned slot)
 {
     const struct round *round = context;
     const struct riffle_set *set = round->run->query->set;
-    struct lane *lane = round->run->lanes[slot];
+    struct scan_scratch *lane = round->run->lanes[slot];
     if (index < set->stateful_count) {
         if (!splits(set, index))
             advance(round->run, lane, index, round->view, round->cuts[0],
@@ -169,7 +169,7 @@ enum riffle_code run_whole(struct run *run, const uint8_t *data, size_t len)
 void run_items(struct run *run, const uint8_t *data, size_t first, size_t count)
 {
     const struct riffle_scan_options *options = &run->query->options;
-    struct lane *lane = run->lanes[0];
+    struct scan_scratch *lane = run->lanes[0];
     run->input = &lane->input;
     collect_begin(run);
     for (size_t i = first; i < first + count; data += options->sizes[i++]) {
@@ -193,7 +193,7 @@ void run_items(struct run *run, const uint8_t *data, size_t first, size_t count)
 void run_retire(const struct run *run, const struct view *view, uint64_t keep)
 {
     const struct riffle_set *set = run->query->set;
-    struct lane *lane = run->lanes[0];
+    struct scan_scratch *lane = run->lanes[0];
     for (size_t i = 0; i < set->stateful_count; i++) {
         const struct matcher *matcher = set->stages[i].matcher;
         if (!matcher->ops->retire)

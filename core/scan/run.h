@@ -10,7 +10,7 @@
 struct run {
     const struct query *query;
     struct call *call; /* NULL for run_items(), which may be off the calling thread. */
-    struct lane *const *lanes;
+    struct scan_scratch *const *lanes;
     unsigned width;
     struct input *input;
     bool stream; /* The matchers must see every byte, whatever is still wanted of them. */
@@ -75,7 +75,7 @@ void collect_begin(struct run *run);
 void collect_hits(struct sink *sink);
 
 /* Notes that a rule, by its index in the set, could not be decided. */
-void collect_undecided(struct lane *lane, uint32_t rule, const char *reason);
+void collect_undecided(struct scan_scratch *lane, uint32_t rule, const char *reason);
 
 /* Every hit that ends before `settled` has been pushed. Delivers the matches that are thereby
  * known, of those that end before `below`. What is left is in the first lane. UINT64_MAX for

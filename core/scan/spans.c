@@ -30,7 +30,7 @@ static void search_rule(void *context, size_t task, unsigned slot)
 {
     struct search *search = context;
     const struct riffle_set *set = search->call->query->set;
-    struct lane *lane = search->call->lanes[slot];
+    struct scan_scratch *lane = search->call->lanes[slot];
     size_t from = search->tasks.items[task], end = search->tasks.items[task + 1];
     uint32_t index = match_at(search, from)->rule;
     struct riffle_rule rule = rules_get(set->rules, index);

@@ -123,7 +123,7 @@ static enum riffle_code feed(struct riffle_stream *stream, struct run *run, cons
     return rc;
 }
 
-static void push_held(struct riffle_stream *stream, struct lane *lane)
+static void push_held(struct riffle_stream *stream, struct scan_scratch *lane)
 {
     lane->map = NULL;
     for (size_t i = 0; i < stream->held_count; i++)
@@ -136,7 +136,7 @@ static void push_held(struct riffle_stream *stream, struct lane *lane)
 /* Delivers all that is certain, and takes over what the first lane is left with. */
 static bool pause_run(struct riffle_stream *stream, struct run *run)
 {
-    const struct lane *lane = run->lanes[0];
+    const struct scan_scratch *lane = run->lanes[0];
     bool any = stream->query.options.report == RIFFLE_REPORT_ANY;
     stream->settled = input_settled(&stream->input, stream->query.set, stream->offset);
     deliver(run, stream->settled, any ? stream->settled : UINT64_MAX);

@@ -1,7 +1,7 @@
 /* From rules to a set: one layer of all the rules, or the previous set's base and a small layer of
  * what it lacks; then the tables that scans look rules up in. */
 #include "core/base/error.h"
-#include "core/set/namesakes.h"
+#include "core/set/duplicate_ids.h"
 #include "core/set/reuse.h"
 
 static const size_t DEFAULT_MAX_BYTES = (size_t)1 << 30;

@@ -2,13 +2,13 @@
  * engine that was asked for. */
 #include "core/set/layer.h"
 
-#include "core/aho/aho.h"
-#include "core/aho/expand.h"
-#include "core/automata/automata.h"
 #include "core/base/error.h"
 #include "core/base/pool.h"
-#include "core/confirm/confirm.h"
-#include "core/opencl/opencl.h"
+#include "core/engines/aho/aho.h"
+#include "core/engines/aho/expand.h"
+#include "core/engines/confirm/confirm.h"
+#include "core/engines/dfa/automata.h"
+#include "core/engines/opencl/opencl.h"
 #include "core/set/whole.h"
 
 struct parsed {

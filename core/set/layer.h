@@ -2,9 +2,9 @@
  * that list. Sets that differ by a small edit share a layer. */
 #ifndef RIFFLE_SET_LAYER_H
 #define RIFFLE_SET_LAYER_H
+#include "core/matcher/matcher.h"
 #include "core/regex/regex.h"
 #include "core/rules/rules.h"
-#include "core/scan/matcher.h"
 
 struct numbers {
     uint32_t *items;

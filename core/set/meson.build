@@ -1,2 +1,12 @@
-core_sources += files('compile.c', 'layer.c', 'namesakes.c', 'reuse.c', 'set.c', 'tags.c',
-  'whole.c')
+core_sources += files(
+  'compile.c',
+  'duplicate_ids.c',
+  'input.c',
+  'layer.c',
+  'result.c',
+  'reuse.c',
+  'scan_scratch.c',
+  'set.c',
+  'tags.c',
+  'whole.c',
+)

@@ -1,7 +1,7 @@
 #include "core/set/set.h"
 
-#include "core/scan/explain.h"
-#include "core/scan/lane.h"
+#include "core/matcher/explain.h"
+#include "core/set/scan_scratch.h"
 
 static const char *const engine_names[] = {"auto", "ac",  "pfac",  "spac",
                                            "dfa",  "sfa", "parem", "opencl"};

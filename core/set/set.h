@@ -4,7 +4,7 @@
 #define RIFFLE_SET_SET_H
 #include <pthread.h>
 
-#include "core/confirm/starts.h"
+#include "core/engines/confirm/starts.h"
 #include "core/set/layer.h"
 #include "core/set/tags.h"
 
@@ -30,7 +30,7 @@ enum trait {
     TRAIT_BOUNDED = 2,
 };
 
-struct lane;
+struct scan_scratch;
 
 struct riffle_set {
     struct riffle_rules *rules;
@@ -51,6 +51,6 @@ struct riffle_set {
     atomic_size_t references;
     _Atomic(regex_finder_slot *) finders; /* By rule. Published once, when first needed. */
     pthread_mutex_t lock;
-    struct lane *idle_lanes; /* Under lock. */
+    struct scan_scratch *idle_lanes; /* Under lock. */
 };
 #endif

@@ -1,7 +1,7 @@
 /* `whole` for literals: only a literal that is the entire input matches. */
 #ifndef RIFFLE_SET_WHOLE_H
 #define RIFFLE_SET_WHOLE_H
-#include "core/literal/literal.h"
+#include "core/engines/literal/literal.h"
 
 /* Takes `inner`, the matcher of these literals, whose rules are below rule_count. Literals that
  * share a rule have one length. NULL when out of memory. */

@@ -1,4 +1,5 @@
 suites += [
+  ['byte_class', files('test_byte_class.c'), [], []],
   ['error', files('test_error.c'), [], []],
   ['pool', files('test_pool.c'), [], ['threads']],
 ]

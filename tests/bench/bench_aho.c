@@ -1,5 +1,5 @@
 /* Aho-Corasick on the CPU: building on one and two threads, and scanning. bench_aho [FOLDER] */
-#include "core/aho/aho.h"
+#include "core/engines/aho/aho.h"
 #include "tests/bench/dictionary.h"
 #include "tests/bench/harness.h"
 

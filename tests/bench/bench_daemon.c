@@ -25,7 +25,7 @@ struct rig {
     struct wire_daemon daemon;
     int socket;
     struct riffle_set *set;
-    struct writer replies;
+    struct buffer replies;
 };
 
 static void load(struct rig *rig, const struct patterns *patterns)
@@ -38,13 +38,13 @@ static void load(struct rig *rig, const struct patterns *patterns)
                                  &err) ||
         riffle_compile(rules, NULL, &rig->set, &err))
         die("%s", err.message);
-    struct writer request = {0};
-    writer_format(&request, "{\"op\":\"load\",\"set\":\"bench\",\"format\":\"pat\",\"size\":%zu}\n",
+    struct buffer request = {0};
+    buffer_format(&request, "{\"op\":\"load\",\"set\":\"bench\",\"format\":\"pat\",\"size\":%zu}\n",
                   patterns->len);
-    writer_bytes(&request, patterns->text, patterns->len);
+    buffer_bytes(&request, patterns->text, patterns->len);
     wire_exchange(rig->socket, must(request.data), request.len, 1, &rig->replies);
     wire_count_matches(&rig->replies);
-    writer_fini(&request);
+    buffer_fini(&request);
 }
 
 /* The input, over and over, in a file in memory. */
@@ -58,12 +58,12 @@ static int fill_file(struct input input, size_t len)
     return fd;
 }
 
-static struct writer frame_pieces(struct input input, size_t piece, const char *fields)
+static struct buffer frame_pieces(struct input input, size_t piece, const char *fields)
 {
-    struct writer requests = {0};
+    struct buffer requests = {0};
     for (size_t at = 0; at + piece <= input.len; at += piece) {
-        writer_format(&requests, SCAN "%s,\"size\":%zu}\n", fields, piece);
-        writer_bytes(&requests, input.data + at, piece);
+        buffer_format(&requests, SCAN "%s,\"size\":%zu}\n", fields, piece);
+        buffer_bytes(&requests, input.data + at, piece);
     }
     if (requests.failed)
         die("out of memory");
@@ -99,7 +99,7 @@ static void time_here(struct rig *rig, struct input input, size_t piece,
     riffle_result_fini(&result);
 }
 
-static void time_requests(struct rig *rig, const struct writer *requests, size_t count,
+static void time_requests(struct rig *rig, const struct buffer *requests, size_t count,
                           struct timing *timing)
 {
     double start = wall_seconds();
@@ -132,7 +132,7 @@ static void bulk_row(struct rig *rig, const struct workload *workload)
     struct input input = input_repeat(workload->input, BULK_BYTES / workload->input.len + 1);
     input.len = BULK_BYTES;
     int fd = fill_file(input, input.len);
-    struct writer requests = frame_pieces(input, PAYLOAD_BYTES, ",\"count\":true,\"threads\":1");
+    struct buffer requests = frame_pieces(input, PAYLOAD_BYTES, ",\"count\":true,\"threads\":1");
     const struct riffle_scan_options one = {.count = true};
     const struct riffle_scan_options two = {.count = true, .pool = rig->bench.pair};
     struct timing whole = {0}, paired = {0}, pieces = {0}, passed = {0}, passed_pair = {0},
@@ -155,7 +155,7 @@ static void bulk_row(struct rig *rig, const struct workload *workload)
            megabytes / whole.seconds, share(rig, name, whole, passed),
            share(rig, name, paired, passed_pair), share(rig, name, pieces, sent),
            megabytes / sent.seconds, megabytes / socket_seconds);
-    writer_fini(&requests);
+    buffer_fini(&requests);
     close(fd);
     free(input.data);
 }
@@ -178,7 +178,7 @@ static void bulk_table(struct rig *rig, const struct workloads *workloads)
 static void pipelined_row(struct rig *rig, struct input input, enum riffle_report report)
 {
     const char *name = report == RIFFLE_REPORT_ALL ? "all" : "first";
-    struct writer requests = frame_pieces(
+    struct buffer requests = frame_pieces(
         input, PACKET_BYTES, report == RIFFLE_REPORT_ALL ? "" : ",\"report\":\"first\"");
     struct timing here = {0}, there = {0};
     for (int round = 0; round < ROUNDS; round++) {
@@ -187,7 +187,7 @@ static void pipelined_row(struct rig *rig, struct input input, enum riffle_repor
     }
     printf("| Pipelined on one connection, report `%s` | %.0f a second, %.0f%% of in process |\n",
            name, PACKETS / there.seconds, share(rig, name, here, there));
-    writer_fini(&requests);
+    buffer_fini(&requests);
 }
 
 static int compare_seconds(const void *a, const void *b)
@@ -196,7 +196,7 @@ static int compare_seconds(const void *a, const void *b)
 }
 
 /* One request at a time, until `busy` has its reply, or all the packets once if that is -1. */
-static void latency_row(struct rig *rig, const char *name, const struct writer *requests, int busy,
+static void latency_row(struct rig *rig, const char *name, const struct buffer *requests, int busy,
                         int pause_ms)
 {
     double *times = NULL;
@@ -227,7 +227,7 @@ static void packet_table(struct rig *rig, const struct workload *workload)
     pipelined_row(rig, input, RIFFLE_REPORT_ALL);
     pipelined_row(rig, input, RIFFLE_REPORT_FIRST);
 
-    struct writer requests = frame_pieces(input, PACKET_BYTES, "");
+    struct buffer requests = frame_pieces(input, PACKET_BYTES, "");
     latency_row(rig, "One at a time", &requests, -1, 0);
     int busy = wire_connect(&rig->daemon), fd = fill_file(workload->input, LARGE_BYTES);
     wire_peak_bytes(&rig->daemon);
@@ -245,7 +245,7 @@ static void packet_table(struct rig *rig, const struct workload *workload)
            (double)before / 1e6, (double)wire_peak_bytes(&rig->daemon) / 1e6);
     close(fd);
     close(busy);
-    writer_fini(&requests);
+    buffer_fini(&requests);
     free(input.data);
 }
 
@@ -266,7 +266,7 @@ int main(int argc, char **argv)
     close(rig.socket);
     wire_stop(&rig.daemon);
     workloads_fini(&workloads);
-    writer_fini(&rig.replies);
+    buffer_fini(&rig.replies);
     riffle_set_unref(rig.set);
     riffle_pool_free(rig.bench.pair);
     return rig.bench.failures ? EXIT_FAILURE : EXIT_SUCCESS;

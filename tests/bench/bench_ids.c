@@ -3,11 +3,11 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "core/rules/text.h"
-#include "proto/eve.h"
-#include "proto/http_message.h"
-#include "proto/inspect.h"
-#include "proto/quick_json.h"
+#include "core/base/text.h"
+#include "proto/ids/eve.h"
+#include "proto/ids/http_message.h"
+#include "proto/ids/inspect.h"
+#include "proto/json/quick_json.h"
 #include "tests/bench/peer_hyperscan.h"
 
 enum {
@@ -16,7 +16,7 @@ enum {
 };
 
 struct request {
-    struct writer raw;
+    struct buffer raw;
     struct ids_message message;
     char *line, *event; /* As a request to the daemon, and as an EVE event. */
 };
@@ -50,10 +50,10 @@ static struct span raw_of(const struct request *request)
 
 static json_t *json_of(struct span text)
 {
-    struct writer quoted = {0};
-    writer_string_bytes(&quoted, text.data, text.len);
+    struct buffer quoted = {0};
+    buffer_string_bytes(&quoted, text.data, text.len);
     json_t *value = json_loadb(quoted.data, quoted.len, JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL);
-    writer_fini(&quoted);
+    buffer_fini(&quoted);
     return must(value);
 }
 
@@ -101,12 +101,12 @@ static void add_request(struct job *job, struct span entry)
         die("out of memory");
     struct request *request = &job->requests[job->count];
     *request = (struct request){0};
-    writer_format(&request->raw,
+    buffer_format(&request->raw,
                   "%.*s\r\nHost: www.example.com\r\nUser-Agent: %.*s\r\nAccept: */*\r\n",
                   (int)quoted[0].len, quoted[0].data, (int)quoted[2].len, quoted[2].data);
     if (!span_is(quoted[1], "-"))
-        writer_format(&request->raw, "Referer: %.*s\r\n", (int)quoted[1].len, quoted[1].data);
-    writer_text(&request->raw, "Accept-Encoding: gzip, deflate\r\nConnection: keep-alive\r\n\r\n");
+        buffer_format(&request->raw, "Referer: %.*s\r\n", (int)quoted[1].len, quoted[1].data);
+    buffer_text(&request->raw, "Accept-Encoding: gzip, deflate\r\nConnection: keep-alive\r\n\r\n");
 
     const char *src = job->count % 2 ? "10.0.0.1" : "192.0.2.1";
     const char *dest = job->count % 2 ? "192.0.2.1" : "10.0.0.1";
@@ -253,7 +253,7 @@ static double hyperscan_seconds(const char *folder, const char *name)
 static void job_fini(struct job *job)
 {
     for (size_t i = 0; i < job->count; i++) {
-        writer_fini(&job->requests[i].raw);
+        buffer_fini(&job->requests[i].raw);
         ids_message_fini(&job->requests[i].message);
         free(job->requests[i].line);
         free(job->requests[i].event);

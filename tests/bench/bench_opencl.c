@@ -1,7 +1,7 @@
 /* The opencl engine beside the baselines of its two papers. bench_opencl [FOLDER] */
-#include "core/aho/aho.h"
-#include "core/aho/scan.h"
-#include "core/opencl/engine.h"
+#include "core/engines/aho/aho.h"
+#include "core/engines/aho/scan.h"
+#include "core/engines/opencl/engine.h"
 #include "tests/bench/dictionary.h"
 #include "tests/bench/harness.h"
 #include "tests/support/random.h"

@@ -4,7 +4,7 @@
 #include <malloc.h>
 #include <unistd.h>
 
-#include "core/rules/text.h"
+#include "core/base/text.h"
 #include "tests/bench/harness.h"
 #include "tests/support/random.h"
 

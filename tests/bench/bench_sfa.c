@@ -2,10 +2,10 @@
  * picked by size alone, so that the run is short. */
 #include <math.h>
 
-#include "core/automata/sfa.h"
-#include "tests/automata/plain_sfa.h"
+#include "core/engines/dfa/sfa.h"
 #include "tests/bench/harness.h"
 #include "tests/bench/motifs.h"
+#include "tests/engines/dfa/plain_sfa.h"
 
 #define REPEAT_SECONDS 0.15 /* A short construction is repeated this long, for its best time. */
 

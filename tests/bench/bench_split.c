@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <math.h>
 
-#include "core/automata/dfa.h"
 #include "core/base/pool.h"
+#include "core/engines/dfa/dfa.h"
 #include "tests/bench/harness.h"
 #include "tests/bench/motifs.h"
 

@@ -1,7 +1,7 @@
 /* Workloads of literals as the automaton engines take them, and timing those engines. */
 #ifndef RIFFLE_BENCH_DICTIONARY_H
 #define RIFFLE_BENCH_DICTIONARY_H
-#include "core/aho/automaton.h"
+#include "core/engines/aho/automaton.h"
 #include "tests/bench/workload.h"
 
 struct dictionary {

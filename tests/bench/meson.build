@@ -18,7 +18,7 @@ executable('bench_daemon', 'bench_daemon.c', 'wire.c', 'generate.c', 'harness.c'
   'patterns.c', 'workload.c', dependencies: proto)
 executable('bench_ids', 'bench_ids.c', 'harness.c', 'patterns.c', 'peer_hyperscan.c',
   dependencies: [proto, hyperscan])
-executable('bench_sfa', 'bench_sfa.c', 'harness.c', 'motifs.c', '../automata/plain_sfa.c',
+executable('bench_sfa', 'bench_sfa.c', 'harness.c', 'motifs.c', '../engines/dfa/plain_sfa.c',
   dependencies: core)
 executable('bench_split', 'bench_split.c', 'harness.c', 'motifs.c', dependencies: core)
 executable('bench_confirm', 'bench_confirm.c', 'harness.c', '../regex/oracle.c', dependencies: core)

@@ -87,9 +87,9 @@ void wire_pass(int socket, const char *line, int fd)
 }
 
 /* Returns how many lines ended. */
-static size_t read_some(int socket, struct writer *replies)
+static size_t read_some(int socket, struct buffer *replies)
 {
-    if (!writer_reserve(replies, READ_BYTES))
+    if (!buffer_reserve(replies, READ_BYTES))
         die("out of memory");
     char *at = replies->data + replies->len;
     ssize_t got = read(socket, at, READ_BYTES);
@@ -103,7 +103,7 @@ static size_t read_some(int socket, struct writer *replies)
 }
 
 void wire_exchange(int socket, const void *requests, size_t len, size_t count,
-                   struct writer *replies)
+                   struct buffer *replies)
 {
     replies->len = 0;
     for (size_t sent = 0, lines = 0; lines < count;) {
@@ -117,7 +117,7 @@ void wire_exchange(int socket, const void *requests, size_t len, size_t count,
     }
 }
 
-uint64_t wire_count_matches(const struct writer *replies)
+uint64_t wire_count_matches(const struct buffer *replies)
 {
     uint64_t total = 0;
     for (const char *at = replies->data, *end; at < replies->data + replies->len; at = end + 1) {

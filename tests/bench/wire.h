@@ -4,7 +4,7 @@
 #include <sys/types.h>
 
 #include "proto/address.h"
-#include "proto/writer.h"
+#include "proto/json/buffer.h"
 
 struct wire_daemon {
     pid_t pid;
@@ -26,10 +26,10 @@ void wire_pass(int socket, const char *line, int fd);
 
 /* Sends the bytes while it reads, until `count` lines have come. They replace those in *replies. */
 void wire_exchange(int socket, const void *requests, size_t len, size_t count,
-                   struct writer *replies);
+                   struct buffer *replies);
 
 /* The matches, or the sum of the counts, in all the replies. Dies on an error. */
-uint64_t wire_count_matches(const struct writer *replies);
+uint64_t wire_count_matches(const struct buffer *replies);
 
 /* Seconds to push the bytes through a Unix socket to a thread that only reads them. */
 double wire_socket_seconds(const void *bytes, size_t len);

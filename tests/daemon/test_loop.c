@@ -1,9 +1,9 @@
 /* The loop's standby, and the workers. A test that is wrong here waits until Check ends it. */
 #include <semaphore.h>
 
-#include "daemon/clock.h"
+#include "daemon/runtime/clock.h"
 #include "daemon/server.h"
-#include "daemon/supervisor.h"
+#include "daemon/systemd.h"
 #include "tests/support/support.h"
 
 struct blocker {

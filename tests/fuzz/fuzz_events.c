@@ -1,9 +1,9 @@
 /* Reads the input as an EVE log, as an `inspect` request and as raw HTTP. Whatever alerts come of
  * the log must be JSON, and the quick reader of JSON must agree with jansson. */
-#include "proto/eve.h"
-#include "proto/http_message.h"
-#include "proto/inspect.h"
-#include "proto/quick_json.h"
+#include "proto/ids/eve.h"
+#include "proto/ids/http_message.h"
+#include "proto/ids/inspect.h"
+#include "proto/json/quick_json.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
 

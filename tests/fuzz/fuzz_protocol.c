@@ -1,9 +1,9 @@
 /* Sends any bytes through the framer and the daemon's operations. Every reply must be one line of
  * JSON, and the requests must not depend on how the bytes were cut. */
-#include "daemon/builder.h"
-#include "daemon/call.h"
-#include "daemon/log.h"
+#include "daemon/ops/call.h"
+#include "daemon/runtime/log.h"
 #include "daemon/server.h"
+#include "daemon/sets/builder.h"
 #include "tests/proto/transcript.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -29,7 +29,7 @@ static void start(void)
 /* A line that was read without jansson must mean the same with it. */
 static void check_against_jansson(const struct call *call)
 {
-    const struct writer *line = &call->frame.header;
+    const struct buffer *line = &call->frame.header;
     const struct request *ours = &call->request;
     struct request theirs;
     struct fault fault = {0};
@@ -49,7 +49,7 @@ static void answer(struct call *call, struct streams *streams)
     if (!call->frame.fault.code && call->request.op && !call->request.root)
         check_against_jansson(call);
     call_run(&call->task);
-    const struct writer *reply = &call->reply;
+    const struct buffer *reply = &call->reply;
     require(memchr(reply->data, '\n', reply->len) == reply->data + reply->len - 1);
     json_t *root = json_loadb(reply->data, reply->len, JSON_ALLOW_NUL, NULL);
     require(json_is_boolean(json_object_get(root, "ok")));
@@ -59,11 +59,11 @@ static void answer(struct call *call, struct streams *streams)
 static void check_cuts(const uint8_t *data, size_t size)
 {
     const struct frame_limits limits = {200, SIZE_MAX, 8};
-    struct writer whole = transcribe(data, size, size, limits);
-    struct writer cut = transcribe(data, size, 1 + size % 7, limits);
+    struct buffer whole = transcribe(data, size, size, limits);
+    struct buffer cut = transcribe(data, size, 1 + size % 7, limits);
     require(whole.len == cut.len && memcmp(whole.data, cut.data, whole.len) == 0);
-    writer_fini(&whole);
-    writer_fini(&cut);
+    buffer_fini(&whole);
+    buffer_fini(&cut);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

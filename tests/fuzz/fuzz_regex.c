@@ -1,6 +1,6 @@
 /* The regex parser: it accepts what PCRE2 does, and its trees keep their promises. The first byte
  * gives the flags. A small rule that PCRE2 confirms is also run on its own text. */
-#include "core/confirm/starts.h"
+#include "core/engines/confirm/starts.h"
 #include "tests/regex/verdict.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

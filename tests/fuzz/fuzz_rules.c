@@ -2,8 +2,8 @@
  * Reading with skip_invalid must find a fault exactly when reading without it does. */
 #include <assert.h>
 
+#include "core/base/text.h"
 #include "core/rules/rules.h"
-#include "core/rules/text.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

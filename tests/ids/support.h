@@ -1,7 +1,7 @@
 /* What the IDS tests share: loading rules from text, and inspecting requests written as JSON. */
 #ifndef RIFFLE_TESTS_IDS_SUPPORT_H
 #define RIFFLE_TESTS_IDS_SUPPORT_H
-#include "proto/inspect.h"
+#include "proto/ids/inspect.h"
 #include "tests/support/support.h"
 
 /* Fails the test unless every rule loads. */

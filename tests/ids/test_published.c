@@ -1,19 +1,19 @@
 /* Published rule sets, and the verdicts of suricata-verify. */
-#include "proto/inspect_json.h"
-#include "proto/writer.h"
+#include "proto/ids/inspect_json.h"
+#include "proto/json/buffer.h"
 #include "tests/ids/support.h"
 
 /* In the cases, code points up to 255 stand for bytes. */
 static void add_bytes(struct ids_message *message, const char *name, const json_t *value)
 {
-    struct writer bytes = {0};
+    struct buffer bytes = {0};
     for (struct span text = span_of_json(value); text.len;) {
         uint32_t point = 0;
         text = span_from(text, utf8_decode(text.data, text.len, &point));
-        writer_bytes(&bytes, &(uint8_t){(uint8_t)point}, 1);
+        buffer_bytes(&bytes, &(uint8_t){(uint8_t)point}, 1);
     }
     ids_message_copy(message, name, (struct span){(uint8_t *)bytes.data, bytes.len});
-    writer_fini(&bytes);
+    buffer_fini(&bytes);
 }
 
 static void read_request(struct ids_message *message, json_t *request)
@@ -61,10 +61,10 @@ static size_t count_wrong(const struct ids_set *set, const bool *fired, json_t *
 static size_t run_case(json_t *test, bool every_rule)
 {
     json_t *rules = json_object_get(test, "rules"), *requests = json_object_get(test, "requests");
-    struct writer text = {0};
+    struct buffer text = {0};
     for (size_t i = 0; i < json_array_size(rules); i++)
-        writer_format(&text, "%s\n", json_string_value(json_array_get(rules, i)));
-    writer_bytes(&text, "", 1);
+        buffer_format(&text, "%s\n", json_string_value(json_array_get(rules, i)));
+    buffer_bytes(&text, "", 1);
     struct ids_set *set = load_rules(text.data);
     struct ids_state *state = ids_state_new(NULL);
     struct ids_message message = {0};
@@ -86,7 +86,7 @@ static size_t run_case(json_t *test, bool every_rule)
     ids_message_fini(&message);
     ids_state_free(state);
     ids_set_unref(set);
-    writer_fini(&text);
+    buffer_fini(&text);
     return wrong;
 }
 

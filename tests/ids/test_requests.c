@@ -1,5 +1,5 @@
 /* The fields of `inspect`, and the buffers that come of raw HTTP. */
-#include "proto/http_message.h"
+#include "proto/ids/http_message.h"
 #include "tests/ids/support.h"
 
 static const char *const bad_requests[][2] = {

@@ -1,8 +1,8 @@
 /* Fast patterns and pruned retries never change a verdict, and a limit is never a silent one. */
 #include <stdio.h>
 
-#include "core/ids/set.h"
-#include "proto/writer.h"
+#include "core/ids/detect/set.h"
+#include "proto/json/buffer.h"
 #include "tests/ids/support.h"
 
 #define PICK(random, ...)                                                                          \
@@ -11,28 +11,28 @@
 
 static const char alphabet[] = "aabbA12";
 
-static void write_content(struct writer *out, struct random *random, bool has_variable)
+static void write_content(struct buffer *out, struct random *random, bool has_variable)
 {
     size_t len = random_between(random, 1, random_below(random, 4) ? 2 : 4);
-    writer_format(out, "content:%s\"", random_below(random, 6) ? "" : "!");
+    buffer_format(out, "content:%s\"", random_below(random, 6) ? "" : "!");
     for (size_t i = 0; i < len; i++)
-        writer_bytes(out, &alphabet[random_below(random, sizeof alphabet - 1)], 1);
-    writer_format(out, "\"; %s",
+        buffer_bytes(out, &alphabet[random_below(random, sizeof alphabet - 1)], 1);
+    buffer_format(out, "\"; %s",
                   PICK(random, "", "", "", "nocase; ", "fast_pattern; ", "endswith; "));
     bool relative = random_below(random, 3);
     if (has_variable && !random_below(random, 3))
-        writer_format(out, "%s:n; ", PICK(random, "distance", "within", "offset", "depth"));
+        buffer_format(out, "%s:n; ", PICK(random, "distance", "within", "offset", "depth"));
     else if (random_below(random, 3))
-        writer_format(out, "%s:%d; ", relative ? "distance" : "offset",
+        buffer_format(out, "%s:%d; ", relative ? "distance" : "offset",
                       (int)random_below(random, 4) - relative);
     if (random_below(random, 2))
-        writer_format(out, "%s:%zu; ", relative ? "within" : "depth",
+        buffer_format(out, "%s:%zu; ", relative ? "within" : "depth",
                       len + random_below(random, 3));
 }
 
-static void write_rule(struct writer *out, struct random *random, size_t sid)
+static void write_rule(struct buffer *out, struct random *random, size_t sid)
 {
-    writer_format(out, "alert %s any %s %s any %s (%s",
+    buffer_format(out, "alert %s any %s %s any %s (%s",
                   PICK(random, "ip", "ip", "tcp", "udp", "http", "dns"),
                   PICK(random, "any", "any", "21"), PICK(random, "->", "<>"),
                   PICK(random, "any", "any", "80", "[21,25]"),
@@ -44,16 +44,16 @@ static void write_rule(struct writer *out, struct random *random, size_t sid)
         if (kind < 8)
             write_content(out, random, has_variable);
         else if (kind == 8)
-            writer_format(out, "byte_extract:1,0,n,string%s; ", PICK(random, "", ",relative"));
+            buffer_format(out, "byte_extract:1,0,n,string%s; ", PICK(random, "", ",relative"));
         else
-            writer_text(out,
+            buffer_text(out,
                         PICK(random, "pcre:\"/^b/R\"; ", "pcre:\"/a.*1|b/\"; ", "pcre:!\"/b1/R\"; ",
                              "isdataat:3,relative; ", "isdataat:!3,relative; ", "bsize:>9; ",
                              "byte_test:1,=,98,0,relative; ", "byte_jump:1,0,relative,string; ",
                              "base64_decode:relative,bytes 4; base64_data; byte_test:1,&,4,0; "));
         has_variable |= kind == 8;
     }
-    writer_format(out, "sid:%zu;)\n", sid);
+    buffer_format(out, "sid:%zu;)\n", sid);
 }
 
 static void fill_message(struct ids_message *message, struct random *random)
@@ -106,10 +106,10 @@ START_TEST(random_rules_agree_with_trying_everything)
     struct riffle_error err;
     size_t alerts = 0;
     for (size_t round = 0; round < test_rounds(20); round++) {
-        struct writer text = {0};
+        struct buffer text = {0};
         for (size_t sid = 1; sid <= 300; sid++)
             write_rule(&text, &random, sid);
-        writer_bytes(&text, "", 1);
+        buffer_bytes(&text, "", 1);
         struct ids_set *set = load_rules(text.data), *plain = load_rules(text.data);
         forget_pruning(plain);
         for (int i = 0; i < 200; i++) {
@@ -124,7 +124,7 @@ START_TEST(random_rules_agree_with_trying_everything)
         }
         ids_set_unref(plain);
         ids_set_unref(set);
-        writer_fini(&text);
+        buffer_fini(&text);
     }
     ck_assert_uint_gt(alerts, 10000);
     ids_verdict_fini(&verdict);

@@ -46,11 +46,11 @@ START_TEST(requests_are_the_same_however_they_are_cut)
 {
     size_t len = strlen(cases[_i].input);
     for (size_t step = 1; step <= len; step++) {
-        struct writer seen =
+        struct buffer seen =
             transcribe(cases[_i].input, len, step, (struct frame_limits){64, 20, 3});
         ck_assert_msg(strcmp(seen.data, cases[_i].expected) == 0, "%s, by %zu: %s", cases[_i].name,
                       step, seen.data);
-        writer_fini(&seen);
+        buffer_fini(&seen);
     }
 }
 END_TEST
@@ -62,14 +62,14 @@ START_TEST(data_is_decoded_as_jansson_would)
                                          "\\ud83d",   "\\ude00", "\\u12",   "\xc3", "\x01", "\\"};
     struct random random = {test_seed()};
     for (size_t round = 0; round < test_rounds(3000); round++) {
-        struct writer line = {0};
-        writer_text(&line, SCAN "\"data\":\"");
+        struct buffer line = {0};
+        buffer_text(&line, SCAN "\"data\":\"");
         for (size_t left = random_below(&random, 8); left; left--)
-            writer_text(&line, pieces[random_below(&random, ARRAY_LEN(pieces))]);
-        writer_text(&line, "\"}\n");
+            buffer_text(&line, pieces[random_below(&random, ARRAY_LEN(pieces))]);
+        buffer_text(&line, "\"}\n");
         json_t *root = json_loadb(line.data, line.len, JSON_ALLOW_NUL, NULL);
         const json_t *data = json_object_get(root, "data");
-        struct writer seen = transcribe(line.data, line.len, random_between(&random, 1, 60),
+        struct buffer seen = transcribe(line.data, line.len, random_between(&random, 1, 60),
                                         (struct frame_limits){999, 999, 1});
         if (root) {
             ck_assert_uint_eq(seen.len, sizeof "scan ;" + json_string_length(data));
@@ -78,8 +78,8 @@ START_TEST(data_is_decoded_as_jansson_would)
             ck_assert_str_eq(seen.data, "bad_request;");
         }
         json_decref(root);
-        writer_fini(&seen);
-        writer_fini(&line);
+        buffer_fini(&seen);
+        buffer_fini(&line);
     }
 }
 END_TEST

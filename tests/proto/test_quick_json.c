@@ -1,5 +1,5 @@
 /* quick_json_load() against jansson, on lines and on every small change to them. */
-#include "proto/quick_json.h"
+#include "proto/json/quick_json.h"
 #include "tests/support/support.h"
 
 static const char *const lines[] = {

@@ -1,20 +1,20 @@
 /* Runs bytes through the framer and the parser, and writes down what a daemon would see. */
 #ifndef RIFFLE_TESTS_PROTO_TRANSCRIPT_H
 #define RIFFLE_TESTS_PROTO_TRANSCRIPT_H
-#include "proto/request.h"
+#include "proto/native/request.h"
 
-static inline void transcribe_frame(struct frame *frame, struct writer *out)
+static inline void transcribe_frame(struct frame *frame, struct buffer *out)
 {
     struct request request;
     if (request_parse(&request, frame)) {
-        writer_format(out, "%s%s ", op_name(request.op), frame->wants_fd ? " fd" : "");
+        buffer_format(out, "%s%s ", op_name(request.op), frame->wants_fd ? " fd" : "");
         for (size_t i = 0; i < frame->size_count; i++)
-            writer_format(out, "%zu,", frame->sizes[i]);
-        writer_bytes(out, frame->payload.data, frame->payload.len);
+            buffer_format(out, "%zu,", frame->sizes[i]);
+        buffer_bytes(out, frame->payload.data, frame->payload.len);
     } else {
-        writer_text(out, fault_name(frame->fault.code));
+        buffer_text(out, fault_name(frame->fault.code));
     }
-    writer_text(out, ";");
+    buffer_text(out, ";");
     request_fini(&request);
     frame_fini(frame);
     *frame = (struct frame){0};
@@ -22,12 +22,12 @@ static inline void transcribe_frame(struct frame *frame, struct writer *out)
 
 /* The input arrives `step` bytes at a time. Each request becomes "op sizes,payload;" or "code;".
  * The result is terminated. */
-static inline struct writer transcribe(const void *input, size_t len, size_t step,
+static inline struct buffer transcribe(const void *input, size_t len, size_t step,
                                        struct frame_limits limits)
 {
     struct framer framer = {.limits = limits};
     struct frame frame = {0};
-    struct writer out = {0};
+    struct buffer out = {0};
     for (size_t used = 0, arrived = 0; arrived < len || frame.complete;) {
         if (frame.complete)
             transcribe_frame(&frame, &out);
@@ -39,7 +39,7 @@ static inline struct writer transcribe(const void *input, size_t len, size_t ste
     if (frame.complete)
         transcribe_frame(&frame, &out);
     frame_fini(&frame);
-    writer_bytes(&out, "", 1);
+    buffer_bytes(&out, "", 1);
     return out;
 }
 #endif

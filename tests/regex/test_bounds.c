@@ -1,7 +1,7 @@
 /* Corners with known answers: when a stream tells, what passes a limit, and very large rules. */
 #include <stdio.h>
 
-#include "core/confirm/judge.h"
+#include "core/engines/confirm/judge.h"
 #include "tests/regex/trials.h"
 
 static void add_ends(struct matches *matches, const char *ends)

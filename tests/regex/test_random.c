@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "core/base/cpu.h"
-#include "core/rules/text.h"
+#include "core/base/text.h"
 #include "tests/regex/invent.h"
 #include "tests/regex/oracle.h"
 #include "tests/regex/trials.h"

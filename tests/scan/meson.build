@@ -1,7 +1,6 @@
 suites += [
   ['driver', files('test_driver.c', 'model.c'), [], []],
   ['scan_limits', files('test_limits.c', 'model.c'), [], ['threads']],
-  ['set', files('test_set.c') + listing, [], []],
   ['no_memory', files('test_memory.c'),
     [declare_dependency(link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc')], []],
 ]

@@ -1,0 +1,22 @@
+/* The literals that a run of bytes and classes stands for, such as DNA with IUPAC codes. They are
+ * distinct and of one length, so at most one of them ends at any offset. */
+#ifndef RIFFLE_AHO_EXPAND_H
+#define RIFFLE_AHO_EXPAND_H
+#include "core/matcher/literal.h"
+#include "core/regex/regex.h"
+
+enum {
+    AHO_MAX_EXPANSION = 1 << 16
+};
+
+struct aho_expansion {
+    size_t count; /* 0 for any other regex. Counting stops once past AHO_MAX_EXPANSION. */
+    uint32_t len;
+    bool caseless;
+};
+
+struct aho_expansion aho_expansion_of(const struct regex *regex);
+
+/* Writes the literals to `out`, and their count * len bytes to `bytes`. */
+void aho_expand(const struct regex *regex, uint32_t rule, uint8_t *bytes, struct literal *out);
+#endif

@@ -1,0 +1,181 @@
+/* The filters in AVX-512: those of kernels_avx2.c, with one vector for two. */
+#include "core/engines/literal/x86_grams.h"
+
+#include "core/base/avx512.h"
+
+static ALWAYS_INLINE __m512i load(const uint8_t *bytes)
+{
+    return _mm512_loadu_si512(bytes);
+}
+
+static ALWAYS_INLINE __m512i splat(uint8_t c)
+{
+    return _mm512_set1_epi8((char)c);
+}
+
+static ALWAYS_INLINE __m512i table_of(const uint8_t *sixteen)
+{
+    return _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)sixteen));
+}
+
+/* Differences are gathered in a vector, since fewer ports compare into a mask than do logic. */
+static ALWAYS_INLINE uint64_t rare_mask(const struct rare_filter *filter, const uint8_t *at)
+{
+    __m512i differences = _mm512_setzero_si512();
+    prefetch_ahead(at);
+    UNROLLED
+    for (unsigned i = 0; i < RARE_BYTES; i++) {
+        __m512i bytes = load(at - (i ? filter->distances[i] : 0));
+        differences |= (bytes | splat(filter->case_bits[i])) ^ splat(filter->values[i]);
+    }
+    return _mm512_cmpeq_epi8_mask(differences, _mm512_setzero_si512());
+}
+
+static size_t rare_avx512(const struct rare_filter *shared, const uint8_t *block, size_t len,
+                          struct candidates *out)
+{
+    const struct rare_filter filter = *shared;
+    size_t count = 0;
+    for (size_t at = 0; at < len; at += 64) {
+        uint64_t passed = rare_mask(&filter, block + at);
+        if (UNLIKELY(passed))
+            count = list_probes(out, count, at, passed);
+    }
+    return trim_probes(out, count, len);
+}
+
+static size_t pass_avx512(const struct rare_filter *shared, const uint8_t *bytes, size_t len)
+{
+    const struct rare_filter filter = *shared;
+    size_t at = 0;
+    while (at < len && !rare_mask(&filter, bytes + at))
+        at += 64;
+    return at;
+}
+
+static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
+                                     size_t len, struct candidates *out, unsigned taps,
+                                     unsigned wide_taps)
+{
+    __m512i low[SHUFFLE_TAPS], high[SHUFFLE_WIDE_TAPS];
+    const uint8_t *starts[SHUFFLE_TAPS];
+    UNROLLED
+    for (unsigned tap = 0; tap < taps; tap++) {
+        starts[tap] = block - filter->distances[tap];
+        low[tap] = table_of(filter->low[tap]);
+        if (tap < wide_taps)
+            high[tap] = table_of(filter->high[tap]);
+    }
+    size_t count = 0;
+    for (size_t at = 0; at < len; at += 64) {
+        prefetch_ahead(block + at);
+        __m512i verdicts = splat(UINT8_MAX);
+        UNROLLED
+        for (unsigned tap = 0; tap < taps; tap++) {
+            __m512i bytes = load(starts[tap] + at);
+            LOADED_ONCE(bytes);
+            verdicts &= _mm512_shuffle_epi8(low[tap], bytes & splat(15));
+            if (tap < wide_taps)
+                verdicts &= _mm512_shuffle_epi8(high[tap], _mm512_srli_epi16(bytes, 4) & splat(15));
+        }
+        uint64_t passed = _mm512_test_epi8_mask(verdicts, verdicts);
+        if (UNLIKELY(passed)) {
+            _mm512_storeu_si512(out->verdicts + at, verdicts);
+            count = list_probes(out, count, at, passed);
+        }
+    }
+    return trim_probes(out, count, len);
+}
+
+static size_t shuffle_avx512(const struct shuffle_filter *filter, const uint8_t *block, size_t len,
+                             struct candidates *out)
+{
+    return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
+}
+
+static SPECIALISED void hash_sixteen_avx512(const struct narrow_hash *hash, const uint8_t *gram,
+                                            uint64_t *pairs)
+{
+    typedef uint32_t dwords __attribute__((vector_size(64)));
+    /* Quarter k of the vector takes the 16 bytes from 4 * stride * k. */
+    const __m512i quarters = _mm512_set_epi32(3, 3, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 0, 0, 0, 0);
+    const __m512i sources =
+        _mm512_add_epi32(_mm512_mullo_epi32(quarters, _mm512_set1_epi32((int)hash->stride)),
+                         _mm512_broadcast_i32x4(_mm_setr_epi32(0, 1, 2, 3)));
+    __m512i bytes = _mm512_permutexvar_epi32(sources, load(gram));
+    __m512i grams = _mm512_shuffle_epi8(bytes, _mm512_broadcast_i32x4(hash->spread)) &
+                    _mm512_set1_epi32(hash->mask);
+    __m512i mixed = (__m512i)((dwords)grams * (uint32_t)hash->mixer);
+    _mm512_store_si512(pairs, _mm512_srlv_epi32(mixed, _mm512_set1_epi32(hash->shift)));
+}
+
+static SPECIALISED size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
+                                       size_t probes, struct candidates *out, unsigned links)
+{
+    const struct gram_filter filter = *shared;
+    uint64_t masks[BLOCK_BYTES / 64], busy = 0, bit = 1;
+    for (size_t at = 0; at < probes; at += 64, bit += bit) {
+        __m512i refused = load(slots + at);
+        UNROLLED
+        for (unsigned i = 0; i < links; i++)
+            refused |= _mm512_mullo_epi16(load(slots - filter.links[i].distance + at),
+                                          _mm512_set1_epi16((short)filter.links[i].factor)) &
+                       splat(filter.links[i].lane);
+        __m512i verdicts = ~refused & splat(filter.lanes);
+        _mm512_storeu_si512(out->verdicts + at, verdicts);
+        masks[at / 64] = _mm512_test_epi8_mask(verdicts, verdicts);
+        busy |= masks[at / 64] ? bit : 0;
+    }
+    return list_busy(out, masks, busy);
+}
+
+static size_t gram_avx512(const struct gram_filter *filter, const uint8_t *block, size_t len,
+                          struct candidates *out)
+{
+    _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
+    size_t probes = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx512);
+    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, probes, out);
+}
+
+/* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */
+static SPECIALISED uint64_t in_alphabet(const struct gate *gate, __m512i bytes)
+{
+    const __m512i bits = _mm512_set1_epi64((long long)UINT64_C(0x8040201008040201));
+    __m512i row = _mm512_shuffle_epi8(table_of(gate->rows[0]), bytes) |
+                  _mm512_shuffle_epi8(table_of(gate->rows[1]), bytes ^ splat(0x80));
+    __m512i bit = _mm512_shuffle_epi8(bits, _mm512_srli_epi16(bytes, 4) & splat(7));
+    return _mm512_test_epi8_mask(row, bit);
+}
+
+static uint64_t gate_avx512(const struct gate *gate, const uint8_t *block, size_t len)
+{
+    struct run_finder finder = run_finder_for(gate->run);
+    uint64_t open = 0;
+    run_finder_next(&finder, in_alphabet(gate, load(block - 64)));
+    for (size_t at = 0; at < len; at += 64) {
+        prefetch_ahead(block + at);
+        open |= (uint64_t)run_finder_next(&finder, in_alphabet(gate, load(block + at))) << at / 64;
+    }
+    return open;
+}
+
+static size_t run_avx512(const uint8_t *bytes, size_t len)
+{
+    const __m512i wanted = splat(bytes[0]);
+    size_t at = 0;
+    while (at + 128 <= len) {
+        const uint8_t *next = bytes + at;
+        prefetch_ahead(next);
+        prefetch_ahead(next + 64);
+        __m512i other = (load(next) ^ wanted) | (load(next + 64) ^ wanted);
+        if (_mm512_test_epi8_mask(other, other))
+            break;
+        at += 128 - (uintptr_t)next % 64;
+    }
+    return finish_run(bytes, len, at);
+}
+
+const struct kernels literal_kernels_avx512 = {
+    rare_avx512, shuffle_avx512, gram_avx512, gate_avx512, sift_keys, run_avx512, pass_avx512};
+const struct kernels literal_kernels_vbmi = {rare_avx512, shuffle_vbmi, gram_avx512, gate_avx512,
+                                             sift_keys,   run_avx512,   pass_avx512};

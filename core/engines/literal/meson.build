@@ -1,0 +1,22 @@
+core_sources += files(
+  'anchor.c',
+  'fallback.c',
+  'gram.c',
+  'group.c',
+  'kernels.c',
+  'literal.c',
+  'plan.c',
+  'scan.c',
+  'shuffle.c',
+  'survey.c',
+  'verify.c',
+)
+avx2_sources += files(
+  'kernels_avx2.c',
+)
+avx512_sources += files(
+  'kernels_avx512.c',
+)
+vbmi_sources += files(
+  'kernels_vbmi.c',
+)

@@ -1,0 +1,229 @@
+/* Deciding rules on a message, in Suricata's order, and acting on those that match. */
+#include "core/base/error.h"
+#include "core/ids/detect/scratch.h"
+
+static bool endpoint_fits(const struct ids_endpoint *endpoint, const struct ids_points *addresses,
+                          const struct ids_points *ports)
+{
+    return (!ports || !endpoint->has_port ||
+            ids_points_have(ports, (struct ids_point){.low = endpoint->port})) &&
+           (!addresses || !endpoint->has_address || ids_points_have(addresses, endpoint->address));
+}
+
+static bool endpoints_fit(const struct ids_rule *rule, const struct ids_endpoint *src,
+                          const struct ids_endpoint *dest)
+{
+    return endpoint_fits(dest, rule->dest, rule->dest_ports) &&
+           endpoint_fits(src, rule->src, rule->src_ports);
+}
+
+static bool header_fits(const struct ids_rule *rule, const struct ids_flow *flow)
+{
+    if ((flow->app && !(flow->app & rule->apps)) ||
+        (flow->direction && rule->direction && flow->direction != rule->direction))
+        return false;
+    if (flow->has_proto && rule->protos[0] && flow->proto != rule->protos[0] &&
+        flow->proto != rule->protos[1])
+        return false;
+    return endpoints_fit(rule, &flow->src, &flow->dest) ||
+           (rule->both_ways && endpoints_fit(rule, &flow->dest, &flow->src));
+}
+
+/* Of several values any may satisfy a test, but all must satisfy a negated one. */
+static bool fact_holds(const struct ids_message *message, const struct ids_test *test)
+{
+    if (!ids_bit(message->has.facts, test->fact)) {
+        if (test->fact == IDS_FACT_IP_PROTO && message->flow.has_proto)
+            return ids_range_holds(&test->range, message->flow.proto);
+        return test->kind == TEST_FACT_IF_GIVEN;
+    }
+    for (size_t i = 0; i < message->fact_count; i++)
+        if (message->facts[i].fact == test->fact &&
+            ids_range_holds(&test->range, message->facts[i].value) != test->range.negated)
+            return !test->range.negated;
+    return test->range.negated;
+}
+
+static bool test_holds(struct ids_scratch *scratch, const struct ids_test *test)
+{
+    const struct ids_flow *flow = &scratch->message->flow;
+    const struct ids_endpoint *known = flow->src.has_address ? &flow->src : &flow->dest;
+    uint32_t value = 0, other = 0;
+    switch (test->kind) {
+    case TEST_SERVICE:
+        return !flow->app || (flow->app & test->range.mask);
+    case TEST_SAME_IP:
+        return flow->src.has_address && flow->dest.has_address &&
+               memcmp(&flow->src.address, &flow->dest.address, sizeof flow->src.address) == 0;
+    case TEST_IP_VERSION:
+        return !known->has_address ||
+               ids_range_holds(&test->range, ids_address_is_v4(known->address) ? 4 : 6);
+    case TEST_IS_SET:
+        return ids_session_get(&scratch->session, test->name, &value) != test->range.negated;
+    case TEST_FLOWINT:
+        if (test->other)
+            ids_session_get(&scratch->session, (struct ids_name){test->other, TRACK_FLOW}, &other);
+        return ids_session_get(&scratch->session, test->name, &value) &&
+               ids_range_holds(&test->range, (UINT64_C(1) << 32) + value - other);
+    default:
+        return fact_holds(scratch->message, test);
+    }
+}
+
+static bool tests_hold(struct ids_scratch *scratch, const struct ids_rule *rule)
+{
+    bool held = false;
+    for (size_t i = 0; i < rule->test_count; i++) {
+        held = held || test_holds(scratch, &rule->tests[i]);
+        if (rule->tests[i].or_next)
+            continue;
+        if (!held)
+            return false;
+        held = false;
+    }
+    return true;
+}
+
+/* A group that surely fails decides the rule, even when another could not be finished. */
+static bool groups_match(struct ids_scratch *scratch, const struct ids_rule *rule,
+                         const char **shortfall)
+{
+    for (size_t i = 0; i < rule->group_count; i++) {
+        if (*shortfall && rule->has_variables)
+            break;
+        ids_budget_begin_rule(&scratch->budget, scratch->set->work_limit);
+        if (ids_group_matches(scratch, &rule->groups[i]))
+            continue;
+        *shortfall = scratch->budget.shortfall;
+        if (!*shortfall)
+            return false;
+    }
+    return !*shortfall;
+}
+
+static void act(struct ids_scratch *scratch, uint32_t index, struct ids_verdict *verdict)
+{
+    const struct ids_rule *rule = &scratch->set->rules[index];
+    for (size_t i = 0; i < rule->effect_count; i++)
+        ids_session_apply(&scratch->session, &rule->effects[i]);
+    bool passes = rule->signature.action == IDS_PASS;
+    if (verdict->passed || !(rule->alerts || passes || rule->ends_flow) ||
+        !ids_session_admit(&scratch->session, rule))
+        return;
+    verdict->passed = passes;
+    if (rule->ends_flow)
+        ids_session_pass_flow(&scratch->session);
+    if (!rule->alerts)
+        return;
+    if (ARRAY_RESERVE(verdict->alerts, verdict->alert_capacity, verdict->alert_count + 1))
+        verdict->alerts[verdict->alert_count++] = index;
+    else
+        scratch->arena.failed = true;
+}
+
+static void decide(struct ids_scratch *scratch, uint32_t rank, struct ids_verdict *verdict)
+{
+    uint32_t index = scratch->set->order[rank];
+    const struct ids_rule *rule = &scratch->set->rules[index];
+    const char *shortfall = NULL;
+    if (!header_fits(rule, &scratch->message->flow) || !tests_hold(scratch, rule))
+        return;
+    if (groups_match(scratch, rule, &shortfall))
+        act(scratch, index, verdict);
+    if (!shortfall)
+        return;
+    if (ARRAY_RESERVE(verdict->incomplete, verdict->incomplete_capacity,
+                      verdict->incomplete_count + 1))
+        verdict->incomplete[verdict->incomplete_count++] =
+            (struct riffle_incomplete){.reason = shortfall, .rule = index};
+    else
+        scratch->arena.failed = true;
+}
+
+static int compare_indexes(const void *a, const void *b)
+{
+    uint32_t x = *(const uint32_t *)a, y = *(const uint32_t *)b;
+    return (x > y) - (x < y);
+}
+
+static int compare_incomplete(const void *a, const void *b)
+{
+    const struct riffle_incomplete *x = a, *y = b;
+    return compare_indexes(&x->rule, &y->rule);
+}
+
+static void decide_all(struct ids_scratch *scratch, bool every_rule, struct ids_verdict *verdict)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < scratch->message->item_count; i++)
+        bytes += scratch->message->items[i].bytes.len;
+    ids_budget_begin_message(&scratch->budget, bytes);
+    if (every_rule) {
+        for (uint32_t rank = 0; rank < scratch->set->rule_count; rank++)
+            decide(scratch, rank, verdict);
+    } else {
+        ids_candidates_find(scratch);
+        for (uint32_t rank = 0; ids_candidates_pop(&scratch->candidates, &rank);)
+            decide(scratch, rank, verdict);
+    }
+    if (verdict->alert_count > 1)
+        qsort(verdict->alerts, verdict->alert_count, sizeof *verdict->alerts, compare_indexes);
+    if (verdict->incomplete_count > 1)
+        qsort(verdict->incomplete, verdict->incomplete_count, sizeof *verdict->incomplete,
+              compare_incomplete);
+}
+
+static enum riffle_code inspect(struct ids_set *set, struct ids_state *state,
+                                const struct ids_message *message, bool every_rule,
+                                struct ids_verdict *verdict, struct riffle_error *err)
+{
+    verdict->alert_count = verdict->incomplete_count = 0;
+    struct ids_scratch *scratch = message->arena.failed ? NULL : ids_scratch_take(set);
+    if (!scratch)
+        return error_nomem(err);
+    scratch->message = message;
+    scratch->serial++;
+    ids_session_begin(&scratch->session, state, message);
+    verdict->passed = scratch->session.flow_passed;
+    if (!verdict->passed)
+        decide_all(scratch, every_rule, verdict);
+    bool failed = scratch->arena.failed || scratch->session.failed;
+    ids_scratch_return(set, scratch);
+    return failed ? error_nomem(err) : RIFFLE_OK;
+}
+
+enum riffle_code ids_inspect(struct ids_set *set, struct ids_state *state,
+                             const struct ids_message *message, struct ids_verdict *verdict,
+                             struct riffle_error *err)
+{
+    return inspect(set, state, message, false, verdict, err);
+}
+
+enum riffle_code ids_inspect_every_rule(struct ids_set *set, struct ids_state *state,
+                                        const struct ids_message *message,
+                                        struct ids_verdict *verdict, struct riffle_error *err)
+{
+    return inspect(set, state, message, true, verdict, err);
+}
+
+enum riffle_code ids_inspect_payload(struct ids_set *set, const uint8_t *data, size_t len,
+                                     struct ids_verdict *verdict, struct riffle_error *err)
+{
+    struct ids_message message = {.partial = true};
+    ids_message_add(&message, IDS_PAYLOAD, (struct span){data, len});
+    enum riffle_code rc = ids_inspect(set, NULL, &message, verdict, err);
+    ids_message_fini(&message);
+    size_t kept = 0;
+    for (size_t i = 0; i < verdict->alert_count; i++)
+        if (set->rules[verdict->alerts[i]].group_count)
+            verdict->alerts[kept++] = verdict->alerts[i];
+    verdict->alert_count = kept;
+    return rc;
+}
+
+void ids_verdict_fini(struct ids_verdict *verdict)
+{
+    free(verdict->alerts);
+    free(verdict->incomplete);
+    *verdict = (struct ids_verdict){0};
+}

@@ -1,0 +1,17 @@
+ids_sources += files(
+  'budget.c',
+  'byte_ops.c',
+  'candidates.c',
+  'explain.c',
+  'fast_pattern.c',
+  'inspect.c',
+  'lru.c',
+  'match.c',
+  'prefilter.c',
+  'regex.c',
+  'scratch.c',
+  'set.c',
+  'state.c',
+  'transform.c',
+  'views.c',
+)

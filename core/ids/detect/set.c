@@ -1,0 +1,150 @@
+/* A set's life, its order of evaluation, and what it tells of itself. */
+#include "core/base/error.h"
+#include "core/ids/detect/scratch.h"
+
+struct ids_set *ids_set_new(const struct ids_load_options *options)
+{
+    struct ids_set *set = calloc(1, sizeof *set);
+    if (!set)
+        return NULL;
+    atomic_init(&set->references, 1);
+    pthread_mutex_init(&set->lock, NULL);
+    set->work_limit = options->work_limit ? options->work_limit : IDS_DEFAULT_WORK_LIMIT;
+    set->pcre_limit = options->pcre_limit ? options->pcre_limit : IDS_DEFAULT_PCRE_LIMIT;
+    if (!ARRAY_RESERVE(set->views, set->view_capacity, IDS_MAX_BUFFERS)) {
+        ids_set_unref(set);
+        return NULL;
+    }
+    for (uint32_t i = 0; ids_buffer_info(i); i++)
+        set->views[set->view_count++] = (struct ids_view){.parent = i, .buffer = i};
+    return set;
+}
+
+/* Rules that only write such names come first, then those that also read, then readers. */
+static uint64_t role(const struct ids_rule *rule, bool of_flow)
+{
+    bool reads = false, writes = false;
+    for (size_t i = 0; i < rule->test_count; i++) {
+        const struct ids_test *test = &rule->tests[i];
+        reads |= test->kind >= TEST_IS_SET && (test->name.track == TRACK_FLOW) == of_flow;
+    }
+    for (size_t i = 0; i < rule->effect_count; i++)
+        writes |= (rule->effects[i].name.track == TRACK_FLOW) == of_flow;
+    return writes ? reads : reads ? 2 : 3;
+}
+
+static uint64_t precedence(const struct ids_rule *rule)
+{
+    static const uint64_t actions[] = {
+        [IDS_PASS] = 0, [IDS_DROP] = 1, [IDS_REJECT] = 2, [IDS_ALERT] = 3};
+    return actions[rule->signature.action] << 20 | role(rule, true) << 18 |
+           role(rule, false) << 16 | MIN(rule->signature.severity, UINT16_MAX);
+}
+
+static int compare_keys(const void *a, const void *b)
+{
+    uint64_t x = *(const uint64_t *)a, y = *(const uint64_t *)b;
+    return (x > y) - (x < y);
+}
+
+enum riffle_code ids_set_finish(struct ids_set *set, const struct ids_load_options *options,
+                                struct riffle_error *err)
+{
+    uint64_t *keys = calloc(set->rule_count + 1, sizeof *keys);
+    set->order = arena_alloc(&set->arena, set->rule_count * sizeof *set->order);
+    if (!keys || !set->order) {
+        free(keys);
+        return error_nomem(err);
+    }
+    for (size_t i = 0; i < set->rule_count; i++)
+        keys[i] = precedence(&set->rules[i]) << 32 | i;
+    qsort(keys, set->rule_count, sizeof *keys, compare_keys);
+    for (size_t i = 0; i < set->rule_count; i++)
+        set->order[i] = (uint32_t)keys[i];
+    free(keys);
+    return ids_prefilter_build(set, options, err);
+}
+
+struct ids_set *ids_set_ref(struct ids_set *set)
+{
+    atomic_fetch_add_explicit(&set->references, 1, memory_order_relaxed);
+    return set;
+}
+
+void ids_set_unref(struct ids_set *set)
+{
+    if (!set || atomic_fetch_sub_explicit(&set->references, 1, memory_order_acq_rel) > 1)
+        return;
+    for (struct ids_scratch *scratch = set->idle, *next; scratch; scratch = next) {
+        next = scratch->next;
+        ids_scratch_free(scratch);
+    }
+    ids_prefilter_fini(&set->prefilter);
+    ids_regex_list_free(set->regexes);
+    free(set->warnings.items);
+    free(set->skipped.items);
+    free(set->views);
+    free(set->rules);
+    arena_fini(&set->arena);
+    pthread_mutex_destroy(&set->lock);
+    free(set);
+}
+
+const char *ids_action_name(enum ids_action action)
+{
+    static const char *const names[] = {
+        [IDS_ALERT] = "alert", [IDS_DROP] = "drop", [IDS_REJECT] = "reject", [IDS_PASS] = "pass"};
+    return names[action];
+}
+
+size_t ids_set_count(const struct ids_set *set)
+{
+    return set->rule_count;
+}
+
+const struct ids_signature *ids_set_signature(const struct ids_set *set, uint32_t index)
+{
+    return &set->rules[index].signature;
+}
+
+const struct riffle_notice *ids_set_skipped(const struct ids_set *set, size_t *count)
+{
+    *count = set->skipped.count;
+    return set->skipped.items;
+}
+
+const struct riffle_notice *ids_set_warnings(const struct ids_set *set, size_t *count)
+{
+    *count = set->warnings.count;
+    return set->warnings.items;
+}
+
+size_t ids_set_bytes(const struct ids_set *set)
+{
+    return sizeof *set + set->arena.bytes + set->rule_capacity * sizeof *set->rules +
+           set->view_capacity * sizeof *set->views +
+           (set->skipped.capacity + set->warnings.capacity) * sizeof(struct riffle_notice) +
+           ids_regex_list_bytes(set->regexes) + ids_prefilter_bytes(&set->prefilter);
+}
+
+static bool lacks(const struct ids_set *set, const struct ids_rule *rule,
+                  const struct ids_coverage *available)
+{
+    for (size_t i = 0; i < rule->group_count; i++)
+        if (rule->groups[i].absence == ABSENT_ONLY ||
+            !ids_bit(available->buffers, set->views[rule->groups[i].view].buffer))
+            return true;
+    for (size_t i = 0; i < rule->test_count; i++)
+        if (rule->tests[i].kind == TEST_FACT && rule->tests[i].fact != IDS_FACT_IP_PROTO &&
+            !ids_bit(available->facts, rule->tests[i].fact))
+            return true;
+    return false;
+}
+
+size_t ids_set_count_lacking(const struct ids_set *set, const struct ids_coverage *available)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < set->rule_count; i++)
+        count += lacks(set, &set->rules[i], available);
+    return count;
+}

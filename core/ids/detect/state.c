@@ -1,0 +1,326 @@
+#include "core/ids/detect/state.h"
+
+#include <pthread.h>
+#include <sys/random.h>
+#include <time.h>
+#include <xxhash.h>
+
+enum {
+    MAX_FLOW_VARIABLES = 4096,
+    SECOND_US = 1000000,
+};
+
+static const struct ids_name passed = {.hash = 0, .track = TRACK_FLOW};
+
+struct ids_state {
+    uint64_t seed; /* Secret, so that clients cannot choose keys that share a bucket. */
+    uint64_t flow_timeout_us;
+    pthread_mutex_t lock; /* Guards the tables. */
+    struct ids_table flows, xbits, thresholds;
+    struct ids_table alerted; /* The kind of log in which a rule first matched a transaction. */
+};
+
+struct ids_state *ids_state_new(const struct ids_state_options *options)
+{
+    struct ids_state *state = calloc(1, sizeof *state);
+    if (!state)
+        return NULL;
+    unsigned timeout_s = options ? options->flow_timeout_s : 0;
+    state->flow_timeout_us =
+        (uint64_t)(timeout_s ? timeout_s : IDS_DEFAULT_FLOW_TIMEOUT_S) * SECOND_US;
+    state->flows.max_entries =
+        options && options->max_entries ? options->max_entries : IDS_DEFAULT_STATE_ENTRIES;
+    state->xbits = state->thresholds = state->alerted = state->flows;
+    if (getrandom(&state->seed, sizeof state->seed, GRND_NONBLOCK) < 0)
+        state->seed = (uintptr_t)state;
+    pthread_mutex_init(&state->lock, NULL);
+    return state;
+}
+
+void ids_state_free(struct ids_state *state)
+{
+    if (!state)
+        return;
+    ids_table_fini(&state->flows);
+    ids_table_fini(&state->xbits);
+    ids_table_fini(&state->thresholds);
+    ids_table_fini(&state->alerted);
+    pthread_mutex_destroy(&state->lock);
+    free(state);
+}
+
+struct ids_state_stats ids_state_stats(struct ids_state *state)
+{
+    pthread_mutex_lock(&state->lock);
+    struct ids_state_stats stats = {
+        .flows = state->flows.count,
+        .xbits = state->xbits.count,
+        .thresholds = state->thresholds.count,
+        .evicted = state->flows.evicted + state->xbits.evicted + state->thresholds.evicted,
+    };
+    pthread_mutex_unlock(&state->lock);
+    return stats;
+}
+
+/* The key of `what` for the part of the flow that `track` names. A pair has no direction, and a
+ * flow without an id is its pair with their ports. */
+static struct ids_key key_of(const struct ids_session *session, enum ids_track track, uint64_t what,
+                             uint64_t detail)
+{
+    const struct ids_flow *flow = &session->message->flow;
+    const struct ids_endpoint *a = &flow->src, *b = &flow->dest;
+    int order = memcmp(&a->address, &b->address, sizeof a->address);
+    if (track == TRACK_DEST || (track != TRACK_SRC && (order ? order > 0 : a->port > b->port))) {
+        a = &flow->dest;
+        b = &flow->src;
+    }
+    uint64_t words[7] = {what, detail};
+    if (track == TRACK_FLOW && flow->has_id) {
+        words[2] = flow->id;
+    } else if (track != TRACK_RULE) {
+        memcpy(&words[2], &a->address, sizeof a->address);
+        if (track == TRACK_PAIR || track == TRACK_FLOW)
+            memcpy(&words[4], &b->address, sizeof b->address);
+        words[6] =
+            track == TRACK_FLOW ? a->port << 8 ^ (uint64_t)b->port << 32 : track == TRACK_PAIR;
+    }
+    XXH128_hash_t hash = XXH3_128bits_withSeed(words, sizeof words, session->state->seed);
+    return (struct ids_key){hash.low64, hash.high64};
+}
+
+static struct ids_slot *find_slot(const struct ids_variables *variables, uint64_t name)
+{
+    for (size_t i = 0; i < variables->count; i++)
+        if (variables->items[i].name == name)
+            return &variables->items[i];
+    return NULL;
+}
+
+void ids_session_begin(struct ids_session *session, struct ids_state *state,
+                       const struct ids_message *message)
+{
+    session->local.count = 0;
+    *session = (struct ids_session){.state = state,
+                                    .message = message,
+                                    .now_us = message->flow.time_us,
+                                    .local = session->local};
+    if (!state)
+        return;
+    if (!session->now_us) {
+        struct timespec now;
+        clock_gettime(CLOCK_REALTIME_COARSE, &now);
+        session->now_us = (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / 1000;
+    }
+    if (!message->flow.has_id)
+        return;
+    session->flow_key = key_of(session, TRACK_FLOW, 0, 0);
+    pthread_mutex_lock(&state->lock);
+    struct ids_entry *entry = ids_table_find(&state->flows, session->flow_key, session->now_us);
+    if (entry) {
+        entry->expires_us = MAX(entry->expires_us, session->now_us + state->flow_timeout_us);
+        session->flow_known = true;
+        session->flow_passed = find_slot(&entry->variables, passed.hash) != NULL;
+    }
+    pthread_mutex_unlock(&state->lock);
+}
+
+void ids_session_fini(struct ids_session *session)
+{
+    free(session->local.items);
+}
+
+static bool is_local(const struct ids_session *session, enum ids_track track)
+{
+    const struct ids_flow *flow = &session->message->flow;
+    return !session->state || track == TRACK_MESSAGE || (track == TRACK_FLOW && !flow->has_id) ||
+           ((track == TRACK_SRC || track == TRACK_PAIR) && !flow->src.has_address) ||
+           ((track == TRACK_DEST || track == TRACK_PAIR) && !flow->dest.has_address);
+}
+
+static bool read_slot(const struct ids_variables *variables, uint64_t name, uint32_t *value)
+{
+    const struct ids_slot *slot = find_slot(variables, name);
+    if (slot)
+        *value = slot->value;
+    return slot != NULL;
+}
+
+bool ids_session_get(struct ids_session *session, struct ids_name name, uint32_t *value)
+{
+    struct ids_state *state = session->state;
+    if (is_local(session, name.track))
+        return read_slot(&session->local, name.hash + name.track, value);
+    bool flow = name.track == TRACK_FLOW;
+    if (flow && !session->flow_known)
+        return false;
+    struct ids_key key = flow ? session->flow_key : key_of(session, name.track, name.hash, 0);
+    pthread_mutex_lock(&state->lock);
+    struct ids_entry *entry =
+        ids_table_find(flow ? &state->flows : &state->xbits, key, session->now_us);
+    bool set = entry && (!flow || read_slot(&entry->variables, name.hash, value));
+    pthread_mutex_unlock(&state->lock);
+    return set;
+}
+
+static bool sets(const struct ids_effect *effect, bool is_set)
+{
+    if (effect->kind == EFFECT_TOGGLE || effect->kind == EFFECT_SUBTRACT)
+        return is_set == (effect->kind == EFFECT_SUBTRACT);
+    return effect->kind != EFFECT_UNSET;
+}
+
+/* False when out of memory. */
+static bool change(struct ids_variables *variables, const struct ids_effect *effect, uint64_t name,
+                   uint64_t *evicted)
+{
+    uint32_t value = effect->value;
+    if (effect->other)
+        read_slot(variables, effect->other, &value);
+    struct ids_slot *slot = find_slot(variables, name);
+    if (!sets(effect, slot != NULL)) {
+        if (slot)
+            *slot = variables->items[--variables->count];
+        return true;
+    }
+    if (!slot) {
+        if (variables->count == MAX_FLOW_VARIABLES) {
+            memmove(variables->items, variables->items + 1, --variables->count * sizeof *slot);
+            ++*evicted;
+        }
+        if (!ARRAY_RESERVE(variables->items, variables->capacity, variables->count + 1))
+            return false;
+        slot = &variables->items[variables->count++];
+        *slot = (struct ids_slot){.name = name};
+    }
+    slot->value = effect->kind == EFFECT_ADD        ? slot->value + value
+                  : effect->kind == EFFECT_SUBTRACT ? slot->value - value
+                                                    : value;
+    return true;
+}
+
+/* Finds the entry, or adds it with a life of this long. The caller holds the lock. */
+static struct ids_entry *obtain(struct ids_session *session, struct ids_table *table,
+                                struct ids_key key, uint64_t life_us)
+{
+    struct ids_entry *entry = ids_table_find(table, key, session->now_us);
+    if (entry)
+        return entry;
+    entry = ids_table_add(table, key, session->now_us);
+    if (entry)
+        entry->expires_us = session->now_us + life_us;
+    session->failed |= !entry;
+    return entry;
+}
+
+static void change_flow(struct ids_session *session, const struct ids_effect *effect)
+{
+    struct ids_table *flows = &session->state->flows;
+    if (!session->flow_known && effect->kind == EFFECT_UNSET)
+        return;
+    struct ids_entry *entry =
+        obtain(session, flows, session->flow_key, session->state->flow_timeout_us);
+    session->flow_known = true;
+    session->failed |=
+        entry && !change(&entry->variables, effect, effect->name.hash, &flows->evicted);
+}
+
+static void change_xbit(struct ids_session *session, const struct ids_effect *effect)
+{
+    struct ids_table *xbits = &session->state->xbits;
+    struct ids_key key = key_of(session, effect->name.track, effect->name.hash, 0);
+    struct ids_entry *entry = ids_table_find(xbits, key, session->now_us);
+    if (!sets(effect, entry != NULL)) {
+        if (entry)
+            ids_table_remove(xbits, entry);
+        return;
+    }
+    entry = obtain(session, xbits, key, 0);
+    if (entry)
+        entry->expires_us = session->now_us + (uint64_t)effect->seconds * SECOND_US;
+}
+
+void ids_session_apply(struct ids_session *session, const struct ids_effect *effect)
+{
+    struct ids_name name = effect->name;
+    if (is_local(session, name.track)) {
+        uint64_t evicted = 0;
+        session->failed |= !change(&session->local, effect, name.hash + name.track, &evicted);
+        return;
+    }
+    pthread_mutex_lock(&session->state->lock);
+    if (name.track == TRACK_FLOW)
+        change_flow(session, effect);
+    else
+        change_xbit(session, effect);
+    pthread_mutex_unlock(&session->state->lock);
+}
+
+void ids_session_pass_flow(struct ids_session *session)
+{
+    ids_session_apply(session, &(struct ids_effect){.kind = EFFECT_SET, .name = passed});
+}
+
+/* An entry lives for one period from its first match. */
+static bool count_match(const struct ids_threshold *threshold, struct ids_entry *entry)
+{
+    entry->count++;
+    switch (threshold->kind) {
+    case THRESHOLD_LIMIT:
+        return entry->count <= threshold->count;
+    case THRESHOLD_EVERY:
+        return entry->count % threshold->count == 0;
+    case THRESHOLD_BOTH:
+        return entry->count == threshold->count;
+    case THRESHOLD_DETECTION:
+        return entry->count > threshold->count;
+    default:
+        if (entry->count != (entry->next_count ? entry->next_count : threshold->count))
+            return false;
+        entry->next_count = MIN(entry->count, UINT32_MAX) * threshold->multiplier;
+        return true;
+    }
+}
+
+static bool passes_threshold(struct ids_session *session, const struct ids_rule *rule, size_t index,
+                             uint64_t id)
+{
+    const struct ids_threshold *threshold = &rule->thresholds[index];
+    struct ids_state *state = session->state;
+    struct ids_key key =
+        key_of(session, threshold->track, id, (uint64_t)rule->signature.rev << 8 | index);
+    struct ids_entry *entry =
+        obtain(session, &state->thresholds, key, (uint64_t)threshold->seconds * SECOND_US);
+    if (entry && threshold->kind == THRESHOLD_BACKOFF)
+        entry->expires_us = session->now_us + state->flow_timeout_us;
+    return entry && count_match(threshold, entry);
+}
+
+static bool is_first_kind_of_log(struct ids_session *session, uint64_t id)
+{
+    const struct ids_message *message = session->message;
+    struct ids_key key =
+        key_of(session, TRACK_FLOW, id, message->transaction << 2 | message->flow.direction);
+    struct ids_entry *entry =
+        obtain(session, &session->state->alerted, key, session->state->flow_timeout_us);
+    if (entry && !entry->count)
+        entry->count = message->log_kind;
+    return entry && entry->count == message->log_kind;
+}
+
+bool ids_session_admit(struct ids_session *session, const struct ids_rule *rule)
+{
+    bool admitted = true;
+    if (!session->state) {
+        for (size_t i = 0; i < rule->threshold_count; i++)
+            admitted &= count_match(&rule->thresholds[i], &(struct ids_entry){0});
+        return admitted;
+    }
+    uint64_t id = (uint64_t)rule->signature.gid << 32 | rule->signature.sid;
+    pthread_mutex_lock(&session->state->lock);
+    if (session->message->log_kind)
+        admitted = is_first_kind_of_log(session, id);
+    for (size_t i = 0; admitted && i < rule->threshold_count; i++)
+        admitted = passes_threshold(session, rule, i, id);
+    pthread_mutex_unlock(&session->state->lock);
+    return admitted;
+}

@@ -1,0 +1,335 @@
+/* Reading rule files into a set, and saying what became of each rule that is not in it. */
+#include <stdio.h>
+#include <unistd.h>
+
+#include "core/base/error.h"
+#include "core/base/files.h"
+#include "core/ids/parse/parser.h"
+#include "core/ids/parse/reader.h"
+
+struct load {
+    struct parser parser;
+    struct ids_load_options options;
+    struct riffle_error *err;
+
+    /* The file in hand. */
+    const char *file; /* In the set's arena. */
+    struct ids_reader reader;
+    int dialect; /* That of most of its rules: above 0 for Snort 3, and 0 until it is needed. */
+};
+
+static bool add_notice(struct ids_set *set, struct ids_notices *list, struct riffle_notice notice)
+{
+    notice.id = arena_printable(&set->arena, span_of(notice.id));
+    notice.message = arena_printable(&set->arena, span_of(notice.message));
+    if (!notice.id || !notice.message ||
+        !ARRAY_RESERVE(list->items, list->capacity, list->count + 1))
+        return false;
+    list->items[list->count++] = notice;
+    return true;
+}
+
+/* The sid of a rule that may not have been read to its end. */
+static unsigned long guess_sid(const struct load *load)
+{
+    uint64_t sid = 0;
+    for (size_t i = 0; i < load->parser.option_count; i++)
+        if (span_is(load->parser.options[i].name, "sid") &&
+            span_number(load->parser.options[i].value, &sid))
+            return (unsigned long)sid;
+    struct span rule = load->reader.rule;
+    const uint8_t *at = memmem(rule.data, rule.len, "sid:", 4);
+    if (at)
+        span_scan_number(span_from(rule, (size_t)(at + 4 - rule.data)), 10, &sid);
+    return (unsigned long)sid;
+}
+
+static enum riffle_code note(struct load *load, struct ids_notices *list, const char *message,
+                             const uint8_t *at)
+{
+    size_t offset;
+    const struct text_line *line = ids_reader_locate(&load->reader, at, &offset);
+    char id[24] = "";
+    unsigned long sid = guess_sid(load);
+    if (sid)
+        snprintf(id, sizeof id, "%lu", sid);
+    struct riffle_notice notice = {id, load->file, message, line->number,
+                                   text_column(line->bytes, offset)};
+    return add_notice(load->parser.set, list, notice) ? RIFFLE_OK : error_nomem(load->err);
+}
+
+/* Web pages and word processors put in characters that look like the right ones. */
+static void name_lookalike(struct load *load)
+{
+    static const char *const lookalikes[][2] = {
+        {"\xc2\xa0", "a no-break space, U+00A0"},
+        {"\xe2\x80\x9c", "a curly quote, U+201C"},
+        {"\xe2\x80\x9d", "a curly quote, U+201D"},
+        {"\xe2\x80\x93", "an en dash, U+2013"},
+    };
+    struct parser *p = &load->parser;
+    struct span rule = load->reader.rule;
+    size_t len = strlen(p->message);
+    for (size_t i = 0; i < ARRAY_LEN(lookalikes); i++) {
+        if (memmem(rule.data, rule.len, lookalikes[i][0], strlen(lookalikes[i][0]))) {
+            snprintf(p->message + len, sizeof p->message - len, " (the rule holds %s)",
+                     lookalikes[i][1]);
+            return;
+        }
+    }
+}
+
+static enum riffle_code refuse(struct load *load)
+{
+    struct parser *p = &load->parser;
+    if (p->fault == FAULT_NOMEM)
+        return error_nomem(load->err);
+    if (p->fault == FAULT_INVALID)
+        name_lookalike(load);
+    if (p->fault == FAULT_SKIP || load->options.skip_invalid)
+        return note(load, &p->set->skipped, p->message, p->fault_at);
+    size_t offset;
+    const struct text_line *line = ids_reader_locate(&load->reader, p->fault_at, &offset);
+    error_set(load->err, RIFFLE_ERR_SYNTAX, "%s", p->message);
+    error_locate(load->err, load->file, line->number, text_column(line->bytes, offset));
+    error_excerpt(load->err, line->bytes, line->len, offset);
+    return RIFFLE_ERR_SYNTAX;
+}
+
+/* Of two rules with one gid and sid, the higher rev is kept, or else the first. */
+static enum riffle_code keep(struct load *load)
+{
+    struct parser *p = &load->parser;
+    struct ids_set *set = p->set;
+    struct ids_rule rule = p->draft.rule;
+    rule.signature.file = load->file;
+    rule.signature.line = load->reader.pieces[0].line.number;
+    uint64_t id = (uint64_t)rule.signature.gid << 32 | rule.signature.sid;
+    struct span key = {(const uint8_t *)&id, sizeof id};
+    size_t twin = strmap_get(&p->names, KEY_SID, key);
+    if (twin == STRMAP_ABSENT) {
+        if (!ARRAY_RESERVE(set->rules, set->rule_capacity, set->rule_count + 1) ||
+            !strmap_put(&p->names, KEY_SID, key, set->rule_count))
+            return error_nomem(load->err);
+        set->rules[set->rule_count++] = rule;
+        return RIFFLE_OK;
+    }
+    struct ids_signature loser = rule.signature;
+    if (rule.signature.rev > set->rules[twin].signature.rev) {
+        loser = set->rules[twin].signature;
+        set->rules[twin] = rule;
+    }
+    char sid[16];
+    snprintf(sid, sizeof sid, "%u", (unsigned)loser.sid);
+    struct riffle_notice notice = {sid, loser.file,
+                                   "another rule has this sid, and the same rev or a later one",
+                                   loser.line, 1};
+    return add_notice(set, &set->skipped, notice) ? RIFFLE_OK : error_nomem(load->err);
+}
+
+/* `content:"a"; http_uri; content:"b";` puts "a" in the URI for Snort 2 and Suricata, and "b" for
+ * Snort 3. Where a rule shows nothing else, the other rules of its file decide. */
+static bool is_snort3(struct load *load)
+{
+    struct parser *p = &load->parser;
+    int dialect = parse_dialect(p);
+    bool matters = false;
+    for (size_t i = 0; !dialect && i < p->option_count; i++)
+        matters |=
+            p->options[i].keyword && (p->options[i].keyword->traits & KEYWORD_BUFFER_MODIFIER);
+    if (!matters)
+        return dialect > 0;
+    if (!load->dialect) {
+        struct ids_reader survey = {.text = load->reader.text};
+        long votes = 0;
+        while (ids_reader_next(&survey))
+            votes += parse_split(p, survey.rule) ? parse_dialect(p) : 0;
+        load->reader.failed |= survey.failed || !parse_split(p, load->reader.rule);
+        ids_reader_fini(&survey);
+        load->dialect = votes > 0 ? 1 : -1;
+    }
+    return load->dialect > 0;
+}
+
+static enum riffle_code read_rule(struct load *load)
+{
+    struct parser *p = &load->parser;
+    if (!parse_split(p, load->reader.rule))
+        return refuse(load);
+    bool snort3 = is_snort3(load);
+    if (load->reader.failed)
+        return error_nomem(load->err);
+    if (!parse_rule(p, snort3))
+        return refuse(load);
+    if (p->warning[0] && note(load, &p->set->warnings, p->warning, NULL) != RIFFLE_OK)
+        return load->err->code;
+    struct span rest = span_from(load->reader.rule,
+                                 text_utf8_prefix(load->reader.rule.data, load->reader.rule.len));
+    if (rest.len &&
+        note(
+            load, &p->set->warnings,
+            "a byte is not UTF-8, and is taken as it is; was the file saved in a legacy code page?",
+            rest.data))
+        return load->err->code;
+    return keep(load);
+}
+
+static enum riffle_code read_text(struct load *load, const char *name, struct text *text)
+{
+    load->file = arena_printable(&load->parser.set->arena, span_of(name));
+    load->reader = (struct ids_reader){.text = text};
+    load->dialect = 0;
+    enum riffle_code rc = load->file ? RIFFLE_OK : error_nomem(load->err);
+    while (rc == RIFFLE_OK && ids_reader_next(&load->reader))
+        rc = read_rule(load);
+    if (load->reader.failed)
+        rc = error_nomem(load->err);
+    ids_reader_fini(&load->reader);
+    text_fini(text);
+    return rc;
+}
+
+/* Reads the classification.config in the folder that these bytes of a path name, if there is one.
+ */
+static enum riffle_code read_classes_in(struct load *load, const char *path, size_t len)
+{
+    char *config;
+    if (asprintf(&config, "%.*sclassification.config", (int)len, path) < 0)
+        return error_nomem(load->err);
+    enum riffle_code rc = access(config, F_OK) == 0
+                              ? parser_read_classes(&load->parser, config, load->err)
+                              : RIFFLE_OK;
+    free(config);
+    return rc;
+}
+
+static enum riffle_code read_file(struct load *load, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    struct text text;
+    enum riffle_code rc = RIFFLE_OK;
+    if (!load->options.classification)
+        rc = read_classes_in(load, path, slash ? (size_t)(slash + 1 - path) : 0);
+    if (rc == RIFFLE_OK)
+        rc = text_read_file(path, &text, load->err);
+    return rc == RIFFLE_OK ? read_text(load, path, &text) : rc;
+}
+
+/* Such a file may as well be a licence or a data set, so it does not fail the load. */
+static enum riffle_code pass_over(struct load *load, const char *path)
+{
+    static const char *const extensions[] = {".pat", ".json", ".txt", ".list", ".data"};
+    struct ids_set *set = load->parser.set;
+    bool may_hold_rules = false;
+    for (size_t i = 0; i < ARRAY_LEN(extensions); i++)
+        may_hold_rules |= files_has_extension(path, extensions[i]);
+    if (!may_hold_rules)
+        return RIFFLE_OK;
+    struct riffle_notice notice = {.id = "",
+                                   .file = arena_printable(&set->arena, span_of(path)),
+                                   .message =
+                                       "not read: a set of IDS rules takes only *.rules files"};
+    return notice.file && add_notice(set, &set->warnings, notice) ? RIFFLE_OK
+                                                                  : error_nomem(load->err);
+}
+
+static enum riffle_code read_path(struct load *load, const char *path)
+{
+    struct file_list list;
+    enum riffle_code rc = files_list(path, &list, load->err);
+    if (rc != RIFFLE_OK)
+        return rc;
+    size_t files = 0;
+    if (list.folder && list.count && !load->options.classification)
+        rc = read_classes_in(load, list.paths[0], list.prefix);
+    for (size_t i = 0; rc == RIFFLE_OK && i < list.count; i++) {
+        bool wanted = !list.folder || files_has_extension(list.paths[i], ".rules");
+        rc = wanted ? read_file(load, list.paths[i]) : pass_over(load, list.paths[i]);
+        files += wanted;
+    }
+    if (rc == RIFFLE_OK && !files) {
+        rc = error_set(load->err, RIFFLE_ERR_IO, "the folder holds no file named *.rules");
+        error_locate(load->err, path, 0, 0);
+    }
+    file_list_fini(&list);
+    return rc;
+}
+
+/* Hands the set to *out if all went well. */
+static enum riffle_code load_end(struct load *load, enum riffle_code rc, struct ids_set **out)
+{
+    *out = NULL;
+    if (!load)
+        return rc;
+    struct parser *p = &load->parser;
+    strmap_fini(&p->names);
+    arena_fini(&p->scratch);
+    arena_fini(&p->arena);
+    free(p->interned);
+    free(p->options);
+    if (rc == RIFFLE_OK)
+        rc = ids_set_finish(p->set, &load->options, load->err);
+    if (rc == RIFFLE_OK)
+        *out = p->set;
+    else
+        ids_set_unref(p->set);
+    free(load);
+    return rc;
+}
+
+/* Whatever the result, the caller goes on to load_end(). */
+static enum riffle_code load_begin(const struct ids_load_options *options, struct load **out,
+                                   struct riffle_error *err)
+{
+    struct load *load = *out = calloc(1, sizeof *load);
+    if (!load)
+        return error_nomem(err);
+    if (options)
+        load->options = *options;
+    load->err = err;
+    struct parser *p = &load->parser;
+    p->set = ids_set_new(&load->options);
+    if (!p->set || !parser_define_variables(p, &load->options) ||
+        !parser_define_standard_classes(p))
+        return error_nomem(err);
+    const char *classification = load->options.classification;
+    return classification ? parser_read_classes(p, classification, err) : RIFFLE_OK;
+}
+
+enum riffle_code ids_load_paths(const char *const *paths, size_t count,
+                                const struct ids_load_options *options, struct ids_set **out,
+                                struct riffle_error *err)
+{
+    struct load *load;
+    enum riffle_code rc = load_begin(options, &load, err);
+    for (size_t i = 0; rc == RIFFLE_OK && i < count; i++)
+        rc = read_path(load, paths[i]);
+    return load_end(load, rc, out);
+}
+
+enum riffle_code ids_load_buffer(const char *name, const uint8_t *text, size_t len,
+                                 const struct ids_load_options *options, struct ids_set **out,
+                                 struct riffle_error *err)
+{
+    struct load *load;
+    struct text decoded;
+    enum riffle_code rc = load_begin(options, &load, err);
+    if (rc == RIFFLE_OK)
+        rc = text_decode(name, text, len, &decoded, err);
+    if (rc == RIFFLE_OK)
+        rc = read_text(load, name ? name : "", &decoded);
+    return load_end(load, rc, out);
+}
+
+bool ids_path_has_rules(const char *path)
+{
+    struct file_list list;
+    struct riffle_error err;
+    if (files_list(path, &list, &err) != RIFFLE_OK)
+        return files_has_extension(path, ".rules");
+    bool found = false;
+    for (size_t i = 0; i < list.count; i++)
+        found |= files_has_extension(list.paths[i], ".rules");
+    file_list_fini(&list);
+    return found;
+}

@@ -1,0 +1,225 @@
+/* What the files that read one rule share. Each keyword's function adds to a draft, which is then
+ * copied into the set. All return false after parser_invalid(), parser_skip() or parser_nomem(). */
+#ifndef RIFFLE_IDS_PARSE_PARSER_H
+#define RIFFLE_IDS_PARSE_PARSER_H
+#include "core/base/strmap.h"
+#include "core/ids/detect/set.h"
+
+enum {
+    DRAFT_MAX_TESTS = 128,
+    DRAFT_MAX_EFFECTS = 64,
+    NO_GROUP = -1,
+};
+
+/* The kinds of key in the parser's `names`. */
+enum {
+    KEY_VARIABLE,
+    KEY_ADDRESSES,
+    KEY_PORTS,
+    KEY_CLASS,
+    KEY_SID,
+    KEY_REGEX,
+    KEY_VIEW,
+};
+
+struct ids_option {
+    struct span name, value;
+    bool has_value;
+    const struct ids_keyword *keyword; /* NULL for a buffer, a fact or an unknown word. */
+};
+
+struct ids_class {
+    const char *description;
+    uint32_t priority;
+};
+
+struct draft {
+    struct ids_rule rule;
+    bool snort3;       /* http_uri and its kind select a buffer, and do not modify a content. */
+    bool has_priority; /* Its own, which outranks its class's. */
+    bool per_packet;   /* It is about one packet, not about a stream or a transaction. */
+    bool bypass;
+    bool awaits_data; /* A base64_decode has had no base64_data yet. */
+    int sticky;       /* The group that a sticky buffer selected, or NO_GROUP. */
+    int decoded;      /* The group of the last base64_decode, or NO_GROUP. */
+    unsigned transform_count, step_count, variable_count;
+    struct span metadata;
+};
+
+struct parser {
+    struct ids_set *set;
+    struct strmap names;
+    struct arena scratch;  /* Reset for each rule. */
+    struct arena arena;    /* For as long as the load lasts. */
+    const void **interned; /* What the values in `names` stand for, where that is a pointer. */
+    size_t interned_count, interned_capacity;
+
+    /* The rule in hand. */
+    struct span header;
+    struct ids_option *options;
+    size_t option_count, option_capacity;
+    const struct ids_option *option;
+    struct draft draft;
+    struct ids_group groups[IDS_MAX_STEPS];
+    bool closed[IDS_MAX_STEPS]; /* Naming the group's view again does not return to it. */
+    struct ids_step steps[IDS_MAX_STEPS];
+    int step_groups[IDS_MAX_STEPS];
+    struct ids_test tests[DRAFT_MAX_TESTS];
+    struct ids_effect effects[DRAFT_MAX_EFFECTS];
+    struct ids_threshold thresholds[4];
+    struct span variables[IDS_MAX_VARIABLES];
+
+    /* Why it was refused. */
+    enum {
+        FAULT_INVALID,
+        FAULT_SKIP,
+        FAULT_NOMEM
+    } fault;
+    const uint8_t *fault_at; /* Within the rule's text, or else ignored. */
+    char message[256];
+    char warning[160]; /* Or empty. */
+};
+
+/* The rule is malformed; it is well formed but cannot be evaluated; memory ran out. */
+bool parser_invalid(struct parser *p, struct span at, const char *format, ...) PRINTF_LIKE(3, 4);
+bool parser_skip(struct parser *p, const char *format, ...) PRINTF_LIKE(2, 3);
+bool parser_nomem(struct parser *p);
+
+/* parser_invalid() with "KEYWORD: expected WHAT, found 'FOUND'". */
+bool parser_expected(struct parser *p, const char *what, struct span found);
+
+/* What was put under a key, or NULL. */
+const void *parser_recall(const struct parser *p, uint64_t kind, struct span key);
+bool parser_remember(struct parser *p, uint64_t kind, struct span key, const void *value);
+
+/* ---- values.c ---- */
+
+bool parse_u32(struct parser *p, struct span text, uint32_t least, uint32_t *out);
+/* A number from least to INT32_MAX, or a variable that an earlier option defined. */
+bool parse_operand(struct parser *p, struct span text, int32_t least, struct ids_operand *out);
+bool parse_variable(struct parser *p, struct span name, uint8_t *out);
+/* 5, !5, <5, >=5, 2<>9, 2-9, 2<=>9 or &0xc0=0x80. With a fact other than -1, by its names too. */
+bool parse_range(struct parser *p, struct span text, int fact, struct ids_range *out);
+/* Reads `offset N` or `bytes N`, of which `word` is the first word. */
+bool parse_slice_field(struct parser *p, struct span word, struct span number,
+                       struct ids_slice *out);
+
+/* ---- draft.c ---- */
+
+void draft_begin(struct parser *p, bool snort3);
+/* The group for a view. Unless `fresh`, one that the rule already has is used again. */
+bool draft_group(struct parser *p, uint32_t view, bool fresh, int *out);
+/* Where an option goes that names no buffer: the sticky one; or else with `follows` that of the
+ * step before it; or else the payload. */
+bool draft_current_group(struct parser *p, bool follows, int *out);
+bool draft_add_step(struct parser *p, int group, const struct ids_step *step);
+bool draft_add_test(struct parser *p, struct ids_test test);
+bool draft_add_effect(struct parser *p, struct ids_effect effect);
+/* Checks the draft, and completes draft.rule with copies in the set's arena. */
+bool draft_finish(struct parser *p);
+
+/* ---- options.c, keywords.c ---- */
+
+/* Fills `header` and `options` from one rule's text. */
+bool parse_split(struct parser *p, struct span text);
+/* Above 0 when the split rule can only be Snort 3's, and below when it cannot be. */
+int parse_dialect(const struct parser *p);
+/* Compiles the split rule into draft.rule. */
+bool parse_rule(struct parser *p, bool snort3);
+
+enum {
+    KEYWORD_VALUE = 1,      /* It needs one. */
+    KEYWORD_BARE = 2,       /* It takes none. */
+    KEYWORD_NOT_SNORT3 = 4, /* Snort 3 does not have it as an option. */
+    KEYWORD_ONLY_SNORT3 = 8,
+    KEYWORD_STEP = 16, /* It looks at the current buffer. */
+    KEYWORD_BUFFER_MODIFIER = 32,
+};
+
+struct ids_keyword {
+    const char *names; /* Separated by spaces. */
+    bool (*parse)(struct parser *p, struct span value, int variant);
+    int variant;
+    unsigned traits;
+};
+
+const struct ids_keyword *keyword_find(struct span name);
+
+/* ---- header.c, points.c, classes.c ---- */
+
+bool parse_is_action(struct span word);
+bool parse_header(struct parser *p);
+bool parser_define_variables(struct parser *p, const struct ids_load_options *options);
+/* kind is KEY_ADDRESSES or KEY_PORTS. */
+bool parse_points(struct parser *p, struct span text, int kind, const struct ids_points **out);
+bool parser_define_standard_classes(struct parser *p);
+RIFFLE_MUST_USE enum riffle_code parser_read_classes(struct parser *p, const char *path,
+                                                     struct riffle_error *err);
+
+/* ---- The keywords, by file ---- */
+
+typedef bool keyword_parser(struct parser *p, struct span value, int variant);
+
+/* parse_content.c */
+enum {
+    MODIFY_NOCASE,
+    MODIFY_OFFSET,
+    MODIFY_DEPTH,
+    MODIFY_DISTANCE,
+    MODIFY_WITHIN,
+    MODIFY_STARTSWITH,
+    MODIFY_ENDSWITH,
+    MODIFY_FAST_PATTERN,
+};
+enum {
+    FIELD_URI,
+    FIELD_FILENAME,
+    FIELD_FILEEXT,
+    FIELD_FILEMAGIC,
+    FIELD_TLS_SUBJECT,
+    FIELD_TLS_ISSUER,
+    FIELD_TLS_FINGERPRINT,
+    FIELD_SSH_SOFTWARE,
+};
+keyword_parser parse_content, parse_modifier, parse_field_content;
+bool parse_move_content(struct parser *p, unsigned buffer);
+
+/* parse_pcre.c */
+enum {
+    LIST_SIP_METHOD,
+    LIST_SIP_STAT_CODE,
+    LIST_SSH_PROTO,
+};
+keyword_parser parse_pcre, parse_field_list;
+bool parse_regex(struct parser *p, struct span pattern, uint32_t options, struct ids_regex **out);
+
+/* parse_bytes.c */
+enum {
+    LENGTH_BSIZE,
+    LENGTH_DSIZE,
+    LENGTH_URILEN,
+};
+keyword_parser parse_byte_test, parse_byte_jump, parse_byte_extract, parse_byte_math;
+keyword_parser parse_isdataat, parse_length, parse_entropy;
+
+/* parse_buffer.c */
+keyword_parser parse_buffer, parse_http_buffer, parse_transform, parse_absent, parse_filestore;
+keyword_parser parse_base64_decode, parse_base64_data;
+
+/* parse_flow.c */
+keyword_parser parse_flow, parse_fact, parse_stream_size, parse_flow_counter, parse_app_protocol;
+keyword_parser parse_service, parse_sameip;
+
+/* parse_state.c */
+keyword_parser parse_flowbits, parse_xbits, parse_hostbits, parse_flowint, parse_threshold;
+
+/* parse_meta.c */
+enum {
+    META_SID,
+    META_GID,
+    META_REV,
+    META_PRIORITY,
+};
+keyword_parser parse_msg, parse_identity, parse_classtype, parse_metadata, parse_target;
+keyword_parser parse_alerts, parse_bypass, parse_requires, parse_remark;
+#endif

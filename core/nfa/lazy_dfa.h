@@ -1,0 +1,99 @@
+/* A DFA that is built from an NFA as the input asks for it. Each worker has its own, so nothing is
+ * locked. A full cache is emptied; when that keeps happening, the DFA stops caching for a while and
+ * every step is one bit-parallel step of the NFA. Either way the time is linear in the input.
+ *
+ * A state is named by an entry: the offset of its row in `cells`, with flags in the top bits. Any
+ * call that returns an entry may move `cells` and invalidates all other entries. */
+#ifndef RIFFLE_NFA_LAZY_DFA_H
+#define RIFFLE_NFA_LAZY_DFA_H
+#include "core/base/byte_class.h"
+#include "core/nfa/nfa.h"
+
+#define LAZY_OFFSET ((UINT32_C(1) << 28) - 1)
+#define LAZY_COLD (UINT32_C(1) << 28)  /* No NFA state in it is hot. */
+#define LAZY_MATCH (UINT32_C(1) << 29) /* A rule ended before the symbol that led here. */
+#define LAZY_SKIP (UINT32_C(1) << 30)  /* A loop on a state that few bytes leave. */
+#define LAZY_UNKNOWN                                                                               \
+    (UINT32_C(1) << 31) /* In a row: not built yet. As a result: out of memory.                    \
+                         */
+
+/* What is being run. */
+struct lazy_dfa_program {
+    struct nfa nfa;
+    uint64_t *hot; /* A bit for each NFA state. NULL: no DFA state is ever cold. */
+    uint32_t max_cells;
+    bool anchored; /* Threads come from lazy_dfa_enter() alone; none begins at each step. */
+};
+
+/* Lies before a state's row. The set and then the matches lie after the row. */
+struct lazy_dfa_state {
+    uint32_t set_len, match_count;
+    uint32_t exits; /* Where the struct byte_class for LAZY_SKIP is, or one of these two: */
+    uint16_t before;
+    int16_t skip_credit; /* How well skipping has paid. */
+};
+enum {
+    LAZY_EXITS_UNTRIED,
+    LAZY_EXITS_MANY
+};
+
+/* What all the DFAs of one worker share. */
+struct lazy_dfa_shared {
+    struct nfa_stepper stepper; /* Fits every source. */
+    size_t bytes;
+};
+
+/* All zero is empty. */
+struct lazy_dfa {
+    uint32_t *cells; /* Row 0 is all LAZY_UNKNOWN, so that entry may be stepped from too. */
+    uint32_t starts[BEFORE_COUNT]; /* The states with no thread, or 0. */
+    uint64_t progress;             /* Bytes run since the cache was emptied; the caller adds. */
+    uint32_t *slots;               /* A hash table of entries. */
+    uint32_t used, capacity, slot_count, state_count;
+    uint32_t flushes;
+    int32_t lane_credit;     /* How well lanes have paid; the caller keeps it. */
+    uint32_t uncached_steps; /* How many more steps will not be cached. */
+};
+
+static inline struct lazy_dfa_state *lazy_dfa_state(const struct lazy_dfa *lazy, uint32_t entry)
+{
+    return (struct lazy_dfa_state *)(lazy->cells + (entry & LAZY_OFFSET)) - 1;
+}
+
+static inline uint32_t lazy_dfa_row_cells(const struct nfa *nfa)
+{
+    return (nfa_end(nfa) + 2) & ~1U;
+}
+
+static inline const struct nfa_word *lazy_dfa_set(const struct lazy_dfa *lazy,
+                                                  const struct nfa *nfa, uint32_t entry)
+{
+    return (const struct nfa_word *)(lazy->cells + (entry & LAZY_OFFSET) + lazy_dfa_row_cells(nfa));
+}
+
+static inline const uint32_t *lazy_dfa_matches(const struct lazy_dfa *lazy, const struct nfa *nfa,
+                                               uint32_t entry)
+{
+    return (const uint32_t *)(lazy_dfa_set(lazy, nfa, entry) +
+                              lazy_dfa_state(lazy, entry)->set_len);
+}
+
+static inline const struct byte_class *lazy_dfa_exits(const struct lazy_dfa *lazy, uint32_t entry)
+{
+    return (const struct byte_class *)(lazy->cells + lazy_dfa_state(lazy, entry)->exits);
+}
+
+/* The state for a set that does not lie in this DFA. */
+uint32_t lazy_dfa_enter(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+                        struct lazy_dfa_shared *shared, const struct nfa_word *set,
+                        uint32_t set_len, enum regex_before before);
+
+/* Builds a transition that is LAZY_UNKNOWN. */
+uint32_t lazy_dfa_build(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+                        struct lazy_dfa_shared *shared, uint32_t entry, unsigned symbol);
+
+/* Takes LAZY_SKIP off a state's loops. */
+void lazy_dfa_stop_skipping(struct lazy_dfa *lazy, const struct nfa *nfa, uint32_t entry);
+
+void lazy_dfa_fini(struct lazy_dfa *lazy);
+#endif

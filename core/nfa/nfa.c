@@ -1,0 +1,242 @@
+/* Builds the automaton. Every node's size is known first, so each is laid out in a range of its
+ * own that begins with its entry, and no edge needs patching. */
+#include "core/nfa/nfa.h"
+
+#include "core/base/error.h"
+#include "core/nfa/nfa_tables.h"
+
+enum {
+    MAX_STATES = 1 << 28,
+    MANY_COPIES = 8
+};
+
+/* A node that waits to be laid out at state `at`, leading on to `next`. */
+struct placement {
+    uint32_t node, at, next;
+};
+
+struct builder {
+    struct nfa *nfa;
+    struct nfa_state *states;
+    const struct regex *regex;
+    const uint32_t *sizes;      /* The states of each node of `regex`. */
+    const struct byteset **set; /* For each state, what it takes. */
+    struct placement *pending;
+    size_t pending_count, pending_capacity;
+    bool failed;
+};
+
+static uint64_t repeat_size(const struct regex *regex, const struct regex_node *node,
+                            uint64_t child)
+{
+    bool unbounded = node->max == REGEX_UNBOUNDED;
+    if (child == 0)
+        return 0;
+    if (regex->nodes[node->child].kind == REGEX_BYTE)
+        return unbounded ? (uint64_t)node->min + 1 : node->max;
+    if (unbounded)
+        return MAX(node->min, 1U) * child + 1;
+    return node->max * child + (node->max - node->min);
+}
+
+static void measure(const struct regex *regex, uint32_t *sizes)
+{
+    for (uint32_t i = 0; i < regex->node_count; i++) {
+        const struct regex_node *node = &regex->nodes[i];
+        uint64_t size = 1;
+        if (node->kind == REGEX_REPEAT) {
+            size = repeat_size(regex, node, sizes[node->child]);
+        } else if (node->kind == REGEX_CONCAT || node->kind == REGEX_ALT) {
+            size = node->kind == REGEX_ALT ? node->count - 1 : 0;
+            for (uint32_t k = 0; k < node->count; k++)
+                size += sizes[regex->kids[node->first + k]];
+        }
+        sizes[i] = (uint32_t)MIN(size, (uint64_t)MAX_STATES);
+    }
+}
+
+static void put(struct builder *b, uint32_t at, enum nfa_kind kind, uint32_t next, uint32_t other)
+{
+    b->states[at] = (struct nfa_state){.kind = kind, .next = next, .other = other};
+}
+
+static void put_byte(struct builder *b, uint32_t at, uint32_t set, uint32_t next, uint32_t other)
+{
+    put(b, at, NFA_BYTE, next, other);
+    b->set[at] = &b->regex->sets[set];
+}
+
+/* Returns the node's entry. */
+static uint32_t place(struct builder *b, uint32_t node, uint32_t at, uint32_t next)
+{
+    if (b->sizes[node] == 0)
+        return next;
+    if (b->regex->nodes[node].kind == REGEX_BYTE)
+        put_byte(b, at, b->regex->nodes[node].set, next, NFA_NONE);
+    else if (ARRAY_RESERVE(b->pending, b->pending_capacity, b->pending_count + 1))
+        b->pending[b->pending_count++] = (struct placement){node, at, next};
+    else
+        b->failed = true;
+    return at;
+}
+
+static void lay_byte_repeat(struct builder *b, const struct regex_node *node, struct placement p)
+{
+    uint32_t set = b->regex->nodes[node->child].set, size = b->sizes[p.node];
+    for (uint32_t i = 0; i < size; i++) {
+        uint32_t at = p.at + i;
+        uint32_t last_next = node->max == REGEX_UNBOUNDED ? at : p.next;
+        put_byte(b, at, set, i + 1 < size ? at + 1 : last_next, i < node->min ? NFA_NONE : p.next);
+        if (i > node->min)
+            b->nfa->masks[at / 64].covered |= UINT64_C(1) << at % 64;
+    }
+}
+
+/* An outer repeat is laid out first, and keeps its twins. */
+static void pair_twins(struct builder *b, uint32_t first, uint32_t end, uint32_t period)
+{
+    struct nfa *nfa = b->nfa;
+    if (nfa->masks[first / 64].twinned >> first % 64 & 1)
+        return;
+    nfa->twins = nfa->twins ? nfa->twins : calloc(nfa->state_count, sizeof *nfa->twins);
+    b->failed |= !nfa->twins;
+    for (uint32_t s = first; nfa->twins && s < end; s++) {
+        nfa->twins[s] = first + (s - first) % period;
+        nfa->masks[s / 64].twinned |= UINT64_C(1) << s % 64;
+    }
+}
+
+static void lay_repeat(struct builder *b, const struct regex_node *node, struct placement p)
+{
+    uint32_t size = b->sizes[node->child], end = p.at + b->sizes[p.node], at = p.at;
+    for (uint32_t i = 0; i < node->min; i++, at += size)
+        place(b, node->child, at, at + size < end ? at + size : p.next);
+    if (node->max == REGEX_UNBOUNDED) {
+        put(b, at, NFA_SPLIT, node->min ? at - size : place(b, node->child, at + 1, at), p.next);
+        return;
+    }
+    if (node->max - node->min >= MANY_COPIES)
+        pair_twins(b, at, end, size + 1);
+    for (; at < end; at += size + 1) {
+        uint32_t after = at + size + 1 < end ? at + size + 1 : p.next;
+        put(b, at, NFA_SPLIT, place(b, node->child, at + 1, after), p.next);
+    }
+}
+
+static void lay(struct builder *b, struct placement p)
+{
+    const struct regex_node *node = &b->regex->nodes[p.node];
+    uint32_t at = p.at, end = p.at + b->sizes[p.node];
+    switch (node->kind) {
+    case REGEX_BYTE: /* place() lays these itself. */
+        break;
+    case REGEX_ASSERT:
+        put(b, at, NFA_ASSERT, p.next, node->contexts);
+        break;
+    case REGEX_CONCAT:
+        for (uint32_t k = 0; k < node->count; k++) {
+            uint32_t kid = b->regex->kids[node->first + k], after = at + b->sizes[kid];
+            place(b, kid, at, after < end ? after : p.next);
+            at = after;
+        }
+        break;
+    case REGEX_ALT:
+        at += node->count - 1;
+        for (uint32_t k = 0; k < node->count; k++) {
+            uint32_t kid = b->regex->kids[node->first + k], entry = place(b, kid, at, p.next);
+            if (k + 1 < node->count)
+                put(b, p.at + k, NFA_SPLIT, entry, p.at + k + 1);
+            else
+                b->states[p.at + k - 1].other = entry;
+            at += b->sizes[kid];
+        }
+        break;
+    case REGEX_REPEAT:
+        if (b->regex->nodes[node->child].kind == REGEX_BYTE)
+            lay_byte_repeat(b, node, p);
+        else
+            lay_repeat(b, node, p);
+        break;
+    }
+}
+
+/* The first count - 1 states choose a regex. Each regex is followed by its NFA_MATCH. */
+static void lay_all(struct builder *b, const struct regex *const *regexes, const uint32_t *sizes)
+{
+    uint32_t count = b->nfa->regex_count, at = count - 1;
+    for (uint32_t i = 0; i < count; sizes += regexes[i++]->node_count) {
+        b->regex = regexes[i];
+        b->sizes = sizes;
+        uint32_t match = at + sizes[b->regex->root];
+        put(b, match, NFA_MATCH, 0, i);
+        uint32_t entry = place(b, b->regex->root, at, match);
+        while (b->pending_count)
+            lay(b, b->pending[--b->pending_count]);
+        if (i + 1 < count)
+            put(b, i, NFA_SPLIT, entry, i + 1);
+        else if (i > 0)
+            b->states[i - 1].other = entry;
+        at = match + 1;
+    }
+}
+
+enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, struct nfa *out,
+                           struct riffle_error *err)
+{
+    struct builder b = {.nfa = out};
+    enum riffle_code rc = RIFFLE_ERR_NOMEM;
+    *out = (struct nfa){.regex_count = (uint32_t)count};
+    size_t nodes = 1;
+    for (size_t i = 0; i < count; i++)
+        nodes += regexes[i]->node_count;
+    uint32_t *sizes = calloc(nodes, sizeof *sizes);
+    if (!sizes)
+        goto cleanup;
+
+    uint64_t states = count - 1;
+    for (size_t i = 0, first = 0; i < count; first += regexes[i++]->node_count) {
+        measure(regexes[i], sizes + first);
+        states += sizes[first + regexes[i]->root] + 1;
+    }
+    if (states > MAX_STATES) {
+        rc = error_set(err, RIFFLE_ERR_TOO_LARGE, "an automaton needs over %d states", MAX_STATES);
+        goto cleanup;
+    }
+    out->state_count = (uint32_t)states;
+    out->word_count = (uint32_t)(states + 63) / 64;
+    b.states = calloc(states, sizeof *b.states);
+    out->masks = calloc(out->word_count, sizeof *out->masks);
+    b.set = calloc(states, sizeof *b.set);
+    if (!b.states || !out->masks || !b.set)
+        goto cleanup;
+    lay_all(&b, regexes, sizes);
+    if (b.failed || !nfa_tables_fill(out, b.states, b.set, regexes))
+        goto cleanup;
+    rc = RIFFLE_OK;
+cleanup:
+    free(b.pending);
+    free(b.set);
+    free(b.states);
+    free(sizes);
+    if (rc != RIFFLE_OK)
+        nfa_fini(out);
+    return rc == RIFFLE_ERR_NOMEM ? error_nomem(err) : rc;
+}
+
+void nfa_fini(struct nfa *nfa)
+{
+    free(nfa->class_byte);
+    free(nfa->twins);
+    free(nfa->accepts);
+    free(nfa->masks);
+    free(nfa->run_of);
+    free(nfa->runs);
+    *nfa = (struct nfa){0};
+}
+
+size_t nfa_bytes(const struct nfa *nfa)
+{
+    return nfa->run_count * sizeof *nfa->runs + nfa->state_count * sizeof *nfa->run_of +
+           (nfa->twins ? nfa->state_count * sizeof *nfa->twins : 0) + nfa->class_count +
+           nfa->word_count * (sizeof *nfa->masks + nfa->class_count * sizeof *nfa->accepts);
+}

@@ -1,0 +1,137 @@
+/* A Thompson automaton for one or more regexes, and its bit-parallel step.
+ *
+ * States are numbered so that a run of bytes is a run of states. A set of states is a sparse bit
+ * vector, in which one AND and one shift move 64 states of a run at once; only branches and
+ * assertions are followed one by one. Assertions need the next symbol, so a set holds the states
+ * reached just after a byte, and a step first follows their empty edges, then takes the symbol.
+ * A match is therefore seen by the step that starts at its end. */
+#ifndef RIFFLE_NFA_NFA_H
+#define RIFFLE_NFA_NFA_H
+#include "core/base/util.h"
+#include "core/regex/regex.h"
+
+#define NFA_NONE UINT32_MAX
+
+enum nfa_kind {
+    NFA_BYTE,   /* A byte leads to `next`; and, unless it is NFA_NONE, an empty edge to `other`. */
+    NFA_SPLIT,  /* Empty edges to `next` and `other`. */
+    NFA_ASSERT, /* An empty edge to `next` in the contexts `other`. */
+    NFA_MATCH,  /* Regex number `other` ends here. */
+};
+
+struct nfa_state {
+    uint32_t next : 30, kind : 2;
+    uint32_t other;
+};
+
+/* Masks for 64 consecutive states. */
+struct nfa_masks {
+    uint64_t shifts;   /* NFA_BYTE states whose `next` is the following state. */
+    uint64_t branches; /* States that have an empty edge, or match. */
+    /* The states of each x{0,n} but its first. An earlier state of the run covers the later. */
+    uint64_t covered;
+    uint64_t twinned; /* The states that have an entry in `twins`. */
+    /* The states whose empty edges lead to an assertion that looks at the byte before. */
+    uint64_t mindful;
+    uint32_t covered_end; /* The first state after this word that is not in `covered`. */
+    uint32_t first_run;   /* In `runs`. */
+};
+
+/* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */
+struct nfa {
+    /* Neighbouring states of a word that are alike, as in a literal or x{0,n}, share one of `runs`.
+     * There `next` is counted from the state. Read them with nfa_state(). */
+    struct nfa_state *runs;
+    uint8_t *run_of; /* By state, from its word's first. */
+    struct nfa_masks *masks;
+    uint64_t *accepts; /* [class * word_count + word]: the NFA_BYTE states that take the class. */
+    /* NULL, or by state. In the optional copies of a group that is repeated many times: the same
+     * state of the first such copy. Of states with one twin, the earliest covers the others. */
+    uint32_t *twins;
+    uint32_t state_count, word_count, start, regex_count;
+    uint32_t class_count, run_count;
+    uint8_t before_of[BEFORE_COUNT]; /* Maps contexts that no assertion tells apart to one. */
+    uint8_t class_of[256];
+    uint8_t *class_byte; /* A member of each class. */
+};
+
+static inline struct nfa_state nfa_state(const struct nfa *nfa, uint32_t state)
+{
+    struct nfa_state run = nfa->runs[nfa->masks[state / 64].first_run + nfa->run_of[state]];
+    run.next += state;
+    return run;
+}
+
+static inline unsigned nfa_last_newline(const struct nfa *nfa)
+{
+    return nfa->class_count;
+}
+
+static inline unsigned nfa_end(const struct nfa *nfa)
+{
+    return nfa->class_count + 1;
+}
+
+static inline bool nfa_takes(const struct nfa *nfa, uint32_t state, uint8_t byte)
+{
+    return nfa->accepts[(size_t)nfa->class_of[byte] * nfa->word_count + state / 64] >> state % 64 &
+           1;
+}
+
+static inline enum regex_before nfa_before(uint8_t byte)
+{
+    return byte == '\n' ? BEFORE_NEWLINE : ascii_is_word(byte) ? BEFORE_WORD : BEFORE_OTHER;
+}
+
+static inline enum regex_after nfa_after(uint8_t byte)
+{
+    return byte == '\n' ? AFTER_NEWLINE : ascii_is_word(byte) ? AFTER_WORD : AFTER_OTHER;
+}
+
+static inline bool nfa_needs_lookbehind(const struct nfa *nfa, uint32_t state)
+{
+    return nfa->masks[state / 64].mindful >> state % 64 & 1;
+}
+
+/* Builds the automaton for the union of count >= 1 regexes. */
+RIFFLE_MUST_USE enum riffle_code nfa_build(const struct regex *const *regexes, size_t count,
+                                           struct nfa *out, struct riffle_error *err);
+void nfa_fini(struct nfa *nfa);
+size_t nfa_bytes(const struct nfa *nfa);
+
+/* A set of states is an array of these, by rising index, none with zero bits. */
+struct nfa_word {
+    uint64_t bits;
+    uint64_t index;
+};
+
+/* One thread's working memory, and the results of its last step. All zero is empty. */
+struct nfa_stepper {
+    struct nfa_word *set; /* The states after the symbol. */
+    uint32_t *matches;    /* The regexes that end before the symbol, in rising order. */
+    uint32_t set_len, match_count;
+
+    struct nfa_word *shifted;
+    uint64_t *reached, *moved;
+    uint32_t *reached_words, *moved_words, *stack;
+    uint32_t word_capacity, match_capacity;
+};
+
+/* Grows the stepper to fit the automaton. False when out of memory. */
+RIFFLE_MUST_USE bool nfa_stepper_fit(struct nfa_stepper *stepper, const struct nfa *nfa);
+size_t nfa_stepper_bytes(const struct nfa_stepper *stepper);
+void nfa_stepper_fini(struct nfa_stepper *stepper);
+
+/* Steps `set`, which may be stepper->set, over one symbol. With `begin`, a match may also start
+ * at this position. The result is canonical: it leaves out states that others in it cover. */
+void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
+              uint32_t set_len, enum regex_before before, unsigned symbol, bool begin);
+
+/* The two halves of a step with `begin`, for stepping one set over many bytes. The first fills
+ * stepper->matches, writes up to word_count words to `closed` and returns their number. The second
+ * fills stepper->set. */
+uint32_t nfa_close(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
+                   uint32_t set_len, uint32_t context, struct nfa_word *closed);
+void nfa_move(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *closed,
+              uint32_t closed_len, uint8_t byte);
+#endif

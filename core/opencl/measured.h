@@ -1,9 +1,0 @@
-#ifndef RIFFLE_OPENCL_MEASURED_H
-#define RIFFLE_OPENCL_MEASURED_H
-#include "core/literal/literal.h"
-
-/* Takes two matchers without state for the same literals, and times them. Returns `cpu`, or one
- * that holds both when `device` on one worker is clearly faster than `cpu` on all of them. */
-struct matcher *opencl_keep_faster(struct matcher *cpu, struct matcher *device,
-                                   const struct literal *literals, size_t count, unsigned workers);
-#endif

@@ -1,0 +1,310 @@
+#include "daemon/frontend/listener.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "daemon/frontend/connection.h"
+#include "daemon/frontend/eve.h"
+#include "daemon/frontend/http.h"
+#include "daemon/runtime/clock.h"
+#include "daemon/runtime/log.h"
+#include "daemon/server.h"
+#include "proto/native/reply.h"
+
+enum {
+    ACCEPTS_AT_ONCE = 64,
+    ADDRESS_BYTES = 128,
+};
+
+static enum riffle_code add(struct listeners *listeners, struct listener listener,
+                            struct riffle_error *err)
+{
+    if (!ARRAY_RESERVE(listeners->items, listeners->capacity, listeners->count + 1))
+        return error_nomem(err);
+    listeners->items[listeners->count++] = listener;
+    return RIFFLE_OK;
+}
+
+/* A passed socket's FileDescriptorName says what it serves. */
+static enum riffle_code inherit(struct listeners *listeners, struct server *server, int fd,
+                                const char *name, struct riffle_error *err)
+{
+    struct listener listener = {.server = server, .inherited = true, .fd = fd};
+    if (sd_is_socket(fd, AF_UNSPEC, SOCK_STREAM, 1) <= 0 ||
+        !endpoint_of_socket(fd, &listener.endpoint) || evutil_make_socket_nonblocking(fd) != 0)
+        return error_set(err, RIFFLE_ERR_ARGUMENT,
+                         "passed descriptor %d is no listening stream socket", fd);
+    listener.tls = strcmp(name, "tls") == 0 || strcmp(name, "https") == 0;
+    if (strcmp(name, "http") == 0 || strcmp(name, "https") == 0)
+        listener.service = SERVICE_HTTP;
+    else if (strcmp(name, "eve") == 0)
+        listener.service = SERVICE_EVE;
+    return add(listeners, listener, err);
+}
+
+static enum riffle_code inherit_all(struct listeners *listeners, struct server *server,
+                                    struct riffle_error *err)
+{
+    char **names = NULL;
+    int count = sd_listen_fds_with_names(0, &names);
+    enum riffle_code rc = RIFFLE_OK;
+    for (int i = 0; i < count; i++) {
+        if (rc == RIFFLE_OK)
+            rc = inherit(listeners, server, SD_LISTEN_FDS_START + i, names[i], err);
+        free(names[i]);
+    }
+    free(names);
+    return rc;
+}
+
+/* An address that systemd has passed already only learns here what it serves. */
+static enum riffle_code plan(struct listeners *listeners, struct server *server,
+                             const struct address *address, enum service service,
+                             struct riffle_error *err)
+{
+    struct endpoint endpoints[ENDPOINTS_MAX];
+    size_t count;
+    enum riffle_code rc = endpoints_resolve(address, endpoints, &count, err);
+    for (size_t i = 0; rc == RIFFLE_OK && i < count; i++) {
+        size_t at = 0;
+        while (at < listeners->count &&
+               !(listeners->items[at].inherited &&
+                 endpoint_equal(&listeners->items[at].endpoint, endpoints + i)))
+            at++;
+        if (at == listeners->count)
+            rc = add(listeners,
+                     (struct listener){.server = server,
+                                       .endpoint = endpoints[i],
+                                       .has_alternative = count > 1,
+                                       .fd = -1},
+                     err);
+        if (rc == RIFFLE_OK) {
+            listeners->items[at].service = service;
+            listeners->items[at].tls = address->kind == ADDRESS_TLS;
+        }
+    }
+    return rc;
+}
+
+static enum riffle_code plan_all(struct listeners *listeners, struct server *server,
+                                 bool check_only, struct riffle_error *err)
+{
+    const struct config *config = server->config;
+    const struct strings *lists[] = {&config->listen, &config->http, &config->ids.eve_listen};
+    struct address address;
+    for (enum service service = 0; service < ARRAY_LEN(lists); service++) {
+        for (size_t i = 0; i < lists[service]->count; i++) {
+            if (address_parse(lists[service]->items[i], &address, err) ||
+                plan(listeners, server, &address, service, err))
+                return err->code;
+        }
+    }
+    for (size_t i = 0; i < listeners->count; i++) {
+        if (listeners->items[i].service == SERVICE_PROTOCOL)
+            return RIFFLE_OK;
+    }
+    if (address_default_listen(!check_only, &address, err) != RIFFLE_OK)
+        return err->code;
+    return plan(listeners, server, &address, SERVICE_PROTOCOL, err);
+}
+
+static enum riffle_code open_one(struct listener *listener, bool check_only,
+                                 struct riffle_error *err)
+{
+    const struct server *server = listener->server;
+    char text[ADDRESS_BYTES];
+    endpoint_format(&listener->endpoint, listener->tls, text, sizeof text);
+    if (listener->tls && !server->tls)
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "%s needs 'certificate' and 'key' in [tls]",
+                         text);
+    if (!listener->tls && !endpoint_is_local(&listener->endpoint) &&
+        !server->config->allow_plain_tcp)
+        return error_set(err, RIFFLE_ERR_ARGUMENT,
+                         "%s is plain TCP off loopback; use tls:, or set allow_plain_tcp in "
+                         "[listen] (--allow-plain-tcp)",
+                         text);
+    if (check_only || listener->inherited)
+        return RIFFLE_OK;
+    listener->fd = endpoint_listen(&listener->endpoint, (unsigned)server->config->socket_mode,
+                                   server->access.socket_group);
+    if (listener->fd >= 0) {
+        endpoint_of_socket(listener->fd, &listener->endpoint); /* Port 0 has become a real one. */
+        return RIFFLE_OK;
+    }
+    /* `localhost` has an IPv6 address even where IPv6 is off. */
+    bool lacks_ipv6 = listener->endpoint.address.any.sa_family == AF_INET6 &&
+                      (errno == EAFNOSUPPORT || errno == EADDRNOTAVAIL);
+    error_set(err, RIFFLE_ERR_IO, "cannot listen on %s: %s", text, strerror(errno));
+    return lacks_ipv6 && listener->has_alternative ? RIFFLE_OK : RIFFLE_ERR_IO;
+}
+
+enum riffle_code listeners_open(struct listeners *listeners, struct server *server, bool check_only,
+                                struct riffle_error *err)
+{
+    enum riffle_code rc = check_only ? RIFFLE_OK : inherit_all(listeners, server, err);
+    if (rc == RIFFLE_OK)
+        rc = plan_all(listeners, server, check_only, err);
+    for (size_t i = 0; rc == RIFFLE_OK && i < listeners->count; i++)
+        rc = open_one(&listeners->items[i], check_only, err);
+    return rc;
+}
+
+static void take_spare(struct listeners *listeners)
+{
+    if (!listeners->has_spare)
+        listeners->spare_fd = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    listeners->has_spare = listeners->spare_fd >= 0;
+}
+
+/* Sends the error if that takes no handshake, and closes. */
+static void drop(const struct listener *listener, int fd, const struct fault *fault)
+{
+    struct buffer reply = {0};
+    if (listener->service == SERVICE_HTTP)
+        http_write_refusal(&reply, fault);
+    else
+        reply_fault(&reply, NULL, fault);
+    if (!listener->tls && !reply.failed)
+        send(fd, reply.data, reply.len, MSG_DONTWAIT);
+    buffer_fini(&reply);
+    close(fd);
+}
+
+bool listener_shed(struct listener *listener)
+{
+    static log_gate gate;
+    struct listeners *listeners = &listener->server->listeners;
+    bool no_descriptors = errno == EMFILE || errno == ENFILE;
+    if (!no_descriptors && errno != ENOMEM && errno != ENOBUFS)
+        return true; /* One client's trouble. */
+    struct fault fault = {0};
+    fault_set(&fault, FAULT_OVERLOADED, "the daemon cannot accept: %s", strerror(errno));
+    if (log_gate_opens(&gate))
+        log_write(LEVEL_WARNING, "refusing clients: %s", fault.error.message);
+    int fd = -1;
+    if (no_descriptors && listeners->has_spare) {
+        close(listeners->spare_fd);
+        listeners->has_spare = false;
+        fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
+    }
+    if (fd >= 0) {
+        metrics_add(&listener->server->metrics.refused, 1);
+        drop(listener, fd, &fault);
+    }
+    take_spare(listeners);
+    return fd >= 0;
+}
+
+static void welcome(struct listener *listener, int fd)
+{
+    struct server *server = listener->server;
+    struct fault fault = {0};
+    enum admission admission = server_admit(server, &fault);
+    struct site *site = &server->sites[server->next_site++ % server->site_count];
+    if (admission == DROP || !connection_start(site, fd, listener->tls, admission, &fault)) {
+        fault_nomem(&fault);
+        server_dismiss(server, admission);
+        drop(listener, fd, &fault);
+    }
+}
+
+/* False when accepting should pause. */
+static bool accept_some(struct listener *listener, size_t most)
+{
+    for (size_t i = 0; i < most; i++) {
+        int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        if (fd >= 0 && listener->service == SERVICE_EVE)
+            eve_welcome(listener->server->eve, fd);
+        else if (fd >= 0)
+            welcome(listener, fd);
+        else if (errno == EAGAIN)
+            break;
+        else if (!listener_shed(listener))
+            return false;
+    }
+    return true;
+}
+
+static void on_pending(evutil_socket_t fd, short events, void *context)
+{
+    const struct timeval pause = clock_timeval(20 * MILLISECOND);
+    struct listener *listener = context;
+    bool goes_on = accept_some(listener, ACCEPTS_AT_ONCE);
+    event_assign(listener->event, event_get_base(listener->event), listener->fd,
+                 goes_on ? EV_READ : 0, on_pending, listener);
+    event_add(listener->event, goes_on ? NULL : &pause);
+}
+
+static bool start_one(struct listener *listener)
+{
+    static const char *const services[] = {"", " for HTTP", " for EVE"};
+    const int yes = 1;
+    char text[ADDRESS_BYTES];
+    log_write(LEVEL_INFO, "listening on %s%s",
+              endpoint_format(&listener->endpoint, listener->tls, text, sizeof text),
+              services[listener->service]);
+    /* Accepted sockets inherit it. */
+    setsockopt(listener->fd, IPPROTO_TCP, TCP_NODELAY, &yes, sizeof yes);
+    if (listener->service == SERVICE_HTTP)
+        return http_listen(listener);
+    listener->event = event_new(loop_base(listener->server->control), listener->fd, EV_READ,
+                                on_pending, listener);
+    return listener->event && event_add(listener->event, NULL) == 0;
+}
+
+bool listeners_start(struct listeners *listeners)
+{
+    take_spare(listeners);
+    for (size_t i = 0; i < listeners->count; i++) {
+        if (listeners->items[i].fd >= 0 && !start_one(&listeners->items[i]))
+            return false;
+    }
+    return true;
+}
+
+static void remove_file(const struct listener *listener)
+{
+    if (!listener->inherited && listener->endpoint.address.any.sa_family == AF_UNIX)
+        unlink(listener->endpoint.address.local.sun_path);
+}
+
+static void close_one(struct listener *listener)
+{
+    if (listener->event)
+        event_free(listener->event);
+    if (listener->service == SERVICE_HTTP)
+        http_unlisten(listener);
+    close(listener->fd);
+    listener->fd = -1;
+}
+
+void listeners_drain(struct listeners *listeners)
+{
+    for (size_t i = 0; i < listeners->count; i++) {
+        struct listener *listener = &listeners->items[i];
+        if (listener->fd < 0 || (listener->service == SERVICE_HTTP && !listener->inherited))
+            continue;
+        remove_file(listener);
+        /* Those who wait on systemd's socket are the next daemon's. Those on ours would be lost. */
+        if (!listener->inherited)
+            accept_some(listener, SOMAXCONN);
+        close_one(listener);
+    }
+}
+
+void listeners_close(struct listeners *listeners)
+{
+    for (size_t i = 0; i < listeners->count; i++) {
+        if (listeners->items[i].fd >= 0) {
+            remove_file(&listeners->items[i]);
+            close_one(&listeners->items[i]);
+        }
+    }
+    if (listeners->has_spare)
+        close(listeners->spare_fd);
+    free(listeners->items);
+}

@@ -1,0 +1,8 @@
+daemon_sources += files(
+  'connection.c',
+  'eve.c',
+  'http.c',
+  'http_routes.c',
+  'io_loop.c',
+  'listener.c',
+)

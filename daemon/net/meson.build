@@ -1,0 +1,6 @@
+daemon_sources += files(
+  'access.c',
+  'endpoint.c',
+  'tls.c',
+  'transport.c',
+)

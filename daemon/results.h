@@ -1,9 +1,0 @@
-/* Adds up the results of a stream's feeds, as if they had been one. */
-#ifndef RIFFLE_DAEMON_RESULTS_H
-#define RIFFLE_DAEMON_RESULTS_H
-#include "core/riffle.h"
-
-/* Matches past `most` are dropped, and the total is marked as truncated. False when out of memory.
- */
-bool results_add(struct riffle_result *total, const struct riffle_result *part, size_t most);
-#endif

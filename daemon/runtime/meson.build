@@ -1,0 +1,6 @@
+daemon_sources += files(
+  'log.c',
+  'loop.c',
+  'thread.c',
+  'workers.c',
+)

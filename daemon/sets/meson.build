@@ -1,0 +1,6 @@
+daemon_sources += files(
+  'builder.c',
+  'compile.c',
+  'registry.c',
+  'watch.c',
+)

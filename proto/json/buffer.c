@@ -1,0 +1,109 @@
+#include "proto/json/buffer.h"
+
+#include <stdio.h>
+
+void buffer_fini(struct buffer *out)
+{
+    free(out->data);
+    *out = (struct buffer){0};
+}
+
+bool buffer_grow(struct buffer *out, size_t more)
+{
+    if (more > SIZE_MAX - out->len ||
+        !ARRAY_RESERVE(out->data, out->capacity, MAX(out->len + more, (size_t)256))) {
+        out->failed = true;
+        return false;
+    }
+    return true;
+}
+
+void buffer_number(struct buffer *out, uint64_t value)
+{
+    if (buffer_reserve(out, DECIMAL_MAX_DIGITS))
+        out->len = (size_t)(decimal_put(out->data + out->len, value) - out->data);
+}
+
+void buffer_format(struct buffer *out, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    int len = vsnprintf(NULL, 0, format, args);
+    va_end(args);
+    if (len < 0 || !buffer_reserve(out, (size_t)len + 1)) {
+        out->failed = true;
+        return;
+    }
+    va_start(args, format);
+    vsnprintf(out->data + out->len, (size_t)len + 1, format, args);
+    va_end(args);
+    out->len += (size_t)len;
+}
+
+size_t utf8_decode(const uint8_t *text, size_t len, uint32_t *point)
+{
+    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
+    *point = text[0];
+    if (text[0] < 0x80)
+        return 1;
+    size_t need = text[0] >= 0xf0 ? 4 : text[0] >= 0xe0 ? 3 : 2;
+    if (text[0] < 0xc2 || text[0] > 0xf4 || need > len)
+        return 0;
+    uint32_t value = text[0] & (0x7fU >> need);
+    for (size_t i = 1; i < need; i++) {
+        if ((text[i] & 0xc0) != 0x80)
+            return 0;
+        value = value << 6 | (text[i] & 0x3f);
+    }
+    if (value < least[need] || value > 0x10ffff || (value >= 0xd800 && value <= 0xdfff))
+        return 0;
+    *point = value;
+    return need;
+}
+
+/* Whether a terminal would print the character, and leave those around it in their order. */
+static bool is_harmless(uint32_t point)
+{
+    return point >= 0xa0 && !(point >= 0x2028 && point <= 0x202e) &&
+           !(point >= 0x2066 && point <= 0x2069);
+}
+
+static void write_escape(struct buffer *out, uint32_t point)
+{
+    static const char meanings[] = "\"\\\n\r\t", letters[] = "\"\\nrt";
+    const char *known = point && point < 0x80 ? strchr(meanings, (int)point) : NULL;
+    char text[6] = {'\\', known ? letters[known - meanings] : 'u'};
+    for (unsigned i = 0; i < 4; i++)
+        text[2 + i] = "0123456789abcdef"[point >> (12 - 4 * i) & 15];
+    buffer_bytes(out, text, known ? 2 : 6);
+}
+
+void buffer_string_bytes(struct buffer *out, const void *bytes, size_t len)
+{
+    const uint8_t *text = bytes;
+    buffer_text(out, "\"");
+    for (size_t at = 0; at < len;) {
+        size_t from = at;
+        while (at < len && json_is_plain(text[at]))
+            at++;
+        buffer_bytes(out, text + from, at - from);
+        if (at == len)
+            break;
+        uint32_t point;
+        size_t width = utf8_decode(text + at, len - at, &point);
+        if (width && is_harmless(point))
+            buffer_bytes(out, text + at, width);
+        else
+            write_escape(out, point);
+        at += width ? width : 1;
+    }
+    buffer_text(out, "\"");
+}
+
+void buffer_string(struct buffer *out, const char *text)
+{
+    if (text)
+        buffer_string_bytes(out, text, strlen(text));
+    else
+        buffer_text(out, "null");
+}

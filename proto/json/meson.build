@@ -1,0 +1,6 @@
+proto_sources += files(
+  'buffer.c',
+  'member.c',
+  'quick_json.c',
+  'string_decoder.c',
+)

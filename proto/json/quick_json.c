@@ -1,0 +1,174 @@
+/* jansson reads a byte at a time through a callback, which costs more than deciding 30,000 rules.
+ * This builds the same tree from plain objects, arrays, strings and integers, and hands everything
+ * else to jansson: fractions, escaped keys, deep nesting, and every error. */
+#include "proto/json/quick_json.h"
+
+#include "proto/json/buffer.h"
+
+enum {
+    MAX_DEPTH = 16,
+    MAX_DIGITS = 18,
+};
+
+struct cursor {
+    const uint8_t *at, *end;
+    bool unique_keys;
+    struct buffer text; /* For strings with escapes. */
+};
+
+/* The next byte that is not blank, or 0. */
+static uint8_t peek(struct cursor *in)
+{
+    for (; in->at < in->end; in->at++)
+        if (*in->at != ' ' && *in->at != '\t' && *in->at != '\r' && *in->at != '\n')
+            return *in->at;
+    return 0;
+}
+
+static bool take(struct cursor *in, uint8_t c)
+{
+    bool found = peek(in) == c;
+    in->at += found;
+    return found;
+}
+
+/* Moves past the characters that stand for themselves in a string. */
+static void skip_plain(struct cursor *in)
+{
+    for (size_t len = 1; len; in->at += len) {
+        uint32_t point;
+        in->at += json_plain_length(in->at, (size_t)(in->end - in->at));
+        bool wide = in->at<in->end && * in->at> 0x7f;
+        len = wide ? utf8_decode(in->at, (size_t)(in->end - in->at), &point) : 0;
+    }
+}
+
+static bool read_escape(struct cursor *in)
+{
+    static const char letters[] = "\"\\/bfnrt", meanings[] = "\"\\/\b\f\n\r\t";
+    if (in->end - in->at < 2 || in->at[0] != '\\')
+        return false;
+    const char *letter = memchr(letters, in->at[1], sizeof letters - 1);
+    if (letter) {
+        buffer_bytes(&in->text, meanings + (letter - letters), 1);
+        in->at += 2;
+        return true;
+    }
+    if (in->end - in->at < 6 || memcmp(in->at, "\\u00", 4) != 0)
+        return false;
+    int high = ascii_hex_value(in->at[4]), low = ascii_hex_value(in->at[5]);
+    if (high < 0 || low < 0)
+        return false;
+    uint8_t point = (uint8_t)(high << 4 | low), pair[] = {0xc0 | point >> 6, point & 0xbf};
+    buffer_bytes(&in->text, point < 0x80 ? &point : pair, point < 0x80 ? 1 : 2);
+    in->at += 6;
+    return true;
+}
+
+static json_t *read_string(struct cursor *in)
+{
+    for (in->text.len = 0;;) {
+        const uint8_t *start = in->at;
+        skip_plain(in);
+        size_t len = (size_t)(in->at - start);
+        bool closed = in->at < in->end && *in->at == '"';
+        in->at += closed;
+        if (closed && !in->text.len)
+            return json_stringn_nocheck((const char *)start, len);
+        if (!in->text.capacity && !buffer_reserve(&in->text, 1000))
+            return NULL;
+        buffer_bytes(&in->text, start, len);
+        if (closed)
+            return in->text.failed ? NULL : json_stringn_nocheck(in->text.data, in->text.len);
+        if (!read_escape(in))
+            return NULL;
+    }
+}
+
+/* What follows a fraction's digits fails in the caller. */
+static json_t *read_integer(struct cursor *in)
+{
+    bool negative = take(in, '-');
+    const uint8_t *start = in->at;
+    json_int_t value = 0;
+    for (; in->at < in->end && ascii_is_digit(*in->at) && in->at - start < MAX_DIGITS; in->at++)
+        value = value * 10 + (*in->at - '0');
+    if (in->at == start || (*start == '0' && in->at - start > 1))
+        return NULL;
+    return json_integer(negative ? -value : value);
+}
+
+static json_t *read_word(struct cursor *in, const char *word, json_t *value)
+{
+    size_t len = strlen(word);
+    if ((size_t)(in->end - in->at) < len || memcmp(in->at, word, len) != 0)
+        return NULL;
+    in->at += len;
+    return value;
+}
+
+static json_t *read_value(struct cursor *in, unsigned depth);
+
+static bool read_member(struct cursor *in, json_t *object, unsigned depth)
+{
+    if (!take(in, '"'))
+        return false;
+    const char *key = (const char *)in->at;
+    skip_plain(in);
+    size_t len = (size_t)((const char *)in->at - key), size = json_object_size(object);
+    return in->at < in->end && *in->at++ == '"' && take(in, ':') &&
+           json_object_setn_new_nocheck(object, key, len, read_value(in, depth)) == 0 &&
+           (!in->unique_keys || json_object_size(object) > size);
+}
+
+static json_t *read_container(struct cursor *in, unsigned depth)
+{
+    bool is_object = *in->at++ == '{', ok = depth < MAX_DEPTH;
+    uint8_t close = is_object ? '}' : ']';
+    json_t *container = is_object ? json_object() : json_array();
+    if (take(in, close))
+        return container;
+    do
+        ok = ok && (is_object ? read_member(in, container, depth + 1)
+                              : json_array_append_new(container, read_value(in, depth + 1)) == 0);
+    while (ok && take(in, ','));
+    if (ok && take(in, close))
+        return container;
+    json_decref(container);
+    return NULL;
+}
+
+static json_t *read_value(struct cursor *in, unsigned depth)
+{
+    switch (peek(in)) {
+    case '{':
+    case '[':
+        return read_container(in, depth);
+    case '"':
+        in->at++;
+        return read_string(in);
+    case 't':
+        return read_word(in, "true", json_true());
+    case 'f':
+        return read_word(in, "false", json_false());
+    case 'n':
+        return read_word(in, "null", json_null());
+    default:
+        return read_integer(in);
+    }
+}
+
+json_t *quick_json_load(const char *text, size_t len, size_t flags, json_error_t *error)
+{
+    if (!len)
+        return json_loadb(text, len, flags, error);
+    struct cursor in = {.at = (const uint8_t *)text,
+                        .end = (const uint8_t *)text + len,
+                        .unique_keys = flags & JSON_REJECT_DUPLICATES};
+    json_t *root = peek(&in) == '{' ? read_container(&in, 0) : NULL;
+    buffer_fini(&in.text);
+    if (root && !peek(&in) && in.at == in.end)
+        return root;
+    json_decref(root);
+    return json_loadb(text, len, flags, error);
+}

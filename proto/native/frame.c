@@ -1,0 +1,347 @@
+/* The framer follows just enough JSON (strings and depth) to see the keys of the outer object. It
+ * lifts the long values out as they arrive, so that work and memory follow the bytes received, and
+ * finds `size` and `fd`, so that a request which is refused still takes its own bytes with it.
+ * What is left is short, and jansson judges it. */
+#include "proto/native/frame.h"
+
+#include <inttypes.h>
+#include <jansson.h>
+
+#include "core/base/huge.h"
+
+enum {
+    FIRST_PAYLOAD_BYTES = 2 << 20,
+    HUGE_PAYLOAD_BYTES = 8 << 20,
+};
+
+void frame_fini(struct frame *frame)
+{
+    buffer_fini(&frame->header);
+    buffer_fini(&frame->payload);
+    free(frame->sizes);
+}
+
+size_t frame_bytes(const struct frame *frame)
+{
+    return frame->header.len + frame->payload.len + frame->size_count * sizeof *frame->sizes;
+}
+
+static bool is_blank(uint8_t c)
+{
+    return c == ' ' || c == '\t' || c == '\r';
+}
+
+void framer_refuse(struct framer *framer, struct frame *frame)
+{
+    if (framer->state == FRAMER_PAYLOAD)
+        framer->state = FRAMER_SKIP_PAYLOAD;
+    else if (framer->state == FRAMER_BULK)
+        framer->state = FRAMER_SKIP_LINE;
+    else if (!frame->complete)
+        framer->state = FRAMER_LOST; /* Raw bytes may follow, and must not pass for requests. */
+    buffer_fini(&frame->payload);
+    frame->complete = true;
+}
+
+static void refuse_payload(struct framer *framer, struct frame *frame)
+{
+    fault_set(&frame->fault, FAULT_TOO_LARGE,
+              "a request may carry %zu bytes (max_payload); use a stream or a descriptor",
+              framer->limits.payload);
+    framer_refuse(framer, frame);
+}
+
+static void add_digit(uint64_t *number, uint8_t digit)
+{
+    *number = *number > (UINT64_MAX - 9) / 10 ? UINT64_MAX : *number * 10 + (digit - '0');
+}
+
+/* The header is terminated. 0 when the value is no whole number, which the parser then reports. */
+static uint64_t announced_size(const char *value)
+{
+    uint64_t size = 0;
+    for (value += strspn(value, " \t\r"); ascii_is_digit((uint8_t)*value); value++)
+        add_digit(&size, (uint8_t)*value);
+    return strchr(" \t\r,}", *value) ? size : 0;
+}
+
+static void end_line(struct framer *framer, struct frame *frame)
+{
+    const struct framer_line *line = &framer->line;
+    framer->remaining = 0;
+    if (buffer_reserve(&frame->header, 1)) {
+        const char *header = frame->header.data;
+        frame->header.data[frame->header.len] = '\0';
+        if (line->size_at && line->depth == 0)
+            framer->remaining = announced_size(header + line->size_at);
+        const char *fd = header + line->fd_at;
+        frame->wants_fd = line->fd_at && strncmp(fd + strspn(fd, " \t\r"), "true", 4) == 0;
+    }
+    if (frame->header.failed) {
+        fault_nomem(&frame->fault);
+        framer_refuse(framer, frame);
+        return;
+    }
+    framer->state = framer->remaining ? FRAMER_PAYLOAD : FRAMER_BETWEEN;
+    frame->complete = !framer->remaining;
+    if (framer->remaining > framer->limits.payload)
+        refuse_payload(framer, frame);
+    else if (frame->fault.code)
+        framer_refuse(framer, frame);
+}
+
+static void note_key(struct framer_line *line, struct frame *frame, const char *key, size_t len)
+{
+#define KEY_IS(name) (len == sizeof(name) - 1 && memcmp(key, name, len) == 0)
+    if (KEY_IS("id"))
+        frame->id_at = frame->header.len;
+    else if (KEY_IS("size"))
+        line->size_at = frame->header.len;
+    else if (KEY_IS("fd"))
+        line->fd_at = frame->header.len;
+    else if (KEY_IS("sizes"))
+        line->lift = '[';
+    else if (KEY_IS("data") || KEY_IS("base64"))
+        line->lift = '"';
+    line->bulk = (struct bulk){.base64 = KEY_IS("base64")};
+#undef KEY_IS
+}
+
+/* The colon after a key of the outer object has just been added to the header. */
+static void read_key(struct framer_line *line, struct frame *frame)
+{
+    size_t len = line->string_end - line->string_at;
+    const char *quoted = frame->header.data + line->string_at;
+    line->string_at = line->string_end;
+    if (len < 2 || len > 64)
+        return;
+    if (!memchr(quoted, '\\', len)) {
+        note_key(line, frame, quoted + 1, len - 2);
+        return;
+    }
+    json_t *key = json_loadb(quoted, len, JSON_DECODE_ANY, NULL);
+    if (json_is_string(key))
+        note_key(line, frame, json_string_value(key), json_string_length(key));
+    json_decref(key);
+}
+
+static void step_line(struct framer *framer, struct frame *frame, uint8_t c)
+{
+    struct framer_line *line = &framer->line;
+    if (is_blank(c))
+        return;
+    bool lifted = line->lift && c == (uint8_t)line->lift;
+    line->lift = 0;
+    if (c == '"') {
+        framer->state = lifted ? FRAMER_BULK : FRAMER_STRING;
+        line->string_at = line->string_end = frame->header.len - 1;
+    } else if (c == '{' || c == '[') {
+        line->depth++;
+        line->values++;
+        if (lifted)
+            framer->state = FRAMER_SIZES;
+    } else if ((c == '}' || c == ']') && line->depth) {
+        line->depth--;
+    } else if (c == ':' && line->depth == 1) {
+        read_key(line, frame);
+    } else if (c == ',' && ++line->values > FRAME_MAX_VALUES) {
+        fault_set(&frame->fault, FAULT_TOO_LARGE, "a line may hold %d JSON values",
+                  FRAME_MAX_VALUES);
+    }
+}
+
+/* Copies text to the header, until the line ends or a value is to be lifted out. */
+static size_t feed_line(struct framer *framer, struct frame *frame, const uint8_t *text, size_t len)
+{
+    struct framer_line *line = &framer->line;
+    struct buffer *header = &frame->header;
+    size_t at = 0;
+    while (at < len && (framer->state == FRAMER_LINE || framer->state == FRAMER_STRING)) {
+        uint8_t c = text[at++];
+        if (c == '\n') {
+            end_line(framer, frame);
+        } else if (header->len >= framer->limits.line) {
+            fault_set(&frame->fault, FAULT_TOO_LARGE,
+                      "a line may take %zu bytes apart from 'data' and 'base64' (max_line)",
+                      framer->limits.line);
+            framer_refuse(framer, frame);
+        } else if (!buffer_reserve(header, 1)) {
+            fault_nomem(&frame->fault);
+            framer_refuse(framer, frame);
+        } else if (framer->state == FRAMER_LINE) {
+            header->data[header->len++] = (char)c;
+            step_line(framer, frame, c);
+        } else {
+            header->data[header->len++] = (char)c;
+            if (c == '"' && !line->escaped) {
+                framer->state = FRAMER_LINE;
+                line->string_end = header->len;
+            }
+            line->escaped = c == '\\' && !line->escaped;
+        }
+        if (framer->state == FRAMER_STRING && !line->escaped) {
+            size_t room = MIN(header->capacity, framer->limits.line) - header->len;
+            size_t plain = json_plain_length(text + at, MIN(len - at, room));
+            buffer_bytes(header, text + at, plain);
+            at += plain;
+        }
+    }
+    return at;
+}
+
+static size_t feed_bulk(struct framer *framer, struct frame *frame, const uint8_t *text, size_t len)
+{
+    /* The decoder makes room for all that it is given, which must not be the requests behind. */
+    const uint8_t *newline = memchr(text, '\n', len);
+    len = newline ? (size_t)(newline - text) + 1 : len;
+    size_t used = bulk_decode(&framer->line.bulk, text, len, &frame->payload, &frame->fault);
+    if (frame->payload.len > framer->limits.payload)
+        refuse_payload(framer, frame);
+    else if (framer->line.bulk.ended)
+        framer->state = FRAMER_STRING;
+    return used;
+}
+
+static void push_size(struct framer *framer, struct frame *frame)
+{
+    if (frame->size_count >= framer->limits.batch)
+        fault_set(&frame->fault, FAULT_TOO_LARGE, "a batch may hold %zu items (max_batch)",
+                  framer->limits.batch);
+    else if (!ARRAY_RESERVE(frame->sizes, frame->size_capacity, frame->size_count + 1))
+        fault_nomem(&frame->fault);
+    else
+        frame->sizes[frame->size_count++] = (size_t)MIN(framer->line.number, SIZE_MAX);
+    framer->line.number = 0;
+}
+
+/* Reads the numbers of `sizes`, and hands anything else back to feed_line(). */
+static size_t feed_sizes(struct framer *framer, struct frame *frame, const uint8_t *text,
+                         size_t len)
+{
+    struct framer_line *line = &framer->line;
+    for (size_t at = 0; at < len; at++) {
+        uint8_t c = text[at];
+        if (ascii_is_digit(c) && line->sizes_state != SIZES_AFTER) {
+            add_digit(&line->number, c);
+            line->sizes_state = SIZES_DIGITS;
+            continue;
+        }
+        if (line->sizes_state == SIZES_DIGITS) {
+            push_size(framer, frame);
+            line->sizes_state = SIZES_AFTER;
+        }
+        if (c == ',' && line->sizes_state == SIZES_AFTER) {
+            line->sizes_state = SIZES_NEXT;
+        } else if (!is_blank(c)) {
+            if (c != ']' || line->sizes_state == SIZES_NEXT)
+                fault_set(&frame->fault, FAULT_BAD_REQUEST,
+                          "'sizes' must be a list of whole numbers from 0");
+            framer->state = FRAMER_LINE;
+            return at;
+        }
+    }
+    return len;
+}
+
+uint8_t *framer_space(struct framer *framer, struct frame *frame, size_t *len)
+{
+    struct buffer *payload = &frame->payload;
+    if (payload->len == payload->capacity) {
+        size_t more = (size_t)MIN(framer->remaining, MAX(FIRST_PAYLOAD_BYTES, 7 * payload->len));
+        if (!buffer_reserve(payload, more)) {
+            fault_nomem(&frame->fault);
+            framer_refuse(framer, frame);
+            return NULL;
+        }
+        /* Faulting in a large payload page by page costs more than receiving it. */
+        if (payload->capacity >= HUGE_PAYLOAD_BYTES)
+            huge_advise(payload->data, payload->capacity);
+    }
+    *len = (size_t)MIN(framer->remaining, payload->capacity - payload->len);
+    return (uint8_t *)payload->data + payload->len;
+}
+
+void framer_filled(struct framer *framer, struct frame *frame, size_t len)
+{
+    frame->payload.len += len;
+    framer->remaining -= len;
+    if (!framer->remaining) {
+        framer->state = FRAMER_BETWEEN;
+        frame->complete = true;
+    }
+}
+
+static size_t feed_payload(struct framer *framer, struct frame *frame, const uint8_t *bytes,
+                           size_t len)
+{
+    size_t room;
+    uint8_t *space = framer_space(framer, frame, &room);
+    if (!space)
+        return 0;
+    len = MIN(len, room);
+    memcpy(space, bytes, len);
+    framer_filled(framer, frame, len);
+    return len;
+}
+
+/* Discards blank lines, or what is left of a refused request. */
+static size_t skip(struct framer *framer, const uint8_t *bytes, size_t len)
+{
+    if (framer->state == FRAMER_SKIP_PAYLOAD) {
+        len = (size_t)MIN(len, framer->remaining);
+        if (!(framer->remaining -= len))
+            framer->state = FRAMER_BETWEEN;
+    } else if (framer->state == FRAMER_SKIP_LINE) {
+        const uint8_t *newline = memchr(bytes, '\n', len);
+        if (newline) {
+            framer->state = FRAMER_BETWEEN;
+            len = (size_t)(newline - bytes) + 1;
+        }
+    } else if (framer->state == FRAMER_BETWEEN) {
+        if (bytes[0] == '\n' || is_blank(bytes[0]))
+            return 1;
+        framer->state = FRAMER_LINE;
+        framer->line = (struct framer_line){0};
+        return 0;
+    }
+    return len;
+}
+
+size_t framer_feed(struct framer *framer, struct frame *frame, const uint8_t *bytes, size_t len)
+{
+    size_t at = 0;
+    while (at < len && !frame->complete) {
+        switch (framer->state) {
+        case FRAMER_LINE:
+        case FRAMER_STRING:
+            at += feed_line(framer, frame, bytes + at, len - at);
+            break;
+        case FRAMER_BULK:
+            at += feed_bulk(framer, frame, bytes + at, len - at);
+            if (framer->state == FRAMER_BULK)
+                return at;
+            break;
+        case FRAMER_SIZES:
+            at += feed_sizes(framer, frame, bytes + at, len - at);
+            break;
+        case FRAMER_PAYLOAD:
+            at += feed_payload(framer, frame, bytes + at, len - at);
+            break;
+        default:
+            at += skip(framer, bytes + at, len - at);
+        }
+    }
+    return at;
+}
+
+void framer_end(struct framer *framer, struct frame *frame)
+{
+    if (framer->state >= FRAMER_LINE && framer->state <= FRAMER_SIZES)
+        end_line(framer, frame);
+    if (framer->state == FRAMER_PAYLOAD) {
+        fault_set(&frame->fault, FAULT_BAD_REQUEST,
+                  "the connection ended %" PRIu64 " bytes short of 'size'", framer->remaining);
+        framer_refuse(framer, frame);
+    }
+    framer->state = FRAMER_BETWEEN;
+}

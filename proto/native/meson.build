@@ -1,0 +1,5 @@
+proto_sources += files(
+  'frame.c',
+  'reply.c',
+  'request.c',
+)

@@ -1,0 +1,3 @@
+suites += [
+  ['config', files('test_config.c'), [config], []],
+]

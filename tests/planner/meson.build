@@ -1,5 +1,0 @@
-suites += [
-  ['planner_bytes', files('test_bytes.c'), [], []],
-  ['planner_plan', files('test_plan.c'), [], []],
-  ['planner_run', files('test_run.c', 'generate.c'), [], ['threads']],
-]

@@ -1,0 +1,3 @@
+suites += [
+  ['set', files('test_set.c') + listing, [], []],
+]
