@@ -7,10 +7,12 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
+from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parent.parent
 SANITIZER_OPTIONS = {
@@ -20,6 +22,8 @@ SANITIZER_OPTIONS = {
 SEED = int(os.environ.get("RIFFLE_SEED", "1"))
 ROUNDS = int(os.environ.get("RIFFLE_ROUNDS", "1"))
 TIMEOUT_S = 600 * ROUNDS
+OUTCOMES = ("passed", "failed", "skipped")
+PYTEST_NONE_SELECTED = 5
 
 
 @dataclass
@@ -27,6 +31,7 @@ class Job:
     name: str
     command: list[str]
     environment: dict[str, str]
+    count: Callable[[str], Counter[str]]  # From the job's output to its tests, by outcome.
 
 
 def fixed_addresses() -> list[str]:
@@ -36,19 +41,35 @@ def fixed_addresses() -> list[str]:
     return prefix if works else []
 
 
+def pytest_job(build: Path, files: list[Path], threads_only: bool) -> Job:
+    """A job for some pytest files of one folder."""
+    folder = files[0].parent.relative_to(ROOT / "tests")
+    report = build / "reports" / f"{'-'.join(folder.parts)}.xml"
+    report.unlink(missing_ok=True)
+    command = [sys.executable, "-m", "pytest", "-q", "-rs", "-p", "no:cacheprovider"]
+    command += ["-m", "threads"] if threads_only else []
+    command += [f"--junitxml={report}", *sorted(map(str, files))]
+    environment = {"RIFFLE_BUILD": str(build)}
+    return Job(f"{build.name} {folder}/", command, environment, lambda _: count_pytest(report))
+
+
 def build_jobs(build: Path, threads_only: bool) -> list[Job]:
     tests = json.loads((build / "meson-info/intro-tests.json").read_text())
     tests = [t for t in tests if not threads_only or "riffle:threads" in t["suite"]]
     targets = [os.path.relpath(t["cmd"][0], build) for t in tests]
     subprocess.run(["ninja", "--quiet", "-C", build, "riffle", "riffled", *targets], check=True)
 
-    pytest = [sys.executable, "-m", "pytest", "-q", "-rs", "-p", "no:cacheprovider"]
-    pytest += ["-m", "threads"] if threads_only else []
-    jobs = [
-        Job(f"{build.name} {folder.name}/", [*pytest, str(folder)], {"RIFFLE_BUILD": str(build)})
-        for folder in sorted({path.parent for path in ROOT.glob("tests/**/test_*.py")})
+    # The tests under ThreadSanitizer carry a mark, so most folders need not be started for it.
+    files = [
+        path
+        for path in ROOT.glob("tests/**/test_*.py")
+        if not threads_only or "mark.threads" in path.read_text()
     ]
-    return jobs + [Job(f"{build.name} {t['name']}", t["cmd"], t["env"]) for t in tests]
+    jobs = [
+        pytest_job(build, [path for path in files if path.parent == folder], threads_only)
+        for folder in sorted({path.parent for path in files})
+    ]
+    return jobs + [Job(f"{build.name} {t['name']}", t["cmd"], t["env"], count_check) for t in tests]
 
 
 def fuzz_jobs(build: Path) -> list[Job]:
@@ -59,29 +80,38 @@ def fuzz_jobs(build: Path) -> list[Job]:
         shutil.rmtree(corpus, ignore_errors=True)
         corpus.mkdir(parents=True)
         flags = [f"-seed={SEED}", f"-runs={2000 * ROUNDS}", f"-artifact_prefix={build}/"]
-        jobs.append(Job(program.name, [str(program), *flags, str(corpus), str(seeds)], {}))
+        command = [str(program), *flags, str(corpus), str(seeds)]
+        jobs.append(Job(program.name, command, {}, count_fuzzer))
     targets = [os.path.relpath(job.command[0], build) for job in jobs]
     subprocess.run(["ninja", "--quiet", "-C", build, *targets], check=True)
     return jobs
 
 
-def count(output: str) -> Counter[str]:
-    counts: Counter[str] = Counter()
-    for checks, failures, errors in re.findall(
-        r"Checks: (\d+), Failures: (\d+), Errors: (\d+)", output
-    ):
-        counts["failed"] += int(failures) + int(errors)
-        counts["passed"] += int(checks) - int(failures) - int(errors)
-        counts["skipped"] += len(re.findall(r"^SKIPPED ", output, re.MULTILINE))
-    if re.search(r"^Done \d+ runs", output, re.MULTILINE):
-        counts["passed"] += 1
-    summary = re.search(r"^\d+ \w+.* in [\d.]+s", output, re.MULTILINE)
-    for number, word in re.findall(r"(\d+) (passed|failed|skipped)", summary[0] if summary else ""):
-        counts[word] += int(number)
-    return counts
+def count_check(output: str) -> Counter[str]:
+    """Reads the closing line of a Check program."""
+    found = re.search(r"^(\d+) passed, (\d+) failed, (\d+) skipped$", output, re.MULTILINE)
+    return Counter(dict(zip(OUTCOMES, map(int, found.groups()), strict=True)) if found else {})
+
+
+def count_fuzzer(output: str) -> Counter[str]:
+    """A fuzzer is one test, which passes when all its runs are done."""
+    return Counter(["passed" if re.search(r"^Done \d+ runs", output, re.MULTILINE) else "failed"])
+
+
+def count_pytest(report: Path) -> Counter[str]:
+    """Reads a JUnit report. A test counts once, and an error in a fixture is its failure."""
+    marks: dict[tuple[str, str], set[str]] = {}
+    for case in ElementTree.parse(report).iter("testcase") if report.exists() else ():
+        name = (case.get("classname", ""), case.get("name", ""))
+        marks.setdefault(name, set()).update(child.tag for child in case)
+    return Counter(
+        "failed" if tags & {"failure", "error"} else "skipped" if "skipped" in tags else "passed"
+        for tags in marks.values()
+    )
 
 
 def run(job: Job, prefix: list[str]) -> Counter[str]:
+    """Runs one job, prints how it went, and returns its counts."""
     began = monotonic()
     done = subprocess.run(
         ["timeout", str(TIMEOUT_S), *prefix, *job.command],
@@ -93,11 +123,11 @@ def run(job: Job, prefix: list[str]) -> Counter[str]:
         check=False,
     )
     output = done.stdout.decode(errors="replace")
-    counts = count(output)
-    none_selected = done.returncode == 5 and "deselected" in output
-    if none_selected:
+    counts = job.count(output)
+    if done.returncode == PYTEST_NONE_SELECTED and "deselected" in output:
         return counts
-    if done.returncode != 0 or not counts:
+    # A job that crashed, or that ran no test, is a failure although it named none.
+    if done.returncode != 0 or not counts.total():
         counts["failed"] = max(counts["failed"], 1)
     lines = [f"{'FAIL' if counts['failed'] else 'ok  '} {job.name} ({monotonic() - began:.0f} s)"]
     lines += [line for line in output.splitlines() if counts["failed"] or line[:7] == "SKIPPED"]
@@ -112,7 +142,7 @@ def main() -> int:
     prefix = fixed_addresses()
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         total = sum(pool.map(lambda job: run(job, prefix), jobs), Counter[str]())
-    print(f"{total['passed']} passed, {total['failed']} failed, {total['skipped']} skipped")
+    print(", ".join(f"{total[outcome]} {outcome}" for outcome in OUTCOMES))
     return 1 if total["failed"] else 0
 
 

@@ -20,12 +20,6 @@ size_t test_rounds(size_t usual)
     return usual * environment_number("RIFFLE_ROUNDS", 1);
 }
 
-void test_skip(const char *what, const char *why)
-{
-    printf("SKIPPED %s: %s\n", what, why);
-    fflush(stdout);
-}
-
 uint8_t *test_read_shared(const char *name, size_t *len)
 {
     const char *source = getenv("RIFFLE_SOURCE");

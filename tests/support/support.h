@@ -15,7 +15,8 @@ uint64_t test_seed(void);
 /* `usual` times RIFFLE_ROUNDS, which lengthens the random tests. */
 size_t test_rounds(size_t usual);
 
-/* Prints that something was skipped, in the form that `./dev test` counts. */
+/* Says that the running test, or a part of it, cannot run here. The test goes on, and unless it
+ * fails it is counted as skipped and not as passed. */
 void test_skip(const char *what, const char *why);
 
 /* The contents of a file under ../shared/data, terminated, for the caller to free. When it is
