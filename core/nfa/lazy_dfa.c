@@ -12,20 +12,20 @@ enum {
     FIRST_SKIP_CREDIT = 2000,
 };
 
-struct key {
+struct state_key {
     const struct nfa_word *set;
     const uint32_t *matches;
     uint32_t set_len, match_count, before;
 };
 
-static struct key key_of(const struct lazy_dfa *lazy, const struct nfa *nfa, uint32_t entry)
+static struct state_key key_of(const struct lazy_dfa *dfa, const struct nfa *nfa, uint32_t entry)
 {
-    const struct lazy_dfa_state *state = lazy_dfa_state(lazy, entry);
-    return (struct key){lazy_dfa_set(lazy, nfa, entry), lazy_dfa_matches(lazy, nfa, entry),
-                        state->set_len, state->match_count, state->before};
+    const struct lazy_dfa_state *state = lazy_dfa_state(dfa, entry);
+    return (struct state_key){lazy_dfa_set(dfa, nfa, entry), lazy_dfa_matches(dfa, nfa, entry),
+                              state->set_len, state->match_count, state->before};
 }
 
-static uint32_t key_hash(const struct key *key)
+static uint32_t key_hash(const struct state_key *key)
 {
     const uint64_t odd = UINT64_C(0x9e3779b97f4a7c15);
     uint64_t hash = key->before + 1;
@@ -38,7 +38,7 @@ static uint32_t key_hash(const struct key *key)
     return (uint32_t)(hash * odd >> 32);
 }
 
-static bool key_equal(const struct key *a, const struct key *b)
+static bool key_equal(const struct state_key *a, const struct state_key *b)
 {
     return a->set_len == b->set_len && a->match_count == b->match_count && a->before == b->before &&
            (!a->set_len || memcmp(a->set, b->set, a->set_len * sizeof *a->set) == 0) &&
@@ -52,17 +52,17 @@ static uint32_t state_cells(const struct nfa *nfa, uint32_t set_len, uint32_t ma
 }
 
 /* Writes all of a state but its row. */
-static uint32_t write_state(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
-                            uint32_t row, const struct key *key)
+static uint32_t write_state(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
+                            uint32_t row, const struct state_key *key)
 {
-    *lazy_dfa_state(lazy, row) =
+    *lazy_dfa_state(dfa, row) =
         (struct lazy_dfa_state){key->set_len, key->match_count, LAZY_EXITS_UNTRIED,
                                 (uint16_t)key->before, FIRST_SKIP_CREDIT};
     struct nfa_word *set =
-        (struct nfa_word *)(lazy->cells + row + lazy_dfa_row_cells(&source->nfa));
-    uint64_t hot = !source->hot;
+        (struct nfa_word *)(dfa->cells + row + lazy_dfa_row_cells(&program->nfa));
+    uint64_t hot = !program->hot;
     for (uint32_t i = 0; i < key->set_len && !hot; i++)
-        hot = key->set[i].bits & source->hot[key->set[i].index];
+        hot = key->set[i].bits & program->hot[key->set[i].index];
     if (key->set_len)
         memcpy(set, key->set, key->set_len * sizeof *set);
     if (key->match_count)
@@ -70,57 +70,57 @@ static uint32_t write_state(struct lazy_dfa *lazy, const struct lazy_dfa_program
     return row | (hot ? 0 : LAZY_COLD) | (key->match_count ? LAZY_MATCH : 0);
 }
 
-static void clear_row(struct lazy_dfa *lazy, const struct nfa *nfa, uint32_t row)
+static void clear_row(struct lazy_dfa *dfa, const struct nfa *nfa, uint32_t row)
 {
     for (uint32_t i = 0, count = lazy_dfa_row_cells(nfa); i < count; i++)
-        lazy->cells[row + i] = LAZY_UNKNOWN;
+        dfa->cells[row + i] = LAZY_UNKNOWN;
 }
 
-static bool resize(struct lazy_dfa *lazy, struct lazy_dfa_shared *shared, uint32_t capacity)
+static bool resize(struct lazy_dfa *dfa, struct lazy_dfa_shared *shared, uint32_t capacity)
 {
-    uint32_t *cells = realloc(lazy->cells, capacity * sizeof *cells);
+    uint32_t *cells = realloc(dfa->cells, capacity * sizeof *cells);
     if (!cells)
         return false;
-    shared->bytes += (capacity - lazy->capacity) * sizeof *cells;
-    lazy->cells = cells;
-    lazy->capacity = capacity;
+    shared->bytes += (capacity - dfa->capacity) * sizeof *cells;
+    dfa->cells = cells;
+    dfa->capacity = capacity;
     return true;
 }
 
 /* Makes room for more cells, if the budgets allow. */
-static bool make_room(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+static bool make_room(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                       struct lazy_dfa_shared *shared, uint32_t cells)
 {
-    uint32_t need = lazy->used + cells;
-    if (need <= lazy->capacity)
+    uint32_t need = dfa->used + cells;
+    if (need <= dfa->capacity)
         return true;
-    if (lazy->state_count && (need > source->max_cells || shared->bytes > WORKER_BYTES))
+    if (dfa->state_count && (need > program->max_cells || shared->bytes > WORKER_BYTES))
         return false;
-    return resize(lazy, shared, MAX(need, MIN(need + need / 8 + 16, source->max_cells)));
+    return resize(dfa, shared, MAX(need, MIN(need + need / 8 + 16, program->max_cells)));
 }
 
-static void insert(struct lazy_dfa *lazy, uint32_t hash, uint32_t entry)
+static void insert(struct lazy_dfa *dfa, uint32_t hash, uint32_t entry)
 {
-    while (lazy->slots[hash & (lazy->slot_count - 1)])
+    while (dfa->slots[hash & (dfa->slot_count - 1)])
         hash++;
-    lazy->slots[hash & (lazy->slot_count - 1)] = entry;
+    dfa->slots[hash & (dfa->slot_count - 1)] = entry;
 }
 
-static bool make_slot(struct lazy_dfa *lazy, const struct nfa *nfa, struct lazy_dfa_shared *shared)
+static bool make_slot(struct lazy_dfa *dfa, const struct nfa *nfa, struct lazy_dfa_shared *shared)
 {
-    if (lazy->state_count * 3 < lazy->slot_count * 2)
+    if (dfa->state_count * 3 < dfa->slot_count * 2)
         return true;
-    uint32_t *old = lazy->slots, old_count = lazy->slot_count;
+    uint32_t *old = dfa->slots, old_count = dfa->slot_count;
     uint32_t count = MAX(old_count * 2, 8U), *slots = calloc(count, sizeof *slots);
     if (!slots)
         return false;
     shared->bytes += (count - old_count) * sizeof *slots;
-    lazy->slots = slots;
-    lazy->slot_count = count;
+    dfa->slots = slots;
+    dfa->slot_count = count;
     for (uint32_t i = 0; i < old_count; i++) {
         if (old[i]) {
-            struct key key = key_of(lazy, nfa, old[i]);
-            insert(lazy, key_hash(&key), old[i]);
+            struct state_key key = key_of(dfa, nfa, old[i]);
+            insert(dfa, key_hash(&key), old[i]);
         }
     }
     free(old);
@@ -128,102 +128,105 @@ static bool make_slot(struct lazy_dfa *lazy, const struct nfa *nfa, struct lazy_
 }
 
 /* Empties the cache. If it was not paying, leaves one state that each step overwrites. */
-static void flush(struct lazy_dfa *lazy, const struct nfa *nfa, struct lazy_dfa_shared *shared)
+static void flush(struct lazy_dfa *dfa, const struct nfa *nfa, struct lazy_dfa_shared *shared)
 {
     uint32_t largest = state_cells(nfa, nfa->word_count, nfa->regex_count);
-    if (lazy->progress < (uint64_t)lazy->state_count * MIN_BYTES_PER_STATE &&
-        (largest <= lazy->capacity || resize(lazy, shared, largest))) {
-        lazy->uncached_steps = lazy->state_count * UNCACHED_PER_STATE;
-        clear_row(lazy, nfa, HEADER_CELLS);
+    if (dfa->progress < (uint64_t)dfa->state_count * MIN_BYTES_PER_STATE &&
+        (largest <= dfa->capacity || resize(dfa, shared, largest))) {
+        dfa->uncached_steps = dfa->state_count * UNCACHED_PER_STATE;
+        clear_row(dfa, nfa, HEADER_CELLS);
     }
-    memset(lazy->slots, 0, lazy->slot_count * sizeof *lazy->slots);
-    memset(lazy->starts, 0, sizeof lazy->starts);
-    lazy->used = lazy->state_count = 0;
-    lazy->flushes++;
-    lazy->progress = 0;
+    memset(dfa->slots, 0, dfa->slot_count * sizeof *dfa->slots);
+    memset(dfa->starts, 0, sizeof dfa->starts);
+    dfa->used = dfa->state_count = 0;
+    dfa->flushes++;
+    dfa->progress = 0;
 }
 
 /* *kept is cleared when earlier entries are no longer valid. */
-static uint32_t intern(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
-                       struct lazy_dfa_shared *shared, const struct key *key, bool *kept)
+static uint32_t intern(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
+                       struct lazy_dfa_shared *shared, const struct state_key *key, bool *kept)
 {
-    const struct nfa *nfa = &source->nfa;
+    const struct nfa *nfa = &program->nfa;
     uint32_t hash = 0, cells = state_cells(nfa, key->set_len, key->match_count);
-    *kept = lazy->state_count != 0;
-    if (!lazy->uncached_steps) {
+    *kept = dfa->state_count != 0;
+    if (!dfa->uncached_steps) {
         hash = key_hash(key);
-        for (uint32_t i = hash; *kept && lazy->slots[i & (lazy->slot_count - 1)]; i++) {
-            uint32_t entry = lazy->slots[i & (lazy->slot_count - 1)];
-            struct key other = key_of(lazy, nfa, entry);
+        for (uint32_t i = hash; *kept && dfa->slots[i & (dfa->slot_count - 1)]; i++) {
+            uint32_t entry = dfa->slots[i & (dfa->slot_count - 1)];
+            struct state_key other = key_of(dfa, nfa, entry);
             if (key_equal(key, &other))
                 return entry;
         }
-        if (*kept && !make_room(lazy, source, shared, cells)) {
-            flush(lazy, nfa, shared);
+        if (*kept && !make_room(dfa, program, shared, cells)) {
+            flush(dfa, nfa, shared);
             *kept = false;
         }
     }
-    if (lazy->uncached_steps) {
-        lazy->uncached_steps--;
-        lazy->progress = 0;
-        return write_state(lazy, source, HEADER_CELLS, key);
+    if (dfa->uncached_steps) {
+        dfa->uncached_steps--;
+        dfa->progress = 0;
+        return write_state(dfa, program, HEADER_CELLS, key);
     }
-    lazy->used = MAX(lazy->used, lazy_dfa_row_cells(nfa));
-    if (!make_room(lazy, source, shared, cells) || !make_slot(lazy, nfa, shared))
+    dfa->used = MAX(dfa->used, lazy_dfa_row_cells(nfa));
+    if (!make_room(dfa, program, shared, cells) || !make_slot(dfa, nfa, shared))
         return LAZY_UNKNOWN;
-    if (!lazy->state_count)
-        clear_row(lazy, nfa, 0);
-    uint32_t row = lazy->used + HEADER_CELLS, entry = write_state(lazy, source, row, key);
-    clear_row(lazy, nfa, row);
-    insert(lazy, hash, entry);
-    lazy->used += cells;
-    lazy->state_count++;
+    if (!dfa->state_count)
+        clear_row(dfa, nfa, 0);
+    uint32_t row = dfa->used + HEADER_CELLS, entry = write_state(dfa, program, row, key);
+    clear_row(dfa, nfa, row);
+    insert(dfa, hash, entry);
+    dfa->used += cells;
+    dfa->state_count++;
     return entry;
 }
 
-uint32_t lazy_dfa_enter(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+uint32_t lazy_dfa_enter(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, const struct nfa_word *set,
                         uint32_t set_len, enum regex_before before)
 {
-    struct key key = {.set = set, .set_len = set_len, .before = source->nfa.before_of[before]};
+    struct state_key key = {
+        .set = set, .set_len = set_len, .before = program->nfa.before_of[before]};
     bool kept;
-    uint32_t entry = intern(lazy, source, shared, &key, &kept);
-    if (!set_len && lazy->state_count && entry != LAZY_UNKNOWN)
-        lazy->starts[before] = entry;
+    uint32_t entry = intern(dfa, program, shared, &key, &kept);
+    if (!set_len && dfa->state_count && entry != LAZY_UNKNOWN)
+        dfa->starts[before] = entry;
     return entry;
 }
 
 /* A state that will not ask what came before it is not split by that, and so can loop. */
-static bool minds_before(const struct lazy_dfa_program *source, const struct nfa_stepper *stepper)
+static bool needs_lookbehind(const struct lazy_dfa_program *program,
+                             const struct nfa_stepper *stepper)
 {
-    bool minds = !source->anchored && nfa_needs_lookbehind(&source->nfa, source->nfa.start);
-    for (uint32_t i = 0; !minds && i < stepper->set_len; i++)
-        minds = stepper->set[i].bits & source->nfa.masks[stepper->set[i].index].mindful;
-    return minds;
+    bool needed = !program->anchored && nfa_needs_lookbehind(&program->nfa, program->nfa.start);
+    for (uint32_t i = 0; !needed && i < stepper->set_len; i++)
+        needed = stepper->set[i].bits & program->nfa.masks[stepper->set[i].index].needs_lookbehind;
+    return needed;
 }
 
-static struct key successor(const struct lazy_dfa_program *source, struct nfa_stepper *stepper,
-                            const struct key *key, unsigned symbol)
+static struct state_key successor(const struct lazy_dfa_program *program,
+                                  struct nfa_stepper *stepper, const struct state_key *key,
+                                  unsigned symbol)
 {
-    const struct nfa *nfa = &source->nfa;
-    nfa_step(nfa, stepper, key->set, key->set_len, key->before, symbol, !source->anchored);
+    const struct nfa *nfa = &program->nfa;
+    nfa_step(nfa, stepper, key->set, key->set_len, key->before, symbol, !program->anchored);
     enum regex_before before =
         symbol < nfa->class_count ? nfa_before(nfa->class_byte[symbol]) : BEFORE_NEWLINE;
-    if (nfa->before_of[before] != BEFORE_OTHER && !minds_before(source, stepper))
+    if (nfa->before_of[before] != BEFORE_OTHER && !needs_lookbehind(program, stepper))
         before = BEFORE_OTHER;
-    return (struct key){stepper->set, stepper->matches, stepper->set_len, stepper->match_count,
-                        nfa->before_of[before]};
+    return (struct state_key){stepper->set, stepper->matches, stepper->set_len,
+                              stepper->match_count, nfa->before_of[before]};
 }
 
 /* For a state that has turned out to loop: if few bytes leave it, notes which. */
-static void find_exits(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+static void find_exits(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                        struct lazy_dfa_shared *shared, uint32_t entry)
 {
-    const struct nfa *nfa = &source->nfa;
-    struct key key = key_of(lazy, nfa, entry);
+    const struct nfa *nfa = &program->nfa;
+    struct state_key key = key_of(dfa, nfa, entry);
     bool stays[256] = {0};
     for (unsigned symbol = 0; symbol < nfa->class_count; symbol++) {
-        struct key next = successor(source, &shared->stepper, &key, symbol);
+        struct state_key next = successor(program, &shared->stepper, &key, symbol);
         stays[symbol] = key_equal(&key, &next);
     }
     struct byteset exits = {0};
@@ -233,43 +236,43 @@ static void find_exits(struct lazy_dfa *lazy, const struct lazy_dfa_program *sou
     }
     uint32_t where = LAZY_EXITS_MANY;
     if (byteset_chance(&exits) * 100 < MAX_EXITS_PERCENT &&
-        make_room(lazy, source, shared, CLASS_CELLS)) {
-        where = lazy->used;
-        lazy->used += CLASS_CELLS;
-        *(struct byte_class *)(lazy->cells + where) = byte_class_from(&exits);
+        make_room(dfa, program, shared, CLASS_CELLS)) {
+        where = dfa->used;
+        dfa->used += CLASS_CELLS;
+        *(struct byte_class *)(dfa->cells + where) = byte_class_from(&exits);
     }
-    lazy_dfa_state(lazy, entry)->exits = where;
+    lazy_dfa_state(dfa, entry)->exits = where;
 }
 
-uint32_t lazy_dfa_build(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, uint32_t entry, unsigned symbol)
 {
-    const struct nfa *nfa = &source->nfa;
-    struct key key = key_of(lazy, nfa, entry);
-    struct key next_key = successor(source, &shared->stepper, &key, symbol);
+    const struct nfa *nfa = &program->nfa;
+    struct state_key key = key_of(dfa, nfa, entry);
+    struct state_key next_key = successor(program, &shared->stepper, &key, symbol);
     bool kept;
-    uint32_t next = intern(lazy, source, shared, &next_key, &kept), row = entry & LAZY_OFFSET;
+    uint32_t next = intern(dfa, program, shared, &next_key, &kept), row = entry & LAZY_OFFSET;
     if (!kept || next == LAZY_UNKNOWN)
         return next;
     if ((next & LAZY_OFFSET) == row && !(next & LAZY_MATCH) && symbol < nfa->class_count) {
-        if (lazy_dfa_state(lazy, row)->exits == LAZY_EXITS_UNTRIED)
-            find_exits(lazy, source, shared, row);
-        if (lazy_dfa_state(lazy, row)->exits != LAZY_EXITS_MANY)
+        if (lazy_dfa_state(dfa, row)->exits == LAZY_EXITS_UNTRIED)
+            find_exits(dfa, program, shared, row);
+        if (lazy_dfa_state(dfa, row)->exits != LAZY_EXITS_MANY)
             next |= LAZY_SKIP;
     }
-    lazy->cells[row + symbol] = next;
+    dfa->cells[row + symbol] = next;
     return next;
 }
 
-void lazy_dfa_stop_skipping(struct lazy_dfa *lazy, const struct nfa *nfa, uint32_t entry)
+void lazy_dfa_stop_skipping(struct lazy_dfa *dfa, const struct nfa *nfa, uint32_t entry)
 {
-    lazy_dfa_state(lazy, entry)->exits = LAZY_EXITS_MANY;
+    lazy_dfa_state(dfa, entry)->exits = LAZY_EXITS_MANY;
     for (unsigned symbol = 0; symbol < nfa->class_count; symbol++)
-        lazy->cells[(entry & LAZY_OFFSET) + symbol] &= ~LAZY_SKIP;
+        dfa->cells[(entry & LAZY_OFFSET) + symbol] &= ~LAZY_SKIP;
 }
 
-void lazy_dfa_fini(struct lazy_dfa *lazy)
+void lazy_dfa_fini(struct lazy_dfa *dfa)
 {
-    free(lazy->slots);
-    free(lazy->cells);
+    free(dfa->slots);
+    free(dfa->cells);
 }

@@ -55,9 +55,9 @@ struct lazy_dfa {
     uint32_t uncached_steps; /* How many more steps will not be cached. */
 };
 
-static inline struct lazy_dfa_state *lazy_dfa_state(const struct lazy_dfa *lazy, uint32_t entry)
+static inline struct lazy_dfa_state *lazy_dfa_state(const struct lazy_dfa *dfa, uint32_t entry)
 {
-    return (struct lazy_dfa_state *)(lazy->cells + (entry & LAZY_OFFSET)) - 1;
+    return (struct lazy_dfa_state *)(dfa->cells + (entry & LAZY_OFFSET)) - 1;
 }
 
 static inline uint32_t lazy_dfa_row_cells(const struct nfa *nfa)
@@ -65,35 +65,34 @@ static inline uint32_t lazy_dfa_row_cells(const struct nfa *nfa)
     return (nfa_end(nfa) + 2) & ~1U;
 }
 
-static inline const struct nfa_word *lazy_dfa_set(const struct lazy_dfa *lazy,
-                                                  const struct nfa *nfa, uint32_t entry)
+static inline const struct nfa_word *lazy_dfa_set(const struct lazy_dfa *dfa, const struct nfa *nfa,
+                                                  uint32_t entry)
 {
-    return (const struct nfa_word *)(lazy->cells + (entry & LAZY_OFFSET) + lazy_dfa_row_cells(nfa));
+    return (const struct nfa_word *)(dfa->cells + (entry & LAZY_OFFSET) + lazy_dfa_row_cells(nfa));
 }
 
-static inline const uint32_t *lazy_dfa_matches(const struct lazy_dfa *lazy, const struct nfa *nfa,
+static inline const uint32_t *lazy_dfa_matches(const struct lazy_dfa *dfa, const struct nfa *nfa,
                                                uint32_t entry)
 {
-    return (const uint32_t *)(lazy_dfa_set(lazy, nfa, entry) +
-                              lazy_dfa_state(lazy, entry)->set_len);
+    return (const uint32_t *)(lazy_dfa_set(dfa, nfa, entry) + lazy_dfa_state(dfa, entry)->set_len);
 }
 
-static inline const struct byte_class *lazy_dfa_exits(const struct lazy_dfa *lazy, uint32_t entry)
+static inline const struct byte_class *lazy_dfa_exits(const struct lazy_dfa *dfa, uint32_t entry)
 {
-    return (const struct byte_class *)(lazy->cells + lazy_dfa_state(lazy, entry)->exits);
+    return (const struct byte_class *)(dfa->cells + lazy_dfa_state(dfa, entry)->exits);
 }
 
 /* The state for a set that does not lie in this DFA. */
-uint32_t lazy_dfa_enter(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+uint32_t lazy_dfa_enter(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, const struct nfa_word *set,
                         uint32_t set_len, enum regex_before before);
 
 /* Builds a transition that is LAZY_UNKNOWN. */
-uint32_t lazy_dfa_build(struct lazy_dfa *lazy, const struct lazy_dfa_program *source,
+uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, uint32_t entry, unsigned symbol);
 
 /* Takes LAZY_SKIP off a state's loops. */
-void lazy_dfa_stop_skipping(struct lazy_dfa *lazy, const struct nfa *nfa, uint32_t entry);
+void lazy_dfa_stop_skipping(struct lazy_dfa *dfa, const struct nfa *nfa, uint32_t entry);
 
-void lazy_dfa_fini(struct lazy_dfa *lazy);
+void lazy_dfa_fini(struct lazy_dfa *dfa);
 #endif

@@ -15,7 +15,7 @@ struct placement {
     uint32_t node, at, next;
 };
 
-struct builder {
+struct nfa_builder {
     struct nfa *nfa;
     struct nfa_state *states;
     const struct regex *regex;
@@ -55,19 +55,21 @@ static void measure(const struct regex *regex, uint32_t *sizes)
     }
 }
 
-static void put(struct builder *b, uint32_t at, enum nfa_kind kind, uint32_t next, uint32_t other)
+static void put(struct nfa_builder *b, uint32_t at, enum nfa_kind kind, uint32_t next,
+                uint32_t other)
 {
     b->states[at] = (struct nfa_state){.kind = kind, .next = next, .other = other};
 }
 
-static void put_byte(struct builder *b, uint32_t at, uint32_t set, uint32_t next, uint32_t other)
+static void put_byte(struct nfa_builder *b, uint32_t at, uint32_t set, uint32_t next,
+                     uint32_t other)
 {
     put(b, at, NFA_BYTE, next, other);
     b->set[at] = &b->regex->sets[set];
 }
 
 /* Returns the node's entry. */
-static uint32_t place(struct builder *b, uint32_t node, uint32_t at, uint32_t next)
+static uint32_t place(struct nfa_builder *b, uint32_t node, uint32_t at, uint32_t next)
 {
     if (b->sizes[node] == 0)
         return next;
@@ -80,7 +82,8 @@ static uint32_t place(struct builder *b, uint32_t node, uint32_t at, uint32_t ne
     return at;
 }
 
-static void lay_byte_repeat(struct builder *b, const struct regex_node *node, struct placement p)
+static void lay_byte_repeat(struct nfa_builder *b, const struct regex_node *node,
+                            struct placement p)
 {
     uint32_t set = b->regex->nodes[node->child].set, size = b->sizes[p.node];
     for (uint32_t i = 0; i < size; i++) {
@@ -88,25 +91,26 @@ static void lay_byte_repeat(struct builder *b, const struct regex_node *node, st
         uint32_t last_next = node->max == REGEX_UNBOUNDED ? at : p.next;
         put_byte(b, at, set, i + 1 < size ? at + 1 : last_next, i < node->min ? NFA_NONE : p.next);
         if (i > node->min)
-            b->nfa->masks[at / 64].covered |= UINT64_C(1) << at % 64;
+            b->nfa->masks[at / 64].subsumed |= UINT64_C(1) << at % 64;
     }
 }
 
-/* An outer repeat is laid out first, and keeps its twins. */
-static void pair_twins(struct builder *b, uint32_t first, uint32_t end, uint32_t period)
+/* An outer repeat is laid out first, and keeps its repeat_peers. */
+static void link_repeat_peers(struct nfa_builder *b, uint32_t first, uint32_t end, uint32_t period)
 {
     struct nfa *nfa = b->nfa;
-    if (nfa->masks[first / 64].twinned >> first % 64 & 1)
+    if (nfa->masks[first / 64].has_peer >> first % 64 & 1)
         return;
-    nfa->twins = nfa->twins ? nfa->twins : calloc(nfa->state_count, sizeof *nfa->twins);
-    b->failed |= !nfa->twins;
-    for (uint32_t s = first; nfa->twins && s < end; s++) {
-        nfa->twins[s] = first + (s - first) % period;
-        nfa->masks[s / 64].twinned |= UINT64_C(1) << s % 64;
+    nfa->repeat_peers =
+        nfa->repeat_peers ? nfa->repeat_peers : calloc(nfa->state_count, sizeof *nfa->repeat_peers);
+    b->failed |= !nfa->repeat_peers;
+    for (uint32_t s = first; nfa->repeat_peers && s < end; s++) {
+        nfa->repeat_peers[s] = first + (s - first) % period;
+        nfa->masks[s / 64].has_peer |= UINT64_C(1) << s % 64;
     }
 }
 
-static void lay_repeat(struct builder *b, const struct regex_node *node, struct placement p)
+static void lay_repeat(struct nfa_builder *b, const struct regex_node *node, struct placement p)
 {
     uint32_t size = b->sizes[node->child], end = p.at + b->sizes[p.node], at = p.at;
     for (uint32_t i = 0; i < node->min; i++, at += size)
@@ -116,14 +120,14 @@ static void lay_repeat(struct builder *b, const struct regex_node *node, struct 
         return;
     }
     if (node->max - node->min >= MANY_COPIES)
-        pair_twins(b, at, end, size + 1);
+        link_repeat_peers(b, at, end, size + 1);
     for (; at < end; at += size + 1) {
         uint32_t after = at + size + 1 < end ? at + size + 1 : p.next;
         put(b, at, NFA_SPLIT, place(b, node->child, at + 1, after), p.next);
     }
 }
 
-static void lay(struct builder *b, struct placement p)
+static void lay(struct nfa_builder *b, struct placement p)
 {
     const struct regex_node *node = &b->regex->nodes[p.node];
     uint32_t at = p.at, end = p.at + b->sizes[p.node];
@@ -161,7 +165,8 @@ static void lay(struct builder *b, struct placement p)
 }
 
 /* The first count - 1 states choose a regex. Each regex is followed by its NFA_MATCH. */
-static void lay_all(struct builder *b, const struct regex *const *regexes, const uint32_t *sizes)
+static void lay_all(struct nfa_builder *b, const struct regex *const *regexes,
+                    const uint32_t *sizes)
 {
     uint32_t count = b->nfa->regex_count, at = count - 1;
     for (uint32_t i = 0; i < count; sizes += regexes[i++]->node_count) {
@@ -183,7 +188,7 @@ static void lay_all(struct builder *b, const struct regex *const *regexes, const
 enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, struct nfa *out,
                            struct riffle_error *err)
 {
-    struct builder b = {.nfa = out};
+    struct nfa_builder b = {.nfa = out};
     enum riffle_code rc = RIFFLE_ERR_NOMEM;
     *out = (struct nfa){.regex_count = (uint32_t)count};
     size_t nodes = 1;
@@ -226,7 +231,7 @@ cleanup:
 void nfa_fini(struct nfa *nfa)
 {
     free(nfa->class_byte);
-    free(nfa->twins);
+    free(nfa->repeat_peers);
     free(nfa->accepts);
     free(nfa->masks);
     free(nfa->run_of);
@@ -237,6 +242,7 @@ void nfa_fini(struct nfa *nfa)
 size_t nfa_bytes(const struct nfa *nfa)
 {
     return nfa->run_count * sizeof *nfa->runs + nfa->state_count * sizeof *nfa->run_of +
-           (nfa->twins ? nfa->state_count * sizeof *nfa->twins : 0) + nfa->class_count +
+           (nfa->repeat_peers ? nfa->state_count * sizeof *nfa->repeat_peers : 0) +
+           nfa->class_count +
            nfa->word_count * (sizeof *nfa->masks + nfa->class_count * sizeof *nfa->accepts);
 }

@@ -29,12 +29,12 @@ struct nfa_masks {
     uint64_t shifts;   /* NFA_BYTE states whose `next` is the following state. */
     uint64_t branches; /* States that have an empty edge, or match. */
     /* The states of each x{0,n} but its first. An earlier state of the run covers the later. */
-    uint64_t covered;
-    uint64_t twinned; /* The states that have an entry in `twins`. */
+    uint64_t subsumed;
+    uint64_t has_peer; /* The states that have an entry in `repeat_peers`. */
     /* The states whose empty edges lead to an assertion that looks at the byte before. */
-    uint64_t mindful;
-    uint32_t covered_end; /* The first state after this word that is not in `covered`. */
-    uint32_t first_run;   /* In `runs`. */
+    uint64_t needs_lookbehind;
+    uint32_t subsumed_end; /* The first state after this word that is not in `subsumed`. */
+    uint32_t first_run;    /* In `runs`. */
 };
 
 /* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */
@@ -46,8 +46,8 @@ struct nfa {
     struct nfa_masks *masks;
     uint64_t *accepts; /* [class * word_count + word]: the NFA_BYTE states that take the class. */
     /* NULL, or by state. In the optional copies of a group that is repeated many times: the same
-     * state of the first such copy. Of states with one twin, the earliest covers the others. */
-    uint32_t *twins;
+     * state of the first such copy. Of states with one peer, the earliest covers the others. */
+    uint32_t *repeat_peers;
     uint32_t state_count, word_count, start, regex_count;
     uint32_t class_count, run_count;
     uint8_t before_of[BEFORE_COUNT]; /* Maps contexts that no assertion tells apart to one. */
@@ -90,7 +90,7 @@ static inline enum regex_after nfa_after(uint8_t byte)
 
 static inline bool nfa_needs_lookbehind(const struct nfa *nfa, uint32_t state)
 {
-    return nfa->masks[state / 64].mindful >> state % 64 & 1;
+    return nfa->masks[state / 64].needs_lookbehind >> state % 64 & 1;
 }
 
 /* Builds the automaton for the union of count >= 1 regexes. */

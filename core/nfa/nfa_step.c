@@ -2,7 +2,7 @@
  * steps; each has a list of its words in use, so a step costs what is active and no more. */
 #include "core/nfa/nfa.h"
 
-struct vector {
+struct dense_set {
     uint64_t *words;
     uint32_t *used;
     uint32_t used_count;
@@ -57,7 +57,7 @@ void nfa_stepper_fini(struct nfa_stepper *stepper)
     *stepper = (struct nfa_stepper){0};
 }
 
-static inline void add_bits(struct vector *vector, uint32_t index, uint64_t bits)
+static inline void add_bits(struct dense_set *vector, uint32_t index, uint64_t bits)
 {
     if (!vector->words[index])
         vector->used[vector->used_count++] = index;
@@ -87,7 +87,7 @@ static inline void sort_numbers(uint32_t *numbers, uint32_t count)
 }
 
 /* Adds a state, and stacks it if it is new and has empty edges. Returns the new depth. */
-static inline uint32_t reach(const struct nfa *nfa, struct vector *reached, uint32_t *stack,
+static inline uint32_t reach(const struct nfa *nfa, struct dense_set *reached, uint32_t *stack,
                              uint32_t depth, uint32_t state)
 {
     uint64_t bit = UINT64_C(1) << state % 64;
@@ -100,7 +100,7 @@ static inline uint32_t reach(const struct nfa *nfa, struct vector *reached, uint
 }
 
 static ALWAYS_INLINE void follow_empty_edges(const struct nfa *nfa, struct nfa_stepper *stepper,
-                                             struct vector *reached, uint32_t depth,
+                                             struct dense_set *reached, uint32_t depth,
                                              uint32_t context)
 {
     uint32_t *stack = stepper->stack;
@@ -120,8 +120,8 @@ static ALWAYS_INLINE void follow_empty_edges(const struct nfa *nfa, struct nfa_s
 }
 
 /* Moves the states that take the byte, and clears `reached`. accepts is NULL at the end. */
-static ALWAYS_INLINE void take_byte(const struct nfa *nfa, struct vector *reached,
-                                    struct vector *moved, const uint64_t *accepts)
+static ALWAYS_INLINE void take_byte(const struct nfa *nfa, struct dense_set *reached,
+                                    struct dense_set *moved, const uint64_t *accepts)
 {
     for (uint32_t i = 0; i < reached->used_count; i++) {
         uint32_t w = reached->used[i];
@@ -143,7 +143,8 @@ static ALWAYS_INLINE void take_byte(const struct nfa *nfa, struct vector *reache
  * Hands the others to `reached` and the stack. Returns the list's length. */
 static inline uint32_t shift_runs(const struct nfa *nfa, struct nfa_stepper *stepper,
                                   const struct nfa_word *set, uint32_t set_len,
-                                  const uint64_t *accepts, struct vector *reached, uint32_t *depth)
+                                  const uint64_t *accepts, struct dense_set *reached,
+                                  uint32_t *depth)
 {
     struct nfa_word *out = stepper->shifted;
     uint64_t carry = 0;
@@ -167,34 +168,35 @@ static inline uint32_t shift_runs(const struct nfa *nfa, struct nfa_stepper *ste
     return (uint32_t)(out - stepper->shifted);
 }
 
-/* The states of a word that earlier ones cover. `twins` notes the twins seen so far. */
-static inline uint64_t covered_states(const struct nfa *nfa, struct nfa_word word,
-                                      uint64_t *covered_end, struct vector *twins)
+/* The states of a word that earlier ones cover. `repeat_peers` notes the repeat_peers seen so far.
+ */
+static inline uint64_t subsumed_states(const struct nfa *nfa, struct nfa_word word,
+                                       uint64_t *subsumed_end, struct dense_set *repeat_peers)
 {
     const struct nfa_masks *masks = &nfa->masks[word.index];
     /* Adding a bit to a run of ones carries to the run's end, and so flips the rest of it. */
-    uint64_t runs = masks->covered,
-             seeds = (word.bits << 1 | (*covered_end > word.index * 64)) & runs;
+    uint64_t runs = masks->subsumed,
+             seeds = (word.bits << 1 | (*subsumed_end > word.index * 64)) & runs;
     uint64_t dropped = (((runs + seeds) ^ runs) | seeds) & runs;
     if ((word.bits | dropped) >> 63)
-        *covered_end = masks->covered_end;
-    for (uint64_t rest = word.bits & masks->twinned; rest; rest &= rest - 1) {
-        uint32_t twin = nfa->twins[word.index * 64 + (unsigned)__builtin_ctzll(rest)];
-        if (twins->words[twin / 64] >> twin % 64 & 1)
+        *subsumed_end = masks->subsumed_end;
+    for (uint64_t rest = word.bits & masks->has_peer; rest; rest &= rest - 1) {
+        uint32_t peer = nfa->repeat_peers[word.index * 64 + (unsigned)__builtin_ctzll(rest)];
+        if (repeat_peers->words[peer / 64] >> peer % 64 & 1)
             dropped |= rest & -rest;
-        add_bits(twins, twin / 64, UINT64_C(1) << twin % 64);
+        add_bits(repeat_peers, peer / 64, UINT64_C(1) << peer % 64);
     }
     return dropped;
 }
 
-/* Merges the shifted list with `moved`, which it clears, and leaves out covered states. */
+/* Merges the shifted list with `moved`, which it clears, and leaves out subsumed states. */
 static ALWAYS_INLINE void collect(const struct nfa *nfa, struct nfa_stepper *stepper,
-                                  uint32_t shifted_len, struct vector *moved)
+                                  uint32_t shifted_len, struct dense_set *moved)
 {
-    struct vector twins = {stepper->reached, stepper->reached_words, 0};
+    struct dense_set repeat_peers = {stepper->reached, stepper->reached_words, 0};
     const struct nfa_word *shifted = stepper->shifted, *shifted_end = shifted + shifted_len;
     struct nfa_word *out = stepper->set;
-    uint64_t covered_end = 0;
+    uint64_t subsumed_end = 0;
     sort_numbers(moved->used, moved->used_count);
     for (uint32_t i = 0; i < moved->used_count || shifted < shifted_end;) {
         struct nfa_word word = {0, i < moved->used_count ? moved->used[i] : UINT64_MAX};
@@ -206,21 +208,21 @@ static ALWAYS_INLINE void collect(const struct nfa *nfa, struct nfa_stepper *ste
             moved->words[moved->used[i++]] = 0;
         }
         const struct nfa_masks *masks = &nfa->masks[word.index];
-        if (masks->covered | masks->twinned || masks->covered_end > word.index * 64 + 64)
-            word.bits &= ~covered_states(nfa, word, &covered_end, &twins);
+        if (masks->subsumed | masks->has_peer || masks->subsumed_end > word.index * 64 + 64)
+            word.bits &= ~subsumed_states(nfa, word, &subsumed_end, &repeat_peers);
         *out = word;
         out += word.bits != 0;
     }
     stepper->set_len = (uint32_t)(out - stepper->set);
-    while (twins.used_count)
-        twins.words[twins.used[--twins.used_count]] = 0;
+    while (repeat_peers.used_count)
+        repeat_peers.words[repeat_peers.used[--repeat_peers.used_count]] = 0;
 }
 
 void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
               uint32_t set_len, enum regex_before before, unsigned symbol, bool begin)
 {
-    struct vector reached = {stepper->reached, stepper->reached_words, 0};
-    struct vector moved = {stepper->moved, stepper->moved_words, 0};
+    struct dense_set reached = {stepper->reached, stepper->reached_words, 0};
+    struct dense_set moved = {stepper->moved, stepper->moved_words, 0};
     enum regex_after after = AFTER_END;
     const uint64_t *accepts = NULL;
     if (symbol != nfa_end(nfa)) {
@@ -242,7 +244,7 @@ void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct n
 uint32_t nfa_close(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
                    uint32_t set_len, uint32_t context, struct nfa_word *closed)
 {
-    struct vector reached = {stepper->reached, stepper->reached_words, 0};
+    struct dense_set reached = {stepper->reached, stepper->reached_words, 0};
     uint32_t depth = 0;
     for (uint32_t i = 0; i < set_len; i++) {
         uint32_t w = (uint32_t)set[i].index;
@@ -262,8 +264,8 @@ uint32_t nfa_close(const struct nfa *nfa, struct nfa_stepper *stepper, const str
 void nfa_move(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *closed,
               uint32_t closed_len, uint8_t byte)
 {
-    struct vector reached = {stepper->reached, stepper->reached_words, 0};
-    struct vector moved = {stepper->moved, stepper->moved_words, 0};
+    struct dense_set reached = {stepper->reached, stepper->reached_words, 0};
+    struct dense_set moved = {stepper->moved, stepper->moved_words, 0};
     for (uint32_t i = 0; i < closed_len; i++)
         add_bits(&reached, (uint32_t)closed[i].index, closed[i].bits);
     take_byte(nfa, &reached, &moved, nfa->accepts + (size_t)nfa->class_of[byte] * nfa->word_count);

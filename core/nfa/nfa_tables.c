@@ -24,12 +24,12 @@ static bool pack_runs(struct nfa *nfa, struct nfa_state *states)
 }
 
 /* The byte classes so far, as disjoint sets. */
-struct partition {
+struct byte_partition {
     struct byteset classes[256];
     unsigned count;
 };
 
-static void refine(struct partition *partition, const struct byteset *set)
+static void refine(struct byte_partition *partition, const struct byteset *set)
 {
     for (unsigned i = 0, count = partition->count; i < count; i++) {
         struct byteset inside, outside;
@@ -59,7 +59,7 @@ static bool tells_after(uint32_t contexts, unsigned one, unsigned other)
     return (contexts >> one ^ contexts >> other) & column;
 }
 
-static void refine_by_assertions(struct nfa *nfa, struct partition *partition)
+static void refine_by_assertions(struct nfa *nfa, struct byte_partition *partition)
 {
     bool newline = false, word = false;
     memset(nfa->before_of, BEFORE_OTHER, sizeof nfa->before_of);
@@ -87,7 +87,7 @@ static void refine_by_assertions(struct nfa *nfa, struct partition *partition)
 
 static bool make_classes(struct nfa *nfa, const struct regex *const *regexes)
 {
-    struct partition partition;
+    struct byte_partition partition;
     partition.count = 1;
     memset(&partition.classes[0], 0xff, sizeof partition.classes[0]);
     refine_by_assertions(nfa, &partition);
@@ -132,13 +132,13 @@ static void fill_masks(struct nfa *nfa, const struct byteset *const *set)
     }
     uint32_t end = nfa->word_count * 64;
     for (uint32_t w = nfa->word_count; w-- > 0;) {
-        nfa->masks[w].covered_end = end;
-        if (~nfa->masks[w].covered)
-            end = w * 64 + (unsigned)__builtin_ctzll(~nfa->masks[w].covered);
+        nfa->masks[w].subsumed_end = end;
+        if (~nfa->masks[w].subsumed)
+            end = w * 64 + (unsigned)__builtin_ctzll(~nfa->masks[w].subsumed);
     }
 }
 
-static bool leads_to_mindful(const struct nfa *nfa, struct nfa_state state)
+static bool leads_to_lookbehind(const struct nfa *nfa, struct nfa_state state)
 {
     if (state.kind == NFA_ASSERT)
         return tells_before(state.other, BEFORE_NEWLINE, BEFORE_OTHER) ||
@@ -150,15 +150,15 @@ static bool leads_to_mindful(const struct nfa *nfa, struct nfa_state state)
 }
 
 /* Only the edges that close loops lead backwards, so each level of nesting costs at most a pass. */
-static void find_mindful(struct nfa *nfa)
+static void mark_lookbehind(struct nfa *nfa)
 {
     bool again = nfa->before_of[BEFORE_NEWLINE] != BEFORE_OTHER ||
                  nfa->before_of[BEFORE_WORD] != BEFORE_OTHER;
     while (again) {
         again = false;
         for (uint32_t s = nfa->state_count; s-- > 0;) {
-            if (!nfa_needs_lookbehind(nfa, s) && leads_to_mindful(nfa, nfa_state(nfa, s))) {
-                nfa->masks[s / 64].mindful |= UINT64_C(1) << s % 64;
+            if (!nfa_needs_lookbehind(nfa, s) && leads_to_lookbehind(nfa, nfa_state(nfa, s))) {
+                nfa->masks[s / 64].needs_lookbehind |= UINT64_C(1) << s % 64;
                 again = true;
             }
         }
@@ -171,6 +171,6 @@ bool nfa_tables_fill(struct nfa *nfa, struct nfa_state *states, const struct byt
     if (!pack_runs(nfa, states) || !make_classes(nfa, regexes))
         return false;
     fill_masks(nfa, takes);
-    find_mindful(nfa);
+    mark_lookbehind(nfa);
     return true;
 }

@@ -17,7 +17,7 @@ char *plan_describe(const struct plan *plan)
         return NULL;
     fputs(plan->trigger_count ? "sleeps until " : "can never match", out);
     for (size_t i = 0; i < plan->trigger_count; i++) {
-        const struct trigger_plan *trigger = &plan->triggers[i];
+        const struct plan_trigger *trigger = &plan->triggers[i];
         counts[trigger->kind] += trigger->kind != TRIGGER_LITERAL;
         for (unsigned k = 0; trigger->kind == TRIGGER_LITERAL && k < trigger->literals.count; k++) {
             uint8_t bytes[SUFFIX_MAX_LEN];
@@ -44,20 +44,20 @@ char *plan_describe(const struct plan *plan)
     return NULL;
 }
 
-void program_explain(const struct matcher *matcher, struct explain *out)
+void hybrid_explain(const struct matcher *matcher, struct explain *out)
 {
     static const char *const methods[] = {"triggered", "anchored", "always-on"};
-    const struct program *program = (const struct program *)matcher;
+    const struct hybrid_program *program = (const struct hybrid_program *)matcher;
     uint64_t sleeping_states = 0;
     for (uint32_t u = 0; u < program->unit_count; u++) {
-        const struct unit *unit = &program->units[u];
-        const struct nfa *nfa = &unit->source.nfa;
+        const struct hybrid_unit *unit = &program->units[u];
+        const struct nfa *nfa = &unit->automaton.nfa;
         const char *reason = unit->method == METHOD_TRIGGERED ? unit->reason
                              : unit->method == METHOD_ANCHORED
                                  ? "runs from the input's start for as long as it can match"
                                  : "has no rare literal or run of classes, so it reads every byte";
         for (uint32_t i = 0; i < nfa->regex_count; i++) {
-            const struct program_rule *rule = &program->rules[unit->first_rule + i];
+            const struct hybrid_rule *rule = &program->rules[unit->first_rule + i];
             out->rule(out, rule->number, methods[unit->method], reason, rule->cost * 1024.0);
         }
         const struct explain_figure figures[] = {{"rules", nfa->regex_count},

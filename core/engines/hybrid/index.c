@@ -2,22 +2,22 @@
 #include <xxhash.h>
 
 #include "core/base/error.h"
-#include "core/engines/hybrid/program.h"
+#include "core/engines/hybrid/scan/program.h"
 #include "core/engines/literal/literal.h"
 
-struct spelling {
+struct trigger_literal {
     uint8_t bytes[SUFFIX_MAX_LEN], len;
     bool caseless;
 };
 
 struct literal_use {
-    struct spelling spelling;
-    struct trigger trigger;
+    struct trigger_literal spelling;
+    struct hybrid_trigger trigger;
     bool gate;
 };
 
-struct indexer {
-    struct program *program;
+struct trigger_indexer {
+    struct hybrid_program *program;
     uint32_t *class_slots; /* A hash table of class indices plus one. */
     struct byteset *class_sets;
     size_t slot_count;
@@ -25,9 +25,9 @@ struct indexer {
     size_t use_count;
 };
 
-static uint32_t intern_class(struct indexer *x, const struct byteset *set)
+static uint32_t intern_class(struct trigger_indexer *x, const struct byteset *set)
 {
-    struct program *program = x->program;
+    struct hybrid_program *program = x->program;
     size_t at = XXH3_64bits(set, sizeof *set) % x->slot_count;
     for (; x->class_slots[at]; at = (at + 1) % x->slot_count) {
         if (memcmp(&x->class_sets[x->class_slots[at] - 1], set, sizeof *set) == 0)
@@ -38,7 +38,7 @@ static uint32_t intern_class(struct indexer *x, const struct byteset *set)
     return x->class_slots[at] - 1;
 }
 
-static bool add_trigger(struct trigger_list *list, struct trigger trigger)
+static bool add_trigger(struct hybrid_trigger_list *list, struct hybrid_trigger trigger)
 {
     if (!ARRAY_RESERVE(list->items, list->capacity, list->count + 1))
         return false;
@@ -46,13 +46,14 @@ static bool add_trigger(struct trigger_list *list, struct trigger trigger)
     return true;
 }
 
-static void add_uses(struct indexer *x, const struct trigger_plan *from, struct trigger trigger)
+static void add_uses(struct trigger_indexer *x, const struct plan_trigger *from,
+                     struct hybrid_trigger trigger)
 {
     const struct suffixes *literals = &from->literals;
     bool gate = from->kind == TRIGGER_GATE;
     x->program->units[trigger.unit].gate_count += gate ? literals->count : 0;
     for (unsigned i = 0; i < literals->count; i++) {
-        struct spelling spelling = {.len = literals->lens[i]};
+        struct trigger_literal spelling = {.len = literals->lens[i]};
         suffix_bytes(literals, i, spelling.bytes);
         for (unsigned k = 0; literals->caseless && k < spelling.len; k++) {
             spelling.caseless |= ascii_is_letter(spelling.bytes[k]);
@@ -62,19 +63,21 @@ static void add_uses(struct indexer *x, const struct trigger_plan *from, struct 
     }
 }
 
-static bool add_kind(struct indexer *x, const struct plan *const *plans, enum trigger_kind kind)
+static bool add_kind(struct trigger_indexer *x, const struct plan *const *plans,
+                     enum plan_trigger_kind kind)
 {
-    struct program *program = x->program;
+    struct hybrid_program *program = x->program;
     for (uint32_t unit = program->group_count; unit < program->unit_count; unit++) {
         const struct plan *plan = plans[unit - program->group_count];
         for (size_t i = 0; i < plan->trigger_count; i++) {
-            const struct trigger_plan *from = &plan->triggers[i];
+            const struct plan_trigger *from = &plan->triggers[i];
             if (from->kind != kind)
                 continue;
-            struct trigger trigger = {unit, (uint32_t)program->probe_count, from->probe_count};
-            for (unsigned k = 0; k < from->probe_count; k++)
-                program->probes[program->probe_count++] =
-                    (struct probe){from->probes[k].offset, intern_class(x, &from->probes[k].bytes)};
+            struct hybrid_trigger trigger = {unit, (uint32_t)program->check_count,
+                                             from->check_count};
+            for (unsigned k = 0; k < from->check_count; k++)
+                program->checks[program->check_count++] = (struct hybrid_check){
+                    from->checks[k].offset, intern_class(x, &from->checks[k].bytes)};
             if (kind == TRIGGER_LITERAL || kind == TRIGGER_GATE)
                 add_uses(x, from, trigger);
             else if (!add_trigger(&program->triggers[kind], trigger))
@@ -92,20 +95,21 @@ static int compare_uses(const void *left, const void *right)
                  : (a->trigger.unit > b->trigger.unit) - (a->trigger.unit < b->trigger.unit);
 }
 
-static enum riffle_code index_literals(struct indexer *x, const struct build *build,
+static enum riffle_code index_literals(struct trigger_indexer *x, const struct build *build,
                                        struct riffle_error *err)
 {
-    struct program *program = x->program;
+    struct hybrid_program *program = x->program;
     qsort(x->uses, x->use_count, sizeof *x->uses, compare_uses);
     struct literal *literals = calloc(x->use_count, sizeof *literals);
     program->literal_firsts = calloc(x->use_count + 1, sizeof *program->literal_firsts);
-    for (struct unit *unit = program->units; unit < program->units + program->unit_count; unit++)
+    for (struct hybrid_unit *unit = program->units; unit < program->units + program->unit_count;
+         unit++)
         unit->first_gate = (uint32_t)(program->gate_count += unit->gate_count);
     program->gates = calloc(program->gate_count + 1, sizeof *program->gates);
-    struct trigger_list *list = &program->triggers[TRIGGER_LITERAL];
+    struct hybrid_trigger_list *list = &program->triggers[TRIGGER_LITERAL];
     bool ok = literals && program->literal_firsts && program->gates;
     for (size_t i = 0; ok && i < x->use_count; i++) {
-        const struct spelling *spelling = &x->uses[i].spelling;
+        const struct trigger_literal *spelling = &x->uses[i].spelling;
         if (i == 0 || memcmp(spelling, &x->uses[i - 1].spelling, sizeof *spelling) != 0) {
             uint32_t number = (uint32_t)program->literal_count++;
             literals[number] =
@@ -125,9 +129,9 @@ static enum riffle_code index_literals(struct indexer *x, const struct build *bu
     return rc;
 }
 
-static bool index_probes(struct indexer *x, const struct plan *const *plans)
+static bool index_checks(struct trigger_indexer *x, const struct plan *const *plans)
 {
-    struct program *program = x->program;
+    struct hybrid_program *program = x->program;
     if (!add_kind(x, plans, TRIGGER_CLASSES))
         return false;
     program->bitmap_class_count = program->class_count;
@@ -140,26 +144,27 @@ static bool index_probes(struct indexer *x, const struct plan *const *plans)
     return program->classes;
 }
 
-enum riffle_code program_index_triggers(struct program *program, const struct plan *const *plans,
-                                        const struct build *build, struct riffle_error *err)
+enum riffle_code hybrid_index_triggers(struct hybrid_program *program,
+                                       const struct plan *const *plans, const struct build *build,
+                                       struct riffle_error *err)
 {
-    size_t probes = 1, uses = 1;
+    size_t checks = 1, uses = 1;
     for (uint32_t i = 0; i < program->unit_count - program->group_count; i++) {
         for (size_t k = 0; k < plans[i]->trigger_count; k++) {
-            probes += plans[i]->triggers[k].probe_count;
+            checks += plans[i]->triggers[k].check_count;
             uses += plans[i]->triggers[k].literals.count;
         }
     }
-    struct indexer x = {
+    struct trigger_indexer x = {
         .program = program,
-        .slot_count = 2 * probes,
-        .class_slots = calloc(2 * probes, sizeof *x.class_slots),
-        .class_sets = calloc(probes, sizeof *x.class_sets),
+        .slot_count = 2 * checks,
+        .class_slots = calloc(2 * checks, sizeof *x.class_slots),
+        .class_sets = calloc(checks, sizeof *x.class_sets),
         .uses = calloc(uses, sizeof *x.uses),
     };
-    program->probes = calloc(probes, sizeof *program->probes);
+    program->checks = calloc(checks, sizeof *program->checks);
     enum riffle_code rc = RIFFLE_OK;
-    if (!x.class_slots || !x.class_sets || !x.uses || !program->probes || !index_probes(&x, plans))
+    if (!x.class_slots || !x.class_sets || !x.uses || !program->checks || !index_checks(&x, plans))
         rc = error_nomem(err);
     else if (x.use_count)
         rc = index_literals(&x, build, err);

@@ -54,14 +54,14 @@ void generate_regex(struct random *random, char out[GENERATED_REGEX_BYTES])
     put(out, random_below(random, 8) ? "" : "$");
 }
 
-struct buffer {
+struct text_cursor {
     struct random *random;
     uint8_t *at, *end;
 };
 
 static const char filler[] = "aabx \n0A7qzjQZ.\xfe";
 
-static void write_byte(struct buffer *w, const struct byteset *set)
+static void write_byte(struct text_cursor *w, const struct byteset *set)
 {
     unsigned c = (uint8_t)filler[random_below(w->random, sizeof filler - 1)];
     if (!byteset_has(set, (uint8_t)c))
@@ -69,7 +69,7 @@ static void write_byte(struct buffer *w, const struct byteset *set)
     *w->at++ = (uint8_t)(c < 256 ? c : byteset_next(set, 0));
 }
 
-static void write_match(struct buffer *w, const struct regex *regex, uint32_t index)
+static void write_match(struct text_cursor *w, const struct regex *regex, uint32_t index)
 {
     const struct regex_node *node = &regex->nodes[index];
     if (w->at == w->end)
@@ -93,7 +93,7 @@ static void write_match(struct buffer *w, const struct regex *regex, uint32_t in
 void generate_text(struct random *random, const struct regex *regexes, size_t count, uint8_t *text,
                    size_t len)
 {
-    struct buffer w = {random, text, text + len};
+    struct text_cursor w = {random, text, text + len};
     while (w.at < w.end) {
         const struct regex *regex = &regexes[random_below(random, count)];
         uint8_t *before = w.at;
@@ -108,7 +108,7 @@ void generate_text(struct random *random, const struct regex *regexes, size_t co
     /* Let one rule have a chance of matching at the very end. */
     uint8_t tail[64];
     const struct regex *regex = &regexes[random_below(random, count)];
-    w = (struct buffer){random, tail, tail + MIN(len, sizeof tail)};
+    w = (struct text_cursor){random, tail, tail + MIN(len, sizeof tail)};
     write_match(&w, regex, regex->root);
     if (w.at < w.end && random_below(random, 2))
         *w.at++ = '\n';

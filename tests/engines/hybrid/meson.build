@@ -1,4 +1,4 @@
 suites += [
-  ['planner_plan', files('test_plan.c'), [], []],
-  ['planner_run', files('test_run.c', 'generate.c'), [], ['threads']],
+  ['hybrid_plan', files('test_plan.c'), [], []],
+  ['hybrid_scan', files('test_scan.c', 'generate.c'), [], ['threads']],
 ]

@@ -1,13 +1,13 @@
 #include "core/engines/hybrid/explain.h"
-#include "core/engines/hybrid/trim.h"
+#include "core/engines/hybrid/plan/trim.h"
 #include "tests/support/support.h"
 
 static const struct {
     const char *regex;
-    enum method method;
+    enum plan_method method;
     const char *reason;
     uint32_t reach;
-    bool immortal;
+    bool never_dies;
 } plans[] = {
     {"[a-z]{0,50}zebra\\d+", METHOD_TRIGGERED, "sleeps until \"zebra\"", 4, false},
     {"(?:quartz|jukebox).+", METHOD_TRIGGERED, "sleeps until \"quartz\" or \"jukebox\"", 6, false},
@@ -34,11 +34,11 @@ START_TEST(each_rule_gets_its_method)
     const struct regex *tree = &regex;
     ck_assert_int_eq(regex_parse(&rule, &(struct regex_options){0}, &regex, &err), RIFFLE_OK);
     ck_assert_int_eq(trim_to_nfa(&tree, 1, &nfa, &err), RIFFLE_OK);
-    struct model *model = model_new(&(struct regex_rule){.regex = tree}, 1);
+    struct input_model *model = input_model_new(&(struct regex_rule){.regex = tree}, 1);
     ck_assert(plan_rule(&nfa, model, &plan));
 
     ck_assert_int_eq(plan.method, plans[_i].method);
-    ck_assert_int_eq(plan.immortal, plans[_i].immortal);
+    ck_assert_int_eq(plan.never_dies, plans[_i].never_dies);
     if (plans[_i].reason) {
         char *reason = plan_describe(&plan);
         ck_assert_str_eq(reason, plans[_i].reason);

@@ -1,0 +1,30 @@
+/* What the planner expects of the input, from general byte statistics and from the rules alone. A
+ * wrong guess costs time and never a match. */
+#ifndef RIFFLE_HYBRID_INPUT_MODEL_H
+#define RIFFLE_HYBRID_INPUT_MODEL_H
+#include "core/regex/regex.h"
+
+enum {
+    INPUT_MODEL_GRAM_BITS = 16
+};
+
+struct input_model {
+    float share[256];       /* Of the input's bytes. */
+    double size;            /* Of the set, in rules of ordinary length. */
+    float eighths[32][256]; /* The sums of `share` for each subset of each eight bytes. */
+    /* How many rules spell out each run of four bytes. What many rules share, such as "Mozilla"
+     * or ".php", is common in the traffic that they were written for. */
+    uint16_t gram_rules[1 << INPUT_MODEL_GRAM_BITS];
+    uint64_t http_prior_grams[(1 << INPUT_MODEL_GRAM_BITS) /
+                              64]; /* A bit for each run of three in it. */
+};
+
+/* NULL when out of memory. The caller frees it. */
+struct input_model *input_model_new(const struct regex_rule *rules, size_t count);
+
+double input_model_share(const struct input_model *model, const struct byteset *set);
+
+/* The chance that a literal ends at a given position. */
+double input_model_literal_chance(const struct input_model *model, const uint8_t *bytes,
+                                  unsigned len, bool caseless);
+#endif

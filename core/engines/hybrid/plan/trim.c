@@ -1,0 +1,134 @@
+/* A match may start anywhere, so a leading x{m,n} ends wherever x{m} does. Nodes may be shared, so
+ * the trimmed ones are added to a copy of the tree. */
+#include "core/engines/hybrid/plan/trim.h"
+
+#include "core/base/error.h"
+
+enum {
+    MAX_DEPTH = 24
+};
+
+struct trimmer {
+    struct regex tree;
+    size_t node_capacity, kid_capacity;
+    uint32_t empty;
+    size_t budget; /* Of nodes to visit; a shared node is visited once for each parent. */
+    bool failed;
+};
+
+static uint32_t add_node(struct trimmer *t, struct regex_node node)
+{
+    if (!ARRAY_RESERVE(t->tree.nodes, t->node_capacity, (size_t)t->tree.node_count + 1)) {
+        t->failed = true;
+        return t->tree.root;
+    }
+    t->tree.nodes[t->tree.node_count] = node;
+    return t->tree.node_count++;
+}
+
+/* Gives the node a copy of its kids that may be changed. */
+static bool own_kids(struct trimmer *t, struct regex_node *node)
+{
+    if (!ARRAY_RESERVE(t->tree.kids, t->kid_capacity, (size_t)t->tree.kid_count + node->count)) {
+        t->failed = true;
+        return false;
+    }
+    memcpy(t->tree.kids + t->tree.kid_count, t->tree.kids + node->first,
+           node->count * sizeof *t->tree.kids);
+    node->first = t->tree.kid_count;
+    t->tree.kid_count += node->count;
+    return true;
+}
+
+static uint32_t trim(struct trimmer *t, uint32_t index, unsigned depth);
+
+static uint32_t trim_concat(struct trimmer *t, uint32_t index, unsigned depth)
+{
+    struct regex_node node = t->tree.nodes[index];
+    for (bool whole = true; node.count; node.first++, node.count--, whole = false) {
+        uint32_t kid = t->tree.kids[node.first], trimmed = trim(t, kid, depth + 1);
+        if (trimmed == t->empty)
+            continue;
+        if ((whole && trimmed == kid) || !own_kids(t, &node))
+            return index;
+        t->tree.kids[node.first] = trimmed;
+        return add_node(t, node);
+    }
+    return t->empty;
+}
+
+static uint32_t trim_alt(struct trimmer *t, uint32_t index, unsigned depth)
+{
+    struct regex_node node = t->tree.nodes[index];
+    bool changed = false;
+    for (uint32_t k = 0; k < node.count; k++) {
+        uint32_t kid = t->tree.kids[node.first + k], trimmed = trim(t, kid, depth + 1);
+        if (trimmed == t->empty)
+            return trimmed;
+        if (trimmed == kid)
+            continue;
+        if (!changed && !own_kids(t, &node))
+            return index;
+        changed = true;
+        t->tree.kids[node.first + k] = trimmed;
+    }
+    return changed ? add_node(t, node) : index;
+}
+
+static uint32_t trim(struct trimmer *t, uint32_t index, unsigned depth)
+{
+    struct regex_node node = t->tree.nodes[index];
+    if (depth == MAX_DEPTH || t->budget == 0)
+        return index;
+    t->budget--;
+    if (node.kind == REGEX_CONCAT)
+        return trim_concat(t, index, depth);
+    if (node.kind == REGEX_ALT)
+        return trim_alt(t, index, depth);
+    if (node.kind != REGEX_REPEAT)
+        return index;
+    if (node.min <= 1)
+        return node.min ? trim(t, node.child, depth + 1) : t->empty;
+    node.max = node.min;
+    return add_node(t, node);
+}
+
+/* The copy owns its nodes and kids, also after a failure, and borrows the sets. */
+static bool trim_copy(const struct regex *regex, struct regex *out)
+{
+    struct trimmer t = {.tree = *regex,
+                        .budget = 4 * ((size_t)regex->node_count + regex->kid_count)};
+    t.tree.nodes = NULL;
+    t.tree.kids = NULL;
+    t.failed = !ARRAY_RESERVE(t.tree.nodes, t.node_capacity, (size_t)regex->node_count + 8) ||
+               !ARRAY_RESERVE(t.tree.kids, t.kid_capacity, (size_t)regex->kid_count + 8);
+    if (!t.failed) {
+        memcpy(t.tree.nodes, regex->nodes, regex->node_count * sizeof *regex->nodes);
+        if (regex->kid_count)
+            memcpy(t.tree.kids, regex->kids, regex->kid_count * sizeof *regex->kids);
+        t.empty = add_node(&t, (struct regex_node){.kind = REGEX_CONCAT});
+        t.tree.root = trim(&t, regex->root, 0);
+    }
+    *out = t.tree;
+    return !t.failed;
+}
+
+enum riffle_code trim_to_nfa(const struct regex *const *regexes, size_t count, struct nfa *out,
+                             struct riffle_error *err)
+{
+    struct regex *copies = calloc(count, sizeof *copies);
+    const struct regex **trimmed = calloc(count, sizeof *trimmed);
+    bool ok = copies && trimmed;
+    for (size_t i = 0; ok && i < count; i++) {
+        ok = trim_copy(regexes[i], &copies[i]);
+        trimmed[i] = &copies[i];
+    }
+    enum riffle_code rc = ok ? nfa_build(trimmed, count, out, err) : error_nomem(err);
+    for (size_t i = 0; copies && i < count; i++) {
+        free(copies[i].nodes);
+        free(copies[i].kids);
+    }
+    free(trimmed);
+    free(copies);
+    return rc;
+}

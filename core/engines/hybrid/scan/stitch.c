@@ -1,0 +1,349 @@
+/* Splits a range across workers.
+ *
+ * Each chunk but the first is scanned as if no match were in progress at its start, and so finds
+ * the matches that begin within it. What remains are matches that cross a cut, which concern only
+ * the units that were awake at the cut or that looked back as far as it. For each such unit, the
+ * true run and the chunk's own are repeated side by side until they agree, which most do within a
+ * few bytes, and the ends that only the true run finds are pushed. Units are independent, so they
+ * are stitched in parallel too. */
+#include <stdatomic.h>
+
+#include "core/base/pool.h"
+#include "core/engines/hybrid/scan/advance.h"
+#include "core/engines/hybrid/scan/sticky.h"
+#include "core/engines/hybrid/scan/trigger_scan.h"
+
+enum {
+    FIRST_STRETCH = 16,
+    LONGEST_STRETCH = 1 << 15
+};
+
+/* A unit's cursor at the end of a chunk. */
+struct chunk_cursor {
+    const struct saved_cursors *saved;
+    const struct saved_cursor *cursor; /* NULL: it has none. */
+    size_t chunk;
+};
+
+/* All that concerns one unit. */
+struct unit_stitching {
+    const struct chunk_cursor *records, *records_end;
+    struct chunk_cursor latest; /* Where it truly stands. */
+    struct saved_cursors truth;
+};
+
+/* What a chunk was given and what it leaves: for each unit that has any, its states that are never
+ * left. */
+struct chunk_carry {
+    const struct saved_cursors *sticky_in;
+    struct saved_cursors sticky_out;
+};
+
+struct stitch {
+    const struct hybrid_program *program;
+    const struct split *split;
+    const struct view *view;
+    struct hybrid_state *state;
+    uint64_t to;
+    size_t chunk_count;
+    struct saved_cursors *ends;     /* By chunk; the first chunk's is in `state`. */
+    struct chunk_carry *carries;    /* By chunk. */
+    struct saved_cursors sticky_in; /* From before the range. */
+    atomic_size_t
+        largest; /* 1 + the finished chunk with the largest sticky_out, which it releases. */
+    struct unit_stitching *stitchings;
+};
+
+static uint64_t chunk_end(const struct stitch *stitch, size_t chunk)
+{
+    return MIN(stitch->split->cuts[chunk + 1], stitch->to);
+}
+
+static const struct saved_cursors *largest_sticky(const struct stitch *stitch, size_t largest)
+{
+    return largest ? &stitch->carries[largest - 1].sticky_out : &stitch->sticky_in;
+}
+
+/* Offers a finished chunk's sticky_out to those that have not begun. */
+static void publish_sticky(struct stitch *stitch, size_t chunk, const struct saved_cursors *end,
+                           struct hybrid_scratch *scratch)
+{
+    struct saved_cursors *sticky_out = &stitch->carries[chunk].sticky_out;
+    scratch->sink->out_of_memory |= !sticky_find(end, scratch, sticky_out);
+    size_t largest = stitch->largest;
+    while (sticky_out->word_count > largest_sticky(stitch, largest)->word_count &&
+           !atomic_compare_exchange_weak(&stitch->largest, &largest, chunk + 1))
+        continue;
+}
+
+static void scan_chunk(void *context, size_t chunk, unsigned slot)
+{
+    struct stitch *stitch = context;
+    const struct hybrid_program *program = stitch->program;
+    const struct worker *worker = &stitch->split->workers[slot];
+    struct hybrid_scratch *scratch = worker->scratch;
+    uint64_t from = stitch->split->cuts[chunk], to = chunk_end(stitch, chunk);
+    if (chunk == 0) {
+        hybrid_advance(&program->matcher, worker, stitch->state, stitch->view, from, to);
+        publish_sticky(stitch, chunk, &stitch->state->saved, scratch);
+        return;
+    }
+    size_t largest = stitch->largest;
+    const struct saved_cursors *sticky_in = largest_sticky(stitch, largest <= chunk ? largest : 0);
+    stitch->carries[chunk].sticky_in = sticky_in;
+    hybrid_begin(scratch, stitch->view, worker->sink, from, NULL);
+    scratch->floor = from;
+    for (size_t i = 0; i < sticky_in->count; i++) {
+        struct saved_cursor sticky_cursor =
+            sticky_cursor_at(&sticky_in->cursors[i], stitch->view, from);
+        hybrid_restore(scratch, sticky_in, &sticky_cursor, 1);
+        hybrid_wake(scratch, sticky_cursor.unit, from, from, from);
+        scratch->cursors[sticky_cursor.unit].open = true;
+        scratch->cursors[sticky_cursor.unit].saved = NULL;
+    }
+    for (uint32_t u = 0; u < program->group_count && program->units[u].method == METHOD_ALWAYS; u++)
+        hybrid_wake(scratch, u, from, from, from);
+    trigger_scan_range(scratch, from, to, to);
+    hybrid_save(scratch, &stitch->ends[chunk], false);
+    publish_sticky(stitch, chunk, &stitch->ends[chunk], scratch);
+}
+
+/* A sink that keeps all of its hits. */
+struct list_sink {
+    struct sink sink;
+    struct hit first[8], *grown;
+};
+
+static void list_grow(struct sink *sink)
+{
+    struct list_sink *list = (struct list_sink *)sink;
+    size_t count = (size_t)(sink->at - sink->hits);
+    struct hit *hits = realloc(list->grown, 2 * count * sizeof *hits);
+    if (!hits) {
+        sink->out_of_memory = true;
+        sink->at = sink->hits;
+        return;
+    }
+    if (!list->grown)
+        memcpy(hits, list->first, sizeof list->first);
+    sink->hits = list->grown = hits;
+    sink->at = hits + count;
+    sink->limit = hits + 2 * count;
+}
+
+static void list_init(struct list_sink *list)
+{
+    list->grown = NULL;
+    list->sink = (struct sink){.hits = list->first,
+                               .at = list->first,
+                               .limit = list->first + ARRAY_LEN(list->first),
+                               .drain = list_grow,
+                               .horizon = UINT64_MAX};
+}
+
+/* Two runs of one unit, side by side. */
+struct replay_pair {
+    const struct stitch *stitch;
+    const struct worker *worker;
+    uint32_t unit;
+    struct list_sink true_hits, own_hits;
+    struct saved_cursors own;
+};
+
+/* Runs the unit over [from, to), from `start` and following no match that begins before `floor`.
+ * Returns whether it ends in a hot state. */
+static bool replay(struct replay_pair *pair, struct chunk_cursor start, uint64_t floor,
+                   uint64_t from, uint64_t to, struct sink *sink, struct saved_cursors *out)
+{
+    struct hybrid_scratch *scratch = pair->worker->scratch;
+    sink->at = sink->hits;
+    hybrid_begin(scratch, pair->stitch->view, sink, from, NULL);
+    scratch->floor = floor;
+    hybrid_restore(scratch, start.saved, start.cursor, start.cursor != NULL);
+    hybrid_wake(scratch, pair->unit, from, to, to);
+    hybrid_save(scratch, out, true);
+    return !(scratch->cursors[pair->unit].entry & LAZY_COLD);
+}
+
+/* Both lists are in the order of hybrid_hit_compare(). The chunk's own can have more than the true
+ * one: a rule that has reported all that is wanted is dropped from a run, and may still be
+ * sticky_in. */
+static void push_difference(struct replay_pair *pair)
+{
+    const struct hit *own = pair->own_hits.sink.hits, *own_end = pair->own_hits.sink.at;
+    for (const struct hit *hit = pair->true_hits.sink.hits; hit < pair->true_hits.sink.at; hit++) {
+        while (own < own_end && hybrid_hit_compare(own, hit) < 0)
+            own++;
+        if (own == own_end || hybrid_hit_compare(own, hit) != 0)
+            sink_push(pair->worker->sink, hit->rule, hit->end);
+    }
+}
+
+/* Each holds one cursor. */
+static bool has_all_states(const struct saved_cursors *own, const struct saved_cursors *truth)
+{
+    const struct nfa_word *word = own->words;
+    for (size_t i = 0, k = 0; i < truth->word_count; i++) {
+        while (k < own->word_count && word[k].index < truth->words[i].index)
+            k++;
+        if (k == own->word_count || word[k].index != truth->words[i].index ||
+            truth->words[i].bits & ~word[k].bits)
+            return false;
+    }
+    return true;
+}
+
+/* Pushes what the chunk missed and moves stitching->latest to its end. False when out of memory. */
+static bool stitch_cut(struct replay_pair *pair, struct unit_stitching *stitching, size_t chunk,
+                       const struct chunk_cursor *record)
+{
+    uint64_t floor = pair->stitch->split->cuts[chunk], to = chunk_end(pair->stitch, chunk),
+             at = floor;
+    bool open = record && record->cursor->open, hot = true, agreed = false;
+    struct chunk_cursor own = {0};
+    struct saved_cursor sticky_cursor;
+    const struct saved_cursors *sticky_in = pair->stitch->carries[chunk].sticky_in;
+    for (size_t i = 0; i < sticky_in->count; i++) {
+        if (sticky_in->cursors[i].unit == pair->unit) {
+            sticky_cursor = sticky_cursor_at(&sticky_in->cursors[i], pair->stitch->view, floor);
+            own = (struct chunk_cursor){sticky_in, &sticky_cursor, chunk};
+        }
+    }
+    for (uint64_t stretch = FIRST_STRETCH; at < to && !agreed;
+         stretch = MIN(stretch * 2, LONGEST_STRETCH)) {
+        uint64_t next = at + MIN(stretch, to - at);
+        hot =
+            replay(pair, stitching->latest, 0, at, next, &pair->true_hits.sink, &stitching->truth);
+        /* A chunk that pushed nothing is repeated only while it may soon agree. */
+        bool compared = (record && record->cursor->reported) || at - floor <= (to - floor) / 16;
+        pair->own_hits.sink.at = pair->own_hits.sink.hits;
+        if (compared)
+            replay(pair, own, floor, at, next, &pair->own_hits.sink, &pair->own);
+        if (pair->true_hits.sink.out_of_memory || pair->own_hits.sink.out_of_memory)
+            return false;
+        push_difference(pair);
+        stitching->latest =
+            (struct chunk_cursor){&stitching->truth, stitching->truth.cursors, chunk};
+        own = (struct chunk_cursor){&pair->own, pair->own.cursors, chunk};
+        agreed = (compared && has_all_states(&pair->own, &stitching->truth)) || (!hot && !open);
+        at = next;
+    }
+    stitching->truth.cursors->awake = hot && at == to;
+    if (record && (record->cursor->at == CURSOR_DONE || (agreed && record->cursor->at >= at)))
+        stitching->latest = *record;
+    return true;
+}
+
+static void stitch_unit(void *context, size_t index, unsigned slot)
+{
+    const struct stitch *stitch = context;
+    struct unit_stitching *stitching = &stitch->stitchings[index];
+    const struct chunk_cursor *next = stitching->records;
+    struct replay_pair pair = {stitch, &stitch->split->workers[slot], next->cursor->unit,
+                               .own = {0}};
+    list_init(&pair.true_hits);
+    list_init(&pair.own_hits);
+    for (size_t chunk = next->chunk; chunk < stitch->chunk_count; chunk++) {
+        const struct saved_cursor *latest = stitching->latest.cursor;
+        const struct chunk_cursor *record =
+            next < stitching->records_end && next->chunk == chunk ? next++ : NULL;
+        if (latest && latest->at == CURSOR_DONE)
+            break;
+        if (chunk == 0 || !((latest && latest->awake) || (record && record->cursor->open))) {
+            stitching->latest = record ? *record : stitching->latest;
+        } else if (!stitch_cut(&pair, stitching, chunk, record)) {
+            pair.worker->sink->out_of_memory = true;
+            stitching->latest.cursor = NULL;
+            break;
+        }
+    }
+    saved_fini(&pair.own);
+    free(pair.true_hits.grown);
+    free(pair.own_hits.grown);
+}
+
+/* Lists the records by unit, then chunk, and gives each unit that has any a stitching. */
+static size_t gather(struct stitch *stitch, struct chunk_cursor *records, uint32_t *ends)
+{
+    for (size_t chunk = 0; chunk < stitch->chunk_count; chunk++) {
+        for (size_t i = 0; i < stitch->ends[chunk].count; i++)
+            ends[stitch->ends[chunk].cursors[i].unit]++;
+    }
+    size_t count = 0;
+    for (uint32_t u = 0, first = 0; u < stitch->program->unit_count; u++) {
+        uint32_t len = ends[u];
+        if (len)
+            stitch->stitchings[count++] = (struct unit_stitching){
+                .records = records + first, .records_end = records + first + len};
+        ends[u] = first;
+        first += len;
+    }
+    for (size_t chunk = 0; chunk < stitch->chunk_count; chunk++) {
+        const struct saved_cursors *saved = &stitch->ends[chunk];
+        for (size_t i = 0; i < saved->count; i++)
+            records[ends[saved->cursors[i].unit]++] =
+                (struct chunk_cursor){saved, &saved->cursors[i], chunk};
+    }
+    return count;
+}
+
+static bool stitch_chunks(struct stitch *stitch)
+{
+    const struct split *split = stitch->split;
+    struct hybrid_state *state = stitch->state;
+    size_t record_count = 1, unit_count = stitch->program->unit_count;
+    pool_for(split->pool, split->width, stitch->chunk_count, scan_chunk, stitch);
+    saved_swap(&state->saved, &stitch->ends[0]);
+    for (size_t chunk = 0; chunk < stitch->chunk_count; chunk++)
+        record_count += stitch->ends[chunk].count;
+
+    struct chunk_cursor *records = calloc(record_count, sizeof *records);
+    uint32_t *ends = calloc(unit_count, sizeof *ends);
+    stitch->stitchings = calloc(MIN(unit_count, record_count), sizeof *stitch->stitchings);
+    bool ok = records && ends && stitch->stitchings;
+    size_t stitching_count = ok ? gather(stitch, records, ends) : 0;
+    pool_for(split->pool, split->width, stitching_count, stitch_unit, stitch);
+    for (size_t i = 0; i < stitching_count; i++) {
+        struct chunk_cursor latest = stitch->stitchings[i].latest;
+        if (latest.cursor)
+            ok &= saved_add(&state->saved, *latest.cursor, saved_set(latest.saved, latest.cursor));
+        saved_fini(&stitch->stitchings[i].truth);
+    }
+    state->committed = state->settled = stitch->to;
+    free(stitch->stitchings);
+    free(ends);
+    free(records);
+    return ok;
+}
+
+void hybrid_split(const struct matcher *matcher, const struct split *split, void *state,
+                  const struct view *view)
+{
+    uint64_t from = split->cuts[0], to = split->cuts[split->count];
+    struct saved_cursors ends[SPLIT_MAX_CHUNKS];
+    struct chunk_carry carries[SPLIT_MAX_CHUNKS];
+    /* The view's last byte is left to hybrid_advance(), which knows about edges. */
+    struct stitch stitch = {(const struct hybrid_program *)matcher,
+                            split,
+                            view,
+                            state,
+                            .to = to - (to == view->end),
+                            .ends = ends,
+                            .carries = carries};
+    stitch.chunk_count = split->count - (split->cuts[split->count - 1] == stitch.to);
+    if (stitch.chunk_count > 1) {
+        memset(ends, 0, stitch.chunk_count * sizeof *ends);
+        memset(carries, 0, stitch.chunk_count * sizeof *carries);
+        if (!sticky_find(&stitch.state->saved, split->workers[0].scratch, &stitch.sticky_in) ||
+            !stitch_chunks(&stitch))
+            split->workers[0].sink->out_of_memory = true;
+        saved_fini(&stitch.sticky_in);
+        for (size_t chunk = 0; chunk < stitch.chunk_count; chunk++) {
+            saved_fini(&ends[chunk]);
+            saved_fini(&carries[chunk].sticky_out);
+        }
+        from = stitch.to;
+    }
+    if (from < to)
+        hybrid_advance(matcher, &split->workers[0], state, view, from, to);
+}
