@@ -1,10 +1,11 @@
 #include "core/set/set.h"
 
+#include "core/matcher/engine_names.h"
 #include "core/matcher/explain.h"
 #include "core/set/scan_scratch.h"
 
-static const char *const engine_names[] = {"auto", "ac",  "pfac",  "spac",
-                                           "dfa",  "sfa", "parem", "opencl"};
+static const char *const engine_names[] = {ENGINE_NAMES_ELEMENTS};
+static_assert(ARRAY_LEN(engine_names) == RIFFLE_ENGINE_OPENCL + 1, "each engine has one name");
 
 const char *riffle_engine_name(enum riffle_engine engine)
 {
