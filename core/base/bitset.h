@@ -1,14 +1,15 @@
-/* A set of small numbers that grows as they are added. All zero is empty. */
+/* A set of small numbers, with one bit for each, that grows as they are added. All zero is
+ * empty. The owner releases it by freeing `words`. */
 #ifndef RIFFLE_BASE_BITSET_H
 #define RIFFLE_BASE_BITSET_H
 #include "core/base/util.h"
 
 struct bitset {
     uint64_t *words;
-    size_t count, capacity;
+    size_t count, capacity; /* In words. Those from `count` on are not initialised. */
 };
 
-/* False when out of memory. */
+/* Adds the number. Returns false when out of memory. */
 static inline bool bitset_add(struct bitset *bits, uint64_t number)
 {
     size_t word = number / 64;
@@ -38,7 +39,7 @@ static inline uint64_t bitset_next(const struct bitset *bits, uint64_t from)
     return UINT64_MAX;
 }
 
-/* Removes the greatest member into *number. False when there is none. */
+/* Removes the greatest member and stores it in *number. Returns false when the set is empty. */
 static inline bool bitset_pop(struct bitset *bits, uint64_t *number)
 {
     while (bits->count && !bits->words[bits->count - 1])
@@ -52,7 +53,7 @@ static inline bool bitset_pop(struct bitset *bits, uint64_t *number)
     return true;
 }
 
-/* Empties the set, and gives its memory back if that is much. */
+/* Empties the set. Up to 32 KiB of its memory is kept for reuse, and more is freed. */
 static inline void bitset_clear(struct bitset *bits)
 {
     bits->count = 0;

@@ -1,4 +1,4 @@
-/* A set of byte values. All zero is empty. */
+/* A set of byte values, with one bit for each. All zero is empty. */
 #ifndef RIFFLE_BASE_BYTESET_H
 #define RIFFLE_BASE_BYTESET_H
 #include <stdbool.h>
@@ -18,6 +18,7 @@ static inline void byteset_add(struct byteset *set, uint8_t c)
     set->words[c >> 6] |= UINT64_C(1) << (c & 63);
 }
 
+/* Adds the bytes from low to high, both included. */
 static inline void byteset_add_range(struct byteset *set, uint8_t low, uint8_t high)
 {
     for (unsigned c = low; c <= high; c++)

@@ -8,6 +8,7 @@
 #define MILLISECOND UINT64_C(1000000)
 #define SECOND UINT64_C(1000000000)
 
+/* Reads any of the POSIX clocks, such as the one for a thread's CPU time. */
 static inline uint64_t clock_read(clockid_t clock)
 {
     struct timespec now;
@@ -15,6 +16,7 @@ static inline uint64_t clock_read(clockid_t clock)
     return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
 }
 
+/* The monotonic clock. Only differences between its readings have a meaning. */
 static inline uint64_t clock_now(void)
 {
     return clock_read(CLOCK_MONOTONIC);

@@ -16,11 +16,12 @@ enum isa cpu_best_isa(void);
 /* The level for sets compiled from now on: the best, capped by RIFFLE_ISA or by cpu_cap_isa(). */
 enum isa cpu_isa(void);
 
-/* Replaces the cap. For tests and benchmarks. */
+/* Replaces the cap, so that tests and benchmarks can try each level. Any thread may call it. */
 void cpu_cap_isa(enum isa cap);
 
+/* The level's name as users see it, such as "avx2". */
 const char *cpu_isa_name(enum isa isa);
 
-/* The CPUs that this process may run on. */
+/* The number of CPUs that this process may run on, which is at least 1. */
 unsigned cpu_count(void);
 #endif

@@ -10,7 +10,7 @@ enum {
     FREQUENCY_TOTAL = 65536
 };
 
-/* Occurrences in FREQUENCY_TOTAL bytes. None is zero. */
+/* How often each byte occurs in FREQUENCY_TOTAL bytes of input. No entry is zero. */
 extern const uint16_t byte_frequency[256];
 
 /* The chance that a byte of input equals c, or with `caseless` either case of it. */

@@ -1,4 +1,5 @@
-/* Huge pages for large arrays, which spare page faults and misses of the TLB. */
+/* Transparent huge pages for large arrays, which save page faults and TLB misses. They are only
+ * advice to the kernel: where it has none, the memory works all the same. */
 #ifndef RIFFLE_BASE_HUGE_H
 #define RIFFLE_BASE_HUGE_H
 #include <stdint.h>
@@ -10,7 +11,7 @@ enum {
     HUGE_PAGE_BYTES = 2 << 20
 };
 
-/* Like malloc(), and released with free(). */
+/* Like malloc(), but a large array is aligned for huge pages. It is released with free(). */
 static inline void *huge_alloc(size_t bytes)
 {
 #ifdef MADV_HUGEPAGE
@@ -23,7 +24,7 @@ static inline void *huge_alloc(size_t bytes)
     return malloc(bytes);
 }
 
-/* Asks for huge pages in what is still untouched of an array from malloc(). */
+/* Asks for huge pages in an array from malloc(). Pages that were touched already stay small. */
 static inline void huge_advise(void *memory, size_t bytes)
 {
 #ifdef MADV_HUGEPAGE

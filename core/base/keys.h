@@ -1,19 +1,23 @@
-/* A list of 64-bit keys that can be sorted fast. A match's key is its end above its rule. */
+/* A list of 64-bit sort keys, with a radix sort. The scan driver orders matches with it: a
+ * match's key has its end offset in the high bits and its rule in the low bits. All zero is
+ * empty. */
 #ifndef RIFFLE_BASE_KEYS_H
 #define RIFFLE_BASE_KEYS_H
 #include "core/base/util.h"
 
 struct keys {
-    uint64_t *items, *spare;
+    uint64_t *items;
+    uint64_t *spare; /* Working space, kept from one sort to the next. */
     size_t count, capacity, spare_capacity;
 };
 
+/* Makes room for `more` further keys. Returns false when out of memory. */
 static inline bool keys_reserve(struct keys *keys, size_t more)
 {
     return ARRAY_RESERVE(keys->items, keys->capacity, keys->count + more);
 }
 
-/* False when out of memory. */
+/* Sorts the keys into rising order. Returns false when out of memory. */
 bool keys_sort(struct keys *keys);
 
 /* How many of the sorted keys are below `key`. */

@@ -5,6 +5,7 @@ core_sources += files(
   'error.c',
   'files.c',
   'frequency.c',
+  'index_table.c',
   'interner.c',
   'keys.c',
   'pool.c',

@@ -1,14 +1,14 @@
-/* Fork and join on a struct riffle_pool. */
+/* A parallel for loop on a struct riffle_pool. Many threads may use one pool at once. */
 #ifndef RIFFLE_BASE_POOL_H
 #define RIFFLE_BASE_POOL_H
 #include "core/riffle.h"
 
-/* `slot` is below pool_width(), and no two tasks of one pool_for() hold the same slot at once.
- * The caller has slot 0. */
+/* The body of the loop. `slot` is below pool_width(), and no two tasks of one pool_for() hold
+ * the same slot at once, so it can index per-worker scratch. The calling thread has slot 0. */
 typedef void pool_task(void *context, size_t index, unsigned slot);
 
-/* How many workers a pool_for() with these arguments can use. pool may be NULL; 0 threads is all.
- */
+/* How many workers a pool_for() with these arguments can use, counting the caller. A NULL pool
+ * has the caller alone, and 0 threads means all that the pool has. */
 unsigned pool_width(const struct riffle_pool *pool, unsigned threads);
 
 /* Runs task for each index below count, handed out in rising order, and returns when all are done.

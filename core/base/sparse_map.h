@@ -1,5 +1,7 @@
-/* A value for each of the few rules that matched. Clearing it costs as much as filling it did,
- * however many rules the set has. All zero is empty. */
+/* A map from rule indices to values, for the few rules that matched in a scan. The entries lie
+ * in a dense array in the order of their first use, and a table by rule points into it. So
+ * clearing the map costs as much as filling it did, however many rules the set has. All zero is
+ * empty. */
 #ifndef RIFFLE_BASE_SPARSE_MAP_H
 #define RIFFLE_BASE_SPARSE_MAP_H
 #include "core/base/util.h"
@@ -15,45 +17,49 @@ struct sparse_map_entry {
 struct sparse_map {
     struct sparse_map_entry *entries;
     size_t count, capacity;
-    uint32_t *places; /* By rule: its entry plus 1, or 0. */
+    uint32_t *places; /* For each rule, the index of its entry plus 1, or 0 if it has none. */
 };
 
-/* Makes room for `more` entries. False when out of memory. */
-static inline bool sparse_map_reserve(struct sparse_map *tally, size_t more, size_t rule_count)
+/* Makes room for `more` further entries. `rule_count` must be the same in every call until
+ * sparse_map_fini(). Returns false when out of memory. */
+static inline bool sparse_map_reserve(struct sparse_map *map, size_t more, size_t rule_count)
 {
-    if (UNLIKELY(!tally->places) && !(tally->places = calloc(rule_count + 1, sizeof(uint32_t))))
+    if (UNLIKELY(!map->places) && !(map->places = calloc(rule_count + 1, sizeof(uint32_t))))
         return false;
-    return ARRAY_RESERVE(tally->entries, tally->capacity, MIN(tally->count + more, rule_count + 1));
+    return ARRAY_RESERVE(map->entries, map->capacity, MIN(map->count + more, rule_count + 1));
 }
 
-/* The rule's entry, which starts at `initial`. Room must have been reserved. */
-static inline struct sparse_map_entry *sparse_map_entry(struct sparse_map *tally, uint32_t rule,
+/* Returns the rule's entry. A new one starts with the number `initial`, and room must have been
+ * reserved for it. */
+static inline struct sparse_map_entry *sparse_map_entry(struct sparse_map *map, uint32_t rule,
                                                         uint64_t initial)
 {
-    uint32_t place = tally->places[rule];
+    uint32_t place = map->places[rule];
     if (UNLIKELY(!place)) {
-        tally->entries[tally->count] = (struct sparse_map_entry){.number = initial, .rule = rule};
-        place = tally->places[rule] = (uint32_t)++tally->count;
+        assert(map->count < map->capacity);
+        map->entries[map->count] = (struct sparse_map_entry){.number = initial, .rule = rule};
+        place = map->places[rule] = (uint32_t)++map->count;
     }
-    return &tally->entries[place - 1];
+    return &map->entries[place - 1];
 }
 
-static inline void sparse_map_clear(struct sparse_map *tally)
+/* Removes all entries and keeps the memory. */
+static inline void sparse_map_clear(struct sparse_map *map)
 {
-    while (tally->count)
-        tally->places[tally->entries[--tally->count].rule] = 0;
+    while (map->count)
+        map->places[map->entries[--map->count].rule] = 0;
 }
 
-static inline size_t sparse_map_bytes(const struct sparse_map *tally, size_t rule_count)
+static inline size_t sparse_map_bytes(const struct sparse_map *map, size_t rule_count)
 {
-    return tally->capacity * sizeof *tally->entries +
-           (tally->places ? rule_count * sizeof *tally->places : 0);
+    return map->capacity * sizeof *map->entries +
+           (map->places ? rule_count * sizeof *map->places : 0);
 }
 
-static inline void sparse_map_fini(struct sparse_map *tally)
+static inline void sparse_map_fini(struct sparse_map *map)
 {
-    free(tally->entries);
-    free(tally->places);
-    *tally = (struct sparse_map){0};
+    free(map->entries);
+    free(map->places);
+    *map = (struct sparse_map){0};
 }
 #endif

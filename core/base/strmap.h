@@ -1,4 +1,6 @@
-/* A hash table from byte strings to numbers. It keeps a 128-bit hash of each key, not the key. */
+/* A hash table from byte strings to numbers. It stores a 128-bit hash of each key instead of the
+ * key, so the caller need not keep the string. Two keys with the same hash would count as one.
+ * Many threads may read a map that nobody changes. */
 #ifndef RIFFLE_BASE_STRMAP_H
 #define RIFFLE_BASE_STRMAP_H
 #include "core/base/span.h"
@@ -17,16 +19,21 @@ struct strmap {
     size_t capacity, count;
 };
 
-/* `kind` is part of the key. */
-size_t strmap_get(const struct strmap *names, uint64_t kind, struct span key);
-bool strmap_put(struct strmap *names, uint64_t kind, struct span key, size_t value);
-void strmap_fini(struct strmap *names);
+/* Returns the key's value, or STRMAP_ABSENT. `kind` is part of the key, so one map can hold
+ * several namespaces. */
+size_t strmap_get(const struct strmap *map, uint64_t kind, struct span key);
+
+/* Adds the key or replaces its value. Returns false when out of memory. */
+bool strmap_put(struct strmap *map, uint64_t kind, struct span key, size_t value);
+void strmap_fini(struct strmap *map);
 
 /* Finds a key that was put in lower case and with kind 0, by a word in any case. */
-size_t strmap_get_word(const struct strmap *names, struct span word);
+size_t strmap_get_word(const struct strmap *map, struct span word);
 
-/* Puts each of the words, which are separated by spaces, with kind 0. */
-void strmap_put_words(struct strmap *names, const char *words, size_t value);
+/* Puts each of the words, which are separated by spaces, with kind 0. It cannot report a lack of
+ * memory, so it is for a map that was given its slots. */
+void strmap_put_words(struct strmap *map, const char *words, size_t value);
 
+/* A 64-bit hash of the key, for callers with a table of their own. */
 uint64_t strmap_hash(uint64_t kind, struct span key);
 #endif

@@ -10,5 +10,6 @@ struct suggestion {
     size_t distance;
 };
 
+/* Keeps the name in `nearest` if it resembles the word, and more so than the earlier names did. */
 void suggest_offer(struct suggestion *suggestion, const char *name);
 #endif

@@ -1,17 +1,21 @@
-/* Text files as people save them. Every reader of rules or configuration gets its text here. */
+/* Reading text files as people save them, in any Unicode encoding and with any line ends. Every
+ * reader of rules or configuration gets its text here, so all accept the same files. */
 #ifndef RIFFLE_BASE_TEXT_H
 #define RIFFLE_BASE_TEXT_H
 #include "core/base/util.h"
 #include "core/riffle.h"
 
+/* A file's decoded contents, released with text_fini(). */
 struct text {
     const uint8_t *bytes; /* Not terminated. */
     size_t len;
     uint8_t *owned; /* NULL when `bytes` points into the caller's buffer. */
 };
 
-/* Drops a byte-order mark, converts UTF-16 and UTF-32 to UTF-8, and turns lone CR line ends into
- * LF. Other bytes stay as they are. *out may borrow `bytes`. name is for errors. */
+/* Drops a byte-order mark, converts UTF-16 and UTF-32 to UTF-8, and turns the line ends of a
+ * file that has only CR into LF. Other bytes stay as they are, so the result need not be valid
+ * UTF-8. Refuses archives, rich text and anything over 2 GiB. *out may borrow `bytes`, and is
+ * empty after a failure. `name` is the file's name for errors, and may be NULL. */
 RIFFLE_MUST_USE enum riffle_code text_decode(const char *name, const uint8_t *bytes, size_t len,
                                              struct text *out, struct riffle_error *err);
 
@@ -20,6 +24,7 @@ RIFFLE_MUST_USE enum riffle_code text_read_file(const char *path, struct text *o
                                                 struct riffle_error *err);
 void text_fini(struct text *text);
 
+/* One line of a text, and the position from which text_next_line() goes on. */
 struct text_line {
     const uint8_t *bytes;
     size_t len;      /* Without the line end and trailing blanks. */
@@ -32,7 +37,7 @@ static inline bool text_is_blank(uint8_t c)
     return c == ' ' || c == '\t' || c == '\r';
 }
 
-/* Steps *line, which starts all zero, to the next line. False after the last. */
+/* Moves *line, which starts all zero, to the next line. Returns false after the last one. */
 static inline bool text_next_line(const struct text *text, struct text_line *line)
 {
     if (line->next >= text->len)

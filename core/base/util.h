@@ -1,4 +1,5 @@
-/* Small helpers that every module uses. */
+/* Small helpers that every module uses: macros, growing arrays, and ASCII tests that ignore the
+ * locale. */
 #ifndef RIFFLE_BASE_UTIL_H
 #define RIFFLE_BASE_UTIL_H
 #include <assert.h>
@@ -18,8 +19,9 @@
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define PRINTF_LIKE(format_at, first) __attribute__((format(printf, format_at, first)))
 
-/* Makes room for `need` elements in the malloc'd array whose address is `array_address`.
- * False when out of memory; the array is then unchanged. */
+/* Makes room for `need` elements of `size` bytes in the malloc'd array whose pointer lies at
+ * `array_address`. The array grows by at least half, so appending takes constant time on
+ * average, and it may move. Returns false when out of memory; the array is then unchanged. */
 static inline bool array_reserve(void *array_address, size_t *capacity, size_t need, size_t size)
 {
     if (need <= *capacity)
@@ -54,12 +56,13 @@ static inline bool ascii_is_digit(uint8_t c)
     return (uint8_t)(c - '0') < 10;
 }
 
+/* Whether a regex's \w matches the byte. */
 static inline bool ascii_is_word(uint8_t c)
 {
     return ascii_is_letter(c) || ascii_is_digit(c) || c == '_';
 }
 
-/* -1 when c is no hex digit. */
+/* The value of a hex digit of either case, or -1 when c is none. */
 static inline int ascii_hex_value(uint8_t c)
 {
     if (ascii_is_digit(c))
