@@ -3,7 +3,6 @@
 #include "cli/commands.h"
 #include "cli/notices.h"
 #include "cli/terminal.h"
-#include "core/base/files.h"
 #include "core/base/text.h"
 
 typedef void reply_printer(const struct args *args, json_t *reply);
@@ -163,18 +162,6 @@ static void print_loaded(const struct args *args, json_t *reply)
            json_array_size(skipped), json_integer_value(json_object_get(reply, "generation")));
 }
 
-static const char *format_of(const char *path)
-{
-    static const char *const formats[][2] = {
-        {".txt", "list"},  {".list", "list"},   {".data", "list"}, {".pat", "pat"},
-        {".json", "json"}, {".hosts", "hosts"}, {".rules", "ids"},
-    };
-    for (size_t i = 0; i < ARRAY_LEN(formats); i++)
-        if (files_has_extension(path, formats[i][0]))
-            return formats[i][1];
-    return NULL;
-}
-
 /* The fields that every load has. NULL when a name is not UTF-8, or when out of memory. */
 static json_t *load_request(const struct args *args)
 {
@@ -196,12 +183,13 @@ static json_t *load_request(const struct args *args)
 
 static enum status load_file(const struct args *args, const char *path)
 {
-    unsigned chosen = RIFFLE_FORMAT_AUTO;
-    if (!args_choice(args, "format", format_names, &chosen))
+    const struct ruleset_format *format;
+    if (!rules_parse_format(args, &format))
         return STATUS_TROUBLE;
     struct text text;
     struct riffle_error err;
-    const char *format = chosen ? format_names[chosen] : format_of(path);
+    if (!format)
+        format = ruleset_format_of_path(path);
     if (!format)
         return args_mistake(args, "%s: expected one rule file with a known extension, or --format",
                             path);
@@ -209,7 +197,7 @@ static enum status load_file(const struct args *args, const char *path)
         return complain_of(&err);
     json_t *request = load_request(args);
     enum status status;
-    if (request && json_object_set_new(request, "format", json_string(format))) {
+    if (request && json_object_set_new(request, "format", json_string(format->name))) {
         json_decref(request);
         status = complain("out of memory");
     } else {

@@ -74,12 +74,12 @@ static enum riffle_code time_scans(const struct job *job, struct riffle_set *set
 }
 
 static enum riffle_code time_rule(const struct job *job, const struct ruleset *rules,
-                                  const struct ruleset_options *options, struct cost *cost,
+                                  const struct rules_choice *choice, struct cost *cost,
                                   struct riffle_error *err)
 {
-    const struct riffle_compile_options compiling = {.engine = options->engine,
-                                                     .whole = options->whole};
-    struct riffle_rule rule = riffle_set_rule(rules->set, cost->rule);
+    const struct riffle_compile_options compiling = {.engine = choice->settings.engine,
+                                                     .whole = choice->settings.whole};
+    struct riffle_rule rule = riffle_set_rule(ruleset_patterns(rules), cost->rule);
     struct riffle_rules *alone = riffle_rules_new();
     enum riffle_code rc = alone ? riffle_rules_add(alone, &rule, err) : error_nomem(err);
     if (rc) {
@@ -115,7 +115,7 @@ static int by_speed(const void *left, const void *right)
 }
 
 static enum riffle_code rank_rules(const struct job *job, const struct ruleset *rules,
-                                   const struct ruleset_options *options,
+                                   const struct rules_choice *choice,
                                    const struct explanation *plan, struct figures *figures,
                                    struct riffle_error *err)
 {
@@ -130,7 +130,7 @@ static enum riffle_code rank_rules(const struct job *job, const struct ruleset *
     enum riffle_code rc = RIFFLE_OK;
     double deadline = seconds_now() + job->seconds * 0.6;
     do {
-        rc = time_rule(job, rules, options, &figures->costs[figures->measured++], err);
+        rc = time_rule(job, rules, choice, &figures->costs[figures->measured++], err);
         progress_show("timing each rule", figures->measured * MIN(job->len, RULE_SAMPLE_BYTES), 0);
     } while (!rc && figures->measured < rules->count && seconds_now() < deadline);
     qsort(figures->costs, figures->measured, sizeof *figures->costs, by_speed);
@@ -139,26 +139,28 @@ static enum riffle_code rank_rules(const struct job *job, const struct ruleset *
 }
 
 /* Loads the rules afresh and times them: on one thread in slot 0, on all in slot 1. */
-static enum riffle_code time_set(const struct job *job, struct ruleset_options options, int slot,
-                                 struct ruleset *rules, struct figures *figures,
+static enum riffle_code time_set(const struct job *job, struct rules_choice choice, int slot,
+                                 struct local_rules *local, struct figures *figures,
                                  struct riffle_error *err)
 {
-    options.threads = slot ? figures->workers : 1;
-    ruleset_fini(rules);
-    enum riffle_code rc = ruleset_load(&options, rules, err);
+    choice.threads = slot ? figures->workers : 1;
+    local_rules_fini(local);
+    enum riffle_code rc = local_rules_load(&choice, local, err);
     if (rc)
         return rc;
-    if (!rules->set || !rules->count) {
+    const struct ruleset *rules = local->set;
+    struct riffle_set *patterns = ruleset_patterns(rules);
+    if (!patterns || !rules->count) {
         error_set(err, RIFFLE_ERR_ARGUMENT, "%s",
-                  rules->set ? "there are no rules to time"
-                             : "bench times literals and regexes; for IDS rules, 'riffle explain' "
-                               "names the costly ones");
+                  patterns ? "there are no rules to time"
+                           : "bench times literals and regexes; for IDS rules, 'riffle explain' "
+                             "names the costly ones");
         return RIFFLE_ERR_ARGUMENT;
     }
     free(figures->costs);
     figures->costs = calloc(rules->count, sizeof *figures->costs);
     struct timing timing = {0};
-    rc = figures->costs ? time_scans(job, rules->set, rules->pool, job->seconds * 0.2, &timing, err)
+    rc = figures->costs ? time_scans(job, patterns, local->pool, job->seconds * 0.2, &timing, err)
                         : error_nomem(err);
     figures->matches = 0;
     for (size_t i = 0; !rc && i < timing.result.count_count; i++) {
@@ -166,7 +168,7 @@ static enum riffle_code time_set(const struct job *job, struct ruleset_options o
         figures->matches += figures->costs[count->rule].matches = count->count;
     }
     figures->undecided = timing.result.incomplete_count;
-    figures->compile[slot] = rules->load_seconds + timing.first - timing.best;
+    figures->compile[slot] = local->load_seconds + timing.first - timing.best;
     figures->speed[slot] = rc ? 0 : (double)job->len / timing.best;
     riffle_result_fini(&timing.result);
     return rc;
@@ -214,7 +216,7 @@ static enum status print_json(const struct job *job, const struct ruleset *rules
     for (size_t i = 0; i < MIN(figures->measured, (size_t)SHOWN_RULES); i++) {
         const struct cost *cost = &figures->costs[i];
         buffer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
-        buffer_string(&out, riffle_set_id(rules->set, cost->rule));
+        buffer_string(&out, ruleset_id(rules, cost->rule));
         buffer_text(&out, ",\"method\":");
         buffer_string(&out, plan->rules[cost->rule].method);
         buffer_format(&out, ",\"scan_mb_s\":%.3f,\"matches\":%" PRIu64 "}", cost->speed / 1e6,
@@ -224,28 +226,28 @@ static enum status print_json(const struct job *job, const struct ruleset *rules
     return print_writer(&out);
 }
 
-static enum status measure(const struct job *job, const struct ruleset_options *options, bool json)
+static enum status measure(const struct job *job, const struct rules_choice *choice, bool json)
 {
-    struct figures figures = {.workers = options->threads ? options->threads : cpu_count()};
-    struct ruleset rules = {0};
+    struct figures figures = {.workers = choice->threads ? choice->threads : cpu_count()};
+    struct local_rules rules = {0};
     struct explanation plan = {0};
     struct riffle_error err;
     enum status status = STATUS_TROUBLE;
-    enum riffle_code rc = time_set(job, *options, 0, &rules, &figures, &err);
+    enum riffle_code rc = time_set(job, *choice, 0, &rules, &figures, &err);
     if (!rc && figures.workers > 1)
-        rc = time_set(job, *options, 1, &rules, &figures, &err);
-    if (!rc && explanation_gather(&rules, NULL, &plan)) {
-        rc = rank_rules(job, &rules, options, &plan, &figures, &err);
+        rc = time_set(job, *choice, 1, &rules, &figures, &err);
+    if (!rc && explanation_gather(rules.set, NULL, &plan)) {
+        rc = rank_rules(job, rules.set, choice, &plan, &figures, &err);
         status = STATUS_CLEAN;
     }
     if (rc)
         status = complain_of(&err);
     else if (!status && json)
-        status = print_json(job, &rules, &plan, &figures);
+        status = print_json(job, rules.set, &plan, &figures);
     else if (!status)
-        print_readable(job, &rules, &plan, &figures);
+        print_readable(job, rules.set, &plan, &figures);
     explanation_fini(&plan);
-    ruleset_fini(&rules);
+    local_rules_fini(&rules);
     free(figures.costs);
     return status;
 }
@@ -270,12 +272,12 @@ static enum status read_sample(const char *path, struct source *source)
 
 static enum status run_bench(const struct args *args)
 {
-    struct ruleset_options options;
+    struct rules_choice choice;
     struct source source = {0};
     uint64_t item_size = 0, seconds = 3;
     unsigned report = RIFFLE_REPORT_ALL;
     enum status status = STATUS_TROUBLE;
-    if (ruleset_parse_flags(args, false, &options) &&
+    if (rules_parse_flags(args, false, &choice) &&
         args_number(args, "item-size", 1, SAMPLE_BYTES, &item_size) &&
         args_number(args, "seconds", 1, 3600, &seconds) &&
         args_choice(args, "report", report_names, &report))
@@ -283,10 +285,10 @@ static enum status run_bench(const struct args *args)
     if (!status) {
         const struct job job = {source.data, (size_t)source.end, (size_t)item_size,
                                 (enum riffle_report)report, (double)seconds};
-        status = measure(&job, &options, args_has(args, "json"));
+        status = measure(&job, &choice, args_has(args, "json"));
     }
     source_fini(&source);
-    free(options.paths);
+    free(choice.paths);
     return status;
 }
 
@@ -305,7 +307,7 @@ const struct command bench_command = {
                "Examples:\n"
                "  riffle bench --rules secrets.pat sample.log\n"
                "  riffle bench --rules waf.pat --item-size 1460 --report first traffic.bin\n",
-    .flags = {ruleset_flags, compile_flags, bench_flags, json_flags},
+    .flags = {rules_flags, compile_flags, bench_flags, json_flags},
     .min_operands = 1,
     .max_operands = 1,
     .run = run_bench,

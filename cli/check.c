@@ -3,8 +3,9 @@
 #include "cli/notices.h"
 #include "cli/terminal.h"
 
-static enum status print_report(const struct ruleset *rules, bool valid)
+static enum status print_report(const struct local_rules *local, bool valid)
 {
+    const struct ruleset *rules = local->set;
     if (!notices_print_by_reason("Warnings", rules->warnings, rules->warning_count) ||
         !notices_print_by_reason(valid ? "Skipped" : "Not loaded", rules->skipped,
                                  rules->skipped_count))
@@ -12,7 +13,7 @@ static enum status print_report(const struct ruleset *rules, bool valid)
     if (valid)
         printf("Loaded %s rule%s in %s; the set takes %s. %zu skipped, %zu warning%s.\n",
                format_count(rules->count).text, plural(rules->count),
-               format_seconds(rules->load_seconds).text,
+               format_seconds(local->load_seconds).text,
                format_size((double)ruleset_bytes(rules)).text, rules->skipped_count,
                rules->warning_count, plural(rules->warning_count));
     else
@@ -42,33 +43,33 @@ static enum status print_json(const struct ruleset *rules, const struct riffle_e
 }
 
 /* After the first fault, a load that skips invalid rules finds all the others in one go. */
-static enum status check(struct ruleset_options *options, bool json)
+static enum status check(struct rules_choice *choice, bool json)
 {
-    struct ruleset rules;
+    struct local_rules rules;
     struct riffle_error err, later;
-    bool valid = !ruleset_load(options, &rules, &err), loaded = valid;
+    bool valid = !local_rules_load(choice, &rules, &err), loaded = valid;
     if (!valid)
         complain_of(&err);
-    if (!valid && err.line && !options->skip_invalid) {
-        options->skip_invalid = true;
-        loaded = !ruleset_load(options, &rules, &later);
+    if (!valid && err.line && !choice->settings.skip_invalid) {
+        choice->settings.skip_invalid = true;
+        loaded = !local_rules_load(choice, &rules, &later);
     }
     enum status status = STATUS_CLEAN;
     if (json)
-        status = print_json(loaded ? &rules : NULL, valid ? NULL : &err);
+        status = print_json(rules.set, valid ? NULL : &err);
     else if (loaded)
         status = print_report(&rules, valid);
-    ruleset_fini(&rules);
+    local_rules_fini(&rules);
     return valid ? status : STATUS_TROUBLE;
 }
 
 static enum status run_check(const struct args *args)
 {
-    struct ruleset_options options;
+    struct rules_choice choice;
     enum status status = STATUS_TROUBLE;
-    if (ruleset_parse_flags(args, true, &options))
-        status = check(&options, args_has(args, "json"));
-    free(options.paths);
+    if (rules_parse_flags(args, true, &choice))
+        status = check(&choice, args_has(args, "json"));
+    free(choice.paths);
     return status;
 }
 
@@ -82,7 +83,7 @@ const struct command check_command = {
                "  riffle check --rules rules/ && riffle reload\n"
                "  riffle check emerging-all.rules\n"
                "  riffle check --json --engine dfa motifs.pat\n",
-    .flags = {ruleset_flags, compile_flags, json_flags},
+    .flags = {rules_flags, compile_flags, json_flags},
     .max_operands = SIZE_MAX,
     .run = run_check,
 };

@@ -4,7 +4,7 @@
 
 #include "cli/commands.h"
 #include "cli/eve_log.h"
-#include "cli/ruleset.h"
+#include "cli/rules.h"
 #include "cli/terminal.h"
 #include "proto/ids/eve.h"
 
@@ -98,7 +98,7 @@ static void print_summary(const struct eve_hunt *hunt, const struct ruleset *rul
             plural(totals->broken));
     fprintf(stderr,
             "%s of %s rule%s could not fire: the log lacks a buffer or fact that they need\n",
-            format_count(ids_set_count_lacking(rules->ids, &hunt->seen)).text,
+            format_count(ids_set_count_lacking(ruleset_ids(rules), &hunt->seen)).text,
             format_count(rules->count).text, plural(rules->count));
     if (rules->skipped_count)
         fprintf(stderr, "%s rule%s skipped; 'riffle check' gives the reasons\n",
@@ -116,8 +116,9 @@ static enum status hunt_all(const struct args *args, const struct ruleset *rules
     if (!rules->count)
         return complain("no rule was loaded%s",
                         rules->skipped_count ? "; 'riffle check' gives the reasons" : "");
-    struct run run = {
-        .hunt = {.set = rules->ids, .state = ids_state_new(NULL), .complain = name_problem}};
+    struct run run = {.hunt = {.set = ruleset_ids(rules),
+                               .state = ids_state_new(NULL),
+                               .complain = name_problem}};
     if (!run.hunt.state)
         return complain("out of memory");
     enum status status = STATUS_CLEAN;
@@ -139,16 +140,17 @@ static enum status hunt_all(const struct args *args, const struct ruleset *rules
 
 static enum status run_eve(const struct args *args)
 {
-    struct ruleset_options options;
-    struct ruleset rules = {0};
+    struct rules_choice choice;
+    struct local_rules rules = {0};
     struct riffle_error err;
     enum status status = STATUS_TROUBLE;
-    if (ruleset_parse_flags(args, false, &options)) {
-        options.format = FORMAT_IDS;
-        status = ruleset_load(&options, &rules, &err) ? complain_of(&err) : hunt_all(args, &rules);
+    if (rules_parse_flags(args, false, &choice)) {
+        choice.settings.format = ruleset_format_named("ids");
+        status =
+            local_rules_load(&choice, &rules, &err) ? complain_of(&err) : hunt_all(args, rules.set);
     }
-    ruleset_fini(&rules);
-    free(options.paths);
+    local_rules_fini(&rules);
+    free(choice.paths);
     return status;
 }
 
@@ -170,7 +172,7 @@ const struct command eve_command = {
         "Examples:\n"
         "  riffle eve --rules new.rules eve.json.2.gz eve.json.1 eve.json > alerts.json\n"
         "  riffle eve --rules rules/ --var HOME_NET=192.0.2.0/24 --follow eve.json\n",
-    .flags = {ruleset_flags, eve_flags},
+    .flags = {rules_flags, eve_flags},
     .max_operands = SIZE_MAX,
     .run = run_eve,
 };

@@ -105,7 +105,6 @@ static enum status print_json(const struct ruleset *rules, const struct explanat
                               bool brief)
 {
     struct buffer out = {0};
-    char sid[SID_SIZE];
     buffer_text(&out, "{");
     notices_write_json(&out, rules);
     buffer_text(&out, ",\"automata\":");
@@ -116,12 +115,12 @@ static enum status print_json(const struct ruleset *rules, const struct explanat
     buffer_text(&out, ",\"costly\":[");
     for (size_t i = 0; i < count; i++) {
         buffer_text(&out, i ? "," : "");
-        buffer_string(&out, ruleset_label(rules, costly[i], sid).id);
+        buffer_string(&out, ruleset_id(rules, costly[i]));
     }
     buffer_text(&out, brief ? "" : "],\"plan\":[");
     for (uint32_t i = 0; !brief && i < plan->count; i++) {
         buffer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
-        buffer_string(&out, ruleset_label(rules, i, sid).id);
+        buffer_string(&out, ruleset_id(rules, i));
         buffer_text(&out, ",\"method\":");
         buffer_string(&out, plan->rules[i].method);
         buffer_text(&out, ",\"reason\":");
@@ -157,18 +156,18 @@ static enum status run_explain(const struct args *args)
     bool dot = args_has(args, "dot"), json = args_has(args, "json");
     if (dot && json)
         return args_mistake(args, "--dot and --json exclude each other");
-    struct ruleset rules;
+    struct local_rules rules;
     /* `auto` builds most automata piece by piece while it scans, so a drawing asks for the DFA. */
-    if (!ruleset_open(args, true, dot ? RIFFLE_ENGINE_DFA : RIFFLE_ENGINE_AUTO, &rules))
+    if (!local_rules_open(args, true, dot ? RIFFLE_ENGINE_DFA : RIFFLE_ENGINE_AUTO, &rules))
         return STATUS_TROUBLE;
     struct explanation plan = {0};
     enum status status = STATUS_TROUBLE;
     if (dot)
-        status = print_dot(&rules);
-    else if (explanation_gather(&rules, NULL, &plan))
-        status = (json ? print_json : print_readable)(&rules, &plan, args_has(args, "summary"));
+        status = print_dot(rules.set);
+    else if (explanation_gather(rules.set, NULL, &plan))
+        status = (json ? print_json : print_readable)(rules.set, &plan, args_has(args, "summary"));
     explanation_fini(&plan);
-    ruleset_fini(&rules);
+    local_rules_fini(&rules);
     return status;
 }
 
@@ -186,7 +185,7 @@ const struct command explain_command = {
                "  riffle explain --rules secrets.pat\n"
                "  riffle explain --rules motif.pat --engine sfa --whole --json\n"
                "  riffle explain --rules motif.pat --dot | dot -Tsvg > motif.svg\n",
-    .flags = {ruleset_flags, compile_flags, explain_flags, json_flags},
+    .flags = {rules_flags, compile_flags, explain_flags, json_flags},
     .max_operands = SIZE_MAX,
     .run = run_explain,
 };

@@ -50,10 +50,7 @@ bool explanation_gather(const struct ruleset *rules, FILE *dot, struct explanati
     if (out->rules && out->automata && out->phrases) {
         for (size_t i = 0; i < out->count; i++)
             out->rules[i] = (struct explained_rule){"none", "no matcher reports this rule", 0};
-        if (rules->ids)
-            ids_set_explain(rules->ids, &out->listener);
-        else
-            explain_set(rules->set, &out->listener);
+        ruleset_explain(rules, &out->listener);
         if (!out->failed)
             return true;
     }
@@ -89,8 +86,7 @@ size_t explanation_costliest(const struct explanation *plan, uint32_t *out, size
 
 void print_rule_label(const struct ruleset *rules, uint32_t index)
 {
-    char sid[SID_SIZE];
-    struct rule_label label = ruleset_label(rules, index, sid);
+    struct ruleset_rule label = ruleset_rule(rules, index);
     fputs("rule ", stdout);
     print_text(stdout, label.id);
     if (label.file && label.line) {
@@ -100,5 +96,5 @@ void print_rule_label(const struct ruleset *rules, uint32_t index)
         printf(":%u)", label.line);
     }
     fputs(": ", stdout);
-    print_clipped(stdout, label.text, label.len, PATTERN_COLUMNS);
+    print_clipped(stdout, label.text, label.text_len, PATTERN_COLUMNS);
 }

@@ -3,7 +3,7 @@
 #define RIFFLE_CLI_EXPLANATION_H
 #include <jansson.h>
 
-#include "cli/ruleset.h"
+#include "cli/rules.h"
 #include "core/matcher/explain.h"
 
 struct explained_rule {

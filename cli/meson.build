@@ -12,7 +12,7 @@ cli_sources = files(
   'main.c',
   'notices.c',
   'output.c',
-  'ruleset.c',
+  'rules.c',
   'scan.c',
   'scanner_local.c',
   'scanner_remote.c',

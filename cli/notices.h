@@ -1,7 +1,7 @@
 /* Showing the rules that were skipped or that loaded with a warning. */
 #ifndef RIFFLE_CLI_NOTICES_H
 #define RIFFLE_CLI_NOTICES_H
-#include "cli/ruleset.h"
+#include "cli/rules.h"
 #include "proto/json/buffer.h"
 
 /* file:line:column: KIND: rule ID: message */

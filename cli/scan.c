@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "cli/commands.h"
-#include "cli/ruleset.h"
+#include "cli/rules.h"
 #include "cli/search.h"
 #include "cli/terminal.h"
 #include "cli/walk.h"
@@ -70,7 +70,7 @@ static enum status scan_paths(struct run *run, const char *const *paths, size_t 
 /* Whether the chosen way of scanning would ignore the flag. */
 static bool is_misplaced(const struct flag *flag, bool local)
 {
-    const struct flag *const foreign[2][2] = {{ruleset_flags, compile_flags},
+    const struct flag *const foreign[2][2] = {{rules_flags, compile_flags},
                                               {set_flags, client_flags}};
     for (size_t list = 0; list < ARRAY_LEN(foreign[local]); list++)
         for (const struct flag *other = foreign[local][list]; other->name; other++)
@@ -163,7 +163,7 @@ const struct command scan_command = {
                "  riffle scan --rules secrets.pat --json src/ > findings.jsonl\n"
                "  tail -f access.log | riffle scan --set urls -\n"
                "  riffle scan --connect tls:scan.example:7443 --tls-ca ca.pem upload.bin\n",
-    .flags = {scan_flags, ruleset_flags, compile_flags, set_flags, client_flags},
+    .flags = {scan_flags, rules_flags, compile_flags, set_flags, client_flags},
     .max_operands = SIZE_MAX,
     .run = run_scan,
 };

@@ -1,5 +1,5 @@
 /* Scanning through the daemon. */
-#include "cli/ruleset.h"
+#include "cli/rules.h"
 #include "cli/scanner.h"
 #include "cli/terminal.h"
 #include "core/base/error.h"

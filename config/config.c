@@ -32,7 +32,7 @@ static const char *const expectations[] = {
     [BYTES] = "a size such as 4096, 64K, 256M or 2G",
     [DURATION] = "a time such as 250ms, 30s or 5m",
     [MODE] = "permissions such as 0660",
-    [FORMAT] = SET_FORMAT_NAMES,
+    [FORMAT] = RULESET_FORMAT_NAMES,
     [ENGINE] = "auto, ac, pfac, spac, dfa, sfa, parem or opencl",
     [LEVEL] = "error, warning, info or debug",
 };
@@ -102,12 +102,12 @@ static const struct setting {
 
     {"set", "path", PATHS, IN_SET(paths), 0, 0, 0},
     {"set", "builtin", FLAG, IN_SET(builtin), 0, 0, 0},
-    {"set", "format", FORMAT, IN_SET(options), 0, 0, 0},
-    {"set", "engine", ENGINE, IN_SET(options.engine), 0, 0, 0},
-    {"set", "whole", FLAG, IN_SET(options.whole), 0, 0, 0},
-    {"set", "caseless", FLAG, IN_SET(options.caseless), 0, 0, 0},
-    {"set", "iupac", FLAG, IN_SET(options.iupac), 0, 0, 0},
-    {"set", "skip_invalid", FLAG, IN_SET(options.skip_invalid), 0, 0, 0},
+    {"set", "format", FORMAT, IN_SET(settings.format), 0, 0, 0},
+    {"set", "engine", ENGINE, IN_SET(settings.engine), 0, 0, 0},
+    {"set", "whole", FLAG, IN_SET(settings.whole), 0, 0, 0},
+    {"set", "caseless", FLAG, IN_SET(settings.caseless), 0, 0, 0},
+    {"set", "iupac", FLAG, IN_SET(settings.iupac), 0, 0, 0},
+    {"set", "skip_invalid", FLAG, IN_SET(settings.skip_invalid), 0, 0, 0},
     {"set", "allow_empty", FLAG, IN_SET(allow_empty), 0, 0, 0},
 };
 static const struct setting *const settings_end = settings + ARRAY_LEN(settings);
@@ -137,22 +137,6 @@ void config_fini(struct config *config)
     free(config->owned.items);
     free(config->sets);
     free(config->ids.variables);
-}
-
-bool set_options_choose_format(struct set_options *options, const char *name)
-{
-    options->ids = strcmp(name, "ids") == 0;
-    static const char *const names[] = {
-        [RIFFLE_FORMAT_AUTO] = "ids",  [RIFFLE_FORMAT_LIST] = "list",   [RIFFLE_FORMAT_PAT] = "pat",
-        [RIFFLE_FORMAT_JSON] = "json", [RIFFLE_FORMAT_HOSTS] = "hosts",
-    };
-    for (size_t i = 0; i < ARRAY_LEN(names); i++) {
-        if (strcmp(name, names[i]) == 0) {
-            options->format = (enum riffle_format)i;
-            return true;
-        }
-    }
-    return false;
 }
 
 static bool strings_add(struct strings *list, const char *text)
@@ -258,6 +242,12 @@ static bool read_level(const char *value, enum log_level *out)
     return false;
 }
 
+static bool read_format(const char *value, const struct ruleset_format **out)
+{
+    *out = ruleset_format_named(value);
+    return *out;
+}
+
 static bool read_scalar(enum kind kind, const char *value, void *slot)
 {
     switch (kind) {
@@ -272,7 +262,7 @@ static bool read_scalar(enum kind kind, const char *value, void *slot)
     case MODE:
         return value_mode(value, slot);
     case FORMAT:
-        return set_options_choose_format(slot, value);
+        return read_format(value, slot);
     case ENGINE:
         return riffle_engine_from_name(value, slot);
     default:

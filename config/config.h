@@ -1,29 +1,17 @@
 /* riffled's settings. They are read before any thread starts, and do not change after. */
 #ifndef RIFFLE_CONFIG_CONFIG_H
 #define RIFFLE_CONFIG_CONFIG_H
-#include "core/ids/ids.h"
+#include "core/ruleset/ruleset.h"
 
 struct strings {
     const char **items;
     size_t count, capacity;
 };
 
-/* How one set is read and compiled. */
-struct set_options {
-    enum riffle_format format;
-    bool ids; /* Suricata or Snort rules; `format` is then unused. */
-    enum riffle_engine engine;
-    bool whole, caseless, iupac, skip_invalid;
-};
-
-/* Sets `format` and `ids`. False when the name is none of SET_FORMAT_NAMES. */
-#define SET_FORMAT_NAMES "list, pat, json, hosts or ids"
-bool set_options_choose_format(struct set_options *options, const char *name);
-
 struct set_config {
     const char *name;
     struct strings paths;
-    struct set_options options;
+    struct ruleset_settings settings;
     bool builtin, allow_empty;
     unsigned line; /* In the configuration file, or 0 once a flag has named the set. */
 };

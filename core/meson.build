@@ -8,7 +8,8 @@ core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
   dependency('libxxhash')]
 
 foreach folder : ['base', 'rules', 'regex', 'nfa', 'engines/aho', 'engines/literal',
-    'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'set', 'scan', 'ids']
+    'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'set', 'scan', 'ids',
+    'ruleset']
   subdir(folder)
 endforeach
 
@@ -37,8 +38,10 @@ core_archive = static_library('core', core_sources, link_whole: kernels, depende
   include_directories: root_include, gnu_symbol_visibility: 'hidden', pic: true)
 ids_archive = static_library('ids', ids_sources, dependencies: core_deps + ids_deps,
   include_directories: root_include)
-core = declare_dependency(link_with: [ids_archive, core_archive], dependencies: core_deps + ids_deps,
+ruleset_archive = static_library('ruleset', ruleset_sources, dependencies: core_deps,
   include_directories: root_include)
+core = declare_dependency(link_with: [ruleset_archive, ids_archive, core_archive],
+  dependencies: core_deps + ids_deps, include_directories: root_include)
 
 if get_option('b_sanitize') == 'none' and not get_option('fuzz')
   libriffle = shared_library('riffle', link_whole: core_archive, dependencies: core_deps,

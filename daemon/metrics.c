@@ -78,22 +78,19 @@ static struct figures server_figures(struct server *server)
 }
 
 /* No figures while the entry has no generation. */
-static struct figures set_figures(struct server *server, struct entry *entry)
+static struct figures set_figures(struct server *server, struct named_set *entry)
 {
     struct generation *live = registry_live(&server->registry, entry);
     if (!live)
         return (struct figures){0};
-    size_t skipped;
-    generation_skipped(live, &skipped);
-    struct ids_state_stats ids = {0};
-    if (live->ids)
-        ids = ids_state_stats(entry->ids_state);
+    struct ruleset_state_stats ids = ruleset_state_stats(&entry->state, live->rules);
     struct figures figures = {{
         {"generation", GAUGE, live->number, "The number of the live generation."},
         {"generations_held", GAUGE, entry->generations, "Generations in memory, live or in use."},
-        {"rules", GAUGE, generation_rules(live), "Rules in the live generation."},
-        {"skipped_rules", GAUGE, skipped, "Rules that the live generation left out."},
-        {"memory_bytes", GAUGE, generation_bytes(live), "Memory of the live generation."},
+        {"rules", GAUGE, live->rules->count, "Rules in the live generation."},
+        {"skipped_rules", GAUGE, live->rules->skipped_count,
+         "Rules that the live generation left out."},
+        {"memory_bytes", GAUGE, ruleset_bytes(live->rules), "Memory of the live generation."},
         {"scans", COUNTER, entry->scans, "Scans, feeds, closes and inspections."},
         {"scanned_bytes", COUNTER, entry->bytes, "Bytes scanned."},
         {"matches", COUNTER, entry->matches, "Matches and alerts reported."},
@@ -119,7 +116,7 @@ static void write_json_sets(struct server *server, struct buffer *out)
 {
     const char *separator = "";
     buffer_text(out, ",\"sets\":{");
-    for (struct entry *entry = server->registry.first; entry; entry = entry->next) {
+    for (struct named_set *entry = server->registry.first; entry; entry = entry->next) {
         struct figures figures = set_figures(server, entry);
         if (!figures.items[0].name)
             continue;
@@ -222,7 +219,7 @@ static void write_text_sets(struct server *server, struct buffer *out)
         struct figures figures;
     } *rows = NULL;
     size_t count = 0, capacity = 0;
-    for (struct entry *entry = server->registry.first; entry; entry = entry->next) {
+    for (struct named_set *entry = server->registry.first; entry; entry = entry->next) {
         if (!ARRAY_RESERVE(rows, capacity, count + 1)) {
             out->failed = true;
             break;

@@ -129,12 +129,26 @@ static bool fail(const struct riffle_error *err)
     return false;
 }
 
+static void begin_reload(void *context, bool all)
+{
+    struct server *server = context;
+    supervisor_reloading();
+    if (all)
+        eve_reopen(server->eve);
+}
+
+static void end_reload(void *context, const struct fault *fault)
+{
+    supervisor_ready(fault);
+}
+
 static bool start_threads(struct server *server, const sigset_t *signals)
 {
     unsigned workers = riffle_pool_workers(server->pool);
     size_t sites = MIN(MAX(workers / 2, 1U), MOST_SITES);
     server->workers = workers_new(MAX(2 * workers, FEWEST_PLACES));
-    server->builder = builder_new(server);
+    server->builder = builder_new(&(struct builder_options){&server->registry, server->tls, workers,
+                                                            begin_reload, end_reload, server});
     server->sites = calloc(sites, sizeof *server->sites);
     if (!server->workers || !server->builder || !server->sites)
         return false;
@@ -168,7 +182,7 @@ static bool start(struct server *server, bool check_only)
         (config->certificate && tls_new(config, &server->tls, &err)) ||
         listeners_open(&server->listeners, server, check_only, &err))
         return fail(&err);
-    if (!builder_load_all(server))
+    if (!builder_load_all(&server->registry, server->pool))
         return false;
     if (eve_new(server, check_only, &server->eve, &err))
         return fail(&err);

@@ -28,7 +28,7 @@ struct peer {
 
 struct eve {
     struct server *server;
-    struct entry *entry;
+    struct named_set *entry;
     LIST_HEAD(, peer) peers;
 
     pthread_mutex_t lock; /* Guards the rest. */
@@ -43,14 +43,14 @@ static int open_alerts(const struct server *server)
 }
 
 /* The named set, or else the only IDS set. */
-static enum riffle_code choose_set(struct server *server, struct entry **out,
+static enum riffle_code choose_set(struct server *server, struct named_set **out,
                                    struct riffle_error *err)
 {
     const char *name = server->config->ids.eve_set;
     size_t count = 0;
-    for (struct entry *entry = server->registry.first; entry; entry = entry->next) {
+    for (struct named_set *entry = server->registry.first; entry; entry = entry->next) {
         struct generation *live = registry_live(&server->registry, entry);
-        if (live && live->ids && (!name || strcmp(name, entry->name) == 0)) {
+        if (live && ruleset_ids(live->rules) && (!name || strcmp(name, entry->name) == 0)) {
             *out = entry;
             count++;
         }
@@ -76,7 +76,7 @@ enum riffle_code eve_new(struct server *server, bool check_only, struct eve **ou
         if (listener->service == SERVICE_EVE && listener->tls)
             return error_set(err, RIFFLE_ERR_ARGUMENT, "[eve] address must be unix: or tcp:");
     }
-    struct entry *entry = NULL;
+    struct named_set *entry = NULL;
     if (!wanted)
         return RIFFLE_OK;
     if (!server->config->ids.eve_alerts)
@@ -182,13 +182,14 @@ static bool hunt_batch(struct peer *peer, struct span bytes, struct fault *fault
     struct eve *eve = peer->eve;
     struct eve_hunt *hunt = &peer->hunt;
     struct generation *live = registry_live(&eve->server->registry, eve->entry);
-    bool ok = live->ids || fault_set(fault, FAULT_UNKNOWN_SET, "set '%s' no longer holds IDS rules",
-                                     eve->entry->name);
+    bool ok =
+        ruleset_ids(live->rules) ||
+        fault_set(fault, FAULT_UNKNOWN_SET, "set '%s' no longer holds IDS rules", eve->entry->name);
     if (ok) {
-        hunt->set = live->ids;
-        hunt->state = eve->entry->ids_state;
+        hunt->set = ruleset_ids(live->rules);
+        hunt->state = eve->entry->state.ids;
         ok = (bytes.len ? eve_hunt_feed(hunt, bytes) : eve_hunt_finish(hunt)) || fault_nomem(fault);
-        entry_count(eve->entry, bytes.len, hunt->totals.alerts, hunt->totals.incomplete);
+        named_set_count(eve->entry, bytes.len, hunt->totals.alerts, hunt->totals.incomplete);
         publish(eve, hunt);
     }
     generation_unref(live);

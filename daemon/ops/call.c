@@ -79,15 +79,15 @@ static bool answer_inspect(struct call *call)
     struct riffle_error err;
     json_t *members = json_object();
     enum riffle_code rc =
-        members ? inspect_run(generation->ids, generation->entry->ids_state, call->request.root,
-                              call->request.has_bytes ? call_bytes(call) : NULL,
+        members ? inspect_run(ruleset_ids(generation->rules), generation->owner->state.ids,
+                              call->request.root, call->request.has_bytes ? call_bytes(call) : NULL,
                               call->frame.payload.len, &verdict, members, &err)
                 : error_nomem(&err);
     if (rc == RIFFLE_OK) {
         reply_number(&call->reply, "generation", generation->number);
         reply_members(&call->reply, members);
-        entry_count(generation->entry, frame_bytes(&call->frame), verdict.alert_count,
-                    verdict.incomplete_count);
+        named_set_count(generation->owner, frame_bytes(&call->frame), verdict.alert_count,
+                        verdict.incomplete_count);
     }
     ids_verdict_fini(&verdict);
     json_decref(members);
@@ -96,19 +96,34 @@ static bool answer_inspect(struct call *call)
 
 static bool answer_build(struct call *call)
 {
-    struct order order = {
-        .request = &call->request, .bytes = &call->frame.payload, .fault = &call->frame.fault};
+    const struct request *request = &call->request;
+    struct build_request order = {
+        .reload = request->op == OP_RELOAD,
+        .set = request->set,
+        .fault = &call->frame.fault,
+        .text = request->has_bytes ? call_bytes(call) : NULL,
+        .text_len = call->frame.payload.len,
+        .format = request->format,
+        .add = request->add,
+        .remove = request->remove,
+        .settings = {.engine = request->engine,
+                     .whole = request->whole,
+                     .caseless = request->caseless,
+                     .iupac = request->iupac,
+                     .skip_invalid = request->skip_invalid},
+        .has_engine = request_has(request, "engine"),
+        .has_whole = request_has(request, "whole"),
+        .threads = (unsigned)MIN(request->threads, UINT16_MAX),
+    };
     workers_rest();
     builder_run(call->server->builder, &order);
     reply_number(&call->reply, "generation", order.number);
     if (order.generation) {
-        size_t count;
-        reply_number(&call->reply, "rules", generation_rules(order.generation));
-        const struct riffle_notice *notices = generation_skipped(order.generation, &count);
-        reply_notices(&call->reply, "skipped", notices, count);
-        notices = generation_warnings(order.generation, &count);
-        if (count)
-            reply_notices(&call->reply, "warnings", notices, count);
+        const struct ruleset *rules = order.generation->rules;
+        reply_number(&call->reply, "rules", rules->count);
+        reply_notices(&call->reply, "skipped", rules->skipped, rules->skipped_count);
+        if (rules->warning_count)
+            reply_notices(&call->reply, "warnings", rules->warnings, rules->warning_count);
     }
     generation_unref(order.generation);
     return !call->frame.fault.code;
@@ -140,10 +155,10 @@ static bool find_set(struct call *call, bool ids)
 {
     struct fault *fault = &call->frame.fault;
     call->generation = registry_acquire(&call->server->registry, call->request.set, fault);
-    if (!call->generation || ids == (call->generation->ids != NULL))
+    if (!call->generation || ids == ruleset_can(call->generation->rules, RULESET_INSPECT))
         return call->generation;
     return fault_set(fault, FAULT_BAD_REQUEST, "the set '%s' holds %s rules; use %s",
-                     call->generation->entry->name, ids ? "no IDS" : "IDS",
+                     call->generation->owner->name, ids ? "no IDS" : "IDS",
                      ids ? "scan" : "inspect");
 }
 

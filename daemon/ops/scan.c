@@ -73,8 +73,8 @@ static bool read_options(struct job *job)
 static bool open_state(struct job *job)
 {
     struct riffle_error err;
-    return riffle_stream_open(job->call->generation->set, &job->options, &job->stream->state,
-                              &err) == RIFFLE_OK ||
+    return riffle_stream_open(ruleset_patterns(job->call->generation->rules), &job->options,
+                              &job->stream->state, &err) == RIFFLE_OK ||
            fault_from_error(&job->call->frame.fault, &err);
 }
 
@@ -86,7 +86,8 @@ static bool run(struct job *job, const uint8_t *bytes, size_t len, struct riffle
     enum riffle_code rc;
     uint64_t started = clock_now();
     if (!state)
-        rc = riffle_scan(job->call->generation->set, bytes, len, &job->options, result, &err);
+        rc = riffle_scan(ruleset_patterns(job->call->generation->rules), bytes, len, &job->options,
+                         result, &err);
     else if (bytes)
         rc = riffle_stream_feed(state, bytes, len, result, &err);
     else
@@ -159,13 +160,14 @@ static bool finish(struct job *job, bool ok)
         uint64_t matches = result->match_count;
         for (size_t i = 0; i < result->count_count; i++)
             matches += result->counts[i].count;
-        entry_count(call->generation->entry, job->bytes, matches, result->incomplete_count);
+        named_set_count(call->generation->owner, job->bytes, matches, result->incomplete_count);
         result->truncated |= result->match_count > job->stream->max_matches;
         result->match_count = MIN(result->match_count, job->stream->max_matches);
         reply_number(&call->reply, "generation", call->generation->number);
         reply_number(&call->reply, "bytes", job->bytes);
         reply_number(&call->reply, "scan_us", job->time / MICROSECOND);
-        reply_result(&call->reply, call->generation->set, result, job->stream->shape);
+        reply_result(&call->reply, ruleset_patterns(call->generation->rules), result,
+                     job->stream->shape);
     }
     riffle_result_fini(result);
     free(job->tags);

@@ -1,37 +1,38 @@
-/* Orders queue, so one that arrives during a build is served by a later build, which reads the
- * files afresh. Reloads of the same sets that wait together share one build. */
+/* Requests wait in a queue, so one that arrives during a build is served by a later build, which
+ * reads the files afresh. Reloads of the same sets that wait together share one build. A build
+ * that fails leaves the live generation as it is. */
 #include "daemon/sets/builder.h"
 
 #include <inttypes.h>
 #include <malloc.h>
 #include <stdio.h>
 
-#include "daemon/frontend/eve.h"
 #include "daemon/net/tls.h"
 #include "daemon/runtime/clock.h"
 #include "daemon/runtime/log.h"
 #include "daemon/runtime/thread.h"
-#include "daemon/server.h"
 #include "daemon/sets/compile.h"
 #include "daemon/sets/watch.h"
-#include "daemon/systemd.h"
 
 enum {
-    NOTICES_LOGGED = 10
+    NOTICES_LOGGED = 10 /* Of each sort, for one build; a feed may skip thousands of rules. */
 };
 
-STAILQ_HEAD(order_queue, order);
+STAILQ_HEAD(build_queue, build_request);
 
 struct builder {
-    struct server *server;
+    struct builder_options options;
+    const struct config *config;
     struct riffle_pool *pool;
     pthread_t thread;
-    uint64_t tls_stamp_built, tls_stamp_seen;
+    uint64_t tls_stamp_built, tls_stamp_seen; /* As the stamps of struct named_set. */
 
-    pthread_mutex_t lock; /* Guards all below, and each order's `done`. */
+    pthread_mutex_t lock; /* Guards all below, and each request's `done`. */
     pthread_cond_t work, finished;
-    struct order_queue queue;
-    bool reload_asked, signals_turn, busy, winding_down, stopping;
+    struct build_queue queue;
+    bool reload_asked; /* A signal has asked for a reload of everything. */
+    bool signals_turn; /* That reload goes before the queue next time. */
+    bool busy, winding_down, stopping;
 };
 
 static void log_notices(const char *name, const char *what, const struct riffle_notice *notices,
@@ -48,23 +49,22 @@ static void log_notices(const char *name, const char *what, const struct riffle_
 
 static void log_published(const struct generation *generation, uint64_t started)
 {
-    const char *name = generation->entry->name;
-    size_t skipped, warned, rules = generation_rules(generation);
-    const struct riffle_notice *notices = generation_warnings(generation, &warned);
-    log_notices(name, "rule", notices, warned);
-    notices = generation_skipped(generation, &skipped);
-    log_notices(name, "skipped rule", notices, skipped);
-    log_write(rules ? LEVEL_INFO : LEVEL_WARNING,
+    const char *name = generation->owner->name;
+    const struct ruleset *rules = generation->rules;
+    log_notices(name, "rule", rules->warnings, rules->warning_count);
+    log_notices(name, "skipped rule", rules->skipped, rules->skipped_count);
+    log_write(rules->count ? LEVEL_INFO : LEVEL_WARNING,
               "set %s: generation %" PRIu64 " has %zu rules, %zu skipped, built in %.1f ms", name,
-              generation->number, rules, skipped, (double)(clock_now() - started) / MILLISECOND);
+              generation->number, rules->count, rules->skipped_count,
+              (double)(clock_now() - started) / MILLISECOND);
 }
 
 /* Takes the generation, which may be NULL, and returns it if it is now live. */
-static struct generation *publish(struct server *server, const char *name,
-                                  struct generation *generation, uint64_t least, uint64_t started,
-                                  struct fault *fault)
+static struct generation *publish(struct registry *registry, const char *name,
+                                  struct generation *generation, uint64_t min_number,
+                                  uint64_t started, struct fault *fault)
 {
-    if (generation && registry_publish(&server->registry, name, generation, least, fault)) {
+    if (generation && registry_publish(registry, name, generation, min_number, fault)) {
         log_published(generation, started);
         return generation;
     }
@@ -72,9 +72,9 @@ static struct generation *publish(struct server *server, const char *name,
     return NULL;
 }
 
-static uint64_t stamp_of(const struct entry *entry)
+static uint64_t stamp_of(const struct named_set *set)
 {
-    return watch_stamp(entry->config->paths.items, entry->config->paths.count);
+    return watch_stamp(set->config->paths.items, set->config->paths.count);
 }
 
 static uint64_t tls_stamp(const struct config *config)
@@ -83,40 +83,40 @@ static uint64_t tls_stamp(const struct config *config)
     return watch_stamp(paths, ARRAY_LEN(paths));
 }
 
-/* Builds the entry from its files. If that fails and *first has no fault, it gets this one. */
-static void rebuild(struct server *server, struct riffle_pool *pool, struct entry *entry,
-                    uint64_t least, struct fault *first)
+/* Builds the set from its files. If that fails and *first has no fault, it gets this one. */
+static void rebuild(struct registry *registry, struct riffle_pool *pool, struct named_set *set,
+                    uint64_t min_number, struct fault *first)
 {
+    assert(set->config);
     uint64_t started = clock_now();
     struct fault fault = {0};
-    struct generation *previous = registry_live(&server->registry, entry);
-    struct compile compile = {server->config, pool, 0, previous, &fault};
-    if (server->config->watch)
-        entry->stamp_built = entry->stamp_seen = stamp_of(entry);
-    struct generation *generation = compile_files(&compile, entry->config);
-    if (generation)
-        generation->from_files = true;
-    generation_unref(publish(server, entry->name, generation, least, started, &fault));
+    struct generation *previous = registry_live(registry, set);
+    const struct compile_job job = {registry->config, pool, previous, &fault};
+    /* Stamped before reading, so that a change during the build is seen as a new one. */
+    if (registry->config->watch)
+        set->stamp_built = set->stamp_seen = stamp_of(set);
+    struct generation *generation = compile_files(&job, set->config);
+    generation_unref(publish(registry, set->name, generation, min_number, started, &fault));
     if (fault.code) {
         char context[160];
         if (previous)
             snprintf(context, sizeof context, "set %s: reload failed, generation %" PRIu64 " stays",
-                     entry->name, previous->number);
+                     set->name, previous->number);
         else
-            snprintf(context, sizeof context, "set %s", entry->name);
+            snprintf(context, sizeof context, "set %s", set->name);
         log_error(LEVEL_ERROR, context, &fault.error);
-        registry_note_failure(&server->registry, entry, &fault.error);
+        registry_note_failure(registry, set, &fault.error);
         if (!first->code)
             *first = fault;
     }
     generation_unref(previous);
 }
 
-bool builder_load_all(struct server *server)
+bool builder_load_all(struct registry *registry, struct riffle_pool *pool)
 {
     struct fault fault = {0};
-    for (struct entry *entry = server->registry.first; entry; entry = entry->next)
-        rebuild(server, server->pool, entry, 1, &fault);
+    for (struct named_set *set = registry->first; set; set = set->next)
+        rebuild(registry, pool, set, 1, &fault);
     malloc_trim(0);
     return !fault.code;
 }
@@ -124,8 +124,8 @@ bool builder_load_all(struct server *server)
 static void reload_certificates(struct builder *builder, struct fault *fault)
 {
     struct riffle_error err;
-    builder->tls_stamp_built = builder->tls_stamp_seen = tls_stamp(builder->server->config);
-    if (builder->server->tls && tls_reload(builder->server->tls, &err) != RIFFLE_OK) {
+    builder->tls_stamp_built = builder->tls_stamp_seen = tls_stamp(builder->config);
+    if (builder->options.tls && tls_reload(builder->options.tls, &err) != RIFFLE_OK) {
         log_error(LEVEL_ERROR, "reload failed, the old certificates stay", &err);
         fault_from_error(fault, &err);
     }
@@ -134,95 +134,64 @@ static void reload_certificates(struct builder *builder, struct fault *fault)
 /* Every set that is read gets the same number, so that one number in the reply is true of all. */
 static uint64_t reload_all(struct builder *builder, struct fault *fault)
 {
-    struct registry *registry = &builder->server->registry;
+    struct registry *registry = builder->options.registry;
     uint64_t number = 0;
-    eve_reopen(builder->server->eve);
-    for (struct entry *entry = registry->first; entry && entry->config; entry = entry->next) {
-        struct generation *live = registry_live(registry, entry);
+    for (struct named_set *set = registry->first; set && set->config; set = set->next) {
+        struct generation *live = registry_live(registry, set);
+        assert(live); /* The daemon does not start unless every configured set builds. */
         number = MAX(number, live->number + 1);
         generation_unref(live);
     }
-    for (struct entry *entry = registry->first; entry && entry->config; entry = entry->next)
-        rebuild(builder->server, builder->pool, entry, number, fault);
+    for (struct named_set *set = registry->first; set && set->config; set = set->next)
+        rebuild(registry, builder->pool, set, number, fault);
     reload_certificates(builder, fault);
     return number;
 }
 
-/* Serves orders that all name the same set, or none. */
-static void reload(struct builder *builder, const char *name, struct order_queue *orders)
+/* Reloads the named set, or with NULL all of them, and gives every one of the requests the
+ * outcome. */
+static void reload(struct builder *builder, const char *name, struct build_queue *requests)
 {
-    struct registry *registry = &builder->server->registry;
+    struct registry *registry = builder->options.registry;
     struct fault fault = {0};
     uint64_t number = 0;
-    supervisor_reloading();
-    struct entry *entry = name ? registry_find(registry, name) : NULL;
+    builder->options.reload_began(builder->options.context, !name);
+    struct named_set *set = name ? registry_find(registry, name) : NULL;
     if (!name)
         number = reload_all(builder, &fault);
-    else if (entry && entry->config)
-        rebuild(builder->server, builder->pool, entry, 0, &fault);
-    supervisor_ready(&fault);
+    else if (set && set->config)
+        rebuild(registry, builder->pool, set, 0, &fault);
+    builder->options.reload_ended(builder->options.context, &fault);
 
-    struct order *order;
-    STAILQ_FOREACH(order, orders, link)
+    struct build_request *request;
+    STAILQ_FOREACH(request, requests, link)
     {
-        *order->fault = fault;
+        *request->fault = fault;
         if (name && !fault.code)
-            order->generation = registry_acquire(registry, name, order->fault);
-        order->number = order->generation ? order->generation->number : number;
+            request->generation = registry_acquire(registry, name, request->fault);
+        request->number = request->generation ? request->generation->number : number;
     }
 }
 
-static struct generation *compile_load(const struct compile *compile, const struct order *order)
+static void load(struct builder *builder, struct build_request *request)
 {
-    const struct request *request = order->request;
-    const struct generation *previous = compile->previous;
-    if (request->has_bytes) {
-        struct set_options options = {
-            .engine = request->engine,
-            .whole = request->whole,
-            .caseless = request->caseless,
-            .iupac = request->iupac,
-            .skip_invalid = request->skip_invalid,
-        };
-        if (set_options_choose_format(&options, request->format))
-            return compile_bytes(compile, request->set, order->bytes, &options);
-        fault_set(order->fault, FAULT_BAD_REQUEST, "'format' must be " SET_FORMAT_NAMES);
-    } else if (!previous) {
-        fault_set(order->fault, FAULT_UNKNOWN_SET, "no set is named '%s'", request->set);
-    } else if (previous->ids) {
-        fault_set(order->fault, FAULT_BAD_REQUEST, "an IDS set is loaded whole, not edited");
-    } else {
-        struct set_options options = previous->options;
-        options.skip_invalid = request->skip_invalid;
-        if (request_has(request, "engine"))
-            options.engine = request->engine;
-        if (request_has(request, "whole"))
-            options.whole = request->whole;
-        return compile_edit(compile, request->add, request->remove, &options);
-    }
-    return NULL;
-}
-
-static void load(struct builder *builder, struct order *order)
-{
-    struct server *server = builder->server;
-    const struct request *request = order->request;
+    struct registry *registry = builder->options.registry;
     uint64_t started = clock_now();
-    struct entry *entry = registry_find(&server->registry, request->set);
-    struct generation *previous = entry ? registry_live(&server->registry, entry) : NULL;
-    struct compile compile = {server->config, builder->pool,
-                              (unsigned)MIN(request->threads, UINT16_MAX), previous, order->fault};
-    order->generation =
-        publish(server, request->set, compile_load(&compile, order), 0, started, order->fault);
-    if (order->generation)
-        order->number = order->generation->number;
+    struct named_set *set = registry_find(registry, request->set);
+    struct generation *previous = set ? registry_live(registry, set) : NULL;
+    const struct compile_job job = {registry->config, builder->pool, previous, request->fault};
+    request->generation =
+        publish(registry, request->set, compile_request(&job, request), 0, started, request->fault);
+    if (request->generation)
+        request->number = request->generation->number;
     else
         log_write(LEVEL_WARNING, "set %s: load refused: %s", request->set,
-                  order->fault->error.message);
+                  request->fault->error.message);
     generation_unref(previous);
 }
 
-/* A change is acted on once it has held for two looks, so that a file is not read half written. */
+/* Whether the files differ from those that were built, and have stayed the same for two looks in
+ * a row. Waiting for the second look keeps a half-written file from being read. */
 static bool has_settled(uint64_t stamp, uint64_t built, uint64_t *seen)
 {
     bool settled = stamp != built && stamp == *seen;
@@ -230,125 +199,134 @@ static bool has_settled(uint64_t stamp, uint64_t built, uint64_t *seen)
     return settled;
 }
 
+/* Reloads each set, and the certificates, whose files have changed. Returns whether any set was
+ * built. */
 static bool look_for_changes(struct builder *builder)
 {
-    struct server *server = builder->server;
-    struct order_queue nobody = STAILQ_HEAD_INITIALIZER(nobody);
+    struct registry *registry = builder->options.registry;
+    struct build_queue nobody = STAILQ_HEAD_INITIALIZER(nobody);
     struct fault fault = {0};
     bool changed = false;
-    for (struct entry *entry = server->registry.first; entry && entry->config;
-         entry = entry->next) {
-        if (has_settled(stamp_of(entry), entry->stamp_built, &entry->stamp_seen)) {
-            reload(builder, entry->name, &nobody);
+    for (struct named_set *set = registry->first; set && set->config; set = set->next) {
+        if (has_settled(stamp_of(set), set->stamp_built, &set->stamp_seen)) {
+            reload(builder, set->name, &nobody);
             changed = true;
         }
     }
-    if (has_settled(tls_stamp(server->config), builder->tls_stamp_built, &builder->tls_stamp_seen))
+    if (has_settled(tls_stamp(registry->config), builder->tls_stamp_built,
+                    &builder->tls_stamp_seen))
         reload_certificates(builder, &fault);
     return changed;
 }
 
 /* Under the lock: moves the queued reloads of `name`, which may be NULL, to `taken`. */
-static void take_reloads(struct builder *builder, const char *name, struct order_queue *taken)
+static void take_reloads(struct builder *builder, const char *name, struct build_queue *taken)
 {
-    struct order_queue rest = STAILQ_HEAD_INITIALIZER(rest);
-    for (struct order *order; (order = STAILQ_FIRST(&builder->queue));) {
+    struct build_queue rest = STAILQ_HEAD_INITIALIZER(rest);
+    for (struct build_request *request; (request = STAILQ_FIRST(&builder->queue));) {
         STAILQ_REMOVE_HEAD(&builder->queue, link);
-        const char *other = order->request->set;
+        const char *other = request->set;
         bool same = name && other ? strcmp(name, other) == 0 : name == other;
-        struct order_queue *to = order->request->op == OP_RELOAD && same ? taken : &rest;
-        STAILQ_INSERT_TAIL(to, order, link);
+        struct build_queue *to = request->reload && same ? taken : &rest;
+        STAILQ_INSERT_TAIL(to, request, link);
     }
     STAILQ_CONCAT(&builder->queue, &rest);
     if (!name)
         builder->reload_asked = false;
 }
 
-/* Entered and left with the lock. */
+/* Serves one load, or one reload and every queued request that it satisfies. The lock is held on
+ * entry and on return, but not during the build. */
 static void serve_next(struct builder *builder)
 {
-    struct order_queue taken = STAILQ_HEAD_INITIALIZER(taken);
-    /* Signals and orders take turns, so that a flood of either does not starve the other. */
-    struct order *order =
+    struct build_queue taken = STAILQ_HEAD_INITIALIZER(taken);
+    /* Signals and requests take turns, so that a flood of either does not starve the other. */
+    struct build_request *request =
         builder->reload_asked && builder->signals_turn ? NULL : STAILQ_FIRST(&builder->queue);
-    builder->signals_turn = order != NULL;
-    const char *name = order ? order->request->set : NULL;
-    bool loads = order && order->request->op == OP_LOAD;
+    builder->signals_turn = request != NULL;
+    const char *name = request ? request->set : NULL;
+    bool loads = request && !request->reload;
     if (loads) {
         STAILQ_REMOVE_HEAD(&builder->queue, link);
-        STAILQ_INSERT_TAIL(&taken, order, link);
+        STAILQ_INSERT_TAIL(&taken, request, link);
     } else {
         take_reloads(builder, name, &taken);
     }
     pthread_mutex_unlock(&builder->lock);
     if (loads)
-        load(builder, order);
+        load(builder, request);
     else
         reload(builder, name, &taken);
     pthread_mutex_lock(&builder->lock);
-    STAILQ_FOREACH(order, &taken, link)
-    order->done = true;
+    STAILQ_FOREACH(request, &taken, link)
+    request->done = true;
     pthread_cond_broadcast(&builder->finished);
 }
 
-static void *build(void *argument)
+/* The builder's thread. When it has nothing to do after a build, it gives freed memory back to
+ * the system. A daemon that does not watch files also does that once a minute, since a scan may
+ * have been the last user of an old generation. */
+static void *builder_main(void *argument)
 {
     struct builder *builder = argument;
-    const struct config *config = builder->server->config;
+    const struct config *config = builder->config;
     uint64_t next_look = 0;
     thread_take_role(THREAD_BUILD);
     pthread_mutex_lock(&builder->lock);
-    for (bool untidy = false; !builder->stopping;) {
+    for (bool needs_trim = false; !builder->stopping;) {
         bool watches = config->watch && !builder->winding_down;
         builder->busy = true;
         if (watches && clock_now() >= next_look) {
             pthread_mutex_unlock(&builder->lock);
-            untidy |= look_for_changes(builder);
+            needs_trim |= look_for_changes(builder);
             next_look = clock_now() + config->watch_interval_ms * MILLISECOND;
             pthread_mutex_lock(&builder->lock);
         } else if (builder->reload_asked || !STAILQ_EMPTY(&builder->queue)) {
             serve_next(builder);
-            untidy = true;
-        } else if (untidy) {
+            needs_trim = true;
+        } else if (needs_trim) {
             pthread_mutex_unlock(&builder->lock);
             malloc_trim(0);
-            untidy = false;
+            needs_trim = false;
             pthread_mutex_lock(&builder->lock);
         } else {
             builder->busy = false;
             struct timespec until = clock_timespec(watches ? next_look : clock_now() + 60 * SECOND);
-            untidy = pthread_cond_timedwait(&builder->work, &builder->lock, &until) && !watches;
+            needs_trim = pthread_cond_timedwait(&builder->work, &builder->lock, &until) && !watches;
         }
     }
     pthread_mutex_unlock(&builder->lock);
     return NULL;
 }
 
-struct builder *builder_new(struct server *server)
+struct builder *builder_new(const struct builder_options *options)
 {
     struct builder *builder = calloc(1, sizeof *builder);
     if (!builder)
         return NULL;
-    builder->server = server;
-    builder->tls_stamp_built = tls_stamp(server->config);
+    builder->options = *options;
+    builder->config = options->registry->config;
+    builder->tls_stamp_built = tls_stamp(builder->config);
     STAILQ_INIT(&builder->queue);
     pthread_mutex_init(&builder->lock, NULL);
     thread_cond_init(&builder->work);
     thread_cond_init(&builder->finished);
-    builder->pool = thread_pool_new(riffle_pool_workers(server->pool), THREAD_BUILD);
-    if (builder->pool && pthread_create(&builder->thread, NULL, build, builder) == 0)
+    builder->pool = thread_pool_new(options->workers, THREAD_BUILD);
+    if (builder->pool && pthread_create(&builder->thread, NULL, builder_main, builder) == 0)
         return builder;
     riffle_pool_free(builder->pool);
     free(builder);
     return NULL;
 }
 
-void builder_run(struct builder *builder, struct order *order)
+void builder_run(struct builder *builder, struct build_request *request)
 {
+    assert(!request->done && !request->generation && !request->fault->code);
+    assert(request->reload || request->set);
     pthread_mutex_lock(&builder->lock);
-    STAILQ_INSERT_TAIL(&builder->queue, order, link);
+    STAILQ_INSERT_TAIL(&builder->queue, request, link);
     pthread_cond_signal(&builder->work);
-    while (!order->done)
+    while (!request->done)
         pthread_cond_wait(&builder->finished, &builder->lock);
     pthread_mutex_unlock(&builder->lock);
 }
@@ -376,6 +354,7 @@ void builder_free(struct builder *builder)
     if (!builder)
         return;
     pthread_mutex_lock(&builder->lock);
+    assert(STAILQ_EMPTY(&builder->queue));
     builder->stopping = true;
     pthread_cond_signal(&builder->work);
     pthread_mutex_unlock(&builder->lock);

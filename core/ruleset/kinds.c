@@ -1,0 +1,76 @@
+/* The table of formats and their kinds, and the choice of a kind for a source. */
+#include "core/base/error.h"
+#include "core/base/files.h"
+#include "core/ruleset/kind.h"
+
+/* When a folder holds files of several kinds, the earlier row wins. */
+const struct ruleset_format ruleset_formats[] = {
+    {"list", &pattern_kind, RIFFLE_FORMAT_LIST, {".txt", ".list", ".data"}},
+    {"pat", &pattern_kind, RIFFLE_FORMAT_PAT, {".pat"}},
+    {"json", &pattern_kind, RIFFLE_FORMAT_JSON, {".json"}},
+    {"hosts", &pattern_kind, RIFFLE_FORMAT_HOSTS, {".hosts"}},
+    {"ids", &ids_kind, RIFFLE_FORMAT_AUTO, {".rules"}},
+    {0},
+};
+
+const struct ruleset_format *ruleset_format_named(const char *name)
+{
+    for (const struct ruleset_format *format = ruleset_formats; format->name; format++)
+        if (strcmp(format->name, name) == 0)
+            return format;
+    return NULL;
+}
+
+const struct ruleset_format *ruleset_format_of_path(const char *path)
+{
+    for (const struct ruleset_format *format = ruleset_formats; format->name; format++)
+        for (const char *const *extension = format->extensions; *extension; extension++)
+            if (files_has_extension(path, *extension))
+                return format;
+    return NULL;
+}
+
+static const struct ruleset_kind *kind_of_path(const char *path)
+{
+    for (const struct ruleset_format *format = ruleset_formats; format->name; format++) {
+        const struct ruleset_ops *ops = format->kind->ops;
+        if (ops->claims_path && ops->claims_path(path))
+            return format->kind;
+    }
+    return &pattern_kind;
+}
+
+const struct ruleset_kind *ruleset_kind_of(const struct ruleset_source *source,
+                                           const struct ruleset_options *options)
+{
+    if (source->edit) {
+        assert(options->previous && ruleset_can(options->previous, RULESET_EDIT));
+        return options->previous->kind;
+    }
+    if (options->settings.format)
+        return options->settings.format->kind;
+    /* The built-in rules are regexes, so whatever joins them must be of that kind too. */
+    if (source->text || source->builtin || !source->path_count)
+        return &pattern_kind;
+    return kind_of_path(source->paths[0]);
+}
+
+enum riffle_code ruleset_check_one_kind(const struct ruleset_source *source,
+                                        struct riffle_error *err)
+{
+    if (source->path_count < 2)
+        return RIFFLE_OK;
+    const struct ruleset_kind *first = kind_of_path(source->paths[0]);
+    for (size_t i = 1; i < source->path_count; i++) {
+        const struct ruleset_kind *kind = kind_of_path(source->paths[i]);
+        if (kind == first)
+            continue;
+        /* The message names the kind that claimed its path, which the default kind never does. */
+        bool first_claimed = first != &pattern_kind;
+        return error_set(
+            err, RIFFLE_ERR_ARGUMENT, "%s rules (%s) and other rules (%s) cannot form one set",
+            (first_claimed ? first : kind)->title, source->paths[first_claimed ? 0 : i],
+            source->paths[first_claimed ? i : 0]);
+    }
+    return RIFFLE_OK;
+}

@@ -1,0 +1,6 @@
+ruleset_sources = files(
+  'ids_kind.c',
+  'kinds.c',
+  'pattern_kind.c',
+  'ruleset.c',
+)
