@@ -7,7 +7,7 @@
 #include "core/engines/aho/aho.h"
 #include "core/engines/aho/expand.h"
 #include "core/engines/confirm/confirm.h"
-#include "core/engines/dfa/automata.h"
+#include "core/engines/dfa/build.h"
 #include "core/engines/opencl/opencl.h"
 #include "core/set/whole.h"
 
@@ -271,8 +271,8 @@ static enum riffle_code build_regexes(const struct builder *builder, bool forced
     enum riffle_code rc = RIFFLE_OK;
     build.engine = forced ? build.engine : RIFFLE_ENGINE_AUTO;
     if (count)
-        rc = (forced ? automata_build : confirm_build)(rules, count, &build,
-                                                       &builder->layer->matchers, err);
+        rc = (forced ? dfa_build_matchers : confirm_build)(rules, count, &build,
+                                                           &builder->layer->matchers, err);
     free(rules);
     return rc;
 }

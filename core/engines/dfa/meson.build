@@ -1,5 +1,5 @@
 core_sources += files(
-  'automata.c',
+  'build.c',
   'automaton.c',
   'chunk.c',
   'describe.c',

@@ -3,7 +3,7 @@
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
-#include "core/engines/dfa/automata.h"
+#include "core/engines/dfa/build.h"
 #include "core/engines/hybrid/explain.h"
 #include "core/engines/hybrid/plan/trim.h"
 
@@ -61,7 +61,7 @@ static enum riffle_code build_whole_automata(struct hybrid_builder *p, struct ma
     for (size_t i = 0; count <= MAX_WHOLE_AUTOMATA && i < p->count; i++) {
         if (!p->drafts[i].plan.never_dies)
             continue;
-        enum riffle_code rc = automata_build(&p->rules[i], 1, &build, out, err);
+        enum riffle_code rc = dfa_build_matchers(&p->rules[i], 1, &build, out, err);
         if (rc != RIFFLE_OK && rc != RIFFLE_ERR_TOO_LARGE)
             return rc;
         p->drafts[i].placed = rc == RIFFLE_OK;

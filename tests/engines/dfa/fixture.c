@@ -93,7 +93,8 @@ struct matcher_list build_matchers(const struct rules *rules, const struct build
 {
     struct matcher_list matchers = {0};
     struct riffle_error err;
-    ck_assert_msg(automata_build(rules->items, rules->count, build, &matchers, &err) == RIFFLE_OK,
+    ck_assert_msg(dfa_build_matchers(rules->items, rules->count, build, &matchers, &err) ==
+                      RIFFLE_OK,
                   "/%s/: %s", rules->patterns[0], err.message);
     return matchers;
 }

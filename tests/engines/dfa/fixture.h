@@ -1,7 +1,7 @@
 /* What the automata's tests share: rules, a naive matcher, and a driver for matchers. */
 #ifndef RIFFLE_TESTS_DFA_FIXTURE_H
 #define RIFFLE_TESTS_DFA_FIXTURE_H
-#include "core/engines/dfa/automata.h"
+#include "core/engines/dfa/build.h"
 #include "core/engines/dfa/dfa.h"
 #include "tests/support/support.h"
 

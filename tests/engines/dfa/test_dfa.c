@@ -168,7 +168,8 @@ START_TEST(a_refusal_names_the_first_rule_that_does_not_fit)
     struct build build = {refusals[_i].engine, cpu_isa(), riffle_pool_new(2), 0, 1 << 20};
     struct matcher_list matchers = {0};
     struct riffle_error err;
-    ck_assert_int_eq(automata_build(rules.items, 3, &build, &matchers, &err), RIFFLE_ERR_TOO_LARGE);
+    ck_assert_int_eq(dfa_build_matchers(rules.items, 3, &build, &matchers, &err),
+                     RIFFLE_ERR_TOO_LARGE);
     ck_assert_msg(strstr(err.message, refusals[_i].message), "%s", err.message);
     ck_assert_str_eq(err.file, "test.pat");
     ck_assert_uint_eq(err.line, 2);
@@ -192,7 +193,8 @@ START_TEST(what_is_built_fits_the_budget)
         build.max_bytes = random_below(&random, (size_t)4096 << random_below(&random, 8));
         struct matcher_list matchers = {0};
         struct riffle_error err;
-        enum riffle_code code = automata_build(rules.items, rules.count, &build, &matchers, &err);
+        enum riffle_code code =
+            dfa_build_matchers(rules.items, rules.count, &build, &matchers, &err);
         size_t bytes = 0;
         for (size_t i = 0; i < matchers.count; i++)
             bytes += matchers.items[i]->ops->bytes(matchers.items[i]);

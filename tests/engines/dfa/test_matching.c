@@ -21,7 +21,7 @@ static void trial_build(struct trial *trial, enum riffle_engine engine)
     struct riffle_error err;
     trial->matchers = (struct matcher_list){0};
     enum riffle_code code =
-        automata_build(trial->rules.items, trial->rules.count, &build, &trial->matchers, &err);
+        dfa_build_matchers(trial->rules.items, trial->rules.count, &build, &trial->matchers, &err);
     if (code == RIFFLE_ERR_TOO_LARGE && engine == RIFFLE_ENGINE_SFA)
         trial_build(trial, RIFFLE_ENGINE_AUTO);
     else

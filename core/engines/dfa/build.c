@@ -4,7 +4,7 @@
  * Rules are first tried in parallel, each in a small part of the budget. One that needs more is
  * built again alone, with all that is left and all the workers. So memory stays within the budget,
  * and the rule that is refused is the first that does not fit. */
-#include "core/engines/dfa/automata.h"
+#include "core/engines/dfa/build.h"
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
@@ -252,9 +252,9 @@ static enum riffle_code compile_all(struct compiler *compiler, size_t count,
     return add_matchers(compiler, count, out, err);
 }
 
-enum riffle_code automata_build(const struct regex_rule *rules, size_t count,
-                                const struct build *build, struct matcher_list *out,
-                                struct riffle_error *err)
+enum riffle_code dfa_build_matchers(const struct regex_rule *rules, size_t count,
+                                    const struct build *build, struct matcher_list *out,
+                                    struct riffle_error *err)
 {
     if (count == 0)
         return RIFFLE_OK;

@@ -1,6 +1,6 @@
 /* The engines that hold a rule's whole DFA: `dfa`, `sfa` and `parem`. */
-#ifndef RIFFLE_DFA_AUTOMATA_H
-#define RIFFLE_DFA_AUTOMATA_H
+#ifndef RIFFLE_DFA_BUILD_H
+#define RIFFLE_DFA_BUILD_H
 #include "core/matcher/matcher.h"
 #include "core/regex/regex.h"
 
@@ -11,7 +11,8 @@
  * Fails with RIFFLE_ERR_TOO_LARGE, naming a rule, when the automata need more than
  * build->max_bytes. Under a budget of a few MiB that takes milliseconds. After a failure the list
  * is as it was. */
-RIFFLE_MUST_USE enum riffle_code automata_build(const struct regex_rule *rules, size_t count,
-                                                const struct build *build, struct matcher_list *out,
-                                                struct riffle_error *err);
+RIFFLE_MUST_USE enum riffle_code dfa_build_matchers(const struct regex_rule *rules, size_t count,
+                                                    const struct build *build,
+                                                    struct matcher_list *out,
+                                                    struct riffle_error *err);
 #endif
