@@ -1,5 +1,7 @@
+/* The base64 decoder of the base64_decode keyword, the from_base64 transform and JSON fields. */
 #include "core/ids/base64.h"
 
+/* The six bits that a character stands for, or -1 if it is outside the alphabet. */
 static int sextet(uint8_t c)
 {
     if (ascii_is_letter(c))
@@ -18,6 +20,7 @@ size_t ids_base64_decode(struct span text, enum ids_base64_mode mode, uint8_t *o
             text.len--;
     }
     size_t len = 0;
+    /* The low `held` bits of `bits` have been read but not yet written. */
     unsigned bits = 0, held = 0;
     for (size_t i = 0; i < text.len; i++) {
         int value = sextet(text.data[i]);
@@ -36,6 +39,7 @@ size_t ids_base64_decode(struct span text, enum ids_base64_mode mode, uint8_t *o
             break;
         }
     }
+    assert(len <= ids_base64_room(text.len));
     return len;
 }
 

@@ -1,5 +1,5 @@
-/* The sticky buffers. riffle decodes no protocol here, so a buffer is only a name: a new one of
- * Suricata's needs a row and nothing else. */
+/* The table of sticky buffers. No protocol is decoded here, so a buffer is only a name, and
+ * rules can use a new one as soon as it has a row. */
 #include <pthread.h>
 
 #include "core/base/strmap.h"
@@ -176,6 +176,7 @@ static const struct ids_buffer_info buffers[] = {
 };
 _Static_assert(ARRAY_LEN(buffers) <= IDS_MAX_BUFFERS, "a buffer is a bit of struct ids_coverage");
 
+/* The index by name is built on first use, in fixed memory, so that a look-up cannot fail. */
 static struct strmap_slot slots[4 * IDS_MAX_BUFFERS];
 static struct strmap by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
 static pthread_once_t indexed = PTHREAD_ONCE_INIT;

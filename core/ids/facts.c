@@ -1,4 +1,5 @@
-/* The facts. Each is a field of a request's `flow`, and most are the keyword of the same name. */
+/* The table of facts, and the reading of their values. Each fact is a field of an inspect
+ * request's `flow`, and most are also the keyword of the same name. */
 #include <pthread.h>
 
 #include "core/base/strmap.h"
@@ -81,6 +82,7 @@ static const struct ids_fact_info facts[] = {
 };
 _Static_assert(ARRAY_LEN(facts) <= IDS_MAX_FACTS, "a fact is a bit of struct ids_coverage");
 
+/* The index by name is built on first use, in fixed memory, so that a look-up cannot fail. */
 static struct strmap_slot slots[4 * IDS_MAX_FACTS];
 static struct strmap by_name = {.slots = slots, .capacity = ARRAY_LEN(slots)};
 static pthread_once_t indexed = PTHREAD_ONCE_INIT;
@@ -105,6 +107,7 @@ const struct ids_fact_info *ids_fact_info(unsigned fact)
     return fact < ARRAY_LEN(facts) ? &facts[fact] : NULL;
 }
 
+/* Sets bit i for each character of `text` that is letters[i], in either case. */
 static bool read_letters(struct span letters, struct span text, uint64_t *out)
 {
     *out = 0;
@@ -121,6 +124,7 @@ static bool read_letters(struct span letters, struct span text, uint64_t *out)
     return true;
 }
 
+/* A name is compared by the hash of its lower-case form. */
 static bool read_name(struct span text, uint64_t *out)
 {
     uint8_t lower[64];
@@ -134,6 +138,7 @@ static bool read_name(struct span text, uint64_t *out)
 
 bool ids_fact_value(unsigned fact, struct span text, uint64_t *out)
 {
+    assert(fact < ARRAY_LEN(facts));
     const struct ids_fact_info *info = &facts[fact];
     if (info->form == FACT_LETTERS)
         return read_letters(span_of(info->values), text, out);

@@ -19,6 +19,7 @@ struct ids_variable {
 #define IDS_DEFAULT_WORK_LIMIT 100000
 #define IDS_DEFAULT_PCRE_LIMIT 1000000
 
+/* All zero gives the defaults. The strings are borrowed for the call. */
 struct ids_load_options {
     const struct ids_variable *variables; /* These add to Suricata's defaults, or replace them. */
     size_t variable_count;
@@ -42,12 +43,15 @@ bool ids_path_has_rules(const char *path);
 RIFFLE_MUST_USE enum riffle_code ids_load_paths(const char *const *paths, size_t count,
                                                 const struct ids_load_options *options,
                                                 struct ids_set **out, struct riffle_error *err);
+/* Loads rules from memory. `name` stands for the file in errors and notices, and may be NULL. */
 RIFFLE_MUST_USE enum riffle_code ids_load_buffer(const char *name, const uint8_t *text, size_t len,
                                                  const struct ids_load_options *options,
                                                  struct ids_set **out, struct riffle_error *err);
+/* A loaded set has one reference, and is freed with its last. ids_set_unref() accepts NULL. */
 struct ids_set *ids_set_ref(struct ids_set *set);
 void ids_set_unref(struct ids_set *set);
 
+/* What a rule asks for when it matches. riffle only reports it. */
 enum ids_action {
     IDS_ALERT,
     IDS_DROP,
@@ -56,6 +60,7 @@ enum ids_action {
 };
 const char *ids_action_name(enum ids_action action);
 
+/* The `target` keyword: which end of the matching message is under attack. */
 enum ids_target {
     IDS_TARGET_NONE,
     IDS_TARGET_SRC,
@@ -80,6 +85,7 @@ const struct ids_signature *ids_set_signature(const struct ids_set *set, uint32_
 /* A notice's id is the rule's sid. Rules skipped for one reason have equal messages. */
 const struct riffle_notice *ids_set_skipped(const struct ids_set *set, size_t *count);
 const struct riffle_notice *ids_set_warnings(const struct ids_set *set, size_t *count);
+/* The memory that the set holds, without the scratch of the threads that use it. */
 size_t ids_set_bytes(const struct ids_set *set);
 
 /* How many rules need a buffer or a fact that is not among these. */
@@ -95,6 +101,7 @@ void ids_set_explain(const struct ids_set *set, struct explain *out);
 #define IDS_DEFAULT_STATE_ENTRIES 262144
 #define IDS_DEFAULT_FLOW_TIMEOUT_S 600
 
+/* A field that is zero takes its default. */
 struct ids_state_options {
     size_t max_entries;      /* In each table. A full table drops its least recently used entry. */
     unsigned flow_timeout_s; /* A flow is forgotten after this long without a message. */
@@ -113,7 +120,8 @@ struct ids_state_stats ids_state_stats(struct ids_state *state);
 
 /* ---- Inspecting ---- */
 
-/* Start with all zero. Each call replaces the contents and reuses the memory. */
+/* What the rules say of one message. Start with all zero. Each call replaces the contents and
+ * reuses the memory, which ids_verdict_fini() releases. */
 struct ids_verdict {
     uint32_t *alerts; /* Rule indexes, rising. */
     size_t alert_count;
@@ -124,7 +132,9 @@ struct ids_verdict {
 };
 void ids_verdict_fini(struct ids_verdict *verdict);
 
-/* Without a state nothing is remembered past this message. Fails only when out of memory. */
+/* Evaluates the rules on one message, and applies the effects of those that match to the state.
+ * The state may be NULL, and then nothing is remembered past this message. Fails only when out
+ * of memory. */
 RIFFLE_MUST_USE enum riffle_code ids_inspect(struct ids_set *set, struct ids_state *state,
                                              const struct ids_message *message,
                                              struct ids_verdict *verdict, struct riffle_error *err);

@@ -5,6 +5,7 @@ ids_sources = files(
   'facts.c',
   'message.c',
   'protocols.c',
+  'rule.c',
 )
 subdir('detect')
 subdir('parse')

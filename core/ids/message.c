@@ -1,3 +1,4 @@
+/* Building a message from buffers and facts. */
 #include "core/ids/message.h"
 
 #include <arpa/inet.h>
@@ -23,10 +24,12 @@ bool ids_address_parse(struct span text, struct ids_point *out)
 
 void ids_message_add(struct ids_message *message, unsigned buffer, struct span bytes)
 {
+    assert(ids_buffer_info(buffer));
     if (!ARRAY_RESERVE(message->items, message->item_capacity, message->item_count + 1)) {
         message->arena.failed = true;
         return;
     }
+    /* An empty instance still gets a valid pointer, so that matching need not test for NULL. */
     message->items[message->item_count++] =
         (struct ids_item){.bytes = bytes.len ? bytes : span_of(""), .buffer = buffer};
     ids_set_bit(message->has.buffers, buffer);
@@ -34,6 +37,7 @@ void ids_message_add(struct ids_message *message, unsigned buffer, struct span b
 
 void ids_message_add_fact(struct ids_message *message, unsigned fact, uint64_t value)
 {
+    assert(ids_fact_info(fact));
     if (!ARRAY_RESERVE(message->facts, message->fact_capacity, message->fact_count + 1)) {
         message->arena.failed = true;
         return;

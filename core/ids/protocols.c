@@ -38,7 +38,8 @@ int ids_proto_find(struct span name)
     return span_number(name, &number) && number < 256 ? (int)number : -1;
 }
 
-/* A row's place is its bit. The first four have names in vocabulary.h. */
+/* The application protocols, each with its other names. A row's index is its bit in ids_apps,
+ * and the first four bits have constants in vocabulary.h. */
 static const char *const apps[] = {
     "unknown failed",
     "",
@@ -89,7 +90,7 @@ static const char *const apps[] = {
 };
 _Static_assert(ARRAY_LEN(apps) <= 64, "an application protocol is a bit of ids_apps");
 
-/* A rule for the first is also for flows of the second, which carry it. */
+/* A rule for the first protocol of a pair also applies to flows of the second, which carries it. */
 static const char *const carriers[][2] = {
     {"http", "http2"}, {"http", "doh2"}, {"http2", "doh2"}, {"dns", "doh2"}, {"dcerpc", "smb"},
 };

@@ -1,5 +1,16 @@
-/* A compiled rule. It fires when its header fits the flow, its tests hold, and each of its groups
- * matches some instance of its view, a view being a buffer after a chain of transforms. */
+/* A compiled rule, which parse/ writes and detect/ evaluates. Everything here is immutable once
+ * its set is loaded, and lives in the set's arena.
+ *
+ * A rule has a header, tests, groups and effects. It matches a message when its header fits the
+ * flow, its tests hold, and each of its groups matches some instance of its view. A view is a
+ * buffer after a chain of transforms, and a group is the steps that the rule applies to one
+ * view.
+ *
+ *     alert http any any -> any 80 (               the header
+ *         flowbits:isset,a;                        a test
+ *         http.uri; to_lowercase;                  a view
+ *         content:"/x"; pcre:"/^\d/R";             a group of two steps on that view
+ *         flowbits:set,b; sid:1;)                  an effect */
 #ifndef RIFFLE_IDS_RULE_H
 #define RIFFLE_IDS_RULE_H
 #include "core/ids/ids.h"
@@ -30,6 +41,8 @@ struct ids_operand {
     bool given, variable;
 };
 
+/* A `content` and its modifiers. offset and depth count from the start of the buffer, and
+ * distance and within from the cursor. */
 struct ids_content {
     const uint8_t *bytes; /* In lower case when `nocase`. */
     uint32_t len;
@@ -37,6 +50,7 @@ struct ids_content {
     struct ids_operand offset, depth, distance, within;
 };
 
+/* The comparisons of byte_test, then the arithmetic of byte_math. */
 enum ids_operator {
     OP_EQUAL,
     OP_LESS,
@@ -53,7 +67,9 @@ enum ids_operator {
     OP_SHIFT_RIGHT,
 };
 
-/* byte_test, byte_jump, byte_extract and byte_math. */
+/* How byte_test, byte_jump, byte_extract and byte_math read a number, and what they do with it.
+ * The number is `bytes` bytes at `offset`, in binary or, with `string`, as digits in `base`.
+ * `result` is the index of the variable that byte_extract or byte_math writes. */
 struct ids_number {
     struct ids_operand bytes, offset, post_offset;
     uint64_t value; /* The right-hand side, or with value_variable its index. */
@@ -68,6 +84,7 @@ struct ids_slice {
     struct ids_operand offset, bytes;
 };
 
+/* Bounds on the Shannon entropy of a slice, in bits per byte. An open bound excludes itself. */
 struct ids_entropy {
     struct ids_slice slice;
     double low, high;
@@ -88,12 +105,17 @@ enum ids_step_kind {
     STEP_BASE64_DATA, /* The steps after it look at what was decoded. */
 };
 
+/* One option that looks at a buffer. A relative step starts from the cursor, which is where the
+ * last step that moved it ended. The loader derives the three flags that limit backtracking. */
 struct ids_step {
     uint8_t kind;
     bool negated, relative;
-    bool retry;    /* When later steps fail, a later match of this one might suit them. */
-    bool final;    /* When this step or a later one fails, no earlier step can mend it. */
-    bool monotone; /* It and the later steps fail from every cursor past one that they fail from. */
+    /* If later steps fail, they might succeed after a later match of this step. */
+    bool retry;
+    /* Neither this step nor a later one depends on earlier steps, so their failure is final. */
+    bool final;
+    /* If this step and the later ones fail from one cursor, they fail from every later cursor. */
+    bool monotone;
     union {
         struct ids_content content;
         struct ids_regex *regex;
@@ -113,12 +135,15 @@ static inline bool ids_step_moves_cursor(const struct ids_step *step)
            step->kind == STEP_BYTE_MATH || step->kind == STEP_BASE64_DATA;
 }
 
+/* The `absent` keyword: the buffer must be present; must be absent; or may be absent, and must
+ * otherwise match the steps. */
 enum ids_absence {
     ABSENT_NEVER,
     ABSENT_ONLY,
     ABSENT_OR_ELSE,
 };
 
+/* The steps that must all match, in order, on one instance of a view. */
 struct ids_group {
     const struct ids_step *steps;
     uint32_t view;
@@ -152,6 +177,8 @@ enum ids_transform_kind {
     TRANSFORM_SELECT, /* Snort's parts of a buffer: as pcrexform, but absent without a match. */
 };
 
+/* A transform and its arguments: `key` for xor, `regex` for pcrexform and select, `slice` and
+ * `base64_mode` for from_base64, and `max_bytes` for the two that decompress. */
 struct ids_transform {
     enum ids_transform_kind kind;
     struct span key;
@@ -173,6 +200,7 @@ enum ids_test_kind {
     TEST_FLOWINT,
 };
 
+/* What a bit, a counter or a threshold is kept for. */
 enum ids_track {
     TRACK_FLOW,
     TRACK_SRC,
@@ -188,6 +216,7 @@ struct ids_name {
     enum ids_track track;
 };
 
+/* A condition that needs no buffer. */
 struct ids_test {
     enum ids_test_kind kind;
     bool or_next; /* This and the next are alternatives. */
@@ -205,6 +234,7 @@ enum ids_effect_kind {
     EFFECT_SUBTRACT,
 };
 
+/* A change to a bit or a flowint, made when the rule matches. `seconds` is the life of an xbit. */
 struct ids_effect {
     enum ids_effect_kind kind;
     struct ids_name name;
@@ -212,6 +242,8 @@ struct ids_effect {
     uint64_t other; /* When not 0, the flowint that stands for `value`. */
 };
 
+/* Which matches of a period raise an alert: the first `count`; every count-th; only the
+ * count-th; the count-th and then ever fewer, by `multiplier`; or all after the count-th. */
 enum ids_threshold_kind {
     THRESHOLD_LIMIT,
     THRESHOLD_EVERY,
@@ -228,17 +260,25 @@ struct ids_threshold {
 
 /* ---- Rules ---- */
 
-/* Sorted intervals that do not overlap. NULL stands for all. */
-struct ids_points {
+static inline bool ids_point_is_below(struct ids_point a, struct ids_point b)
+{
+    return a.high < b.high || (a.high == b.high && a.low < b.low);
+}
+
+/* A set of addresses or ports, as sorted intervals that do not overlap. In a rule, a NULL
+ * pointer stands for `any`. */
+struct ids_intervals {
     size_t count;
     struct ids_interval {
         struct ids_point first, last;
-    } intervals[];
+    } items[];
 };
 
-bool ids_points_have(const struct ids_points *points, struct ids_point point);
+/* Whether one of the intervals holds the point. It takes logarithmic time. */
+bool ids_intervals_contain(const struct ids_intervals *intervals, struct ids_point point);
 
-/* What is read first comes first: most candidates fail on the header. */
+/* The header's fields come first, because most candidates fail on them and then touch only one
+ * cache line. */
 struct ids_rule {
     ids_apps apps;
     uint8_t direction;
@@ -248,7 +288,7 @@ struct ids_rule {
     bool ends_flow; /* A match passes the rest of the flow. */
     bool has_variables;
     uint16_t group_count, test_count, effect_count, threshold_count;
-    const struct ids_points *src, *src_ports, *dest, *dest_ports;
+    const struct ids_intervals *src, *src_ports, *dest, *dest_ports;
     const struct ids_group *groups;
     const struct ids_test *tests;
     const struct ids_effect *effects;

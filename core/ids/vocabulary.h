@@ -1,4 +1,6 @@
-/* The names that rules and messages share: protocols, buffers and facts. */
+/* The names that rules and messages share: protocols, buffers and facts. Each has a row in a
+ * constant table, and its number is its place there. Names are looked up without regard to case,
+ * and any thread may do so. */
 #ifndef RIFFLE_IDS_VOCABULARY_H
 #define RIFFLE_IDS_VOCABULARY_H
 #include "core/base/span.h"
@@ -69,6 +71,7 @@ enum {
     IDS_MAX_FACTS = 128,
 };
 
+/* How a rule writes a test of the fact. */
 enum ids_fact_form {
     FACT_NUMBER,
     FACT_LIST,     /* A rule gives several numbers or inclusive ranges, and any will do. */
@@ -84,6 +87,7 @@ struct ids_fact_info {
     const char *spellings; /* Other names, separated by spaces. */
 };
 
+/* A fact's number, from any of its names, or -1. */
 int ids_fact_find(struct span name);
 const struct ids_fact_info *ids_fact_info(unsigned fact); /* NULL past the last. */
 
@@ -95,6 +99,7 @@ struct ids_coverage {
     uint64_t buffers[IDS_MAX_BUFFERS / 64], facts[IDS_MAX_FACTS / 64];
 };
 
+/* These two read and set bit `at` of an array of words. */
 static inline bool ids_bit(const uint64_t *bits, size_t at)
 {
     return bits[at / 64] >> (at % 64) & 1;

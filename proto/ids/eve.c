@@ -1,3 +1,4 @@
+/* Cutting an EVE log into lines, and inspecting the event on each. */
 #include "proto/ids/eve.h"
 
 #include <inttypes.h>
@@ -5,6 +6,7 @@
 #include "proto/ids/eve_event.h"
 #include "proto/json/quick_json.h"
 
+/* Counts and reports a line that cannot be used. Returns true, since reading goes on. */
 static bool broken(struct eve_hunt *hunt, const char *why)
 {
     hunt->totals.broken++;
@@ -12,6 +14,7 @@ static bool broken(struct eve_hunt *hunt, const char *why)
     return true;
 }
 
+/* Writes the alerts of the last verdict, and complains of each rule that it left undecided. */
 static void report(struct eve_hunt *hunt, const struct eve_event *event)
 {
     const struct ids_verdict *verdict = &hunt->verdict;
@@ -29,6 +32,8 @@ static void report(struct eve_hunt *hunt, const struct eve_event *event)
     hunt->totals.incomplete += verdict->incomplete_count;
 }
 
+/* Inspects what the event holds from the client, and then from the server. Returns false when
+ * out of memory. */
 static bool inspect_event(struct eve_hunt *hunt, json_t *root)
 {
     struct eve_event event = eve_event_of(root);
@@ -53,6 +58,7 @@ static bool inspect_event(struct eve_hunt *hunt, json_t *root)
     return !hunt->alerts.failed;
 }
 
+/* Handles one whole line, without its line end. Returns false when out of memory. */
 static bool take_line(struct eve_hunt *hunt, struct span line)
 {
     hunt->line++;
@@ -103,6 +109,7 @@ bool eve_hunt_feed(struct eve_hunt *hunt, struct span bytes)
         bool ends = piece.len < bytes.len;
         bytes = span_from(bytes, piece.len + 1);
         hunt->overlong |= hunt->pending.len + piece.len > EVE_MAX_LINE_BYTES;
+        /* A line that lies wholly within these bytes is not copied. */
         if (ends && !hunt->pending.len && !hunt->overlong) {
             ok = take_line(hunt, piece);
             continue;

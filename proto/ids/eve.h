@@ -1,4 +1,4 @@
-/* Hunting in Suricata's EVE log: lines of events in, lines of EVE alerts out. */
+/* Applying rules to Suricata's EVE log: lines of events go in, and lines of EVE alerts come out. */
 #ifndef RIFFLE_PROTO_IDS_EVE_H
 #define RIFFLE_PROTO_IDS_EVE_H
 #include "core/ids/ids.h"

@@ -9,6 +9,7 @@ static int append(const char *bytes, size_t len, void *out)
     return 0;
 }
 
+/* Writes `"name":value,`, or nothing if the value is NULL. */
 static void write_member(struct buffer *out, const char *name, const json_t *value)
 {
     if (!value)
@@ -46,7 +47,8 @@ static void write_metadata(struct buffer *out, struct span text)
     json_decref(metadata);
 }
 
-/* `src` picks the end that the event calls src, and otherwise dest. */
+/* Writes an address and a port under these names: the event's src if `src` is true, and
+ * otherwise its dest. */
 static void write_end(struct buffer *out, const json_t *root, bool src, const char *ip,
                       const char *port)
 {
@@ -54,7 +56,8 @@ static void write_end(struct buffer *out, const json_t *root, bool src, const ch
     write_member(out, port, json_object_get(root, src ? "src_port" : "dest_port"));
 }
 
-/* Every member is written with a comma after it, and the last gives way to the brace. */
+/* Ends an object. Every member is written with a comma after it, so the last comma is taken
+ * back. */
 static void close_object(struct buffer *out, const char *after)
 {
     if (!out->failed && out->data[out->len - 1] == ',')
@@ -62,6 +65,8 @@ static void close_object(struct buffer *out, const char *after)
     buffer_format(out, "}%s", after);
 }
 
+/* Writes the `alert` object. `src_sent` says whether the event's src_ip sent the matching
+ * message. */
 static void write_signature(struct buffer *out, const json_t *root, bool src_sent,
                             const struct ids_signature *rule)
 {
@@ -86,6 +91,7 @@ static void write_signature(struct buffer *out, const json_t *root, bool src_sen
 void eve_write_alert(struct buffer *out, const struct eve_event *event,
                      enum ids_direction direction, const struct ids_signature *rule)
 {
+    assert(direction != IDS_EITHER_WAY);
     static const char *const origin[] = {"timestamp", "flow_id", "pcap_cnt", "in_iface", NULL};
     static const char *const ends[] = {"vlan",      "src_ip",       "src_port", "dest_ip",
                                        "dest_port", "proto",        "host",     "icmp_type",

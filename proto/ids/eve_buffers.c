@@ -5,14 +5,16 @@
 #include "proto/ids/eve_event.h"
 #include "proto/ids/http_message.h"
 
-enum way {
+/* Whose message a field belongs to. */
+enum eve_side {
     BOTH = IDS_EITHER_WAY,
     CLIENT = IDS_TO_SERVER,
     SERVER = IDS_TO_CLIENT,
     SENDER, /* The event's src_ip. */
 };
 
-enum form {
+/* How a field's value becomes a buffer or a fact. */
+enum eve_form {
     TEXT,
     BASE64,
     FACT,
@@ -21,12 +23,13 @@ enum form {
     NAME_DATA, /* A DNS record, whose rdata counts if it is a name. */
 };
 
-/* A path goes through arrays as if they were not there. Of several rows for one target, the first
- * that finds something is used, unless the later one `adds`. */
-struct row {
+/* Maps the field at `path` to the buffer or fact named `target`. The path is keys separated by
+ * dots, and applies to each element of any array on its way. Of several rows for one target, the
+ * first that finds a value is used, unless a later one `adds`. */
+struct eve_row {
     const char *path, *target;
-    enum way from;
-    enum form form;
+    enum eve_side from;
+    enum eve_form form;
     bool adds;
 };
 
@@ -39,7 +42,7 @@ struct row {
         path, target, from, form, true                                                             \
     }
 
-static const struct row packet_rows[] = {
+static const struct eve_row packet_rows[] = {
     ROW("payload", "payload", SENDER, BASE64),
     ROW("payload_printable", "payload", SENDER, TEXT),
     ROW("icmp_type", "itype", SENDER, FACT),
@@ -47,7 +50,7 @@ static const struct row packet_rows[] = {
     {0},
 };
 
-static const struct row http_rows[] = {
+static const struct eve_row http_rows[] = {
     ROW("http_method", "http.method", CLIENT, TEXT),
     ROW("url", "http.uri.raw", CLIENT, TEXT),
     ROW("url", "http.uri", CLIENT, URI),
@@ -78,7 +81,7 @@ static const struct row http_rows[] = {
     {0},
 };
 
-static const struct row dns_rows[] = {
+static const struct eve_row dns_rows[] = {
     ADD("rrname", "dns.query", CLIENT, TEXT),
     ADD("queries.rrname", "dns.query", CLIENT, TEXT),
     ADD("rrname", "dns.queries.rrname", BOTH, TEXT),
@@ -103,7 +106,7 @@ static const struct row dns_rows[] = {
 };
 
 /* The first format logs each record of an answer as an event. */
-static const struct row dns_record_rows[] = {
+static const struct eve_row dns_record_rows[] = {
     ROW("rrname", "dns.answers.rrname", SERVER, TEXT),
     ROW("rrname", "dns.response.rrname", SERVER, TEXT),
     ADD("", "dns.response.rrname", SERVER, NAME_DATA),
@@ -112,7 +115,7 @@ static const struct row dns_record_rows[] = {
     {0},
 };
 
-static const struct row tls_rows[] = {
+static const struct eve_row tls_rows[] = {
     ROW("sni", "tls.sni", CLIENT, TEXT),
     ROW("client_alpns", "tls.alpn", CLIENT, TEXT),
     ROW("ja3.hash", "ja3.hash", CLIENT, TEXT),
@@ -138,7 +141,7 @@ static const struct row tls_rows[] = {
     {0},
 };
 
-static const struct row ssh_rows[] = {
+static const struct eve_row ssh_rows[] = {
     ROW("client.proto_version", "ssh.proto", CLIENT, TEXT),
     ROW("client.software_version", "ssh.software", CLIENT, TEXT),
     ROW("client.hassh.hash", "ssh.hassh", CLIENT, TEXT),
@@ -150,21 +153,21 @@ static const struct row ssh_rows[] = {
     {0},
 };
 
-static const struct row file_rows[] = {
+static const struct eve_row file_rows[] = {
     ADD("filename", "file.name", SENDER, TEXT),
     ADD("magic", "file.magic", SENDER, TEXT),
     ADD("size", "filesize", SENDER, FACT),
     {0},
 };
 
-static const struct row smtp_rows[] = {
+static const struct eve_row smtp_rows[] = {
     ROW("helo", "smtp.helo", CLIENT, TEXT),
     ROW("mail_from", "smtp.mail_from", CLIENT, TEXT),
     ROW("rcpt_to", "smtp.rcpt_to", CLIENT, TEXT),
     {0},
 };
 
-static const struct row quic_rows[] = {
+static const struct eve_row quic_rows[] = {
     ROW("sni", "quic.sni", CLIENT, TEXT),      ROW("ua", "quic.ua", CLIENT, TEXT),
     ROW("ja3.hash", "ja3.hash", CLIENT, TEXT), ROW("ja3.string", "ja3.string", CLIENT, TEXT),
     ROW("ja4", "ja4.hash", CLIENT, TEXT),      {0},
@@ -172,7 +175,7 @@ static const struct row quic_rows[] = {
 
 static const struct {
     const char *name;
-    const struct row *rows;
+    const struct eve_row *rows;
 } objects[] = {
     {"http", http_rows},     {"tls", tls_rows},   {"ssh", ssh_rows},   {"files", file_rows},
     {"fileinfo", file_rows}, {"smtp", smtp_rows}, {"quic", quic_rows},
@@ -195,7 +198,9 @@ static json_t *name_data(json_t *record)
     return named ? json_object_get(record, "rdata") : NULL;
 }
 
-static void add_value(struct ids_message *message, enum form form, unsigned target, json_t *value)
+/* Adds one JSON string or number to the message. Values of other types are ignored. */
+static void add_value(struct ids_message *message, enum eve_form form, unsigned target,
+                      json_t *value)
 {
     value = form == NAME_DATA ? name_data(value) : value;
     struct span text = span_of_json(value);
@@ -220,7 +225,7 @@ static void add_value(struct ids_message *message, enum form form, unsigned targ
         ids_message_add(message, target, text);
 }
 
-static void add_path(struct ids_message *message, const struct row *row, unsigned target,
+static void add_path(struct ids_message *message, const struct eve_row *row, unsigned target,
                      json_t *value, struct span path)
 {
     if (json_is_array(value)) {
@@ -236,14 +241,15 @@ static void add_path(struct ids_message *message, const struct row *row, unsigne
 }
 
 static void add_rows(struct ids_message *message, const struct eve_event *event, json_t *object,
-                     const struct row *rows)
+                     const struct eve_row *rows)
 {
-    for (const struct row *row = rows; object && row->path; row++) {
+    for (const struct eve_row *row = rows; object && row->path; row++) {
         enum ids_direction from = row->from == SENDER ? event->sent : (enum ids_direction)row->from;
         if (from && from != message->flow.direction)
             continue;
         bool fact = row->form == FACT;
         unsigned target = (unsigned)(fact ? ids_fact_find : ids_buffer_find)(span_of(row->target));
+        assert(target < IDS_MAX_BUFFERS);
         if (row->adds || !ids_bit(fact ? message->has.facts : message->has.buffers, target))
             add_path(message, row, target, object, span_of(row->path));
     }
@@ -265,6 +271,7 @@ static void add_http_fields(struct ids_message *message, json_t *list)
         http_message_add_fields(message, fields, count);
 }
 
+/* Rebuilds the request line, if the log has all three of its parts. */
 static void add_request_line(struct ids_message *message, json_t *http)
 {
     static const char *const parts[] = {"http_method", "url", "protocol"};
@@ -278,7 +285,7 @@ static void add_request_line(struct ids_message *message, json_t *http)
     }
     message->arena.failed |= line.failed;
     if (found == ARRAY_LEN(parts))
-        ids_message_copy(message, "http.request_line", span_of_writer(&line));
+        ids_message_copy(message, "http.request_line", span_of_buffer(&line));
     buffer_fini(&line);
 }
 
@@ -299,12 +306,13 @@ static void add_dns(struct ids_message *message, const struct eve_event *event, 
 void eve_event_message(const struct eve_event *event, enum ids_direction direction,
                        struct ids_message *message)
 {
+    assert(direction != IDS_EITHER_WAY);
     json_t *root = event->root, *http = json_object_get(root, "http");
     ids_message_reset(message);
     message->flow = event->flow;
     message->flow.direction = direction;
     if (direction == IDS_TO_CLIENT)
-        flow_turn(&message->flow);
+        flow_reverse(&message->flow);
     message->partial = true;
     if (event->flow.has_id && json_is_integer(event->tx_id)) {
         message->transaction = (uint64_t)json_integer_value(event->tx_id);

@@ -9,11 +9,11 @@ struct eve_event {
     json_t *root; /* Borrowed, as are the next two, which may be NULL. */
     json_t *tx_id;
     const char *app;
-    struct ids_flow flow;    /* As the client would send. */
+    struct ids_flow flow;    /* With the client as src. */
     enum ids_direction sent; /* The way from the event's src_ip to its dest_ip. */
 };
 
-/* eve_flow.c */
+/* eve_flow.c. Reads the event's flow. `root` must have a string as its event_type. */
 struct eve_event eve_event_of(json_t *root);
 
 /* eve_buffers.c. Refills the message with what the event holds of one direction. */

@@ -4,7 +4,8 @@
 #include "core/base/strmap.h"
 #include "proto/ids/eve_event.h"
 
-/* 2024-05-01T12:00:00.123456+0200. 0 when it is not of that form. */
+/* Reads a time such as 2024-05-01T12:00:00.123456+0200 as microseconds since 1970, plus one so
+ * that it is never 0. Returns 0 for anything else. */
 static uint64_t read_time(const json_t *value)
 {
     struct tm parts = {0}, zone = {0};
@@ -21,6 +22,7 @@ static uint64_t read_time(const json_t *value)
     return seconds < 0 ? 0 : (uint64_t)(seconds * 1000000 + fraction) + 1;
 }
 
+/* The name of the event's application protocol, or NULL. */
 static const char *find_app(json_t *root, const char *type)
 {
     static const char *const objects[] = {"http", "dns", "tls", "ssh", "smtp", "quic"};
@@ -61,6 +63,7 @@ static bool src_is_client(json_t *root, const char *type, const struct ids_flow 
 struct eve_event eve_event_of(json_t *root)
 {
     const char *type = json_string_value(json_object_get(root, "event_type"));
+    assert(type);
     struct eve_event event = {.root = root, .app = find_app(root, type)};
     event.tx_id = json_object_get(root, "tx_id");
     if (!event.tx_id)
@@ -81,6 +84,6 @@ struct eve_event eve_event_of(json_t *root)
     endpoint_read_port(&flow->dest, json_object_get(root, "dest_port"));
     event.sent = src_is_client(root, type, flow) ? IDS_TO_SERVER : IDS_TO_CLIENT;
     if (event.sent == IDS_TO_CLIENT)
-        flow_turn(flow);
+        flow_reverse(flow);
     return event;
 }

@@ -10,7 +10,8 @@ enum {
     MAX_FIELDS = 1024
 };
 
-struct reading {
+/* What libhtp's callbacks collect while one message is parsed. */
+struct http_parse {
     struct ids_message *message;
     struct buffer body, file;
     bool header_ends, in_upload;
@@ -33,7 +34,8 @@ static void add_part(struct ids_message *message, const char *buffer, const bstr
 /* libhtp forgets the line of a "100 Continue" afterwards. */
 static int on_status_line(htp_tx_t *tx)
 {
-    struct ids_message *message = ((struct reading *)htp_connp_get_user_data(tx->connp))->message;
+    struct ids_message *message =
+        ((struct http_parse *)htp_connp_get_user_data(tx->connp))->message;
     add_part(message, "http.response_line", tx->response_line);
     add_part(message, "http.protocol", tx->response_protocol);
     add_part(message, "http.stat_code", tx->response_status);
@@ -43,38 +45,40 @@ static int on_status_line(htp_tx_t *tx)
 
 static int on_body(htp_tx_data_t *piece)
 {
-    struct reading *reading = htp_connp_get_user_data(piece->tx->connp);
+    struct http_parse *context = htp_connp_get_user_data(piece->tx->connp);
     if (piece->data)
-        buffer_bytes(&reading->body, piece->data, piece->len);
+        buffer_bytes(&context->body, piece->data, piece->len);
     return HTP_OK;
 }
 
 /* libhtp gives this callback no context of its own. */
-static _Thread_local struct reading *uploading;
+static _Thread_local struct http_parse *current_parse;
 
-static void end_upload(struct reading *reading)
+static void end_upload(struct http_parse *context)
 {
-    if (reading->in_upload)
-        ids_message_copy(reading->message, "file.data", span_of_writer(&reading->file));
-    reading->in_upload = false;
-    reading->file.len = 0;
+    if (context->in_upload)
+        ids_message_copy(context->message, "file.data", span_of_buffer(&context->file));
+    context->in_upload = false;
+    context->file.len = 0;
 }
 
 static int on_upload(htp_file_data_t *piece)
 {
-    struct reading *reading = uploading;
-    if (!reading || piece->file->source != HTP_FILE_MULTIPART)
+    struct http_parse *context = current_parse;
+    if (!context || piece->file->source != HTP_FILE_MULTIPART)
         return HTP_OK;
-    if (!reading->in_upload)
-        add_part(reading->message, "file.name", piece->file->filename);
-    reading->in_upload = true;
+    if (!context->in_upload)
+        add_part(context->message, "file.name", piece->file->filename);
+    context->in_upload = true;
     if (piece->data)
-        buffer_bytes(&reading->file, piece->data, piece->len);
+        buffer_bytes(&context->file, piece->data, piece->len);
     else
-        end_upload(reading);
+        end_upload(context);
     return HTP_OK;
 }
 
+/* Sets libhtp as Suricata's default configuration does, except that bodies are decompressed
+ * here. */
 static void configure(void)
 {
     config = htp_config_create();
@@ -97,12 +101,12 @@ static void configure(void)
     htp_config_register_request_file_data(config, on_upload);
 }
 
-static htp_connp_t *parser_new(struct reading *reading)
+static htp_connp_t *parser_new(struct http_parse *context)
 {
     pthread_once(&configured, configure);
     htp_connp_t *parser = config ? htp_connp_create(config) : NULL;
     if (parser) {
-        htp_connp_set_user_data(parser, reading);
+        htp_connp_set_user_data(parser, context);
         htp_connp_open(parser, NULL, 0, NULL, 0, NULL);
     }
     return parser;
@@ -135,6 +139,7 @@ static void add_normal_uri(struct ids_message *message, htp_uri_t *uri)
                     (struct span){text, len});
 }
 
+/* Whether normalising would surely leave the URI as it is, which saves making a parser. */
 static bool is_normal(struct span uri)
 {
     for (size_t i = 1; i < uri.len; i++) {
@@ -182,20 +187,21 @@ static void add_fields(struct ids_message *message, const htp_table_t *table)
     http_message_add_fields(message, fields, count);
 }
 
-/* The header as it was sent. False when it has too many lines. */
-static bool add_raw_header(struct reading *reading, struct span bytes)
+/* Adds http.header.raw, the header as it was sent. Returns false if it has too many lines. */
+static bool add_raw_header(struct http_parse *context, struct span bytes)
 {
     struct span rest = span_from(bytes, span_find(bytes, '\n') + 1), header = rest;
     size_t lines = 0;
-    for (; rest.len && !reading->header_ends; lines++) {
+    for (; rest.len && !context->header_ends; lines++) {
         size_t end = span_find(rest, '\n');
-        reading->header_ends = end == 0 || (end == 1 && rest.len > 1 && rest.data[0] == '\r');
+        context->header_ends = end == 0 || (end == 1 && rest.len > 1 && rest.data[0] == '\r');
         rest = span_from(rest, end + 1);
     }
-    ids_message_copy(reading->message, "http.header.raw", span_head(header, header.len - rest.len));
+    ids_message_copy(context->message, "http.header.raw", span_head(header, header.len - rest.len));
     return lines <= MAX_FIELDS;
 }
 
+/* Adds http.start: the first line and the header fields. */
 static void add_start(struct ids_message *message, const bstr *line, const htp_table_t *table)
 {
     struct buffer text = {0};
@@ -209,7 +215,7 @@ static void add_start(struct ids_message *message, const bstr *line, const htp_t
     }
     buffer_text(&text, "\r\n\r\n");
     message->arena.failed |= text.failed;
-    ids_message_copy(message, "http.start", span_of_writer(&text));
+    ids_message_copy(message, "http.start", span_of_buffer(&text));
     buffer_fini(&text);
 }
 
@@ -248,39 +254,43 @@ static void add_response(struct ids_message *message, htp_tx_t *tx, struct span 
     }
 }
 
-static enum riffle_code add_buffers(struct reading *reading, htp_tx_t *tx, struct riffle_error *err)
+static enum riffle_code add_buffers(struct http_parse *context, htp_tx_t *tx,
+                                    struct riffle_error *err)
 {
-    struct ids_message *message = reading->message;
+    struct ids_message *message = context->message;
     bool request = message->flow.direction == IDS_TO_SERVER;
     const htp_table_t *fields = request ? tx->request_headers : tx->response_headers;
     enum riffle_code rc =
-        http_message_inflate(&reading->body, field_value(fields, "content-encoding"), err);
+        http_message_inflate(&context->body, field_value(fields, "content-encoding"), err);
     if (rc != RIFFLE_OK)
         return rc;
-    if (reading->body.failed || reading->file.failed)
+    if (context->body.failed || context->file.failed)
         return error_nomem(err);
-    (request ? add_request : add_response)(message, tx, span_of_writer(&reading->body));
+    (request ? add_request : add_response)(message, tx, span_of_buffer(&context->body));
     add_fields(message, fields);
     add_start(message, request ? tx->request_line : tx->response_line, fields);
     return RIFFLE_OK;
 }
 
-static enum riffle_code parse(htp_connp_t *parser, struct reading *reading, struct span bytes,
+/* Feeds one message to a new parser. libhtp reads a response only after a request, so one is
+ * made up for it; and a header that is cut short is given its end. */
+static enum riffle_code parse(htp_connp_t *parser, struct http_parse *context, struct span bytes,
                               struct riffle_error *err)
 {
+    assert(bytes.len > 0);
     static const char any_request[] = "GET / HTTP/1.1\r\nHost: a\r\n\r\n";
-    bool request = reading->message->flow.direction == IDS_TO_SERVER;
-    uploading = reading;
+    bool request = context->message->flow.direction == IDS_TO_SERVER;
+    current_parse = context;
     if (!request)
         htp_connp_req_data(parser, NULL, any_request, sizeof any_request - 1);
     int (*feed)(htp_connp_t *, const htp_time_t *, const void *, size_t) =
         request ? htp_connp_req_data : htp_connp_res_data;
     int status = feed(parser, NULL, bytes.data, bytes.len);
-    if (!reading->header_ends)
+    if (!context->header_ends)
         status = feed(parser, NULL, "\n\n", bytes.data[bytes.len - 1] == '\n' ? 1 : 2);
     htp_connp_close(parser, NULL);
-    uploading = NULL;
-    end_upload(reading);
+    current_parse = NULL;
+    end_upload(context);
     const htp_log_t *fault = htp_connp_get_last_error(parser);
     htp_list_t *transactions = transactions_of(parser);
     if (status == HTP_STREAM_ERROR || !htp_list_size(transactions))
@@ -289,7 +299,7 @@ static enum riffle_code parse(htp_connp_t *parser, struct reading *reading, stru
     if (htp_list_size(transactions) > 1)
         return error_set(err, RIFFLE_ERR_ARGUMENT,
                          "more follows the end of the HTTP message; send one at a time");
-    return add_buffers(reading, htp_list_get(transactions, 0), err);
+    return add_buffers(context, htp_list_get(transactions, 0), err);
 }
 
 static bool is_response(struct span bytes)
@@ -323,15 +333,15 @@ enum riffle_code http_message_read(struct ids_message *message, struct span byte
     flow->app = flow->app ? flow->app : ids_app_of_flow(span_of("http"));
     flow->proto = flow->has_proto ? flow->proto : IDS_TCP;
     flow->has_proto = true;
-    struct reading reading = {.message = message};
-    if (!add_raw_header(&reading, bytes))
+    struct http_parse context = {.message = message};
+    if (!add_raw_header(&context, bytes))
         return error_set(err, RIFFLE_ERR_TOO_LARGE, "the HTTP header has over %d lines",
                          MAX_FIELDS);
 
-    htp_connp_t *parser = parser_new(&reading);
-    enum riffle_code rc = parser ? parse(parser, &reading, bytes, err) : error_nomem(err);
+    htp_connp_t *parser = parser_new(&context);
+    enum riffle_code rc = parser ? parse(parser, &context, bytes, err) : error_nomem(err);
     htp_connp_destroy_all(parser);
-    buffer_fini(&reading.file);
-    buffer_fini(&reading.body);
+    buffer_fini(&context.file);
+    buffer_fini(&context.body);
     return rc;
 }

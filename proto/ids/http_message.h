@@ -7,9 +7,9 @@
 
 #define HTTP_MESSAGE_MAX_INFLATED_BYTES (64 << 20)
 
-static inline struct span span_of_writer(const struct buffer *writer)
+static inline struct span span_of_buffer(const struct buffer *buffer)
 {
-    return (struct span){(const uint8_t *)writer->data, writer->len};
+    return (struct span){(const uint8_t *)buffer->data, buffer->len};
 }
 
 /* Whether the first line is a request line or a status line of HTTP/1. */

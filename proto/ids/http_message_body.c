@@ -36,9 +36,9 @@ enum riffle_code http_message_inflate(struct buffer *body, struct span encodings
         if (span_choice(span_cut(&encodings, ','), known) < 0)
             continue;
         struct buffer plain = {0};
-        inflate_into(&plain, span_of_writer(body), MAX_WBITS + 32);
+        inflate_into(&plain, span_of_buffer(body), MAX_WBITS + 32);
         if (!plain.len)
-            inflate_into(&plain, span_of_writer(body), -MAX_WBITS);
+            inflate_into(&plain, span_of_buffer(body), -MAX_WBITS);
         bool inflated = plain.len || plain.failed;
         buffer_fini(inflated ? body : &plain);
         if (inflated)

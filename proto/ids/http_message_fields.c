@@ -1,6 +1,7 @@
 /* The buffers that Suricata makes of a message's header fields. */
 #include "proto/ids/http_message.h"
 
+/* The header fields that have a buffer of their own. */
 static const struct {
     const char *name, *buffer;
     enum ids_direction direction;
@@ -48,32 +49,34 @@ void http_message_add_host(struct ids_message *message, struct span name)
     ids_message_add(message, buffer_named("http.host"), (struct span){lower, name.len});
 }
 
-/* Room that was made large enough beforehand. */
-struct sheet {
+/* Text being written into memory that is known to be large enough. */
+struct text_builder {
     uint8_t *data;
     size_t len;
 };
 
-static void put(struct sheet *sheet, struct span bytes)
+static void put(struct text_builder *text, struct span bytes)
 {
     if (bytes.len)
-        memcpy(sheet->data + sheet->len, bytes.data, bytes.len);
-    sheet->len += bytes.len;
+        memcpy(text->data + text->len, bytes.data, bytes.len);
+    text->len += bytes.len;
 }
 
-static struct span put_line(struct sheet *sheet, const struct http_field *field)
+/* Appends a field's line, and returns it without its line end. */
+static struct span put_line(struct text_builder *text, const struct http_field *field)
 {
-    size_t start = sheet->len;
-    put(sheet, field->name);
-    put(sheet, span_of(": "));
-    put(sheet, field->value);
-    put(sheet, span_of("\r\n"));
-    return (struct span){sheet->data + start, sheet->len - start - 2};
+    size_t start = text->len;
+    put(text, field->name);
+    put(text, span_of(": "));
+    put(text, field->value);
+    put(text, span_of("\r\n"));
+    return (struct span){text->data + start, text->len - start - 2};
 }
 
 void http_message_add_fields(struct ids_message *message, const struct http_field *fields,
                              size_t count)
 {
+    assert(message->flow.direction != IDS_EITHER_WAY);
     bool request = message->flow.direction == IDS_TO_SERVER;
     size_t room = 4;
     for (size_t i = 0; i < count; i++)
@@ -82,7 +85,8 @@ void http_message_add_fields(struct ids_message *message, const struct http_fiel
     if (!memory)
         return;
     /* http.header leaves out the cookie. */
-    struct sheet header = {memory, 0}, cookies = {memory + room, 0}, names = {memory + 2 * room, 0};
+    struct text_builder header = {memory, 0}, cookies = {memory + room, 0},
+                        names = {memory + 2 * room, 0};
     unsigned each = buffer_named(request ? "http.request_header" : "http.response_header");
     put(&names, span_of("\r\n"));
     for (size_t i = 0; i < count; i++) {

@@ -1,3 +1,5 @@
+/* Reading an inspect request's JSON into a message, and writing the verdict as JSON. An unknown
+ * name is an error, since ignoring it would leave rules silently unable to match. */
 #include "proto/ids/inspect.h"
 
 #include <inttypes.h>
@@ -38,6 +40,7 @@ static const struct {
     [FLOW_STREAM_SIZE] = {"stream_size", "an object with the integers \"client\" and \"server\""},
 };
 
+/* Fails with a message that names the unknown word, and the nearest known one if there is any. */
 static enum riffle_code unknown(struct riffle_error *err, const char *what,
                                 const struct suggestion *suggestion)
 {
@@ -59,6 +62,7 @@ static bool read_fact_value(struct ids_message *message, unsigned fact, const js
     return ok;
 }
 
+/* Reads a field of `flow` that is not one of flow_fields, and so must be a fact. */
 static enum riffle_code read_fact(struct ids_message *message, const char *name, json_t *value,
                                   struct riffle_error *err)
 {
@@ -144,6 +148,7 @@ static enum riffle_code read_flow(struct ids_message *message, json_t *flow,
     return RIFFLE_OK;
 }
 
+/* Reads a string, or an object {"base64":...}, whose bytes are decoded into the message's arena. */
 static enum riffle_code read_bytes(struct ids_message *message, const char *name, json_t *value,
                                    struct span *out, struct riffle_error *err)
 {
@@ -215,6 +220,8 @@ static enum riffle_code check_fields(json_t *request, struct riffle_error *err)
     return RIFFLE_OK;
 }
 
+/* Fills the message. `carried` is the bytes that came with the request, and its data is NULL if
+ * there were none. */
 static enum riffle_code read_request(struct ids_message *message, json_t *request,
                                      struct span carried, struct riffle_error *err)
 {
@@ -238,7 +245,8 @@ static enum riffle_code read_request(struct ids_message *message, json_t *reques
     return RIFFLE_OK;
 }
 
-/* jansson takes a NULL value as a failure, so these chain. */
+/* Adds the verdict to the reply, and returns false when out of memory. jansson's setters take
+ * over their values and fail on NULL, so allocations need no checks of their own. */
 static bool write_verdict(const struct ids_set *set, const struct ids_verdict *verdict,
                           json_t *reply)
 {

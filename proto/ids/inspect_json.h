@@ -37,7 +37,8 @@ static inline bool flow_read_proto(struct ids_flow *flow, const json_t *value)
     return flow->has_proto;
 }
 
-static inline void flow_turn(struct ids_flow *flow)
+/* Swaps the flow's source and destination. */
+static inline void flow_reverse(struct ids_flow *flow)
 {
     struct ids_endpoint src = flow->src;
     flow->src = flow->dest;

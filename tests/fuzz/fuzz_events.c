@@ -29,7 +29,7 @@ static void as_log(struct span bytes, struct ids_state *state)
     struct eve_hunt hunt = {.set = rules(), .state = state, .complain = ignore};
     if (!eve_hunt_feed(&hunt, bytes) || !eve_hunt_finish(&hunt))
         abort();
-    for (struct span rest = span_of_writer(&hunt.alerts); rest.len;) {
+    for (struct span rest = span_of_buffer(&hunt.alerts); rest.len;) {
         struct span line = span_cut(&rest, '\n');
         json_t *alert = json_loadb((const char *)line.data, line.len, JSON_ALLOW_NUL, NULL);
         if (!alert)

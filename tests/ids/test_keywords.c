@@ -5,7 +5,7 @@
 
 #include "tests/ids/support.h"
 
-struct row {
+struct keyword_case {
     const char *options, *matching, *failing;
 };
 
@@ -13,7 +13,7 @@ struct row {
 #define URI(text) "'http.uri':'" text "'"
 #define BODY(text) "'file.data':'" text "'"
 
-static const struct row buffer_rows[] = {
+static const struct keyword_case buffer_rows[] = {
     {"content:'abc';", P("xabcx"), P("xaBcx")},
     {"content:'abc'; nocase;", P("0123456789abcdefghijklmnAbC"), P("ab\\u0003")},
     {"content:'@['; nocase;", P("@["), P("`{")},
@@ -188,7 +188,7 @@ static const struct row buffer_rows[] = {
      "'sip.method':'BYE','sip.stat_code':'204'"},
 };
 
-static const struct row flow_rows[] = {
+static const struct keyword_case flow_rows[] = {
     {"flow:to_server;", "'direction':'to_server'", "'direction':'to_client'"},
     {"flow:from_server,stateless;", "", "'direction':'to_server'"},
     {"flow:established;", "", "'established':false"},
@@ -237,7 +237,7 @@ static const struct row flow_rows[] = {
     {"service:ssl;", "'app':'unknown'", "'app':'gopher'"},
 };
 
-static const struct row header_rows[] = {
+static const struct keyword_case header_rows[] = {
     {"tcp any any -> any any", "'proto':6", "'proto':'udp'"},
     {"icmp any any -> any any", "'proto':'IPv6-ICMP'", "'proto':'tcp'"},
     {"ip6 any any -> any any", "'src_ip':'2001:db8::1'", "'src_ip':'192.0.2.1'"},
@@ -264,7 +264,7 @@ static const struct row header_rows[] = {
     {"tcp any 1 <> any 2", "'src_port':2,'dest_port':1", "'src_port':2,'dest_port':2"},
 };
 
-static void check_row(const struct row *row, bool is_header, const char *field)
+static void check_row(const struct keyword_case *row, bool is_header, const char *field)
 {
     char text[512];
     snprintf(text, sizeof text, "alert %s (%s sid:1;)",

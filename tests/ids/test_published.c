@@ -3,7 +3,7 @@
 #include "proto/json/buffer.h"
 #include "tests/ids/support.h"
 
-/* In the cases, code points up to 255 stand for bytes. */
+/* In the cases, code intervals up to 255 stand for bytes. */
 static void add_bytes(struct ids_message *message, const char *name, const json_t *value)
 {
     struct buffer bytes = {0};

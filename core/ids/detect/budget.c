@@ -1,7 +1,11 @@
+/* The time limit, checked without a system call in the common case. */
 #include "core/ids/detect/budget.h"
 
 #include "core/base/clock.h"
 
+/* A rule may take RULE_NS and RULE_NS_PER_BYTE for each byte of the message, which is far more
+ * than any linear search needs. The message as a whole may take as long as RULES_PER_MESSAGE
+ * such rules. */
 enum {
     RULE_NS = 250 * 1000 * 1000,
     RULE_NS_PER_BYTE = 20,
@@ -14,7 +18,9 @@ void ids_budget_begin_message(struct ids_budget *budget, size_t bytes)
                                   .tick = budget->tick};
 }
 
-/* The coarse clock costs next to nothing, and the thread's own is read only when that has moved. */
+/* Reading the thread's processor time is a system call, while the coarse clock is a read of
+ * memory. So the former is read only when the latter has ticked, every few milliseconds, and a
+ * rule is timed from the first tick that it sees. */
 static bool within_allowance(struct ids_budget *budget)
 {
     struct timespec now;
@@ -36,14 +42,15 @@ bool ids_budget_has_time(struct ids_budget *budget)
 {
     if (!budget->message_spent && within_allowance(budget))
         return true;
-    budget->shortfall = "time limit";
+    budget->incomplete_reason = "time limit";
     return false;
 }
 
 bool ids_budget_retry(struct ids_budget *budget)
 {
+    /* The clock is read on every sixteenth retry. */
     if (budget->retries_left)
         return --budget->retries_left % 16 || ids_budget_has_time(budget);
-    budget->shortfall = "retry limit";
+    budget->incomplete_reason = "retry limit";
     return false;
 }

@@ -1,5 +1,7 @@
-/* The work that one rule may do on one message. Retries are counted. Searches cannot be, since
- * PCRE2 does not say what it spent, so processor time stands behind the count. */
+/* Limits on the work that one rule may do on one message, so that no input can stall a thread.
+ * Retries are counted. PCRE2 does not report how much work a search took, so there is also a
+ * limit on the thread's processor time. A rule that meets a limit is reported as incomplete,
+ * never as not matching. */
 #ifndef RIFFLE_IDS_DETECT_BUDGET_H
 #define RIFFLE_IDS_DETECT_BUDGET_H
 #include "core/base/util.h"
@@ -11,19 +13,21 @@ struct ids_budget {
     uint64_t rule_began_ns; /* In this thread's processor time; 0 until a tick has passed. */
     uint64_t message_began_ns;
     bool message_spent;
-    const char *shortfall; /* Why the rule in hand could not be decided, or NULL. */
+    const char *incomplete_reason; /* Why the current rule could not be decided, or NULL. */
 };
 
+/* Starts a message whose buffers hold this many bytes in all. */
 void ids_budget_begin_message(struct ids_budget *budget, size_t bytes);
 
 static inline void ids_budget_begin_rule(struct ids_budget *budget, unsigned retries)
 {
     budget->retries_left = retries;
     budget->rule_began_ns = 0;
-    budget->shortfall = NULL;
+    budget->incomplete_reason = NULL;
 }
 
-/* These are false, with `shortfall` set, when the rule must stop. */
+/* These return false, and set `incomplete_reason`, when the rule must stop. The second also uses
+ * up one retry. */
 bool ids_budget_has_time(struct ids_budget *budget);
 bool ids_budget_retry(struct ids_budget *budget);
 #endif

@@ -38,11 +38,13 @@ static bool read_number(const struct ids_scratch *scratch, const struct ids_step
     return true;
 }
 
+/* Keeps the bits of the bitmask, shifted down to bit 0. */
 static uint64_t masked(const struct ids_number *number, uint64_t value)
 {
     return number->bitmask ? (value & number->bitmask) >> __builtin_ctzll(number->bitmask) : value;
 }
 
+/* Applies the bitmask and the multiplier, and rounds up to the alignment. */
 static uint64_t scaled(const struct ids_number *number, uint64_t value)
 {
     value = masked(number, value) * number->multiplier;
@@ -97,6 +99,8 @@ static bool jump(const struct ids_scratch *scratch, const struct ids_number *num
 bool ids_number_step(struct ids_scratch *scratch, const struct ids_step *step, struct span subject,
                      size_t *cursor)
 {
+    assert(step->kind >= STEP_BYTE_TEST && step->kind <= STEP_BYTE_MATH);
+    assert(*cursor <= subject.len);
     const struct ids_number *number = &step->number;
     uint64_t value,
         right = number->value_variable ? scratch->variables[number->value] : number->value;
@@ -111,6 +115,7 @@ bool ids_number_step(struct ids_scratch *scratch, const struct ids_step *step, s
     scratch->variables[number->result] =
         step->kind == STEP_BYTE_EXTRACT ? scaled(number, value)
                                         : masked(number, operate(number->operation, value, right));
+    /* A division by zero fails the step. */
     return number->operation != OP_DIVIDE || right;
 }
 

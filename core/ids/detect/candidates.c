@@ -1,8 +1,10 @@
-/* Running the prefilter over one message. */
+/* Applying the prefilter to one message, to find the rules that are worth evaluating. */
 #include "core/ids/detect/scratch.h"
 
-static void wake(struct ids_candidates *candidates, uint32_t pattern)
+/* Makes candidates of a pattern's rules, unless the pattern was already found in this message. */
+static void add_rules_of(struct ids_candidates *candidates, uint32_t pattern)
 {
+    assert(pattern < candidates->prefilter->pattern_count);
     if (candidates->seen[pattern] == candidates->serial)
         return;
     candidates->seen[pattern] = candidates->serial;
@@ -14,21 +16,18 @@ static void wake(struct ids_candidates *candidates, uint32_t pattern)
     }
 }
 
+/* The matchers report a pattern's number as a hit's rule. */
 static void drain(struct sink *sink)
 {
     for (const struct hit *hit = sink->hits; hit < sink->at; hit++)
-        wake((struct ids_candidates *)sink, hit->rule);
+        add_rules_of((struct ids_candidates *)sink, hit->rule);
     sink->at = sink->hits;
 }
 
 bool ids_candidates_init(struct ids_candidates *candidates, const struct ids_set *set)
 {
     const struct ids_prefilter *prefilter = &set->prefilter;
-    candidates->sink = (struct sink){.hits = candidates->hits,
-                                     .at = candidates->hits,
-                                     .limit = candidates->hits + ARRAY_LEN(candidates->hits),
-                                     .drain = drain,
-                                     .horizon = UINT64_MAX};
+    sink_init(&candidates->sink, candidates->hits, ARRAY_LEN(candidates->hits), drain);
     candidates->prefilter = prefilter;
     candidates->summary_words = set->rule_count / 4096 + 1;
     candidates->summary = calloc(candidates->summary_words, sizeof(uint64_t));
@@ -43,76 +42,78 @@ void ids_candidates_fini(struct ids_candidates *candidates, const struct ids_set
 {
     for (size_t i = 0; candidates->matcher_scratch && i < set->prefilter.filter_count; i++)
         if (candidates->matcher_scratch[i])
-            set->prefilter.filters[i].matcher->ops->scratch_free(candidates->matcher_scratch[i]);
+            matcher_scratch_free(set->prefilter.filters[i].matcher, candidates->matcher_scratch[i]);
     free(candidates->matcher_scratch);
     free(candidates->seen);
     free(candidates->bits);
     free(candidates->summary);
 }
 
+/* Scans the bytes with one filter's matcher, whose scratch is made on first use. */
 static void scan(struct ids_candidates *candidates, size_t index, struct span bytes)
 {
     const struct matcher *matcher = candidates->prefilter->filters[index].matcher;
     void **scratch = &candidates->matcher_scratch[index];
-    if (!*scratch && matcher->ops->scratch_new) {
-        *scratch = matcher->ops->scratch_new(matcher);
-        if (!*scratch) {
-            candidates->sink.out_of_memory = true;
-            return;
-        }
+    if (!*scratch && !matcher_scratch_new(matcher, scratch)) {
+        candidates->sink.out_of_memory = true;
+        return;
     }
-    matcher->ops->advance(matcher, &(struct worker){*scratch, &candidates->sink}, NULL,
-                          &(struct view){.data = bytes.data, .end = bytes.len, .last = true}, 0,
-                          bytes.len);
+    matcher_advance(matcher, &(struct worker){*scratch, &candidates->sink}, NULL,
+                    &(struct view){.data = bytes.data, .end = bytes.len, .last = true}, 0,
+                    bytes.len);
 }
 
-static void probe(struct ids_candidates *candidates, const struct ids_filter *filter,
-                  struct span bytes)
+/* Finds the anchored patterns, with one look-up for each place. */
+static void look_up_bytes(struct ids_candidates *candidates, const struct ids_filter *filter,
+                          struct span bytes)
 {
-    for (size_t i = 0; i < filter->probe_count; i++) {
-        const struct ids_probe *probe = &filter->probes[i];
-        size_t at = (size_t)probe->place + (probe->place < 0 ? bytes.len : 0);
-        uint32_t pattern = at < bytes.len ? probe->patterns[ascii_lower(bytes.data[at])] : 0;
+    for (size_t i = 0; i < filter->lookup_count; i++) {
+        const struct ids_byte_lookup *lookup = &filter->lookups[i];
+        size_t at = (size_t)lookup->place + (lookup->place < 0 ? bytes.len : 0);
+        uint32_t pattern = at < bytes.len ? lookup->patterns[ascii_lower(bytes.data[at])] : 0;
         if (pattern)
-            wake(candidates, pattern);
+            add_rules_of(candidates, pattern);
     }
 }
 
-static void run_filter(struct ids_scratch *scratch, size_t index)
+static void apply_filter(struct ids_scratch *scratch, size_t index)
 {
     struct ids_candidates *candidates = &scratch->candidates;
     const struct ids_filter *filter = &candidates->prefilter->filters[index];
-    wake(candidates, filter->first_pattern);
+    /* The first pattern stands for the rules that have no content to search for. */
+    add_rules_of(candidates, filter->first_pattern);
     if (filter->pattern_count == 1)
         return;
     const struct ids_instances *instances = ids_view(scratch, filter->view);
     for (size_t i = 0; i < instances->count; i++) {
         const struct ids_instance *instance = &instances->items[i];
-        /* Bytes that a transform could not finish rule nothing out. */
-        for (uint32_t j = 0; instance->shortfall && j < filter->pattern_count; j++)
-            wake(candidates, filter->first_pattern + j);
-        probe(candidates, filter, instance->bytes);
+        /* If a transform met a limit, the true bytes are unknown, so every rule is a candidate. */
+        for (uint32_t j = 0; instance->incomplete_reason && j < filter->pattern_count; j++)
+            add_rules_of(candidates, filter->first_pattern + j);
+        look_up_bytes(candidates, filter, instance->bytes);
         if (filter->matcher && instance->bytes.len)
             scan(candidates, index, instance->bytes);
     }
 }
 
-static bool is_among(const struct ids_message *message, const struct ids_prefilter *prefilter,
-                     unsigned audience)
+/* Whether the message could be of this traffic class. What the message does not say excludes
+ * nothing. */
+static bool is_in_class(const struct ids_message *message, const struct ids_prefilter *prefilter,
+                        unsigned traffic_class)
 {
     const struct ids_flow *flow = &message->flow;
-    switch (audience) {
-    case AUDIENCE_ALL:
+    switch (traffic_class) {
+    case TRAFFIC_ALL:
         return true;
-    case AUDIENCE_NOT_WEB:
+    case TRAFFIC_NOT_WEB:
         return !flow->app || (flow->app & ~IDS_APP_HTTP) || !flow->has_proto ||
                flow->proto != IDS_TCP;
-    case AUDIENCE_FEW_PORTS:
+    case TRAFFIC_FEW_PORTS:
         return !flow->src.has_port || !flow->dest.has_port ||
                ids_bit(prefilter->ports, flow->src.port) ||
                ids_bit(prefilter->ports, flow->dest.port);
     default:
-        return ids_bit(message->has.facts, audience - AUDIENCE_FACT);
+        return ids_bit(message->has.facts, traffic_class - TRAFFIC_FACT);
     }
 }
 
@@ -120,10 +121,12 @@ void ids_candidates_find(struct ids_scratch *scratch)
 {
     struct ids_candidates *candidates = &scratch->candidates;
     const struct ids_prefilter *prefilter = candidates->prefilter;
+    /* A new serial forgets the patterns seen so far, without clearing the array. */
     if (++candidates->serial == 0) {
         memset(candidates->seen, 0, prefilter->pattern_count * sizeof *candidates->seen);
         candidates->serial = 1;
     }
+    /* Either of these two buffers can stand in for the other; see ids_message_source(). */
     struct ids_coverage has = scratch->message->has;
     if (ids_bit(has.buffers, IDS_FILE_DATA) || ids_bit(has.buffers, IDS_RESPONSE_BODY)) {
         ids_set_bit(has.buffers, IDS_FILE_DATA);
@@ -133,8 +136,8 @@ void ids_candidates_find(struct ids_scratch *scratch)
     for (size_t i = 0; i < prefilter->filter_count; i++) {
         const struct ids_filter *filter = &prefilter->filters[i];
         if ((ids_bit(has.buffers, filter->buffer) || filter->view == IDS_NO_VIEW) &&
-            is_among(scratch->message, prefilter, filter->audience))
-            run_filter(scratch, i);
+            is_in_class(scratch->message, prefilter, filter->traffic_class))
+            apply_filter(scratch, i);
     }
     drain(&candidates->sink);
     scratch->arena.failed |= candidates->sink.out_of_memory;

@@ -1,4 +1,5 @@
-/* What wakes each rule of an IDS set. */
+/* `riffle explain` for an IDS set: the fast pattern of each rule, and the automata that find
+ * them. */
 #include "core/matcher/explain.h"
 #include "core/ids/detect/set.h"
 
@@ -6,7 +7,8 @@ enum {
     SHOWN_BYTES = 40
 };
 
-/* Writes the content's start as a rule would. */
+/* Writes the start of a content in the notation of rules, with unprintable bytes in hex between
+ * bars. `out` holds 3 * SHOWN_BYTES + 8 bytes. */
 static void spell(const struct ids_content *content, char *out)
 {
     bool hex = false;
@@ -22,49 +24,31 @@ static void spell(const struct ids_content *content, char *out)
 
 static void explain_rule(const struct ids_set *set, uint32_t index, struct explain *out)
 {
-    struct ids_trigger trigger = ids_trigger_of(set, &set->rules[index]);
-    if (!trigger.group) {
+    struct ids_fast_pattern fast = ids_fast_pattern_of(set, &set->rules[index]);
+    if (!fast.group) {
         out->rule(out, index, "always", "it needs no buffer, so every message tries it", 0);
         return;
     }
-    const struct ids_view *view = &set->views[trigger.group->view];
+    const struct ids_view *view = &set->views[fast.group->view];
     const char *name = ids_buffer_info(view->buffer)->name;
     char reason[400], pattern[3 * SHOWN_BYTES + 8];
-    if (trigger.content) {
-        spell(trigger.content, pattern);
+    if (fast.content) {
+        spell(fast.content, pattern);
         snprintf(reason, sizeof reason, "it sleeps until \"%s\" is in %s%s", pattern,
                  view->transform.kind ? "the transformed " : "", name);
     } else {
         snprintf(reason, sizeof reason, "it has no content to wait for, so every %s tries it",
                  name);
     }
-    out->rule(out, index, trigger.content ? "fast-pattern" : "always", reason, 0);
-}
-
-/* A matcher's own numbers for its literals mean nothing to the reader, but its automata do. */
-struct relay {
-    struct explain explain;
-    struct explain *out;
-};
-
-static void ignore_rule(struct explain *relay, uint32_t rule, const char *method,
-                        const char *reason, double cost)
-{
-}
-
-static void relay_automaton(struct explain *relay, const char *engine,
-                            const struct explain_figure *figures, size_t count)
-{
-    struct explain *out = ((struct relay *)relay)->out;
-    out->automaton(out, engine, figures, count);
+    out->rule(out, index, fast.content ? "fast-pattern" : "always", reason, 0);
 }
 
 void ids_set_explain(const struct ids_set *set, struct explain *out)
 {
     for (uint32_t i = 0; i < set->rule_count; i++)
         explain_rule(set, i, out);
-    struct relay relay = {{.rule = ignore_rule, .automaton = relay_automaton, .dot = out->dot},
-                          out};
+    /* A matcher's own numbers for its literals mean nothing to the reader, but its automata do. */
+    struct explain_relay relay = explain_remap(out, NULL, NULL);
     for (size_t i = 0; i < set->prefilter.filter_count; i++) {
         const struct matcher *matcher = set->prefilter.filters[i].matcher;
         if (matcher)

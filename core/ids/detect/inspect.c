@@ -1,13 +1,18 @@
-/* Deciding rules on a message, in Suricata's order, and acting on those that match. */
+/* Evaluating the candidate rules on a message, in Suricata's order, and acting on those that
+ * match. For each rule the cheap conditions come first: the header, then the tests, then the
+ * groups. */
 #include "core/base/error.h"
+#include "core/base/search.h"
 #include "core/ids/detect/scratch.h"
 
-static bool endpoint_fits(const struct ids_endpoint *endpoint, const struct ids_points *addresses,
-                          const struct ids_points *ports)
+/* An address or a port that the message does not give fits any rule. */
+static bool endpoint_fits(const struct ids_endpoint *endpoint,
+                          const struct ids_intervals *addresses, const struct ids_intervals *ports)
 {
     return (!ports || !endpoint->has_port ||
-            ids_points_have(ports, (struct ids_point){.low = endpoint->port})) &&
-           (!addresses || !endpoint->has_address || ids_points_have(addresses, endpoint->address));
+            ids_intervals_contain(ports, (struct ids_point){.low = endpoint->port})) &&
+           (!addresses || !endpoint->has_address ||
+            ids_intervals_contain(addresses, endpoint->address));
 }
 
 static bool endpoints_fit(const struct ids_rule *rule, const struct ids_endpoint *src,
@@ -29,7 +34,8 @@ static bool header_fits(const struct ids_rule *rule, const struct ids_flow *flow
            (rule->both_ways && endpoints_fit(rule, &flow->dest, &flow->src));
 }
 
-/* Of several values any may satisfy a test, but all must satisfy a negated one. */
+/* A message can have several values of one fact. A plain test holds if any of them satisfies it,
+ * and a negated test only if all do. */
 static bool fact_holds(const struct ids_message *message, const struct ids_test *test)
 {
     if (!ids_bit(message->has.facts, test->fact)) {
@@ -59,19 +65,22 @@ static bool test_holds(struct ids_scratch *scratch, const struct ids_test *test)
         return !known->has_address ||
                ids_range_holds(&test->range, ids_address_is_v4(known->address) ? 4 : 6);
     case TEST_IS_SET:
-        return ids_session_get(&scratch->session, test->name, &value) != test->range.negated;
+        return ids_state_get(&scratch->state_handle, test->name, &value) != test->range.negated;
     case TEST_FLOWINT:
         if (test->other)
-            ids_session_get(&scratch->session, (struct ids_name){test->other, TRACK_FLOW}, &other);
-        return ids_session_get(&scratch->session, test->name, &value) &&
+            ids_state_get(&scratch->state_handle, (struct ids_name){test->other, TRACK_FLOW},
+                          &other);
+        return ids_state_get(&scratch->state_handle, test->name, &value) &&
                ids_range_holds(&test->range, (UINT64_C(1) << 32) + value - other);
     default:
         return fact_holds(scratch->message, test);
     }
 }
 
+/* All tests must hold, except that those joined by or_next are alternatives. */
 static bool tests_hold(struct ids_scratch *scratch, const struct ids_rule *rule)
 {
+    assert(!rule->test_count || !rule->tests[rule->test_count - 1].or_next);
     bool held = false;
     for (size_t i = 0; i < rule->test_count; i++) {
         held = held || test_holds(scratch, &rule->tests[i]);
@@ -84,35 +93,39 @@ static bool tests_hold(struct ids_scratch *scratch, const struct ids_rule *rule)
     return true;
 }
 
-/* A group that surely fails decides the rule, even when another could not be finished. */
+/* Whether all groups match. If one met a limit, *incomplete_reason says which, unless another
+ * group surely fails, which decides the rule all the same. That cannot be trusted if groups
+ * share variables, since the unfinished one may not have set them. */
 static bool groups_match(struct ids_scratch *scratch, const struct ids_rule *rule,
-                         const char **shortfall)
+                         const char **incomplete_reason)
 {
     for (size_t i = 0; i < rule->group_count; i++) {
-        if (*shortfall && rule->has_variables)
+        if (*incomplete_reason && rule->has_variables)
             break;
         ids_budget_begin_rule(&scratch->budget, scratch->set->work_limit);
         if (ids_group_matches(scratch, &rule->groups[i]))
             continue;
-        *shortfall = scratch->budget.shortfall;
-        if (!*shortfall)
+        *incomplete_reason = scratch->budget.incomplete_reason;
+        if (!*incomplete_reason)
             return false;
     }
-    return !*shortfall;
+    return !*incomplete_reason;
 }
 
+/* Applies a matching rule's effects, and adds its alert if no `pass` rule or threshold
+ * suppresses it. As in Suricata, the effects apply in either case. */
 static void act(struct ids_scratch *scratch, uint32_t index, struct ids_verdict *verdict)
 {
     const struct ids_rule *rule = &scratch->set->rules[index];
     for (size_t i = 0; i < rule->effect_count; i++)
-        ids_session_apply(&scratch->session, &rule->effects[i]);
+        ids_state_apply(&scratch->state_handle, &rule->effects[i]);
     bool passes = rule->signature.action == IDS_PASS;
     if (verdict->passed || !(rule->alerts || passes || rule->ends_flow) ||
-        !ids_session_admit(&scratch->session, rule))
+        !ids_state_admit(&scratch->state_handle, rule))
         return;
     verdict->passed = passes;
     if (rule->ends_flow)
-        ids_session_pass_flow(&scratch->session);
+        ids_state_pass_flow(&scratch->state_handle);
     if (!rule->alerts)
         return;
     if (ARRAY_RESERVE(verdict->alerts, verdict->alert_capacity, verdict->alert_count + 1))
@@ -123,35 +136,31 @@ static void act(struct ids_scratch *scratch, uint32_t index, struct ids_verdict 
 
 static void decide(struct ids_scratch *scratch, uint32_t rank, struct ids_verdict *verdict)
 {
+    assert(rank < scratch->set->rule_count);
     uint32_t index = scratch->set->order[rank];
     const struct ids_rule *rule = &scratch->set->rules[index];
-    const char *shortfall = NULL;
+    const char *incomplete_reason = NULL;
     if (!header_fits(rule, &scratch->message->flow) || !tests_hold(scratch, rule))
         return;
-    if (groups_match(scratch, rule, &shortfall))
+    if (groups_match(scratch, rule, &incomplete_reason))
         act(scratch, index, verdict);
-    if (!shortfall)
+    if (!incomplete_reason)
         return;
     if (ARRAY_RESERVE(verdict->incomplete, verdict->incomplete_capacity,
                       verdict->incomplete_count + 1))
         verdict->incomplete[verdict->incomplete_count++] =
-            (struct riffle_incomplete){.reason = shortfall, .rule = index};
+            (struct riffle_incomplete){.reason = incomplete_reason, .rule = index};
     else
         scratch->arena.failed = true;
-}
-
-static int compare_indexes(const void *a, const void *b)
-{
-    uint32_t x = *(const uint32_t *)a, y = *(const uint32_t *)b;
-    return (x > y) - (x < y);
 }
 
 static int compare_incomplete(const void *a, const void *b)
 {
     const struct riffle_incomplete *x = a, *y = b;
-    return compare_indexes(&x->rule, &y->rule);
+    return SEARCH_ORDER(x->rule, y->rule);
 }
 
+/* Evaluates the rules in the order of their ranks, and sorts the results by rule index. */
 static void decide_all(struct ids_scratch *scratch, bool every_rule, struct ids_verdict *verdict)
 {
     size_t bytes = 0;
@@ -166,8 +175,7 @@ static void decide_all(struct ids_scratch *scratch, bool every_rule, struct ids_
         for (uint32_t rank = 0; ids_candidates_pop(&scratch->candidates, &rank);)
             decide(scratch, rank, verdict);
     }
-    if (verdict->alert_count > 1)
-        qsort(verdict->alerts, verdict->alert_count, sizeof *verdict->alerts, compare_indexes);
+    search_sort_u32(verdict->alerts, verdict->alert_count);
     if (verdict->incomplete_count > 1)
         qsort(verdict->incomplete, verdict->incomplete_count, sizeof *verdict->incomplete,
               compare_incomplete);
@@ -183,11 +191,11 @@ static enum riffle_code inspect(struct ids_set *set, struct ids_state *state,
         return error_nomem(err);
     scratch->message = message;
     scratch->serial++;
-    ids_session_begin(&scratch->session, state, message);
-    verdict->passed = scratch->session.flow_passed;
+    ids_state_handle_begin(&scratch->state_handle, state, message);
+    verdict->passed = scratch->state_handle.flow_passed;
     if (!verdict->passed)
         decide_all(scratch, every_rule, verdict);
-    bool failed = scratch->arena.failed || scratch->session.failed;
+    bool failed = scratch->arena.failed || scratch->state_handle.failed;
     ids_scratch_return(set, scratch);
     return failed ? error_nomem(err) : RIFFLE_OK;
 }

@@ -1,99 +1,107 @@
+/* The bounded hash table that holds flows, xbits and thresholds. */
 #include "core/ids/detect/lru.h"
 
-static struct ids_entry **bucket_of(const struct ids_table *table, struct ids_key key)
+static struct ids_lru_entry **bucket_of(const struct ids_lru *lru, struct ids_lru_key key)
 {
-    return &table->buckets[key.low & (table->bucket_count - 1)];
+    assert(lru->bucket_count && !(lru->bucket_count & (lru->bucket_count - 1)));
+    return &lru->buckets[key.low & (lru->bucket_count - 1)];
 }
 
-static void unlink_use(struct ids_table *table, struct ids_entry *entry)
+/* Takes the entry out of the list that is ordered by use. */
+static void unlink_use(struct ids_lru *lru, struct ids_lru_entry *entry)
 {
-    *(entry->newer ? &entry->newer->older : &table->newest) = entry->older;
-    *(entry->older ? &entry->older->newer : &table->oldest) = entry->newer;
+    *(entry->newer ? &entry->newer->older : &lru->newest) = entry->older;
+    *(entry->older ? &entry->older->newer : &lru->oldest) = entry->newer;
 }
 
-static void link_use(struct ids_table *table, struct ids_entry *entry)
+/* Makes the entry the most recently used. */
+static void link_use(struct ids_lru *lru, struct ids_lru_entry *entry)
 {
     entry->newer = NULL;
-    entry->older = table->newest;
-    *(table->newest ? &table->newest->newer : &table->oldest) = entry;
-    table->newest = entry;
+    entry->older = lru->newest;
+    *(lru->newest ? &lru->newest->newer : &lru->oldest) = entry;
+    lru->newest = entry;
 }
 
-static void link_chain(struct ids_table *table, struct ids_entry *entry)
+static void link_chain(struct ids_lru *lru, struct ids_lru_entry *entry)
 {
-    struct ids_entry **bucket = bucket_of(table, entry->key);
+    struct ids_lru_entry **bucket = bucket_of(lru, entry->key);
     entry->chain = *bucket;
     *bucket = entry;
 }
 
-void ids_table_remove(struct ids_table *table, struct ids_entry *entry)
+void ids_lru_remove(struct ids_lru *lru, struct ids_lru_entry *entry)
 {
-    struct ids_entry **link = bucket_of(table, entry->key);
+    assert(lru->count > 0);
+    struct ids_lru_entry **link = bucket_of(lru, entry->key);
     while (*link != entry)
         link = &(*link)->chain;
     *link = entry->chain;
-    unlink_use(table, entry);
-    table->count--;
+    unlink_use(lru, entry);
+    lru->count--;
     free(entry->variables.items);
     free(entry);
 }
 
-struct ids_entry *ids_table_find(struct ids_table *table, struct ids_key key, uint64_t now_us)
+struct ids_lru_entry *ids_lru_find(struct ids_lru *lru, struct ids_lru_key key, uint64_t now_us)
 {
-    if (table->oldest && table->oldest->expires_us < now_us)
-        ids_table_remove(table, table->oldest);
-    struct ids_entry *entry = table->count ? *bucket_of(table, key) : NULL;
+    /* Each look-up drops at most one expired entry, so the table shrinks without a timer. */
+    if (lru->oldest && lru->oldest->expires_us < now_us)
+        ids_lru_remove(lru, lru->oldest);
+    struct ids_lru_entry *entry = lru->count ? *bucket_of(lru, key) : NULL;
     while (entry && (entry->key.low != key.low || entry->key.high != key.high))
         entry = entry->chain;
     if (!entry)
         return NULL;
     if (entry->expires_us < now_us) {
-        ids_table_remove(table, entry);
+        ids_lru_remove(lru, entry);
         return NULL;
     }
-    unlink_use(table, entry);
-    link_use(table, entry);
+    unlink_use(lru, entry);
+    link_use(lru, entry);
     return entry;
 }
 
-static bool grow(struct ids_table *table)
+/* Doubles the buckets, which keeps chains at about one entry. */
+static bool grow(struct ids_lru *lru)
 {
-    size_t count = MAX(table->bucket_count * 2, 64);
-    struct ids_entry **buckets = calloc(count, sizeof *buckets);
+    size_t count = MAX(lru->bucket_count * 2, 64);
+    struct ids_lru_entry **buckets = calloc(count, sizeof *buckets);
     if (!buckets)
         return false;
-    free(table->buckets);
-    table->buckets = buckets;
-    table->bucket_count = count;
-    for (struct ids_entry *entry = table->newest; entry; entry = entry->older)
-        link_chain(table, entry);
+    free(lru->buckets);
+    lru->buckets = buckets;
+    lru->bucket_count = count;
+    for (struct ids_lru_entry *entry = lru->newest; entry; entry = entry->older)
+        link_chain(lru, entry);
     return true;
 }
 
-struct ids_entry *ids_table_add(struct ids_table *table, struct ids_key key, uint64_t now_us)
+struct ids_lru_entry *ids_lru_add(struct ids_lru *lru, struct ids_lru_key key, uint64_t now_us)
 {
-    if (table->count >= table->max_entries) {
-        table->evicted += table->oldest->expires_us >= now_us;
-        ids_table_remove(table, table->oldest);
+    assert(lru->max_entries > 0 && lru->count <= lru->max_entries);
+    if (lru->count >= lru->max_entries) {
+        lru->evicted += lru->oldest->expires_us >= now_us;
+        ids_lru_remove(lru, lru->oldest);
     }
-    if (table->count >= table->bucket_count && !grow(table))
+    if (lru->count >= lru->bucket_count && !grow(lru))
         return NULL;
-    struct ids_entry *entry = calloc(1, sizeof *entry);
+    struct ids_lru_entry *entry = calloc(1, sizeof *entry);
     if (!entry)
         return NULL;
     entry->key = key;
-    link_chain(table, entry);
-    link_use(table, entry);
-    table->count++;
+    link_chain(lru, entry);
+    link_use(lru, entry);
+    lru->count++;
     return entry;
 }
 
-void ids_table_fini(struct ids_table *table)
+void ids_lru_fini(struct ids_lru *lru)
 {
-    for (struct ids_entry *entry = table->newest, *older; entry; entry = older) {
+    for (struct ids_lru_entry *entry = lru->newest, *older; entry; entry = older) {
         older = entry->older;
         free(entry->variables.items);
         free(entry);
     }
-    free(table->buckets);
+    free(lru->buckets);
 }

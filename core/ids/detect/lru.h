@@ -1,42 +1,48 @@
-/* A hash table of bounded size whose entries expire. It does no locking. */
+/* A hash table of bounded size whose entries expire. When it is full, the least recently used
+ * entry makes room. Entries are chained in their buckets, and also linked in order of use. The
+ * caller does the locking, and a pointer to an entry is valid until the next call. */
 #ifndef RIFFLE_IDS_DETECT_LRU_H
 #define RIFFLE_IDS_DETECT_LRU_H
 #include "core/base/util.h"
 
-/* A keyed hash of what the entry is about, wide enough to stand for it. */
-struct ids_key {
+/* A seeded 128-bit hash of what the entry is about. It is wide enough that the original key need
+ * not be stored. */
+struct ids_lru_key {
     uint64_t low, high;
 };
 
-struct ids_variables {
-    struct ids_slot {
+/* The flowbits and flowints of one flow, by the hashes of their names, in no order. */
+struct ids_flow_vars {
+    struct ids_flow_var {
         uint64_t name;
         uint32_t value;
     } * items;
     size_t count, capacity;
 };
 
-struct ids_entry {
-    struct ids_key key;
-    struct ids_entry *chain, *newer, *older;
+/* `count` and `next_count` serve thresholds, and `variables` serves flows. */
+struct ids_lru_entry {
+    struct ids_lru_key key;
+    struct ids_lru_entry *chain, *newer, *older;
     uint64_t expires_us; /* The last moment at which it counts. */
     uint64_t count, next_count;
-    struct ids_variables variables;
+    struct ids_flow_vars variables;
 };
 
 /* Set max_entries, and leave the rest zero. */
-struct ids_table {
+struct ids_lru {
     size_t max_entries, count, bucket_count;
-    struct ids_entry **buckets;
-    struct ids_entry *newest, *oldest; /* By last use. */
+    struct ids_lru_entry **buckets;
+    struct ids_lru_entry *newest, *oldest; /* By last use. */
     uint64_t evicted;
 };
 
 /* The live entry, now the most recently used, or NULL. */
-struct ids_entry *ids_table_find(struct ids_table *table, struct ids_key key, uint64_t now_us);
+struct ids_lru_entry *ids_lru_find(struct ids_lru *lru, struct ids_lru_key key, uint64_t now_us);
 
-/* Adds a zeroed entry for a key that was not found. NULL when out of memory. */
-struct ids_entry *ids_table_add(struct ids_table *table, struct ids_key key, uint64_t now_us);
-void ids_table_remove(struct ids_table *table, struct ids_entry *entry);
-void ids_table_fini(struct ids_table *table);
+/* Adds a zeroed entry for a key that was not found. The caller sets its expires_us. Returns NULL
+ * when out of memory. */
+struct ids_lru_entry *ids_lru_add(struct ids_lru *lru, struct ids_lru_key key, uint64_t now_us);
+void ids_lru_remove(struct ids_lru *lru, struct ids_lru_entry *entry);
+void ids_lru_fini(struct ids_lru *lru);
 #endif

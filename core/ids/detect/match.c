@@ -1,29 +1,37 @@
-/* Runs a group's steps over one instance. When a step fails, earlier contents and regexes are tried
- * at their later matches, so the result is that of trying every way. draft.c marks the retries that
- * cannot help, and with those left out most rules read each byte a bounded number of times. */
+/* Matching a group's steps against one instance, by backtracking.
+ *
+ * Each step that succeeds calls the next with the new cursor. When a step fails, earlier
+ * contents and regexes are tried at their later matches, so the result is that of trying every
+ * combination. With `content:"a"; content:"b"; within:1;` on "axab", the first "a" is not
+ * followed by "b", so the search resumes and succeeds at the second.
+ *
+ * Trying everything could take exponential time. The loader marks the retries that cannot help
+ * (see mark_retries() in parse/draft.c), and without those most rules read each byte a bounded
+ * number of times. The budget bounds the rest. */
 #include "core/ids/base64.h"
 #include "core/ids/detect/scratch.h"
 
-enum outcome {
+enum step_outcome {
     FAILED,
     MATCHED,
     GAVE_UP, /* No retry can help, or there is no budget for one. */
 };
 
 enum {
-    LONG_SUBJECT = 16 << 10 /* A pass over this much is worth a look at the clock. */
+    LONG_SUBJECT = 16 << 10 /* The time limit is checked before each instance this long. */
 };
 
 #define NOWHERE SIZE_MAX
 
-struct run {
+/* The steps being matched, and the bytes that they are matched against. */
+struct step_context {
     struct ids_scratch *scratch;
     const struct ids_step *steps;
     size_t count;
     struct span subject;
 };
 
-typedef uint8_t block __attribute__((vector_size(16)));
+typedef uint8_t byte_vector __attribute__((vector_size(16)));
 
 static inline bool content_is_at(const struct ids_content *content, const uint8_t *at)
 {
@@ -40,19 +48,22 @@ static inline bool content_is_at(const struct ids_content *content, const uint8_
 static size_t find_content(const struct ids_content *content, const uint8_t *data, size_t from,
                            size_t last)
 {
+    assert(content->len > 0);
     size_t tail = content->len - 1;
+    /* Setting bit 5 folds the case of letters. It also confuses some other bytes, which
+     * content_is_at() then tells apart. */
     uint8_t fold = content->nocase ? 0x20 : 0;
     uint8_t head_byte = content->bytes[0] | fold, tail_byte = content->bytes[tail] | fold;
     while (from <= last) {
-        size_t stop = MIN(from + sizeof(block), last + 1);
-        if (stop - from == sizeof(block)) {
-            block heads, tails;
+        size_t stop = MIN(from + sizeof(byte_vector), last + 1);
+        if (stop - from == sizeof(byte_vector)) {
+            byte_vector heads, tails;
             uint64_t halves[2];
             memcpy(&heads, data + from, sizeof heads);
             memcpy(&tails, data + from + tail, sizeof tails);
-            heads = (block)(((heads | fold) == head_byte) & ((tails | fold) == tail_byte));
+            heads = (byte_vector)(((heads | fold) == head_byte) & ((tails | fold) == tail_byte));
             memcpy(halves, &heads, sizeof halves);
-            from += halves[0] ? 0 : halves[1] ? sizeof(block) / 2 : sizeof(block);
+            from += halves[0] ? 0 : halves[1] ? sizeof(byte_vector) / 2 : sizeof(byte_vector);
         }
         for (; from < stop; from++)
             if ((data[from] | fold) == head_byte && (data[from + tail] | fold) == tail_byte &&
@@ -63,19 +74,19 @@ static size_t find_content(const struct ids_content *content, const uint8_t *dat
 }
 
 /* The first and last start that the content's modifiers allow. False when there is none. */
-static bool content_window(const struct run *run, const struct ids_step *step, size_t cursor,
-                           size_t *from, size_t *last)
+static bool content_window(const struct step_context *context, const struct ids_step *step,
+                           size_t cursor, size_t *from, size_t *last)
 {
     const struct ids_content *content = &step->content;
-    int64_t start = ids_operand_value(run->scratch, content->offset);
-    int64_t len = (int64_t)run->subject.len, end = len;
+    int64_t start = ids_operand_value(context->scratch, content->offset);
+    int64_t len = (int64_t)context->subject.len, end = len;
     if (content->depth.given)
-        end = MIN(end, start + ids_operand_value(run->scratch, content->depth));
+        end = MIN(end, start + ids_operand_value(context->scratch, content->depth));
     if (step->relative) {
-        int64_t base = (int64_t)cursor + ids_operand_value(run->scratch, content->distance);
+        int64_t base = (int64_t)cursor + ids_operand_value(context->scratch, content->distance);
         start = MAX(start, base);
         if (content->within.given)
-            end = MIN(end, base + ids_operand_value(run->scratch, content->within));
+            end = MIN(end, base + ids_operand_value(context->scratch, content->within));
     }
     start = MAX(start, content->endswith ? MAX(len - content->len, 0) : 0);
     *from = (size_t)start;
@@ -83,66 +94,76 @@ static bool content_window(const struct run *run, const struct ids_step *step, s
     return start + content->len <= end;
 }
 
-static enum outcome run_from(const struct run *run, size_t index, size_t cursor);
+static enum step_outcome match_from(const struct step_context *context, size_t index,
+                                    size_t cursor);
 
-static enum outcome run_content(const struct run *run, size_t index, size_t cursor)
+/* Tries each occurrence of the content within its window, and the later steps after it. A
+ * monotone step remembers the lowest start that it failed from, and never searches past it
+ * again, which keeps a chain of `distance` contents linear. */
+static enum step_outcome match_content(const struct step_context *context, size_t index,
+                                       size_t cursor)
 {
-    const struct ids_step *step = &run->steps[index];
-    size_t from, last, *failed_from = &run->scratch->failed_from[index];
-    bool open = content_window(run, step, cursor, &from, &last);
+    const struct ids_step *step = &context->steps[index];
+    size_t from, last, *failed_from = &context->scratch->failed_from[index];
+    bool open = content_window(context, step, cursor, &from, &last);
     if (step->negated)
-        return open && find_content(&step->content, run->subject.data, from, last) != NOWHERE
+        return open && find_content(&step->content, context->subject.data, from, last) != NOWHERE
                    ? FAILED
-                   : run_from(run, index + 1, cursor);
+                   : match_from(context, index + 1, cursor);
     if (!open || (step->monotone && from >= *failed_from))
         return FAILED;
     if (step->monotone) {
         last = MIN(last, *failed_from - 1);
         *failed_from = from; /* It is read again only if this call fails. */
     }
-    for (; (from = find_content(&step->content, run->subject.data, from, last)) != NOWHERE;
+    for (; (from = find_content(&step->content, context->subject.data, from, last)) != NOWHERE;
          from++) {
-        enum outcome outcome = run_from(run, index + 1, from + step->content.len);
+        enum step_outcome outcome = match_from(context, index + 1, from + step->content.len);
         if (outcome != FAILED || !step->retry)
             return outcome;
-        if (!ids_budget_retry(&run->scratch->budget))
+        if (!ids_budget_retry(&context->scratch->budget))
             return GAVE_UP;
     }
     return FAILED;
 }
 
 /* A relative regex sees only the bytes from the cursor on, so ^ means the cursor. */
-static enum outcome run_regex(const struct run *run, size_t index, size_t cursor)
+static enum step_outcome match_regex(const struct step_context *context, size_t index,
+                                     size_t cursor)
 {
-    const struct ids_step *step = &run->steps[index];
-    struct ids_scratch *scratch = run->scratch;
+    const struct ids_step *step = &context->steps[index];
+    struct ids_scratch *scratch = context->scratch;
     size_t base = step->relative ? cursor : 0;
-    struct ids_found found;
+    struct ids_regex_match found;
     for (size_t from = 0; ids_regex_search(step->regex, &scratch->searcher, &scratch->budget,
-                                           span_from(run->subject, base), from, &found);
+                                           span_from(context->subject, base), from, &found);
          from = MAX(from, found.start) + 1) {
-        enum outcome outcome = step->negated ? FAILED : run_from(run, index + 1, base + found.end);
+        enum step_outcome outcome =
+            step->negated ? FAILED : match_from(context, index + 1, base + found.end);
         if (outcome != FAILED || step->negated || !step->retry)
             return outcome;
         if (!ids_budget_retry(&scratch->budget))
             return GAVE_UP;
     }
-    if (scratch->budget.shortfall)
+    if (scratch->budget.incomplete_reason)
         return GAVE_UP;
-    return step->negated ? run_from(run, index + 1, cursor) : FAILED;
+    return step->negated ? match_from(context, index + 1, cursor) : FAILED;
 }
 
 /* Suricata counts a relative place from 1, and an absolute one from 0. */
-static bool has_data_at(const struct run *run, const struct ids_step *step, size_t cursor)
+static bool has_data_at(const struct step_context *context, const struct ids_step *step,
+                        size_t cursor)
 {
-    int64_t at = ids_operand_value(run->scratch, step->at);
-    return at >= 0 && at + (step->relative ? (int64_t)cursor : 1) <= (int64_t)run->subject.len;
+    int64_t at = ids_operand_value(context->scratch, step->at);
+    return at >= 0 && at + (step->relative ? (int64_t)cursor : 1) <= (int64_t)context->subject.len;
 }
 
-static bool decode(const struct run *run, size_t index, size_t cursor)
+/* Evaluates base64_decode. Each such step has its own output memory, since a later step may
+ * still be reading what an earlier one decoded. */
+static bool decode(const struct step_context *context, size_t index, size_t cursor)
 {
-    const struct ids_step *step = &run->steps[index];
-    struct ids_scratch *scratch = run->scratch;
+    const struct ids_step *step = &context->steps[index];
+    struct ids_scratch *scratch = context->scratch;
     uint8_t **room = &scratch->decode_room[index];
     if (!*room)
         *room = malloc(ids_base64_room(IDS_MAX_DECODED_INPUT));
@@ -150,65 +171,73 @@ static bool decode(const struct run *run, size_t index, size_t cursor)
         scratch->arena.failed = true;
         return false;
     }
-    struct span text = span_from(run->subject, step->relative ? cursor : 0);
+    struct span text = span_from(context->subject, step->relative ? cursor : 0);
     text = span_head(ids_slice_of(scratch, &step->slice, text), IDS_MAX_DECODED_INPUT);
     scratch->decoded = (struct span){*room, ids_base64_decode(text, IDS_BASE64_RFC4648, *room)};
     return scratch->decoded.len > 0;
 }
 
-static enum outcome run_subject(const struct run *run, size_t index, struct span subject)
+/* Matches the steps from `index` on against new bytes, starting at their beginning. */
+static enum step_outcome match_subject(const struct step_context *context, size_t index,
+                                       struct span subject)
 {
-    for (size_t i = index; i < run->count; i++)
-        run->scratch->failed_from[i] = NOWHERE;
-    struct run inner = *run;
+    for (size_t i = index; i < context->count; i++)
+        context->scratch->failed_from[i] = NOWHERE;
+    struct step_context inner = *context;
     inner.subject = subject;
-    return run_from(&inner, index, 0);
+    return match_from(&inner, index, 0);
 }
 
-static enum outcome run_step(const struct run *run, size_t index, size_t cursor)
+static enum step_outcome match_step(const struct step_context *context, size_t index, size_t cursor)
 {
-    const struct ids_step *step = &run->steps[index];
-    struct ids_scratch *scratch = run->scratch;
+    const struct ids_step *step = &context->steps[index];
+    struct ids_scratch *scratch = context->scratch;
     bool holds;
     switch (step->kind) {
     case STEP_CONTENT:
-        return run_content(run, index, cursor);
+        return match_content(context, index, cursor);
     case STEP_PCRE:
-        return run_regex(run, index, cursor);
+        return match_regex(context, index, cursor);
     case STEP_BASE64_DATA:
-        /* What is hopeless for these bytes is not for the next that are decoded. */
-        if (run_subject(run, index + 1, scratch->decoded) == MATCHED)
+        /* A failure that is final for these decoded bytes is not final for the group, since a
+         * retry may decode other bytes. */
+        if (match_subject(context, index + 1, scratch->decoded) == MATCHED)
             return MATCHED;
-        return scratch->budget.shortfall ? GAVE_UP : FAILED;
+        return scratch->budget.incomplete_reason ? GAVE_UP : FAILED;
     case STEP_BASE64_DECODE:
-        holds = decode(run, index, cursor);
+        holds = decode(context, index, cursor);
         break;
     case STEP_ISDATAAT:
-        holds = has_data_at(run, step, cursor) != step->negated;
+        holds = has_data_at(context, step, cursor) != step->negated;
         break;
     case STEP_LENGTH:
-        holds = ids_range_holds(&step->length, run->subject.len - (step->relative ? cursor : 0));
+        holds =
+            ids_range_holds(&step->length, context->subject.len - (step->relative ? cursor : 0));
         break;
     case STEP_ENTROPY:
         holds = ids_entropy_holds(&step->entropy, ids_slice_of(scratch, &step->entropy.slice,
-                                                               run->subject)) != step->negated;
+                                                               context->subject)) != step->negated;
         break;
     default:
-        holds = ids_number_step(scratch, step, run->subject, &cursor);
+        holds = ids_number_step(scratch, step, context->subject, &cursor);
     }
-    return holds ? run_from(run, index + 1, cursor) : FAILED;
+    return holds ? match_from(context, index + 1, cursor) : FAILED;
 }
 
-static enum outcome run_from(const struct run *run, size_t index, size_t cursor)
+/* Matches the steps from `index` on, starting at `cursor`. */
+static enum step_outcome match_from(const struct step_context *context, size_t index, size_t cursor)
 {
-    if (index == run->count)
+    assert(index <= context->count && context->count <= IDS_MAX_STEPS);
+    assert(cursor <= context->subject.len);
+    if (index == context->count)
         return MATCHED;
-    enum outcome outcome = run_step(run, index, cursor);
-    return outcome == FAILED && run->steps[index].final ? GAVE_UP : outcome;
+    enum step_outcome outcome = match_step(context, index, cursor);
+    return outcome == FAILED && context->steps[index].final ? GAVE_UP : outcome;
 }
 
-/* A missing buffer is known to be absent only from a whole message of the kind that would have it.
- */
+/* Whether a missing buffer is truly absent. That is known only if the message is whole, and is
+ * of the protocol and direction that would have the buffer. Where the flow does not give those,
+ * they are inferred from the message's other buffers. */
 static bool is_known_absent(const struct ids_scratch *scratch, uint32_t view)
 {
     const struct ids_message *message = scratch->message;
@@ -232,18 +261,19 @@ bool ids_group_matches(struct ids_scratch *scratch, const struct ids_group *grou
     struct ids_budget *budget = &scratch->budget;
     if (!instances->count || group->absence == ABSENT_ONLY)
         return !instances->count && group->absence && is_known_absent(scratch, group->view);
-    struct run run = {.scratch = scratch, .steps = group->steps, .count = group->step_count};
-    const char *shortfall = NULL;
+    struct step_context context = {
+        .scratch = scratch, .steps = group->steps, .count = group->step_count};
+    const char *incomplete_reason = NULL;
     for (size_t i = 0; i < instances->count; i++) {
         const struct ids_instance *instance = &instances->items[i];
-        budget->shortfall = instance->shortfall;
-        if (!budget->shortfall && (instance->bytes.len > LONG_SUBJECT || i % 64 == 63))
+        budget->incomplete_reason = instance->incomplete_reason;
+        if (!budget->incomplete_reason && (instance->bytes.len > LONG_SUBJECT || i % 64 == 63))
             ids_budget_has_time(budget);
-        if (!budget->shortfall && (instance->bytes.len || !group->needs_bytes) &&
-            run_subject(&run, 0, instance->bytes) == MATCHED)
+        if (!budget->incomplete_reason && (instance->bytes.len || !group->needs_bytes) &&
+            match_subject(&context, 0, instance->bytes) == MATCHED)
             return true;
-        shortfall = shortfall ? shortfall : budget->shortfall;
+        incomplete_reason = incomplete_reason ? incomplete_reason : budget->incomplete_reason;
     }
-    budget->shortfall = shortfall;
+    budget->incomplete_reason = incomplete_reason;
     return false;
 }

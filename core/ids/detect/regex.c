@@ -1,9 +1,12 @@
+/* Searching with PCRE2 in slices of start positions, so that the time limit can be checked
+ * between them. */
 #include "core/ids/detect/regex.h"
 
 #include <stdatomic.h>
 
 enum {
-    /* PCRE2's match limit is for each start, so the clock is read after this many. */
+    /* PCRE2's match limit applies to each start position anew, so it does not bound a whole
+     * search. The clock is read after this many start positions. */
     STARTS_PER_CALL = 512,
     JIT_STACK_BYTES = 4 << 20,
     HEAP_KIB = 32 << 10,
@@ -15,7 +18,7 @@ struct ids_regex {
     /* Compiling to machine code changes a pattern, so it is done to a copy, which is then published
      * here with release order. Where the sandbox forbids it, this is `code`. */
     pcre2_code *_Atomic ready;
-    bool anchored;
+    bool anchored; /* It is searched for in one call, not in slices. */
 };
 
 struct ids_regex *ids_regex_new(struct span pattern, uint32_t options, struct ids_regex **list,
@@ -93,6 +96,8 @@ void ids_searcher_fini(struct ids_searcher *searcher)
     pcre2_match_data_free(searcher->data);
 }
 
+/* Returns the code to search with, compiling it to machine code on first use. Threads may race
+ * to do so; the first to publish its copy wins, and the others free theirs. */
 static const pcre2_code *ready_code(struct ids_regex *regex)
 {
     pcre2_code *ready = atomic_load_explicit(&regex->ready, memory_order_acquire);
@@ -112,7 +117,7 @@ static const pcre2_code *ready_code(struct ids_regex *regex)
 
 bool ids_regex_search(struct ids_regex *regex, struct ids_searcher *searcher,
                       struct ids_budget *budget, struct span subject, size_t from,
-                      struct ids_found *out)
+                      struct ids_regex_match *out)
 {
     const pcre2_code *code = ready_code(regex);
     int result = PCRE2_ERROR_NOMATCH;
@@ -124,14 +129,17 @@ bool ids_regex_search(struct ids_regex *regex, struct ids_searcher *searcher,
         result = pcre2_match(code, subject.data, subject.len, from, 0, searcher->data,
                              searcher->context);
     }
+    /* A subject that is not valid UTF-8 does not match a UTF pattern. Every other error is a
+     * limit. */
     if (result < 0) {
         bool bad_utf = result <= PCRE2_ERROR_UTF8_ERR1 && result >= PCRE2_ERROR_UTF8_ERR21;
         if (result != PCRE2_ERROR_NOMATCH && !bad_utf && result != PCRE2_ERROR_BADUTFOFFSET)
-            budget->shortfall = "pcre limit";
+            budget->incomplete_reason = "pcre limit";
         return false;
     }
     const PCRE2_SIZE *pairs = pcre2_get_ovector_pointer(searcher->data);
-    *out = (struct ids_found){.start = pairs[0], .end = pairs[1]};
+    assert(pairs[1] <= subject.len);
+    *out = (struct ids_regex_match){.start = pairs[0], .end = pairs[1]};
     if (result != 1 && pairs[2] != PCRE2_UNSET && pairs[2] <= pairs[3])
         out->capture = (struct span){subject.data + pairs[2], pairs[3] - pairs[2]};
     return true;

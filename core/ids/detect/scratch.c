@@ -1,3 +1,4 @@
+/* A set's list of idle scratch. */
 #include "core/ids/detect/scratch.h"
 
 static struct ids_scratch *scratch_new(const struct ids_set *set)
@@ -26,6 +27,7 @@ struct ids_scratch *ids_scratch_take(struct ids_set *set)
 
 void ids_scratch_return(struct ids_set *set, struct ids_scratch *scratch)
 {
+    assert(scratch->set == set);
     arena_reset(&scratch->arena);
     pthread_mutex_lock(&set->lock);
     scratch->next = set->idle;
@@ -37,7 +39,7 @@ void ids_scratch_free(struct ids_scratch *scratch)
 {
     for (size_t i = 0; i < IDS_MAX_STEPS; i++)
         free(scratch->decode_room[i]);
-    ids_session_fini(&scratch->session);
+    ids_state_handle_fini(&scratch->state_handle);
     ids_candidates_fini(&scratch->candidates, scratch->set);
     ids_searcher_fini(&scratch->searcher);
     arena_fini(&scratch->arena);

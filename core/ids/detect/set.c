@@ -1,5 +1,6 @@
-/* A set's life, its order of evaluation, and what it tells of itself. */
+/* Making and freeing a set, putting its rules in the order of evaluation, and reporting on it. */
 #include "core/base/error.h"
+#include "core/base/search.h"
 #include "core/ids/detect/scratch.h"
 
 struct ids_set *ids_set_new(const struct ids_load_options *options)
@@ -20,7 +21,9 @@ struct ids_set *ids_set_new(const struct ids_load_options *options)
     return set;
 }
 
-/* Rules that only write such names come first, then those that also read, then readers. */
+/* Orders rules by how they use the flow's bits, or with `of_flow` false the hosts' bits: 0 if
+ * the rule only writes them, 1 if it reads and writes, 2 if it only reads, and 3 if it does
+ * neither. A bit that one rule sets is thus seen by the others on the same message. */
 static uint64_t role(const struct ids_rule *rule, bool of_flow)
 {
     bool reads = false, writes = false;
@@ -33,6 +36,8 @@ static uint64_t role(const struct ids_rule *rule, bool of_flow)
     return writes ? reads : reads ? 2 : 3;
 }
 
+/* Suricata's order of evaluation as a number: by action, then by the use of bits, then by
+ * priority. Rules that tie stay in the order of their files. */
 static uint64_t precedence(const struct ids_rule *rule)
 {
     static const uint64_t actions[] = {
@@ -41,15 +46,11 @@ static uint64_t precedence(const struct ids_rule *rule)
            role(rule, false) << 16 | MIN(rule->signature.severity, UINT16_MAX);
 }
 
-static int compare_keys(const void *a, const void *b)
-{
-    uint64_t x = *(const uint64_t *)a, y = *(const uint64_t *)b;
-    return (x > y) - (x < y);
-}
-
 enum riffle_code ids_set_finish(struct ids_set *set, const struct ids_load_options *options,
                                 struct riffle_error *err)
 {
+    assert(!set->order);
+    assert(set->rule_count <= UINT32_MAX);
     uint64_t *keys = calloc(set->rule_count + 1, sizeof *keys);
     set->order = arena_alloc(&set->arena, set->rule_count * sizeof *set->order);
     if (!keys || !set->order) {
@@ -58,7 +59,7 @@ enum riffle_code ids_set_finish(struct ids_set *set, const struct ids_load_optio
     }
     for (size_t i = 0; i < set->rule_count; i++)
         keys[i] = precedence(&set->rules[i]) << 32 | i;
-    qsort(keys, set->rule_count, sizeof *keys, compare_keys);
+    search_sort_u64(keys, set->rule_count);
     for (size_t i = 0; i < set->rule_count; i++)
         set->order[i] = (uint32_t)keys[i];
     free(keys);
@@ -104,6 +105,7 @@ size_t ids_set_count(const struct ids_set *set)
 
 const struct ids_signature *ids_set_signature(const struct ids_set *set, uint32_t index)
 {
+    assert(index < set->rule_count);
     return &set->rules[index].signature;
 }
 
@@ -127,6 +129,7 @@ size_t ids_set_bytes(const struct ids_set *set)
            ids_regex_list_bytes(set->regexes) + ids_prefilter_bytes(&set->prefilter);
 }
 
+/* Whether the rule needs a buffer or a fact that is not available, and so can never match. */
 static bool lacks(const struct ids_set *set, const struct ids_rule *rule,
                   const struct ids_coverage *available)
 {

@@ -1,4 +1,5 @@
-/* The inside of an IDS set. */
+/* The inside of an IDS set. The loader adds rules and views to a new set and then finishes it.
+ * From then on only the reference count, the idle scratch and the regexes' machine code change. */
 #ifndef RIFFLE_IDS_DETECT_SET_H
 #define RIFFLE_IDS_DETECT_SET_H
 #include <pthread.h>
@@ -8,7 +9,8 @@
 #include "core/ids/detect/regex.h"
 #include "core/ids/rule.h"
 
-/* A buffer's own view has the buffer's number. The rest follow, each after its parent. */
+/* A buffer after a chain of transforms: `transform` applied to the view `parent`. The view of a
+ * plain buffer has the buffer's own number. The transformed views follow, each after its parent. */
 struct ids_view {
     uint32_t parent, buffer;
     struct ids_transform transform;
@@ -36,7 +38,7 @@ struct ids_set {
     struct ids_scratch *idle; /* A list of the working memory that no thread is using. */
 };
 
-/* NULL when out of memory. */
+/* Makes a set without rules, with one reference. Returns NULL when out of memory. */
 struct ids_set *ids_set_new(const struct ids_load_options *options);
 
 /* Orders the rules and builds the prefilter, once all have been added. */

@@ -1,3 +1,6 @@
+/* What rules remember between messages: flowbits and flowints by flow, xbits by address, and the
+ * counts of thresholds. Each is in a bounded table, under a hash of what it belongs to. No key
+ * refers to a set, so the state stays valid when the rules are reloaded. */
 #include "core/ids/detect/state.h"
 
 #include <pthread.h>
@@ -10,14 +13,15 @@ enum {
     SECOND_US = 1000000,
 };
 
+/* A flow that a `pass` rule has matched holds this bit, which no rule can name. */
 static const struct ids_name passed = {.hash = 0, .track = TRACK_FLOW};
 
 struct ids_state {
     uint64_t seed; /* Secret, so that clients cannot choose keys that share a bucket. */
     uint64_t flow_timeout_us;
     pthread_mutex_t lock; /* Guards the tables. */
-    struct ids_table flows, xbits, thresholds;
-    struct ids_table alerted; /* The kind of log in which a rule first matched a transaction. */
+    struct ids_lru flows, xbits, thresholds;
+    struct ids_lru alerted; /* The kind of log in which a rule first matched a transaction. */
 };
 
 struct ids_state *ids_state_new(const struct ids_state_options *options)
@@ -41,10 +45,10 @@ void ids_state_free(struct ids_state *state)
 {
     if (!state)
         return;
-    ids_table_fini(&state->flows);
-    ids_table_fini(&state->xbits);
-    ids_table_fini(&state->thresholds);
-    ids_table_fini(&state->alerted);
+    ids_lru_fini(&state->flows);
+    ids_lru_fini(&state->xbits);
+    ids_lru_fini(&state->thresholds);
+    ids_lru_fini(&state->alerted);
     pthread_mutex_destroy(&state->lock);
     free(state);
 }
@@ -62,12 +66,14 @@ struct ids_state_stats ids_state_stats(struct ids_state *state)
     return stats;
 }
 
-/* The key of `what` for the part of the flow that `track` names. A pair has no direction, and a
- * flow without an id is its pair with their ports. */
-static struct ids_key key_of(const struct ids_session *session, enum ids_track track, uint64_t what,
-                             uint64_t detail)
+/* The key under which `what` (a name's hash or a rule's id) and `detail` are kept for the part
+ * of the flow that `track` selects. A pair of addresses is put in order, so both directions
+ * share a key. A flow without an id is identified by its addresses and ports. */
+static struct ids_lru_key key_of(const struct ids_state_handle *handle, enum ids_track track,
+                                 uint64_t what, uint64_t detail)
 {
-    const struct ids_flow *flow = &session->message->flow;
+    assert(handle->state);
+    const struct ids_flow *flow = &handle->message->flow;
     const struct ids_endpoint *a = &flow->src, *b = &flow->dest;
     int order = memcmp(&a->address, &b->address, sizeof a->address);
     if (track == TRACK_DEST || (track != TRACK_SRC && (order ? order > 0 : a->port > b->port))) {
@@ -84,11 +90,11 @@ static struct ids_key key_of(const struct ids_session *session, enum ids_track t
         words[6] =
             track == TRACK_FLOW ? a->port << 8 ^ (uint64_t)b->port << 32 : track == TRACK_PAIR;
     }
-    XXH128_hash_t hash = XXH3_128bits_withSeed(words, sizeof words, session->state->seed);
-    return (struct ids_key){hash.low64, hash.high64};
+    XXH128_hash_t hash = XXH3_128bits_withSeed(words, sizeof words, handle->state->seed);
+    return (struct ids_lru_key){hash.low64, hash.high64};
 }
 
-static struct ids_slot *find_slot(const struct ids_variables *variables, uint64_t name)
+static struct ids_flow_var *find_slot(const struct ids_flow_vars *variables, uint64_t name)
 {
     for (size_t i = 0; i < variables->count; i++)
         if (variables->items[i].name == name)
@@ -96,72 +102,76 @@ static struct ids_slot *find_slot(const struct ids_variables *variables, uint64_
     return NULL;
 }
 
-void ids_session_begin(struct ids_session *session, struct ids_state *state,
-                       const struct ids_message *message)
+void ids_state_handle_begin(struct ids_state_handle *handle, struct ids_state *state,
+                            const struct ids_message *message)
 {
-    session->local.count = 0;
-    *session = (struct ids_session){.state = state,
-                                    .message = message,
-                                    .now_us = message->flow.time_us,
-                                    .local = session->local};
+    handle->local.count = 0;
+    *handle = (struct ids_state_handle){.state = state,
+                                        .message = message,
+                                        .now_us = message->flow.time_us,
+                                        .local = handle->local};
     if (!state)
         return;
-    if (!session->now_us) {
+    if (!handle->now_us) {
         struct timespec now;
         clock_gettime(CLOCK_REALTIME_COARSE, &now);
-        session->now_us = (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / 1000;
+        handle->now_us = (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / 1000;
     }
     if (!message->flow.has_id)
         return;
-    session->flow_key = key_of(session, TRACK_FLOW, 0, 0);
+    handle->flow_key = key_of(handle, TRACK_FLOW, 0, 0);
     pthread_mutex_lock(&state->lock);
-    struct ids_entry *entry = ids_table_find(&state->flows, session->flow_key, session->now_us);
+    struct ids_lru_entry *entry = ids_lru_find(&state->flows, handle->flow_key, handle->now_us);
     if (entry) {
-        entry->expires_us = MAX(entry->expires_us, session->now_us + state->flow_timeout_us);
-        session->flow_known = true;
-        session->flow_passed = find_slot(&entry->variables, passed.hash) != NULL;
+        entry->expires_us = MAX(entry->expires_us, handle->now_us + state->flow_timeout_us);
+        handle->flow_known = true;
+        handle->flow_passed = find_slot(&entry->variables, passed.hash) != NULL;
     }
     pthread_mutex_unlock(&state->lock);
 }
 
-void ids_session_fini(struct ids_session *session)
+void ids_state_handle_fini(struct ids_state_handle *handle)
 {
-    free(session->local.items);
+    free(handle->local.items);
 }
 
-static bool is_local(const struct ids_session *session, enum ids_track track)
+/* Whether a name has nowhere lasting to be kept, because there is no state or the message lacks
+ * the id or address that it is tracked by. It then lasts for this message only. */
+static bool is_local(const struct ids_state_handle *handle, enum ids_track track)
 {
-    const struct ids_flow *flow = &session->message->flow;
-    return !session->state || track == TRACK_MESSAGE || (track == TRACK_FLOW && !flow->has_id) ||
+    const struct ids_flow *flow = &handle->message->flow;
+    return !handle->state || track == TRACK_MESSAGE || (track == TRACK_FLOW && !flow->has_id) ||
            ((track == TRACK_SRC || track == TRACK_PAIR) && !flow->src.has_address) ||
            ((track == TRACK_DEST || track == TRACK_PAIR) && !flow->dest.has_address);
 }
 
-static bool read_slot(const struct ids_variables *variables, uint64_t name, uint32_t *value)
+static bool read_slot(const struct ids_flow_vars *variables, uint64_t name, uint32_t *value)
 {
-    const struct ids_slot *slot = find_slot(variables, name);
+    const struct ids_flow_var *slot = find_slot(variables, name);
     if (slot)
         *value = slot->value;
     return slot != NULL;
 }
 
-bool ids_session_get(struct ids_session *session, struct ids_name name, uint32_t *value)
+bool ids_state_get(struct ids_state_handle *handle, struct ids_name name, uint32_t *value)
 {
-    struct ids_state *state = session->state;
-    if (is_local(session, name.track))
-        return read_slot(&session->local, name.hash + name.track, value);
+    struct ids_state *state = handle->state;
+    if (is_local(handle, name.track))
+        return read_slot(&handle->local, name.hash + name.track, value);
     bool flow = name.track == TRACK_FLOW;
-    if (flow && !session->flow_known)
+    if (flow && !handle->flow_known)
         return false;
-    struct ids_key key = flow ? session->flow_key : key_of(session, name.track, name.hash, 0);
+    struct ids_lru_key key = flow ? handle->flow_key : key_of(handle, name.track, name.hash, 0);
     pthread_mutex_lock(&state->lock);
-    struct ids_entry *entry =
-        ids_table_find(flow ? &state->flows : &state->xbits, key, session->now_us);
+    struct ids_lru_entry *entry =
+        ids_lru_find(flow ? &state->flows : &state->xbits, key, handle->now_us);
     bool set = entry && (!flow || read_slot(&entry->variables, name.hash, value));
     pthread_mutex_unlock(&state->lock);
     return set;
 }
 
+/* Whether the name is set after the effect. Subtracting from a flowint that is not set leaves it
+ * so. */
 static bool sets(const struct ids_effect *effect, bool is_set)
 {
     if (effect->kind == EFFECT_TOGGLE || effect->kind == EFFECT_SUBTRACT)
@@ -169,14 +179,15 @@ static bool sets(const struct ids_effect *effect, bool is_set)
     return effect->kind != EFFECT_UNSET;
 }
 
-/* False when out of memory. */
-static bool change(struct ids_variables *variables, const struct ids_effect *effect, uint64_t name,
+/* Applies an effect to one of the variables. Returns false when out of memory. */
+static bool change(struct ids_flow_vars *variables, const struct ids_effect *effect, uint64_t name,
                    uint64_t *evicted)
 {
+    assert(variables->count <= MAX_FLOW_VARIABLES);
     uint32_t value = effect->value;
     if (effect->other)
         read_slot(variables, effect->other, &value);
-    struct ids_slot *slot = find_slot(variables, name);
+    struct ids_flow_var *slot = find_slot(variables, name);
     if (!sets(effect, slot != NULL)) {
         if (slot)
             *slot = variables->items[--variables->count];
@@ -190,7 +201,7 @@ static bool change(struct ids_variables *variables, const struct ids_effect *eff
         if (!ARRAY_RESERVE(variables->items, variables->capacity, variables->count + 1))
             return false;
         slot = &variables->items[variables->count++];
-        *slot = (struct ids_slot){.name = name};
+        *slot = (struct ids_flow_var){.name = name};
     }
     slot->value = effect->kind == EFFECT_ADD        ? slot->value + value
                   : effect->kind == EFFECT_SUBTRACT ? slot->value - value
@@ -199,70 +210,73 @@ static bool change(struct ids_variables *variables, const struct ids_effect *eff
 }
 
 /* Finds the entry, or adds it with a life of this long. The caller holds the lock. */
-static struct ids_entry *obtain(struct ids_session *session, struct ids_table *table,
-                                struct ids_key key, uint64_t life_us)
+static struct ids_lru_entry *obtain(struct ids_state_handle *handle, struct ids_lru *lru,
+                                    struct ids_lru_key key, uint64_t life_us)
 {
-    struct ids_entry *entry = ids_table_find(table, key, session->now_us);
+    struct ids_lru_entry *entry = ids_lru_find(lru, key, handle->now_us);
     if (entry)
         return entry;
-    entry = ids_table_add(table, key, session->now_us);
+    entry = ids_lru_add(lru, key, handle->now_us);
     if (entry)
-        entry->expires_us = session->now_us + life_us;
-    session->failed |= !entry;
+        entry->expires_us = handle->now_us + life_us;
+    handle->failed |= !entry;
     return entry;
 }
 
-static void change_flow(struct ids_session *session, const struct ids_effect *effect)
+/* The caller holds the lock, as for change_xbit(). */
+static void change_flow(struct ids_state_handle *handle, const struct ids_effect *effect)
 {
-    struct ids_table *flows = &session->state->flows;
-    if (!session->flow_known && effect->kind == EFFECT_UNSET)
+    struct ids_lru *flows = &handle->state->flows;
+    if (!handle->flow_known && effect->kind == EFFECT_UNSET)
         return;
-    struct ids_entry *entry =
-        obtain(session, flows, session->flow_key, session->state->flow_timeout_us);
-    session->flow_known = true;
-    session->failed |=
+    struct ids_lru_entry *entry =
+        obtain(handle, flows, handle->flow_key, handle->state->flow_timeout_us);
+    handle->flow_known = true;
+    handle->failed |=
         entry && !change(&entry->variables, effect, effect->name.hash, &flows->evicted);
 }
 
-static void change_xbit(struct ids_session *session, const struct ids_effect *effect)
+static void change_xbit(struct ids_state_handle *handle, const struct ids_effect *effect)
 {
-    struct ids_table *xbits = &session->state->xbits;
-    struct ids_key key = key_of(session, effect->name.track, effect->name.hash, 0);
-    struct ids_entry *entry = ids_table_find(xbits, key, session->now_us);
+    struct ids_lru *xbits = &handle->state->xbits;
+    struct ids_lru_key key = key_of(handle, effect->name.track, effect->name.hash, 0);
+    struct ids_lru_entry *entry = ids_lru_find(xbits, key, handle->now_us);
     if (!sets(effect, entry != NULL)) {
         if (entry)
-            ids_table_remove(xbits, entry);
+            ids_lru_remove(xbits, entry);
         return;
     }
-    entry = obtain(session, xbits, key, 0);
+    entry = obtain(handle, xbits, key, 0);
     if (entry)
-        entry->expires_us = session->now_us + (uint64_t)effect->seconds * SECOND_US;
+        entry->expires_us = handle->now_us + (uint64_t)effect->seconds * SECOND_US;
 }
 
-void ids_session_apply(struct ids_session *session, const struct ids_effect *effect)
+void ids_state_apply(struct ids_state_handle *handle, const struct ids_effect *effect)
 {
     struct ids_name name = effect->name;
-    if (is_local(session, name.track)) {
+    if (is_local(handle, name.track)) {
         uint64_t evicted = 0;
-        session->failed |= !change(&session->local, effect, name.hash + name.track, &evicted);
+        handle->failed |= !change(&handle->local, effect, name.hash + name.track, &evicted);
         return;
     }
-    pthread_mutex_lock(&session->state->lock);
+    pthread_mutex_lock(&handle->state->lock);
     if (name.track == TRACK_FLOW)
-        change_flow(session, effect);
+        change_flow(handle, effect);
     else
-        change_xbit(session, effect);
-    pthread_mutex_unlock(&session->state->lock);
+        change_xbit(handle, effect);
+    pthread_mutex_unlock(&handle->state->lock);
 }
 
-void ids_session_pass_flow(struct ids_session *session)
+void ids_state_pass_flow(struct ids_state_handle *handle)
 {
-    ids_session_apply(session, &(struct ids_effect){.kind = EFFECT_SET, .name = passed});
+    ids_state_apply(handle, &(struct ids_effect){.kind = EFFECT_SET, .name = passed});
 }
 
-/* An entry lives for one period from its first match. */
-static bool count_match(const struct ids_threshold *threshold, struct ids_entry *entry)
+/* Counts one match, and returns whether the threshold lets it through. An entry lives for one
+ * period from its first match, so the count starts again when it has expired. */
+static bool count_match(const struct ids_threshold *threshold, struct ids_lru_entry *entry)
 {
+    assert(threshold->count > 0);
     entry->count++;
     switch (threshold->kind) {
     case THRESHOLD_LIMIT:
@@ -281,46 +295,49 @@ static bool count_match(const struct ids_threshold *threshold, struct ids_entry 
     }
 }
 
-static bool passes_threshold(struct ids_session *session, const struct ids_rule *rule, size_t index,
-                             uint64_t id)
+static bool passes_threshold(struct ids_state_handle *handle, const struct ids_rule *rule,
+                             size_t index, uint64_t id)
 {
+    assert(index < rule->threshold_count);
     const struct ids_threshold *threshold = &rule->thresholds[index];
-    struct ids_state *state = session->state;
-    struct ids_key key =
-        key_of(session, threshold->track, id, (uint64_t)rule->signature.rev << 8 | index);
-    struct ids_entry *entry =
-        obtain(session, &state->thresholds, key, (uint64_t)threshold->seconds * SECOND_US);
+    struct ids_state *state = handle->state;
+    struct ids_lru_key key =
+        key_of(handle, threshold->track, id, (uint64_t)rule->signature.rev << 8 | index);
+    struct ids_lru_entry *entry =
+        obtain(handle, &state->thresholds, key, (uint64_t)threshold->seconds * SECOND_US);
     if (entry && threshold->kind == THRESHOLD_BACKOFF)
-        entry->expires_us = session->now_us + state->flow_timeout_us;
+        entry->expires_us = handle->now_us + state->flow_timeout_us;
     return entry && count_match(threshold, entry);
 }
 
-static bool is_first_kind_of_log(struct ids_session *session, uint64_t id)
+/* Whether this message comes from the type of event in which the rule first matched this side of
+ * this transaction. The caller holds the lock. */
+static bool is_first_kind_of_log(struct ids_state_handle *handle, uint64_t id)
 {
-    const struct ids_message *message = session->message;
-    struct ids_key key =
-        key_of(session, TRACK_FLOW, id, message->transaction << 2 | message->flow.direction);
-    struct ids_entry *entry =
-        obtain(session, &session->state->alerted, key, session->state->flow_timeout_us);
+    const struct ids_message *message = handle->message;
+    struct ids_lru_key key =
+        key_of(handle, TRACK_FLOW, id, message->transaction << 2 | message->flow.direction);
+    struct ids_lru_entry *entry =
+        obtain(handle, &handle->state->alerted, key, handle->state->flow_timeout_us);
     if (entry && !entry->count)
         entry->count = message->log_kind;
     return entry && entry->count == message->log_kind;
 }
 
-bool ids_session_admit(struct ids_session *session, const struct ids_rule *rule)
+bool ids_state_admit(struct ids_state_handle *handle, const struct ids_rule *rule)
 {
     bool admitted = true;
-    if (!session->state) {
+    if (!handle->state) {
         for (size_t i = 0; i < rule->threshold_count; i++)
-            admitted &= count_match(&rule->thresholds[i], &(struct ids_entry){0});
+            admitted &= count_match(&rule->thresholds[i], &(struct ids_lru_entry){0});
         return admitted;
     }
     uint64_t id = (uint64_t)rule->signature.gid << 32 | rule->signature.sid;
-    pthread_mutex_lock(&session->state->lock);
-    if (session->message->log_kind)
-        admitted = is_first_kind_of_log(session, id);
+    pthread_mutex_lock(&handle->state->lock);
+    if (handle->message->log_kind)
+        admitted = is_first_kind_of_log(handle, id);
     for (size_t i = 0; admitted && i < rule->threshold_count; i++)
-        admitted = passes_threshold(session, rule, i, id);
-    pthread_mutex_unlock(&session->state->lock);
+        admitted = passes_threshold(handle, rule, i, id);
+    pthread_mutex_unlock(&handle->state->lock);
     return admitted;
 }

@@ -1,31 +1,35 @@
-/* One message's dealings with a state. Each call takes the state's lock for itself, so a slow
- * message holds up no other. */
+/* Reading and changing a state on behalf of one message. Each call takes the state's lock and
+ * releases it again, so a message that is slow to inspect holds up no other. */
 #ifndef RIFFLE_IDS_DETECT_STATE_H
 #define RIFFLE_IDS_DETECT_STATE_H
 #include "core/ids/detect/lru.h"
 #include "core/ids/rule.h"
 
-/* Start with all zero. */
-struct ids_session {
+/* One thread's access to a state. Start with all zero; it is reused from message to message. */
+struct ids_state_handle {
     struct ids_state *state; /* May be NULL. */
     const struct ids_message *message;
     uint64_t now_us;
-    struct ids_key flow_key;
+    struct ids_lru_key flow_key;
     bool flow_known;            /* The flow has an entry. */
     bool flow_passed;           /* A rule has passed the rest of the flow. */
     bool failed;                /* Memory ran out. */
-    struct ids_variables local; /* What there is no flow, address or state to keep with. */
+    struct ids_flow_vars local; /* Bits that last for this message only. */
 };
 
-void ids_session_begin(struct ids_session *session, struct ids_state *state,
-                       const struct ids_message *message);
-void ids_session_fini(struct ids_session *session);
+/* Starts a message, and renews the life of its flow. Both arguments are borrowed until the next
+ * message. */
+void ids_state_handle_begin(struct ids_state_handle *handle, struct ids_state *state,
+                            const struct ids_message *message);
+void ids_state_handle_fini(struct ids_state_handle *handle);
 
-/* False when the name is not set. */
-bool ids_session_get(struct ids_session *session, struct ids_name name, uint32_t *value);
-void ids_session_apply(struct ids_session *session, const struct ids_effect *effect);
-void ids_session_pass_flow(struct ids_session *session);
+/* Reads a bit or a flowint. Returns false, and leaves *value alone, if it is not set. */
+bool ids_state_get(struct ids_state_handle *handle, struct ids_name name, uint32_t *value);
+void ids_state_apply(struct ids_state_handle *handle, const struct ids_effect *effect);
+/* Marks the flow so that its later messages are not inspected. */
+void ids_state_pass_flow(struct ids_state_handle *handle);
 
-/* Counts a match of the rule, and says whether it is one to alert on. */
-bool ids_session_admit(struct ids_session *session, const struct ids_rule *rule);
+/* Counts a match of the rule against its thresholds, and returns whether it should raise an
+ * alert. */
+bool ids_state_admit(struct ids_state_handle *handle, const struct ids_rule *rule);
 #endif

@@ -11,7 +11,8 @@
 
 #define CANNOT SIZE_MAX
 
-/* Each writes at most room_for() bytes, and returns how many, or CANNOT. */
+/* A transform that makes new bytes. It writes at most room_for() of them, and returns how many,
+ * or CANNOT if it does not apply to this input. */
 typedef size_t rewriter(const struct ids_transform *transform, struct span in, uint8_t *out);
 
 static size_t prefix_dot(const struct ids_transform *transform, struct span in, uint8_t *out)
@@ -82,6 +83,7 @@ static size_t url_decode(const struct ids_transform *transform, struct span in, 
     return len;
 }
 
+/* header_lowercase: lowers each line up to its first colon. */
 static size_t lower_names(const struct ids_transform *transform, struct span in, uint8_t *out)
 {
     bool in_value = false;
@@ -92,6 +94,7 @@ static size_t lower_names(const struct ids_transform *transform, struct span in,
     return in.len;
 }
 
+/* Drops the lines of HTTP/2 that start with a colon. */
 static size_t drop_pseudo_headers(const struct ids_transform *transform, struct span in,
                                   uint8_t *out)
 {
@@ -107,6 +110,7 @@ static size_t drop_pseudo_headers(const struct ids_transform *transform, struct 
     return len;
 }
 
+/* `domain` and `tld`, by the Public Suffix List. The result keeps the case of the input. */
 static size_t public_suffix(const struct ids_transform *transform, struct span in, uint8_t *out)
 {
     if (!in.len || span_find(in, '\0') < in.len)
@@ -127,6 +131,7 @@ static size_t public_suffix(const struct ids_transform *transform, struct span i
 
 static size_t apply_key(const struct ids_transform *transform, struct span in, uint8_t *out)
 {
+    assert(transform->key.len > 0);
     for (size_t i = 0, k = 0; i < in.len; i++, k = k + 1 < transform->key.len ? k + 1 : 0)
         out[i] = in.data[i] ^ transform->key.data[k];
     return in.len;
@@ -138,6 +143,7 @@ static size_t from_base64(const struct ids_transform *transform, struct span in,
     return len ? len : CANNOT;
 }
 
+/* Inflates up to max_bytes, and keeps whatever came before an error. */
 static size_t decompress(const struct ids_transform *transform, struct span in, uint8_t *out)
 {
     z_stream stream = {.next_in = in.data,
@@ -171,6 +177,7 @@ static rewriter *const rewriters[] = {
     [TRANSFORM_ZLIB] = decompress,
 };
 
+/* The most that a transform writes: one byte more than its input, or a digest. */
 static size_t room_for(const struct ids_transform *transform, size_t len)
 {
     return transform->max_bytes ? transform->max_bytes : MAX(len + 1, SHA256_DIGEST_LENGTH);
@@ -179,9 +186,10 @@ static size_t room_for(const struct ids_transform *transform, size_t len)
 bool ids_transform(struct ids_scratch *scratch, const struct ids_transform *transform,
                    struct ids_instance *instance)
 {
+    assert(transform->kind != TRANSFORM_NONE);
     struct span result = {0};
     if (transform->regex) {
-        struct ids_found found;
+        struct ids_regex_match found;
         if (ids_regex_search(transform->regex, &scratch->searcher, &scratch->budget,
                              instance->bytes, 0, &found))
             result = found.capture;
@@ -189,6 +197,7 @@ bool ids_transform(struct ids_scratch *scratch, const struct ids_transform *tran
         struct span in = ids_slice_of(scratch, &transform->slice, instance->bytes);
         uint8_t *out = arena_alloc(&scratch->arena, room_for(transform, in.len));
         size_t len = out ? rewriters[transform->kind](transform, in, out) : CANNOT;
+        assert(len == CANNOT || len <= room_for(transform, in.len));
         if (len != CANNOT)
             result = (struct span){out, len};
     }

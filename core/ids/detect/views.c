@@ -1,6 +1,8 @@
-/* The instances of each view in the message in hand, each worked out at most once. */
+/* Computing a view's instances for the current message. That is done only when a filter or a
+ * rule first asks for the view, and the result is kept in the scratch's arena. */
 #include "core/ids/detect/scratch.h"
 
+/* Lists the message's instances of a plain buffer, and returns how many there are. */
 static size_t gather(struct ids_scratch *scratch, unsigned buffer, struct ids_instance **out)
 {
     const struct ids_message *message = scratch->message;
@@ -18,34 +20,38 @@ static size_t gather(struct ids_scratch *scratch, unsigned buffer, struct ids_in
     return count;
 }
 
+/* Applies the view's transform to each instance of its parent, and returns how many results
+ * there are. */
 static size_t derive(struct ids_scratch *scratch, const struct ids_view *view,
                      struct ids_instance **out)
 {
     const struct ids_instances *parent = ids_view(scratch, view->parent);
     *out = arena_alloc(&scratch->arena, parent->count * sizeof **out);
-    /* A view serves every rule, so it does not spend the time of the one that asked first. */
-    struct ids_budget *budget = &scratch->budget, asker = *budget;
+    /* A view serves every rule, so its cost is not charged to the rule that asked first. */
+    struct ids_budget *budget = &scratch->budget, saved = *budget;
     size_t count = 0;
     for (size_t i = 0; *out && i < parent->count; i++) {
         struct ids_instance instance = parent->items[i];
         ids_budget_begin_rule(budget, 0);
         bool present = ids_transform(scratch, &view->transform, &instance);
-        if (budget->shortfall)
-            instance.shortfall = budget->shortfall;
-        if (present || instance.shortfall)
+        if (budget->incomplete_reason)
+            instance.incomplete_reason = budget->incomplete_reason;
+        if (present || instance.incomplete_reason)
             (*out)[count++] = instance;
     }
-    ids_budget_begin_rule(budget, asker.retries_left);
-    budget->shortfall = asker.shortfall;
+    ids_budget_begin_rule(budget, saved.retries_left);
+    budget->incomplete_reason = saved.incomplete_reason;
     return count;
 }
 
 const struct ids_instances *ids_view_make(struct ids_scratch *scratch, uint32_t view)
 {
-    const struct ids_view *plan = &scratch->set->views[view];
+    const struct ids_view *definition = &scratch->set->views[view];
+    assert(definition->parent <= view);
     struct ids_instance *items = NULL;
-    size_t count = plan->transform.kind == TRANSFORM_NONE ? gather(scratch, plan->buffer, &items)
-                                                          : derive(scratch, plan, &items);
+    size_t count = definition->transform.kind == TRANSFORM_NONE
+                       ? gather(scratch, definition->buffer, &items)
+                       : derive(scratch, definition, &items);
     scratch->views[view] = (struct ids_instances){items, count, scratch->serial};
     return &scratch->views[view];
 }

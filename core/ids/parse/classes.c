@@ -58,7 +58,7 @@ static const struct {
     {"client-side-exploit", {"Known client side exploit attempt", 1}},
 };
 
-bool parser_define_standard_classes(struct parser *p)
+bool parser_define_standard_classes(struct ids_parser *p)
 {
     for (size_t i = 0; i < ARRAY_LEN(standard); i++)
         if (!parser_remember(p, KEY_CLASS, span_of(standard[i].name), &standard[i].class))
@@ -66,7 +66,8 @@ bool parser_define_standard_classes(struct parser *p)
     return true;
 }
 
-static enum riffle_code read_class(struct parser *p, struct span line, struct riffle_error *err)
+/* Reads one line of classification.config. The description may itself hold commas. */
+static enum riffle_code read_class(struct ids_parser *p, struct span line, struct riffle_error *err)
 {
     bool known =
         span_eat(&line, "config") && span_eat(&line, "classification") && span_eat(&line, ":");
@@ -86,7 +87,8 @@ static enum riffle_code read_class(struct parser *p, struct span line, struct ri
     return RIFFLE_OK;
 }
 
-enum riffle_code parser_read_classes(struct parser *p, const char *path, struct riffle_error *err)
+enum riffle_code parser_read_classes(struct ids_parser *p, const char *path,
+                                     struct riffle_error *err)
 {
     struct text text;
     enum riffle_code rc = text_read_file(path, &text, err);

@@ -1,11 +1,13 @@
-/* Collecting a rule's steps into groups, and working out which failures are worth a retry. */
+/* Collecting a rule's steps into groups, checking them, and marking which failures are worth a
+ * retry. Steps stay in one list, in the order of the text, until the rule ends, because a later
+ * option such as http_uri can still move one to another group. */
 #include "core/ids/parse/parser.h"
 
-void draft_begin(struct parser *p, bool snort3)
+void draft_begin(struct ids_parser *p, bool snort3)
 {
     arena_reset(&p->scratch);
     p->warning[0] = '\0';
-    p->draft = (struct draft){
+    p->draft = (struct ids_draft){
         .rule = {.apps = IDS_APP_ANY,
                  .signature = {.gid = 1, .severity = 3, .msg = "", .category = "", .metadata = ""}},
         .snort3 = snort3,
@@ -14,8 +16,9 @@ void draft_begin(struct parser *p, bool snort3)
     };
 }
 
-bool draft_group(struct parser *p, uint32_t view, bool fresh, int *out)
+bool draft_group(struct ids_parser *p, uint32_t view, bool fresh, int *out)
 {
+    assert(view < p->set->view_count);
     uint16_t *count = &p->draft.rule.group_count;
     for (int i = *count; !fresh && i-- > 0;) {
         if (p->groups[i].view == view && !p->closed[i]) {
@@ -31,9 +34,9 @@ bool draft_group(struct parser *p, uint32_t view, bool fresh, int *out)
     return true;
 }
 
-bool draft_current_group(struct parser *p, bool follows, int *out)
+bool draft_current_group(struct ids_parser *p, bool follows, int *out)
 {
-    const struct draft *draft = &p->draft;
+    const struct ids_draft *draft = &p->draft;
     *out = draft->sticky;
     if (*out != NO_GROUP)
         return true;
@@ -45,8 +48,9 @@ bool draft_current_group(struct parser *p, bool follows, int *out)
     return draft_group(p, IDS_PAYLOAD, false, out);
 }
 
-bool draft_add_step(struct parser *p, int group, const struct ids_step *step)
+bool draft_add_step(struct ids_parser *p, int group, const struct ids_step *step)
 {
+    assert(group >= 0 && group < p->draft.rule.group_count);
     if (p->draft.step_count == IDS_MAX_STEPS)
         return parser_skip(p, "the rule has more than %d options that match", IDS_MAX_STEPS);
     p->steps[p->draft.step_count] = *step;
@@ -54,7 +58,7 @@ bool draft_add_step(struct parser *p, int group, const struct ids_step *step)
     return true;
 }
 
-bool draft_add_test(struct parser *p, struct ids_test test)
+bool draft_add_test(struct ids_parser *p, struct ids_test test)
 {
     if (p->draft.rule.test_count == DRAFT_MAX_TESTS)
         return parser_skip(p, "the rule tests more than %d facts and bits", DRAFT_MAX_TESTS);
@@ -62,7 +66,7 @@ bool draft_add_test(struct parser *p, struct ids_test test)
     return true;
 }
 
-bool draft_add_effect(struct parser *p, struct ids_effect effect)
+bool draft_add_effect(struct ids_parser *p, struct ids_effect effect)
 {
     if (p->draft.rule.effect_count == DRAFT_MAX_EFFECTS)
         return parser_skip(p, "the rule changes more than %d bits", DRAFT_MAX_EFFECTS);
@@ -78,6 +82,7 @@ static uint64_t bit_of(struct ids_operand operand)
 /* What base64_decode leaves for base64_data counts as one more variable. */
 #define DECODED_BIT (UINT64_C(1) << IDS_MAX_VARIABLES)
 
+/* The variables that a step reads, one bit each. */
 static uint64_t variables_read(const struct ids_step *step)
 {
     const struct ids_content *content = &step->content;
@@ -110,15 +115,21 @@ static uint64_t variables_written(const struct ids_step *step)
     return step->kind == STEP_BASE64_DECODE ? DECODED_BIT : 0;
 }
 
-/* Goes backwards, keeping what the steps from i on depend on. */
-static void plan_retries(struct ids_step *steps, size_t count)
+/* Sets each step's `retry`, `final` and `monotone`. It goes backwards, tracking whether the
+ * steps from i on depend on the cursor, and on which variables.
+ *
+ * In `content:"a"; content:"b"; within:4; content:"c";` the second step needs the cursor, so the
+ * first is retried at each "a". The third needs nothing from the others: if there is no "c", no
+ * other choice of "a" or "b" can help, and its failure is final. */
+static void mark_retries(struct ids_step *steps, size_t count)
 {
     bool needs_cursor = false;
     uint64_t needs_variables = 0;
     for (size_t i = count; i-- > 0;) {
         struct ids_step *step = &steps[i];
         bool content = step->kind == STEP_CONTENT;
-        /* A content's first match ends first, which is the best for a monotone step. */
+        /* A content's first match leaves the lowest cursor. If a monotone step fails from there,
+         * it would fail after every later match too. */
         step->retry = needs_cursor && !(content && i + 1 < count && steps[i + 1].monotone);
         needs_cursor = step->relative || (needs_cursor && !ids_step_moves_cursor(step));
         needs_variables = (needs_variables & ~variables_written(step)) | variables_read(step);
@@ -128,7 +139,8 @@ static void plan_retries(struct ids_step *steps, size_t count)
     }
 }
 
-static bool check_content(struct parser *p, struct ids_step *step)
+/* Skips a content that cannot fit its window, and copies its bytes into the set. */
+static bool check_content(struct ids_parser *p, struct ids_step *step)
 {
     struct ids_content *content = &step->content;
     const struct ids_operand *windows[] = {&content->depth, &content->within};
@@ -146,8 +158,9 @@ static bool check_content(struct parser *p, struct ids_step *step)
     return true;
 }
 
-/* *defined holds the variables of the groups before this one. */
-static bool finish_group(struct parser *p, int index, uint64_t *defined)
+/* Copies a group's steps into the set. *defined holds the variables that the groups before this
+ * one define, and gains those of this one. */
+static bool finish_group(struct ids_parser *p, int index, uint64_t *defined)
 {
     struct ids_group *group = &p->groups[index];
     for (unsigned i = 0; i < p->draft.step_count; i++)
@@ -172,13 +185,15 @@ static bool finish_group(struct parser *p, int index, uint64_t *defined)
     }
     if (count && group->absence == ABSENT_ONLY)
         return parser_skip(p, "a buffer is both absent and matched, which can never hold");
-    plan_retries(steps, count);
+    mark_retries(steps, count);
     return true;
 }
 
-/* To Suricata, naming a buffer again goes on from where the rule left it, unless a message can
- * have several of that buffer. Joining is only needed where a relative step would notice. */
-static void join_groups(struct parser *p)
+/* When a rule names a buffer again, Suricata goes on from where the rule left it, unless a
+ * message can have several of that buffer. Each mention has its own group so far. This joins a
+ * group to the earlier one when it starts with a relative step, the only case in which the
+ * difference shows. */
+static void join_groups(struct ids_parser *p)
 {
     int target[IDS_MAX_STEPS];
     bool placed[IDS_MAX_STEPS] = {false}; /* A step has set the group's cursor. */
@@ -199,7 +214,7 @@ static void join_groups(struct parser *p)
         p->step_groups[i] = target[p->step_groups[i]];
 }
 
-static bool finish_groups(struct parser *p)
+static bool finish_groups(struct ids_parser *p)
 {
     struct ids_rule *rule = &p->draft.rule;
     uint64_t defined = 0;
@@ -218,7 +233,7 @@ static bool finish_groups(struct parser *p)
 }
 
 /* Suricata applies `pass` to the whole flow, unless the rule is about a single packet. */
-static bool passes_flow(const struct draft *draft, const struct ids_group *groups)
+static bool passes_flow(const struct ids_draft *draft, const struct ids_group *groups)
 {
     const struct ids_rule *rule = &draft->rule;
     bool payload = false, transaction = false;
@@ -231,7 +246,7 @@ static bool passes_flow(const struct draft *draft, const struct ids_group *group
     return !draft->per_packet && (!payload || rule->protos[0] == IDS_TCP);
 }
 
-bool draft_finish(struct parser *p)
+bool draft_finish(struct ids_parser *p)
 {
     struct ids_rule *rule = &p->draft.rule;
     struct arena *arena = &p->set->arena;

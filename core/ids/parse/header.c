@@ -1,7 +1,7 @@
 /* A rule's header: action, protocol, addresses and ports. */
 #include "core/ids/parse/parser.h"
 
-static const struct action {
+static const struct action_name {
     const char *name;
     int action; /* -1: known, but of no use without packets. */
     bool silent;
@@ -26,7 +26,7 @@ static const struct action {
 };
 
 /* Firewall rules write a scope after the action, as in drop:flow. */
-static const struct action *find_action(struct span word)
+static const struct action_name *find_action(struct span word)
 {
     word = span_head(word, span_find(word, ':'));
     for (size_t i = 0; i < ARRAY_LEN(actions); i++)
@@ -40,14 +40,17 @@ bool parse_is_action(struct span word)
     return find_action(word) != NULL;
 }
 
-static bool require(struct parser *p, enum ids_test_kind kind, unsigned fact, uint64_t value)
+/* Adds a test that a value is exactly this. */
+static bool require(struct ids_parser *p, enum ids_test_kind kind, unsigned fact, uint64_t value)
 {
     return draft_add_test(
         p,
         (struct ids_test){.kind = kind, .fact = fact, .range = {value, value, UINT64_MAX, false}});
 }
 
-static bool parse_protocol(struct parser *p, struct span word)
+/* The header's protocol is an IP version, an IP protocol, tcp-pkt or tcp-stream, or an
+ * application protocol. */
+static bool parse_protocol(struct ids_parser *p, struct span word)
 {
     static const char *const everything[] = {"ip", "pkthdr", "file", NULL};
     static const char *const versions[] = {"ip4", "ipv4", "ip6", "ipv6", NULL};
@@ -87,22 +90,24 @@ static struct span next_field(struct span *rest)
     return field;
 }
 
-static bool parse_endpoint(struct parser *p, struct span *rest, const struct ids_points **addresses,
-                           const struct ids_points **ports)
+static bool parse_endpoint(struct ids_parser *p, struct span *rest,
+                           const struct ids_intervals **addresses,
+                           const struct ids_intervals **ports)
 {
-    return parse_points(p, next_field(rest), KEY_ADDRESSES, addresses) &&
-           parse_points(p, next_field(rest), KEY_PORTS, ports);
+    return parse_intervals(p, next_field(rest), KEY_ADDRESSES, addresses) &&
+           parse_intervals(p, next_field(rest), KEY_PORTS, ports);
 }
 
-bool parse_header(struct parser *p)
+bool parse_header(struct ids_parser *p)
 {
     struct ids_rule *rule = &p->draft.rule;
     struct span rest = p->header, word = span_word(&rest);
-    const struct action *action = find_action(word);
+    const struct action_name *action = find_action(word);
     if (!action || action->action < 0 || span_find(word, ':') < word.len)
         return parser_skip(p, "action '%.*s' is not supported", SPAN_ARGS(word));
     rule->signature.action = (enum ids_action)action->action;
     rule->alerts = !action->silent;
+    /* Snort 3 has rules that consist of an action alone, or of an action and a service. */
     if (!rest.len)
         return parser_skip(p, "a rule without a protocol needs Snort's own inspectors");
     if (!parse_protocol(p, span_word(&rest)))

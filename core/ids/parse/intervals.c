@@ -1,11 +1,13 @@
-/* Lists of addresses and of ports, both as sorted intervals of 128-bit numbers. A list holds what
- * its plain members hold (everything, if it has none), less what its negated members hold. */
+/* Compiling a header's lists of addresses and of ports, both to sorted intervals of 128-bit
+ * numbers. A list holds what its plain members hold (everything, if it has none), less what its
+ * negated members hold. So [1:100,!50] becomes 1-49 and 51-100. */
 #include "core/ids/parse/parser.h"
 
 enum {
     MAX_DEPTH = 32 /* Of brackets and variables. */
 };
 
+/* The variables of Suricata's default suricata.yaml. */
 static const struct ids_variable defaults[] = {
     {"HOME_NET", "[192.168.0.0/16,10.0.0.0/8,172.16.0.0/12]"},
     {"EXTERNAL_NET", "!$HOME_NET"},
@@ -46,12 +48,12 @@ static const struct ids_variable defaults[] = {
 static const struct ids_interval everything = {{0, 0}, {UINT64_MAX, UINT64_MAX}};
 static const struct ids_interval every_port = {{0, 0}, {0, UINT16_MAX}};
 
-struct intervals {
+struct interval_list {
     struct ids_interval *items;
     size_t count, capacity;
 };
 
-bool parser_define_variables(struct parser *p, const struct ids_load_options *options)
+bool parser_define_variables(struct ids_parser *p, const struct ids_load_options *options)
 {
     for (size_t i = 0; i < ARRAY_LEN(defaults) + options->variable_count; i++) {
         const struct ids_variable *variable =
@@ -60,11 +62,6 @@ bool parser_define_variables(struct parser *p, const struct ids_load_options *op
             return false;
     }
     return true;
-}
-
-static bool is_below(struct ids_point a, struct ids_point b)
-{
-    return a.high < b.high || (a.high == b.high && a.low < b.low);
 }
 
 static struct ids_point after(struct ids_point point)
@@ -77,20 +74,7 @@ static struct ids_point before(struct ids_point point)
     return (struct ids_point){point.high - (point.low == 0), point.low - 1};
 }
 
-bool ids_points_have(const struct ids_points *points, struct ids_point point)
-{
-    size_t low = 0, high = points->count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (is_below(points->intervals[middle].last, point))
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low < points->count && !is_below(point, points->intervals[low].first);
-}
-
-static bool add(struct parser *p, struct intervals *list, struct ids_interval interval)
+static bool add(struct ids_parser *p, struct interval_list *list, struct ids_interval interval)
 {
     if (!ARRAY_RESERVE(list->items, list->capacity, list->count + 1))
         return parser_nomem(p);
@@ -101,41 +85,42 @@ static bool add(struct parser *p, struct intervals *list, struct ids_interval in
 static int compare_firsts(const void *a, const void *b)
 {
     const struct ids_interval *x = a, *y = b;
-    return is_below(y->first, x->first) - is_below(x->first, y->first);
+    return ids_point_is_below(y->first, x->first) - ids_point_is_below(x->first, y->first);
 }
 
-static void merge(struct intervals *list)
+/* Sorts the intervals, and joins those that overlap. */
+static void merge(struct interval_list *list)
 {
     if (list->count < 2)
         return;
     qsort(list->items, list->count, sizeof *list->items, compare_firsts);
     size_t last = 0;
     for (size_t i = 1; i < list->count; i++) {
-        if (is_below(list->items[last].last, list->items[i].first))
+        if (ids_point_is_below(list->items[last].last, list->items[i].first))
             list->items[++last] = list->items[i];
-        else if (is_below(list->items[last].last, list->items[i].last))
+        else if (ids_point_is_below(list->items[last].last, list->items[i].last))
             list->items[last].last = list->items[i].last;
     }
     list->count = last + 1;
 }
 
 /* Adds to `out` what is in `kept` and not in `cut`. */
-static bool add_difference(struct parser *p, struct intervals *kept, struct intervals *cut,
-                           struct intervals *out)
+static bool add_difference(struct ids_parser *p, struct interval_list *kept,
+                           struct interval_list *cut, struct interval_list *out)
 {
     merge(kept);
     merge(cut);
     for (size_t i = 0, j = 0; i < kept->count; i++) {
         struct ids_interval rest = kept->items[i];
         bool left = true;
-        for (; j < cut->count && !is_below(rest.last, cut->items[j].first); j++) {
+        for (; j < cut->count && !ids_point_is_below(rest.last, cut->items[j].first); j++) {
             const struct ids_interval *hole = &cut->items[j];
-            if (is_below(hole->last, rest.first))
+            if (ids_point_is_below(hole->last, rest.first))
                 continue;
-            if (is_below(rest.first, hole->first) &&
+            if (ids_point_is_below(rest.first, hole->first) &&
                 !add(p, out, (struct ids_interval){rest.first, before(hole->first)}))
                 return false;
-            left = is_below(hole->last, rest.last);
+            left = ids_point_is_below(hole->last, rest.last);
             if (!left)
                 break;
             rest.first = after(hole->last);
@@ -146,6 +131,7 @@ static bool add_difference(struct parser *p, struct intervals *kept, struct inte
     return true;
 }
 
+/* Reads 80, 1024:, :1023 or 1:100. */
 static bool read_ports(struct span text, struct ids_interval *out)
 {
     bool range = span_find(text, ':') < text.len;
@@ -155,6 +141,7 @@ static bool read_ports(struct span text, struct ids_interval *out)
            (!last.len || span_number(last, &out->last.low)) && out->last.low <= UINT16_MAX;
 }
 
+/* Reads an address, a range with a hyphen, or a network with a prefix length or an IPv4 netmask. */
 static bool read_addresses(struct span text, struct ids_interval *out)
 {
     if (span_find(text, '-') < text.len)
@@ -178,6 +165,7 @@ static bool read_addresses(struct span text, struct ids_interval *out)
     return true;
 }
 
+/* Cuts off the text up to the next comma that is outside brackets. */
 static struct span next_member(struct span *rest)
 {
     size_t at = 0;
@@ -188,19 +176,21 @@ static struct span next_member(struct span *rest)
     return member;
 }
 
-static bool compile(struct parser *p, struct span text, int kind, unsigned depth,
-                    const struct ids_points **out);
-static bool add_list(struct parser *p, struct span text, int kind, unsigned depth,
-                     struct intervals *out);
+static bool compile(struct ids_parser *p, struct span text, int kind, unsigned depth,
+                    const struct ids_intervals **out);
+static bool add_list(struct ids_parser *p, struct span text, int kind, unsigned depth,
+                     struct interval_list *out);
 
-static bool add_variable(struct parser *p, struct span text, int kind, unsigned depth,
-                         struct intervals *out)
+/* Adds the value of $NAME. An error in that value is reported at the place where the rule uses
+ * it. */
+static bool add_variable(struct ids_parser *p, struct span text, int kind, unsigned depth,
+                         struct interval_list *out)
 {
     const char *value = parser_recall(p, KEY_VARIABLE, span_from(text, 1));
     if (!value)
         return parser_skip(p, "variable %.*s is not defined", SPAN_ARGS(text));
-    const struct ids_points *points;
-    if (!compile(p, span_unquote(span_trim(span_of(value))), kind, depth + 1, &points)) {
+    const struct ids_intervals *intervals;
+    if (!compile(p, span_unquote(span_trim(span_of(value))), kind, depth + 1, &intervals)) {
         char cause[sizeof p->message];
         memcpy(cause, p->message, sizeof cause);
         if (p->fault == FAULT_INVALID && !strstr(cause, " (in the value of $"))
@@ -208,14 +198,14 @@ static bool add_variable(struct parser *p, struct span text, int kind, unsigned 
         p->fault_at = text.data;
         return false;
     }
-    for (size_t i = 0; i < points->count; i++)
-        if (!add(p, out, points->intervals[i]))
+    for (size_t i = 0; i < intervals->count; i++)
+        if (!add(p, out, intervals->items[i]))
             return false;
     return true;
 }
 
-static bool add_member(struct parser *p, struct span text, int kind, unsigned depth,
-                       struct intervals *out)
+static bool add_member(struct ids_parser *p, struct span text, int kind, unsigned depth,
+                       struct interval_list *out)
 {
     if (depth > MAX_DEPTH)
         return parser_invalid(p, text, "header: lists or variables nest more than %d deep",
@@ -228,7 +218,7 @@ static bool add_member(struct parser *p, struct span text, int kind, unsigned de
     struct ids_interval interval = kind == KEY_PORTS ? every_port : everything;
     if (span_is(text, "any") ||
         ((kind == KEY_PORTS ? read_ports(text, &interval) : read_addresses(text, &interval)) &&
-         !is_below(interval.last, interval.first)))
+         !ids_point_is_below(interval.last, interval.first)))
         return add(p, out, interval);
     return parser_expected(p,
                            kind == KEY_PORTS ? "a port, a range, a list, a variable or 'any'"
@@ -236,10 +226,10 @@ static bool add_member(struct parser *p, struct span text, int kind, unsigned de
                            text);
 }
 
-static bool add_list(struct parser *p, struct span text, int kind, unsigned depth,
-                     struct intervals *out)
+static bool add_list(struct ids_parser *p, struct span text, int kind, unsigned depth,
+                     struct interval_list *out)
 {
-    struct intervals kept = {0}, cut = {0};
+    struct interval_list kept = {0}, cut = {0};
     bool ok = true, any_kept = false;
     do {
         struct span member = next_member(&text);
@@ -256,27 +246,31 @@ static bool add_list(struct parser *p, struct span text, int kind, unsigned dept
     return ok;
 }
 
-static bool compile(struct parser *p, struct span text, int kind, unsigned depth,
-                    const struct ids_points **out)
+/* Compiles a list into the set's arena, once for each distinct text. */
+static bool compile(struct ids_parser *p, struct span text, int kind, unsigned depth,
+                    const struct ids_intervals **out)
 {
+    assert(kind == KEY_ADDRESSES || kind == KEY_PORTS);
     *out = parser_recall(p, (uint64_t)kind, text);
     if (*out)
         return true;
-    struct intervals list = {0};
+    struct interval_list list = {0};
     bool ok = add_list(p, text, kind, depth, &list);
     size_t size = list.count * sizeof *list.items;
-    struct ids_points *points = ok ? arena_alloc(&p->set->arena, sizeof *points + size) : NULL;
-    if (points) {
-        points->count = list.count;
+    struct ids_intervals *intervals =
+        ok ? arena_alloc(&p->set->arena, sizeof *intervals + size) : NULL;
+    if (intervals) {
+        intervals->count = list.count;
         if (size)
-            memcpy(points->intervals, list.items, size);
+            memcpy(intervals->items, list.items, size);
     }
     free(list.items);
-    *out = points;
-    return ok && parser_remember(p, (uint64_t)kind, text, points) && points;
+    *out = intervals;
+    return ok && parser_remember(p, (uint64_t)kind, text, intervals) && intervals;
 }
 
-bool parse_points(struct parser *p, struct span text, int kind, const struct ids_points **out)
+bool parse_intervals(struct ids_parser *p, struct span text, int kind,
+                     const struct ids_intervals **out)
 {
     *out = NULL;
     if (span_is(text, "any"))

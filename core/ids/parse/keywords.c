@@ -1,4 +1,6 @@
-/* The keywords that are neither a plain buffer (buffers.c) nor a plain fact (facts.c). */
+/* The table of keywords that are neither a plain buffer (../buffers.c) nor a plain fact
+ * (../facts.c). A row gives the names, the function that compiles the option, its variant, and
+ * the traits from which a rule's dialect is told. */
 #include "core/ids/parse/parser.h"
 
 enum {

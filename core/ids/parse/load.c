@@ -7,17 +7,18 @@
 #include "core/ids/parse/parser.h"
 #include "core/ids/parse/reader.h"
 
-struct load {
-    struct parser parser;
+struct ids_loader {
+    struct ids_parser parser;
     struct ids_load_options options;
     struct riffle_error *err;
 
-    /* The file in hand. */
+    /* The current file. */
     const char *file; /* In the set's arena. */
     struct ids_reader reader;
     int dialect; /* That of most of its rules: above 0 for Snort 3, and 0 until it is needed. */
 };
 
+/* Adds a notice with printable copies of its id and message. Returns false when out of memory. */
 static bool add_notice(struct ids_set *set, struct ids_notices *list, struct riffle_notice notice)
 {
     notice.id = arena_printable(&set->arena, span_of(notice.id));
@@ -30,7 +31,7 @@ static bool add_notice(struct ids_set *set, struct ids_notices *list, struct rif
 }
 
 /* The sid of a rule that may not have been read to its end. */
-static unsigned long guess_sid(const struct load *load)
+static unsigned long guess_sid(const struct ids_loader *load)
 {
     uint64_t sid = 0;
     for (size_t i = 0; i < load->parser.option_count; i++)
@@ -44,7 +45,8 @@ static unsigned long guess_sid(const struct load *load)
     return (unsigned long)sid;
 }
 
-static enum riffle_code note(struct load *load, struct ids_notices *list, const char *message,
+/* Adds a notice about the current rule, at the byte of its text that `at` points to. */
+static enum riffle_code note(struct ids_loader *load, struct ids_notices *list, const char *message,
                              const uint8_t *at)
 {
     size_t offset;
@@ -58,8 +60,9 @@ static enum riffle_code note(struct load *load, struct ids_notices *list, const 
     return add_notice(load->parser.set, list, notice) ? RIFFLE_OK : error_nomem(load->err);
 }
 
-/* Web pages and word processors put in characters that look like the right ones. */
-static void name_lookalike(struct load *load)
+/* Web pages and word processors put in characters that look like the right ones. If the rule
+ * holds one, this adds that to the parser's message. */
+static void name_lookalike(struct ids_loader *load)
 {
     static const char *const lookalikes[][2] = {
         {"\xc2\xa0", "a no-break space, U+00A0"},
@@ -67,7 +70,7 @@ static void name_lookalike(struct load *load)
         {"\xe2\x80\x9d", "a curly quote, U+201D"},
         {"\xe2\x80\x93", "an en dash, U+2013"},
     };
-    struct parser *p = &load->parser;
+    struct ids_parser *p = &load->parser;
     struct span rule = load->reader.rule;
     size_t len = strlen(p->message);
     for (size_t i = 0; i < ARRAY_LEN(lookalikes); i++) {
@@ -79,9 +82,10 @@ static void name_lookalike(struct load *load)
     }
 }
 
-static enum riffle_code refuse(struct load *load)
+/* Deals with a rule that did not compile: it is listed as skipped, or it fails the load. */
+static enum riffle_code refuse(struct ids_loader *load)
 {
-    struct parser *p = &load->parser;
+    struct ids_parser *p = &load->parser;
     if (p->fault == FAULT_NOMEM)
         return error_nomem(load->err);
     if (p->fault == FAULT_INVALID)
@@ -96,42 +100,43 @@ static enum riffle_code refuse(struct load *load)
     return RIFFLE_ERR_SYNTAX;
 }
 
-/* Of two rules with one gid and sid, the higher rev is kept, or else the first. */
-static enum riffle_code keep(struct load *load)
+/* Adds the compiled rule to the set. Of two rules with one gid and sid, that with the higher rev
+ * is kept, or else the first. */
+static enum riffle_code keep(struct ids_loader *load)
 {
-    struct parser *p = &load->parser;
+    struct ids_parser *p = &load->parser;
     struct ids_set *set = p->set;
     struct ids_rule rule = p->draft.rule;
     rule.signature.file = load->file;
     rule.signature.line = load->reader.pieces[0].line.number;
     uint64_t id = (uint64_t)rule.signature.gid << 32 | rule.signature.sid;
     struct span key = {(const uint8_t *)&id, sizeof id};
-    size_t twin = strmap_get(&p->names, KEY_SID, key);
-    if (twin == STRMAP_ABSENT) {
+    size_t duplicate = strmap_get(&p->names, KEY_SID, key);
+    if (duplicate == STRMAP_ABSENT) {
         if (!ARRAY_RESERVE(set->rules, set->rule_capacity, set->rule_count + 1) ||
             !strmap_put(&p->names, KEY_SID, key, set->rule_count))
             return error_nomem(load->err);
         set->rules[set->rule_count++] = rule;
         return RIFFLE_OK;
     }
-    struct ids_signature loser = rule.signature;
-    if (rule.signature.rev > set->rules[twin].signature.rev) {
-        loser = set->rules[twin].signature;
-        set->rules[twin] = rule;
+    struct ids_signature dropped = rule.signature;
+    if (rule.signature.rev > set->rules[duplicate].signature.rev) {
+        dropped = set->rules[duplicate].signature;
+        set->rules[duplicate] = rule;
     }
     char sid[16];
-    snprintf(sid, sizeof sid, "%u", (unsigned)loser.sid);
-    struct riffle_notice notice = {sid, loser.file,
+    snprintf(sid, sizeof sid, "%u", (unsigned)dropped.sid);
+    struct riffle_notice notice = {sid, dropped.file,
                                    "another rule has this sid, and the same rev or a later one",
-                                   loser.line, 1};
+                                   dropped.line, 1};
     return add_notice(set, &set->skipped, notice) ? RIFFLE_OK : error_nomem(load->err);
 }
 
 /* `content:"a"; http_uri; content:"b";` puts "a" in the URI for Snort 2 and Suricata, and "b" for
  * Snort 3. Where a rule shows nothing else, the other rules of its file decide. */
-static bool is_snort3(struct load *load)
+static bool is_snort3(struct ids_loader *load)
 {
-    struct parser *p = &load->parser;
+    struct ids_parser *p = &load->parser;
     int dialect = parse_dialect(p);
     bool matters = false;
     for (size_t i = 0; !dialect && i < p->option_count; i++)
@@ -140,20 +145,20 @@ static bool is_snort3(struct load *load)
     if (!matters)
         return dialect > 0;
     if (!load->dialect) {
-        struct ids_reader survey = {.text = load->reader.text};
+        struct ids_reader second_reader = {.text = load->reader.text};
         long votes = 0;
-        while (ids_reader_next(&survey))
-            votes += parse_split(p, survey.rule) ? parse_dialect(p) : 0;
-        load->reader.failed |= survey.failed || !parse_split(p, load->reader.rule);
-        ids_reader_fini(&survey);
+        while (ids_reader_next(&second_reader))
+            votes += parse_split(p, second_reader.rule) ? parse_dialect(p) : 0;
+        load->reader.failed |= second_reader.failed || !parse_split(p, load->reader.rule);
+        ids_reader_fini(&second_reader);
         load->dialect = votes > 0 ? 1 : -1;
     }
     return load->dialect > 0;
 }
 
-static enum riffle_code read_rule(struct load *load)
+static enum riffle_code read_rule(struct ids_loader *load)
 {
-    struct parser *p = &load->parser;
+    struct ids_parser *p = &load->parser;
     if (!parse_split(p, load->reader.rule))
         return refuse(load);
     bool snort3 = is_snort3(load);
@@ -174,7 +179,8 @@ static enum riffle_code read_rule(struct load *load)
     return keep(load);
 }
 
-static enum riffle_code read_text(struct load *load, const char *name, struct text *text)
+/* Reads all the rules of a text, and releases the text. */
+static enum riffle_code read_text(struct ids_loader *load, const char *name, struct text *text)
 {
     load->file = arena_printable(&load->parser.set->arena, span_of(name));
     load->reader = (struct ids_reader){.text = text};
@@ -189,9 +195,9 @@ static enum riffle_code read_text(struct load *load, const char *name, struct te
     return rc;
 }
 
-/* Reads the classification.config in the folder that these bytes of a path name, if there is one.
- */
-static enum riffle_code read_classes_in(struct load *load, const char *path, size_t len)
+/* Reads the classification.config in a folder, if there is one. The folder is the first `len`
+ * bytes of `path`, with its final slash. */
+static enum riffle_code read_classes_in(struct ids_loader *load, const char *path, size_t len)
 {
     char *config;
     if (asprintf(&config, "%.*sclassification.config", (int)len, path) < 0)
@@ -203,7 +209,7 @@ static enum riffle_code read_classes_in(struct load *load, const char *path, siz
     return rc;
 }
 
-static enum riffle_code read_file(struct load *load, const char *path)
+static enum riffle_code read_file(struct ids_loader *load, const char *path)
 {
     const char *slash = strrchr(path, '/');
     struct text text;
@@ -215,8 +221,9 @@ static enum riffle_code read_file(struct load *load, const char *path)
     return rc == RIFFLE_OK ? read_text(load, path, &text) : rc;
 }
 
-/* Such a file may as well be a licence or a data set, so it does not fail the load. */
-static enum riffle_code pass_over(struct load *load, const char *path)
+/* Warns of a file in a folder that might hold rules of another kind. It may as well be a licence
+ * or a data set, so it does not fail the load. */
+static enum riffle_code note_unread_file(struct ids_loader *load, const char *path)
 {
     static const char *const extensions[] = {".pat", ".json", ".txt", ".list", ".data"};
     struct ids_set *set = load->parser.set;
@@ -233,7 +240,7 @@ static enum riffle_code pass_over(struct load *load, const char *path)
                                                                   : error_nomem(load->err);
 }
 
-static enum riffle_code read_path(struct load *load, const char *path)
+static enum riffle_code read_path(struct ids_loader *load, const char *path)
 {
     struct file_list list;
     enum riffle_code rc = files_list(path, &list, load->err);
@@ -244,7 +251,7 @@ static enum riffle_code read_path(struct load *load, const char *path)
         rc = read_classes_in(load, list.paths[0], list.prefix);
     for (size_t i = 0; rc == RIFFLE_OK && i < list.count; i++) {
         bool wanted = !list.folder || files_has_extension(list.paths[i], ".rules");
-        rc = wanted ? read_file(load, list.paths[i]) : pass_over(load, list.paths[i]);
+        rc = wanted ? read_file(load, list.paths[i]) : note_unread_file(load, list.paths[i]);
         files += wanted;
     }
     if (rc == RIFFLE_OK && !files) {
@@ -256,12 +263,12 @@ static enum riffle_code read_path(struct load *load, const char *path)
 }
 
 /* Hands the set to *out if all went well. */
-static enum riffle_code load_end(struct load *load, enum riffle_code rc, struct ids_set **out)
+static enum riffle_code load_end(struct ids_loader *load, enum riffle_code rc, struct ids_set **out)
 {
     *out = NULL;
     if (!load)
         return rc;
-    struct parser *p = &load->parser;
+    struct ids_parser *p = &load->parser;
     strmap_fini(&p->names);
     arena_fini(&p->scratch);
     arena_fini(&p->arena);
@@ -278,16 +285,16 @@ static enum riffle_code load_end(struct load *load, enum riffle_code rc, struct 
 }
 
 /* Whatever the result, the caller goes on to load_end(). */
-static enum riffle_code load_begin(const struct ids_load_options *options, struct load **out,
+static enum riffle_code load_begin(const struct ids_load_options *options, struct ids_loader **out,
                                    struct riffle_error *err)
 {
-    struct load *load = *out = calloc(1, sizeof *load);
+    struct ids_loader *load = *out = calloc(1, sizeof *load);
     if (!load)
         return error_nomem(err);
     if (options)
         load->options = *options;
     load->err = err;
-    struct parser *p = &load->parser;
+    struct ids_parser *p = &load->parser;
     p->set = ids_set_new(&load->options);
     if (!p->set || !parser_define_variables(p, &load->options) ||
         !parser_define_standard_classes(p))
@@ -300,7 +307,7 @@ enum riffle_code ids_load_paths(const char *const *paths, size_t count,
                                 const struct ids_load_options *options, struct ids_set **out,
                                 struct riffle_error *err)
 {
-    struct load *load;
+    struct ids_loader *load;
     enum riffle_code rc = load_begin(options, &load, err);
     for (size_t i = 0; rc == RIFFLE_OK && i < count; i++)
         rc = read_path(load, paths[i]);
@@ -311,7 +318,7 @@ enum riffle_code ids_load_buffer(const char *name, const uint8_t *text, size_t l
                                  const struct ids_load_options *options, struct ids_set **out,
                                  struct riffle_error *err)
 {
-    struct load *load;
+    struct ids_loader *load;
     struct text decoded;
     enum riffle_code rc = load_begin(options, &load, err);
     if (rc == RIFFLE_OK)

@@ -57,8 +57,10 @@ static struct span skip_filler(struct span text)
     }
 }
 
-static bool split_option(struct parser *p, struct span *rest)
+/* Cuts one `name;` or `name:value;` off the front of *rest, and adds it to the parser's options. */
+static bool split_option(struct ids_parser *p, struct span *rest)
 {
+    assert(rest->len > 0);
     size_t len = 0;
     while (len < rest->len &&
            (ascii_is_word(rest->data[len]) || rest->data[len] == '.' || rest->data[len] == '-'))
@@ -108,7 +110,7 @@ static size_t find_close(struct span body)
     return body.len && body.data[body.len - 1] == ')' ? body.len - 1 : body.len;
 }
 
-bool parse_split(struct parser *p, struct span text)
+bool parse_split(struct ids_parser *p, struct span text)
 {
     p->option = NULL;
     p->option_count = 0;
@@ -132,17 +134,19 @@ bool parse_split(struct parser *p, struct span text)
            parser_invalid(p, span_from(body, close), "expected ')' at the end of the rule");
 }
 
+/* Only Snort 3 writes anything after a content's closing quote. */
 static bool is_snort3_content(const struct ids_option *option)
 {
     return option->keyword->parse == parse_content && option->value.len &&
            option->value.data[option->value.len - 1] != '"';
 }
 
-int parse_dialect(const struct parser *p)
+int parse_dialect(const struct ids_parser *p)
 {
     struct span header = p->header;
     span_word(&header);
     span_word(&header);
+    /* Only Snort 3 allows a header without addresses. */
     bool snort3 = !header.len;
     /* A buffer's name that follows no content cannot modify one, and one that no step follows
      * cannot be sticky. */
@@ -171,7 +175,9 @@ int parse_dialect(const struct parser *p)
     return snort3 ? 1 : dangling ? -1 : 0;
 }
 
-static bool parse_option(struct parser *p, const struct ids_option *option)
+/* Compiles one option. Its name is a keyword, a sticky buffer or a fact, in that order of
+ * preference. */
+static bool parse_option(struct ids_parser *p, const struct ids_option *option)
 {
     const struct ids_keyword *keyword = option->keyword;
     if (keyword) {
@@ -190,7 +196,7 @@ static bool parse_option(struct parser *p, const struct ids_option *option)
     return parser_skip(p, "keyword '%.*s' is not supported", SPAN_ARGS(option->name));
 }
 
-bool parse_rule(struct parser *p, bool snort3)
+bool parse_rule(struct ids_parser *p, bool snort3)
 {
     draft_begin(p, snort3);
     /* `requires` excuses whatever else is wrong with a rule for a later engine. */

@@ -8,7 +8,7 @@ enum {
     MAX_INFLATED_BYTES = 16 << 20,
 };
 
-bool parse_buffer(struct parser *p, struct span value, int buffer)
+bool parse_buffer(struct ids_parser *p, struct span value, int buffer)
 {
     /* Snort 2 once wrote file_data:mime. */
     if (value.len && !span_is(value, "mime"))
@@ -24,7 +24,7 @@ bool parse_buffer(struct parser *p, struct span value, int buffer)
     return draft_group(p, (uint32_t)buffer, true, &p->draft.sticky);
 }
 
-static bool sticky_has_steps(const struct parser *p)
+static bool sticky_has_steps(const struct ids_parser *p)
 {
     for (unsigned i = 0; i < p->draft.step_count; i++)
         if (p->step_groups[i] == p->draft.sticky)
@@ -32,8 +32,11 @@ static bool sticky_has_steps(const struct parser *p)
     return false;
 }
 
-/* Makes the sticky buffer that of its transform. `key` tells apart transforms of one kind. */
-static bool add_transform(struct parser *p, const struct ids_transform *transform, struct span key)
+/* Replaces the sticky buffer's view by its transform. Rules with equal chains of transforms
+ * share one view, so it is computed once for a message. `key` tells apart transforms of one
+ * kind. */
+static bool add_transform(struct ids_parser *p, const struct ids_transform *transform,
+                          struct span key)
 {
     struct ids_set *set = p->set;
     if (p->draft.sticky == NO_GROUP && !draft_group(p, IDS_PAYLOAD, true, &p->draft.sticky))
@@ -53,13 +56,15 @@ static bool add_transform(struct parser *p, const struct ids_transform *transfor
         set->views[set->view_count++] = (struct ids_view){
             .parent = parent, .buffer = set->views[parent].buffer, .transform = *transform};
     }
+    /* Steps that came before the transform keep the view that they had. */
     if (sticky_has_steps(p))
         return draft_group(p, (uint32_t)view, true, &p->draft.sticky);
     p->groups[p->draft.sticky].view = (uint32_t)view;
     return true;
 }
 
-static bool select_part(struct parser *p, const char *pattern)
+/* Narrows the sticky buffer to what the pattern captures. */
+static bool select_part(struct ids_parser *p, const char *pattern)
 {
     struct ids_transform transform = {.kind = TRANSFORM_SELECT};
     return parse_regex(p, span_of(pattern), 0, &transform.regex) &&
@@ -67,7 +72,7 @@ static bool select_part(struct parser *p, const char *pattern)
 }
 
 /* Snort 3 narrows some buffers, as in http_uri:path or http_header:field host. */
-static bool parse_snort3_part(struct parser *p, struct span argument, int buffer)
+static bool parse_snort3_part(struct ids_parser *p, struct span argument, int buffer)
 {
     const char *name = ids_buffer_info((unsigned)buffer)->name;
     bool uri = strncmp(name, "http.uri", 8) == 0, header = strncmp(name, "http.header", 11) == 0;
@@ -96,7 +101,8 @@ static bool parse_snort3_part(struct parser *p, struct span argument, int buffer
                        SPAN_ARGS(word));
 }
 
-bool parse_http_buffer(struct parser *p, struct span value, int variant)
+/* http_uri and its kind select a buffer in Snort 3, and otherwise move the content before them. */
+bool parse_http_buffer(struct ids_parser *p, struct span value, int variant)
 {
     int buffer = ids_buffer_find(p->option->name);
     if (!p->draft.snort3)
@@ -110,7 +116,7 @@ bool parse_http_buffer(struct parser *p, struct span value, int variant)
     return true;
 }
 
-static bool parse_xor_key(struct parser *p, struct span value, struct ids_transform *transform)
+static bool parse_xor_key(struct ids_parser *p, struct span value, struct ids_transform *transform)
 {
     struct span digits = span_unquote(value);
     if (span_find(digits, ' ') < digits.len || span_find(digits, ',') < digits.len)
@@ -130,7 +136,8 @@ static bool parse_xor_key(struct parser *p, struct span value, struct ids_transf
     return true;
 }
 
-static bool parse_from_base64(struct parser *p, struct span value, struct ids_transform *transform)
+static bool parse_from_base64(struct ids_parser *p, struct span value,
+                              struct ids_transform *transform)
 {
     /* In the order of enum ids_base64_mode. */
     static const char *const modes[] = {"rfc4648", "rfc2045", "strict", NULL};
@@ -151,7 +158,7 @@ static bool parse_from_base64(struct parser *p, struct span value, struct ids_tr
     return true;
 }
 
-static bool parse_inflate(struct parser *p, struct span value, struct ids_transform *transform)
+static bool parse_inflate(struct ids_parser *p, struct span value, struct ids_transform *transform)
 {
     struct ids_range size = {.low = DEFAULT_INFLATED_BYTES};
     if (value.len && !span_eat(&value, "max-size"))
@@ -163,7 +170,7 @@ static bool parse_inflate(struct parser *p, struct span value, struct ids_transf
            parser_expected(p, "a size from 1 to 16MiB", value);
 }
 
-bool parse_transform(struct parser *p, struct span value, int kind)
+bool parse_transform(struct ids_parser *p, struct span value, int kind)
 {
     struct ids_transform transform = {.kind = (enum ids_transform_kind)kind};
     bool ok = true;
@@ -181,7 +188,7 @@ bool parse_transform(struct parser *p, struct span value, int kind)
     return ok && add_transform(p, &transform, value);
 }
 
-bool parse_absent(struct parser *p, struct span value, int variant)
+bool parse_absent(struct ids_parser *p, struct span value, int variant)
 {
     if (value.len && !span_is(value, "or_else"))
         return parser_skip(p, "'absent:%.*s' is not supported", SPAN_ARGS(value));
@@ -191,8 +198,8 @@ bool parse_absent(struct parser *p, struct span value, int variant)
     return true;
 }
 
-/* Storing is Suricata's business, but the keyword also asks that there be a file. */
-bool parse_filestore(struct parser *p, struct span value, int variant)
+/* riffle stores no files, but the keyword also requires that the message have one. */
+bool parse_filestore(struct ids_parser *p, struct span value, int variant)
 {
     for (int i = 0; i < p->draft.rule.group_count; i++)
         if (strncmp(ids_buffer_info(p->set->views[p->groups[i].view].buffer)->name, "file.", 5) ==
@@ -202,7 +209,7 @@ bool parse_filestore(struct parser *p, struct span value, int variant)
     return draft_group(p, IDS_FILE_DATA, false, &group);
 }
 
-bool parse_base64_decode(struct parser *p, struct span value, int variant)
+bool parse_base64_decode(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_step step = {.kind = STEP_BASE64_DECODE};
     while (value.len) {
@@ -221,7 +228,7 @@ bool parse_base64_decode(struct parser *p, struct span value, int variant)
            draft_add_step(p, p->draft.decoded, &step);
 }
 
-bool parse_base64_data(struct parser *p, struct span value, int variant)
+bool parse_base64_data(struct ids_parser *p, struct span value, int variant)
 {
     int group = p->draft.decoded;
     if (group == NO_GROUP)

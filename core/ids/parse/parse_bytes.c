@@ -9,7 +9,8 @@ enum {
     MAX_DIGITS = 23,
 };
 
-static bool parse_right_side(struct parser *p, struct span text, struct ids_number *number)
+/* Reads the number or variable that byte_test compares with, or that byte_math computes with. */
+static bool parse_right_side(struct ids_parser *p, struct span text, struct ids_number *number)
 {
     /* A leading 0 means octal here, as it does to Suricata and Snort. */
     if (text.len && !ascii_is_letter(text.data[0]) && text.data[0] != '_')
@@ -43,7 +44,7 @@ static bool parse_byte_order(struct span word, struct ids_number *number)
     return choice >= 0;
 }
 
-static bool parse_align(struct parser *p, struct span argument, struct ids_number *number)
+static bool parse_align(struct ids_parser *p, struct span argument, struct ids_number *number)
 {
     number->align = span_is(argument, "2") ? 2 : 4;
     return !argument.len || number->align == 2 || span_is(argument, "4") ||
@@ -51,7 +52,7 @@ static bool parse_align(struct parser *p, struct span argument, struct ids_numbe
 }
 
 /* One of the options that may follow the fixed fields, in any order. */
-static bool parse_number_option(struct parser *p, struct span word, struct span argument,
+static bool parse_number_option(struct ids_parser *p, struct span word, struct span argument,
                                 struct ids_step *step)
 {
     struct ids_number *number = &step->number;
@@ -83,7 +84,7 @@ static bool parse_number_option(struct parser *p, struct span word, struct span 
     return flag || parser_expected(p, "an option such as relative, little or string", word);
 }
 
-static bool parse_number_options(struct parser *p, struct span rest, struct ids_step *step)
+static bool parse_number_options(struct ids_parser *p, struct span rest, struct ids_step *step)
 {
     while (rest.len) {
         struct span argument = span_cut(&rest, ','), word = span_word(&argument);
@@ -94,7 +95,7 @@ static bool parse_number_options(struct parser *p, struct span rest, struct ids_
 }
 
 /* `result` names the variable that the step defines, if it is of that kind. */
-static bool add_number_step(struct parser *p, struct ids_step *step, struct span result)
+static bool add_number_step(struct ids_parser *p, struct ids_step *step, struct span result)
 {
     struct ids_number *number = &step->number;
     if (!number->bytes.variable &&
@@ -119,7 +120,7 @@ static struct ids_step number_step(enum ids_step_kind kind, uint8_t base)
     return (struct ids_step){.kind = (uint8_t)kind, .number = {.multiplier = 1, .base = base}};
 }
 
-bool parse_byte_test(struct parser *p, struct span value, int variant)
+bool parse_byte_test(struct ids_parser *p, struct span value, int variant)
 {
     /* In the order of enum ids_operator. */
     static const char *const operators[] = {"=", "<", ">", "<=", ">=", "&", "^", NULL};
@@ -138,20 +139,21 @@ bool parse_byte_test(struct parser *p, struct span value, int variant)
            parse_number_options(p, value, &step) && add_number_step(p, &step, value);
 }
 
-static bool parse_place(struct parser *p, struct span *value, struct ids_number *number)
+/* Reads the two leading fields: how many bytes, and at what offset. */
+static bool parse_place(struct ids_parser *p, struct span *value, struct ids_number *number)
 {
     return parse_operand(p, span_cut(value, ','), 0, &number->bytes) &&
            parse_operand(p, span_cut(value, ','), -INT32_MAX, &number->offset);
 }
 
-bool parse_byte_jump(struct parser *p, struct span value, int variant)
+bool parse_byte_jump(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_step step = number_step(STEP_BYTE_JUMP, 0);
     return parse_place(p, &value, &step.number) && parse_number_options(p, value, &step) &&
            add_number_step(p, &step, value);
 }
 
-bool parse_byte_extract(struct parser *p, struct span value, int variant)
+bool parse_byte_extract(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_step step = number_step(STEP_BYTE_EXTRACT, 10);
     if (!parse_place(p, &value, &step.number))
@@ -160,7 +162,7 @@ bool parse_byte_extract(struct parser *p, struct span value, int variant)
     return parse_number_options(p, value, &step) && add_number_step(p, &step, name);
 }
 
-bool parse_byte_math(struct parser *p, struct span value, int variant)
+bool parse_byte_math(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const names[] = {"bytes", "offset", "oper", "rvalue", "result", NULL};
     /* In the order of enum ids_operator, from OP_ADD. */
@@ -185,7 +187,7 @@ bool parse_byte_math(struct parser *p, struct span value, int variant)
            parse_right_side(p, fields[3], &step.number) && add_number_step(p, &step, fields[4]);
 }
 
-bool parse_isdataat(struct parser *p, struct span value, int variant)
+bool parse_isdataat(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_step step = {.kind = STEP_ISDATAAT, .negated = span_eat(&value, "!")};
     if (!parse_operand(p, span_cut(&value, ','), 0, &step.at))
@@ -216,7 +218,8 @@ bool parse_isdataat(struct parser *p, struct span value, int variant)
     return draft_add_step(p, group, &step);
 }
 
-bool parse_length(struct parser *p, struct span value, int variant)
+/* bsize measures the current buffer, dsize the payload and urilen the URI. */
+bool parse_length(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_step step = {.kind = STEP_LENGTH};
     if (!parse_range(p, span_cut(&value, ','), -1, &step.length))
@@ -239,6 +242,7 @@ bool parse_length(struct parser *p, struct span value, int variant)
     return draft_add_step(p, group, &step);
 }
 
+/* Reads a number such as 7.5, whatever the locale. */
 static bool read_decimal(struct span text, double *out)
 {
     struct span whole = span_cut(&text, '.');
@@ -269,7 +273,7 @@ static bool read_entropy_range(struct span text, struct ids_step *step)
            read_decimal(entropy->low_open ? high : text, &entropy->high);
 }
 
-bool parse_entropy(struct parser *p, struct span value, int variant)
+bool parse_entropy(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_step step = {.kind = STEP_ENTROPY};
     struct span range = span_from(value, value.len);

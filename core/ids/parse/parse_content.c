@@ -1,14 +1,17 @@
 /* content and its modifiers, and the older keywords that are a content on one buffer. */
 #include "core/ids/parse/parser.h"
 
-struct decoder {
+/* The bytes of a content so far. There is room for as many as its text has characters. */
+struct content_decoder {
     uint8_t *bytes;
     uint32_t len;
 };
 
 /* Reads from the opening bar at *at to the closing one. */
-static bool decode_hex(struct parser *p, struct span text, size_t *at, struct decoder *out)
+static bool decode_hex(struct ids_parser *p, struct span text, size_t *at,
+                       struct content_decoder *out)
 {
+    assert(text.data[*at] == '|');
     struct span bar = span_from(text, *at);
     int high = -1;
     for (++*at; *at < text.len && text.data[*at] != '|' && text.data[*at] != '"'; ++*at) {
@@ -29,7 +32,7 @@ static bool decode_hex(struct parser *p, struct span text, size_t *at, struct de
 }
 
 /* Reads [!]"text" from the start of *value, and leaves what follows there. */
-static bool parse_quoted(struct parser *p, struct span *value, struct ids_step *step)
+static bool parse_quoted(struct ids_parser *p, struct span *value, struct ids_step *step)
 {
     *step = (struct ids_step){.kind = STEP_CONTENT, .negated = span_eat(value, "!")};
     struct span text = *value;
@@ -37,7 +40,7 @@ static bool parse_quoted(struct parser *p, struct span *value, struct ids_step *
         return parser_expected(p, "text in double quotes", text);
     if (text.len > UINT16_MAX * 4)
         return parser_invalid(p, text, "a content is longer than %d characters", UINT16_MAX * 4);
-    struct decoder out = {.bytes = arena_alloc(&p->scratch, text.len)};
+    struct content_decoder out = {.bytes = arena_alloc(&p->scratch, text.len)};
     if (!out.bytes)
         return parser_nomem(p);
     size_t at = 1;
@@ -63,7 +66,8 @@ static bool parse_quoted(struct parser *p, struct span *value, struct ids_step *
     return true;
 }
 
-static int last_content(struct parser *p)
+/* The index of the step that a modifier applies to, or -1 after recording an error. */
+static int last_content(struct ids_parser *p)
 {
     for (int i = (int)p->draft.step_count; i-- > 0;)
         if (p->steps[i].kind == STEP_CONTENT)
@@ -73,7 +77,7 @@ static int last_content(struct parser *p)
     return -1;
 }
 
-bool parse_modifier(struct parser *p, struct span value, int variant)
+bool parse_modifier(struct ids_parser *p, struct span value, int variant)
 {
     int index = last_content(p);
     if (index < 0)
@@ -107,7 +111,7 @@ bool parse_modifier(struct parser *p, struct span value, int variant)
 }
 
 /* Snort 3 writes modifiers within the option: content:"a",nocase,depth 4. */
-static bool parse_inline_modifiers(struct parser *p, struct span rest)
+static bool parse_inline_modifiers(struct ids_parser *p, struct span rest)
 {
     static const char *const hints[] = {"fast_pattern_offset", "fast_pattern_length", NULL};
     if (rest.len && !span_eat(&rest, ","))
@@ -127,7 +131,7 @@ static bool parse_inline_modifiers(struct parser *p, struct span rest)
     return true;
 }
 
-bool parse_content(struct parser *p, struct span value, int variant)
+bool parse_content(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_step step;
     int group;
@@ -135,7 +139,7 @@ bool parse_content(struct parser *p, struct span value, int variant)
            draft_add_step(p, group, &step) && parse_inline_modifiers(p, value);
 }
 
-bool parse_move_content(struct parser *p, unsigned buffer)
+bool parse_move_content(struct ids_parser *p, unsigned buffer)
 {
     int index = last_content(p);
     if (index < 0)
@@ -147,7 +151,9 @@ bool parse_move_content(struct parser *p, unsigned buffer)
     return draft_group(p, buffer, false, group);
 }
 
-bool parse_field_content(struct parser *p, struct span value, int variant)
+/* A keyword such as filename or tls.subject, which is a content on a fixed buffer with fixed
+ * modifiers. */
+bool parse_field_content(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const buffers[] = {
         [FIELD_URI] = "http.uri",

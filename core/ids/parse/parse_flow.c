@@ -8,14 +8,16 @@ static struct ids_range exactly(uint64_t value, bool negated)
     return (struct ids_range){.low = value, .high = value, .mask = UINT64_MAX, .negated = negated};
 }
 
-static bool test_fact(struct parser *p, int fact, struct ids_range range, bool or_next)
+static bool test_fact(struct ids_parser *p, int fact, struct ids_range range, bool or_next)
 {
     return draft_add_test(
         p, (struct ids_test){
                .kind = TEST_FACT, .fact = (unsigned)fact, .range = range, .or_next = or_next});
 }
 
-static bool parse_flow_word(struct parser *p, struct span word)
+/* Reads one word of `flow`. The common states also hold when the message does not give the fact,
+ * since a proxy or a log seldom does. */
+static bool parse_flow_word(struct ids_parser *p, struct span word)
 {
     static const char *const directions[] = {"to_server", "from_client", "to_client", "from_server",
                                              NULL};
@@ -50,7 +52,7 @@ static bool parse_flow_word(struct parser *p, struct span word)
            parser_expected(p, "a word such as established, to_server or to_client", word);
 }
 
-bool parse_flow(struct parser *p, struct span value, int variant)
+bool parse_flow(struct ids_parser *p, struct span value, int variant)
 {
     while (value.len)
         if (!parse_flow_word(p, span_cut(&value, ',')))
@@ -58,8 +60,9 @@ bool parse_flow(struct parser *p, struct span value, int variant)
     return true;
 }
 
-/* flags:SA, flags:S+, flags:*SF, flags:!R, and after a comma the bits to ignore. */
-static bool parse_letters(struct parser *p, struct span value, int fact)
+/* Reads a test of bits: flags:SA (exactly these), S+ (at least these), *SF (any of these) or !R
+ * (not these), and after a comma the bits to ignore. */
+static bool parse_letters(struct ids_parser *p, struct span value, int fact)
 {
     struct span letters = span_cut(&value, ',');
     uint64_t bits = 0, ignored = 0;
@@ -80,7 +83,8 @@ static bool parse_letters(struct parser *p, struct span value, int fact)
     return test_fact(p, fact, range, false);
 }
 
-static bool parse_list_member(struct parser *p, struct span member, int fact, struct ids_range *out)
+static bool parse_list_member(struct ids_parser *p, struct span member, int fact,
+                              struct ids_range *out)
 {
     *out = exactly(0, span_eat(&member, "!"));
     if (span_is(member, "any")) {
@@ -95,7 +99,7 @@ static bool parse_list_member(struct parser *p, struct span member, int fact, st
 }
 
 /* Plain members are alternatives, and negated ones must all hold. */
-static bool parse_list(struct parser *p, struct span value, int fact)
+static bool parse_list(struct ids_parser *p, struct span value, int fact)
 {
     for (int negated = 0; negated < 2; negated++) {
         uint16_t before = p->draft.rule.test_count;
@@ -115,7 +119,7 @@ static bool parse_list(struct parser *p, struct span value, int fact)
 }
 
 /* dce_iface:UUID[,<1][,any_frag], or Snort 3's dce_iface:uuid UUID[,version <1][,any_frag]. */
-static bool parse_interface(struct parser *p, struct span value)
+static bool parse_interface(struct ids_parser *p, struct span value)
 {
     span_eat(&value, "uuid");
     struct span uuid = span_cut(&value, ',');
@@ -134,7 +138,7 @@ static bool parse_interface(struct parser *p, struct span value)
     return test_fact(p, IDS_FACT_DCE_IFACE, exactly(hash, false), false);
 }
 
-bool parse_fact(struct parser *p, struct span value, int fact)
+bool parse_fact(struct ids_parser *p, struct span value, int fact)
 {
     struct ids_range range;
     value = span_trim(span_unquote(value));
@@ -157,14 +161,15 @@ bool parse_fact(struct parser *p, struct span value, int fact)
 }
 
 /* side is 0 for the client, 1 for the server, 2 for both and 3 for either. */
-static bool test_sides(struct parser *p, int side, int client, int server, struct ids_range range)
+static bool test_sides(struct ids_parser *p, int side, int client, int server,
+                       struct ids_range range)
 {
     p->draft.per_packet = true;
     return (side == 1 || test_fact(p, client, range, side == 3)) &&
            (side == 0 || test_fact(p, server, range, false));
 }
 
-bool parse_stream_size(struct parser *p, struct span value, int variant)
+bool parse_stream_size(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const sides[] = {"client", "server", "both", "either", NULL};
     static const char *const snort3_sides[] = {"to_server", "to_client", "both", "either", NULL};
@@ -186,7 +191,7 @@ bool parse_stream_size(struct parser *p, struct span value, int variant)
     return test_sides(p, side, IDS_FACT_CLIENT_BYTES, IDS_FACT_SERVER_BYTES, range);
 }
 
-bool parse_flow_counter(struct parser *p, struct span value, int variant)
+bool parse_flow_counter(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const sides[] = {"toserver", "toclient", "both", "either", NULL};
     bool packets = span_is(p->option->name, "flow.pkts");
@@ -200,7 +205,8 @@ bool parse_flow_counter(struct parser *p, struct span value, int variant)
     return parse_range(p, value, -1, &range) && test_sides(p, side, client, server, range);
 }
 
-bool parse_app_protocol(struct parser *p, struct span value, int variant)
+/* Narrows the protocols that the header allows. */
+bool parse_app_protocol(struct ids_parser *p, struct span value, int variant)
 {
     bool negated = span_eat(&value, "!");
     struct span name = span_cut(&value, ',');
@@ -213,7 +219,7 @@ bool parse_app_protocol(struct parser *p, struct span value, int variant)
     return true;
 }
 
-bool parse_service(struct parser *p, struct span value, int variant)
+bool parse_service(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_test test = {.kind = TEST_SERVICE, .range.mask = IDS_APP_UNKNOWN};
     while (value.len) {
@@ -223,7 +229,7 @@ bool parse_service(struct parser *p, struct span value, int variant)
     return draft_add_test(p, test);
 }
 
-bool parse_sameip(struct parser *p, struct span value, int variant)
+bool parse_sameip(struct ids_parser *p, struct span value, int variant)
 {
     return draft_add_test(p, (struct ids_test){.kind = TEST_SAME_IP});
 }

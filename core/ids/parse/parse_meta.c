@@ -8,7 +8,7 @@ static const uint64_t language_version = 8 * 1000000 + 0 * 1000 + 0;
 
 /* Suricata lets a message hold bare quotes. But one that is followed by a keyword and a colon is a
  * forgotten semicolon, which would drop a condition. */
-static bool check_quotes(struct parser *p, struct span text)
+static bool check_quotes(struct ids_parser *p, struct span text)
 {
     for (size_t at; (at = span_find(text, '"')) < text.len;) {
         bool escaped = at && text.data[at - 1] == '\\';
@@ -19,7 +19,7 @@ static bool check_quotes(struct parser *p, struct span text)
     return true;
 }
 
-bool parse_msg(struct parser *p, struct span value, int variant)
+bool parse_msg(struct ids_parser *p, struct span value, int variant)
 {
     struct span text = span_unquote(value);
     if (value.data[0] == '"' && text.len == value.len)
@@ -41,7 +41,7 @@ bool parse_msg(struct parser *p, struct span value, int variant)
     return p->draft.rule.signature.msg || parser_nomem(p);
 }
 
-bool parse_identity(struct parser *p, struct span value, int variant)
+bool parse_identity(struct ids_parser *p, struct span value, int variant)
 {
     struct ids_signature *signature = &p->draft.rule.signature;
     switch (variant) {
@@ -59,7 +59,7 @@ bool parse_identity(struct parser *p, struct span value, int variant)
     }
 }
 
-bool parse_classtype(struct parser *p, struct span value, int variant)
+bool parse_classtype(struct ids_parser *p, struct span value, int variant)
 {
     static const struct ids_class unknown = {"Unknown Classtype", 3};
     const struct ids_class *class = parser_recall(p, KEY_CLASS, span_unquote(value));
@@ -78,7 +78,8 @@ bool parse_classtype(struct parser *p, struct span value, int variant)
     return true;
 }
 
-bool parse_metadata(struct parser *p, struct span value, int variant)
+/* A rule may have several metadata options, which are joined with commas. */
+bool parse_metadata(struct ids_parser *p, struct span value, int variant)
 {
     struct span *all = &p->draft.metadata;
     if (!all->len) {
@@ -98,7 +99,7 @@ bool parse_metadata(struct parser *p, struct span value, int variant)
     return true;
 }
 
-bool parse_target(struct parser *p, struct span value, int variant)
+bool parse_target(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const names[] = {"src_ip", "dest_ip", "dst_ip", NULL};
     int choice = span_choice(value, names);
@@ -106,19 +107,20 @@ bool parse_target(struct parser *p, struct span value, int variant)
     return choice >= 0 || parser_expected(p, "src_ip or dest_ip", value);
 }
 
-bool parse_alerts(struct parser *p, struct span value, int alerts)
+bool parse_alerts(struct ids_parser *p, struct span value, int alerts)
 {
     p->draft.rule.alerts = alerts;
     return true;
 }
 
-bool parse_bypass(struct parser *p, struct span value, int variant)
+bool parse_bypass(struct ids_parser *p, struct span value, int variant)
 {
     p->draft.bypass = true;
     return true;
 }
 
-bool parse_remark(struct parser *p, struct span value, int variant)
+/* Accepts a keyword that has no bearing on whether the rule matches. */
+bool parse_remark(struct ids_parser *p, struct span value, int variant)
 {
     return true;
 }
@@ -143,6 +145,8 @@ static bool version_holds(struct span text)
     return holds;
 }
 
+/* Evaluates one clause of `requires`: "keyword NAME", or "version" and alternatives separated by
+ * bars. Any other clause is not met. */
 static bool requirement_holds(struct span text)
 {
     if (span_eat(&text, "keyword"))
@@ -155,7 +159,7 @@ static bool requirement_holds(struct span text)
     return false;
 }
 
-bool parse_requires(struct parser *p, struct span value, int variant)
+bool parse_requires(struct ids_parser *p, struct span value, int variant)
 {
     while (value.len) {
         struct span requirement = span_cut(&value, ',');

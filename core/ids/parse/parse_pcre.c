@@ -1,9 +1,11 @@
-/* pcre, and the keywords that are best written as one. */
+/* pcre, Snort 3's regex, and the keywords with a list of values, which are compiled to a regex. */
 #include <stdio.h>
 
 #include "core/ids/parse/parser.h"
 
-static const struct flag {
+/* The letters after a pattern. Each sets a PCRE2 option or names a buffer, except R (relative),
+ * and O and B, which change nothing here. */
+static const struct pcre_flag {
     char letter;
     uint32_t options;
     const char *buffer;
@@ -34,7 +36,8 @@ static const struct flag {
     {'Z', 0, "http.host.raw"},
 };
 
-bool parse_regex(struct parser *p, struct span pattern, uint32_t options, struct ids_regex **out)
+bool parse_regex(struct ids_parser *p, struct span pattern, uint32_t options,
+                 struct ids_regex **out)
 {
     uint64_t kind = KEY_REGEX | (uint64_t)options << 8;
     *out = (struct ids_regex *)parser_recall(p, kind, pattern);
@@ -57,10 +60,10 @@ bool parse_regex(struct parser *p, struct span pattern, uint32_t options, struct
                           (const char *)cause);
 }
 
-static bool parse_flags(struct parser *p, struct span letters, uint32_t *options, int *buffer)
+static bool parse_flags(struct ids_parser *p, struct span letters, uint32_t *options, int *buffer)
 {
     for (; letters.len; letters = span_from(letters, 1)) {
-        const struct flag *flag = NULL;
+        const struct pcre_flag *flag = NULL;
         for (size_t i = 0; i < ARRAY_LEN(flags); i++)
             if (flags[i].letter == (char)letters.data[0])
                 flag = &flags[i];
@@ -78,7 +81,7 @@ static bool parse_flags(struct parser *p, struct span letters, uint32_t *options
 }
 
 /* Snort 3's `regex` has words after its closing quote. */
-static bool parse_words(struct parser *p, struct span words, uint32_t *options, bool *relative)
+static bool parse_words(struct ids_parser *p, struct span words, uint32_t *options, bool *relative)
 {
     static const char *const names[] = {"nocase",       "dotall", "multiline", "relative",
                                         "fast_pattern", "",       NULL};
@@ -94,7 +97,7 @@ static bool parse_words(struct parser *p, struct span words, uint32_t *options, 
     return true;
 }
 
-static bool group_has_steps(const struct parser *p, uint32_t view)
+static bool group_has_steps(const struct ids_parser *p, uint32_t view)
 {
     for (unsigned i = 0; i < p->draft.step_count; i++)
         if (p->groups[p->step_groups[i]].view == view)
@@ -102,7 +105,9 @@ static bool group_has_steps(const struct parser *p, uint32_t view)
     return false;
 }
 
-static bool choose_group(struct parser *p, int buffer, bool relative, int *group)
+/* Finds the group for a regex. `buffer` is the one that its flags name, or -1. A flag that
+ * repeats the sticky buffer keeps that buffer's transforms. */
+static bool choose_group(struct ids_parser *p, int buffer, bool relative, int *group)
 {
     int sticky = p->draft.sticky;
     if (buffer < 0)
@@ -116,7 +121,7 @@ static bool choose_group(struct parser *p, int buffer, bool relative, int *group
     return draft_group(p, (uint32_t)buffer, false, group);
 }
 
-bool parse_pcre(struct parser *p, struct span value, int has_words)
+bool parse_pcre(struct ids_parser *p, struct span value, int has_words)
 {
     struct ids_step step = {.kind = STEP_PCRE, .negated = span_eat(&value, "!")};
     uint32_t options = 0;
@@ -148,7 +153,7 @@ bool parse_pcre(struct parser *p, struct span value, int has_words)
 }
 
 /* A list of the values that a short buffer may have. */
-bool parse_field_list(struct parser *p, struct span value, int variant)
+bool parse_field_list(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const buffers[] = {
         [LIST_SIP_METHOD] = "sip.method",

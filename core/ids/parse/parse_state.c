@@ -19,7 +19,8 @@ enum {
     COMMAND_IS_NOT_SET
 };
 
-static bool add_bit(struct parser *p, int command, struct ids_name name, uint32_t seconds,
+/* Adds the effect or the test that one of `commands` stands for. */
+static bool add_bit(struct ids_parser *p, int command, struct ids_name name, uint32_t seconds,
                     bool or_next)
 {
     if (command < COMMAND_IS_SET)
@@ -33,13 +34,13 @@ static bool add_bit(struct parser *p, int command, struct ids_name name, uint32_
                                                .or_next = or_next});
 }
 
-static bool parse_command(struct parser *p, struct span word, int *out)
+static bool parse_command(struct ids_parser *p, struct span word, int *out)
 {
     *out = span_choice(word, commands);
     return *out >= 0 || parser_expected(p, "set, unset, toggle, isset, isnotset or noalert", word);
 }
 
-bool parse_flowbits(struct parser *p, struct span value, int variant)
+bool parse_flowbits(struct ids_parser *p, struct span value, int variant)
 {
     struct span word = span_cut(&value, ','), names = span_unquote(span_cut(&value, ','));
     if (span_is(word, "noalert"))
@@ -64,7 +65,7 @@ bool parse_flowbits(struct parser *p, struct span value, int variant)
     return true;
 }
 
-bool parse_xbits(struct parser *p, struct span value, int variant)
+bool parse_xbits(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const names[] = {"ip_src", "ip_dst", "ip_pair", "tx", NULL};
     static const enum ids_track tracks[] = {TRACK_SRC, TRACK_DEST, TRACK_PAIR, TRACK_MESSAGE};
@@ -91,7 +92,8 @@ bool parse_xbits(struct parser *p, struct span value, int variant)
                    seconds, false);
 }
 
-bool parse_hostbits(struct parser *p, struct span value, int variant)
+/* hostbits is an older form of xbits, with a fixed life. */
+bool parse_hostbits(struct ids_parser *p, struct span value, int variant)
 {
     enum {
         SECONDS = 300
@@ -110,7 +112,8 @@ bool parse_hostbits(struct parser *p, struct span value, int variant)
 }
 
 /* A comparison of a and b is a range of a - b + 2^32, which is never negative. */
-static bool compare_flowint(struct parser *p, struct span sign, struct ids_test test, uint32_t with)
+static bool compare_flowint(struct ids_parser *p, struct span sign, struct ids_test test,
+                            uint32_t with)
 {
     static const char *const signs[] = {"==", "!=", "<", ">=", ">", "<=", NULL};
     int choice = span_choice(sign, signs);
@@ -130,7 +133,7 @@ static bool compare_flowint(struct parser *p, struct span sign, struct ids_test 
     return draft_add_test(p, test);
 }
 
-bool parse_flowint(struct parser *p, struct span value, int variant)
+bool parse_flowint(struct ids_parser *p, struct span value, int variant)
 {
     static const char *const changes[] = {"=", "+", "-", NULL};
     static const enum ids_effect_kind effects[] = {EFFECT_SET, EFFECT_ADD, EFFECT_SUBTRACT};
@@ -160,7 +163,7 @@ struct threshold_draft {
     int type, track;
 };
 
-static bool parse_threshold_field(struct parser *p, struct span word, struct span argument,
+static bool parse_threshold_field(struct ids_parser *p, struct span word, struct span argument,
                                   struct threshold_draft *draft)
 {
     /* In the orders of enum ids_threshold_kind and enum ids_track. */
@@ -183,7 +186,7 @@ static bool parse_threshold_field(struct parser *p, struct span word, struct spa
     return parser_expected(p, "type, track, count, seconds or multiplier", word);
 }
 
-bool parse_threshold(struct parser *p, struct span value, int is_detection_filter)
+bool parse_threshold(struct ids_parser *p, struct span value, int is_detection_filter)
 {
     struct threshold_draft draft = {.threshold.seconds = UINT32_MAX,
                                     .type = is_detection_filter ? THRESHOLD_DETECTION : -1,

@@ -1,10 +1,10 @@
-/* The parser's faults and its memory of what it has already compiled. */
+/* Recording why a rule was refused, and remembering what has already been compiled. */
 #include "core/ids/parse/parser.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 
-bool parser_invalid(struct parser *p, struct span at, const char *format, ...)
+bool parser_invalid(struct ids_parser *p, struct span at, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
@@ -15,7 +15,7 @@ bool parser_invalid(struct parser *p, struct span at, const char *format, ...)
     return false;
 }
 
-bool parser_skip(struct parser *p, const char *format, ...)
+bool parser_skip(struct ids_parser *p, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
@@ -26,13 +26,13 @@ bool parser_skip(struct parser *p, const char *format, ...)
     return false;
 }
 
-bool parser_nomem(struct parser *p)
+bool parser_nomem(struct ids_parser *p)
 {
     p->fault = FAULT_NOMEM;
     return false;
 }
 
-bool parser_expected(struct parser *p, const char *what, struct span found)
+bool parser_expected(struct ids_parser *p, const char *what, struct span found)
 {
     struct span subject = p->option ? p->option->name : span_of("header");
     if (!found.len)
@@ -42,13 +42,13 @@ bool parser_expected(struct parser *p, const char *what, struct span found)
                           SPAN_ARGS(found));
 }
 
-const void *parser_recall(const struct parser *p, uint64_t kind, struct span key)
+const void *parser_recall(const struct ids_parser *p, uint64_t kind, struct span key)
 {
     size_t index = strmap_get(&p->names, kind, key);
     return index == STRMAP_ABSENT ? NULL : p->interned[index];
 }
 
-bool parser_remember(struct parser *p, uint64_t kind, struct span key, const void *value)
+bool parser_remember(struct ids_parser *p, uint64_t kind, struct span key, const void *value)
 {
     if (!value || !ARRAY_RESERVE(p->interned, p->interned_capacity, p->interned_count + 1) ||
         !strmap_put(&p->names, kind, key, p->interned_count))

@@ -1,5 +1,11 @@
-/* What the files that read one rule share. Each keyword's function adds to a draft, which is then
- * copied into the set. All return false after parser_invalid(), parser_skip() or parser_nomem(). */
+/* What the files that compile one rule share.
+ *
+ *     text --reader.c--> one rule --parse_split()--> options --parse_rule()--> draft --> set
+ *
+ * Each option's keyword has a function that adds steps, tests or effects to the draft, which
+ * draft_finish() then checks and copies into the set's arena. Every function here that returns a
+ * bool returns false only after parser_invalid(), parser_skip() or parser_nomem() has recorded
+ * why. A parser belongs to one thread. */
 #ifndef RIFFLE_IDS_PARSE_PARSER_H
 #define RIFFLE_IDS_PARSE_PARSER_H
 #include "core/base/strmap.h"
@@ -22,18 +28,21 @@ enum {
     KEY_VIEW,
 };
 
+/* One `name:value;` of a rule. The spans point into the rule's text. */
 struct ids_option {
     struct span name, value;
     bool has_value;
     const struct ids_keyword *keyword; /* NULL for a buffer, a fact or an unknown word. */
 };
 
+/* A classtype, as a line of classification.config gives it. */
 struct ids_class {
     const char *description;
     uint32_t priority;
 };
 
-struct draft {
+/* The rule being compiled. Its arrays are in the parser until it is finished. */
+struct ids_draft {
     struct ids_rule rule;
     bool snort3;       /* http_uri and its kind select a buffer, and do not modify a content. */
     bool has_priority; /* Its own, which outranks its class's. */
@@ -46,7 +55,7 @@ struct draft {
     struct span metadata;
 };
 
-struct parser {
+struct ids_parser {
     struct ids_set *set;
     struct strmap names;
     struct arena scratch;  /* Reset for each rule. */
@@ -54,12 +63,13 @@ struct parser {
     const void **interned; /* What the values in `names` stand for, where that is a pointer. */
     size_t interned_count, interned_capacity;
 
-    /* The rule in hand. */
+    /* The current rule. Steps are in the order of its text, and step_groups has each one's group.
+     */
     struct span header;
     struct ids_option *options;
     size_t option_count, option_capacity;
     const struct ids_option *option;
-    struct draft draft;
+    struct ids_draft draft;
     struct ids_group groups[IDS_MAX_STEPS];
     bool closed[IDS_MAX_STEPS]; /* Naming the group's view again does not return to it. */
     struct ids_step steps[IDS_MAX_STEPS];
@@ -80,52 +90,58 @@ struct parser {
     char warning[160]; /* Or empty. */
 };
 
-/* The rule is malformed; it is well formed but cannot be evaluated; memory ran out. */
-bool parser_invalid(struct parser *p, struct span at, const char *format, ...) PRINTF_LIKE(3, 4);
-bool parser_skip(struct parser *p, const char *format, ...) PRINTF_LIKE(2, 3);
-bool parser_nomem(struct parser *p);
+/* These record that the rule is malformed, that it is well formed but cannot be evaluated, or
+ * that memory ran out. They return false, for the caller to pass on. */
+bool parser_invalid(struct ids_parser *p, struct span at, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+bool parser_skip(struct ids_parser *p, const char *format, ...) PRINTF_LIKE(2, 3);
+bool parser_nomem(struct ids_parser *p);
 
 /* parser_invalid() with "KEYWORD: expected WHAT, found 'FOUND'". */
-bool parser_expected(struct parser *p, const char *what, struct span found);
+bool parser_expected(struct ids_parser *p, const char *what, struct span found);
 
-/* What was put under a key, or NULL. */
-const void *parser_recall(const struct parser *p, uint64_t kind, struct span key);
-bool parser_remember(struct parser *p, uint64_t kind, struct span key, const void *value);
+/* A map that lasts for the whole load, so that equal regexes and lists of addresses are compiled
+ * once. parser_recall() returns NULL for an unknown key, and parser_remember() takes a NULL
+ * value as a failed allocation. */
+const void *parser_recall(const struct ids_parser *p, uint64_t kind, struct span key);
+bool parser_remember(struct ids_parser *p, uint64_t kind, struct span key, const void *value);
 
 /* ---- values.c ---- */
 
-bool parse_u32(struct parser *p, struct span text, uint32_t least, uint32_t *out);
+bool parse_u32(struct ids_parser *p, struct span text, uint32_t least, uint32_t *out);
 /* A number from least to INT32_MAX, or a variable that an earlier option defined. */
-bool parse_operand(struct parser *p, struct span text, int32_t least, struct ids_operand *out);
-bool parse_variable(struct parser *p, struct span name, uint8_t *out);
-/* 5, !5, <5, >=5, 2<>9, 2-9, 2<=>9 or &0xc0=0x80. With a fact other than -1, by its names too. */
-bool parse_range(struct parser *p, struct span text, int fact, struct ids_range *out);
+bool parse_operand(struct ids_parser *p, struct span text, int32_t least, struct ids_operand *out);
+/* Finds the index of a variable that byte_extract or byte_math has defined. */
+bool parse_variable(struct ids_parser *p, struct span name, uint8_t *out);
+/* Reads a comparison: 5, !5, <5, >=5, 2<>9, 2-9, 2<=>9 or &0xc0=0x80. Unless `fact` is -1, that
+ * fact's named values may stand for numbers. */
+bool parse_range(struct ids_parser *p, struct span text, int fact, struct ids_range *out);
 /* Reads `offset N` or `bytes N`, of which `word` is the first word. */
-bool parse_slice_field(struct parser *p, struct span word, struct span number,
+bool parse_slice_field(struct ids_parser *p, struct span word, struct span number,
                        struct ids_slice *out);
 
 /* ---- draft.c ---- */
 
-void draft_begin(struct parser *p, bool snort3);
+void draft_begin(struct ids_parser *p, bool snort3);
 /* The group for a view. Unless `fresh`, one that the rule already has is used again. */
-bool draft_group(struct parser *p, uint32_t view, bool fresh, int *out);
-/* Where an option goes that names no buffer: the sticky one; or else with `follows` that of the
- * step before it; or else the payload. */
-bool draft_current_group(struct parser *p, bool follows, int *out);
-bool draft_add_step(struct parser *p, int group, const struct ids_step *step);
-bool draft_add_test(struct parser *p, struct ids_test test);
-bool draft_add_effect(struct parser *p, struct ids_effect effect);
+bool draft_group(struct ids_parser *p, uint32_t view, bool fresh, int *out);
+/* The group for an option that names no buffer. That is the sticky buffer's if there is one; or
+ * else, with `follows`, that of the step before it; or else the payload's. */
+bool draft_current_group(struct ids_parser *p, bool follows, int *out);
+bool draft_add_step(struct ids_parser *p, int group, const struct ids_step *step);
+bool draft_add_test(struct ids_parser *p, struct ids_test test);
+bool draft_add_effect(struct ids_parser *p, struct ids_effect effect);
 /* Checks the draft, and completes draft.rule with copies in the set's arena. */
-bool draft_finish(struct parser *p);
+bool draft_finish(struct ids_parser *p);
 
 /* ---- options.c, keywords.c ---- */
 
 /* Fills `header` and `options` from one rule's text. */
-bool parse_split(struct parser *p, struct span text);
+bool parse_split(struct ids_parser *p, struct span text);
 /* Above 0 when the split rule can only be Snort 3's, and below when it cannot be. */
-int parse_dialect(const struct parser *p);
+int parse_dialect(const struct ids_parser *p);
 /* Compiles the split rule into draft.rule. */
-bool parse_rule(struct parser *p, bool snort3);
+bool parse_rule(struct ids_parser *p, bool snort3);
 
 enum {
     KEYWORD_VALUE = 1,      /* It needs one. */
@@ -136,29 +152,32 @@ enum {
     KEYWORD_BUFFER_MODIFIER = 32,
 };
 
+/* A row of the table in keywords.c. `variant` is passed to `parse`, so that one function can
+ * serve several keywords. */
 struct ids_keyword {
     const char *names; /* Separated by spaces. */
-    bool (*parse)(struct parser *p, struct span value, int variant);
+    bool (*parse)(struct ids_parser *p, struct span value, int variant);
     int variant;
     unsigned traits;
 };
 
 const struct ids_keyword *keyword_find(struct span name);
 
-/* ---- header.c, points.c, classes.c ---- */
+/* ---- header.c, intervals.c, classes.c ---- */
 
 bool parse_is_action(struct span word);
-bool parse_header(struct parser *p);
-bool parser_define_variables(struct parser *p, const struct ids_load_options *options);
-/* kind is KEY_ADDRESSES or KEY_PORTS. */
-bool parse_points(struct parser *p, struct span text, int kind, const struct ids_points **out);
-bool parser_define_standard_classes(struct parser *p);
-RIFFLE_MUST_USE enum riffle_code parser_read_classes(struct parser *p, const char *path,
+bool parse_header(struct ids_parser *p);
+bool parser_define_variables(struct ids_parser *p, const struct ids_load_options *options);
+/* Compiles a header's addresses (KEY_ADDRESSES) or ports (KEY_PORTS). *out is NULL for `any`. */
+bool parse_intervals(struct ids_parser *p, struct span text, int kind,
+                     const struct ids_intervals **out);
+bool parser_define_standard_classes(struct ids_parser *p);
+RIFFLE_MUST_USE enum riffle_code parser_read_classes(struct ids_parser *p, const char *path,
                                                      struct riffle_error *err);
 
 /* ---- The keywords, by file ---- */
 
-typedef bool keyword_parser(struct parser *p, struct span value, int variant);
+typedef bool ids_keyword_parser(struct ids_parser *p, struct span value, int variant);
 
 /* parse_content.c */
 enum {
@@ -181,8 +200,9 @@ enum {
     FIELD_TLS_FINGERPRINT,
     FIELD_SSH_SOFTWARE,
 };
-keyword_parser parse_content, parse_modifier, parse_field_content;
-bool parse_move_content(struct parser *p, unsigned buffer);
+ids_keyword_parser parse_content, parse_modifier, parse_field_content;
+/* Moves the last content to a buffer, for the old modifiers such as http_uri. */
+bool parse_move_content(struct ids_parser *p, unsigned buffer);
 
 /* parse_pcre.c */
 enum {
@@ -190,8 +210,9 @@ enum {
     LIST_SIP_STAT_CODE,
     LIST_SSH_PROTO,
 };
-keyword_parser parse_pcre, parse_field_list;
-bool parse_regex(struct parser *p, struct span pattern, uint32_t options, struct ids_regex **out);
+ids_keyword_parser parse_pcre, parse_field_list;
+bool parse_regex(struct ids_parser *p, struct span pattern, uint32_t options,
+                 struct ids_regex **out);
 
 /* parse_bytes.c */
 enum {
@@ -199,19 +220,20 @@ enum {
     LENGTH_DSIZE,
     LENGTH_URILEN,
 };
-keyword_parser parse_byte_test, parse_byte_jump, parse_byte_extract, parse_byte_math;
-keyword_parser parse_isdataat, parse_length, parse_entropy;
+ids_keyword_parser parse_byte_test, parse_byte_jump, parse_byte_extract, parse_byte_math;
+ids_keyword_parser parse_isdataat, parse_length, parse_entropy;
 
 /* parse_buffer.c */
-keyword_parser parse_buffer, parse_http_buffer, parse_transform, parse_absent, parse_filestore;
-keyword_parser parse_base64_decode, parse_base64_data;
+ids_keyword_parser parse_buffer, parse_http_buffer, parse_transform, parse_absent, parse_filestore;
+ids_keyword_parser parse_base64_decode, parse_base64_data;
 
 /* parse_flow.c */
-keyword_parser parse_flow, parse_fact, parse_stream_size, parse_flow_counter, parse_app_protocol;
-keyword_parser parse_service, parse_sameip;
+ids_keyword_parser parse_flow, parse_fact, parse_stream_size, parse_flow_counter,
+    parse_app_protocol;
+ids_keyword_parser parse_service, parse_sameip;
 
 /* parse_state.c */
-keyword_parser parse_flowbits, parse_xbits, parse_hostbits, parse_flowint, parse_threshold;
+ids_keyword_parser parse_flowbits, parse_xbits, parse_hostbits, parse_flowint, parse_threshold;
 
 /* parse_meta.c */
 enum {
@@ -220,6 +242,6 @@ enum {
     META_REV,
     META_PRIORITY,
 };
-keyword_parser parse_msg, parse_identity, parse_classtype, parse_metadata, parse_target;
-keyword_parser parse_alerts, parse_bypass, parse_requires, parse_remark;
+ids_keyword_parser parse_msg, parse_identity, parse_classtype, parse_metadata, parse_target;
+ids_keyword_parser parse_alerts, parse_bypass, parse_requires, parse_remark;
 #endif

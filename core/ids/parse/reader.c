@@ -1,3 +1,4 @@
+/* Cutting a file into rules. A rule on one line, as nearly all are, is not copied. */
 #include "core/ids/parse/reader.h"
 
 #include "core/ids/parse/parser.h"
@@ -21,9 +22,9 @@ static bool starts_rule(struct span text)
 /* A '#' disables a rule's continuation lines too, and Snort 3 has two kinds of long comment. */
 static void skip_comment(struct ids_reader *reader, struct span text)
 {
-    const char *closer = span_is(text, "#begin") ? "#end" : text.data[0] == '/' ? "*/" : NULL;
-    for (struct text_line next = reader->line; closer;) {
-        if (memmem(text.data, text.len, closer, strlen(closer))) {
+    const char *cdropped = span_is(text, "#begin") ? "#end" : text.data[0] == '/' ? "*/" : NULL;
+    for (struct text_line next = reader->line; cdropped;) {
+        if (memmem(text.data, text.len, cdropped, strlen(cdropped))) {
             reader->line = next;
             return;
         }
@@ -40,6 +41,7 @@ static void skip_comment(struct ids_reader *reader, struct span text)
     }
 }
 
+/* Whether the line ends a rule: with ")", or with ";)" and then a comment or a stray semicolon. */
 static bool is_closed(struct span text)
 {
     if (ends_with(text, ')'))
@@ -61,7 +63,8 @@ static bool add_piece(struct ids_reader *reader, struct span text)
     return true;
 }
 
-/* Blank lines and comments after a rule that is never closed are no part of it. */
+/* Joins a rule's lines until it is closed, the file ends or another rule starts. Blank lines and
+ * comments after a rule that is never closed are left out of it. */
 static bool join_lines(struct ids_reader *reader, struct span text)
 {
     for (size_t kept = 0;;) {
@@ -115,6 +118,7 @@ bool ids_reader_next(struct ids_reader *reader)
 const struct text_line *ids_reader_locate(const struct ids_reader *reader, const uint8_t *at,
                                           size_t *offset)
 {
+    assert(reader->piece_count > 0);
     size_t place = (uintptr_t)at - (uintptr_t)reader->rule.data;
     if (place > reader->rule.len)
         place = 0;

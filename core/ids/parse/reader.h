@@ -8,10 +8,11 @@
 /* Set `text`, and leave the rest zero. */
 struct ids_reader {
     const struct text *text;
-    struct span rule; /* The rule in hand, with its lines joined. */
+    struct span rule; /* The current rule, with its lines joined. */
     bool failed;      /* Memory ran out. */
 
     struct text_line line;
+    /* Where each line of the current rule came from, for the positions of errors. */
     struct ids_piece {
         struct text_line line;
         size_t skipped; /* Bytes of the line that come before the piece. */
@@ -22,11 +23,12 @@ struct ids_reader {
     size_t joined_capacity;
 };
 
-/* False after the last rule. */
+/* Moves to the next rule, past comments and blank lines. Returns false after the last one, or
+ * with `failed` set. */
 bool ids_reader_next(struct ids_reader *reader);
 
-/* The line that holds a byte of the rule in hand, and its place there. Any other pointer stands for
- * the rule's start. */
+/* Finds the line that holds the byte of the current rule at `at`, and its offset in that line. A
+ * pointer outside the rule stands for the rule's start. */
 const struct text_line *ids_reader_locate(const struct ids_reader *reader, const uint8_t *at,
                                           size_t *offset);
 void ids_reader_fini(struct ids_reader *reader);

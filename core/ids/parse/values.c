@@ -1,7 +1,7 @@
 /* The numbers, variables and comparisons that many keywords take. */
 #include "core/ids/parse/parser.h"
 
-bool parse_u32(struct parser *p, struct span text, uint32_t least, uint32_t *out)
+bool parse_u32(struct ids_parser *p, struct span text, uint32_t least, uint32_t *out)
 {
     uint64_t number;
     if (!span_number(span_trim(span_unquote(text)), &number) || number < least ||
@@ -12,7 +12,7 @@ bool parse_u32(struct parser *p, struct span text, uint32_t least, uint32_t *out
     return true;
 }
 
-bool parse_variable(struct parser *p, struct span name, uint8_t *out)
+bool parse_variable(struct ids_parser *p, struct span name, uint8_t *out)
 {
     for (unsigned i = p->draft.variable_count; i-- > 0;) {
         if (span_same(p->variables[i], name)) {
@@ -24,7 +24,7 @@ bool parse_variable(struct parser *p, struct span name, uint8_t *out)
                            name);
 }
 
-bool parse_operand(struct parser *p, struct span text, int32_t least, struct ids_operand *out)
+bool parse_operand(struct ids_parser *p, struct span text, int32_t least, struct ids_operand *out)
 {
     struct span digits = text = span_unquote(text);
     if (text.len && (ascii_is_letter(text.data[0]) || text.data[0] == '_')) {
@@ -47,7 +47,7 @@ bool parse_operand(struct parser *p, struct span text, int32_t least, struct ids
     return true;
 }
 
-bool parse_slice_field(struct parser *p, struct span word, struct span number,
+bool parse_slice_field(struct ids_parser *p, struct span word, struct span number,
                        struct ids_slice *out)
 {
     if (span_is(word, "offset"))
@@ -57,6 +57,7 @@ bool parse_slice_field(struct parser *p, struct span word, struct span number,
     return parser_expected(p, "one of its options, such as 'offset 4' or 'bytes 8'", word);
 }
 
+/* Reads a number, a fact's named value, or a size such as 4kb. */
 static bool read_bound(struct span text, int fact, uint64_t *out)
 {
     static const char *const units[] = {"", "b", "kb", "kib", "mb", "mib", "gb", "gib", NULL};
@@ -77,6 +78,7 @@ static void open_range(struct ids_range *range, bool low, bool high)
     }
 }
 
+/* Reads MASK=VALUE or MASK!=VALUE, the part after the ampersand. */
 static bool read_masked(struct span text, int fact, struct ids_range *out)
 {
     struct span mask = span_cut(&text, '=');
@@ -119,7 +121,7 @@ static bool read_range(struct span text, int fact, struct ids_range *out)
     return true;
 }
 
-bool parse_range(struct parser *p, struct span text, int fact, struct ids_range *out)
+bool parse_range(struct ids_parser *p, struct span text, int fact, struct ids_range *out)
 {
     return read_range(span_trim(span_unquote(text)), fact, out) ||
            parser_expected(p, "a comparison such as 5, !5, <5, >=5 or 2<>9", text);
