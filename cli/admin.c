@@ -7,7 +7,7 @@
 
 typedef void reply_printer(const struct args *args, json_t *reply);
 
-static enum status print_json(json_t *reply)
+static enum command_status print_json(json_t *reply)
 {
     /* ASCII keeps control characters of every kind away from the terminal. */
     if (json_dumpf(reply, stdout, JSON_COMPACT | JSON_ENSURE_ASCII))
@@ -16,8 +16,9 @@ static enum status print_json(json_t *reply)
     return STATUS_CLEAN;
 }
 
-/* Takes request. */
-static enum status ask(const struct args *args, json_t *request, const struct payload *payload,
+/* Sends one request, which it takes, and prints the reply: as JSON with --json, or else with
+ * `print`. */
+static enum command_status ask(const struct args *args, json_t *request, const struct client_payload *payload,
                        reply_printer *print)
 {
     struct client *client = client_open(args);
@@ -26,7 +27,7 @@ static enum status ask(const struct args *args, json_t *request, const struct pa
         return STATUS_TROUBLE;
     }
     struct riffle_error err;
-    enum status status = STATUS_CLEAN;
+    enum command_status status = STATUS_CLEAN;
     json_t *reply = client_call(client, request, payload, &err);
     if (!reply)
         status = complain_of(&err);
@@ -86,7 +87,7 @@ static void print_stats(const struct args *args, json_t *reply)
     }
 }
 
-static enum status run_stats(const struct args *args)
+static enum command_status run_stats(const struct args *args)
 {
     return ask(args, json_pack("{s:s}", "op", "stats"), NULL, print_stats);
 }
@@ -110,7 +111,7 @@ static void print_reloaded(const struct args *args, json_t *reply)
            json_integer_value(json_object_get(reply, "generation")));
 }
 
-static enum status run_reload(const struct args *args)
+static enum command_status run_reload(const struct args *args)
 {
     const char *set = args->operand_count ? args->operands[0] : args_value(args, "set");
     if (args->operand_count && args_has(args, "set"))
@@ -181,7 +182,8 @@ static json_t *load_request(const struct args *args)
     return request;
 }
 
-static enum status load_file(const struct args *args, const char *path)
+/* Sends a rule file. The daemon never learns its name, so the format is chosen here. */
+static enum command_status load_file(const struct args *args, const char *path)
 {
     const struct ruleset_format *format;
     if (!rules_parse_format(args, &format))
@@ -196,12 +198,12 @@ static enum status load_file(const struct args *args, const char *path)
     if (text_read_file(strcmp(path, "-") == 0 ? "/dev/stdin" : path, &text, &err))
         return complain_of(&err);
     json_t *request = load_request(args);
-    enum status status;
+    enum command_status status;
     if (request && json_object_set_new(request, "format", json_string(format->name))) {
         json_decref(request);
         status = complain("out of memory");
     } else {
-        const struct payload payload = {text.len ? text.bytes : (const uint8_t *)"", text.len, -1};
+        const struct client_payload payload = {text.len ? text.bytes : (const uint8_t *)"", text.len, -1};
         status = ask(args, request, &payload, print_loaded);
     }
     text_fini(&text);
@@ -225,7 +227,7 @@ static bool add_edits(const struct args *args, const char *flag, bool as_json, j
     return true;
 }
 
-static enum status run_load(const struct args *args)
+static enum command_status run_load(const struct args *args)
 {
     const char *path = args->operand_count ? args->operands[0] : args_value(args, "rules");
     bool edits = args_has(args, "add") || args_has(args, "remove");
@@ -243,7 +245,7 @@ static enum status run_load(const struct args *args)
     return STATUS_TROUBLE;
 }
 
-static const struct flag load_flags[] = {
+static const struct command_flag load_flags[] = {
     {"rules", "FILE", "The rule file, which may also come without this flag", 'r', false},
     {"add", "RULE", "Add a rule, written as in the json format; may be repeated", 0, true},
     {"remove", "ID", "Remove a rule; may be repeated", 0, true},

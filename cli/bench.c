@@ -1,6 +1,7 @@
 /* riffle bench: speed, compile time and memory of the user's rules on the user's data. A rule's
- * cost is measured by compiling it alone and scanning with it. There may be too many for that, so
- * the suspects go first: those that the planner thinks costly, and those that match most. */
+ * cost is measured by compiling it alone and scanning with it. There may be too many rules to
+ * time them all, so those that the engines estimate to be costly, and those that match most, are
+ * timed first. */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -14,57 +15,61 @@
 #include "cli/terminal.h"
 #include "core/base/cpu.h"
 #include "core/base/error.h"
+#include "core/base/search.h"
 
+/* The most of the file that is timed with the whole set, and with each single rule. */
 #define SAMPLE_BYTES ((size_t)256 << 20)
 #define RULE_SAMPLE_BYTES ((size_t)4 << 20)
 #define SHOWN_RULES 10
 
 /* The input, and how it is scanned. */
-struct job {
+struct bench_input {
     const uint8_t *data;
     size_t len, item_size;
     enum riffle_report report;
     double seconds; /* For the whole command. */
 };
 
-struct timing {
-    double first, best;
+struct bench_timing {
+    double first, best; /* Seconds. The first scan also builds whatever is built lazily. */
     struct riffle_result result;
 };
 
-struct cost {
+struct rule_cost {
     uint32_t rule;
-    double suspicion, speed;
+    double estimate_ns; /* For the whole input. It decides which rules are timed first. */
+    double speed;       /* Measured, in bytes a second. */
     uint64_t matches;
 };
 
-struct figures {
+struct bench_figures {
     unsigned workers;
     double compile[2], speed[2]; /* On one thread, and on all. */
     uint64_t matches;
-    size_t undecided, measured;
-    struct cost *costs;
+    size_t undecided;
+    struct rule_cost *costs; /* One for each rule. The first `measured` have a speed. */
+    size_t measured;
 };
 
 /* Scans for about `seconds`, and at least twice. The caller frees timing->result. */
-static enum riffle_code time_scans(const struct job *job, struct riffle_set *set,
-                                   struct riffle_pool *pool, double seconds, struct timing *timing,
+static enum riffle_code time_scans(const struct bench_input *input, struct riffle_set *set,
+                                   struct riffle_pool *pool, double seconds, struct bench_timing *timing,
                                    struct riffle_error *err)
 {
-    size_t items = job->item_size ? (job->len + job->item_size - 1) / job->item_size : 0;
+    size_t items = input->item_size ? (input->len + input->item_size - 1) / input->item_size : 0;
     size_t *sizes = items ? calloc(items, sizeof *sizes) : NULL;
     if (items && !sizes)
         return error_nomem(err);
     for (size_t i = 0; i < items; i++)
-        sizes[i] = MIN(job->item_size, job->len - i * job->item_size);
+        sizes[i] = MIN(input->item_size, input->len - i * input->item_size);
     const struct riffle_scan_options options = {
-        .report = job->report, .count = true, .sizes = sizes, .item_count = items, .pool = pool};
+        .report = input->report, .count = true, .sizes = sizes, .item_count = items, .pool = pool};
     enum riffle_code rc = RIFFLE_OK;
     double deadline = seconds_now() + seconds;
     timing->best = INFINITY;
     for (unsigned round = 0; !rc && (round < 2 || seconds_now() < deadline); round++) {
         double began = seconds_now();
-        rc = riffle_scan(set, job->data, job->len, &options, &timing->result, err);
+        rc = riffle_scan(set, input->data, input->len, &options, &timing->result, err);
         double took = fmax(seconds_now() - began, 1e-9);
         timing->first = round ? timing->first : took;
         timing->best = fmin(timing->best, took);
@@ -73,8 +78,9 @@ static enum riffle_code time_scans(const struct job *job, struct riffle_set *set
     return rc;
 }
 
-static enum riffle_code time_rule(const struct job *job, const struct ruleset *rules,
-                                  const struct rules_choice *choice, struct cost *cost,
+/* Compiles one rule alone, and sets cost->speed. */
+static enum riffle_code time_rule(const struct bench_input *input, const struct ruleset *rules,
+                                  const struct rules_choice *choice, struct rule_cost *cost,
                                   struct riffle_error *err)
 {
     const struct riffle_compile_options compiling = {.engine = choice->settings.engine,
@@ -90,9 +96,9 @@ static enum riffle_code time_rule(const struct job *job, const struct ruleset *r
     rc = riffle_compile(alone, &compiling, &set, err);
     if (rc)
         return rc;
-    struct job sample = *job;
-    sample.len = MIN(job->len, RULE_SAMPLE_BYTES);
-    struct timing timing = {0};
+    struct bench_input sample = *input;
+    sample.len = MIN(input->len, RULE_SAMPLE_BYTES);
+    struct bench_timing timing = {0};
     rc = time_scans(&sample, set, NULL, 0, &timing, err);
     cost->speed = rc ? 0 : (double)sample.len / timing.best;
     riffle_result_fini(&timing.result);
@@ -100,38 +106,40 @@ static enum riffle_code time_rule(const struct job *job, const struct ruleset *r
     return rc;
 }
 
-static int by_suspicion(const void *left, const void *right)
+static int by_estimate(const void *left, const void *right)
 {
-    const struct cost *a = left, *b = right;
-    if (a->suspicion != b->suspicion)
-        return a->suspicion > b->suspicion ? -1 : 1;
-    return (a->rule > b->rule) - (a->rule < b->rule);
+    const struct rule_cost *a = left, *b = right;
+    if (a->estimate_ns != b->estimate_ns)
+        return a->estimate_ns > b->estimate_ns ? -1 : 1;
+    return SEARCH_ORDER(a->rule, b->rule);
 }
 
 static int by_speed(const void *left, const void *right)
 {
-    const struct cost *a = left, *b = right;
-    return (a->speed > b->speed) - (a->speed < b->speed);
+    const struct rule_cost *a = left, *b = right;
+    return SEARCH_ORDER(a->speed, b->speed);
 }
 
-static enum riffle_code rank_rules(const struct job *job, const struct ruleset *rules,
+/* Times single rules for 60% of the allowed time, and sorts those that it reached, slowest
+ * first. */
+static enum riffle_code rank_rules(const struct bench_input *input, const struct ruleset *rules,
                                    const struct rules_choice *choice,
-                                   const struct explanation *plan, struct figures *figures,
+                                   const struct explanation *explanation, struct bench_figures *figures,
                                    struct riffle_error *err)
 {
     const double nanoseconds_a_match = 20;
     for (uint32_t i = 0; i < rules->count; i++) {
-        struct cost *cost = &figures->costs[i];
+        struct rule_cost *cost = &figures->costs[i];
         cost->rule = i;
-        cost->suspicion = plan->rules[i].cost * (double)job->len / 1024 +
+        cost->estimate_ns = explanation->rules[i].cost * (double)input->len / 1024 +
                           nanoseconds_a_match * (double)cost->matches;
     }
-    qsort(figures->costs, rules->count, sizeof *figures->costs, by_suspicion);
+    qsort(figures->costs, rules->count, sizeof *figures->costs, by_estimate);
     enum riffle_code rc = RIFFLE_OK;
-    double deadline = seconds_now() + job->seconds * 0.6;
+    double deadline = seconds_now() + input->seconds * 0.6;
     do {
-        rc = time_rule(job, rules, choice, &figures->costs[figures->measured++], err);
-        progress_show("timing each rule", figures->measured * MIN(job->len, RULE_SAMPLE_BYTES), 0);
+        rc = time_rule(input, rules, choice, &figures->costs[figures->measured++], err);
+        progress_show("timing each rule", figures->measured * MIN(input->len, RULE_SAMPLE_BYTES), 0);
     } while (!rc && figures->measured < rules->count && seconds_now() < deadline);
     qsort(figures->costs, figures->measured, sizeof *figures->costs, by_speed);
     progress_clear();
@@ -139,8 +147,8 @@ static enum riffle_code rank_rules(const struct job *job, const struct ruleset *
 }
 
 /* Loads the rules afresh and times them: on one thread in slot 0, on all in slot 1. */
-static enum riffle_code time_set(const struct job *job, struct rules_choice choice, int slot,
-                                 struct local_rules *local, struct figures *figures,
+static enum riffle_code time_set(const struct bench_input *input, struct rules_choice choice, int slot,
+                                 struct local_rules *local, struct bench_figures *figures,
                                  struct riffle_error *err)
 {
     choice.threads = slot ? figures->workers : 1;
@@ -159,8 +167,8 @@ static enum riffle_code time_set(const struct job *job, struct rules_choice choi
     }
     free(figures->costs);
     figures->costs = calloc(rules->count, sizeof *figures->costs);
-    struct timing timing = {0};
-    rc = figures->costs ? time_scans(job, patterns, local->pool, job->seconds * 0.2, &timing, err)
+    struct bench_timing timing = {0};
+    rc = figures->costs ? time_scans(input, patterns, local->pool, input->seconds * 0.2, &timing, err)
                         : error_nomem(err);
     figures->matches = 0;
     for (size_t i = 0; !rc && i < timing.result.count_count; i++) {
@@ -169,16 +177,16 @@ static enum riffle_code time_set(const struct job *job, struct rules_choice choi
     }
     figures->undecided = timing.result.incomplete_count;
     figures->compile[slot] = local->load_seconds + timing.first - timing.best;
-    figures->speed[slot] = rc ? 0 : (double)job->len / timing.best;
+    figures->speed[slot] = rc ? 0 : (double)input->len / timing.best;
     riffle_result_fini(&timing.result);
     return rc;
 }
 
-static void print_readable(const struct job *job, const struct ruleset *rules,
-                           const struct explanation *plan, const struct figures *figures)
+static void print_readable(const struct bench_input *input, const struct ruleset *rules,
+                           const struct explanation *explanation, const struct bench_figures *figures)
 {
     printf("%s rule%s on %s, with %s: %s match%s\n\n", format_count(rules->count).text,
-           plural(rules->count), format_size((double)job->len).text, cpu_isa_name(cpu_isa()),
+           plural(rules->count), format_size((double)input->len).text, cpu_isa_name(cpu_isa()),
            format_count(figures->matches).text, figures->matches == 1 ? "" : "es");
     printf("Threads      Scan    Compile\n");
     for (int slot = 0; slot <= (figures->workers > 1); slot++)
@@ -191,21 +199,21 @@ static void print_readable(const struct job *job, const struct ruleset *rules,
            "      Scan      Matches  Method\n",
            format_count(figures->measured).text, format_count(rules->count).text);
     for (size_t i = 0; i < MIN(figures->measured, (size_t)SHOWN_RULES); i++) {
-        const struct cost *cost = &figures->costs[i];
+        const struct rule_cost *cost = &figures->costs[i];
         printf("%8s/s %12s  %-10s ", format_size(cost->speed).text,
-               format_count(cost->matches).text, plan->rules[cost->rule].method);
+               format_count(cost->matches).text, explanation->rules[cost->rule].method);
         print_rule_label(rules, cost->rule);
         putchar('\n');
     }
 }
 
-static enum status print_json(const struct job *job, const struct ruleset *rules,
-                              const struct explanation *plan, const struct figures *figures)
+static enum command_status print_json(const struct bench_input *input, const struct ruleset *rules,
+                              const struct explanation *explanation, const struct bench_figures *figures)
 {
     struct buffer out = {0};
     buffer_text(&out, "{");
     notices_write_json(&out, rules);
-    buffer_format(&out, ",\"input_bytes\":%zu,\"matches\":%" PRIu64 ",\"incomplete\":%zu", job->len,
+    buffer_format(&out, ",\"input_bytes\":%zu,\"matches\":%" PRIu64 ",\"incomplete\":%zu", input->len,
                   figures->matches, figures->undecided);
     buffer_format(&out, ",\"isa\":\"%s\",\"runs\":[", cpu_isa_name(cpu_isa()));
     for (int slot = 0; slot <= (figures->workers > 1); slot++)
@@ -214,45 +222,45 @@ static enum status print_json(const struct job *job, const struct ruleset *rules
                       figures->compile[slot] * 1e3);
     buffer_format(&out, "],\"timed_rules\":%zu,\"costly\":[", figures->measured);
     for (size_t i = 0; i < MIN(figures->measured, (size_t)SHOWN_RULES); i++) {
-        const struct cost *cost = &figures->costs[i];
+        const struct rule_cost *cost = &figures->costs[i];
         buffer_text(&out, i ? ",{\"rule\":" : "{\"rule\":");
         buffer_string(&out, ruleset_id(rules, cost->rule));
         buffer_text(&out, ",\"method\":");
-        buffer_string(&out, plan->rules[cost->rule].method);
+        buffer_string(&out, explanation->rules[cost->rule].method);
         buffer_format(&out, ",\"scan_mb_s\":%.3f,\"matches\":%" PRIu64 "}", cost->speed / 1e6,
                       cost->matches);
     }
     buffer_text(&out, "]}\n");
-    return print_writer(&out);
+    return print_buffer(&out);
 }
 
-static enum status measure(const struct job *job, const struct rules_choice *choice, bool json)
+static enum command_status measure(const struct bench_input *input, const struct rules_choice *choice, bool json)
 {
-    struct figures figures = {.workers = choice->threads ? choice->threads : cpu_count()};
+    struct bench_figures figures = {.workers = choice->threads ? choice->threads : cpu_count()};
     struct local_rules rules = {0};
-    struct explanation plan = {0};
+    struct explanation explanation = {0};
     struct riffle_error err;
-    enum status status = STATUS_TROUBLE;
-    enum riffle_code rc = time_set(job, *choice, 0, &rules, &figures, &err);
+    enum command_status status = STATUS_TROUBLE;
+    enum riffle_code rc = time_set(input, *choice, 0, &rules, &figures, &err);
     if (!rc && figures.workers > 1)
-        rc = time_set(job, *choice, 1, &rules, &figures, &err);
-    if (!rc && explanation_gather(rules.set, NULL, &plan)) {
-        rc = rank_rules(job, rules.set, choice, &plan, &figures, &err);
+        rc = time_set(input, *choice, 1, &rules, &figures, &err);
+    if (!rc && explanation_gather(rules.set, NULL, &explanation)) {
+        rc = rank_rules(input, rules.set, choice, &explanation, &figures, &err);
         status = STATUS_CLEAN;
     }
     if (rc)
         status = complain_of(&err);
     else if (!status && json)
-        status = print_json(job, rules.set, &plan, &figures);
+        status = print_json(input, rules.set, &explanation, &figures);
     else if (!status)
-        print_readable(job, rules.set, &plan, &figures);
-    explanation_fini(&plan);
+        print_readable(input, rules.set, &explanation, &figures);
+    explanation_fini(&explanation);
     local_rules_fini(&rules);
     free(figures.costs);
     return status;
 }
 
-static enum status read_sample(const char *path, struct source *source)
+static enum command_status read_sample(const char *path, struct source *source)
 {
     if (!source_init(source, SAMPLE_BYTES, false))
         return complain("out of memory");
@@ -270,29 +278,29 @@ static enum status read_sample(const char *path, struct source *source)
     return STATUS_CLEAN;
 }
 
-static enum status run_bench(const struct args *args)
+static enum command_status run_bench(const struct args *args)
 {
     struct rules_choice choice;
     struct source source = {0};
     uint64_t item_size = 0, seconds = 3;
     unsigned report = RIFFLE_REPORT_ALL;
-    enum status status = STATUS_TROUBLE;
+    enum command_status status = STATUS_TROUBLE;
     if (rules_parse_flags(args, false, &choice) &&
         args_number(args, "item-size", 1, SAMPLE_BYTES, &item_size) &&
         args_number(args, "seconds", 1, 3600, &seconds) &&
         args_choice(args, "report", report_names, &report))
         status = read_sample(args->operands[0], &source);
     if (!status) {
-        const struct job job = {source.data, (size_t)source.end, (size_t)item_size,
+        const struct bench_input input = {source.data, (size_t)source.end, (size_t)item_size,
                                 (enum riffle_report)report, (double)seconds};
-        status = measure(&job, &choice, args_has(args, "json"));
+        status = measure(&input, &choice, args_has(args, "json"));
     }
     source_fini(&source);
     free(choice.paths);
     return status;
 }
 
-static const struct flag bench_flags[] = {
+static const struct command_flag bench_flags[] = {
     {"item-size", "BYTES", "Cut the file into independent items, like packets", 0, false},
     {"report", "MODE", "all (default), first of each rule, or any one match", 0, false},
     {"seconds", "N", "Measure for about this long (default 3)", 0, false},

@@ -3,7 +3,7 @@
 #include "cli/notices.h"
 #include "cli/terminal.h"
 
-static enum status print_report(const struct local_rules *local, bool valid)
+static enum command_status print_report(const struct local_rules *local, bool valid)
 {
     const struct ruleset *rules = local->set;
     if (!notices_print_by_reason("Warnings", rules->warnings, rules->warning_count) ||
@@ -23,7 +23,7 @@ static enum status print_report(const struct local_rules *local, bool valid)
 }
 
 /* `rules` is NULL when nothing loads, and `err` when the rules are valid. */
-static enum status print_json(const struct ruleset *rules, const struct riffle_error *err)
+static enum command_status print_json(const struct ruleset *rules, const struct riffle_error *err)
 {
     struct buffer out = {0};
     buffer_text(&out, err ? "{\"ok\":false" : "{\"ok\":true");
@@ -39,11 +39,11 @@ static enum status print_json(const struct ruleset *rules, const struct riffle_e
         notices_write_json(&out, rules);
     }
     buffer_text(&out, "}\n");
-    return print_writer(&out);
+    return print_buffer(&out);
 }
 
 /* After the first fault, a load that skips invalid rules finds all the others in one go. */
-static enum status check(struct rules_choice *choice, bool json)
+static enum command_status check(struct rules_choice *choice, bool json)
 {
     struct local_rules rules;
     struct riffle_error err, later;
@@ -54,7 +54,7 @@ static enum status check(struct rules_choice *choice, bool json)
         choice->settings.skip_invalid = true;
         loaded = !local_rules_load(choice, &rules, &later);
     }
-    enum status status = STATUS_CLEAN;
+    enum command_status status = STATUS_CLEAN;
     if (json)
         status = print_json(rules.set, valid ? NULL : &err);
     else if (loaded)
@@ -63,10 +63,10 @@ static enum status check(struct rules_choice *choice, bool json)
     return valid ? status : STATUS_TROUBLE;
 }
 
-static enum status run_check(const struct args *args)
+static enum command_status run_check(const struct args *args)
 {
     struct rules_choice choice;
-    enum status status = STATUS_TROUBLE;
+    enum command_status status = STATUS_TROUBLE;
     if (rules_parse_flags(args, true, &choice))
         status = check(&choice, args_has(args, "json"));
     free(choice.paths);

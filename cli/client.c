@@ -12,15 +12,15 @@
 #define MAX_REPLY_BYTES ((size_t)1 << 30)
 
 struct client {
-    struct transport transport;
-    struct buffer received;
+    struct client_transport transport;
+    struct buffer received; /* Bytes of replies that have not been returned yet. */
     bool broken;
     char refusal[32];
 };
 
-const struct flag set_flags[] = {{"set", "NAME", "The daemon's rule set", 's', false}, {0}};
+const struct command_flag set_flags[] = {{"set", "NAME", "The daemon's rule set", 's', false}, {0}};
 
-const struct flag client_flags[] = {
+const struct command_flag client_flags[] = {
     {"connect", "ADDRESS", "The daemon: unix:PATH, tcp:HOST:PORT or tls:HOST:PORT", 'c', false},
     {"timeout", "SECONDS", "Give up on a silent daemon (default 300; 0 never)", 0, false},
     {"tls-ca", "FILE", "Trust this issuer in place of the system's", 0, false},
@@ -36,7 +36,7 @@ static sighandler_t ignore_sigpipe(void)
     return signal(SIGPIPE, SIG_IGN);
 }
 
-static bool parse_flags(const struct args *args, struct transport *transport)
+static bool parse_flags(const struct args *args, struct client_transport *transport)
 {
     struct riffle_error err;
     const char *text = args_value(args, "connect");
@@ -113,9 +113,11 @@ const char *client_refusal(const struct client *client)
     return client->refusal;
 }
 
+/* Sends the request as one line, with the payload after it or its descriptor beside it. */
 static enum riffle_code send_request(struct client *client, json_t *request,
-                                     const struct payload *payload, struct riffle_error *err)
+                                     const struct client_payload *payload, struct riffle_error *err)
 {
+    assert(!payload || payload->data || client_passes_descriptors(client));
     bool raw = payload && payload->data;
     if (payload && json_object_set_new(request, raw ? "size" : "fd",
                                        raw ? json_integer((json_int_t)payload->len) : json_true()))
@@ -133,6 +135,7 @@ static enum riffle_code send_request(struct client *client, json_t *request,
     return rc;
 }
 
+/* Reads one line and parses it. NULL when there is none, or when it is not a reply of riffled. */
 static json_t *receive_reply(struct client *client, struct riffle_error *err)
 {
     struct buffer *in = &client->received;
@@ -161,6 +164,7 @@ static json_t *receive_reply(struct client *client, struct riffle_error *err)
     return reply;
 }
 
+/* Turns an error reply into *err, and remembers its code for client_refusal(). */
 static void note_refusal(struct client *client, json_t *reply, struct riffle_error *err)
 {
     const char *code = "error", *message = "the daemon gave no reason";
@@ -174,7 +178,7 @@ static void note_refusal(struct client *client, json_t *reply, struct riffle_err
     err->caret = (unsigned)MIN((size_t)caret, sizeof err->excerpt);
 }
 
-json_t *client_call(struct client *client, json_t *request, const struct payload *payload,
+json_t *client_call(struct client *client, json_t *request, const struct client_payload *payload,
                     struct riffle_error *err)
 {
     client->refusal[0] = '\0';
@@ -183,17 +187,18 @@ json_t *client_call(struct client *client, json_t *request, const struct payload
         return NULL;
     }
     sighandler_t usual = ignore_sigpipe();
-    enum riffle_code unsent = send_request(client, request, payload, err);
-    /* A daemon that hangs up on a request says why first. */
-    struct riffle_error unheard;
+    enum riffle_code send_failure = send_request(client, request, payload, err);
+    /* A daemon that closes the connection during a request says why first, so the reply is read
+     * even after a failed write. */
+    struct riffle_error ignored;
     json_t *reply =
-        unsent && unsent != RIFFLE_ERR_IO ? NULL : receive_reply(client, unsent ? &unheard : err);
+        send_failure && send_failure != RIFFLE_ERR_IO ? NULL : receive_reply(client, send_failure ? &ignored : err);
     signal(SIGPIPE, usual);
     json_decref(request);
-    client->broken |= unsent || !reply;
+    client->broken |= send_failure || !reply;
     if (json_is_false(json_object_get(reply, "ok")))
         note_refusal(client, reply, err);
-    else if (!unsent)
+    else if (!send_failure)
         return reply;
     json_decref(reply);
     return NULL;

@@ -6,8 +6,8 @@
 #include "cli/command.h"
 #include "core/riffle.h"
 
-extern const struct flag client_flags[]; /* --connect, --timeout and the flags for TLS. */
-extern const struct flag set_flags[];    /* --set alone. */
+extern const struct command_flag client_flags[]; /* --connect, --timeout and the flags for TLS. */
+extern const struct command_flag set_flags[];    /* --set alone. */
 
 struct client;
 
@@ -21,7 +21,7 @@ bool client_passes_descriptors(const struct client *client);
 bool client_is_broken(const struct client *client);
 
 /* The bytes that a request carries: `data`, or when that is NULL the descriptor. */
-struct payload {
+struct client_payload {
     const uint8_t *data;
     size_t len;
     int fd;
@@ -29,7 +29,7 @@ struct payload {
 
 /* Takes `request`, where NULL counts as out of memory; payload may be NULL. Returns the reply, for
  * the caller to release, or fills *err and returns NULL. The daemon's refusal is a failure too. */
-json_t *client_call(struct client *client, json_t *request, const struct payload *payload,
+json_t *client_call(struct client *client, json_t *request, const struct client_payload *payload,
                     struct riffle_error *err);
 
 /* The daemon's code for refusing the last request, such as "unknown_set", or "". */

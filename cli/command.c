@@ -10,21 +10,21 @@
 #include "core/base/suggest.h"
 #include "core/base/util.h"
 
-const struct flag json_flags[] = {{.name = "json", .help = "Print JSON"}, {0}};
+const struct command_flag json_flags[] = {{.name = "json", .help = "Print JSON"}, {0}};
 
-static const struct flag help_flag = {.name = "help", .help = "Show this help", .letter = 'h'};
+static const struct command_flag help_flag = {.name = "help", .help = "Show this help", .letter = 'h'};
 
 /* The command's flags in order, then --help, then NULL. */
-static const struct flag *flag_at(const struct command *command, size_t index)
+static const struct command_flag *flag_at(const struct command *command, size_t index)
 {
     for (size_t list = 0; list < ARRAY_LEN(command->flags); list++)
-        for (const struct flag *flag = command->flags[list]; flag && flag->name; flag++)
+        for (const struct command_flag *flag = command->flags[list]; flag && flag->name; flag++)
             if (index-- == 0)
                 return flag;
     return index == 0 ? &help_flag : NULL;
 }
 
-enum status args_mistake(const struct args *args, const char *format, ...)
+enum command_status args_mistake(const struct args *args, const char *format, ...)
 {
     char text[512];
     va_list values;
@@ -36,13 +36,14 @@ enum status args_mistake(const struct args *args, const char *format, ...)
     return STATUS_TROUBLE;
 }
 
-static const struct flag *find_long(const struct args *args, const char *word)
+/* Finds --name or --name=VALUE. On NULL, the mistake has been printed with the nearest flag. */
+static const struct command_flag *find_long(const struct args *args, const char *word)
 {
     char name[64];
     const char *bare = word + strspn(word, "-");
     snprintf(name, sizeof name, "%.*s", (int)strcspn(bare, "="), bare);
     struct suggestion suggestion = {.word = name};
-    const struct flag *flag;
+    const struct command_flag *flag;
     for (size_t i = 0; (flag = flag_at(args->command, i)); i++) {
         if (bare == word + 2 && strcmp(flag->name, name) == 0)
             return flag;
@@ -55,9 +56,10 @@ static const struct flag *find_long(const struct args *args, const char *word)
     return NULL;
 }
 
-static const struct flag *find_letter(const struct command *command, char letter)
+/* NULL when no flag has the letter. */
+static const struct command_flag *find_letter(const struct command *command, char letter)
 {
-    const struct flag *flag;
+    const struct command_flag *flag;
     for (size_t i = 0; (flag = flag_at(command, i)) && flag->letter != letter;)
         i++;
     return flag;
@@ -68,7 +70,7 @@ static bool parse_flag(struct args *args, int argc, char **argv, int *at)
 {
     /* A number may touch its letter, as in -j4. Anything else is taken for a misspelt name. */
     const char *word = argv[*at], *value = ascii_is_digit(word[2]) ? word + 2 : NULL;
-    const struct flag *flag = word[2] && !value ? NULL : find_letter(args->command, word[1]);
+    const struct command_flag *flag = word[2] && !value ? NULL : find_letter(args->command, word[1]);
     if (!flag) {
         flag = find_long(args, word);
         value = strchr(word, '=');
@@ -90,8 +92,9 @@ static bool parse_flag(struct args *args, int argc, char **argv, int *at)
         args_mistake(args, "--%s is given twice", flag->name);
         return false;
     }
+    assert(args->given_count < (size_t)argc);
     args->help |= flag == &help_flag;
-    args->given[args->given_count++] = (struct given_flag){flag, value ? value : ""};
+    args->given[args->given_count++] = (struct args_flag){flag, value ? value : ""};
     return true;
 }
 
@@ -145,6 +148,7 @@ const char *args_nth(const struct args *args, const char *name, size_t nth)
 bool args_number(const struct args *args, const char *name, uint64_t least, uint64_t most,
                  uint64_t *out)
 {
+    assert(least <= most);
     const char *text = args_value(args, name);
     if (!text)
         return true;
@@ -184,7 +188,7 @@ void command_print_help(const struct command *command, FILE *out)
 {
     fprintf(out, "%s.\n\nUsage: riffle %s %s\n\nFlags:\n", command->summary, command->name,
             command->usage);
-    const struct flag *flag;
+    const struct command_flag *flag;
     for (size_t i = 0; (flag = flag_at(command, i)); i++) {
         char form[64];
         snprintf(form, sizeof form, "--%s %s", flag->name, flag->value ? flag->value : "");

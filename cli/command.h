@@ -6,14 +6,14 @@
 #include <stdint.h>
 #include <stdio.h>
 
-/* In rising order of precedence. */
-enum status {
+/* The exit status. Of several, the highest counts. */
+enum command_status {
     STATUS_CLEAN,
     STATUS_MATCHED,
     STATUS_TROUBLE, /* An error, or a scan that could not decide a rule. */
 };
 
-struct flag {
+struct command_flag {
     const char *name;  /* Without dashes. NULL ends a list. */
     const char *value; /* Its name in the help, such as PATH; NULL for a switch. */
     const char *help;
@@ -21,7 +21,7 @@ struct flag {
     bool repeats; /* May be given more than once with a value. */
 };
 
-extern const struct flag json_flags[]; /* --json alone. */
+extern const struct command_flag json_flags[]; /* --json alone. */
 
 struct args;
 
@@ -30,20 +30,21 @@ struct command {
     const char *summary;         /* One line, for the list of commands. */
     const char *usage;           /* What follows "riffle NAME". */
     const char *details;         /* Paragraphs that follow the flags in the help, with examples. */
-    const struct flag *flags[6]; /* Lists of flags; commands share some. */
+    const struct command_flag *flags[6]; /* Lists of flags; commands share some. */
     size_t min_operands, max_operands;
-    enum status (*run)(const struct args *args);
+    enum command_status (*run)(const struct args *args);
 };
 
-struct given_flag {
-    const struct flag *flag;
+/* One use of a flag on the command line. */
+struct args_flag {
+    const struct command_flag *flag;
     const char *value; /* "" for a switch. */
 };
 
-/* The strings are argv's. */
+/* A command line, taken apart. The strings are borrowed from argv. */
 struct args {
     const struct command *command;
-    struct given_flag *given;
+    struct args_flag *given;
     size_t given_count;
     const char **operands;
     size_t operand_count;
@@ -76,7 +77,7 @@ bool args_choice(const struct args *args, const char *name, const char *const *c
                  unsigned *out);
 
 /* Prints a mistake in the arguments and where to find help. Returns STATUS_TROUBLE. */
-enum status args_mistake(const struct args *args, const char *format, ...)
+enum command_status args_mistake(const struct args *args, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
 void command_print_help(const struct command *command, FILE *out);

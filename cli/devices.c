@@ -1,5 +1,6 @@
 /* riffle devices: the OpenCL devices, and which of them the opencl engine uses. */
 #include "cli/commands.h"
+#include "cli/notices.h"
 #include "cli/terminal.h"
 #include "core/engines/opencl/opencl.h"
 #include "proto/json/buffer.h"
@@ -35,7 +36,7 @@ static void write_device(struct buffer *out, const struct opencl_devices *list, 
                   (unsigned long long)info->local_bytes);
 }
 
-static enum status print_json(const struct opencl_devices *list, const char *reason)
+static enum command_status print_json(const struct opencl_devices *list, const char *reason)
 {
     struct buffer out = {0};
     buffer_text(&out, "{\"devices\":[");
@@ -46,14 +47,10 @@ static enum status print_json(const struct opencl_devices *list, const char *rea
     buffer_text(&out, "],\"reason\":");
     buffer_string(&out, reason);
     buffer_text(&out, "}\n");
-    bool failed = out.failed;
-    if (!failed)
-        fwrite(out.data, 1, out.len, stdout);
-    buffer_fini(&out);
-    return failed ? complain("out of memory") : STATUS_CLEAN;
+    return print_buffer(&out);
 }
 
-static enum status run_devices(const struct args *args)
+static enum command_status run_devices(const struct args *args)
 {
     struct opencl_devices list;
     struct riffle_error err;
@@ -67,7 +64,7 @@ static enum status run_devices(const struct args *args)
     return STATUS_CLEAN;
 }
 
-static const struct flag flags[] = {
+static const struct command_flag flags[] = {
     {.name = "json", .help = "Print one JSON object"},
     {0},
 };

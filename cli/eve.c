@@ -12,7 +12,7 @@ enum {
     MOST_NAMED = 100 /* Broken lines and undecided rules past these are only counted. */
 };
 
-struct run {
+struct eve_session {
     struct eve_hunt hunt; /* First, for name_problem(). */
     const char *path;
     uint64_t problems;
@@ -27,14 +27,15 @@ static void stop(int number)
 
 static void name_problem(struct eve_hunt *hunt, const char *text)
 {
-    struct run *run = (struct run *)hunt;
-    bool follows_on = run->problems++ >= MOST_NAMED;
-    /* Later ones are named ever more rarely, so that a long run is never quite silent. */
-    if (!follows_on || (run->problems & (run->problems - 1)) == 0)
-        complain("%s:%" PRIu64 ": %s%s", run->path, hunt->line, text,
-                 follows_on ? " (others are only counted)" : "");
+    struct eve_session *session = (struct eve_session *)hunt;
+    bool only_counted = session->problems++ >= MOST_NAMED;
+    /* Later ones are named ever more rarely, so that a long session is never quite silent. */
+    if (!only_counted || (session->problems & (session->problems - 1)) == 0)
+        complain("%s:%" PRIu64 ": %s%s", session->path, hunt->line, text,
+                 only_counted ? " (others are only counted)" : "");
 }
 
+/* Writes out the alerts gathered so far. False when stdout has failed. */
 static bool print_alerts(struct eve_hunt *hunt)
 {
     size_t len = hunt->alerts.len;
@@ -45,30 +46,31 @@ static bool print_alerts(struct eve_hunt *hunt)
     return fwrite(hunt->alerts.data, 1, len, stdout) == len && fflush(stdout) == 0;
 }
 
-static enum status hunt_in(struct run *run, struct eve_log *log, bool follow)
+/* Feeds one log to the rules until it ends, fails or a signal stops the command. */
+static enum command_status hunt_in(struct eve_session *session, struct eve_log *log, bool follow)
 {
-    struct eve_hunt *hunt = &run->hunt;
+    struct eve_hunt *hunt = &session->hunt;
     struct riffle_error err;
-    enum eve_log_news news = LOG_IDLE;
-    while (!stopping && news != LOG_ENDED && news != LOG_FAILED) {
+    enum eve_log_event event = LOG_IDLE;
+    while (!stopping && event != LOG_ENDED && event != LOG_FAILED) {
         struct span bytes;
         uint64_t done, total;
-        news = eve_log_read(log, &bytes, &err);
-        if (!(news == LOG_BYTES ? eve_hunt_feed(hunt, bytes)
-                                : news == LOG_IDLE || eve_hunt_finish(hunt)))
-            return complain("%s:%" PRIu64 ": out of memory", run->path, hunt->line);
+        event = eve_log_read(log, &bytes, &err);
+        if (!(event == LOG_BYTES ? eve_hunt_feed(hunt, bytes)
+                                : event == LOG_IDLE || eve_hunt_finish(hunt)))
+            return complain("%s:%" PRIu64 ": out of memory", session->path, hunt->line);
         if (!print_alerts(hunt))
             return STATUS_TROUBLE;
-        if (news == LOG_RESTARTED)
+        if (event == LOG_RESTARTED)
             hunt->line = 0;
         eve_log_progress(log, &done, &total);
         if (!follow)
-            progress_show(run->path, done, total);
+            progress_show(session->path, done, total);
     }
-    return news == LOG_FAILED ? complain_of(&err) : STATUS_CLEAN;
+    return event == LOG_FAILED ? complain_of(&err) : STATUS_CLEAN;
 }
 
-static enum status hunt_path(struct run *run, const char *path, bool follow)
+static enum command_status hunt_path(struct eve_session *session, const char *path, bool follow)
 {
     struct riffle_error err;
     struct eve_log *log = eve_log_open(path, follow, &err);
@@ -79,13 +81,14 @@ static enum status hunt_path(struct run *run, const char *path, bool follow)
         sigaction(SIGINT, &action, NULL);
         sigaction(SIGTERM, &action, NULL);
     }
-    run->path = strcmp(path, "-") == 0 ? "standard input" : path;
-    run->hunt.line = 0;
-    enum status status = hunt_in(run, log, follow);
+    session->path = strcmp(path, "-") == 0 ? "standard input" : path;
+    session->hunt.line = 0;
+    enum command_status status = hunt_in(session, log, follow);
     eve_log_close(log);
     return status;
 }
 
+/* Says what was read, and also what could not be checked, since no alerts may mean either. */
 static void print_summary(const struct eve_hunt *hunt, const struct ruleset *rules)
 {
     const struct eve_totals *totals = &hunt->totals;
@@ -111,39 +114,39 @@ static void print_summary(const struct eve_hunt *hunt, const struct ruleset *rul
                 format_count(evicted).text);
 }
 
-static enum status hunt_all(const struct args *args, const struct ruleset *rules)
+static enum command_status hunt_all(const struct args *args, const struct ruleset *rules)
 {
     if (!rules->count)
         return complain("no rule was loaded%s",
                         rules->skipped_count ? "; 'riffle check' gives the reasons" : "");
-    struct run run = {.hunt = {.set = ruleset_ids(rules),
+    struct eve_session session = {.hunt = {.set = ruleset_ids(rules),
                                .state = ids_state_new(NULL),
                                .complain = name_problem}};
-    if (!run.hunt.state)
+    if (!session.hunt.state)
         return complain("out of memory");
-    enum status status = STATUS_CLEAN;
+    enum command_status status = STATUS_CLEAN;
     size_t count = MAX(args->operand_count, 1);
     for (size_t i = 0; i < count && !ferror(stdout); i++) {
-        enum status own = hunt_path(&run, args->operand_count ? args->operands[i] : "-",
+        enum command_status own = hunt_path(&session, args->operand_count ? args->operands[i] : "-",
                                     args_has(args, "follow") && i == count - 1);
         status = MAX(status, own);
     }
-    const struct eve_totals *totals = &run.hunt.totals;
+    const struct eve_totals *totals = &session.hunt.totals;
     if (!ferror(stdout) && (status == STATUS_CLEAN || totals->events))
-        print_summary(&run.hunt, rules);
+        print_summary(&session.hunt, rules);
     if (totals->incomplete || (totals->broken && !totals->events))
         status = STATUS_TROUBLE;
-    ids_state_free(run.hunt.state);
-    eve_hunt_fini(&run.hunt);
+    ids_state_free(session.hunt.state);
+    eve_hunt_fini(&session.hunt);
     return status;
 }
 
-static enum status run_eve(const struct args *args)
+static enum command_status run_eve(const struct args *args)
 {
     struct rules_choice choice;
     struct local_rules rules = {0};
     struct riffle_error err;
-    enum status status = STATUS_TROUBLE;
+    enum command_status status = STATUS_TROUBLE;
     if (rules_parse_flags(args, false, &choice)) {
         choice.settings.format = ruleset_format_named("ids");
         status =
@@ -154,7 +157,7 @@ static enum status run_eve(const struct args *args)
     return status;
 }
 
-static const struct flag eve_flags[] = {
+static const struct command_flag eve_flags[] = {
     {"follow", NULL, "Keep reading the last file as it grows and is rotated", 'f', false},
     {"skip-invalid", NULL, "Leave out invalid rules", 0, false},
     {0},

@@ -23,12 +23,14 @@ struct eve_log {
     uint8_t tail[64]; /* The last bytes read, by which a file that was rewritten is known. */
     size_t tail_len;
 
-    bool gzip, member_ended, has_more;
+    bool gzip;
+    bool member_ended; /* A gzip file may hold several members, one after another. */
+    bool has_more;     /* zlib can give more output without another read. */
     z_stream stream;
     uint8_t input[CHUNK_BYTES], output[CHUNK_BYTES];
 };
 
-static enum eve_log_news fail(const struct eve_log *log, const char *why, struct riffle_error *err)
+static enum eve_log_event fail(const struct eve_log *log, const char *why, struct riffle_error *err)
 {
     error_set(err, RIFFLE_ERR_IO, "%s", why);
     error_locate(err, log->path, 0, 0);
@@ -74,7 +76,7 @@ void eve_log_close(struct eve_log *log)
     free(log);
 }
 
-static enum eve_log_news inflate_more(struct eve_log *log, struct span *bytes,
+static enum eve_log_event inflate_more(struct eve_log *log, struct span *bytes,
                                       struct riffle_error *err)
 {
     z_stream *stream = &log->stream;
@@ -93,6 +95,7 @@ static enum eve_log_news inflate_more(struct eve_log *log, struct span *bytes,
     return LOG_BYTES;
 }
 
+/* Whether the bytes before the offset have changed, as they do after a copy and a truncation. */
 static bool was_rewritten(const struct eve_log *log)
 {
     uint8_t now[sizeof log->tail];
@@ -101,9 +104,10 @@ static bool was_rewritten(const struct eve_log *log)
            memcmp(now, log->tail, log->tail_len) != 0;
 }
 
-/* The writer keeps to the old file until it is told of the new one, so the new one is taken only
- * once it has bytes and the old one has been read to its end after that. */
-static enum eve_log_news await_more(struct eve_log *log, struct riffle_error *err)
+/* Called at the end of a followed file. After a rotation the writer goes on with the old file
+ * until it is told of the new one. So the new one is opened only once it has bytes, and the old
+ * one has been read to its end after that. */
+static enum eve_log_event await_more(struct eve_log *log, struct riffle_error *err)
 {
     struct stat named, held;
     if (stat(log->path, &named) != 0 || !named.st_size ||
@@ -119,7 +123,7 @@ static enum eve_log_news await_more(struct eve_log *log, struct riffle_error *er
     return begin_file(log, fd) ? LOG_RESTARTED : fail(log, strerror(errno), err);
 }
 
-enum eve_log_news eve_log_read(struct eve_log *log, struct span *bytes, struct riffle_error *err)
+enum eve_log_event eve_log_read(struct eve_log *log, struct span *bytes, struct riffle_error *err)
 {
     if (log->has_more)
         return inflate_more(log, bytes, err);

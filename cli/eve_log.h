@@ -6,7 +6,7 @@
 
 struct eve_log;
 
-enum eve_log_news {
+enum eve_log_event {
     LOG_BYTES,
     LOG_IDLE,      /* Nothing came for a moment, or a signal did. */
     LOG_RESTARTED, /* The file was rotated or truncated: what follows starts a new one. */
@@ -19,7 +19,7 @@ struct eve_log *eve_log_open(const char *path, bool follow, struct riffle_error 
 void eve_log_close(struct eve_log *log);
 
 /* *bytes lasts until the next call. */
-enum eve_log_news eve_log_read(struct eve_log *log, struct span *bytes, struct riffle_error *err);
+enum eve_log_event eve_log_read(struct eve_log *log, struct span *bytes, struct riffle_error *err);
 
 /* The bytes of the file that have been read, and its size, which is 0 when unknown. */
 void eve_log_progress(const struct eve_log *log, uint64_t *done, uint64_t *total);

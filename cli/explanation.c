@@ -4,44 +4,44 @@
 
 #define PATTERN_COLUMNS 60
 
-/* A million rules share a few phrases. */
-static const char *intern(struct explanation *plan, const char *text)
+/* Returns a lasting copy of the text. A million rules share a few phrases, so each is kept once. */
+static const char *intern(struct explanation *explanation, const char *text)
 {
-    json_t *held = json_object_get(plan->phrases, text); /* Borrowed. */
+    json_t *held = json_object_get(explanation->phrases, text); /* Borrowed. */
     if (held)
         return json_string_value(held);
     held = json_string_nocheck(text);
-    if (json_object_set_new_nocheck(plan->phrases, text, held) == 0)
+    if (json_object_set_new_nocheck(explanation->phrases, text, held) == 0)
         return json_string_value(held);
-    plan->failed = true;
+    explanation->failed = true;
     return "";
 }
 
-static void hear_rule(struct explain *listener, uint32_t rule, const char *method,
+static void record_rule(struct explain *listener, uint32_t rule, const char *method,
                       const char *reason, double cost)
 {
-    struct explanation *plan = (struct explanation *)listener;
-    if (rule < plan->count)
-        plan->rules[rule] =
-            (struct explained_rule){intern(plan, method), intern(plan, reason), cost};
+    struct explanation *explanation = (struct explanation *)listener;
+    if (rule < explanation->count)
+        explanation->rules[rule] =
+            (struct explanation_rule){intern(explanation, method), intern(explanation, reason), cost};
 }
 
-static void hear_automaton(struct explain *listener, const char *engine,
+static void record_automaton(struct explain *listener, const char *engine,
                            const struct explain_figure *figures, size_t count)
 {
-    struct explanation *plan = (struct explanation *)listener;
+    struct explanation *explanation = (struct explanation *)listener;
     json_t *automaton = json_pack("{s:s}", "engine", engine);
     for (size_t i = 0; i < count; i++) {
         json_t *value = json_integer((json_int_t)MIN(figures[i].value, (uint64_t)INT64_MAX));
-        plan->failed |= json_object_set_new(automaton, figures[i].name, value) != 0;
+        explanation->failed |= json_object_set_new(automaton, figures[i].name, value) != 0;
     }
-    plan->failed |= json_array_append_new(plan->automata, automaton) != 0;
+    explanation->failed |= json_array_append_new(explanation->automata, automaton) != 0;
 }
 
 bool explanation_gather(const struct ruleset *rules, FILE *dot, struct explanation *out)
 {
     *out = (struct explanation){
-        .listener = {.rule = hear_rule, .automaton = hear_automaton, .dot = dot},
+        .listener = {.rule = record_rule, .automaton = record_automaton, .dot = dot},
         .rules = calloc(rules->count + 1, sizeof *out->rules),
         .count = rules->count,
         .automata = json_array(),
@@ -49,7 +49,7 @@ bool explanation_gather(const struct ruleset *rules, FILE *dot, struct explanati
     };
     if (out->rules && out->automata && out->phrases) {
         for (size_t i = 0; i < out->count; i++)
-            out->rules[i] = (struct explained_rule){"none", "no matcher reports this rule", 0};
+            out->rules[i] = (struct explanation_rule){"none", "no matcher reports this rule", 0};
         ruleset_explain(rules, &out->listener);
         if (!out->failed)
             return true;
@@ -59,21 +59,22 @@ bool explanation_gather(const struct ruleset *rules, FILE *dot, struct explanati
     return false;
 }
 
-void explanation_fini(struct explanation *plan)
+void explanation_fini(struct explanation *explanation)
 {
-    free(plan->rules);
-    json_decref(plan->automata);
-    json_decref(plan->phrases);
-    *plan = (struct explanation){0};
+    free(explanation->rules);
+    json_decref(explanation->automata);
+    json_decref(explanation->phrases);
+    *explanation = (struct explanation){0};
 }
 
-size_t explanation_costliest(const struct explanation *plan, uint32_t *out, size_t room)
+/* An insertion sort into `out`, which never holds more than `room` rules. */
+size_t explanation_costliest(const struct explanation *explanation, uint32_t *out, size_t room)
 {
     size_t count = 0;
-    for (uint32_t rule = 0; rule < plan->count; rule++) {
-        double cost = plan->rules[rule].cost;
+    for (uint32_t rule = 0; rule < explanation->count; rule++) {
+        double cost = explanation->rules[rule].cost;
         size_t at = count;
-        while (at && plan->rules[out[at - 1]].cost < cost)
+        while (at && explanation->rules[out[at - 1]].cost < cost)
             at--;
         if (cost <= 0 || at == room)
             continue;

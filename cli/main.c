@@ -26,6 +26,7 @@ static void print_overview(FILE *out)
           out);
 }
 
+/* On NULL, the mistake has been printed with the nearest command. */
 static const struct command *find_command(const char *name)
 {
     struct suggestion suggestion = {.word = name + strspn(name, "-")};
@@ -45,7 +46,7 @@ static const struct command *find_command(const char *name)
     return NULL;
 }
 
-static enum status run_help(const struct args *args)
+static enum command_status run_help(const struct args *args)
 {
     if (!args->operand_count) {
         print_overview(stdout);
@@ -67,7 +68,7 @@ const struct command help_command = {
     .run = run_help,
 };
 
-static enum status dispatch(int argc, char **argv)
+static enum command_status dispatch(int argc, char **argv)
 {
     if (argc < 2) {
         print_overview(stderr);
@@ -84,7 +85,7 @@ static enum status dispatch(int argc, char **argv)
         return STATUS_TROUBLE;
 
     struct args args;
-    enum status status = STATUS_CLEAN;
+    enum command_status status = STATUS_CLEAN;
     if (!args_parse(&args, command, argc - 2, argv + 2))
         status = STATUS_TROUBLE;
     else if (args.help)
@@ -98,7 +99,7 @@ static enum status dispatch(int argc, char **argv)
 int main(int argc, char **argv)
 {
     setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
-    enum status status = dispatch(argc, argv);
+    enum command_status status = dispatch(argc, argv);
     progress_clear();
     errno = 0;
     if (fflush(stdout) == 0 && !ferror(stdout))

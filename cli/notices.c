@@ -1,8 +1,10 @@
 #include "cli/notices.h"
 
 #include "cli/terminal.h"
+#include "core/base/search.h"
 
-struct group {
+/* Notices with equal messages, as a range of the sorted list. */
+struct notice_group {
     const struct riffle_notice **first;
     size_t count;
 };
@@ -34,24 +36,27 @@ void notice_print(FILE *out, const char *kind, const struct riffle_notice *notic
     fputc('\n', out);
 }
 
+/* Equal messages keep the order of the rules. */
 static int compare_messages(const void *left, const void *right)
 {
     const struct riffle_notice *a = *(const struct riffle_notice *const *)left;
     const struct riffle_notice *b = *(const struct riffle_notice *const *)right;
     int order = strcmp(a->message, b->message);
-    return order ? order : (a > b) - (a < b);
+    return order ? order : SEARCH_ORDER(a, b);
 }
 
+/* The largest group comes first, and among equals the one whose first rule is earliest. */
 static int compare_groups(const void *left, const void *right)
 {
-    const struct group *a = left, *b = right;
+    const struct notice_group *a = left, *b = right;
     if (a->count != b->count)
         return a->count > b->count ? -1 : 1;
-    return (*a->first > *b->first) - (*a->first < *b->first);
+    return SEARCH_ORDER(*a->first, *b->first);
 }
 
-static void print_group(const struct group *group)
+static void print_group(const struct notice_group *group)
 {
+    /* A notice without a line is about a whole file. */
     const char *kind = (*group->first)->line ? "rule" : "file";
     printf("  %zu %s%s: ", group->count, kind, plural(group->count));
     print_text(stdout, (*group->first)->message);
@@ -69,7 +74,7 @@ bool notices_print_by_reason(const char *title, const struct riffle_notice *noti
     if (!count)
         return true;
     const struct riffle_notice **sorted = calloc(count, sizeof *sorted);
-    struct group *groups = calloc(count, sizeof *groups);
+    struct notice_group *groups = calloc(count, sizeof *groups);
     bool ok = sorted && groups;
     if (ok) {
         for (size_t i = 0; i < count; i++)
@@ -115,7 +120,7 @@ void notices_write_json(struct buffer *out, const struct ruleset *rules)
     write_list(out, "warnings", rules->warnings, rules->warning_count);
 }
 
-enum status print_writer(struct buffer *out)
+enum command_status print_buffer(struct buffer *out)
 {
     bool failed = out->failed;
     if (!failed && out->len)

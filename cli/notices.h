@@ -14,5 +14,5 @@ bool notices_print_by_reason(const char *title, const struct riffle_notice *noti
 void notices_write_json(struct buffer *out, const struct ruleset *rules);
 
 /* Writes the text to stdout, frees it, and says so when it ran out of memory. */
-enum status print_writer(struct buffer *out);
+enum command_status print_buffer(struct buffer *out);
 #endif

@@ -5,32 +5,33 @@
 #include "cli/terminal.h"
 #include "core/base/error.h"
 
-#define MATCH_COLUMNS ((size_t)120) /* Shown of a long match. */
-#define MOST_RIVALS 256             /* How far ahead to look for a longer form of a match. */
+#define MATCH_COLUMNS ((size_t)120) /* The most that is shown of a long match. */
+#define MAX_LOOKAHEAD 256             /* Matches that are searched for a longer form of this one. */
 
+/* The parameters of ANSI colour sequences, as grep uses them. */
 #define FILE_COLOUR "35"
 #define PLACE_COLOUR "32"
 #define RULE_COLOUR "36"
 #define MATCH_COLOUR "1;31"
 #define PLAIN ""
 
-static void paint(const struct output *output, const char *colour)
+static void set_colour(const struct output *output, const char *colour)
 {
     if (output->colour)
         printf("\x1b[%sm", colour);
 }
 
-static void print_painted(const struct output *output, const char *colour, const char *text)
+static void print_coloured(const struct output *output, const char *colour, const char *text)
 {
-    paint(output, colour);
+    set_colour(output, colour);
     print_text(stdout, text);
-    paint(output, PLAIN);
+    set_colour(output, PLAIN);
 }
 
 static void print_rule(const struct output *output, const char *rule)
 {
     fputs(": rule ", stdout);
-    print_painted(output, RULE_COLOUR, rule);
+    print_coloured(output, RULE_COLOUR, rule);
 }
 
 static bool is_line_end(uint8_t byte)
@@ -38,6 +39,8 @@ static bool is_line_end(uint8_t byte)
     return byte == '\n' || byte == '\r';
 }
 
+/* Prints the part of the line that comes before a match, without its indentation. A long one is
+ * cut at a character's boundary, and begins with "...". */
 static void print_before(const struct source *source, uint64_t start, uint64_t line_start)
 {
     uint64_t from = start, least = MAX(line_start, source->base);
@@ -45,7 +48,7 @@ static void print_before(const struct source *source, uint64_t start, uint64_t l
         width += escaped_width(*source_at(source, --from));
     if (from > line_start) {
         fputs("...", stdout);
-        for (int i = 0; i < 3 && from < start && continues_character(*source_at(source, from)); i++)
+        for (int i = 0; i < 3 && from < start && utf8_is_continuation(*source_at(source, from)); i++)
             from++;
     }
     while (from < start && (*source_at(source, from) == ' ' || *source_at(source, from) == '\t'))
@@ -53,6 +56,7 @@ static void print_before(const struct source *source, uint64_t start, uint64_t l
     print_escaped(stdout, source_at(source, from), (size_t)(start - from));
 }
 
+/* Prints the rest of the line after a match, cut short if it is long. */
 static void print_after(const struct source *source, uint64_t end)
 {
     const uint8_t *text = source_at(source, end);
@@ -66,14 +70,16 @@ static void print_after(const struct source *source, uint64_t end)
 static void print_in_context(const struct output *output, struct source *source,
                              const struct finding *match)
 {
+    assert(match->end >= source->base && match->end <= source->end);
+    /* When the start is unknown or has left the window, only the last byte is marked. */
     bool whole = match->start >= source->base && match->start <= match->end;
     uint64_t start = whole ? match->start : MAX(match->end, source->base + 1) - 1;
     const uint8_t *text = source_at(source, start);
     size_t len = (size_t)(match->end - start);
-    struct place place = source_place(source, start);
-    paint(output, PLACE_COLOUR);
+    struct source_place place = source_place(source, start);
+    set_colour(output, PLACE_COLOUR);
     printf(":%" PRIu64 ":%" PRIu64, place.line, start - place.line_start + 1);
-    paint(output, PLAIN);
+    set_colour(output, PLAIN);
     print_rule(output, match->rule);
     if (!whole) {
         fputs(" ends here", stdout);
@@ -84,19 +90,20 @@ static void print_in_context(const struct output *output, struct source *source,
     }
     fputs(": ", stdout);
     print_before(source, start, place.line_start);
-    paint(output, MATCH_COLOUR);
+    set_colour(output, MATCH_COLOUR);
     print_clipped(stdout, text, len, MATCH_COLUMNS);
-    paint(output, PLAIN);
+    set_colour(output, PLAIN);
     if (!len || text[len - 1] != '\n')
         print_after(source, match->end);
 }
 
+/* Prints one finding for people, with as much of its text as the window still holds. */
 static enum riffle_code print_readable(const struct output *output, struct source *source,
                                        const struct finding *match, struct riffle_error *err)
 {
     if (source->rewinds && source_read(source, match->end + CONTEXT_BYTES + 1, 0, err))
         return err->code;
-    print_painted(output, FILE_COLOUR, source->name);
+    print_coloured(output, FILE_COLOUR, source->name);
     if (match->message) {
         print_rule(output, match->rule);
         fputs(": ", stdout);
@@ -111,10 +118,11 @@ static enum riffle_code print_readable(const struct output *output, struct sourc
     return RIFFLE_OK;
 }
 
-/* A rule like \d+ ends after every digit. People want the longest of such a run. */
+/* Whether one of the `later` matches that follow is this one made a byte longer. A rule such as
+ * \d+ matches after every digit of a number, and people want to see only the longest form. */
 static bool grows_by_a_byte(const struct finding *match, size_t later)
 {
-    for (size_t i = 1; i <= MIN(later, (size_t)MOST_RIVALS) && match[i].end <= match->end + 1; i++)
+    for (size_t i = 1; i <= MIN(later, (size_t)MAX_LOOKAHEAD) && match[i].end <= match->end + 1; i++)
         if (match[i].end > match->end && match[i].start == match->start &&
             strcmp(match[i].rule, match->rule) == 0)
             return true;
@@ -144,7 +152,7 @@ static enum riffle_code print_json(struct output *output, const struct source *s
 }
 
 /* Adds to a rule's number in a table that is made on first use. False when out of memory. */
-static bool tally(json_t **table, const char *rule, uint64_t count)
+static bool add_count(json_t **table, const char *rule, uint64_t count)
 {
     if (!*table)
         *table = json_object();
@@ -165,7 +173,7 @@ enum riffle_code output_found(struct output *output, struct source *source,
             continue;
         output->printed += output->count ? found[i].count : 1;
         if (output->count)
-            rc = tally(&output->counts, found[i].rule, found[i].count) ? rc : error_nomem(err);
+            rc = add_count(&output->counts, found[i].rule, found[i].count) ? rc : error_nomem(err);
         else if (output->json)
             rc = print_json(output, source, &found[i], err);
         else
@@ -182,7 +190,7 @@ void output_undecided(struct output *output, const struct source *source,
         if (json_object_get(output->undecided, finding->rule))
             continue;
         complain("%s: incomplete: rule %s: %s", source->name, finding->rule, finding->message);
-        tally(&output->undecided, finding->rule, 1); /* A failure only repeats the message. */
+        add_count(&output->undecided, finding->rule, 1); /* A failure only repeats the message. */
     }
 }
 
@@ -199,7 +207,7 @@ enum riffle_code output_end_input(struct output *output, const struct source *so
             rc = rc ? rc : print_json(output, source, &total, err);
             continue;
         }
-        print_painted(output, FILE_COLOUR, source->name);
+        print_coloured(output, FILE_COLOUR, source->name);
         print_rule(output, rule);
         printf(": %" PRIu64 "\n", total.count);
     }

@@ -5,15 +5,16 @@
 #include "cli/source.h"
 #include "proto/json/buffer.h"
 
-/* The most that is shown of its line on each side of a match; escapes leave room for fewer. */
+/* The most bytes of the line that are shown on each side of a match. An escaped byte takes the
+ * room of several. */
 #define CONTEXT_BYTES ((size_t)40)
 
 struct output {
     bool json, count, quiet, colour;
-    uint64_t printed;
+    uint64_t printed; /* Matches so far, over all inputs. */
     json_t *counts;    /* For the current input, by rule. */
     json_t *undecided; /* Rules of the current input that have been named. */
-    struct buffer line;
+    struct buffer line; /* Reused for each JSON line. */
 };
 
 static inline bool output_shows_text(const struct output *output)
@@ -25,6 +26,8 @@ static inline bool output_shows_text(const struct output *output)
 RIFFLE_MUST_USE enum riffle_code output_found(struct output *output, struct source *source,
                                               const struct finding *found, size_t count,
                                               struct riffle_error *err);
+
+/* Names each undecided rule on stderr, once for each input. */
 void output_undecided(struct output *output, const struct source *source,
                       const struct finding_list *undecided);
 

@@ -3,8 +3,9 @@
 #include "cli/terminal.h"
 #include "core/base/arena.h"
 #include "core/base/error.h"
+#include "core/matcher/engine_names.h"
 
-const struct flag rules_flags[] = {
+const struct command_flag rules_flags[] = {
     {"rules", "PATH", "A rule file or a folder of them; may be repeated", 'r', true},
     {"var", "NAME=VALUE", "Set a variable of IDS rules, such as HOME_NET", 0, true},
     {"classification", "PATH", "classification.config (default: beside the IDS rules)", 0, false},
@@ -12,12 +13,12 @@ const struct flag rules_flags[] = {
     {0},
 };
 
-const struct flag compile_flags[] = {
+const struct command_flag compile_flags[] = {
     {"format", "FORMAT", RULESET_FORMAT_NAMES " (default: by extension)", 0, false},
     {"caseless", NULL, "Lists match in either case", 'i', false},
     {"iupac", NULL, "Lists are DNA, with IUPAC ambiguity codes", 0, false},
     {"skip-invalid", NULL, "Leave out invalid rules, and name them", 0, false},
-    {"engine", "ENGINE", "auto, ac, pfac, spac, dfa, sfa, parem or opencl", 0, false},
+    {"engine", "ENGINE", ENGINE_NAMES_TEXT, 0, false},
     {"whole", NULL, "A rule matches only when it accepts the entire input", 0, false},
     {0},
 };

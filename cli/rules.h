@@ -5,10 +5,10 @@
 #include "core/ruleset/ruleset.h"
 
 /* Which rules to load: --rules, what IDS rules need beside them, and --threads. */
-extern const struct flag rules_flags[];
+extern const struct command_flag rules_flags[];
 
 /* How rule files are read and compiled. The daemon's `load` has the same settings. */
-extern const struct flag compile_flags[];
+extern const struct command_flag compile_flags[];
 
 /* In the order of enum riffle_report, and then NULL. */
 extern const char *const report_names[];

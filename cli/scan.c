@@ -7,24 +7,27 @@
 #include "cli/terminal.h"
 #include "cli/walk.h"
 
-struct run {
+/* One use of the command, over all of its inputs. `status` is the worst so far. */
+struct scan_session {
     struct search search;
-    enum status status;
+    enum command_status status;
 };
 
-static bool can_go_on(const struct run *run)
+/* False once the scanner or the output has failed in a way that every later input would meet. */
+static bool can_go_on(const struct scan_session *session)
 {
-    return !run->search.scanner->failed && !ferror(stdout);
+    return !session->search.scanner->failed && !ferror(stdout);
 }
 
 static bool visit_input(void *context, const char *name, int fd)
 {
-    struct run *run = context;
-    enum status status = search_input(&run->search, name, fd);
-    run->status = MAX(run->status, status);
-    return can_go_on(run);
+    struct scan_session *session = context;
+    enum command_status status = search_input(&session->search, name, fd);
+    session->status = MAX(session->status, status);
+    return can_go_on(session);
 }
 
+/* The bytes to be scanned, for the progress bar, or 0 if any path has no known size. */
 static uint64_t total_size(const char *const *paths, size_t count)
 {
     uint64_t total = 0;
@@ -48,32 +51,34 @@ static void print_summary(const struct search *search, double seconds)
             format_size((double)search->done_bytes).text, format_seconds(seconds).text);
 }
 
-static enum status scan_paths(struct run *run, const char *const *paths, size_t count)
+static enum command_status scan_paths(struct scan_session *session, const char *const *paths, size_t count)
 {
-    struct search *search = &run->search;
-    bool watched = isatty(STDERR_FILENO);
+    struct search *search = &session->search;
+    bool on_terminal = isatty(STDERR_FILENO);
     double began = seconds_now();
     if (!search_init(search))
         return complain("out of memory");
-    if (watched)
+    if (on_terminal)
         search->total_bytes = total_size(paths, count);
-    for (size_t i = 0; i < count && can_go_on(run); i++) {
-        enum status status = walk_path(paths[i], visit_input, run);
-        run->status = MAX(run->status, status);
+    for (size_t i = 0; i < count && can_go_on(session); i++) {
+        enum command_status status = walk_path(paths[i], visit_input, session);
+        session->status = MAX(session->status, status);
     }
-    if (watched && search->inputs && can_go_on(run) && !search->output.json &&
+    if (on_terminal && search->inputs && can_go_on(session) && !search->output.json &&
         !search->output.quiet)
         print_summary(search, seconds_now() - began);
-    return run->status;
+    return session->status;
 }
 
-/* Whether the chosen way of scanning would ignore the flag. */
-static bool is_misplaced(const struct flag *flag, bool local)
+/* Whether the chosen way of scanning would ignore the flag. A local scan has no use for the
+ * flags that name a daemon, nor a remote scan for those that compile rules. --threads serves
+ * both. */
+static bool is_misplaced(const struct command_flag *flag, bool local)
 {
-    const struct flag *const foreign[2][2] = {{rules_flags, compile_flags},
+    const struct command_flag *const foreign[2][2] = {{rules_flags, compile_flags},
                                               {set_flags, client_flags}};
     for (size_t list = 0; list < ARRAY_LEN(foreign[local]); list++)
-        for (const struct flag *other = foreign[local][list]; other->name; other++)
+        for (const struct command_flag *other = foreign[local][list]; other->name; other++)
             if (other == flag)
                 return strcmp(flag->name, "threads") != 0;
     return false;
@@ -111,7 +116,7 @@ static bool parse_flags(const struct args *args, struct search *search)
         .quiet = args_has(args, "quiet"),
         .colour = colour == 2 ? terminal_wants_colour(stdout) : colour,
     };
-    struct query *query = &search->query;
+    struct scanner_query *query = &search->query;
     query->report = search->output.quiet ? RIFFLE_REPORT_ANY : (enum riffle_report)report;
     query->count = search->output.count;
     query->tags = calloc(args->given_count + 1, sizeof *query->tags);
@@ -124,24 +129,24 @@ static bool parse_flags(const struct args *args, struct search *search)
     return true;
 }
 
-static enum status run_scan(const struct args *args)
+static enum command_status run_scan(const struct args *args)
 {
-    struct run run = {0};
-    enum status status = STATUS_TROUBLE;
-    if (parse_flags(args, &run.search))
-        run.search.scanner =
+    struct scan_session session = {0};
+    enum command_status status = STATUS_TROUBLE;
+    if (parse_flags(args, &session.search))
+        session.search.scanner =
             args_has(args, "rules") ? scanner_local_new(args) : scanner_remote_new(args);
-    if (run.search.scanner) {
-        status = args->operand_count ? scan_paths(&run, args->operands, args->operand_count)
-                                     : scan_paths(&run, (const char *[]){"-"}, 1);
-        run.search.scanner->ops->free(run.search.scanner);
+    if (session.search.scanner) {
+        status = args->operand_count ? scan_paths(&session, args->operands, args->operand_count)
+                                     : scan_paths(&session, (const char *[]){"-"}, 1);
+        session.search.scanner->ops->free(session.search.scanner);
     }
-    search_fini(&run.search);
-    free(run.search.query.tags);
+    search_fini(&session.search);
+    free(session.search.query.tags);
     return status;
 }
 
-static const struct flag scan_flags[] = {
+static const struct command_flag scan_flags[] = {
     {"json", NULL, "Print a JSON line for each match: file, rule and end", 0, false},
     {"count", NULL, "Print how often each rule matches each file", 0, false},
     {"quiet", NULL, "Print nothing; the exit status tells", 'q', false},

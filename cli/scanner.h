@@ -6,7 +6,8 @@
 
 #define START_UNKNOWN UINT64_MAX
 
-struct query {
+/* What to report. The fields are those of struct riffle_scan_options. */
+struct scanner_query {
     enum riffle_report report;
     bool count, start;
     size_t max_matches;
@@ -26,6 +27,7 @@ struct finding_list {
     size_t count, capacity;
 };
 
+/* False when out of memory. */
 static inline bool finding_add(struct finding_list *list, struct finding finding)
 {
     if (!ARRAY_RESERVE(list->items, list->capacity, list->count + 1))
@@ -37,7 +39,7 @@ static inline bool finding_add(struct finding_list *list, struct finding finding
 /* Start with all zero. Each call of a scanner replaces the contents. */
 struct findings {
     struct finding_list found, undecided;
-    bool truncated;
+    bool truncated; /* There were more than max_matches. */
     json_t *strings; /* Owns what the lists point to, unless the scanner does. */
 };
 
@@ -61,14 +63,14 @@ struct scanner;
 /* RIFFLE_ERR_TOO_LARGE and RIFFLE_ERR_TIMEOUT from scan() mean that a stream may still succeed.
  * A scanner has one stream at a time, and open() drops the one before. */
 struct scanner_ops {
-    enum riffle_code (*scan)(struct scanner *scanner, const struct query *query,
-                             const struct payload *payload, struct findings *out,
+    enum riffle_code (*scan)(struct scanner *scanner, const struct scanner_query *query,
+                             const struct client_payload *payload, struct findings *out,
                              struct riffle_error *err);
     /* NULL when the rules need the input in one piece. */
-    enum riffle_code (*open)(struct scanner *scanner, const struct query *query,
+    enum riffle_code (*open)(struct scanner *scanner, const struct scanner_query *query,
                              struct riffle_error *err);
     /* A NULL payload ends the stream. */
-    enum riffle_code (*feed)(struct scanner *scanner, const struct payload *payload,
+    enum riffle_code (*feed)(struct scanner *scanner, const struct client_payload *payload,
                              struct findings *out, struct riffle_error *err);
     void (*free)(struct scanner *scanner);
 };
@@ -77,8 +79,8 @@ struct scanner_ops {
 struct scanner {
     const struct scanner_ops *ops;
     size_t max_matches; /* For one scan(): as many as take a modest amount of memory. */
-    bool takes_descriptors;
-    bool failed; /* The last error would meet every other input too. */
+    bool takes_descriptors; /* A payload may be a descriptor in place of bytes. */
+    bool failed; /* The last error was not the input's fault, so there is no use in going on. */
 };
 
 /* On NULL, the reason has been printed. */

@@ -5,7 +5,7 @@
 #include "core/base/error.h"
 
 #define SHOWN_NOTICES 5
-#define MAX_MATCHES 1000000
+#define MAX_MATCHES 1000000 /* For one call. An input with more goes through a stream. */
 
 struct local_scanner {
     struct scanner scanner;
@@ -15,7 +15,7 @@ struct local_scanner {
 };
 
 static struct ruleset_scan_options scan_options(const struct local_scanner *local,
-                                                const struct query *query)
+                                                const struct scanner_query *query)
 {
     return (struct ruleset_scan_options){
         .scan.report = query->report,
@@ -65,8 +65,8 @@ static enum riffle_code translate(const struct local_scanner *local, bool has_st
     return ok ? RIFFLE_OK : error_nomem(err);
 }
 
-static enum riffle_code scan_local(struct scanner *scanner, const struct query *query,
-                                   const struct payload *payload, struct findings *out,
+static enum riffle_code scan_local(struct scanner *scanner, const struct scanner_query *query,
+                                   const struct client_payload *payload, struct findings *out,
                                    struct riffle_error *err)
 {
     struct local_scanner *local = (struct local_scanner *)scanner;
@@ -78,7 +78,7 @@ static enum riffle_code scan_local(struct scanner *scanner, const struct query *
     return rc ? rc : translate(local, query->start, out, err);
 }
 
-static enum riffle_code open_local(struct scanner *scanner, const struct query *query,
+static enum riffle_code open_local(struct scanner *scanner, const struct scanner_query *query,
                                    struct riffle_error *err)
 {
     struct local_scanner *local = (struct local_scanner *)scanner;
@@ -89,7 +89,7 @@ static enum riffle_code open_local(struct scanner *scanner, const struct query *
     return rc;
 }
 
-static enum riffle_code feed_local(struct scanner *scanner, const struct payload *payload,
+static enum riffle_code feed_local(struct scanner *scanner, const struct client_payload *payload,
                                    struct findings *out, struct riffle_error *err)
 {
     struct local_scanner *local = (struct local_scanner *)scanner;
@@ -110,6 +110,7 @@ static void free_local(struct scanner *scanner)
     free(local);
 }
 
+/* Prints the first few notices, so that they do not bury the scan's results. */
 static void mention(const char *kind, const struct riffle_notice *notices, size_t count)
 {
     for (size_t i = 0; i < MIN(count, (size_t)SHOWN_NOTICES); i++) {

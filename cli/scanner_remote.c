@@ -4,7 +4,7 @@
 #include "cli/terminal.h"
 #include "core/base/error.h"
 
-struct remote {
+struct remote_scanner {
     struct scanner scanner;
     struct client *client;
     const char *set; /* NULL leaves it to the daemon. */
@@ -13,8 +13,8 @@ struct remote {
     json_int_t stream;
 };
 
-/* NULL when a name is not UTF-8, or when out of memory. */
-static json_t *make_request(const struct remote *remote, const char *op, const struct query *query)
+/* Makes a `scan` or an `open` request. NULL when a name is not UTF-8, or when out of memory. */
+static json_t *make_request(const struct remote_scanner *remote, const char *op, const struct scanner_query *query)
 {
     json_t *tags = query->tag_count ? json_array() : NULL;
     bool ok = tags || !query->tag_count;
@@ -33,6 +33,8 @@ static json_t *make_request(const struct remote *remote, const char *op, const s
     return ok ? request : NULL;
 }
 
+/* This and the next two read one member of a reply, which may be absent. They return false if it
+ * is malformed or memory runs out. The findings point into the reply. */
 static bool read_matches(json_t *matches, struct finding_list *list)
 {
     for (size_t i = 0; i < json_array_size(matches); i++) {
@@ -73,8 +75,9 @@ static bool read_undecided(json_t *incomplete, struct finding_list *list)
     return true;
 }
 
-/* Tells an error that belongs to this input from one that every input would meet. */
-static enum riffle_code classify(struct remote *remote, struct riffle_error *err)
+/* Gives the code for a failed request, and sets scanner.failed unless another input could
+ * succeed. */
+static enum riffle_code classify(struct remote_scanner *remote, struct riffle_error *err)
 {
     const char *refusal = client_refusal(remote->client);
     remote->scanner.failed = client_is_broken(remote->client);
@@ -86,9 +89,9 @@ static enum riffle_code classify(struct remote *remote, struct riffle_error *err
     return err->code;
 }
 
-/* Takes request. */
-static enum riffle_code exchange(struct remote *remote, json_t *request,
-                                 const struct payload *payload, struct findings *out,
+/* Sends the request, which it takes, and reads the findings in its reply. */
+static enum riffle_code exchange(struct remote_scanner *remote, json_t *request,
+                                 const struct client_payload *payload, struct findings *out,
                                  struct riffle_error *err)
 {
     findings_clear(out);
@@ -104,24 +107,25 @@ static enum riffle_code exchange(struct remote *remote, json_t *request,
     return error_set(err, RIFFLE_ERR_IO, "cannot read the matches in the daemon's reply");
 }
 
-static enum riffle_code scan_remote(struct scanner *scanner, const struct query *query,
-                                    const struct payload *payload, struct findings *out,
+static enum riffle_code scan_remote(struct scanner *scanner, const struct scanner_query *query,
+                                    const struct client_payload *payload, struct findings *out,
                                     struct riffle_error *err)
 {
-    struct remote *remote = (struct remote *)scanner;
+    struct remote_scanner *remote = (struct remote_scanner *)scanner;
     return exchange(remote, make_request(remote, "scan", query), payload, out, err);
 }
 
-static json_t *stream_request(struct remote *remote, bool more)
+/* Makes a `feed`, or without `more` a `close`. */
+static json_t *stream_request(struct remote_scanner *remote, bool more)
 {
     remote->streaming = more;
     return json_pack("{s:s, s:I}", "op", more ? "feed" : "close", "stream", remote->stream);
 }
 
-static enum riffle_code open_remote(struct scanner *scanner, const struct query *query,
+static enum riffle_code open_remote(struct scanner *scanner, const struct scanner_query *query,
                                     struct riffle_error *err)
 {
-    struct remote *remote = (struct remote *)scanner;
+    struct remote_scanner *remote = (struct remote_scanner *)scanner;
     if (remote->streaming)
         json_decref(client_call(remote->client, stream_request(remote, false), NULL, err));
     json_t *reply = client_call(remote->client, make_request(remote, "open", query), NULL, err);
@@ -133,23 +137,23 @@ static enum riffle_code open_remote(struct scanner *scanner, const struct query 
     return RIFFLE_OK;
 }
 
-static enum riffle_code feed_remote(struct scanner *scanner, const struct payload *payload,
+static enum riffle_code feed_remote(struct scanner *scanner, const struct client_payload *payload,
                                     struct findings *out, struct riffle_error *err)
 {
-    struct remote *remote = (struct remote *)scanner;
+    struct remote_scanner *remote = (struct remote_scanner *)scanner;
     return exchange(remote, stream_request(remote, payload != NULL), payload, out, err);
 }
 
 static void free_remote(struct scanner *scanner)
 {
-    client_free(((struct remote *)scanner)->client);
+    client_free(((struct remote_scanner *)scanner)->client);
     free(scanner);
 }
 
 struct scanner *scanner_remote_new(const struct args *args)
 {
     static const struct scanner_ops ops = {scan_remote, open_remote, feed_remote, free_remote};
-    struct remote *remote = calloc(1, sizeof *remote);
+    struct remote_scanner *remote = calloc(1, sizeof *remote);
     if (!remote) {
         complain("out of memory");
         return NULL;

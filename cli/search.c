@@ -8,22 +8,29 @@
 #include "cli/terminal.h"
 #include "core/base/error.h"
 
+/* How much of an input is held in memory. */
 #define WINDOW_BYTES ((size_t)16 << 20)
 #define UNSPLIT_WINDOW_BYTES ((size_t)256 << 20) /* For rules that have no streams. */
+
+/* The sizes of the files whose descriptor is passed to the daemon. A smaller one is cheaper to
+ * send than to map. */
 #define LEAST_PASSED_BYTES ((uint64_t)64 << 10)
 #define MOST_PASSED_BYTES ((uint64_t)256 << 20) /* Past it, a stream keeps the progress moving. */
 
+/* A stream's pieces start small, and double up to these sizes while matches are rare. */
 #define FIRST_PIECE_BYTES ((size_t)4 << 10)
 #define FILE_PIECE_BYTES ((size_t)1 << 20)
 #define PIPE_PIECE_BYTES ((size_t)64 << 10)
-#define MOST_SETBACKS 5 /* Pieces are single bytes by then. */
+#define MAX_RESTARTS 5 /* Pieces are single bytes by then. */
 #define CALL_MATCHES ((size_t)RIFFLE_DEFAULT_MAX_MATCHES)
 
 /* How far back the start of a streamed match is sought. */
-#define LEAD_BYTES ((uint64_t)64 << 10)
-#define LEAST_LEAD_BYTES 64
+#define LOOKBACK_BYTES ((uint64_t)64 << 10)
+#define LEAST_LOOKBACK_BYTES 64
 
-#define PATIENCE_SECONDS 0.1
+/* How long to wait for a pipe to fill a piece, and for its first byte before an empty piece is
+ * sent. */
+#define PIPE_WAIT_SECONDS 0.1
 #define KEEP_ALIVE_SECONDS 5
 
 bool search_init(struct search *search)
@@ -40,6 +47,7 @@ void search_fini(struct search *search)
     output_fini(&search->output);
 }
 
+/* Prints the findings of the last call, and notes them for the exit status. */
 static enum riffle_code report(struct search *search, struct riffle_error *err)
 {
     const struct finding_list *found = &search->findings.found;
@@ -49,16 +57,18 @@ static enum riffle_code report(struct search *search, struct riffle_error *err)
     return output_found(&search->output, &search->source, found->items, found->count, err);
 }
 
-/* Leaves *done false when it takes a stream. */
+/* Tries to scan the input in one call. *done stays false, with nothing printed, if the input is
+ * too large or too slow for that, or has too many matches; it then needs a stream. */
 static enum riffle_code scan_at_once(struct search *search, bool *done, struct riffle_error *err)
 {
     struct source *source = &search->source;
     struct scanner *scanner = search->scanner;
+    assert(!*done);
     bool streams = scanner->ops->open;
     bool passed = scanner->takes_descriptors && source->origin == 0 &&
                   source->size > LEAST_PASSED_BYTES && source->size <= MOST_PASSED_BYTES;
     if (!passed && source->size < source->capacity &&
-        source_read(source, source->capacity, streams ? PATIENCE_SECONDS : INFINITY, err))
+        source_read(source, source->capacity, streams ? PIPE_WAIT_SECONDS : INFINITY, err))
         return err->code;
     if (!passed && !source->ended)
         return streams ? RIFFLE_OK
@@ -66,10 +76,10 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
                                    "IDS rules take an input as one payload of at most %zu MiB",
                                    UNSPLIT_WINDOW_BYTES >> 20);
 
-    struct query query = search->query;
+    struct scanner_query query = search->query;
     query.start = output_shows_text(&search->output);
     query.max_matches = scanner->max_matches;
-    const struct payload payload = {passed ? NULL : source->data, (size_t)source->end, source->fd};
+    const struct client_payload payload = {passed ? NULL : source->data, (size_t)source->end, source->fd};
     enum riffle_code rc = scanner->ops->scan(scanner, &query, &payload, &search->findings, err);
     bool retry =
         rc ? rc == RIFFLE_ERR_TOO_LARGE || rc == RIFFLE_ERR_TIMEOUT : search->findings.truncated;
@@ -81,7 +91,9 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
     return retry ? RIFFLE_OK : report(search, err);
 }
 
-/* Copies starts from a second scan, which began at offset `from`. Both lists have one order. */
+/* Copies starts from a second scan, which began at offset `from`. Both lists are ordered by
+ * their ends. A match that starts at the second scan's first byte may really start earlier, so
+ * its start stays unknown. */
 static void copy_starts(const struct finding_list *found, const struct finding_list *again,
                         uint64_t from)
 {
@@ -106,18 +118,19 @@ static enum riffle_code find_starts(struct search *search, struct riffle_error *
 {
     const struct source *source = &search->source;
     const struct finding_list *found = &search->findings.found;
+    assert(found->count > 0);
     uint64_t first = found->items[0].end, last = found->items[found->count - 1].end;
     uint64_t to = MIN(source->end, last + CONTEXT_BYTES);
-    struct query query = search->query;
+    struct scanner_query query = search->query;
     query.report = RIFFLE_REPORT_ALL;
     query.start = true;
     query.max_matches = found->count + CALL_MATCHES;
-    for (uint64_t lead = LEAD_BYTES; to >= source->base; lead /= 32) {
-        uint64_t from = MAX(source->base, first - MIN(first, lead));
-        const struct payload payload = {source_at(source, from), (size_t)(to - from), -1};
+    for (uint64_t lookback = LOOKBACK_BYTES; to >= source->base; lookback /= 32) {
+        uint64_t from = MAX(source->base, first - MIN(first, lookback));
+        const struct client_payload payload = {source_at(source, from), (size_t)(to - from), -1};
         if (search->scanner->ops->scan(search->scanner, &query, &payload, &search->starts, err))
             return search->scanner->failed ? err->code : RIFFLE_OK;
-        if (!search->starts.truncated || lead <= LEAST_LEAD_BYTES) {
+        if (!search->starts.truncated || lookback <= LEAST_LOOKBACK_BYTES) {
             copy_starts(found, &search->starts.found, from);
             break;
         }
@@ -125,14 +138,15 @@ static enum riffle_code find_starts(struct search *search, struct riffle_error *
     return RIFFLE_OK;
 }
 
-/* Feeds a piece, or with NULL the end. */
-static enum riffle_code feed(struct search *search, const struct payload *piece, bool print,
+/* Feeds a piece, or with NULL ends the stream. `print` is false while a restarted stream repeats
+ * what has been printed already. */
+static enum riffle_code feed(struct search *search, const struct client_payload *piece, bool print,
                              struct riffle_error *err)
 {
     struct findings *findings = &search->findings;
     enum riffle_code rc = search->scanner->ops->feed(search->scanner, piece, findings, err);
     if (rc == RIFFLE_ERR_TOO_LARGE && !search->scanner->failed) {
-        findings->truncated = true; /* Smaller pieces are the cure for this too. */
+        findings->truncated = true; /* Smaller pieces solve this too. */
         return RIFFLE_OK;
     }
     if (rc || findings->truncated || !print)
@@ -144,55 +158,58 @@ static enum riffle_code feed(struct search *search, const struct payload *piece,
 
 /* Reads the next piece. One that is empty before the end keeps the daemon's connection open. */
 static enum riffle_code await_piece(struct source *source, uint64_t fed, size_t size,
-                                    struct payload *piece, struct riffle_error *err)
+                                    struct client_payload *piece, struct riffle_error *err)
 {
     if (!source->rewinds)
         fflush(stdout);
     if (source_read(source, fed + 1, KEEP_ALIVE_SECONDS, err) ||
-        source_read(source, fed + size + CONTEXT_BYTES + 1, PATIENCE_SECONDS, err))
+        source_read(source, fed + size + CONTEXT_BYTES + 1, PIPE_WAIT_SECONDS, err))
         return err->code;
-    *piece = (struct payload){source_at(source, fed), (size_t)MIN(source->end - fed, size), -1};
+    *piece = (struct client_payload){source_at(source, fed), (size_t)MIN(source->end - fed, size), -1};
     return RIFFLE_OK;
 }
 
-/* The offsets at which earlier tries met too many matches. Everything before the last of them has
- * been printed. Each one makes the pieces after it smaller. */
-struct setbacks {
-    uint64_t at[MOST_SETBACKS + 1];
+/* A piece with more matches than one reply may hold has lost some, so the stream starts again
+ * from the beginning. These are the offsets at which that happened. Everything before the last
+ * of them has been printed, and each one makes the pieces after it 16 times smaller. */
+struct stream_restarts {
+    uint64_t at[MAX_RESTARTS + 1];
     size_t count;
 };
 
-/* A new try repeats the cuts of the one before, so that the same matches precede its setback. */
-static size_t limit_piece(const struct source *source, const struct setbacks *setbacks,
+/* The size of the next piece. A restarted stream is cut exactly at each earlier offset, so that
+ * what comes before it is just what has been printed. */
+static size_t limit_piece(const struct source *source, const struct stream_restarts *restarts,
                           uint64_t fed, size_t size)
 {
     size_t largest = source->rewinds ? FILE_PIECE_BYTES : PIPE_PIECE_BYTES, i = 0;
-    for (; i < setbacks->count && setbacks->at[i] <= fed; i++)
+    for (; i < restarts->count && restarts->at[i] <= fed; i++)
         largest = MAX(largest / 16, (size_t)1);
-    if (i < setbacks->count)
-        largest = (size_t)MIN(largest, setbacks->at[i] - fed);
+    if (i < restarts->count)
+        largest = (size_t)MIN(largest, restarts->at[i] - fed);
     return MIN(size, largest);
 }
 
-/* Stops early, with findings.truncated set and a setback added, when a piece has too many matches.
- */
-static enum riffle_code scan_in_pieces(struct search *search, struct setbacks *setbacks,
+/* Sends the input through one stream. If a piece has too many matches, it stops with
+ * findings.truncated set and adds that offset to `restarts`. */
+static enum riffle_code scan_in_pieces(struct search *search, struct stream_restarts *restarts,
                                        struct riffle_error *err)
 {
     struct source *source = &search->source;
-    struct query query = search->query;
-    query.max_matches = source->rewinds && !setbacks->count ? CALL_MATCHES : INT32_MAX;
+    struct scanner_query query = search->query;
+    query.max_matches = source->rewinds && !restarts->count ? CALL_MATCHES : INT32_MAX;
     enum riffle_code rc = search->scanner->ops->open(search->scanner, &query, err);
-    uint64_t fed = 0, printed = setbacks->count ? setbacks->at[setbacks->count - 1] : 0;
+    uint64_t fed = 0, printed = restarts->count ? restarts->at[restarts->count - 1] : 0;
     for (size_t size = FIRST_PIECE_BYTES; !rc;) {
-        struct payload piece = {0};
-        size = limit_piece(source, setbacks, fed, size);
+        struct client_payload piece = {0};
+        size = limit_piece(source, restarts, fed, size);
         if (await_piece(source, fed, size, &piece, err))
             return err->code;
         bool last = !piece.len && source->ended;
         rc = feed(search, last ? NULL : &piece, fed >= printed, err);
+        assert(restarts->count <= MAX_RESTARTS);
         if (search->findings.truncated)
-            setbacks->at[setbacks->count++] = MAX(fed, printed);
+            restarts->at[restarts->count++] = MAX(fed, printed);
         if (last || search->findings.truncated || ferror(stdout) ||
             (query.report == RIFFLE_REPORT_ANY && search->matched))
             break;
@@ -211,11 +228,11 @@ static enum riffle_code scan_in_pieces(struct search *search, struct setbacks *s
 static enum riffle_code scan_as_stream(struct search *search, struct riffle_error *err)
 {
     struct source *source = &search->source;
-    for (struct setbacks setbacks = {0};;) {
-        enum riffle_code rc = scan_in_pieces(search, &setbacks, err);
+    for (struct stream_restarts restarts = {0};;) {
+        enum riffle_code rc = scan_in_pieces(search, &restarts, err);
         if (rc || !search->findings.truncated)
             return rc;
-        if (setbacks.count > MOST_SETBACKS || (source->base && !source->rewinds))
+        if (restarts.count > MAX_RESTARTS || (source->base && !source->rewinds))
             return error_set(
                 err, RIFFLE_ERR_TOO_LARGE,
                 "stopped: the input or its matches pass the daemon's limits on one request; "
@@ -225,7 +242,7 @@ static enum riffle_code scan_as_stream(struct search *search, struct riffle_erro
     }
 }
 
-enum status search_input(struct search *search, const char *name, int fd)
+enum command_status search_input(struct search *search, const char *name, int fd)
 {
     struct source *source = &search->source;
     source_begin(source, name, fd);

@@ -5,7 +5,7 @@
 
 struct search {
     struct scanner *scanner;
-    struct query query;
+    struct scanner_query query;
     struct output output;
     uint64_t total_bytes; /* Of all inputs, for the progress bar; 0 when unknown. */
     uint64_t done_bytes, inputs, matching_inputs;
@@ -20,5 +20,5 @@ bool search_init(struct search *search);
 void search_fini(struct search *search);
 
 /* Prints the input's matches and any error. Borrows fd. */
-enum status search_input(struct search *search, const char *name, int fd);
+enum command_status search_input(struct search *search, const char *name, int fd);
 #endif

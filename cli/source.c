@@ -8,11 +8,13 @@
 #include "cli/terminal.h"
 #include "core/base/error.h"
 
+/* Finding a line number reads at most this many bytes from the mark before it. */
 #define MARK_BYTES ((size_t)1024)
 #define LEAST_READ_BYTES ((size_t)64 << 10)
 
 bool source_init(struct source *source, size_t capacity, bool counts_lines)
 {
+    assert(capacity > SOURCE_HISTORY);
     *source = (struct source){
         .data = malloc(capacity),
         .capacity = capacity,
@@ -32,7 +34,7 @@ static void empty_window(struct source *source)
 {
     source->base = source->end = 0;
     source->ended = false;
-    source->marks[0] = (struct place){.line = 1};
+    source->marks[0] = (struct source_place){.line = 1};
     source->mark_count = 1;
 }
 
@@ -52,6 +54,7 @@ void source_begin(struct source *source, const char *name, int fd)
 
 enum riffle_code source_rewind(struct source *source, struct riffle_error *err)
 {
+    assert(source->rewinds);
     empty_window(source);
     if (lseek(source->fd, (off_t)source->origin, SEEK_SET) < 0)
         return error_set(err, RIFFLE_ERR_IO, "%s", strerror(errno));
@@ -59,17 +62,18 @@ enum riffle_code source_rewind(struct source *source, struct riffle_error *err)
 }
 
 /* The place at `to`, given the place at `from`. */
-static struct place walk_lines(const struct source *source, struct place place, uint64_t from,
+static struct source_place walk_lines(const struct source *source, struct source_place place, uint64_t from,
                                uint64_t to)
 {
     const uint8_t *end = source_at(source, to);
     for (const uint8_t *at = source_at(source, from); (at = memchr(at, '\n', (size_t)(end - at)));)
-        place = (struct place){place.line + 1, source->base + (uint64_t)(++at - source->data)};
+        place = (struct source_place){place.line + 1, source->base + (uint64_t)(++at - source->data)};
     return place;
 }
 
-struct place source_place(struct source *source, uint64_t offset)
+struct source_place source_place(struct source *source, uint64_t offset)
 {
+    assert(offset >= source->base && offset <= source->end);
     size_t mark = (size_t)(offset - source->base) / MARK_BYTES;
     for (; source->mark_count <= mark; source->mark_count++) {
         uint64_t to = source->base + source->mark_count * MARK_BYTES;
@@ -79,8 +83,10 @@ struct place source_place(struct source *source, uint64_t offset)
     return walk_lines(source, source->marks[mark], source->base + mark * MARK_BYTES, offset);
 }
 
+/* Drops the bytes before `base`, to make room at the end of the window. */
 static void slide(struct source *source, uint64_t base)
 {
+    assert(base > source->base && base <= source->end);
     if (source->counts_lines)
         source->marks[0] = source_place(source, base);
     source->mark_count = 1;
@@ -88,6 +94,7 @@ static void slide(struct source *source, uint64_t base)
     source->base = base;
 }
 
+/* False when the deadline passes first. An error counts as readable, so that read() reports it. */
 static bool becomes_readable(int fd, double deadline)
 {
     double left = deadline - seconds_now();
@@ -95,10 +102,10 @@ static bool becomes_readable(int fd, double deadline)
     return left > 0 && poll(&wanted, 1, (int)(MIN(left, 1e6) * 1e3) + 1) != 0;
 }
 
-enum riffle_code source_read(struct source *source, uint64_t upto, double patience,
+enum riffle_code source_read(struct source *source, uint64_t upto, double wait_seconds,
                              struct riffle_error *err)
 {
-    double deadline = source->rewinds ? 0 : seconds_now() + patience;
+    double deadline = source->rewinds ? 0 : seconds_now() + wait_seconds;
     while (source->end < upto && !source->ended) {
         if (!source->rewinds && !becomes_readable(source->fd, deadline))
             break;

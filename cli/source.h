@@ -1,14 +1,15 @@
 /* One input, seen through a window of fixed size that slides forward as it is read. */
 #ifndef RIFFLE_CLI_SOURCE_H
 #define RIFFLE_CLI_SOURCE_H
+#include "core/base/util.h"
 #include "core/riffle.h"
 
 /* After source_read(upto), the window reaches back at least this far from `upto`. */
 #define SOURCE_HISTORY ((size_t)2 << 20)
 
-struct place {
+struct source_place {
     uint64_t line; /* From 1. */
-    uint64_t line_start;
+    uint64_t line_start; /* The offset of the first byte of that line. */
 };
 
 struct source {
@@ -22,8 +23,8 @@ struct source {
     uint64_t base, end;
     bool ended;
 
-    bool counts_lines;
-    struct place *marks; /* The place at every MARK_BYTES from `base`, found when needed. */
+    bool counts_lines; /* Line numbers stay right as the window slides, at some cost. */
+    struct source_place *marks; /* The place at every MARK_BYTES from `base`, found when needed. */
     size_t mark_count;
 };
 
@@ -33,18 +34,21 @@ void source_fini(struct source *source);
 
 /* Borrows name and fd. */
 void source_begin(struct source *source, const char *name, int fd);
+
+/* Empties the window, and goes back to the start of an input that `rewinds`. */
 RIFFLE_MUST_USE enum riffle_code source_rewind(struct source *source, struct riffle_error *err);
 
-/* Reads until the window reaches `upto` or the input ends. A pipe or a device is given `patience`
+/* Reads until the window reaches `upto` or the input ends. A pipe or a device is given `wait_seconds`
  * seconds to get there. */
-RIFFLE_MUST_USE enum riffle_code source_read(struct source *source, uint64_t upto, double patience,
+RIFFLE_MUST_USE enum riffle_code source_read(struct source *source, uint64_t upto, double wait_seconds,
                                              struct riffle_error *err);
 
 static inline const uint8_t *source_at(const struct source *source, uint64_t offset)
 {
+    assert(offset >= source->base && offset <= source->end);
     return source->data + (offset - source->base);
 }
 
-/* offset is within the window or at its end. */
-struct place source_place(struct source *source, uint64_t offset);
+/* The line that holds an offset, which is within the window or at its end. */
+struct source_place source_place(struct source *source, uint64_t offset);
 #endif

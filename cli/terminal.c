@@ -12,6 +12,7 @@
 #define PROGRESS_INTERVAL_SECONDS 0.1
 #define BAR_CELLS 20
 
+/* The state of the one progress bar. */
 static struct {
     double next_draw; /* 0 before the first call. */
     bool enabled, drawn;
@@ -25,7 +26,7 @@ static void begin_message(void)
     fputs("riffle: ", stderr);
 }
 
-enum status complain(const char *format, ...)
+enum command_status complain(const char *format, ...)
 {
     char text[8192];
     va_list values;
@@ -38,7 +39,7 @@ enum status complain(const char *format, ...)
     return STATUS_TROUBLE;
 }
 
-enum status complain_of(const struct riffle_error *err)
+enum command_status complain_of(const struct riffle_error *err)
 {
     char text[sizeof *err + 256];
     begin_message();
@@ -46,6 +47,7 @@ enum status complain_of(const struct riffle_error *err)
     return STATUS_TROUBLE;
 }
 
+/* Escapes a piece at a time, and never cuts a piece within a UTF-8 character. */
 void print_escaped(FILE *out, const void *text, size_t len)
 {
     enum {
@@ -56,7 +58,7 @@ void print_escaped(FILE *out, const void *text, size_t len)
     char escaped[4 * (PIECE + LONGEST_TAIL) + 1];
     while (len) {
         size_t take = MIN(len, (size_t)PIECE);
-        while (take < len && take < PIECE + LONGEST_TAIL && continues_character(bytes[take]))
+        while (take < len && take < PIECE + LONGEST_TAIL && utf8_is_continuation(bytes[take]))
             take++;
         fwrite(escaped, 1, error_escape(escaped, sizeof escaped, bytes, take), out);
         bytes += take;
@@ -70,16 +72,18 @@ void print_clipped(FILE *out, const void *text, size_t len, size_t columns)
     size_t shown = 0;
     while (shown < len && escaped_width(bytes[shown]) <= columns)
         columns -= escaped_width(bytes[shown++]);
-    for (int i = 0; i < 3 && shown && shown < len && continues_character(bytes[shown]); i++)
+    for (int i = 0; i < 3 && shown && shown < len && utf8_is_continuation(bytes[shown]); i++)
         shown--;
     print_escaped(out, text, shown);
     if (shown < len)
         fputs("...", out);
 }
 
-static struct figure format_scaled(double value, const char *const *units, bool whole_first)
+/* Divides by 1,000 until the value fits a unit. With `whole_first`, the first unit has no
+ * decimals. */
+static struct terminal_figure format_scaled(double value, const char *const *units, bool whole_first)
 {
-    struct figure figure;
+    struct terminal_figure figure;
     size_t unit = 0;
     for (; value >= 999.5 && units[unit + 1]; unit++)
         value /= 1000;
@@ -88,19 +92,19 @@ static struct figure format_scaled(double value, const char *const *units, bool 
     return figure;
 }
 
-struct figure format_size(double bytes)
+struct terminal_figure format_size(double bytes)
 {
     return format_scaled(bytes, (const char *const[]){"B", "kB", "MB", "GB", "TB", NULL}, true);
 }
 
-struct figure format_seconds(double seconds)
+struct terminal_figure format_seconds(double seconds)
 {
     return format_scaled(seconds * 1e6, (const char *const[]){"us", "ms", "s", NULL}, false);
 }
 
-struct figure format_count(uint64_t count)
+struct terminal_figure format_count(uint64_t count)
 {
-    struct figure figure = {{0}};
+    struct terminal_figure figure = {{0}};
     char digits[24];
     int len = snprintf(digits, sizeof digits, "%" PRIu64, count), used = 0;
     for (int i = 0; i < len; i++) {

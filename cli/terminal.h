@@ -4,12 +4,13 @@
 #include <stdio.h>
 
 #include "cli/command.h"
+#include "core/base/utf8.h"
 #include "core/base/util.h"
 #include "core/riffle.h"
 
 /* These print to stderr and return STATUS_TROUBLE. Users' text may be passed as it is. */
-enum status complain(const char *format, ...) PRINTF_LIKE(1, 2);
-enum status complain_of(const struct riffle_error *err);
+enum command_status complain(const char *format, ...) PRINTF_LIKE(1, 2);
+enum command_status complain_of(const struct riffle_error *err);
 
 /* Writes text with control characters and invalid UTF-8 as \xHH. */
 void print_escaped(FILE *out, const void *text, size_t len);
@@ -28,18 +29,13 @@ static inline size_t escaped_width(uint8_t byte)
     return byte < ' ' || byte == 0x7f ? 4 : byte < 0x80 ? 1 : 2;
 }
 
-static inline bool continues_character(uint8_t byte)
-{
-    return (byte & 0xc0) == 0x80;
-}
-
-/* A value that lives to the end of the statement: printf("%s", format_size(n).text). */
-struct figure {
+/* A number written for people. The value lives to the end of the statement: printf("%s", format_size(n).text). */
+struct terminal_figure {
     char text[32];
 };
-struct figure format_size(double bytes);      /* 3.7 MB */
-struct figure format_seconds(double seconds); /* 12 ms */
-struct figure format_count(uint64_t count);   /* 25,021 */
+struct terminal_figure format_size(double bytes);      /* 3.7 MB */
+struct terminal_figure format_seconds(double seconds); /* 12 ms */
+struct terminal_figure format_count(uint64_t count);   /* 25,021 */
 
 static inline const char *plural(uint64_t count)
 {

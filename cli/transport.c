@@ -1,3 +1,4 @@
+/* The socket blocks, and its own timeouts bound every call, so the command needs no event loop. */
 #include "cli/transport.h"
 
 #include <errno.h>
@@ -12,6 +13,7 @@
 
 #include "core/base/error.h"
 
+/* A host that does not answer at all is given less time than a busy daemon. */
 #define CONNECT_TIMEOUT_S 10U
 
 static void set_timeout(int fd, unsigned seconds)
@@ -22,7 +24,7 @@ static void set_timeout(int fd, unsigned seconds)
 }
 
 /* The cause is OpenSSL's, if it has one, or else errno, where 0 is the end of the connection. */
-static enum riffle_code fail(const struct transport *transport, const char *what,
+static enum riffle_code fail(const struct client_transport *transport, const char *what,
                              struct riffle_error *err)
 {
     const char *cause = errno ? strerror(errno) : "the daemon closed the connection";
@@ -42,7 +44,8 @@ static enum riffle_code fail(const struct transport *transport, const char *what
                      transport->address.text, cause);
 }
 
-static bool try_connect(struct transport *transport, const struct sockaddr *peer, socklen_t len)
+/* On false, errno says why. */
+static bool try_connect(struct client_transport *transport, const struct sockaddr *peer, socklen_t len)
 {
     int fd = socket(peer->sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (fd < 0)
@@ -61,7 +64,8 @@ static bool try_connect(struct transport *transport, const struct sockaddr *peer
     return true;
 }
 
-static enum riffle_code connect_socket(struct transport *transport, struct riffle_error *err)
+/* Tries each address of a host in turn. */
+static enum riffle_code connect_socket(struct client_transport *transport, struct riffle_error *err)
 {
     const struct address *address = &transport->address;
     if (address->kind == ADDRESS_UNIX) {
@@ -92,7 +96,7 @@ static enum riffle_code fail_file(const char *what, const char *path, struct rif
                      reason ? reason : "expected PEM");
 }
 
-static enum riffle_code load_credentials(const struct transport *transport, SSL_CTX *context,
+static enum riffle_code load_credentials(const struct client_transport *transport, SSL_CTX *context,
                                          struct riffle_error *err)
 {
     const char *key = transport->key ? transport->key : transport->cert;
@@ -117,7 +121,7 @@ static bool expect_host(SSL *tls, const char *host)
     return SSL_set1_host(tls, host) == 1 && SSL_set_tlsext_host_name(tls, host) == 1;
 }
 
-static enum riffle_code start_tls(struct transport *transport, struct riffle_error *err)
+static enum riffle_code start_tls(struct client_transport *transport, struct riffle_error *err)
 {
     SSL_CTX *context = SSL_CTX_new(TLS_client_method());
     if (!context)
@@ -138,7 +142,7 @@ static enum riffle_code start_tls(struct transport *transport, struct riffle_err
                                             : fail(transport, "cannot start TLS with", err);
 }
 
-enum riffle_code transport_connect(struct transport *transport, struct riffle_error *err)
+enum riffle_code transport_connect(struct client_transport *transport, struct riffle_error *err)
 {
     transport->fd = -1;
     enum riffle_code rc = connect_socket(transport, err);
@@ -149,7 +153,7 @@ enum riffle_code transport_connect(struct transport *transport, struct riffle_er
     return rc;
 }
 
-void transport_close(struct transport *transport)
+void transport_close(struct client_transport *transport)
 {
     if (transport->tls && SSL_is_init_finished(transport->tls))
         SSL_shutdown(transport->tls);
@@ -158,9 +162,12 @@ void transport_close(struct transport *transport)
         close(transport->fd);
 }
 
-static size_t send_some(struct transport *transport, const void *data, size_t len, int pass_fd)
+/* Returns the bytes that were sent, or 0 with errno set. A descriptor travels with the first
+ * byte. */
+static size_t send_some(struct client_transport *transport, const void *data, size_t len, int pass_fd)
 {
     size_t sent = 0;
+    assert(pass_fd < 0 || !transport->tls);
     if (transport->tls)
         return SSL_write_ex(transport->tls, data, len, &sent) == 1 ? sent : 0;
     union {
@@ -182,7 +189,7 @@ static size_t send_some(struct transport *transport, const void *data, size_t le
     return result > 0 ? (size_t)result : 0;
 }
 
-enum riffle_code transport_send(struct transport *transport, const void *data, size_t len,
+enum riffle_code transport_send(struct client_transport *transport, const void *data, size_t len,
                                 int pass_fd, struct riffle_error *err)
 {
     for (size_t done = 0; done < len;) {
@@ -196,7 +203,7 @@ enum riffle_code transport_send(struct transport *transport, const void *data, s
     return RIFFLE_OK;
 }
 
-enum riffle_code transport_receive(struct transport *transport, void *data, size_t room,
+enum riffle_code transport_receive(struct client_transport *transport, void *data, size_t room,
                                    size_t *got, struct riffle_error *err)
 {
     do {

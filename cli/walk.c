@@ -27,8 +27,9 @@ static bool is_the_output(const struct stat *info)
            output.st_dev == info->st_dev && output.st_ino == info->st_ino;
 }
 
-/* Why a file that is not a folder is left alone, or NULL. */
-static const char *reason_to_pass(const FTSENT *entry)
+/* Why an entry that is not a folder is skipped, or NULL to scan it. A path that the user named
+ * may be any kind of file. */
+static const char *reason_to_skip(const FTSENT *entry)
 {
     struct stat info = *entry->fts_statp;
     if (entry->fts_info == FTS_SL && stat(entry->fts_path, &info))
@@ -40,7 +41,9 @@ static const char *reason_to_pass(const FTSENT *entry)
     return S_ISDIR(info.st_mode) ? "a link to a folder" : "not a regular file";
 }
 
-static enum status visit_entry(const FTSENT *entry, walk_visitor *visit, void *context, bool *more)
+/* Opens and visits one entry, or says why not. *more becomes false when the visitor has had
+ * enough. */
+static enum command_status visit_entry(const FTSENT *entry, walk_visitor *visit, void *context, bool *more)
 {
     const char *path = entry->fts_path;
     unsigned kind = entry->fts_info;
@@ -48,7 +51,7 @@ static enum status visit_entry(const FTSENT *entry, walk_visitor *visit, void *c
         return STATUS_CLEAN;
     if (kind == FTS_DNR || kind == FTS_ERR || kind == FTS_NS)
         return complain("%s: %s", path, strerror(entry->fts_errno));
-    const char *reason = kind == FTS_DC ? "a folder within itself" : reason_to_pass(entry);
+    const char *reason = kind == FTS_DC ? "a folder within itself" : reason_to_skip(entry);
     if (reason) {
         complain("%s: skipped: %s", path, reason);
         return STATUS_CLEAN;
@@ -63,7 +66,7 @@ static enum status visit_entry(const FTSENT *entry, walk_visitor *visit, void *c
     return STATUS_CLEAN;
 }
 
-enum status walk_path(const char *path, walk_visitor *visit, void *context)
+enum command_status walk_path(const char *path, walk_visitor *visit, void *context)
 {
     if (strcmp(path, "-") == 0) {
         visit(context, path, STDIN_FILENO);
@@ -72,7 +75,7 @@ enum status walk_path(const char *path, walk_visitor *visit, void *context)
     FTS *tree = open_tree(path);
     if (!tree)
         return complain("%s: %s", path, strerror(errno));
-    enum status worst = STATUS_CLEAN;
+    enum command_status worst = STATUS_CLEAN;
     for (bool more = true; more;) {
         errno = 0;
         const FTSENT *entry = fts_read(tree);
@@ -80,7 +83,7 @@ enum status walk_path(const char *path, walk_visitor *visit, void *context)
             worst = complain("%s: %s", path, strerror(errno));
         if (!entry)
             break;
-        enum status status = visit_entry(entry, visit, context, &more);
+        enum command_status status = visit_entry(entry, visit, context, &more);
         worst = MAX(worst, status);
     }
     fts_close(tree);

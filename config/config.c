@@ -1,4 +1,5 @@
-/* One table says where each key goes, what it takes and how far it may range. */
+/* The keys of riffled.conf. One table says where each key is stored, what it takes and how far
+ * it may range. Flags on the command line are applied through the same table. */
 #include "config/config.h"
 
 #include <inttypes.h>
@@ -7,16 +8,17 @@
 
 #include "config/value.h"
 #include "core/base/suggest.h"
+#include "core/matcher/engine_names.h"
 #include "proto/address.h"
 #include "proto/native/request.h"
 
-enum kind {
+enum setting_type {
     FLAG,
     NUMBER,
     BYTES,
     DURATION,
     MODE,
-    TEXT,
+    TEXT, /* From here to ADDRESSES the values are strings. The plural types may be repeated. */
     TEXTS,
     PATH,
     PATHS,
@@ -26,6 +28,7 @@ enum kind {
     LEVEL,
 };
 
+/* What an error says that each type of value should look like. */
 static const char *const expectations[] = {
     [FLAG] = "yes or no",
     [NUMBER] = "a whole number",
@@ -33,7 +36,7 @@ static const char *const expectations[] = {
     [DURATION] = "a time such as 250ms, 30s or 5m",
     [MODE] = "permissions such as 0660",
     [FORMAT] = RULESET_FORMAT_NAMES,
-    [ENGINE] = "auto, ac, pfac, spac, dfa, sfa, parem or opencl",
+    [ENGINE] = ENGINE_NAMES_TEXT,
     [LEVEL] = "error, warning, info or debug",
 };
 
@@ -43,11 +46,13 @@ static const char *const expectations[] = {
 #define AT(member) offsetof(struct config, member)
 #define IN_SET(member) offsetof(struct set_config, member)
 
-static const struct setting {
+/* A key. Those of the section "set" go into a struct set_config, and the others into the struct
+ * config. A number is stored as a uint64_t, and is not checked if `most` is 0. */
+static const struct config_setting {
     const char *section, *key;
-    enum kind kind;
+    enum setting_type type;
     size_t offset;
-    uint64_t usual, least, most; /* For numbers. */
+    uint64_t initial, least, most; /* For numbers. */
 } settings[] = {
     {"daemon", "workers", NUMBER, AT(workers), 0, 0, 1024},
     {"daemon", "watch", FLAG, AT(watch), false, 0, 0},
@@ -110,24 +115,25 @@ static const struct setting {
     {"set", "skip_invalid", FLAG, IN_SET(settings.skip_invalid), 0, 0, 0},
     {"set", "allow_empty", FLAG, IN_SET(allow_empty), 0, 0, 0},
 };
-static const struct setting *const settings_end = settings + ARRAY_LEN(settings);
+static const struct config_setting *const settings_end = settings + ARRAY_LEN(settings);
 
 void config_init(struct config *config)
 {
     *config = (struct config){.log_level = LEVEL_INFO};
-    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+    for (const struct config_setting *setting = settings; setting < settings_end; setting++) {
         void *slot = (char *)config + setting->offset;
-        if (setting->usual && setting->kind == FLAG)
+        assert(!setting->initial || strcmp(setting->section, "set") != 0);
+        if (setting->initial && setting->type == FLAG)
             *(bool *)slot = true;
-        else if (setting->usual)
-            *(uint64_t *)slot = setting->usual;
+        else if (setting->initial)
+            *(uint64_t *)slot = setting->initial;
     }
 }
 
 void config_fini(struct config *config)
 {
-    for (const struct setting *setting = settings; setting < settings_end; setting++) {
-        if (setting->kind == TEXTS || setting->kind == ADDRESSES)
+    for (const struct config_setting *setting = settings; setting < settings_end; setting++) {
+        if (setting->type == TEXTS || setting->type == ADDRESSES)
             free(((struct strings *)(void *)((char *)config + setting->offset))->items);
     }
     for (size_t i = 0; i < config->set_count; i++)
@@ -159,11 +165,13 @@ static const char *keep(struct config *config, const char *prefix, const char *t
     return NULL;
 }
 
+/* Whether the heading is "set", alone or before a name. */
 static bool names_set(const char *section)
 {
     return strncasecmp(section, "set", 3) == 0 && strchr(" \t", section[3]);
 }
 
+/* Finds the set of this name, or adds it. */
 static enum riffle_code open_set(struct config *config, const char *name, struct set_config **set,
                                  struct riffle_error *err)
 {
@@ -195,7 +203,7 @@ enum riffle_code config_open_section(struct config *config, const char *section,
     snprintf(word, sizeof word, "%.*s", (int)strcspn(section, " \t"), section);
     struct suggestion guess = {.word = word};
     suggest_offer(&guess, "variables");
-    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+    for (const struct config_setting *setting = settings; setting < settings_end; setting++) {
         if (strcasecmp(section, setting->section) == 0)
             return RIFFLE_OK;
         suggest_offer(&guess, setting->section);
@@ -209,10 +217,11 @@ enum riffle_code config_open_section(struct config *config, const char *section,
                      section);
 }
 
+/* Suggests the nearest key, in this section if one is as near as any elsewhere. */
 static enum riffle_code refuse_key(const char *section, const char *key, struct riffle_error *err)
 {
     struct suggestion here = {.word = key}, anywhere = {.word = key};
-    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+    for (const struct config_setting *setting = settings; setting < settings_end; setting++) {
         suggest_offer(strcasecmp(setting->section, section) ? &anywhere : &here, setting->key);
     }
     char where[160] = "before any section";
@@ -221,7 +230,7 @@ static enum riffle_code refuse_key(const char *section, const char *key, struct 
     if (here.nearest && (!anywhere.nearest || here.distance <= anywhere.distance))
         return error_set(err, RIFFLE_ERR_SYNTAX, "unknown key '%s' %s; did you mean '%s'?", key,
                          where, here.nearest);
-    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+    for (const struct config_setting *setting = settings; setting < settings_end; setting++) {
         if (anywhere.nearest && strcmp(setting->key, anywhere.nearest) == 0)
             return error_set(err, RIFFLE_ERR_SYNTAX,
                              "unknown key '%s' %s; did you mean '%s' in [%s]?", key, where,
@@ -248,9 +257,9 @@ static bool read_format(const char *value, const struct ruleset_format **out)
     return *out;
 }
 
-static bool read_scalar(enum kind kind, const char *value, void *slot)
+static bool read_scalar(enum setting_type type, const char *value, void *slot)
 {
-    switch (kind) {
+    switch (type) {
     case FLAG:
         return value_flag(value, slot);
     case NUMBER:
@@ -266,33 +275,34 @@ static bool read_scalar(enum kind kind, const char *value, void *slot)
     case ENGINE:
         return riffle_engine_from_name(value, slot);
     default:
+        assert(type == LEVEL);
         return read_level(value, slot);
     }
 }
 
-static enum riffle_code store_scalar(const struct setting *setting, const char *value, void *slot,
+static enum riffle_code store_scalar(const struct config_setting *setting, const char *value, void *slot,
                                      struct riffle_error *err)
 {
-    if (!read_scalar(setting->kind, value, slot))
+    if (!read_scalar(setting->type, value, slot))
         return error_set(err, RIFFLE_ERR_SYNTAX, "'%s' takes %s, found '%s'", setting->key,
-                         expectations[setting->kind], value);
+                         expectations[setting->type], value);
     if (setting->most && (*(uint64_t *)slot < setting->least || *(uint64_t *)slot > setting->most))
         return error_set(err, RIFFLE_ERR_SYNTAX,
                          "'%s' goes from %" PRIu64 " to %" PRIu64 "%s, found '%s'", setting->key,
-                         setting->least, setting->most, setting->kind == DURATION ? " ms" : "",
+                         setting->least, setting->most, setting->type == DURATION ? " ms" : "",
                          value);
     return RIFFLE_OK;
 }
 
-static enum riffle_code store_text(struct config *config, enum kind kind, const char *value,
+static enum riffle_code store_text(struct config *config, enum setting_type type, const char *value,
                                    const char *folder, void *slot, struct riffle_error *err)
 {
     struct address address;
-    if (kind == ADDRESSES && address_parse(value, &address, err) != RIFFLE_OK)
+    if (type == ADDRESSES && address_parse(value, &address, err) != RIFFLE_OK)
         return err->code;
-    bool relative = (kind == PATH || kind == PATHS) && value[0] != '/';
+    bool relative = (type == PATH || type == PATHS) && value[0] != '/';
     const char *kept = keep(config, relative ? folder : "", value);
-    if (kind == TEXT || kind == PATH)
+    if (type == TEXT || type == PATH)
         *(const char **)slot = kept;
     else if (!strings_add(slot, kept))
         kept = NULL;
@@ -315,25 +325,27 @@ static enum riffle_code add_variable(struct config *config, const char *name, co
 enum riffle_code config_apply(struct config *config, const char *section, const char *key,
                               const char *value, const char *folder, struct riffle_error *err)
 {
+    assert(!*folder || folder[strlen(folder) - 1] == '/');
     struct set_config *set = NULL;
     if (*section && config_open_section(config, section, &set, err) != RIFFLE_OK)
         return err->code;
     if (strcasecmp(section, "variables") == 0)
         return add_variable(config, key, value, err);
     section = set ? "set" : section;
-    for (const struct setting *setting = settings; setting < settings_end; setting++) {
+    for (const struct config_setting *setting = settings; setting < settings_end; setting++) {
         if (strcasecmp(setting->section, section) != 0 || strcasecmp(setting->key, key) != 0)
             continue;
         void *slot = (set ? (char *)set : (char *)config) + setting->offset;
         if (!*value)
             return error_set(err, RIFFLE_ERR_SYNTAX, "'%s' has no value", key);
-        if (setting->kind >= TEXT && setting->kind <= ADDRESSES)
-            return store_text(config, setting->kind, value, folder, slot, err);
+        if (setting->type >= TEXT && setting->type <= ADDRESSES)
+            return store_text(config, setting->type, value, folder, slot, err);
         return store_scalar(setting, value, slot, err);
     }
     return refuse_key(section, key, err);
 }
 
+/* The first pair of settings that do not fit together, as a message, or NULL. */
 static const char *find_conflict(const struct config *config)
 {
     if (!config->certificate != !config->key)

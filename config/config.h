@@ -3,16 +3,19 @@
 #define RIFFLE_CONFIG_CONFIG_H
 #include "core/ruleset/ruleset.h"
 
+/* The values of a key that may be repeated. */
 struct strings {
     const char **items;
     size_t count, capacity;
 };
 
+/* A [set NAME] section. */
 struct set_config {
     const char *name;
     struct strings paths;
     struct ruleset_settings settings;
-    bool builtin, allow_empty;
+    bool builtin;     /* The built-in rules come before those of the paths. */
+    bool allow_empty; /* A reload may empty a file that held rules. */
     unsigned line; /* In the configuration file, or 0 once a flag has named the set. */
 };
 
@@ -21,7 +24,7 @@ struct grant {
     struct strings users, groups, names;
 };
 
-/* A timeout of 0 is none. */
+/* The [limits] section. A timeout of 0 is none. */
 struct limits {
     uint64_t max_line, max_payload, max_batch, max_matches, max_streams, max_connections;
     uint64_t max_buffered, max_sets, max_rule_size, max_nesting, max_compile_memory;
@@ -29,6 +32,7 @@ struct limits {
     uint64_t stuck_timeout_ms;
 };
 
+/* The sections [ids], [variables] and [eve]. */
 struct ids_config {
     const char *classification;
     struct ids_variable *variables;
@@ -45,6 +49,7 @@ enum log_level {
     LEVEL_DEBUG,
 };
 
+/* config/riffled.conf describes each key. */
 struct config {
     uint64_t workers; /* 0: one for each CPU. */
     bool watch, map_files;

@@ -12,7 +12,7 @@ enum {
     SECTION_BYTES = 128,
 };
 
-struct reader {
+struct config_reader {
     struct config *config;
     struct text text;
     struct text_line line;
@@ -22,7 +22,8 @@ struct reader {
     bool failed;
 };
 
-static bool succeeds(struct reader *reader, enum riffle_code rc)
+/* After a failure, adds the current line to the error and stops the reading. */
+static bool succeeds(struct config_reader *reader, enum riffle_code rc)
 {
     if (rc != RIFFLE_OK) {
         error_locate(reader->err, reader->config->file, reader->line.number, 0);
@@ -31,7 +32,7 @@ static bool succeeds(struct reader *reader, enum riffle_code rc)
     return rc == RIFFLE_OK;
 }
 
-static enum riffle_code read_heading(struct reader *reader, const char *line)
+static enum riffle_code read_heading(struct config_reader *reader, const char *line)
 {
     const char *from = line + 1 + strspn(line + 1, " \t"), *end = strchr(from, ']');
     const char *rest = end ? end + 1 + strspn(end + 1, " \t") : NULL;
@@ -47,8 +48,9 @@ static enum riffle_code read_heading(struct reader *reader, const char *line)
     return rc;
 }
 
-/* Text copied from a web page has no-break spaces. Those within a value are kept. */
-static void break_spaces(char *line)
+/* Text that was copied from a web page has no-break spaces, which become plain ones here. Those
+ * in the middle of a value are kept. */
+static void replace_no_break_spaces(char *line)
 {
     static const char space[] = "\xc2\xa0";
     for (char *at = line; (at = strstr(at, space)); at += 2) {
@@ -60,7 +62,9 @@ static void break_spaces(char *line)
     }
 }
 
-static enum riffle_code copy_line(struct reader *reader, char *out, size_t size)
+/* Checks the current line, and copies it for inih without its indentation, which inih would take
+ * for the continuation of a value. A comment becomes an empty line. */
+static enum riffle_code copy_line(struct config_reader *reader, char *out, size_t size)
 {
     const struct text_line *line = &reader->line;
     size_t indent = 0;
@@ -78,23 +82,25 @@ static enum riffle_code copy_line(struct reader *reader, char *out, size_t size)
         return rc;
     memcpy(out, line->bytes + indent, line->len - indent);
     out[line->len - indent] = '\0';
-    break_spaces(out);
+    replace_no_break_spaces(out);
     indent = strspn(out, " \t");
     memmove(out, out + indent, strlen(out + indent) + 1);
     return out[0] == '[' ? read_heading(reader, out) : RIFFLE_OK;
 }
 
+/* inih's reader callback, which behaves like fgets(). */
 static char *next_line(char *out, int size, void *context)
 {
-    struct reader *reader = context;
+    struct config_reader *reader = context;
     if (reader->failed || !text_next_line(&reader->text, &reader->line))
         return NULL;
     return succeeds(reader, copy_line(reader, out, (size_t)size)) ? out : NULL;
 }
 
+/* inih's handler for each key. It drops the quotes around a value. */
 static int take_value(void *context, const char *section, const char *key, const char *value)
 {
-    struct reader *reader = context;
+    struct config_reader *reader = context;
     char bare[LINE_BYTES];
     size_t len = strlen(value);
     bool quoted = len >= 2 && (value[0] == '"' || value[0] == '\'') && value[len - 1] == value[0];
@@ -105,7 +111,7 @@ static int take_value(void *context, const char *section, const char *key, const
 
 enum riffle_code config_read(struct config *config, const char *path, struct riffle_error *err)
 {
-    struct reader reader = {.config = config, .err = err};
+    struct config_reader reader = {.config = config, .err = err};
     enum riffle_code rc = text_read_file(path, &reader.text, err);
     if (rc != RIFFLE_OK)
         return rc;

@@ -5,12 +5,13 @@
 
 #include "core/base/util.h"
 
-struct unit {
+struct value_unit {
     const char *name;
     uint64_t factor;
 };
 
-static bool read_scaled(const char *text, int base, const struct unit *units, size_t count,
+/* Reads a number and one of the units, in either case. False also when the product overflows. */
+static bool read_scaled(const char *text, int base, const struct value_unit *units, size_t count,
                         uint64_t *out)
 {
     char *end;
@@ -26,7 +27,7 @@ static bool read_scaled(const char *text, int base, const struct unit *units, si
     return false;
 }
 
-static const struct unit no_unit = {"", 1};
+static const struct value_unit no_unit = {"", 1};
 
 bool value_flag(const char *text, bool *out)
 {
@@ -47,7 +48,7 @@ bool value_number(const char *text, uint64_t *out)
 
 bool value_bytes(const char *text, uint64_t *out)
 {
-    static const struct unit units[] = {
+    static const struct value_unit units[] = {
         {"", 1},          {"B", 1},        {"K", 1 << 10},   {"KB", 1 << 10},
         {"KiB", 1 << 10}, {"M", 1 << 20},  {"MB", 1 << 20},  {"MiB", 1 << 20},
         {"G", 1 << 30},   {"GB", 1 << 30}, {"GiB", 1 << 30},
@@ -57,7 +58,7 @@ bool value_bytes(const char *text, uint64_t *out)
 
 bool value_duration(const char *text, uint64_t *out)
 {
-    static const struct unit units[] = {
+    static const struct value_unit units[] = {
         {"", 1000}, {"ms", 1}, {"s", 1000}, {"m", 60000}, {"min", 60000}, {"h", 3600000},
     };
     return read_scaled(text, 10, units, ARRAY_LEN(units), out);

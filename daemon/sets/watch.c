@@ -6,6 +6,7 @@
 #include "core/base/files.h"
 #include "core/base/util.h"
 
+/* A file that cannot be examined adds only its name, so that its return is seen as a change. */
 static uint64_t add_file(uint64_t stamp, const char *path)
 {
     struct stat status;

@@ -1,0 +1,3 @@
+suites += [
+  ['ruleset', files('test_ruleset.c'), [], []],
+]
