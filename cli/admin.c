@@ -18,8 +18,8 @@ static enum command_status print_json(json_t *reply)
 
 /* Sends one request, which it takes, and prints the reply: as JSON with --json, or else with
  * `print`. */
-static enum command_status ask(const struct args *args, json_t *request, const struct client_payload *payload,
-                       reply_printer *print)
+static enum command_status ask(const struct args *args, json_t *request,
+                               const struct client_payload *payload, reply_printer *print)
 {
     struct client *client = client_open(args);
     if (!client) {
@@ -203,7 +203,8 @@ static enum command_status load_file(const struct args *args, const char *path)
         json_decref(request);
         status = complain("out of memory");
     } else {
-        const struct client_payload payload = {text.len ? text.bytes : (const uint8_t *)"", text.len, -1};
+        const struct client_payload payload = {text.len ? text.bytes : (const uint8_t *)"",
+                                               text.len, -1};
         status = ask(args, request, &payload, print_loaded);
     }
     text_fini(&text);

@@ -53,8 +53,8 @@ struct bench_figures {
 
 /* Scans for about `seconds`, and at least twice. The caller frees timing->result. */
 static enum riffle_code time_scans(const struct bench_input *input, struct riffle_set *set,
-                                   struct riffle_pool *pool, double seconds, struct bench_timing *timing,
-                                   struct riffle_error *err)
+                                   struct riffle_pool *pool, double seconds,
+                                   struct bench_timing *timing, struct riffle_error *err)
 {
     size_t items = input->item_size ? (input->len + input->item_size - 1) / input->item_size : 0;
     size_t *sizes = items ? calloc(items, sizeof *sizes) : NULL;
@@ -124,22 +124,23 @@ static int by_speed(const void *left, const void *right)
  * first. */
 static enum riffle_code rank_rules(const struct bench_input *input, const struct ruleset *rules,
                                    const struct rules_choice *choice,
-                                   const struct explanation *explanation, struct bench_figures *figures,
-                                   struct riffle_error *err)
+                                   const struct explanation *explanation,
+                                   struct bench_figures *figures, struct riffle_error *err)
 {
     const double nanoseconds_a_match = 20;
     for (uint32_t i = 0; i < rules->count; i++) {
         struct rule_cost *cost = &figures->costs[i];
         cost->rule = i;
         cost->estimate_ns = explanation->rules[i].cost * (double)input->len / 1024 +
-                          nanoseconds_a_match * (double)cost->matches;
+                            nanoseconds_a_match * (double)cost->matches;
     }
     qsort(figures->costs, rules->count, sizeof *figures->costs, by_estimate);
     enum riffle_code rc = RIFFLE_OK;
     double deadline = seconds_now() + input->seconds * 0.6;
     do {
         rc = time_rule(input, rules, choice, &figures->costs[figures->measured++], err);
-        progress_show("timing each rule", figures->measured * MIN(input->len, RULE_SAMPLE_BYTES), 0);
+        progress_show("timing each rule", figures->measured * MIN(input->len, RULE_SAMPLE_BYTES),
+                      0);
     } while (!rc && figures->measured < rules->count && seconds_now() < deadline);
     qsort(figures->costs, figures->measured, sizeof *figures->costs, by_speed);
     progress_clear();
@@ -147,8 +148,8 @@ static enum riffle_code rank_rules(const struct bench_input *input, const struct
 }
 
 /* Loads the rules afresh and times them: on one thread in slot 0, on all in slot 1. */
-static enum riffle_code time_set(const struct bench_input *input, struct rules_choice choice, int slot,
-                                 struct local_rules *local, struct bench_figures *figures,
+static enum riffle_code time_set(const struct bench_input *input, struct rules_choice choice,
+                                 int slot, struct local_rules *local, struct bench_figures *figures,
                                  struct riffle_error *err)
 {
     choice.threads = slot ? figures->workers : 1;
@@ -168,8 +169,9 @@ static enum riffle_code time_set(const struct bench_input *input, struct rules_c
     free(figures->costs);
     figures->costs = calloc(rules->count, sizeof *figures->costs);
     struct bench_timing timing = {0};
-    rc = figures->costs ? time_scans(input, patterns, local->pool, input->seconds * 0.2, &timing, err)
-                        : error_nomem(err);
+    rc = figures->costs
+             ? time_scans(input, patterns, local->pool, input->seconds * 0.2, &timing, err)
+             : error_nomem(err);
     figures->matches = 0;
     for (size_t i = 0; !rc && i < timing.result.count_count; i++) {
         const struct riffle_count *count = &timing.result.counts[i];
@@ -183,7 +185,8 @@ static enum riffle_code time_set(const struct bench_input *input, struct rules_c
 }
 
 static void print_readable(const struct bench_input *input, const struct ruleset *rules,
-                           const struct explanation *explanation, const struct bench_figures *figures)
+                           const struct explanation *explanation,
+                           const struct bench_figures *figures)
 {
     printf("%s rule%s on %s, with %s: %s match%s\n\n", format_count(rules->count).text,
            plural(rules->count), format_size((double)input->len).text, cpu_isa_name(cpu_isa()),
@@ -208,13 +211,14 @@ static void print_readable(const struct bench_input *input, const struct ruleset
 }
 
 static enum command_status print_json(const struct bench_input *input, const struct ruleset *rules,
-                              const struct explanation *explanation, const struct bench_figures *figures)
+                                      const struct explanation *explanation,
+                                      const struct bench_figures *figures)
 {
     struct buffer out = {0};
     buffer_text(&out, "{");
     notices_write_json(&out, rules);
-    buffer_format(&out, ",\"input_bytes\":%zu,\"matches\":%" PRIu64 ",\"incomplete\":%zu", input->len,
-                  figures->matches, figures->undecided);
+    buffer_format(&out, ",\"input_bytes\":%zu,\"matches\":%" PRIu64 ",\"incomplete\":%zu",
+                  input->len, figures->matches, figures->undecided);
     buffer_format(&out, ",\"isa\":\"%s\",\"runs\":[", cpu_isa_name(cpu_isa()));
     for (int slot = 0; slot <= (figures->workers > 1); slot++)
         buffer_format(&out, "%s{\"threads\":%u,\"scan_mb_s\":%.3f,\"compile_ms\":%.3f}",
@@ -234,7 +238,8 @@ static enum command_status print_json(const struct bench_input *input, const str
     return print_buffer(&out);
 }
 
-static enum command_status measure(const struct bench_input *input, const struct rules_choice *choice, bool json)
+static enum command_status measure(const struct bench_input *input,
+                                   const struct rules_choice *choice, bool json)
 {
     struct bench_figures figures = {.workers = choice->threads ? choice->threads : cpu_count()};
     struct local_rules rules = {0};
@@ -292,7 +297,7 @@ static enum command_status run_bench(const struct args *args)
         status = read_sample(args->operands[0], &source);
     if (!status) {
         const struct bench_input input = {source.data, (size_t)source.end, (size_t)item_size,
-                                (enum riffle_report)report, (double)seconds};
+                                          (enum riffle_report)report, (double)seconds};
         status = measure(&input, &choice, args_has(args, "json"));
     }
     source_fini(&source);

@@ -191,8 +191,9 @@ json_t *client_call(struct client *client, json_t *request, const struct client_
     /* A daemon that closes the connection during a request says why first, so the reply is read
      * even after a failed write. */
     struct riffle_error ignored;
-    json_t *reply =
-        send_failure && send_failure != RIFFLE_ERR_IO ? NULL : receive_reply(client, send_failure ? &ignored : err);
+    json_t *reply = send_failure && send_failure != RIFFLE_ERR_IO
+                        ? NULL
+                        : receive_reply(client, send_failure ? &ignored : err);
     signal(SIGPIPE, usual);
     json_decref(request);
     client->broken |= send_failure || !reply;

@@ -12,7 +12,8 @@
 
 const struct command_flag json_flags[] = {{.name = "json", .help = "Print JSON"}, {0}};
 
-static const struct command_flag help_flag = {.name = "help", .help = "Show this help", .letter = 'h'};
+static const struct command_flag help_flag = {
+    .name = "help", .help = "Show this help", .letter = 'h'};
 
 /* The command's flags in order, then --help, then NULL. */
 static const struct command_flag *flag_at(const struct command *command, size_t index)
@@ -70,7 +71,8 @@ static bool parse_flag(struct args *args, int argc, char **argv, int *at)
 {
     /* A number may touch its letter, as in -j4. Anything else is taken for a misspelt name. */
     const char *word = argv[*at], *value = ascii_is_digit(word[2]) ? word + 2 : NULL;
-    const struct command_flag *flag = word[2] && !value ? NULL : find_letter(args->command, word[1]);
+    const struct command_flag *flag =
+        word[2] && !value ? NULL : find_letter(args->command, word[1]);
     if (!flag) {
         flag = find_long(args, word);
         value = strchr(word, '=');

@@ -27,9 +27,9 @@ struct args;
 
 struct command {
     const char *name;
-    const char *summary;         /* One line, for the list of commands. */
-    const char *usage;           /* What follows "riffle NAME". */
-    const char *details;         /* Paragraphs that follow the flags in the help, with examples. */
+    const char *summary; /* One line, for the list of commands. */
+    const char *usage;   /* What follows "riffle NAME". */
+    const char *details; /* Paragraphs that follow the flags in the help, with examples. */
     const struct command_flag *flags[6]; /* Lists of flags; commands share some. */
     size_t min_operands, max_operands;
     enum command_status (*run)(const struct args *args);

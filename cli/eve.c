@@ -57,7 +57,7 @@ static enum command_status hunt_in(struct eve_session *session, struct eve_log *
         uint64_t done, total;
         event = eve_log_read(log, &bytes, &err);
         if (!(event == LOG_BYTES ? eve_hunt_feed(hunt, bytes)
-                                : event == LOG_IDLE || eve_hunt_finish(hunt)))
+                                 : event == LOG_IDLE || eve_hunt_finish(hunt)))
             return complain("%s:%" PRIu64 ": out of memory", session->path, hunt->line);
         if (!print_alerts(hunt))
             return STATUS_TROUBLE;
@@ -120,15 +120,15 @@ static enum command_status hunt_all(const struct args *args, const struct rulese
         return complain("no rule was loaded%s",
                         rules->skipped_count ? "; 'riffle check' gives the reasons" : "");
     struct eve_session session = {.hunt = {.set = ruleset_ids(rules),
-                               .state = ids_state_new(NULL),
-                               .complain = name_problem}};
+                                           .state = ids_state_new(NULL),
+                                           .complain = name_problem}};
     if (!session.hunt.state)
         return complain("out of memory");
     enum command_status status = STATUS_CLEAN;
     size_t count = MAX(args->operand_count, 1);
     for (size_t i = 0; i < count && !ferror(stdout); i++) {
         enum command_status own = hunt_path(&session, args->operand_count ? args->operands[i] : "-",
-                                    args_has(args, "follow") && i == count - 1);
+                                            args_has(args, "follow") && i == count - 1);
         status = MAX(status, own);
     }
     const struct eve_totals *totals = &session.hunt.totals;

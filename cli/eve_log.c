@@ -77,7 +77,7 @@ void eve_log_close(struct eve_log *log)
 }
 
 static enum eve_log_event inflate_more(struct eve_log *log, struct span *bytes,
-                                      struct riffle_error *err)
+                                       struct riffle_error *err)
 {
     z_stream *stream = &log->stream;
     if (log->member_ended)

@@ -48,7 +48,8 @@ static void print_costliest(const struct ruleset *rules, const struct explanatio
         return;
     puts("Costliest rules, in estimated nanoseconds for each KiB ('riffle bench' measures them):");
     for (size_t i = 0; i < count; i++) {
-        printf("  %8.1f  %-10s ", explanation->rules[costly[i]].cost, explanation->rules[costly[i]].method);
+        printf("  %8.1f  %-10s ", explanation->rules[costly[i]].cost,
+               explanation->rules[costly[i]].method);
         print_rule_label(rules, costly[i]);
         putchar('\n');
     }
@@ -82,8 +83,8 @@ static void print_totals(const struct ruleset *rules, const struct explanation *
 }
 
 /* The summary comes last, where it stays in view below thousands of rules. */
-static enum command_status print_readable(const struct ruleset *rules, const struct explanation *explanation,
-                                  bool brief)
+static enum command_status print_readable(const struct ruleset *rules,
+                                          const struct explanation *explanation, bool brief)
 {
     if (!brief)
         print_rules(rules, explanation);
@@ -102,8 +103,8 @@ static int append_json(const char *bytes, size_t len, void *out)
     return 0;
 }
 
-static enum command_status print_json(const struct ruleset *rules, const struct explanation *explanation,
-                              bool brief)
+static enum command_status print_json(const struct ruleset *rules,
+                                      const struct explanation *explanation, bool brief)
 {
     struct buffer out = {0};
     buffer_text(&out, "{");
@@ -141,7 +142,8 @@ static enum command_status print_dot(const struct ruleset *rules)
     if (!dot)
         return complain("out of memory");
     struct explanation explanation;
-    enum command_status status = explanation_gather(rules, dot, &explanation) ? STATUS_CLEAN : STATUS_TROUBLE;
+    enum command_status status =
+        explanation_gather(rules, dot, &explanation) ? STATUS_CLEAN : STATUS_TROUBLE;
     explanation_fini(&explanation);
     if (fclose(dot))
         status = complain("out of memory");
@@ -167,7 +169,8 @@ static enum command_status run_explain(const struct args *args)
     if (dot)
         status = print_dot(rules.set);
     else if (explanation_gather(rules.set, NULL, &explanation))
-        status = (json ? print_json : print_readable)(rules.set, &explanation, args_has(args, "summary"));
+        status = (json ? print_json : print_readable)(rules.set, &explanation,
+                                                      args_has(args, "summary"));
     explanation_fini(&explanation);
     local_rules_fini(&rules);
     return status;

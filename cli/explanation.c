@@ -18,16 +18,16 @@ static const char *intern(struct explanation *explanation, const char *text)
 }
 
 static void record_rule(struct explain *listener, uint32_t rule, const char *method,
-                      const char *reason, double cost)
+                        const char *reason, double cost)
 {
     struct explanation *explanation = (struct explanation *)listener;
     if (rule < explanation->count)
-        explanation->rules[rule] =
-            (struct explanation_rule){intern(explanation, method), intern(explanation, reason), cost};
+        explanation->rules[rule] = (struct explanation_rule){intern(explanation, method),
+                                                             intern(explanation, reason), cost};
 }
 
 static void record_automaton(struct explain *listener, const char *engine,
-                           const struct explain_figure *figures, size_t count)
+                             const struct explain_figure *figures, size_t count)
 {
     struct explanation *explanation = (struct explanation *)listener;
     json_t *automaton = json_pack("{s:s}", "engine", engine);

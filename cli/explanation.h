@@ -12,12 +12,12 @@ struct explanation_rule {
 };
 
 struct explanation {
-    struct explain listener; /* First, so that its callbacks can find the rest. */
+    struct explain listener;        /* First, so that its callbacks can find the rest. */
     struct explanation_rule *rules; /* By the rule's index. */
     size_t count;
     json_t *automata; /* A list of objects: "engine", then the figures. */
     json_t *phrases;  /* Each distinct method and reason, held once. */
-    bool failed; /* Memory ran out in a callback. */
+    bool failed;      /* Memory ran out in a callback. */
 };
 
 /* Automata are drawn to `dot` unless it is NULL. On false, the reason has been printed. */

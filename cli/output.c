@@ -6,7 +6,7 @@
 #include "core/base/error.h"
 
 #define MATCH_COLUMNS ((size_t)120) /* The most that is shown of a long match. */
-#define MAX_LOOKAHEAD 256             /* Matches that are searched for a longer form of this one. */
+#define MAX_LOOKAHEAD 256           /* Matches that are searched for a longer form of this one. */
 
 /* The parameters of ANSI colour sequences, as grep uses them. */
 #define FILE_COLOUR "35"
@@ -48,7 +48,7 @@ static void print_before(const struct source *source, uint64_t start, uint64_t l
         width += escaped_width(*source_at(source, --from));
     if (from > line_start) {
         fputs("...", stdout);
-        for (int i = 0; i < 3 && from < start && utf8_is_continuation(*source_at(source, from)); i++)
+        for (int i = 0; i < 3 && from < start && continues_character(*source_at(source, from)); i++)
             from++;
     }
     while (from < start && (*source_at(source, from) == ' ' || *source_at(source, from) == '\t'))
@@ -122,7 +122,8 @@ static enum riffle_code print_readable(const struct output *output, struct sourc
  * \d+ matches after every digit of a number, and people want to see only the longest form. */
 static bool grows_by_a_byte(const struct finding *match, size_t later)
 {
-    for (size_t i = 1; i <= MIN(later, (size_t)MAX_LOOKAHEAD) && match[i].end <= match->end + 1; i++)
+    for (size_t i = 1; i <= MIN(later, (size_t)MAX_LOOKAHEAD) && match[i].end <= match->end + 1;
+         i++)
         if (match[i].end > match->end && match[i].start == match->start &&
             strcmp(match[i].rule, match->rule) == 0)
             return true;

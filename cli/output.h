@@ -11,9 +11,9 @@
 
 struct output {
     bool json, count, quiet, colour;
-    uint64_t printed; /* Matches so far, over all inputs. */
-    json_t *counts;    /* For the current input, by rule. */
-    json_t *undecided; /* Rules of the current input that have been named. */
+    uint64_t printed;   /* Matches so far, over all inputs. */
+    json_t *counts;     /* For the current input, by rule. */
+    json_t *undecided;  /* Rules of the current input that have been named. */
     struct buffer line; /* Reused for each JSON line. */
 };
 

@@ -51,7 +51,8 @@ static void print_summary(const struct search *search, double seconds)
             format_size((double)search->done_bytes).text, format_seconds(seconds).text);
 }
 
-static enum command_status scan_paths(struct scan_session *session, const char *const *paths, size_t count)
+static enum command_status scan_paths(struct scan_session *session, const char *const *paths,
+                                      size_t count)
 {
     struct search *search = &session->search;
     bool on_terminal = isatty(STDERR_FILENO);
@@ -76,7 +77,7 @@ static enum command_status scan_paths(struct scan_session *session, const char *
 static bool is_misplaced(const struct command_flag *flag, bool local)
 {
     const struct command_flag *const foreign[2][2] = {{rules_flags, compile_flags},
-                                              {set_flags, client_flags}};
+                                                      {set_flags, client_flags}};
     for (size_t list = 0; list < ARRAY_LEN(foreign[local]); list++)
         for (const struct command_flag *other = foreign[local][list]; other->name; other++)
             if (other == flag)

@@ -39,7 +39,7 @@ static inline bool finding_add(struct finding_list *list, struct finding finding
 /* Start with all zero. Each call of a scanner replaces the contents. */
 struct findings {
     struct finding_list found, undecided;
-    bool truncated; /* There were more than max_matches. */
+    bool truncated;  /* There were more than max_matches. */
     json_t *strings; /* Owns what the lists point to, unless the scanner does. */
 };
 
@@ -78,7 +78,7 @@ struct scanner_ops {
 /* The first member of each kind's own struct. */
 struct scanner {
     const struct scanner_ops *ops;
-    size_t max_matches; /* For one scan(): as many as take a modest amount of memory. */
+    size_t max_matches;     /* For one scan(): as many as take a modest amount of memory. */
     bool takes_descriptors; /* A payload may be a descriptor in place of bytes. */
     bool failed; /* The last error was not the input's fault, so there is no use in going on. */
 };

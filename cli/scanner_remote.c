@@ -14,7 +14,8 @@ struct remote_scanner {
 };
 
 /* Makes a `scan` or an `open` request. NULL when a name is not UTF-8, or when out of memory. */
-static json_t *make_request(const struct remote_scanner *remote, const char *op, const struct scanner_query *query)
+static json_t *make_request(const struct remote_scanner *remote, const char *op,
+                            const struct scanner_query *query)
 {
     json_t *tags = query->tag_count ? json_array() : NULL;
     bool ok = tags || !query->tag_count;

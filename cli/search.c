@@ -79,7 +79,8 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
     struct scanner_query query = search->query;
     query.start = output_shows_text(&search->output);
     query.max_matches = scanner->max_matches;
-    const struct client_payload payload = {passed ? NULL : source->data, (size_t)source->end, source->fd};
+    const struct client_payload payload = {passed ? NULL : source->data, (size_t)source->end,
+                                           source->fd};
     enum riffle_code rc = scanner->ops->scan(scanner, &query, &payload, &search->findings, err);
     bool retry =
         rc ? rc == RIFFLE_ERR_TOO_LARGE || rc == RIFFLE_ERR_TIMEOUT : search->findings.truncated;
@@ -165,7 +166,8 @@ static enum riffle_code await_piece(struct source *source, uint64_t fed, size_t 
     if (source_read(source, fed + 1, KEEP_ALIVE_SECONDS, err) ||
         source_read(source, fed + size + CONTEXT_BYTES + 1, PIPE_WAIT_SECONDS, err))
         return err->code;
-    *piece = (struct client_payload){source_at(source, fed), (size_t)MIN(source->end - fed, size), -1};
+    *piece =
+        (struct client_payload){source_at(source, fed), (size_t)MIN(source->end - fed, size), -1};
     return RIFFLE_OK;
 }
 

@@ -62,12 +62,13 @@ enum riffle_code source_rewind(struct source *source, struct riffle_error *err)
 }
 
 /* The place at `to`, given the place at `from`. */
-static struct source_place walk_lines(const struct source *source, struct source_place place, uint64_t from,
-                               uint64_t to)
+static struct source_place walk_lines(const struct source *source, struct source_place place,
+                                      uint64_t from, uint64_t to)
 {
     const uint8_t *end = source_at(source, to);
     for (const uint8_t *at = source_at(source, from); (at = memchr(at, '\n', (size_t)(end - at)));)
-        place = (struct source_place){place.line + 1, source->base + (uint64_t)(++at - source->data)};
+        place =
+            (struct source_place){place.line + 1, source->base + (uint64_t)(++at - source->data)};
     return place;
 }
 

@@ -8,7 +8,7 @@
 #define SOURCE_HISTORY ((size_t)2 << 20)
 
 struct source_place {
-    uint64_t line; /* From 1. */
+    uint64_t line;       /* From 1. */
     uint64_t line_start; /* The offset of the first byte of that line. */
 };
 
@@ -23,7 +23,7 @@ struct source {
     uint64_t base, end;
     bool ended;
 
-    bool counts_lines; /* Line numbers stay right as the window slides, at some cost. */
+    bool counts_lines;          /* Line numbers stay right as the window slides, at some cost. */
     struct source_place *marks; /* The place at every MARK_BYTES from `base`, found when needed. */
     size_t mark_count;
 };
@@ -38,10 +38,10 @@ void source_begin(struct source *source, const char *name, int fd);
 /* Empties the window, and goes back to the start of an input that `rewinds`. */
 RIFFLE_MUST_USE enum riffle_code source_rewind(struct source *source, struct riffle_error *err);
 
-/* Reads until the window reaches `upto` or the input ends. A pipe or a device is given `wait_seconds`
- * seconds to get there. */
-RIFFLE_MUST_USE enum riffle_code source_read(struct source *source, uint64_t upto, double wait_seconds,
-                                             struct riffle_error *err);
+/* Reads until the window reaches `upto` or the input ends. A pipe or a device is given
+ * `wait_seconds` seconds to get there. */
+RIFFLE_MUST_USE enum riffle_code source_read(struct source *source, uint64_t upto,
+                                             double wait_seconds, struct riffle_error *err);
 
 static inline const uint8_t *source_at(const struct source *source, uint64_t offset)
 {

@@ -58,7 +58,7 @@ void print_escaped(FILE *out, const void *text, size_t len)
     char escaped[4 * (PIECE + LONGEST_TAIL) + 1];
     while (len) {
         size_t take = MIN(len, (size_t)PIECE);
-        while (take < len && take < PIECE + LONGEST_TAIL && utf8_is_continuation(bytes[take]))
+        while (take < len && take < PIECE + LONGEST_TAIL && continues_character(bytes[take]))
             take++;
         fwrite(escaped, 1, error_escape(escaped, sizeof escaped, bytes, take), out);
         bytes += take;
@@ -72,7 +72,7 @@ void print_clipped(FILE *out, const void *text, size_t len, size_t columns)
     size_t shown = 0;
     while (shown < len && escaped_width(bytes[shown]) <= columns)
         columns -= escaped_width(bytes[shown++]);
-    for (int i = 0; i < 3 && shown && shown < len && utf8_is_continuation(bytes[shown]); i++)
+    for (int i = 0; i < 3 && shown && shown < len && continues_character(bytes[shown]); i++)
         shown--;
     print_escaped(out, text, shown);
     if (shown < len)
@@ -81,7 +81,8 @@ void print_clipped(FILE *out, const void *text, size_t len, size_t columns)
 
 /* Divides by 1,000 until the value fits a unit. With `whole_first`, the first unit has no
  * decimals. */
-static struct terminal_figure format_scaled(double value, const char *const *units, bool whole_first)
+static struct terminal_figure format_scaled(double value, const char *const *units,
+                                            bool whole_first)
 {
     struct terminal_figure figure;
     size_t unit = 0;

@@ -4,7 +4,6 @@
 #include <stdio.h>
 
 #include "cli/command.h"
-#include "core/base/utf8.h"
 #include "core/base/util.h"
 #include "core/riffle.h"
 
@@ -29,7 +28,13 @@ static inline size_t escaped_width(uint8_t byte)
     return byte < ' ' || byte == 0x7f ? 4 : byte < 0x80 ? 1 : 2;
 }
 
-/* A number written for people. The value lives to the end of the statement: printf("%s", format_size(n).text). */
+static inline bool continues_character(uint8_t byte)
+{
+    return (byte & 0xc0) == 0x80;
+}
+
+/* A number written for people. The value lives to the end of the statement: printf("%s",
+ * format_size(n).text). */
 struct terminal_figure {
     char text[32];
 };

@@ -45,7 +45,8 @@ static enum riffle_code fail(const struct client_transport *transport, const cha
 }
 
 /* On false, errno says why. */
-static bool try_connect(struct client_transport *transport, const struct sockaddr *peer, socklen_t len)
+static bool try_connect(struct client_transport *transport, const struct sockaddr *peer,
+                        socklen_t len)
 {
     int fd = socket(peer->sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (fd < 0)
@@ -164,7 +165,8 @@ void transport_close(struct client_transport *transport)
 
 /* Returns the bytes that were sent, or 0 with errno set. A descriptor travels with the first
  * byte. */
-static size_t send_some(struct client_transport *transport, const void *data, size_t len, int pass_fd)
+static size_t send_some(struct client_transport *transport, const void *data, size_t len,
+                        int pass_fd)
 {
     size_t sent = 0;
     assert(pass_fd < 0 || !transport->tls);

@@ -19,8 +19,9 @@ RIFFLE_MUST_USE enum riffle_code transport_connect(struct client_transport *tran
 void transport_close(struct client_transport *transport);
 
 /* Sends all the bytes, and beside them `pass_fd` unless it is -1. */
-RIFFLE_MUST_USE enum riffle_code transport_send(struct client_transport *transport, const void *data,
-                                                size_t len, int pass_fd, struct riffle_error *err);
+RIFFLE_MUST_USE enum riffle_code transport_send(struct client_transport *transport,
+                                                const void *data, size_t len, int pass_fd,
+                                                struct riffle_error *err);
 
 /* Reads at least one byte. The end of the connection is an error. */
 RIFFLE_MUST_USE enum riffle_code transport_receive(struct client_transport *transport, void *data,

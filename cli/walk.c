@@ -43,7 +43,8 @@ static const char *reason_to_skip(const FTSENT *entry)
 
 /* Opens and visits one entry, or says why not. *more becomes false when the visitor has had
  * enough. */
-static enum command_status visit_entry(const FTSENT *entry, walk_visitor *visit, void *context, bool *more)
+static enum command_status visit_entry(const FTSENT *entry, walk_visitor *visit, void *context,
+                                       bool *more)
 {
     const char *path = entry->fts_path;
     unsigned kind = entry->fts_info;

@@ -280,8 +280,8 @@ static bool read_scalar(enum setting_type type, const char *value, void *slot)
     }
 }
 
-static enum riffle_code store_scalar(const struct config_setting *setting, const char *value, void *slot,
-                                     struct riffle_error *err)
+static enum riffle_code store_scalar(const struct config_setting *setting, const char *value,
+                                     void *slot, struct riffle_error *err)
 {
     if (!read_scalar(setting->type, value, slot))
         return error_set(err, RIFFLE_ERR_SYNTAX, "'%s' takes %s, found '%s'", setting->key,

@@ -16,7 +16,7 @@ struct set_config {
     struct ruleset_settings settings;
     bool builtin;     /* The built-in rules come before those of the paths. */
     bool allow_empty; /* A reload may empty a file that held rules. */
-    unsigned line; /* In the configuration file, or 0 once a flag has named the set. */
+    unsigned line;    /* In the configuration file, or 0 once a flag has named the set. */
 };
 
 /* Who has a right. Users and groups count on Unix sockets, and certificates' names over TLS. */

@@ -16,6 +16,7 @@ if check.found()
       'set',
       'scan',
       'ids',
+      'ruleset',
       'proto',
       'config',
       'daemon',

@@ -73,9 +73,12 @@ START_TEST(paths_of_two_kinds_are_refused)
 {
     const char *const paths[] = {"a.txt", "b.pat", "c.rules"};
     struct riffle_error err;
-    ck_assert(!ruleset_check_one_kind(&(struct ruleset_source){.paths = paths, .path_count = 2}, &err));
-    ck_assert(ruleset_check_one_kind(&(struct ruleset_source){.paths = paths, .path_count = 3}, &err));
-    ck_assert_str_eq(err.message, "IDS rules (c.rules) and other rules (a.txt) cannot form one set");
+    ck_assert(
+        !ruleset_check_one_kind(&(struct ruleset_source){.paths = paths, .path_count = 2}, &err));
+    ck_assert(
+        ruleset_check_one_kind(&(struct ruleset_source){.paths = paths, .path_count = 3}, &err));
+    ck_assert_str_eq(err.message,
+                     "IDS rules (c.rules) and other rules (a.txt) cannot form one set");
 }
 END_TEST
 
