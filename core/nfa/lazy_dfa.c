@@ -1,3 +1,5 @@
+/* The lazy DFA's cache: subset construction one transition at a time, with a hash table that
+ * finds the states which exist already. */
 #include "core/nfa/lazy_dfa.h"
 
 #include "core/base/frequency.h"
@@ -7,11 +9,16 @@ enum {
     CLASS_CELLS = sizeof(struct byte_class) / 4,
     WORKER_BYTES = 48 << 20, /* Past this, a worker's caches are emptied in place of growing. */
     MIN_BYTES_PER_STATE = 4, /* A cache that did less for each state that it held is not paying. */
+    /* After a cache has not paid, this many steps for each state that it held are not cached. */
     UNCACHED_PER_STATE = 64,
+    /* A state is skipped through if the bytes that leave it are a smaller share of ordinary
+     * input. */
     MAX_EXITS_PERCENT = 20,
+    /* How many bytes skipping may lose in a new state before it is given up. */
     FIRST_SKIP_CREDIT = 2000,
 };
 
+/* All that tells one DFA state from another. */
 struct state_key {
     const struct nfa_word *set;
     const uint32_t *matches;
@@ -51,10 +58,11 @@ static uint32_t state_cells(const struct nfa *nfa, uint32_t set_len, uint32_t ma
     return HEADER_CELLS + lazy_dfa_row_cells(nfa) + set_len * 4 + ((match_count + 1) & ~1U);
 }
 
-/* Writes all of a state but its row. */
+/* Writes all of a state but its row, and returns its entry. */
 static uint32_t write_state(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                             uint32_t row, const struct state_key *key)
 {
+    assert(row + state_cells(&program->nfa, key->set_len, key->match_count) - HEADER_CELLS <= dfa->capacity);
     *lazy_dfa_state(dfa, row) =
         (struct lazy_dfa_state){key->set_len, key->match_count, LAZY_EXITS_UNTRIED,
                                 (uint16_t)key->before, FIRST_SKIP_CREDIT};
@@ -87,7 +95,8 @@ static bool resize(struct lazy_dfa *dfa, struct lazy_dfa_shared *shared, uint32_
     return true;
 }
 
-/* Makes room for more cells, if the budgets allow. */
+/* Makes room for more cells, if the budgets allow. An empty cache may always grow to hold one
+ * state. */
 static bool make_room(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                       struct lazy_dfa_shared *shared, uint32_t cells)
 {
@@ -106,6 +115,7 @@ static void insert(struct lazy_dfa *dfa, uint32_t hash, uint32_t entry)
     dfa->slots[hash & (dfa->slot_count - 1)] = entry;
 }
 
+/* Keeps the hash table under two thirds full. Returns false when out of memory. */
 static bool make_slot(struct lazy_dfa *dfa, const struct nfa *nfa, struct lazy_dfa_shared *shared)
 {
     if (dfa->state_count * 3 < dfa->slot_count * 2)
@@ -143,7 +153,8 @@ static void flush(struct lazy_dfa *dfa, const struct nfa *nfa, struct lazy_dfa_s
     dfa->progress = 0;
 }
 
-/* *kept is cleared when earlier entries are no longer valid. */
+/* Returns the entry for a key, and adds the state if it is new. *kept is cleared when earlier
+ * entries are no longer valid. */
 static uint32_t intern(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                        struct lazy_dfa_shared *shared, const struct state_key *key, bool *kept)
 {
@@ -181,10 +192,25 @@ static uint32_t intern(struct lazy_dfa *dfa, const struct lazy_dfa_program *prog
     return entry;
 }
 
+#ifndef NDEBUG
+/* Whether a set has the form that nfa.h describes. Equal sets must be equal byte for byte. */
+static bool is_well_formed(const struct nfa *nfa, const struct nfa_word *set, uint32_t set_len)
+{
+    for (uint32_t i = 0; i < set_len; i++) {
+        if (!set[i].bits || set[i].index >= nfa->word_count || (i && set[i].index <= set[i - 1].index))
+            return false;
+    }
+    return true;
+}
+#endif
+
+ 
 uint32_t lazy_dfa_enter(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, const struct nfa_word *set,
                         uint32_t set_len, enum regex_before before)
 {
+    assert(before < BEFORE_COUNT && is_well_formed(&program->nfa, set, set_len));
+    assert(!set_len || (uintptr_t)set - (uintptr_t)dfa->cells >= dfa->capacity * sizeof *dfa->cells);
     struct state_key key = {
         .set = set, .set_len = set_len, .before = program->nfa.before_of[before]};
     bool kept;
@@ -194,7 +220,8 @@ uint32_t lazy_dfa_enter(struct lazy_dfa *dfa, const struct lazy_dfa_program *pro
     return entry;
 }
 
-/* A state that will not ask what came before it is not split by that, and so can loop. */
+/* Whether the next step can meet an assertion about the previous byte. If it cannot, that byte
+ * is left out of the state's key, so that there are fewer states and more of them loop. */
 static bool needs_lookbehind(const struct lazy_dfa_program *program,
                              const struct nfa_stepper *stepper)
 {
@@ -204,6 +231,7 @@ static bool needs_lookbehind(const struct lazy_dfa_program *program,
     return needed;
 }
 
+/* The key of the state that a symbol leads to. It points into the stepper. */
 static struct state_key successor(const struct lazy_dfa_program *program,
                                   struct nfa_stepper *stepper, const struct state_key *key,
                                   unsigned symbol)
@@ -218,7 +246,8 @@ static struct state_key successor(const struct lazy_dfa_program *program,
                               stepper->match_count, nfa->before_of[before]};
 }
 
-/* For a state that has turned out to loop: if few bytes leave it, notes which. */
+/* Called when a state turns out to loop. If few bytes leave it, stores them as a class, so that
+ * the caller can skip to the next of them with a vector search. */
 static void find_exits(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                        struct lazy_dfa_shared *shared, uint32_t entry)
 {
@@ -247,6 +276,8 @@ static void find_exits(struct lazy_dfa *dfa, const struct lazy_dfa_program *prog
 uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, uint32_t entry, unsigned symbol)
 {
+    assert(entry != LAZY_UNKNOWN && symbol <= nfa_end(&program->nfa));
+    assert(dfa->cells[(entry & LAZY_OFFSET) + symbol] & LAZY_UNKNOWN);
     const struct nfa *nfa = &program->nfa;
     struct state_key key = key_of(dfa, nfa, entry);
     struct state_key next_key = successor(program, &shared->stepper, &key, symbol);

@@ -1,9 +1,16 @@
-/* A DFA that is built from an NFA as the input asks for it. Each worker has its own, so nothing is
- * locked. A full cache is emptied; when that keeps happening, the DFA stops caching for a while and
- * every step is one bit-parallel step of the NFA. Either way the time is linear in the input.
+/* A lazy DFA: one that is built from an NFA as the input asks for its states, as in RE2. Each
+ * worker has its own, so nothing is locked. A full cache is emptied. When that keeps happening,
+ * the DFA stops caching for a while, and every step is one bit-parallel step of the NFA. Either
+ * way the time is linear in the input.
  *
- * A state is named by an entry: the offset of its row in `cells`, with flags in the top bits. Any
- * call that returns an entry may move `cells` and invalidates all other entries. */
+ * All states lie in one array of 32-bit cells:
+ *
+ *   | struct lazy_dfa_state | row: an entry for each symbol | NFA states | matching regexes |
+ *
+ * A state is named by an entry: the offset of its row in `cells`, with flags in the top bits. A
+ * step is therefore cells[(entry & LAZY_OFFSET) + symbol], and one test of the flags finds all
+ * that needs attention. Any call that returns an entry may move `cells` or empty the cache, and
+ * so invalidates all other entries and all pointers into the DFA. */
 #ifndef RIFFLE_NFA_LAZY_DFA_H
 #define RIFFLE_NFA_LAZY_DFA_H
 #include "core/base/byte_class.h"
@@ -17,10 +24,13 @@
     (UINT32_C(1) << 31) /* In a row: not built yet. As a result: out of memory.                    \
                          */
 
-/* What is being run. */
+/* What a lazy DFA is built from. It is immutable, and shared by all workers. */
 struct lazy_dfa_program {
     struct nfa nfa;
-    uint64_t *hot; /* A bit for each NFA state. NULL: no DFA state is ever cold. */
+    /* A bit for each NFA state. A DFA state that has none of these is flagged LAZY_COLD. With
+     * NULL, no state is. */
+    uint64_t *hot;
+    /* The size at which the cache is emptied. */
     uint32_t max_cells;
     bool anchored; /* Threads come from lazy_dfa_enter() alone; none begins at each step. */
 };
@@ -39,7 +49,9 @@ enum {
 
 /* What all the DFAs of one worker share. */
 struct lazy_dfa_shared {
-    struct nfa_stepper stepper; /* Fits every source. */
+    /* The caller fits it to every program's NFA. */
+    struct nfa_stepper stepper;
+    /* The memory of all their caches. */
     size_t bytes;
 };
 
@@ -50,6 +62,7 @@ struct lazy_dfa {
     uint64_t progress;             /* Bytes run since the cache was emptied; the caller adds. */
     uint32_t *slots;               /* A hash table of entries. */
     uint32_t used, capacity, slot_count, state_count;
+    /* How often the cache has been emptied. */
     uint32_t flushes;
     int32_t lane_credit;     /* How well lanes have paid; the caller keeps it. */
     uint32_t uncached_steps; /* How many more steps will not be cached. */
@@ -57,37 +70,45 @@ struct lazy_dfa {
 
 static inline struct lazy_dfa_state *lazy_dfa_state(const struct lazy_dfa *dfa, uint32_t entry)
 {
+    assert((entry & LAZY_OFFSET) > 0 && (entry & LAZY_OFFSET) < dfa->capacity);
     return (struct lazy_dfa_state *)(dfa->cells + (entry & LAZY_OFFSET)) - 1;
 }
 
+/* The cells of a row. It is even, so that the set after it is aligned. */
 static inline uint32_t lazy_dfa_row_cells(const struct nfa *nfa)
 {
     return (nfa_end(nfa) + 2) & ~1U;
 }
 
+/* The NFA states of a DFA state. Its header has their number of words. */
 static inline const struct nfa_word *lazy_dfa_set(const struct lazy_dfa *dfa, const struct nfa *nfa,
                                                   uint32_t entry)
 {
     return (const struct nfa_word *)(dfa->cells + (entry & LAZY_OFFSET) + lazy_dfa_row_cells(nfa));
 }
 
+/* The regexes that ended before the symbol that led to the state, in rising order. */
 static inline const uint32_t *lazy_dfa_matches(const struct lazy_dfa *dfa, const struct nfa *nfa,
                                                uint32_t entry)
 {
     return (const uint32_t *)(lazy_dfa_set(dfa, nfa, entry) + lazy_dfa_state(dfa, entry)->set_len);
 }
 
+/* The bytes that leave a state which was reached with LAZY_SKIP. */
 static inline const struct byte_class *lazy_dfa_exits(const struct lazy_dfa *dfa, uint32_t entry)
 {
+    assert(lazy_dfa_state(dfa, entry)->exits > LAZY_EXITS_MANY);
     return (const struct byte_class *)(dfa->cells + lazy_dfa_state(dfa, entry)->exits);
 }
 
-/* The state for a set that does not lie in this DFA. */
+/* Returns the state for a set of NFA states, or LAZY_UNKNOWN when out of memory. The set must
+ * not lie in this DFA's own cells, which may move. */
 uint32_t lazy_dfa_enter(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, const struct nfa_word *set,
                         uint32_t set_len, enum regex_before before);
 
-/* Builds a transition that is LAZY_UNKNOWN. */
+/* Builds a transition that is still LAZY_UNKNOWN and returns its target, or LAZY_UNKNOWN when
+ * out of memory. */
 uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, uint32_t entry, unsigned symbol);
 

@@ -1,5 +1,6 @@
-/* Builds the automaton. Every node's size is known first, so each is laid out in a range of its
- * own that begins with its entry, and no edge needs patching. */
+/* Builds the NFA from regex trees. The number of states of every node is computed first. Each
+ * node is then laid out in a range of its own that begins with its entry, so no edge needs
+ * patching. A work list stands in for recursion, since a tree may be deep. */
 #include "core/nfa/nfa.h"
 
 #include "core/base/error.h"
@@ -7,6 +8,7 @@
 
 enum {
     MAX_STATES = 1 << 28,
+    /* A group with at least this many optional copies gets repeat peers. */
     MANY_COPIES = 8
 };
 
@@ -26,6 +28,8 @@ struct nfa_builder {
     bool failed;
 };
 
+/* The states of a repeat whose child has `child` states. A repeated byte needs no splits,
+ * because an NFA_BYTE state can have an empty edge of its own. */
 static uint64_t repeat_size(const struct regex *regex, const struct regex_node *node,
                             uint64_t child)
 {
@@ -39,6 +43,7 @@ static uint64_t repeat_size(const struct regex *regex, const struct regex_node *
     return node->max * child + (node->max - node->min);
 }
 
+/* Fills in each node's number of states, capped at MAX_STATES. */
 static void measure(const struct regex *regex, uint32_t *sizes)
 {
     for (uint32_t i = 0; i < regex->node_count; i++) {
@@ -58,6 +63,7 @@ static void measure(const struct regex *regex, uint32_t *sizes)
 static void put(struct nfa_builder *b, uint32_t at, enum nfa_kind kind, uint32_t next,
                 uint32_t other)
 {
+    assert(at < b->nfa->state_count && next < b->nfa->state_count);
     b->states[at] = (struct nfa_state){.kind = kind, .next = next, .other = other};
 }
 
@@ -68,7 +74,8 @@ static void put_byte(struct nfa_builder *b, uint32_t at, uint32_t set, uint32_t 
     b->set[at] = &b->regex->sets[set];
 }
 
-/* Returns the node's entry. */
+/* Gives a node the states from `at` on, to be laid out now or later. Returns its entry, which is
+ * `next` if it has no states. */
 static uint32_t place(struct nfa_builder *b, uint32_t node, uint32_t at, uint32_t next)
 {
     if (b->sizes[node] == 0)
@@ -82,6 +89,8 @@ static uint32_t place(struct nfa_builder *b, uint32_t node, uint32_t at, uint32_
     return at;
 }
 
+/* Lays out x{m,n} for a single byte x as a chain, with an exit from each state after the first
+ * m. */
 static void lay_byte_repeat(struct nfa_builder *b, const struct regex_node *node,
                             struct placement p)
 {
@@ -95,7 +104,8 @@ static void lay_byte_repeat(struct nfa_builder *b, const struct regex_node *node
     }
 }
 
-/* An outer repeat is laid out first, and keeps its repeat_peers. */
+/* Links the copies of `period` states in [first, end) to the first of them. An outer repeat is
+ * laid out before an inner one, and keeps its peers. */
 static void link_repeat_peers(struct nfa_builder *b, uint32_t first, uint32_t end, uint32_t period)
 {
     struct nfa *nfa = b->nfa;
@@ -110,6 +120,7 @@ static void link_repeat_peers(struct nfa_builder *b, uint32_t first, uint32_t en
     }
 }
 
+/* Lays out the required copies of a group, and then a loop or the optional copies. */
 static void lay_repeat(struct nfa_builder *b, const struct regex_node *node, struct placement p)
 {
     uint32_t size = b->sizes[node->child], end = p.at + b->sizes[p.node], at = p.at;
@@ -127,6 +138,7 @@ static void lay_repeat(struct nfa_builder *b, const struct regex_node *node, str
     }
 }
 
+/* Lays out one node's own states, and places its children. */
 static void lay(struct nfa_builder *b, struct placement p)
 {
     const struct regex_node *node = &b->regex->nodes[p.node];
@@ -188,6 +200,7 @@ static void lay_all(struct nfa_builder *b, const struct regex *const *regexes,
 enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, struct nfa *out,
                            struct riffle_error *err)
 {
+    assert(count >= 1);
     struct nfa_builder b = {.nfa = out};
     enum riffle_code rc = RIFFLE_ERR_NOMEM;
     *out = (struct nfa){.regex_count = (uint32_t)count};

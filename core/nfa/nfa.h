@@ -1,10 +1,17 @@
-/* A Thompson automaton for one or more regexes, and its bit-parallel step.
+/* A Thompson NFA for one or more regexes, and its bit-parallel step. An NFA is immutable once it
+ * is built; each thread steps it with a stepper of its own.
  *
- * States are numbered so that a run of bytes is a run of states. A set of states is a sparse bit
- * vector, in which one AND and one shift move 64 states of a run at once; only branches and
- * assertions are followed one by one. Assertions need the next symbol, so a set holds the states
- * reached just after a byte, and a step first follows their empty edges, then takes the symbol.
- * A match is therefore seen by the step that starts at its end. */
+ * States are numbered so that consecutive bytes of a regex are consecutive states. A set of
+ * states is a sparse bit vector, in which one AND and one shift move 64 such states at once.
+ * Only branches and assertions are followed one by one.
+ *
+ * Assertions need the next symbol. So a set holds the states that were reached just after a
+ * byte, and a step first follows their empty edges and then takes the symbol. A match is
+ * therefore seen by the step that starts at its end.
+ *
+ * Bounded repeats would make sets large: on "aaaa", /a.{0,100}b/ has a thread for each `a`. But
+ * the thread that has used the fewest repeats can do all that the others can. It subsumes them,
+ * and a step drops them. */
 #ifndef RIFFLE_NFA_NFA_H
 #define RIFFLE_NFA_NFA_H
 #include "core/base/util.h"
@@ -28,7 +35,7 @@ struct nfa_state {
 struct nfa_masks {
     uint64_t shifts;   /* NFA_BYTE states whose `next` is the following state. */
     uint64_t branches; /* States that have an empty edge, or match. */
-    /* The states of each x{0,n} but its first. An earlier state of the run covers the later. */
+    /* The states of each x{0,n} but its first. Any earlier state of the repeat subsumes them. */
     uint64_t subsumed;
     uint64_t has_peer; /* The states that have an entry in `repeat_peers`. */
     /* The states whose empty edges lead to an assertion that looks at the byte before. */
@@ -39,14 +46,16 @@ struct nfa_masks {
 
 /* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */
 struct nfa {
-    /* Neighbouring states of a word that are alike, as in a literal or x{0,n}, share one of `runs`.
-     * There `next` is counted from the state. Read them with nfa_state(). */
+    /* The states, run-length encoded: neighbours in a word that are alike, as in a literal or
+     * x{0,n}, share an element, whose `next` is relative to the state. Read them with
+     * nfa_state(). */
     struct nfa_state *runs;
     uint8_t *run_of; /* By state, from its word's first. */
     struct nfa_masks *masks;
     uint64_t *accepts; /* [class * word_count + word]: the NFA_BYTE states that take the class. */
-    /* NULL, or by state. In the optional copies of a group that is repeated many times: the same
-     * state of the first such copy. Of states with one peer, the earliest covers the others. */
+    /* NULL, or by state. For a state in the optional copies of a group that is repeated many
+     * times: the same state in the first such copy. Of the active states that have one peer, the
+     * earliest subsumes the others. */
     uint32_t *repeat_peers;
     uint32_t state_count, word_count, start, regex_count;
     uint32_t class_count, run_count;
@@ -57,16 +66,19 @@ struct nfa {
 
 static inline struct nfa_state nfa_state(const struct nfa *nfa, uint32_t state)
 {
+    assert(state < nfa->state_count);
     struct nfa_state run = nfa->runs[nfa->masks[state / 64].first_run + nfa->run_of[state]];
     run.next += state;
     return run;
 }
 
+/* The symbol for a newline that is the input's last byte, before which `$` holds. */
 static inline unsigned nfa_last_newline(const struct nfa *nfa)
 {
     return nfa->class_count;
 }
 
+/* The symbol for the end of the input. */
 static inline unsigned nfa_end(const struct nfa *nfa)
 {
     return nfa->class_count + 1;
@@ -93,7 +105,8 @@ static inline bool nfa_needs_lookbehind(const struct nfa *nfa, uint32_t state)
     return nfa->masks[state / 64].needs_lookbehind >> state % 64 & 1;
 }
 
-/* Builds the automaton for the union of count >= 1 regexes. */
+/* Builds the NFA for the union of count >= 1 regexes, which are borrowed for the call. After a
+ * failure, *out is empty. */
 RIFFLE_MUST_USE enum riffle_code nfa_build(const struct regex *const *regexes, size_t count,
                                            struct nfa *out, struct riffle_error *err);
 void nfa_fini(struct nfa *nfa);
@@ -123,7 +136,7 @@ size_t nfa_stepper_bytes(const struct nfa_stepper *stepper);
 void nfa_stepper_fini(struct nfa_stepper *stepper);
 
 /* Steps `set`, which may be stepper->set, over one symbol. With `begin`, a match may also start
- * at this position. The result is canonical: it leaves out states that others in it cover. */
+ * at this position. The result is canonical: it leaves out states that others in it subsume. */
 void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
               uint32_t set_len, enum regex_before before, unsigned symbol, bool begin);
 

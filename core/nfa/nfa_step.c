@@ -1,5 +1,9 @@
-/* The bit-parallel step. `reached` and `moved` are dense bit vectors that are all zero between
- * steps; each has a list of its words in use, so a step costs what is active and no more. */
+/* The bit-parallel step. It has four stages: shift the states that have no empty edge, follow
+ * the empty edges of the others, move those over the byte, and merge the two results.
+ *
+ * `reached` and `moved` are dense bit vectors that are all zero between steps. Each has a list
+ * of its words in use, so the cost of a step depends on the active states and not on the NFA's
+ * size. */
 #include "core/nfa/nfa.h"
 
 struct dense_set {
@@ -70,7 +74,8 @@ static int compare_numbers(const void *a, const void *b)
     return (x > y) - (x < y);
 }
 
-/* The lists are short, or nearly in order already. */
+/* An insertion sort, since the lists are short or nearly in order. It falls back to qsort() if
+ * not. */
 static inline void sort_numbers(uint32_t *numbers, uint32_t count)
 {
     size_t moves = 0;
@@ -99,6 +104,7 @@ static inline uint32_t reach(const struct nfa *nfa, struct dense_set *reached, u
     return depth;
 }
 
+/* Adds to `reached` all that the stacked states lead to in this context, and lists the matches. */
 static ALWAYS_INLINE void follow_empty_edges(const struct nfa *nfa, struct nfa_stepper *stepper,
                                              struct dense_set *reached, uint32_t depth,
                                              uint32_t context)
@@ -139,8 +145,9 @@ static ALWAYS_INLINE void take_byte(const struct nfa *nfa, struct dense_set *rea
     }
 }
 
-/* Moves the states of the set that only shift, which are most in a long run, straight into a list.
- * Hands the others to `reached` and the stack. Returns the list's length. */
+/* Moves the states that can only shift, which are most of a large set, straight into
+ * stepper->shifted. Hands the others to `reached` and the stack. Returns the shifted list's
+ * length. */
 static inline uint32_t shift_runs(const struct nfa *nfa, struct nfa_stepper *stepper,
                                   const struct nfa_word *set, uint32_t set_len,
                                   const uint64_t *accepts, struct dense_set *reached,
@@ -168,8 +175,8 @@ static inline uint32_t shift_runs(const struct nfa *nfa, struct nfa_stepper *ste
     return (uint32_t)(out - stepper->shifted);
 }
 
-/* The states of a word that earlier ones cover. `repeat_peers` notes the repeat_peers seen so far.
- */
+/* Returns the states of a word that earlier active states subsume. Words must come in rising
+ * order: *subsumed_end and `repeat_peers` carry over what the earlier ones had. */
 static inline uint64_t subsumed_states(const struct nfa *nfa, struct nfa_word word,
                                        uint64_t *subsumed_end, struct dense_set *repeat_peers)
 {
@@ -221,6 +228,8 @@ static ALWAYS_INLINE void collect(const struct nfa *nfa, struct nfa_stepper *ste
 void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
               uint32_t set_len, enum regex_before before, unsigned symbol, bool begin)
 {
+    assert(nfa->word_count <= stepper->word_capacity && nfa->regex_count <= stepper->match_capacity);
+    assert(symbol <= nfa_end(nfa) && set_len <= nfa->word_count);
     struct dense_set reached = {stepper->reached, stepper->reached_words, 0};
     struct dense_set moved = {stepper->moved, stepper->moved_words, 0};
     enum regex_after after = AFTER_END;
@@ -244,6 +253,7 @@ void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct n
 uint32_t nfa_close(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
                    uint32_t set_len, uint32_t context, struct nfa_word *closed)
 {
+    assert(nfa->word_count <= stepper->word_capacity && nfa->regex_count <= stepper->match_capacity);
     struct dense_set reached = {stepper->reached, stepper->reached_words, 0};
     uint32_t depth = 0;
     for (uint32_t i = 0; i < set_len; i++) {

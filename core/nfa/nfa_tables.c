@@ -1,6 +1,8 @@
+/* Derives the tables that a step reads from an NFA's states: their run-length encoding, the byte
+ * classes, and the masks for each word of states. */
 #include "core/nfa/nfa_tables.h"
 
-/* Overwrites `states`. False when out of memory. */
+/* Run-length encodes the states, using `states` as work space. Returns false when out of memory. */
 static bool pack_runs(struct nfa *nfa, struct nfa_state *states)
 {
     nfa->run_of = malloc(nfa->state_count);
@@ -29,6 +31,7 @@ struct byte_partition {
     unsigned count;
 };
 
+/* Splits each class that lies partly inside the set and partly outside it. */
 static void refine(struct byte_partition *partition, const struct byteset *set)
 {
     for (unsigned i = 0, count = partition->count; i < count; i++) {
@@ -45,12 +48,14 @@ static void refine(struct byte_partition *partition, const struct byteset *set)
     }
 }
 
+/* Whether an assertion distinguishes two kinds of previous byte. */
 static bool tells_before(uint32_t contexts, unsigned one, unsigned other)
 {
     return (contexts >> one * AFTER_COUNT ^ contexts >> other * AFTER_COUNT) &
            ((1U << AFTER_COUNT) - 1);
 }
 
+/* Whether an assertion distinguishes two kinds of next symbol. */
 static bool tells_after(uint32_t contexts, unsigned one, unsigned other)
 {
     uint32_t column = 0;
@@ -59,6 +64,8 @@ static bool tells_after(uint32_t contexts, unsigned one, unsigned other)
     return (contexts >> one ^ contexts >> other) & column;
 }
 
+/* Gives newlines and word bytes classes of their own if an assertion needs that, and fills in
+ * before_of. */
 static void refine_by_assertions(struct nfa *nfa, struct byte_partition *partition)
 {
     bool newline = false, word = false;
@@ -85,6 +92,7 @@ static void refine_by_assertions(struct nfa *nfa, struct byte_partition *partiti
     refine(partition, &words);
 }
 
+/* Partitions the bytes into classes that no state tells apart. Returns false when out of memory. */
 static bool make_classes(struct nfa *nfa, const struct regex *const *regexes)
 {
     struct byte_partition partition;
@@ -109,6 +117,7 @@ static bool make_classes(struct nfa *nfa, const struct regex *const *regexes)
     return true;
 }
 
+/* Fills in `accepts`, and the masks that follow from each state alone. */
 static void fill_masks(struct nfa *nfa, const struct byteset *const *set)
 {
     struct byteset members = {0};
@@ -149,7 +158,8 @@ static bool leads_to_lookbehind(const struct nfa *nfa, struct nfa_state state)
             nfa_needs_lookbehind(nfa, state.other));
 }
 
-/* Only the edges that close loops lead backwards, so each level of nesting costs at most a pass. */
+/* Propagates needs_lookbehind backwards along empty edges until nothing changes. Only the edges
+ * that close loops lead backwards, so each level of nesting costs at most one more pass. */
 static void mark_lookbehind(struct nfa *nfa)
 {
     bool again = nfa->before_of[BEFORE_NEWLINE] != BEFORE_OTHER ||

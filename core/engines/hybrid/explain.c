@@ -1,4 +1,5 @@
-/* Puts a program into words. */
+/* Describes plans and programs in words. A rule's phrase is made at compile time, because its
+ * plan is not kept. */
 #include "core/engines/hybrid/explain.h"
 
 #include "core/base/error.h"

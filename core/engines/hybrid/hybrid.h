@@ -1,11 +1,17 @@
-/* The `auto` engine for regexes: gives each rule the cheapest exact method. */
+/* The hybrid engine, which is the `auto` engine for regexes. It combines a prefilter with lazy
+ * DFAs, and gives each rule the cheapest method that is still exact.
+ *
+ *   plan/   At compile time, chooses each rule's method and triggers. Start with plan/plan.h.
+ *   scan/   At scan time, finds the triggers and steps the DFAs. Start with scan/scratch.h.
+ *   here    Puts the plans together into a program (scan/program.h), which is a matcher. */
 #ifndef RIFFLE_HYBRID_HYBRID_H
 #define RIFFLE_HYBRID_HYBRID_H
 #include "core/matcher/matcher.h"
 #include "core/regex/regex.h"
 
-/* Appends matchers that together find every end of each rule's tree. Confirming approximate trees
- * and min_length is the caller's job. After a failure the list may have grown. */
+/* Appends matchers that together find every end of each rule's tree. The rules are borrowed for
+ * the call. The caller confirms approximate trees and min_length. Fails with
+ * RIFFLE_ERR_TOO_LARGE or RIFFLE_ERR_NOMEM, and the list may then have grown. */
 RIFFLE_MUST_USE enum riffle_code hybrid_build(const struct regex_rule *rules, size_t count,
                                               const struct build *build, struct matcher_list *out,
                                               struct riffle_error *err);

@@ -1,15 +1,19 @@
-/* Gathers the rules' triggers into tables in which each literal and each class occurs once. */
+/* Gathers the triggers of all rules into the program's tables. Each distinct literal and byte
+ * class is stored once, so the input is searched for it once however many rules use it. */
 #include <xxhash.h>
 
 #include "core/base/error.h"
 #include "core/engines/hybrid/scan/program.h"
 #include "core/engines/literal/literal.h"
 
+/* A literal in a canonical form, which memcmp() can compare: the unused bytes are zero, and a
+ * caseless one is in lower case. */
 struct trigger_literal {
     uint8_t bytes[SUFFIX_MAX_LEN], len;
     bool caseless;
 };
 
+/* One trigger's or gate's interest in one literal. */
 struct literal_use {
     struct trigger_literal spelling;
     struct hybrid_trigger trigger;
@@ -25,6 +29,7 @@ struct trigger_indexer {
     size_t use_count;
 };
 
+/* Returns the index that the class has in the program, and adds the class if it is new. */
 static uint32_t intern_class(struct trigger_indexer *x, const struct byteset *set)
 {
     struct hybrid_program *program = x->program;
@@ -46,9 +51,11 @@ static bool add_trigger(struct hybrid_trigger_list *list, struct hybrid_trigger 
     return true;
 }
 
+/* Records a use for each literal of a trigger or gate. */
 static void add_uses(struct trigger_indexer *x, const struct plan_trigger *from,
                      struct hybrid_trigger trigger)
 {
+    assert(from->kind == TRIGGER_LITERAL || from->kind == TRIGGER_GATE);
     const struct suffixes *literals = &from->literals;
     bool gate = from->kind == TRIGGER_GATE;
     x->program->units[trigger.unit].gate_count += gate ? literals->count : 0;
@@ -63,6 +70,8 @@ static void add_uses(struct trigger_indexer *x, const struct plan_trigger *from,
     }
 }
 
+/* Adds every rule's triggers of one kind, with their byte checks. Those that have literals are
+ * only collected here, since they are stored in the order of their literals. */
 static bool add_kind(struct trigger_indexer *x, const struct plan *const *plans,
                      enum plan_trigger_kind kind)
 {
@@ -95,6 +104,8 @@ static int compare_uses(const void *left, const void *right)
                  : (a->trigger.unit > b->trigger.unit) - (a->trigger.unit < b->trigger.unit);
 }
 
+/* Numbers the distinct literals, lists the triggers of each and the gates of each unit, and
+ * builds the matcher that finds them. */
 static enum riffle_code index_literals(struct trigger_indexer *x, const struct build *build,
                                        struct riffle_error *err)
 {
@@ -102,6 +113,7 @@ static enum riffle_code index_literals(struct trigger_indexer *x, const struct b
     qsort(x->uses, x->use_count, sizeof *x->uses, compare_uses);
     struct literal *literals = calloc(x->use_count, sizeof *literals);
     program->literal_firsts = calloc(x->use_count + 1, sizeof *program->literal_firsts);
+    /* Each first_gate begins at the end of its unit's range, and falls as the range is filled. */
     for (struct hybrid_unit *unit = program->units; unit < program->units + program->unit_count;
          unit++)
         unit->first_gate = (uint32_t)(program->gate_count += unit->gate_count);
@@ -129,6 +141,7 @@ static enum riffle_code index_literals(struct trigger_indexer *x, const struct b
     return rc;
 }
 
+/* Class triggers go first, so that the classes which need a bitmap have the lowest indices. */
 static bool index_checks(struct trigger_indexer *x, const struct plan *const *plans)
 {
     struct hybrid_program *program = x->program;

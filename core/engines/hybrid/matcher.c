@@ -1,4 +1,5 @@
-/* The program as a matcher: its memory and its table of operations. */
+/* Presents a program as a matcher: its table of operations, and the memory of the program and of
+ * one input's state. */
 #include "core/engines/hybrid/explain.h"
 #include "core/engines/hybrid/scan/advance.h"
 
@@ -22,6 +23,7 @@ static void *state_new(const struct matcher *matcher)
     return calloc(1, sizeof(struct hybrid_state));
 }
 
+/* Keeps the arrays, so that a scan of many short items does not allocate for each. */
 static void state_reset(const struct matcher *matcher, void *opaque)
 {
     struct hybrid_state *state = opaque;
@@ -67,6 +69,7 @@ static size_t program_bytes(const struct matcher *matcher)
     return bytes + (program->literals ? program->literals->ops->bytes(program->literals) : 0);
 }
 
+/* Also accepts a program whose build failed part of the way. */
 static void program_free(struct matcher *matcher)
 {
     struct hybrid_program *program = (struct hybrid_program *)matcher;

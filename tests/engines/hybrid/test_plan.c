@@ -1,3 +1,4 @@
+/* The method, triggers and reach that rules of typical shapes are given. */
 #include "core/engines/hybrid/explain.h"
 #include "core/engines/hybrid/plan/trim.h"
 #include "tests/support/support.h"

@@ -1,5 +1,5 @@
-/* The planner's matchers against a plain walk of each rule's untrimmed NFA, on inputs long enough
- * to cross blocks and to outrun a stream's history. */
+/* Compares the hybrid engine with a plain walk of each rule's untrimmed NFA, on inputs long
+ * enough to cross blocks and to outrun a stream's history. */
 #include <stdio.h>
 
 #include "core/engines/hybrid/hybrid.h"
@@ -40,6 +40,7 @@ static void add_state(const struct nfa *nfa, bool *set, uint32_t s, uint32_t con
     }
 }
 
+/* The reference: fills in `expected` for one rule, with a flag for each NFA state. */
 static void walk(struct scan_case *t, size_t rule)
 {
     const struct regex *regex = &t->regexes[rule];
@@ -154,6 +155,8 @@ static void run_matcher(struct scan_case *t, const struct matcher *m, size_t fee
     }
 }
 
+/* Scans in feeds and chunks of up to these sizes (0: whole), and checks that each end is pushed
+ * once. */
 static void compare(struct scan_case *t, size_t feed, size_t chunk)
 {
     bool first = random_below(&t->random, 4) == 0, seen[MAX_RULES] = {0};

@@ -1,11 +1,16 @@
+/* Ranks the classes that must surround an edge by their share of the input, and keeps the
+ * rarest. */
 #include "core/engines/hybrid/plan/byte_checks.h"
 
 #include <math.h>
 
 enum {
+    /* How far any check looks ahead, and how far those of a literal or end trigger look back. */
     NEAR_CONTEXT = 24,
+    /* The most checks of a literal or end trigger, which are made one by one. */
     NEAR_CHECKS = 5
 };
+/* A class that holds more than this share of the input rejects too little to be tested. */
 #define USELESS_SHARE 0.9
 
 struct check_candidate {
@@ -27,6 +32,7 @@ static bool comes_before(const struct check_candidate *a, const struct check_can
     return (unsigned)a->offset * 39 % 64 < (unsigned)b->offset * 39 % 64;
 }
 
+/* Inserts a check into the sorted list, unless it is useless. */
 static void offer(struct check_candidates *list, const struct input_model *model,
                   const struct byteset *bytes, int offset)
 {
@@ -36,6 +42,7 @@ static void offer(struct check_candidates *list, const struct input_model *model
         bytes, repeated ? last->share : input_model_share(model, bytes), offset};
     if (candidate.share > USELESS_SHARE)
         return;
+    assert(list->count < ARRAY_LEN(list->items));
     unsigned i = list->count++;
     for (; i > 0 && comes_before(&candidate, &list->items[i - 1]); i--)
         list->items[i] = list->items[i - 1];
@@ -53,6 +60,7 @@ double byte_checks_choose(struct graph *graph, const struct graph_edge *edge,
                                 classes ? PLAN_MAX_CONTEXT : NEAR_CONTEXT);
     unsigned ahead_len =
         edge->takes_byte ? graph_context(graph, edge->to, true, ahead, NEAR_CONTEXT) : 0;
+    /* The bytes that the shortest literal covers need no check. */
     unsigned known = literal ? SUFFIX_MAX_LEN : 0;
     for (unsigned i = 0; literal && i < trigger->literals.count; i++)
         known = MIN(known, (unsigned)trigger->literals.lens[i]);
@@ -69,6 +77,7 @@ double byte_checks_choose(struct graph *graph, const struct graph_edge *edge,
     for (unsigned i = 0; i < trigger->check_count; i++) {
         const struct check_candidate *c = &list.items[i];
         trigger->checks[i] = (struct plan_check){*c->bytes, c->offset};
+        /* Neighbouring bytes are correlated, so later checks count for less. */
         chance *= i == 0 ? c->share : sqrt(c->share);
     }
     return chance;

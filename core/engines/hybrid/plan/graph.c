@@ -1,9 +1,12 @@
+/* Builds a rule's graph, and answers questions about it by breadth-first search. */
 #include "core/engines/hybrid/plan/graph.h"
 
 enum {
+    /* The most edges that one graph_context() follows. It is called for each edge of a rule. */
     CONTEXT_WORK = 600
 };
 
+/* Lists the edges by their origin, and indexes them by their target with a counting sort. */
 static void list_edges(struct graph *graph)
 {
     const struct nfa *nfa = graph->nfa;
@@ -24,6 +27,7 @@ static void list_edges(struct graph *graph)
         graph->in[--graph->first_in[graph->edges[e].to]] = e;
 }
 
+/* Recovers each state's set of bytes from the NFA's table by byte class. */
 static void list_bytes(struct graph *graph)
 {
     const struct nfa *nfa = graph->nfa;
@@ -48,6 +52,7 @@ static void list_bytes(struct graph *graph)
 
 bool graph_init(struct graph *graph, const struct nfa *nfa, const struct input_model *model)
 {
+    assert(nfa->regex_count == 1 && nfa_state(nfa, nfa->state_count - 1).kind == NFA_MATCH);
     size_t count = nfa->state_count;
     *graph = (struct graph){
         .nfa = nfa,
@@ -84,6 +89,8 @@ static void enqueue(struct graph *graph, uint32_t *tail, uint32_t state)
     }
 }
 
+/* Follows the empty edges that can be taken at an offset other than 0. The rule is anchored if
+ * they reach neither a byte nor the match. */
 bool graph_is_anchored(struct graph *graph)
 {
     const uint32_t at_start = REGEX_CONTEXT(BEFORE_START, AFTER_COUNT) - 1;

@@ -1,4 +1,6 @@
-/* One rule's NFA as a graph to ask questions of. */
+/* One rule's NFA as a directed graph with adjacency lists, and the questions that planning asks
+ * of it. States are numbered in the order of the regex, so only an edge that closes a loop leads
+ * backwards. The queries that take a mutable graph use its work arrays. */
 #ifndef RIFFLE_HYBRID_GRAPH_H
 #define RIFFLE_HYBRID_GRAPH_H
 #include "core/engines/hybrid/plan/input_model.h"
@@ -14,18 +16,23 @@ struct graph {
     const struct input_model *model;
     struct graph_edge *edges; /* By `from`. */
     uint32_t edge_count;
-    uint32_t *first_out, *first_in; /* By state, and one more. */
+    /* By state, with one more at the end: where its edges begin in `edges`, and in `in`. */
+    uint32_t *first_out, *first_in;
     uint32_t *in;                   /* The edges' indices, by `to`. */
-    struct byteset *takes;          /* By state. */
-    float *share;                   /* By state: how much of the input it takes. */
-    uint32_t *seen, *queue, visit;  /* For walks. */
+    /* By state: the bytes that it accepts, and their expected share of the input. */
+    struct byteset *takes;
+    float *share;                   
+    /* For searches: a state has been queued if its `seen` equals `visit`. */
+    uint32_t *seen, *queue, visit;
 };
 
-/* False when out of memory. Either way the caller runs graph_fini(). */
+/* Borrows the NFA and the model. Returns false when out of memory. Either way the caller calls
+ * graph_fini(). */
 RIFFLE_MUST_USE bool graph_init(struct graph *graph, const struct nfa *nfa,
                                 const struct input_model *model);
 void graph_fini(struct graph *graph);
 
+/* The match state, which is the last one. */
 static inline uint32_t graph_match(const struct graph *graph)
 {
     return graph->nfa->state_count - 1;
@@ -43,8 +50,9 @@ struct byteset graph_cycle_bytes(const struct graph *graph);
 /* Whether a state loops on every byte. */
 bool graph_has_endless_loop(const struct graph *graph);
 
-/* What the bytes next to a state must be, nearest first, on every path through it: those that lead
- * to it, or those that follow. Returns how many of at most `limit` it could tell. */
+/* Finds which bytes can stand next to a state, after it if `forwards` and otherwise before it.
+ * out[i] receives the bytes that any path through the state can have at distance i. Returns how
+ * many of at most `limit` distances are known: it stops where a match can begin or end. */
 unsigned graph_context(struct graph *graph, uint32_t state, bool forwards, struct byteset *out,
                        unsigned limit);
 #endif

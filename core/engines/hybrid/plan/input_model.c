@@ -1,3 +1,4 @@
+/* Builds the input model from a count of the bytes and 4-grams that the rules spell out. */
 #include "core/engines/hybrid/plan/input_model.h"
 
 #include <math.h>
@@ -7,12 +8,15 @@
 #include "core/engines/hybrid/plan/http_prior.h"
 
 enum {
+    /* A larger class says nothing about the input's alphabet. */
     SMALL_CLASS = 4,
     THREE_BYTES = 0xffffff,
     ORDINARY_RULE_NODES = 64,
+    /* With this many bytes in the rules, their frequencies weigh as much as the general ones. */
     BYTES_FOR_FULL_TRUST = 3000
 };
 
+/* Hashes up to four bytes, without regard to case. */
 static uint32_t gram_slot(uint32_t gram)
 {
     return (gram | 0x20202020) * UINT32_C(0x9e3779b1) >> (32 - INPUT_MODEL_GRAM_BITS);
@@ -32,6 +36,7 @@ static int spelt_byte(const struct regex *regex, const struct regex_node *node)
 
 struct rule_counts {
     double bytes[256], total;
+    /* By 4-gram: the last rule that had it, so that each rule counts once. */
     uint32_t last_rule[1 << INPUT_MODEL_GRAM_BITS];
 };
 
@@ -45,6 +50,7 @@ static void count_byte(struct rule_counts *counts, const struct byteset *set)
     counts->total += size > 0;
 }
 
+/* Counts one rule's bytes and 4-grams. `mark` is unique to the rule, and is not 0. */
 static void count_rule(struct input_model *model, struct rule_counts *counts,
                        const struct regex *regex, uint32_t mark)
 {
@@ -148,6 +154,7 @@ double input_model_literal_chance(const struct input_model *model, const uint8_t
         if (i >= 3)
             rules = MIN(rules, (uint32_t)model->gram_rules[gram_slot(gram)]);
     }
+    /* `rules` counts the rules that have the literal's least common 4-gram. */
     if (len >= 4 && rules > 1)
         chance = chance * sqrt(rules) + 1e-6 * (rules - 1);
     return in_http_prior(model, bytes, len, gram) ? MAX(chance, HTTP_PRIOR_CHANCE) : chance;

@@ -1,8 +1,14 @@
+/* A minimum cut, by Dinic's maximum flow. An edge's cost is its capacity. Each phase labels the
+ * nodes with their distance from the source, and then saturates all shortest paths. When the
+ * sink can no longer be reached, the edges from labelled to unlabelled nodes are the cut. A
+ * phase costs O(nodes * edges) at worst, and about O(edges) on the nearly linear graphs of
+ * regexes. */
 #include "core/engines/hybrid/plan/mincut.h"
 
 #define NONE UINT32_MAX
 
 enum {
+    /* Bounds the compile time of a rule with very many path lengths. */
     MAX_PHASES = 400
 };
 
@@ -18,6 +24,8 @@ struct flow_network {
     uint32_t node_count, source, sink;
 };
 
+/* Labels each node with its distance over arcs that have room. Returns whether the sink is
+ * reached. */
 static bool find_levels(struct flow_network *n)
 {
     memset(n->level, 0xff, n->node_count * sizeof *n->level);
@@ -35,7 +43,8 @@ static bool find_levels(struct flow_network *n)
     return n->level[n->sink] != NONE;
 }
 
-/* Fills the path, and shortens it to before its first full arc. */
+/* Sends as much flow as fits along the path, and cuts the path back to before its first full
+ * arc. */
 static uint64_t augment(struct flow_network *n, uint32_t *depth)
 {
     uint64_t flow = UINT64_MAX;
@@ -49,6 +58,8 @@ static uint64_t augment(struct flow_network *n, uint32_t *depth)
     return flow;
 }
 
+/* Saturates shortest paths by a depth-first search, until none is left or the flow reaches
+ * `limit`. A dead end loses its level, so that it is not visited again. */
 static uint64_t blocking_flow(struct flow_network *n, uint64_t limit)
 {
     uint64_t total = 0;
@@ -78,6 +89,7 @@ static uint64_t blocking_flow(struct flow_network *n, uint64_t limit)
 uint64_t mincut_find(const struct mincut_edge *edges, uint32_t edge_count, uint32_t node_count,
                      uint32_t source, uint32_t sink, uint64_t limit, bool *cut)
 {
+    assert(source < node_count && sink < node_count);
     struct flow_network n = {.node_count = node_count, .source = source, .sink = sink};
     uint64_t total = limit;
     n.arcs = calloc(2 * (size_t)edge_count + 1, sizeof *n.arcs);

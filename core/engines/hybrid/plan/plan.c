@@ -1,3 +1,4 @@
+/* Chooses a rule's method and triggers. plan.h has the idea and an example. */
 #include "core/engines/hybrid/plan/plan.h"
 
 #include <math.h>
@@ -6,16 +7,24 @@
 #include "core/engines/hybrid/plan/mincut.h"
 #include "core/engines/hybrid/plan/trigger_cost.h"
 
+/* The minimum cut works in integers; this many of them make one nanosecond for each byte. */
 #define FLOW_UNITS 1e12
 #define MAX_GATE_COST 0.008 /* The most that a gate may cost. */
+/* A rule is dense if it is expected to match at more than this share of positions. */
 #define DENSE_CHANCE 0.01
+/* A state is wide if it accepts more than this share of the input's bytes. */
 #define WIDE_SHARE 0.25
 
 enum {
+    /* A larger rule would take too long to plan, and is always on. */
     MAX_STATES = 1 << 17,
     MAX_STATES_FOR_CLASSES = 4096,
+    /* The least number of expected DFA steps between a gate and the triggers. */
     GATE_GAP = 16,
+    /* An anchored rule that is expected to fail within this many bytes needs no trigger. */
     SHORT_LIFE = 4,
+    /* The longest that a loop is taken to last, when estimating how long an anchored rule lives
+     * and how often a rule matches, in that order. */
     WHOLE_INPUT = 2000,
     NEARBY = 10
 };
@@ -28,11 +37,13 @@ struct rule_planner {
     bool *cut, *gate;
 };
 
+/* Never zero, so that a cut holds no edge that it does not need. */
 static uint64_t units_of(double cost)
 {
     return (uint64_t)(MIN(cost, COST_ALWAYS_ON) * FLOW_UNITS) + 1;
 }
 
+/* Gives edge e this kind of trigger, if that is the cheapest so far. */
 static void offer(struct rule_planner *p, uint32_t e, enum plan_trigger_kind kind)
 {
     uint64_t units = units_of(trigger_cost(&p->costs, &p->graph->edges[e], kind));
@@ -42,6 +53,7 @@ static void offer(struct rule_planner *p, uint32_t e, enum plan_trigger_kind kin
     }
 }
 
+/* Fills in `cut` and returns its cost, or returns INFINITY if every cut costs `most` or more. */
 static double cheapest_cut(struct rule_planner *p, double most, bool *cut)
 {
     const struct graph *graph = p->graph;
@@ -51,7 +63,8 @@ static double cheapest_cut(struct rule_planner *p, double most, bool *cut)
     return cost < limit ? (double)cost / FLOW_UNITS : INFINITY;
 }
 
-/* Fills in `cut` and returns its cost. Classes are slow to cost, so only when they may help. */
+/* Fills in p->cut and returns its cost. Class triggers are slow to estimate, so they are
+ * considered only when literals alone cost more than any class trigger would. */
 static double choose_cut(struct rule_planner *p)
 {
     const struct graph *graph = p->graph;
@@ -73,7 +86,9 @@ static double choose_cut(struct rule_planner *p)
     return cheapest_cut(p, COST_ALWAYS_ON, p->cut);
 }
 
-/* If all triggers lie beyond a gap, fills in `gate` with a cheap cut of literals before it. */
+/* If all triggers lie beyond a gap, fills in p->gate with a cheap cut of literals before the
+ * gap. The edges of the first cut are led straight to the match state, so that the second cut
+ * separates the start from the triggers. */
 static void choose_gate(struct rule_planner *p, const uint64_t *before_cut)
 {
     const struct graph *graph = p->graph;
@@ -96,7 +111,7 @@ static void choose_gate(struct rule_planner *p, const uint64_t *before_cut)
     cheapest_cut(p, MAX_GATE_COST, p->gate);
 }
 
-/* Spreads the marks along the edges that are not in the cut. */
+/* Extends a set of states with all that can be reached from it without crossing the cut. */
 static void spread(struct rule_planner *p, uint64_t *marks)
 {
     struct graph *graph = p->graph;
@@ -135,9 +150,11 @@ static void measure_lead(struct rule_planner *p, const uint64_t *before_cut, str
     }
 }
 
+/* Turns an edge of a cut into a trigger or a gate. */
 static void add_trigger(struct rule_planner *p, uint32_t e, enum plan_trigger_kind kind,
                         struct plan *plan)
 {
+    assert(kind == TRIGGER_GATE ? p->gate[e] : p->cut[e]);
     const struct graph_edge *edge = &p->graph->edges[e];
     struct plan_trigger *trigger = &plan->triggers[plan->trigger_count++];
     trigger->kind = kind;
@@ -149,6 +166,7 @@ static void add_trigger(struct rule_planner *p, uint32_t e, enum plan_trigger_ki
     plan->hot[edge->to / 64] |= UINT64_C(1) << edge->to % 64;
 }
 
+/* Derives all that a triggered rule needs from its cut. */
 static bool make_triggers(struct rule_planner *p, struct plan *plan)
 {
     const struct graph *graph = p->graph;
@@ -157,6 +175,7 @@ static bool make_triggers(struct rule_planner *p, struct plan *plan)
         return false;
     before_cut[graph->nfa->start / 64] = UINT64_C(1) << graph->nfa->start % 64;
     spread(p, before_cut);
+    assert(!(before_cut[graph_match(graph) / 64] >> graph_match(graph) % 64 & 1));
     measure_lead(p, before_cut, plan);
     choose_gate(p, before_cut);
     free(before_cut);
@@ -208,6 +227,7 @@ static bool choose_method(struct rule_planner *p, struct plan *plan)
 
 bool plan_rule(const struct nfa *nfa, const struct input_model *model, struct plan *out)
 {
+    assert(nfa->regex_count == 1);
     *out = (struct plan){.method = METHOD_ALWAYS, .cost = COST_ALWAYS_ON};
     if (nfa->state_count > MAX_STATES)
         return true;

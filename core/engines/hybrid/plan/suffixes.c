@@ -1,8 +1,11 @@
-/* States are visited in order, which follows every edge but those that close a loop; nothing is
- * known where such an edge lands. A set that grows too large is cut to shorter suffixes. */
+/* Computes suffixes in one pass over the states. Their order follows every edge except those
+ * that close a loop, and nothing is taken to be known where such an edge lands. A byte extends
+ * each literal, and where paths join their sets are united. A set that grows too large is cut to
+ * shorter suffixes, which is always safe: it only makes the trigger fire more often. */
 #include "core/engines/hybrid/plan/suffixes.h"
 
 enum {
+    /* The largest class that is spelt out as literals. It admits the digits. */
     MAX_CLASS = 10
 };
 
@@ -19,7 +22,8 @@ static uint64_t last_bytes(uint64_t word, unsigned len)
     return len >= 8 ? word : word & ((UINT64_C(1) << 8 * len) - 1);
 }
 
-/* Keeps only the shorter of two where one ends with the other. */
+/* Adds a literal. Where one literal ends with another, only the shorter is kept, since it occurs
+ * wherever the longer does. */
 static void draft_add(struct suffix_draft *draft, uint64_t word, unsigned len)
 {
     for (unsigned i = 0; i < draft->count; i++) {
@@ -30,6 +34,7 @@ static void draft_add(struct suffix_draft *draft, uint64_t word, unsigned len)
             draft->lens[i--] = draft->lens[draft->count];
         }
     }
+    assert(draft->count < ARRAY_LEN(draft->words));
     draft->words[draft->count] = word;
     draft->lens[draft->count++] = (uint8_t)len;
 }
@@ -42,7 +47,8 @@ static void draft_add_all(struct suffix_draft *draft, const struct suffixes *suf
         draft_add(draft, last_bytes(suffixes->words[i], max_len), MIN(suffixes->lens[i], max_len));
 }
 
-/* The longest suffixes of a and b that number at most max_count. */
+/* Sets *out to the union of a and b, cut to the greatest length at which there are at most
+ * max_count literals. b may be NULL, and out may be a. */
 static void unite(const struct suffixes *a, const struct suffixes *b, unsigned max_len,
                   unsigned max_count, struct suffixes *out)
 {
@@ -72,7 +78,8 @@ bool suffixes_shrink(struct suffixes *suffixes)
     return suffixes->count != 0;
 }
 
-/* Lists a class, with a letter that is there in both cases once. 0 when it is too large. */
+/* Lists the bytes of a class and returns their number, or 0 when there are too many. A letter
+ * that is there in both cases is listed once, and sets *caseless. */
 static unsigned spell(const struct byteset *set, uint8_t *bytes, bool *caseless)
 {
     unsigned count = 0;
@@ -88,6 +95,7 @@ static unsigned spell(const struct byteset *set, uint8_t *bytes, bool *caseless)
     return count;
 }
 
+/* Extends each literal with each byte of the class. */
 static void append(struct suffixes *suffixes, const struct byteset *set)
 {
     uint8_t bytes[MAX_CLASS];
@@ -100,12 +108,15 @@ static void append(struct suffixes *suffixes, const struct byteset *set)
     suffixes->count = 0;
     for (unsigned i = 0; i < MAX(stems.count, 1U); i++) {
         for (unsigned k = 0; k < width; k++) {
+            assert(suffixes->count < SUFFIX_MAX_COUNT);
             suffixes->words[suffixes->count] = stems.words[i] << 8 | bytes[k];
             suffixes->lens[suffixes->count++] = stems.lens[i] + 1;
         }
     }
 }
 
+/* Carries a set along an edge. If nothing is known on one path to a state, nothing is known
+ * there. */
 static void pass_on(const struct suffixes *from, struct suffixes *to, uint8_t *reached)
 {
     if (!*reached && from->count)

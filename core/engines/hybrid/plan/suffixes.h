@@ -1,4 +1,6 @@
-/* For each byte of a rule, a few short literals of which one must have just been read. */
+/* Finds, for each state of a rule that accepts a byte, a few short literals of which one must
+ * end with that byte. They are the candidates for literal triggers. In /(ab|cd)[ef]/ the state
+ * of `[ef]` has "abe", "abf", "cde" and "cdf". */
 #ifndef RIFFLE_HYBRID_SUFFIXES_H
 #define RIFFLE_HYBRID_SUFFIXES_H
 #include "core/engines/hybrid/plan/graph.h"
@@ -8,7 +10,7 @@ enum {
     SUFFIX_MAX_COUNT = 16
 };
 
-/* With a count of 0, nothing is known. */
+/* A set of literals, none of which ends with another. A count of 0 means that nothing is known. */
 struct suffixes {
     uint8_t count;
     bool caseless;
@@ -16,16 +18,17 @@ struct suffixes {
     uint64_t words[SUFFIX_MAX_COUNT]; /* The last byte is the lowest. */
 };
 
+/* Writes out one literal's bytes in their order in the input. */
 static inline void suffix_bytes(const struct suffixes *suffixes, unsigned index, uint8_t *out)
 {
+    assert(index < suffixes->count && suffixes->lens[index] <= SUFFIX_MAX_LEN);
     for (unsigned i = 0, len = suffixes->lens[index]; i < len; i++)
         out[i] = (uint8_t)(suffixes->words[index] >> 8 * (len - 1 - i));
 }
 
-/* Cuts a set to the longest suffixes that are fewer. False when there are none. */
+/* Shortens the literals just enough to make them fewer. Returns false if that cannot be done. */
 bool suffixes_shrink(struct suffixes *suffixes);
 
-/* By state: what ends with the byte that the state takes. The caller frees it. NULL when out of
- * memory. */
+/* Returns an array by state, which the caller frees, or NULL when out of memory. */
 struct suffixes *suffixes_find(const struct graph *graph);
 #endif

@@ -1,3 +1,4 @@
+/* The cost model. Its constants are rough times on a current x86 core; only their ratios matter. */
 #include "core/engines/hybrid/plan/trigger_cost.h"
 
 #include <math.h>
@@ -15,11 +16,13 @@
 #define LONGEST_LOOP 2000.0 /* The most steps that a loop is expected to take. */
 #define LEAST_FOLLOW 0.7F   /* After a trigger, what the rule expects next mostly does follow. */
 
+/* The expected length of a run of bytes of a class with this share of the input. */
 static float loop_steps(double share)
 {
     return (float)(1 / MAX(1 - share, 1 / LONGEST_LOOP));
 }
 
+/* Fills in steps_before and steps_after, by the longest path forwards and backwards. */
 static void estimate_steps(struct trigger_costs *p)
 {
     const struct graph *graph = &p->graph;
@@ -63,6 +66,7 @@ void trigger_costs_fini(struct trigger_costs *costs)
     graph_fini(&costs->graph);
 }
 
+/* The cost of searching for a set of literals, if each occurrence costs `hit_cost`. */
 static double literal_set_cost(const struct input_model *model, const struct suffixes *literals,
                                double hit_cost)
 {
@@ -82,7 +86,8 @@ static double literal_set_cost(const struct input_model *model, const struct suf
     return cost + FILTER_COST * literals->count / (model->size * sqrt(model->size));
 }
 
-/* Leaves the edge with the cheapest of its sets of literals. */
+/* Tries ever shorter and fewer literals for the edge, keeps the cheapest set and returns its
+ * cost. */
 static double cheapest_literals(struct trigger_costs *p, const struct graph_edge *edge,
                                 double hit_cost)
 {
@@ -102,8 +107,9 @@ static double cheapest_literals(struct trigger_costs *p, const struct graph_edge
 double trigger_cost(struct trigger_costs *p, const struct graph_edge *edge,
                     enum plan_trigger_kind kind)
 {
+    assert(kind != TRIGGER_GATE && edge->takes_byte == (kind != TRIGGER_END));
     double steps = p->steps_before[edge->from] + p->steps_after[edge->to];
-    /* Long runs go in lanes, or are skipped by vectors. */
+    /* Steps beyond the first 60 are cheaper, since they go in lanes or are skipped by vectors. */
     double wake = WAKE_COST + STEP_COST * (MIN(steps, 60.0) + MIN(steps, LONGEST_LOOP) / 2);
     if (kind == TRIGGER_LITERAL)
         return cheapest_literals(p, edge, HIT_COST + wake / 2);
@@ -127,7 +133,8 @@ struct trigger_cost_outlook trigger_cost_outlook(struct trigger_costs *p, float 
 {
     const struct graph *graph = &p->graph;
     struct trigger_cost_outlook outlook = {0};
-    /* How often the run is expected to be in each state. Without it, any guess will do. */
+    /* How often the DFA is expected to be in each state. Without memory for it, any guess will
+     * do. */
     float *visits = calloc(graph->nfa->state_count, sizeof *visits);
     if (!visits)
         return outlook;

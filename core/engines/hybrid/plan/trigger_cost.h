@@ -1,4 +1,6 @@
-/* What each edge of a rule would cost as a trigger, in nanoseconds for each byte of input. */
+/* Estimates what each edge of a rule would cost as a trigger, in nanoseconds for each byte of
+ * input. The cost is that of searching for the trigger, plus how often it fires times the work
+ * of a wake. */
 #ifndef RIFFLE_HYBRID_TRIGGER_COST_H
 #define RIFFLE_HYBRID_TRIGGER_COST_H
 #include "core/engines/hybrid/plan/plan.h"
@@ -9,7 +11,8 @@
 struct trigger_costs {
     struct graph graph;
     struct suffixes *suffixes;
-    float *steps_before, *steps_after; /* By state: what a wake there is expected to run. */
+    /* By state: the DFA steps that a wake there is expected to take to catch up, and afterwards. */
+    float *steps_before, *steps_after;
 };
 
 /* False when out of memory. Either way the caller runs trigger_costs_fini(). */
@@ -17,14 +20,15 @@ RIFFLE_MUST_USE bool trigger_costs_init(struct trigger_costs *costs, const struc
                                         const struct input_model *model);
 void trigger_costs_fini(struct trigger_costs *costs);
 
+/* For TRIGGER_LITERAL, this also leaves the edge's cheapest set of literals in `suffixes`. */
 double trigger_cost(struct trigger_costs *costs, const struct graph_edge *edge,
                     enum plan_trigger_kind kind);
 
 /* The cost of only noting where the edge's literals occur. */
 double trigger_cost_gate(const struct trigger_costs *costs, const struct graph_edge *edge);
 
-/* For a run from one start: how many bytes it is expected to read, and its chance of a match, if
- * no loop lasts for more than `longest` bytes. */
+/* For a DFA that starts at one position: how many bytes it is expected to read, and its chance
+ * of a match, if no loop lasts for more than `longest` bytes. */
 struct trigger_cost_outlook {
     double steps, chance;
 };

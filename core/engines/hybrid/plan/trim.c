@@ -1,16 +1,18 @@
-/* A match may start anywhere, so a leading x{m,n} ends wherever x{m} does. Nodes may be shared, so
- * the trimmed ones are added to a copy of the tree. */
+/* Trims a regex's tree. Nodes may have several parents, so none is changed in place: the trimmed
+ * nodes are added to a copy of the tree. */
 #include "core/engines/hybrid/plan/trim.h"
 
 #include "core/base/error.h"
 
 enum {
+    /* Bounds the recursion. What lies deeper is left untrimmed, which is still correct. */
     MAX_DEPTH = 24
 };
 
 struct trimmer {
     struct regex tree;
     size_t node_capacity, kid_capacity;
+    /* The node for the empty string. */
     uint32_t empty;
     size_t budget; /* Of nodes to visit; a shared node is visited once for each parent. */
     bool failed;
@@ -40,8 +42,10 @@ static bool own_kids(struct trimmer *t, struct regex_node *node)
     return true;
 }
 
+/* Returns the node that stands for node `index` at the start of a regex. */
 static uint32_t trim(struct trimmer *t, uint32_t index, unsigned depth);
 
+/* Drops the leading kids that trim to nothing, and trims the first that does not. */
 static uint32_t trim_concat(struct trimmer *t, uint32_t index, unsigned depth)
 {
     struct regex_node node = t->tree.nodes[index];
@@ -57,6 +61,7 @@ static uint32_t trim_concat(struct trimmer *t, uint32_t index, unsigned depth)
     return t->empty;
 }
 
+/* Trims each alternative. If one trims to nothing, it matches wherever the others do. */
 static uint32_t trim_alt(struct trimmer *t, uint32_t index, unsigned depth)
 {
     struct regex_node node = t->tree.nodes[index];

@@ -1,13 +1,17 @@
-/* Scans a range in order, and deals with the edge of a stream.
+/* Scans a range of one input in order, and deals with the edge of a stream.
  *
- * At that edge the next symbol is unknown, and so is whether a newline is the last one. Units stop
- * before such a newline. Every way in which the stream could go on is then tried on the NFA, and
- * the matches that all of them give are pushed early. */
+ * A DFA sees a match only when it reads the symbol after it, since assertions such as \b and $
+ * depend on that symbol. At the edge of a stream it is unknown, and so is whether a newline is
+ * the input's last byte; units therefore stop before such a newline. Yet a match that no later
+ * byte can change must be pushed at once. So each kind of next symbol is tried on the NFA, and
+ * the matches that all of them give are pushed early, and remembered so as not to be pushed
+ * again. After the bytes "cat", /cat/ is pushed, and /cat\b/ waits. */
 #include "core/engines/hybrid/scan/advance.h"
 
 #include "core/engines/hybrid/scan/trigger_scan.h"
 
-/* At the input's start, runs the groups through the first block, or as far as `limit`. */
+/* Begins a pass with the input's saved cursors. At the input's start, it also steps the groups
+ * through the first block, or as far as `limit`. */
 static void resume_input(struct hybrid_scratch *scratch, struct hybrid_state *state,
                          const struct view *view, struct sink *sink, uint64_t limit)
 {
@@ -36,10 +40,12 @@ static void note_matches(struct hybrid_scratch *scratch, const struct hybrid_uni
 }
 
 enum {
+    /* The kinds of next symbol that an assertion can tell apart. */
     NEXT_SYMBOLS = AFTER_COUNT
 };
 
-/* Lists a unit's matches under each future, so that a certain one is listed NEXT_SYMBOLS times. */
+/* Lists a unit's matches for each kind of next symbol, so that one which is certain is listed
+ * NEXT_SYMBOLS times. The unit stands at the view's end, or before a newline that ends the view. */
 static void try_next_symbols(struct hybrid_scratch *scratch, uint32_t u)
 {
     const struct hybrid_unit *unit = &scratch->program->units[u];
@@ -66,6 +72,7 @@ static void try_next_symbols(struct hybrid_scratch *scratch, uint32_t u)
     }
 }
 
+/* Pushes the matches at the edge that every next symbol gives. The others set `settled`. */
 static void push_certain(struct hybrid_scratch *scratch, struct hybrid_state *state)
 {
     struct hybrid_hits *list = &scratch->possible;
@@ -99,6 +106,8 @@ static void push_certain(struct hybrid_scratch *scratch, struct hybrid_state *st
 void hybrid_advance(const struct matcher *matcher, const struct worker *worker, void *opaque,
                     const struct view *view, uint64_t from, uint64_t to)
 {
+    assert(view->base <= from && from <= to && to <= view->end);
+    assert(from < to || view->last);
     struct hybrid_scratch *scratch = worker->scratch;
     struct hybrid_state *state = opaque;
     bool at_edge = to == view->end;
@@ -126,9 +135,12 @@ void hybrid_advance(const struct matcher *matcher, const struct worker *worker, 
     hybrid_save(scratch, &state->saved, false);
 }
 
+/* The bytes before `keep` are about to leave the view. A sleeping unit whose next wake might
+ * look back into them reads them now. */
 void hybrid_retire(const struct matcher *matcher, const struct worker *worker, void *opaque,
                    const struct view *view, uint64_t keep)
 {
+    assert(keep + matcher->history <= view->end || keep == 0);
     struct hybrid_scratch *scratch = worker->scratch;
     const struct hybrid_program *program = scratch->program;
     struct hybrid_state *state = opaque;

@@ -1,7 +1,9 @@
+/* Lists of saved cursors. */
 #include "core/engines/hybrid/scan/saved.h"
 
 bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set)
 {
+    assert(set || cursor.set_len == 0);
     if (!ARRAY_RESERVE(saved->cursors, saved->capacity, saved->count + 1) ||
         !ARRAY_RESERVE(saved->words, saved->word_capacity, saved->word_count + cursor.set_len + 1))
         return false;

@@ -1,4 +1,5 @@
-/* Where units stand between calls, as NFA states, so that any worker can go on from there. */
+/* What one input keeps between calls. A DFA state means something only in one worker's cache, so
+ * a unit's position is saved as a set of NFA states, from which any worker can continue. */
 #ifndef RIFFLE_HYBRID_SAVED_H
 #define RIFFLE_HYBRID_SAVED_H
 #include "core/matcher/sink.h"
@@ -8,12 +9,14 @@
 
 struct saved_cursor {
     uint64_t at, until; /* As in struct hybrid_cursor, and so are the flags. */
+    /* Its set is `set_len` words of the list's `words`, from `first_word`. */
     uint32_t unit, first_word, set_len;
+    /* The enum regex_before of the byte before `at`. */
     uint8_t before;
     bool awake, reported, open;
 };
 
-/* All zero is empty. */
+/* A list of cursors, with at most one for each unit. All zero is empty. */
 struct saved_cursors {
     struct saved_cursor *cursors;
     struct nfa_word *words;
@@ -31,7 +34,7 @@ static inline void saved_clear(struct saved_cursors *saved)
     saved->count = saved->word_count = 0;
 }
 
-/* False when out of memory. */
+/* Appends a cursor and a copy of its set. Returns false when out of memory. */
 bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set);
 void saved_swap(struct saved_cursors *a, struct saved_cursors *b);
 size_t saved_bytes(const struct saved_cursors *saved);
@@ -49,6 +52,7 @@ int hybrid_hit_compare(const void *a, const void *b);
 /* One input's state. */
 struct hybrid_state {
     struct saved_cursors saved;
+    /* The groups have been started at offset 0. */
     bool begun;
     uint64_t committed;       /* Awake units stand here, and all earlier ends have been pushed. */
     uint64_t settled;         /* The least end that a later byte may yet turn into a match. */

@@ -1,4 +1,4 @@
-/* A run's memory, and its cursors on their way from and to a struct saved_cursors. */
+/* The memory of a worker's scratch, and the saving and restoring of its cursors. */
 #include "core/engines/hybrid/scan/scratch.h"
 
 #include "core/engines/hybrid/scan/trigger_scan.h"
@@ -55,6 +55,8 @@ void hybrid_scratch_free(struct hybrid_scratch *scratch)
 void hybrid_begin(struct hybrid_scratch *scratch, const struct view *view, struct sink *sink,
                   uint64_t quiet_end, const struct hybrid_hits *early)
 {
+    assert(view->base <= view->end);
+    /* When the epoch wraps, old stamps could be taken for current ones. */
     if (++scratch->epoch == 0) {
         memset(scratch->cursors, 0, scratch->program->unit_count * sizeof *scratch->cursors);
         memset(scratch->reported_epoch, 0,
@@ -86,6 +88,7 @@ void hybrid_restore(struct hybrid_scratch *scratch, const struct saved_cursors *
     scratch->restored = saved;
     for (const struct saved_cursor *from = cursors; count > 0; from++, count--) {
         struct hybrid_cursor *cursor = hybrid_cursor(scratch, from->unit);
+        assert(!cursor->entry && !cursor->saved);
         cursor->at = from->at;
         cursor->until = from->until;
         cursor->saved = from;
@@ -95,6 +98,8 @@ void hybrid_restore(struct hybrid_scratch *scratch, const struct saved_cursors *
     }
 }
 
+/* Appends a cursor to `spare`. Its NFA states come from its DFA, or from where it was restored
+ * if it has not moved since. */
 static bool save_cursor(struct hybrid_scratch *scratch, uint32_t u,
                         const struct hybrid_cursor *cursor)
 {

@@ -1,3 +1,5 @@
+/* The interleaved loop. It has no branches: a lane that meets an unknown transition falls into
+ * row 0, which keeps it there until the segment ends. */
 #include "core/engines/hybrid/scan/speculate.h"
 
 static ALWAYS_INLINE size_t guess(const uint32_t *cells, const uint8_t *class_of, uint32_t entry,
@@ -38,6 +40,7 @@ size_t speculate_segments(const uint32_t *cells, const uint8_t *class_of, uint32
                           const uint8_t *data, size_t len, bool list_matches,
                           struct speculate_segment segments[SPECULATE_MAX_SEGMENTS])
 {
+    assert(entry != LAZY_UNKNOWN && len >= SPECULATE_MIN_BYTES);
     return list_matches ? guess(cells, class_of, entry, data, len, true, segments)
                         : guess(cells, class_of, entry, data, len, false, segments);
 }

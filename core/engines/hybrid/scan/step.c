@@ -1,18 +1,23 @@
-/* Wakes units and steps their DFAs. */
+/* Wakes units and steps their DFAs. A unit reads its first bytes one by one, since most wakes
+ * are short. One that stays awake goes on in whichever way has paid for its DFA: skipping with
+ * vectors in a state that few bytes leave, or in speculative lanes (speculate.h). */
 #include "core/engines/hybrid/scan/scratch.h"
 #include "core/engines/hybrid/scan/speculate.h"
 
+/* The flags that take a step out of the inner loop. */
 #define SPECIAL (LAZY_UNKNOWN | LAZY_MATCH | LAZY_SKIP)
 
 enum {
+    /* A look-back tests this many bytes singly before it calls a vector kernel. */
     LOOK_BACK_BY_BYTE = 4,
     NEAR_BYTES = 32, /* Read one by one before anything cleverer is tried. */
 
     SKIP_COST = 24, /* What a skip must cover to beat the lanes. */
+    /* Bounds how long lanes go on after they have stopped paying, in segments. */
     MAX_LANE_CREDIT = 1024,
 };
 
-/* The pieces of one unit in one run. */
+/* Pointers to all that belongs to one unit in the current pass. */
 struct unit_refs {
     struct hybrid_scratch *scratch;
     const struct hybrid_unit *unit;
@@ -26,7 +31,8 @@ static inline struct unit_refs unit_refs_of(struct hybrid_scratch *scratch, uint
                               &scratch->dfas[u]};
 }
 
-/* False, with the unit given up, when there was no memory for the state. */
+/* Moves the cursor to a DFA state. If there was no memory for that state, it gives the unit up
+ * and returns false. */
 static inline bool enter(struct unit_refs s, uint32_t entry)
 {
     if (UNLIKELY(entry == LAZY_UNKNOWN)) {
@@ -38,9 +44,11 @@ static inline bool enter(struct unit_refs s, uint32_t entry)
     return true;
 }
 
-/* False when the unit is now done. */
+/* Pushes the matches of a DFA state. Returns false when the unit has now reported all that is
+ * wanted. */
 static inline bool report(struct unit_refs s, uint32_t entry, uint64_t end)
 {
+    assert(entry & LAZY_MATCH);
     struct hybrid_scratch *scratch = s.scratch;
     const struct nfa *nfa = &s.unit->automaton.nfa;
     const uint32_t *matches = lazy_dfa_matches(s.dfa, nfa, entry);
@@ -64,6 +72,7 @@ static inline bool report(struct unit_refs s, uint32_t entry, uint64_t end)
     return false;
 }
 
+/* Takes one step on a symbol that is no ordinary byte: the last newline, or the input's end. */
 static void step_symbol(struct unit_refs s, unsigned symbol)
 {
     uint32_t next = s.dfa->cells[(s.cursor->entry & LAZY_OFFSET) + symbol];
@@ -90,11 +99,13 @@ static inline const uint8_t *skip(struct unit_refs s, uint32_t entry, const uint
     return p + len;
 }
 
-/* Reads up to `to`, or until it enters a state with the `stop` flag. A skip may take it on as far
- * as `skip_to`. */
+/* The inner loop. Reads up to `to`, or until it enters a state with the `stop` flag. A skip may
+ * take it on as far as `skip_to`. */
 static ALWAYS_INLINE void step_bytes(struct unit_refs s, uint64_t to, uint64_t skip_to,
                                      uint32_t stop)
 {
+    assert(s.scratch->view->base <= s.cursor->at && s.cursor->at <= to);
+    assert(to <= skip_to && skip_to <= s.scratch->view->end);
     const uint8_t *class_of = s.unit->automaton.nfa.class_of;
     const uint8_t *p = view_at(s.scratch->view, s.cursor->at), *end = p + (to - s.cursor->at);
     const uint8_t *counted = p;
@@ -133,8 +144,9 @@ static inline bool can_go_on(const struct hybrid_cursor *cursor, uint64_t to, ui
     return cursor->at < to && !(cursor->entry & stop);
 }
 
-/* Takes over each segment that the lanes began in the right state and in which nothing happened,
- * and reads the others. For a lone rule that never sleeps, matches do not count as happening. */
+/* Accepts each segment that the lanes began in the true state and in which nothing happened, and
+ * reads the others again. For a single rule that never sleeps, the lanes list the matches too,
+ * so a segment with matches need not be read again. */
 static void step_lanes(struct unit_refs s, uint64_t to, uint32_t stop)
 {
     struct hybrid_cursor *cursor = s.cursor;
@@ -169,8 +181,8 @@ static void step_lanes(struct unit_refs s, uint64_t to, uint32_t stop)
     s.dfa->lane_credit = MIN(s.dfa->lane_credit + 2 * (int)taken - (int)count, MAX_LANE_CREDIT);
 }
 
-/* Takes the rules that are done out of a group's state, or one such as `#.*` would go on matching.
- */
+/* Takes the rules that have reported all that is wanted out of a group's state. Otherwise one
+ * such as `#.*` would go on matching at every byte, and keep the group out of the fast loop. */
 static void drop_finished(struct unit_refs s)
 {
     const struct nfa *nfa = &s.unit->automaton.nfa;
@@ -194,7 +206,7 @@ static void drop_finished(struct unit_refs s)
                             state->before));
 }
 
-/* Goes on with a run that has lasted, by whichever way has been paying. */
+/* Continues a unit that has stayed awake, by whichever way has been paying. */
 static void step_far(struct unit_refs s, uint64_t to, uint32_t stop)
 {
     struct hybrid_cursor *cursor = s.cursor;
@@ -227,6 +239,8 @@ static inline bool is_awake(const struct hybrid_cursor *cursor)
            (cursor->at < cursor->until || !(cursor->entry & LAZY_COLD));
 }
 
+/* Steps a unit towards `to`: at least until the cursor's `until`, and then until its state is
+ * cold. */
 static void step_unit(struct unit_refs s, uint64_t to)
 {
     struct hybrid_cursor *cursor = s.cursor;
@@ -248,13 +262,16 @@ static inline bool resume(struct unit_refs s)
                                                       saved->set_len, saved->before));
 }
 
-/* The furthest point, not before `low`, from which a match can be in progress at `at`. */
+/* Returns the earliest offset, not before `low`, at which a match that crosses a trigger's edge
+ * at `at` can have begun. It lies within the unit's reach, and after the last byte that is not
+ * in its lead. */
 static inline uint64_t look_back(struct unit_refs s, uint64_t low, uint64_t at)
 {
+    assert(low <= at);
     const struct view *view = s.scratch->view;
     if (s.unit->reach != REGEX_UNBOUNDED && at - low > s.unit->reach)
         low = at - s.unit->reach;
-    /* What has left a stream's view was caught up on, and one byte is needed as context. */
+    /* The unit has been caught up on what left the view, and needs one byte of it as context. */
     if (view->base && low <= view->base)
         low = view->base + 1;
     if (at - low <= 2 * (uint64_t)SUFFIX_MAX_LEN)
@@ -267,6 +284,8 @@ static inline uint64_t look_back(struct unit_refs s, uint64_t low, uint64_t at)
            s.scratch->program->kernels->find_last(&s.unit->stops, view_at(view, low), at - low);
 }
 
+/* Prepares a unit to read towards `at`. It keeps its state if the look-back reaches its cursor,
+ * and otherwise starts afresh. Returns false when out of memory. */
 static inline bool bring_to(struct unit_refs s, uint64_t at)
 {
     struct hybrid_cursor *cursor = s.cursor;

@@ -1,3 +1,4 @@
+/* Picks the sticky states out of saved cursors. */
 #include "core/engines/hybrid/scan/sticky.h"
 
 static bool is_sticky(const struct nfa *nfa, uint32_t state)

@@ -1,11 +1,26 @@
-/* Splits a range across workers.
+/* Splits a range across workers, and stitches the chunks together.
  *
  * Each chunk but the first is scanned as if no match were in progress at its start, and so finds
- * the matches that begin within it. What remains are matches that cross a cut, which concern only
- * the units that were awake at the cut or that looked back as far as it. For each such unit, the
- * true run and the chunk's own are repeated side by side until they agree, which most do within a
- * few bytes, and the ends that only the true run finds are pushed. Units are independent, so they
- * are stitched in parallel too. */
+ * the matches that begin within it. What remains are the matches that cross a cut. They concern
+ * only the units that were awake at the cut, or that looked back as far as it ("open" cursors).
+ * For each such unit two scans are replayed side by side from the cut: the true one, which
+ * continues from the previous chunk, and the chunk's own. The ends that only the true one finds
+ * are pushed. Once the chunk's own has all the NFA states of the true one, the rest of the chunk
+ * was right.
+ *
+ * Take /ab+c/, and a cut at offset 3:
+ *
+ *   offset   0 1 2 | 3 4 5 6 7
+ *   input    x a b | b c a b c
+ *   true       a b   b c a b c    ends at 5 and 8
+ *   own              - - a b c    ends at 8
+ *
+ * The second chunk has pushed 8. The replay pushes 5. After the `c` at offset 4 both scans have
+ * the same states, so it stops at its next comparison, and the chunk's final cursor stands.
+ *
+ * Most units agree within a few bytes. One that never does reads the chunk again, so the cost
+ * stays linear; sticky.h removes the commonest cause. Units are independent of each other, so
+ * they are stitched in parallel too. */
 #include <stdatomic.h>
 
 #include "core/base/pool.h"
@@ -14,6 +29,7 @@
 #include "core/engines/hybrid/scan/trigger_scan.h"
 
 enum {
+    /* The two replays are compared after this many bytes, and then at doubling intervals. */
     FIRST_STRETCH = 16,
     LONGEST_STRETCH = 1 << 15
 };
@@ -25,15 +41,16 @@ struct chunk_cursor {
     size_t chunk;
 };
 
-/* All that concerns one unit. */
+/* The stitching of one unit through all the chunks. */
 struct unit_stitching {
+    /* Its cursors at the ends of the chunks that have one, in order. */
     const struct chunk_cursor *records, *records_end;
     struct chunk_cursor latest; /* Where it truly stands. */
+    /* Holds the cursor of the true replay. */
     struct saved_cursors truth;
 };
 
-/* What a chunk was given and what it leaves: for each unit that has any, its states that are never
- * left. */
+/* The sticky states with which a chunk began, and those with which it ended. */
 struct chunk_carry {
     const struct saved_cursors *sticky_in;
     struct saved_cursors sticky_out;
@@ -64,7 +81,7 @@ static const struct saved_cursors *largest_sticky(const struct stitch *stitch, s
     return largest ? &stitch->carries[largest - 1].sticky_out : &stitch->sticky_in;
 }
 
-/* Offers a finished chunk's sticky_out to those that have not begun. */
+/* Offers a finished chunk's sticky states to the chunks that have not begun. */
 static void publish_sticky(struct stitch *stitch, size_t chunk, const struct saved_cursors *end,
                            struct hybrid_scratch *scratch)
 {
@@ -76,6 +93,8 @@ static void publish_sticky(struct stitch *stitch, size_t chunk, const struct sav
         continue;
 }
 
+/* Scans one chunk. The first continues from the input's state, and the others start from nothing
+ * but sticky states. */
 static void scan_chunk(void *context, size_t chunk, unsigned slot)
 {
     struct stitch *stitch = context;
@@ -89,6 +108,7 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
         return;
     }
     size_t largest = stitch->largest;
+    /* The states of a later chunk do not hold here. */
     const struct saved_cursors *sticky_in = largest_sticky(stitch, largest <= chunk ? largest : 0);
     stitch->carries[chunk].sticky_in = sticky_in;
     hybrid_begin(scratch, stitch->view, worker->sink, from, NULL);
@@ -141,7 +161,7 @@ static void list_init(struct list_sink *list)
                                .horizon = UINT64_MAX};
 }
 
-/* Two runs of one unit, side by side. */
+/* The true scan of one unit and a chunk's own, side by side. */
 struct replay_pair {
     const struct stitch *stitch;
     const struct worker *worker;
@@ -150,8 +170,8 @@ struct replay_pair {
     struct saved_cursors own;
 };
 
-/* Runs the unit over [from, to), from `start` and following no match that begins before `floor`.
- * Returns whether it ends in a hot state. */
+/* Steps the unit over [from, to) from `start`, and follows no match that begins before `floor`.
+ * Replaces the sink's hits and *out. Returns whether the unit ends in a hot state. */
 static bool replay(struct replay_pair *pair, struct chunk_cursor start, uint64_t floor,
                    uint64_t from, uint64_t to, struct sink *sink, struct saved_cursors *out)
 {
@@ -165,9 +185,9 @@ static bool replay(struct replay_pair *pair, struct chunk_cursor start, uint64_t
     return !(scratch->cursors[pair->unit].entry & LAZY_COLD);
 }
 
-/* Both lists are in the order of hybrid_hit_compare(). The chunk's own can have more than the true
- * one: a rule that has reported all that is wanted is dropped from a run, and may still be
- * sticky_in. */
+/* Pushes the hits that only the true replay found. Both lists are in the order of
+ * hybrid_hit_compare(). The chunk's own can have more than the true one, because a rule that has
+ * reported all that is wanted is dropped from a pass, and may still come in as a sticky state. */
 static void push_difference(struct replay_pair *pair)
 {
     const struct hit *own = pair->own_hits.sink.hits, *own_end = pair->own_hits.sink.at;
@@ -179,9 +199,10 @@ static void push_difference(struct replay_pair *pair)
     }
 }
 
-/* Each holds one cursor. */
+/* Whether the one cursor in `own` has every NFA state of the one in `truth`. */
 static bool has_all_states(const struct saved_cursors *own, const struct saved_cursors *truth)
 {
+    assert(own->count <= 1 && truth->count <= 1);
     const struct nfa_word *word = own->words;
     for (size_t i = 0, k = 0; i < truth->word_count; i++) {
         while (k < own->word_count && word[k].index < truth->words[i].index)
@@ -193,10 +214,12 @@ static bool has_all_states(const struct saved_cursors *own, const struct saved_c
     return true;
 }
 
-/* Pushes what the chunk missed and moves stitching->latest to its end. False when out of memory. */
+/* Pushes what the chunk missed for one unit, and moves stitching->latest to the chunk's end.
+ * `record` is the chunk's own final cursor, or NULL. Returns false when out of memory. */
 static bool stitch_cut(struct replay_pair *pair, struct unit_stitching *stitching, size_t chunk,
                        const struct chunk_cursor *record)
 {
+    assert(chunk > 0 && (!record || record->chunk == chunk));
     uint64_t floor = pair->stitch->split->cuts[chunk], to = chunk_end(pair->stitch, chunk),
              at = floor;
     bool open = record && record->cursor->open, hot = true, agreed = false;
@@ -234,6 +257,8 @@ static bool stitch_cut(struct replay_pair *pair, struct unit_stitching *stitchin
     return true;
 }
 
+/* Follows one unit through the chunks in order, and stitches each cut that a match of it may
+ * cross. */
 static void stitch_unit(void *context, size_t index, unsigned slot)
 {
     const struct stitch *stitch = context;
@@ -262,7 +287,8 @@ static void stitch_unit(void *context, size_t index, unsigned slot)
     free(pair.own_hits.grown);
 }
 
-/* Lists the records by unit, then chunk, and gives each unit that has any a stitching. */
+/* Sorts the chunks' final cursors by unit, then chunk, and sets up a stitching for each unit
+ * that has any. Returns their number. `ends` is zeroed work space, by unit. */
 static size_t gather(struct stitch *stitch, struct chunk_cursor *records, uint32_t *ends)
 {
     for (size_t chunk = 0; chunk < stitch->chunk_count; chunk++) {
@@ -319,6 +345,7 @@ static bool stitch_chunks(struct stitch *stitch)
 void hybrid_split(const struct matcher *matcher, const struct split *split, void *state,
                   const struct view *view)
 {
+    assert(split->count > 0 && split->count <= SPLIT_MAX_CHUNKS);
     uint64_t from = split->cuts[0], to = split->cuts[split->count];
     struct saved_cursors ends[SPLIT_MAX_CHUNKS];
     struct chunk_carry carries[SPLIT_MAX_CHUNKS];

@@ -1,20 +1,26 @@
-/* The input is taken in blocks. Triggers first mark their positions in a bitmap for each unit,
- * which puts them in order at no cost. Each marked unit then runs through the block while its
- * tables are in cache, passing over the marks that it has already read.
+/* Searches the input for triggers in blocks of BITMAP_BITS bytes. The triggers first mark their
+ * positions in a bitmap for each unit, which sorts them at no cost. Each marked unit is then
+ * stepped through the block while its tables are in cache, and passes over the marks that it has
+ * already read.
  *
- * A class trigger is the AND of shifted bitmaps of its classes. A class's bitmap is made once for
- * a block, on first use, and a trigger with few positions left tests them one by one. */
+ * Literal triggers come from the literal engine. A class trigger is the AND of its classes'
+ * bitmaps, each shifted by its check's offset. A class's bitmap is made once for a block, on
+ * first use, and a trigger that has few positions left tests them one by one. */
 #include "core/engines/hybrid/scan/trigger_scan.h"
 
 #include "core/engines/literal/literal.h"
 
 enum {
     HIT_BUFFER = 256,
+    /* With candidates in at most this many words of a full block, testing them singly beats
+     * another AND, or making a bitmap and then the AND. */
     FEW_WORDS = 4,
     FEW_WORDS_UNMADE = 12,
+    /* The kernels work on this many words at a time. */
     WORD_MULTIPLE = 8
 };
 
+/* The positions in the current block at which one unit's triggers fired. */
 struct unit_marks {
     uint32_t unit;
     uint64_t filled; /* A bit for each word that is valid and not zero. */
@@ -41,12 +47,13 @@ struct trigger_scan {
     struct class_bitmap *bitmaps;
     struct literal_end *literal_ends; /* By literal. */
     uint64_t origin;                  /* Literals that end up to here were not looked for. */
+    /* The current block's serial number and range. */
     uint64_t block, from, to;
     struct hit hits[HIT_BUFFER];
 };
 
-/* Whether the bytes around `last` allow the trigger. Those not yet in view are given the benefit of
- * the doubt. */
+/* Whether the bytes around `last`, a trigger's last byte, pass its checks. A byte that a stream
+ * has not brought yet passes. An offset before the input's start wraps around, and fails. */
 static inline bool checks_pass(const struct hybrid_program *program, const struct view *view,
                                const struct hybrid_check *check, uint32_t count, uint64_t last)
 {
@@ -62,13 +69,16 @@ static inline bool checks_pass(const struct hybrid_program *program, const struc
     return true;
 }
 
+/* Whether the unit has read the byte at `at` already, so that a trigger there tells it nothing. */
 static inline bool has_read(const struct hybrid_scratch *scratch, uint32_t unit, uint64_t at)
 {
     return scratch->cursors[unit].epoch == scratch->epoch && scratch->cursors[unit].at > at;
 }
 
+/* Marks positions in one word of the block for a unit. */
 static inline void mark(struct trigger_scan *scan, uint32_t unit, unsigned word, uint64_t bits)
 {
+    assert(word < BITMAP_WORDS && bits);
     struct hybrid_cursor *cursor = hybrid_cursor(scan->scratch, unit);
     if (!cursor->mark) {
         if (!ARRAY_RESERVE(scan->marks, scan->mark_capacity, scan->mark_count + 1)) {
@@ -84,6 +94,7 @@ static inline void mark(struct trigger_scan *scan, uint32_t unit, unsigned word,
     marks->filled |= UINT64_C(1) << word;
 }
 
+/* Takes the literal engine's hits, and marks the triggers whose checks pass. */
 static void drain(struct sink *sink)
 {
     struct trigger_scan *scan = (struct trigger_scan *)sink;
@@ -118,8 +129,11 @@ static void mark_literals(struct trigger_scan *scan)
     scan->sink.out_of_memory = false;
 }
 
+/* Returns the current block's bitmap for a class. The word before it and the word after it are
+ * valid too. */
 static const uint64_t *class_bits(struct trigger_scan *scan, uint32_t index, size_t words)
 {
+    assert(index < scan->scratch->program->bitmap_class_count && words <= BITMAP_WORDS);
     struct class_bitmap *bitmap = &scan->bitmaps[index];
     if (bitmap->block == scan->block)
         return bitmap->words + 1;
@@ -145,7 +159,8 @@ static const uint64_t *class_bits(struct trigger_scan *scan, uint32_t index, siz
     return bits;
 }
 
-/* `inside` has a bit for each byte of the block. */
+/* Marks the positions at which a class trigger fires. `inside` has a bit for each byte of the
+ * block. */
 static void mark_classes(struct trigger_scan *scan, const struct hybrid_trigger *trigger,
                          const uint64_t *inside, size_t words)
 {
@@ -195,7 +210,9 @@ static void mark_all_classes(struct trigger_scan *scan)
     }
 }
 
-/* Whether a match at `at`, or later in the block, could hold one of the unit's gate literals. */
+/* Whether a match that crosses a trigger at `at`, or later in the block, could hold one of the
+ * unit's gate literals. The start of the range counts as an occurrence, since what came before
+ * it is unknown. */
 static bool gate_is_open(struct trigger_scan *scan, uint32_t u, uint64_t at)
 {
     struct hybrid_scratch *scratch = scan->scratch;
@@ -222,6 +239,7 @@ static bool gate_is_open(struct trigger_scan *scan, uint32_t u, uint64_t at)
     return false;
 }
 
+/* Wakes a unit at each of its marks that it has not read past. */
 static void wake_marked(struct trigger_scan *scan, const struct unit_marks *marks, uint64_t limit)
 {
     struct hybrid_cursor *cursor = &scan->scratch->cursors[marks->unit];
@@ -251,6 +269,7 @@ static void wake_marked(struct trigger_scan *scan, const struct unit_marks *mark
 
 void trigger_scan_range(struct hybrid_scratch *scratch, uint64_t from, uint64_t to, uint64_t limit)
 {
+    assert(from <= to && limit <= to && to - limit <= 1);
     struct trigger_scan *scan = scratch->triggers;
     const struct hybrid_program *program = scratch->program;
     if (!program->literals && !program->triggers[TRIGGER_CLASSES].count &&
@@ -270,6 +289,8 @@ void trigger_scan_range(struct hybrid_scratch *scratch, uint64_t from, uint64_t 
             mark_all_classes(scan);
         for (size_t i = 0; i < scan->mark_count; i++)
             wake_marked(scan, &scan->marks[i], block_limit);
+        /* With one literal and nothing awake, the blocks before its next occurrence can be
+         * skipped. */
         if (program->literal_count == 1 && !scratch->awake_count &&
             !program->triggers[TRIGGER_CLASSES].count)
             scan->to = literal_quiet_until(program->literals, scratch->view, scan->to, to);

@@ -1,8 +1,9 @@
-/* Finds where triggers fire, and wakes their units. */
+/* Finds where triggers fire, and wakes their units. Each worker's scratch has one trigger_scan. */
 #ifndef RIFFLE_HYBRID_TRIGGER_SCAN_H
 #define RIFFLE_HYBRID_TRIGGER_SCAN_H
 #include "core/engines/hybrid/scan/scratch.h"
 
+/* Returns NULL when out of memory. */
 struct trigger_scan *trigger_scan_new(struct hybrid_scratch *scratch);
 size_t trigger_scan_bytes(const struct trigger_scan *scan);
 void trigger_scan_free(struct trigger_scan *scan);
