@@ -62,7 +62,8 @@ static uint32_t state_cells(const struct nfa *nfa, uint32_t set_len, uint32_t ma
 static uint32_t write_state(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                             uint32_t row, const struct state_key *key)
 {
-    assert(row + state_cells(&program->nfa, key->set_len, key->match_count) - HEADER_CELLS <= dfa->capacity);
+    assert(row + state_cells(&program->nfa, key->set_len, key->match_count) - HEADER_CELLS <=
+           dfa->capacity);
     *lazy_dfa_state(dfa, row) =
         (struct lazy_dfa_state){key->set_len, key->match_count, LAZY_EXITS_UNTRIED,
                                 (uint16_t)key->before, FIRST_SKIP_CREDIT};
@@ -197,20 +198,21 @@ static uint32_t intern(struct lazy_dfa *dfa, const struct lazy_dfa_program *prog
 static bool is_well_formed(const struct nfa *nfa, const struct nfa_word *set, uint32_t set_len)
 {
     for (uint32_t i = 0; i < set_len; i++) {
-        if (!set[i].bits || set[i].index >= nfa->word_count || (i && set[i].index <= set[i - 1].index))
+        if (!set[i].bits || set[i].index >= nfa->word_count ||
+            (i && set[i].index <= set[i - 1].index))
             return false;
     }
     return true;
 }
 #endif
 
- 
 uint32_t lazy_dfa_enter(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                         struct lazy_dfa_shared *shared, const struct nfa_word *set,
                         uint32_t set_len, enum regex_before before)
 {
     assert(before < BEFORE_COUNT && is_well_formed(&program->nfa, set, set_len));
-    assert(!set_len || (uintptr_t)set - (uintptr_t)dfa->cells >= dfa->capacity * sizeof *dfa->cells);
+    assert(!set_len ||
+           (uintptr_t)set - (uintptr_t)dfa->cells >= dfa->capacity * sizeof *dfa->cells);
     struct state_key key = {
         .set = set, .set_len = set_len, .before = program->nfa.before_of[before]};
     bool kept;

@@ -6,6 +6,8 @@
  * size. */
 #include "core/nfa/nfa.h"
 
+#include "core/base/search.h"
+
 struct dense_set {
     uint64_t *words;
     uint32_t *used;
@@ -68,12 +70,6 @@ static inline void add_bits(struct dense_set *vector, uint32_t index, uint64_t b
     vector->words[index] |= bits;
 }
 
-static int compare_numbers(const void *a, const void *b)
-{
-    uint32_t x = *(const uint32_t *)a, y = *(const uint32_t *)b;
-    return (x > y) - (x < y);
-}
-
 /* An insertion sort, since the lists are short or nearly in order. It falls back to qsort() if
  * not. */
 static inline void sort_numbers(uint32_t *numbers, uint32_t count)
@@ -85,7 +81,7 @@ static inline void sort_numbers(uint32_t *numbers, uint32_t count)
             numbers[k] = numbers[k - 1];
         numbers[k] = number;
         if ((moves += i - k) > 16 * (size_t)count) {
-            qsort(numbers, count, sizeof *numbers, compare_numbers);
+            search_sort_u32(numbers, count);
             return;
         }
     }
@@ -228,7 +224,8 @@ static ALWAYS_INLINE void collect(const struct nfa *nfa, struct nfa_stepper *ste
 void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
               uint32_t set_len, enum regex_before before, unsigned symbol, bool begin)
 {
-    assert(nfa->word_count <= stepper->word_capacity && nfa->regex_count <= stepper->match_capacity);
+    assert(nfa->word_count <= stepper->word_capacity &&
+           nfa->regex_count <= stepper->match_capacity);
     assert(symbol <= nfa_end(nfa) && set_len <= nfa->word_count);
     struct dense_set reached = {stepper->reached, stepper->reached_words, 0};
     struct dense_set moved = {stepper->moved, stepper->moved_words, 0};
@@ -253,7 +250,8 @@ void nfa_step(const struct nfa *nfa, struct nfa_stepper *stepper, const struct n
 uint32_t nfa_close(const struct nfa *nfa, struct nfa_stepper *stepper, const struct nfa_word *set,
                    uint32_t set_len, uint32_t context, struct nfa_word *closed)
 {
-    assert(nfa->word_count <= stepper->word_capacity && nfa->regex_count <= stepper->match_capacity);
+    assert(nfa->word_count <= stepper->word_capacity &&
+           nfa->regex_count <= stepper->match_capacity);
     struct dense_set reached = {stepper->reached, stepper->reached_words, 0};
     uint32_t depth = 0;
     for (uint32_t i = 0; i < set_len; i++) {

@@ -7,7 +7,7 @@
 #include "core/base/error.h"
 #include "core/base/pool.h"
 #include "core/engines/confirm/court.h"
-#include "core/engines/hybrid/planner.h"
+#include "core/engines/hybrid/hybrid.h"
 #include "core/matcher/explain.h"
 
 struct appointments {
@@ -51,7 +51,7 @@ static enum riffle_code fill_court(struct court *court, struct regex_rule *rules
         rules[i].every_end = true;
         matcher->history = MAX(matcher->history, judge_history(&court->rules[i].judge));
     }
-    enum riffle_code rc = planner_build(rules, court->rule_count, build, &court->finders, err);
+    enum riffle_code rc = hybrid_build(rules, court->rule_count, build, &court->finders, err);
     for (size_t i = 0; i < court->finders.count; i++) {
         matcher->history = MAX(matcher->history, court->finders.items[i]->history);
         matcher->good_range = MAX(matcher->good_range, court->finders.items[i]->good_range);
@@ -101,7 +101,7 @@ enum riffle_code confirm_build(const struct regex_rule *rules, size_t count,
     for (size_t i = 0, at = exact; i < count; i++)
         if (needs_judge(&rules[i]))
             parted[at++] = rules[i];
-    enum riffle_code rc = planner_build(parted, exact, build, out, err);
+    enum riffle_code rc = hybrid_build(parted, exact, build, out, err);
     if (rc == RIFFLE_OK && exact < count)
         rc = build_court(parted + exact, count - exact, build, out, err);
     free(parted);

@@ -1,4 +1,5 @@
-/* Plans every rule in parallel, then puts the rules that cannot sleep into groups. */
+/* Builds a program. Every rule is planned on its own, in parallel. A triggered rule then becomes
+ * a unit by itself, and the rules that cannot sleep are put into groups that share a DFA. */
 #include "core/engines/hybrid/hybrid.h"
 
 #include "core/base/error.h"
@@ -8,18 +9,22 @@
 #include "core/engines/hybrid/plan/trim.h"
 
 enum {
-    RULE_CELLS = 1 << 16, /* The most that one worker caches for a triggered rule. */
+    /* The most DFA cells that one worker caches for a triggered rule, and for a group. */
+    RULE_CELLS = 1 << 16,
     GROUP_CELLS = 1 << 19,
+    /* A group is closed at this many NFA states, or this many wide ones, to keep its DFA small. */
     GROUP_STATES = 4096,
     ALWAYS_WIDE_STATES = 32,
     ANCHORED_WIDE_STATES = 512,
-    /* So many dense rules run alone, where they do not interrupt others and can stop early. */
+    /* Up to this many rules that match often get a unit each, where their matches do not
+     * interrupt other rules and they can stop early. */
     MAX_DENSE_RULES = 24,
     /* A whole DFA reads every byte for its one rule, so only a few rules get one. */
     MAX_WHOLE_AUTOMATA = 8,
     WHOLE_AUTOMATON_BYTES = 256 << 10,
 };
 
+/* One rule between planning and its place in a unit. */
 struct rule_draft {
     struct nfa nfa;
     struct plan plan;
@@ -48,8 +53,9 @@ static void draft_rule(void *context, size_t index, unsigned slot)
                            !(draft->reason = plan_describe(&draft->plan));
 }
 
-/* Chunks that are run apart never agree on the state of a rule such as the parity of quotes, and
- * stitching them would be serial. The automata engines compose such chunks instead. */
+/* Hands the anchored rules that may never fail to the DFA engine, if they are few and small.
+ * Chunks that are scanned apart never agree on the state of a rule such as the parity of quotes,
+ * so stitching would be serial. That engine composes the chunks instead. */
 static enum riffle_code build_whole_automata(struct hybrid_builder *p, struct matcher_list *out,
                                              struct riffle_error *err)
 {
@@ -75,10 +81,14 @@ static void add_rule(struct hybrid_builder *p, size_t index)
         p->rules[index].rule, 0, (float)p->drafts[index].plan.cost, p->rules[index].every_end};
 }
 
+/* Makes a unit of the last `count` rules that were added. All states of an anchored group are
+ * hot, so it sleeps for good once no match is in progress. */
 static enum riffle_code add_group(struct hybrid_builder *p, enum plan_method method,
                                   const struct regex *const *regexes, uint32_t count,
                                   struct riffle_error *err)
 {
+    assert(method != METHOD_TRIGGERED && count > 0 &&
+           p->program->unit_count == p->program->group_count);
     struct hybrid_program *program = p->program;
     struct hybrid_unit *unit = &program->units[program->unit_count++];
     *unit = (struct hybrid_unit){.method = method, .first_rule = program->rule_count - count};
@@ -114,6 +124,7 @@ static enum riffle_code add_dense_rules(struct hybrid_builder *p, struct riffle_
     return rc;
 }
 
+/* Packs the rules of one method into groups, in their order. */
 static enum riffle_code add_groups(struct hybrid_builder *p, enum plan_method method,
                                    size_t max_wide, struct riffle_error *err)
 {
@@ -140,6 +151,8 @@ static enum riffle_code add_groups(struct hybrid_builder *p, enum plan_method me
     return rc;
 }
 
+/* Makes a unit of each triggered rule, which takes over its draft's NFA, and indexes the
+ * triggers. */
 static enum riffle_code add_triggered_rules(struct hybrid_builder *p, struct riffle_error *err)
 {
     struct hybrid_program *program = p->program;
@@ -174,6 +187,8 @@ static enum riffle_code add_triggered_rules(struct hybrid_builder *p, struct rif
     return rc;
 }
 
+/* The order of the units matters: always-on groups come first, then anchored ones, then
+ * triggered rules. */
 static enum riffle_code assemble(struct hybrid_builder *p, struct matcher_list *out,
                                  struct riffle_error *err)
 {

@@ -3,6 +3,8 @@
 #include <xxhash.h>
 
 #include "core/base/error.h"
+#include "core/base/index_table.h"
+#include "core/base/search.h"
 #include "core/engines/hybrid/scan/program.h"
 #include "core/engines/literal/literal.h"
 
@@ -22,9 +24,9 @@ struct literal_use {
 
 struct trigger_indexer {
     struct hybrid_program *program;
-    uint32_t *class_slots; /* A hash table of class indices plus one. */
+    struct index_table class_table; /* Over class_sets. It has room for every check. */
     struct byteset *class_sets;
-    size_t slot_count;
+
     struct literal_use *uses;
     size_t use_count;
 };
@@ -33,14 +35,14 @@ struct trigger_indexer {
 static uint32_t intern_class(struct trigger_indexer *x, const struct byteset *set)
 {
     struct hybrid_program *program = x->program;
-    size_t at = XXH3_64bits(set, sizeof *set) % x->slot_count;
-    for (; x->class_slots[at]; at = (at + 1) % x->slot_count) {
-        if (memcmp(&x->class_sets[x->class_slots[at] - 1], set, sizeof *set) == 0)
-            return x->class_slots[at] - 1;
+    struct index_table_probe probe = index_table_probe(XXH3_64bits(set, sizeof *set));
+    for (uint32_t index; index_table_next(&x->class_table, &probe, &index);) {
+        if (memcmp(&x->class_sets[index], set, sizeof *set) == 0)
+            return index;
     }
+    index_table_add(&x->class_table, &probe, (uint32_t)program->class_count);
     x->class_sets[program->class_count] = *set;
-    x->class_slots[at] = (uint32_t)++program->class_count;
-    return x->class_slots[at] - 1;
+    return (uint32_t)program->class_count++;
 }
 
 static bool add_trigger(struct hybrid_trigger_list *list, struct hybrid_trigger trigger)
@@ -100,8 +102,7 @@ static int compare_uses(const void *left, const void *right)
 {
     const struct literal_use *a = left, *b = right;
     int order = memcmp(&a->spelling, &b->spelling, sizeof a->spelling);
-    return order ? order
-                 : (a->trigger.unit > b->trigger.unit) - (a->trigger.unit < b->trigger.unit);
+    return order ? order : SEARCH_ORDER(a->trigger.unit, b->trigger.unit);
 }
 
 /* Numbers the distinct literals, lists the triggers of each and the gates of each unit, and
@@ -170,19 +171,18 @@ enum riffle_code hybrid_index_triggers(struct hybrid_program *program,
     }
     struct trigger_indexer x = {
         .program = program,
-        .slot_count = 2 * checks,
-        .class_slots = calloc(2 * checks, sizeof *x.class_slots),
         .class_sets = calloc(checks, sizeof *x.class_sets),
         .uses = calloc(uses, sizeof *x.uses),
     };
     program->checks = calloc(checks, sizeof *program->checks);
     enum riffle_code rc = RIFFLE_OK;
-    if (!x.class_slots || !x.class_sets || !x.uses || !program->checks || !index_checks(&x, plans))
+    if (!index_table_reserve(&x.class_table, checks) || !x.class_sets || !x.uses ||
+        !program->checks || !index_checks(&x, plans))
         rc = error_nomem(err);
     else if (x.use_count)
         rc = index_literals(&x, build, err);
     free(x.uses);
     free(x.class_sets);
-    free(x.class_slots);
+    index_table_fini(&x.class_table);
     return rc;
 }

@@ -1,4 +1,5 @@
-/* Random regexes of the shapes that the hybrid engine treats differently, and text that they match. */
+/* Random regexes of the shapes that the hybrid engine treats differently, and text that they match.
+ */
 #ifndef RIFFLE_TESTS_HYBRID_GENERATE_H
 #define RIFFLE_TESTS_HYBRID_GENERATE_H
 #include "core/regex/regex.h"

@@ -67,7 +67,7 @@ static void walk(struct scan_case *t, size_t rule)
     nfa_fini(&nfa);
 }
 
-struct list_sink_fixture {
+struct collecting_sink {
     struct sink sink;
     struct hybrid_hits list;
     struct hit buffer[7];
@@ -75,7 +75,7 @@ struct list_sink_fixture {
 
 static void list_drain(struct sink *sink)
 {
-    struct hybrid_hits *list = &((struct list_sink_fixture *)sink)->list;
+    struct hybrid_hits *list = &((struct collecting_sink *)sink)->list;
     if (!ARRAY_RESERVE(list->items, list->capacity, list->count + (size_t)(sink->at - sink->hits)))
         abort();
     while (sink->at > sink->hits)
@@ -122,16 +122,15 @@ static void stream(struct scan_case *t, const struct matcher *m, const struct wo
     }
 }
 
-static void run_matcher(struct scan_case *t, const struct matcher *m, size_t feed, size_t chunk,
-                        bool first)
+static void scan_with(struct scan_case *t, const struct matcher *m, size_t feed, size_t chunk,
+                      bool first)
 {
-    struct list_sink_fixture sinks[WORKERS];
+    struct collecting_sink sinks[WORKERS];
     struct worker workers[WORKERS];
     for (size_t w = 0; w < WORKERS; w++) {
-        struct hit *buffer = sinks[w].buffer;
-        sinks[w] = (struct list_sink_fixture){
-            .sink = {buffer, buffer, buffer + ARRAY_LEN(sinks[w].buffer), list_drain,
-                     .horizon = UINT64_MAX, .first_only = first}};
+        sinks[w].list = (struct hybrid_hits){0};
+        sink_init(&sinks[w].sink, sinks[w].buffer, ARRAY_LEN(sinks[w].buffer), list_drain);
+        sinks[w].sink.first_only = first;
         workers[w] =
             (struct worker){m->ops->scratch_new ? m->ops->scratch_new(m) : NULL, &sinks[w].sink};
     }
@@ -162,7 +161,7 @@ static void compare(struct scan_case *t, size_t feed, size_t chunk)
     bool first = random_below(&t->random, 4) == 0, seen[MAX_RULES] = {0};
     memset(t->found, 0, (t->len + 1) * MAX_RULES);
     for (size_t i = 0; i < t->matchers.count; i++)
-        run_matcher(t, t->matchers.items[i], feed, chunk, first);
+        scan_with(t, t->matchers.items[i], feed, chunk, first);
     for (size_t i = 0; i < (t->len + 1) * MAX_RULES; i++) {
         bool optional = first && seen[i % MAX_RULES];
         seen[i % MAX_RULES] |= t->expected[i];
@@ -210,11 +209,10 @@ static void prepare(struct scan_case *t)
 
 static void scan_case_fini(struct scan_case *t)
 {
-    for (size_t i = 0; i < t->matchers.count; i++)
-        matcher_free(t->matchers.items[i]);
+    matcher_list_fini(&t->matchers);
     for (size_t i = 0; i < t->count; i++)
         regex_fini(&t->regexes[i]);
-    free(t->matchers.items);
+
     free(t->found);
     free(t->expected);
     free(t->text);

@@ -18,10 +18,10 @@ struct graph {
     uint32_t edge_count;
     /* By state, with one more at the end: where its edges begin in `edges`, and in `in`. */
     uint32_t *first_out, *first_in;
-    uint32_t *in;                   /* The edges' indices, by `to`. */
+    uint32_t *in; /* The edges' indices, by `to`. */
     /* By state: the bytes that it accepts, and their expected share of the input. */
     struct byteset *takes;
-    float *share;                   
+    float *share;
     /* For searches: a state has been queued if its `seen` equals `visit`. */
     uint32_t *seen, *queue, visit;
 };

@@ -36,7 +36,7 @@ enum plan_trigger_kind {
     TRIGGER_LITERAL, /* One of some literals ends here. */
     /* The byte checks alone, which are tested on bitmaps of a whole block. */
     TRIGGER_CLASSES,
-    TRIGGER_END,     /* The input ends here, or after a newline. */
+    TRIGGER_END, /* The input ends here, or after a newline. */
     /* A literal that every match has well before its trigger, as "begin" in /begin.*quartz/. It
      * wakes nothing, but a rule that has gates ignores its triggers until one of them is seen. */
     TRIGGER_GATE,
@@ -65,12 +65,12 @@ struct plan_trigger {
 
 struct plan {
     enum plan_method method;
-    double cost;          /* Estimated nanoseconds for each byte of input. */
+    double cost; /* Estimated nanoseconds for each byte of input. */
     /* How many states accept a large share of the input. Each can double a group's DFA. */
     uint32_t wide_states;
-    bool dense;           /* It is always on, and expected to match often. */
-    bool anchored;        /* Every match starts at offset 0. */
-    bool never_dies;      /* It is anchored, yet may have to read any input to its end. */
+    bool dense;      /* It is always on, and expected to match often. */
+    bool anchored;   /* Every match starts at offset 0. */
+    bool never_dies; /* It is anchored, yet may have to read any input to its end. */
 
     struct plan_trigger *triggers;
     size_t trigger_count;

@@ -10,7 +10,6 @@
 #include "core/matcher/matcher.h"
 #include "core/nfa/lazy_dfa.h"
 
-
 enum {
     /* A stream's view holds this many bytes of the past. A unit that looks back further must be
      * caught up before they leave the view; see hybrid_retire(). */

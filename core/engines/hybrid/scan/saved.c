@@ -1,6 +1,8 @@
 /* Lists of saved cursors. */
 #include "core/engines/hybrid/scan/saved.h"
 
+#include "core/base/search.h"
+
 bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set)
 {
     assert(set || cursor.set_len == 0);
@@ -35,7 +37,5 @@ void saved_fini(struct saved_cursors *saved)
 int hybrid_hit_compare(const void *a, const void *b)
 {
     const struct hit *x = a, *y = b;
-    if (x->end != y->end)
-        return x->end < y->end ? -1 : 1;
-    return (x->rule > y->rule) - (x->rule < y->rule);
+    return x->end != y->end ? SEARCH_ORDER(x->end, y->end) : SEARCH_ORDER(x->rule, y->rule);
 }

@@ -43,7 +43,7 @@ struct hybrid_scratch {
     struct lazy_dfa_shared shared;
     struct lazy_dfa *dfas; /* By unit, as is the next. */
     struct hybrid_cursor *cursors;
-    uint32_t *reported_epoch;  /* By rule: the epoch in which it pushed its only wanted hit. */
+    uint32_t *reported_epoch; /* By rule: the epoch in which it pushed its only wanted hit. */
     /* The units whose cursors are valid in this pass, and those of them that are awake. */
     uint32_t *touched, *awake;
     uint32_t touched_count, awake_count, epoch;

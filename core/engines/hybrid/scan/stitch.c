@@ -66,8 +66,9 @@ struct stitch {
     struct saved_cursors *ends;     /* By chunk; the first chunk's is in `state`. */
     struct chunk_carry *carries;    /* By chunk. */
     struct saved_cursors sticky_in; /* From before the range. */
-    atomic_size_t
-        largest; /* 1 + the finished chunk with the largest sticky_out, which it releases. */
+    /* 1 + the finished chunk with the most sticky states, or 0. Storing it publishes that
+     * chunk's sticky_out, which is not changed afterwards. */
+    atomic_size_t largest;
     struct unit_stitching *stitchings;
 };
 
@@ -137,7 +138,7 @@ struct list_sink {
 static void list_grow(struct sink *sink)
 {
     struct list_sink *list = (struct list_sink *)sink;
-    size_t count = (size_t)(sink->at - sink->hits);
+    size_t count = sink_count(sink);
     struct hit *hits = realloc(list->grown, 2 * count * sizeof *hits);
     if (!hits) {
         sink->out_of_memory = true;
@@ -154,11 +155,7 @@ static void list_grow(struct sink *sink)
 static void list_init(struct list_sink *list)
 {
     list->grown = NULL;
-    list->sink = (struct sink){.hits = list->first,
-                               .at = list->first,
-                               .limit = list->first + ARRAY_LEN(list->first),
-                               .drain = list_grow,
-                               .horizon = UINT64_MAX};
+    sink_init(&list->sink, list->first, ARRAY_LEN(list->first), list_grow);
 }
 
 /* The true scan of one unit and a chunk's own, side by side. */

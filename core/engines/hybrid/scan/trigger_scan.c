@@ -123,7 +123,7 @@ static void mark_literals(struct trigger_scan *scan)
 {
     const struct matcher *literals = scan->scratch->program->literals;
     struct worker worker = {scan->literal_scratch, &scan->sink};
-    literals->ops->advance(literals, &worker, NULL, scan->scratch->view, scan->from, scan->to);
+    matcher_advance(literals, &worker, NULL, scan->scratch->view, scan->from, scan->to);
     drain(&scan->sink);
     scan->scratch->sink->out_of_memory |= scan->sink.out_of_memory;
     scan->sink.out_of_memory = false;
@@ -318,16 +318,11 @@ struct trigger_scan *trigger_scan_new(struct hybrid_scratch *scratch)
     if (!scan)
         return NULL;
     scan->scratch = scratch;
-    scan->sink = (struct sink){.hits = scan->hits,
-                               .at = scan->hits,
-                               .limit = scan->hits + HIT_BUFFER,
-                               .drain = drain,
-                               .horizon = UINT64_MAX};
+    sink_init(&scan->sink, scan->hits, HIT_BUFFER, drain);
     scan->bitmaps = calloc(scratch->program->bitmap_class_count + 1, sizeof *scan->bitmaps);
     scan->literal_ends = calloc(scratch->program->literal_count + 1, sizeof *scan->literal_ends);
-    bool needs_scratch = literals && literals->ops->scratch_new;
-    scan->literal_scratch = needs_scratch ? literals->ops->scratch_new(literals) : NULL;
-    if (scan->bitmaps && scan->literal_ends && (scan->literal_scratch || !needs_scratch))
+    if (scan->bitmaps && scan->literal_ends &&
+        (!literals || matcher_scratch_new(literals, &scan->literal_scratch)))
         return scan;
     trigger_scan_free(scan);
     return NULL;
@@ -336,21 +331,17 @@ struct trigger_scan *trigger_scan_new(struct hybrid_scratch *scratch)
 size_t trigger_scan_bytes(const struct trigger_scan *scan)
 {
     const struct hybrid_program *program = scan->scratch->program;
-    const struct matcher *literals = program->literals;
-    size_t bytes = sizeof *scan + scan->mark_capacity * sizeof *scan->marks +
-                   program->bitmap_class_count * sizeof *scan->bitmaps +
-                   program->literal_count * sizeof *scan->literal_ends;
-    if (scan->literal_scratch && literals->ops->scratch_bytes)
-        bytes += literals->ops->scratch_bytes(literals, scan->literal_scratch);
-    return bytes;
+    return sizeof *scan + scan->mark_capacity * sizeof *scan->marks +
+           program->bitmap_class_count * sizeof *scan->bitmaps +
+           program->literal_count * sizeof *scan->literal_ends +
+           matcher_scratch_bytes(program->literals, scan->literal_scratch);
 }
 
 void trigger_scan_free(struct trigger_scan *scan)
 {
     if (!scan)
         return;
-    if (scan->literal_scratch)
-        scan->scratch->program->literals->ops->scratch_free(scan->literal_scratch);
+    matcher_scratch_free(scan->scratch->program->literals, scan->literal_scratch);
     free(scan->literal_ends);
     free(scan->bitmaps);
     free(scan->marks);
