@@ -1,17 +1,22 @@
-/* The Aho-Corasick scan. A step waits on a load, so a block is cut into lanes that are stepped
- * together. Each lane starts at the root and so finds the matches that start in it. The true state
- * is then carried over each seam until it is no deeper than the bytes since the seam, which finds
- * those that cross. No byte is stepped more than twice, however long the literals are. */
+/* The Aho-Corasick scan.
+ *
+ * Each step waits for a load, so a block is cut into lanes that are stepped in turn, and their
+ * waits overlap. Each lane starts at the root, and so finds the matches that start in it. The
+ * true state is then carried over each boundary between lanes to find the matches that cross it.
+ * That stops as soon as the state is no deeper than the bytes read since the boundary, because
+ * from there on the lane's own state is the true one. No byte is stepped more than twice,
+ * however long the literals are. */
 #include "core/engines/aho/scan.h"
 
 enum {
     LANES = 8,
-    MIN_LANE_BYTES = 32,
+    MIN_LANE_BYTES = 32,    /* Shorter lanes do not repay the work at their boundaries. */
     LANE_BYTES = 2048 + 64, /* No multiple of a page, so that lanes use different cache sets. */
-    MAX_PERIOD = 64,
-    REPEAT_STRIDE = 256,
+    MAX_PERIOD = 64,        /* The longest period of a flood that is skipped. */
+    REPEAT_STRIDE = 256,    /* Bytes of a flood that are compared at a time. */
 };
 
+/* Reads [at, stop) in one lane, and returns the state at `stop`. */
 static uint32_t scan_serial(const struct aho *aho, const struct aho_text *text, uint32_t state,
                             size_t at, size_t stop)
 {
@@ -24,23 +29,26 @@ static uint32_t scan_serial(const struct aho *aho, const struct aho_text *text, 
     return state;
 }
 
-/* Pushes the matches that start before `seam` and end by `stop`. Returns the state at `stop` if it
- * still reaches back over the seam, and otherwise `settled`. */
-static uint32_t cross_seam(const struct aho *aho, const struct aho_text *text, uint32_t state,
-                           size_t seam, size_t stop, uint32_t settled)
+/* Pushes the matches that start before `boundary` and end by `stop`, given the true state at the
+ * boundary. Returns the true state at `stop`. That is `settled`, the next lane's own state,
+ * unless a partial match still reaches back over the boundary. */
+static uint32_t cross_boundary(const struct aho *aho, const struct aho_text *text, uint32_t state,
+                               size_t boundary, size_t stop, uint32_t settled)
 {
-    for (size_t at = seam; state >= aho->level[at - seam + 1];) {
+    assert(boundary <= stop && stop <= text->len);
+    for (size_t at = boundary; state >= aho->level[at - boundary + 1];) {
         if (at == stop)
             return state;
         uint32_t entry = aho_step(aho, state, aho->letter_of[text->bytes[at++]]);
         state = entry & ~AHO_MATCH;
         if (entry & AHO_MATCH)
-            aho_report(aho, text, state, at, at - seam + 1);
+            aho_report(aho, text, state, at, at - boundary + 1);
     }
     return settled;
 }
 
-/* The step from an entry that has matches to push, or no row. */
+/* Takes the step that the lanes' loop cannot: from an entry that has matches to push, or whose
+ * state has no row. */
 static __attribute__((noinline)) uint32_t
 step_slowly(const struct aho *aho, const struct aho_text *text, uint32_t entry, size_t at)
 {
@@ -50,16 +58,19 @@ step_slowly(const struct aho *aho, const struct aho_text *text, uint32_t entry, 
     entry = aho_step(aho, state, aho->letter_of[text->bytes[at]]);
     state = entry & ~AHO_MATCH;
     if (state >= aho->complete.states) {
-        /* These arrive while the other lanes take their turns. */
+        /* The next step needs these, and they load while the other lanes are stepped. */
         __builtin_prefetch(&aho->nodes[aho->nodes[state].child]);
         __builtin_prefetch(&aho->labels[aho->nodes[state].child]);
     }
     return entry;
 }
 
+/* Reads LANES lanes of `width` bytes from `start`, and returns the state after them. An entry
+ * with AHO_MATCH compares as greater than any row, so one test finds both slow cases. */
 static uint32_t scan_lanes(const struct aho *aho, const struct aho_text *text, uint32_t state,
                            size_t start, size_t width)
 {
+    assert(start + LANES * width <= text->len);
     const uint32_t *entries = aho->complete.entries;
     const uint8_t *bytes = text->bytes;
     const uint32_t rows = aho->complete.states;
@@ -75,11 +86,11 @@ static uint32_t scan_lanes(const struct aho *aho, const struct aho_text *text, u
         }
     }
     for (size_t lane = 0; lane < LANES; lane++) {
-        size_t seam = start + lane * width;
+        size_t boundary = start + lane * width;
         uint32_t own = lanes[lane] & ~AHO_MATCH;
         if (lanes[lane] & AHO_MATCH)
-            aho_report(aho, text, own, seam + width, 1);
-        state = lane ? cross_seam(aho, text, state, seam, seam + width, own) : own;
+            aho_report(aho, text, own, boundary + width, 1);
+        state = lane ? cross_boundary(aho, text, state, boundary, boundary + width, own) : own;
     }
     return state;
 }
@@ -108,8 +119,10 @@ static size_t skip_repeats(const struct aho *aho, const uint8_t *bytes, uint32_t
     return at;
 }
 
-void aho_scan_linear(const struct aho *aho, const struct aho_text *text, size_t start, size_t stop)
+void aho_scan_ac(const struct aho *aho, const struct aho_text *text, size_t start, size_t stop)
 {
+    assert(start <= stop && stop <= text->len);
+    assert(aho->complete.states >= 1);
     uint32_t state = 0;
     size_t at = start;
     while (stop - at >= LANES * MIN_LANE_BYTES) {
@@ -129,5 +142,5 @@ void aho_scan_linear(const struct aho *aho, const struct aho_text *text, size_t 
         at += LANES * width;
     }
     state = scan_serial(aho, text, state, at, stop);
-    cross_seam(aho, text, state, stop, text->len, 0);
+    cross_boundary(aho, text, state, stop, text->len, 0);
 }

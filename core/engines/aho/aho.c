@@ -1,4 +1,6 @@
-/* The three engines as matchers. They differ in which states get which kind of row. */
+/* The three engines as matchers. They share one trie, and differ in which states get which kind
+ * of table row: `ac` has complete rows only, `pfac` has failureless rows for as many states as
+ * fit, and `spac` has them for the top of the trie. */
 #include "core/engines/aho/aho.h"
 
 #include "core/base/error.h"
@@ -6,7 +8,7 @@
 #include "core/engines/aho/scan.h"
 
 enum {
-    AC_ROW_BYTES = 8 << 20,
+    AC_ROW_BYTES = 8 << 20, /* Deeper states are seldom visited, and use the trie. */
 };
 
 struct aho_matcher {
@@ -28,9 +30,9 @@ static void advance(const struct matcher *matcher, const struct worker *worker, 
         const struct aho *aho = &dictionary->parts[i];
         struct aho_text text = aho_text_of(view, from, to, aho->longest - 1, worker->sink);
         if (aho->hot.states)
-            aho_scan_failureless(aho, &text);
+            aho_scan_pfac(aho, &text);
         else
-            aho_scan_linear(aho, &text, 0, text.len);
+            aho_scan_ac(aho, &text, 0, text.len);
     }
 }
 
@@ -64,7 +66,8 @@ static void destroy(struct matcher *matcher)
 static const struct matcher_ops ops = {
     .advance = advance, .bytes = bytes, .explain = explain, .free = destroy};
 
-/* `spare` is what this automaton's tables may take together. */
+/* Links the trie and builds the engine's tables, which together may take `spare` bytes. The
+ * failureless engines also get some complete rows, for their fall-back on floods. */
 static bool add_tables(struct aho *aho, enum riffle_engine engine, size_t row_bytes, size_t spare,
                        const struct build *build)
 {
@@ -81,6 +84,7 @@ static enum riffle_code create(const struct literal *literals, size_t count,
                                const struct build *build, enum riffle_engine engine,
                                size_t row_bytes, struct matcher **out, struct riffle_error *err)
 {
+    assert(count >= 1);
     struct aho_matcher *self = calloc(1, sizeof *self);
     if (!self)
         return error_nomem(err);

@@ -1,8 +1,20 @@
 /* A trie of literals with failure links, and table rows for its first states.
  *
- * States are numbered breadth-first, siblings by letter. So a state's children are consecutive, a
- * comparison tells its depth, and any first n states are a top of the trie that no failure link
- * leaves. Letters are the bytes that the literals use, mapped to small numbers. */
+ * States are numbered breadth-first, and siblings in the order of their letters. For the
+ * literals he, his and she:
+ *
+ *      state     0   1   2   3    4    5    6     7
+ *      spells    -   h   s   he   hi   sh   his   she
+ *      child     1   3   5   6    6    7    8     8
+ *      fail      0   0   0   0    0    1    2     3
+ *
+ * That order has three uses. A state's children are consecutive, so a node stores only the
+ * first. Comparing a state with level[] tells its depth. And the first n states, for any n, are
+ * a top of the trie that no failure link leaves, so they can have table rows while the rest do
+ * not.
+ *
+ * Letters are the bytes that the literals use, mapped to small numbers to keep the rows short. A
+ * finished automaton is immutable. */
 #ifndef RIFFLE_AHO_AUTOMATON_H
 #define RIFFLE_AHO_AUTOMATON_H
 #include "core/matcher/literal.h"
@@ -18,6 +30,8 @@ struct aho_node {
     uint32_t terminal : 1; /* The state spells a whole literal. */
 };
 
+/* One literal in a state's list of matches. `next` is 0 at the list's end, and output 0 has
+ * length 0. */
 struct aho_output {
     uint32_t rule, len, next;
 };
@@ -40,8 +54,9 @@ struct aho {
     struct aho_table hot;       /* The trie's edges alone, with 0 for none. May be empty. */
 };
 
-/* Rules that fold case and rules that do not have an automaton each. In a shared one every hit of
- * an exact rule would need a compare, and input can make all of those fail late. */
+/* Rules that fold case and rules that do not have an automaton each. If they shared one, every
+ * hit of an exact rule would need its case compared, and crafted input could make each of those
+ * comparisons long and fruitless. */
 struct aho_dictionary {
     struct aho parts[2];
     size_t count;
@@ -55,7 +70,7 @@ RIFFLE_MUST_USE enum riffle_code aho_dictionary_init(struct aho_dictionary *dict
 void aho_dictionary_fini(struct aho_dictionary *dictionary);
 size_t aho_dictionary_bytes(const struct aho_dictionary *dictionary);
 
-/* The bytes before a match's last one, at most. */
+/* The history that a matcher needs: the most bytes that a match has before its last one. */
 static inline size_t aho_dictionary_history(const struct aho_dictionary *dictionary)
 {
     return MAX(MAX(dictionary->parts[0].longest, dictionary->parts[1].longest), 1U) - 1;
@@ -105,6 +120,8 @@ static inline uint32_t aho_child(const struct aho *aho, uint32_t state, uint8_t 
         word = __builtin_bswap64(word);
 #endif
         word ^= ones * letter;
+        /* The lowest zero byte of `word` gets its top bit set. A label past `end` is another
+         * state's child. */
         uint64_t equal = (word - ones) & ~word & ones << 7;
         if (equal) {
             uint32_t child = at + (uint32_t)__builtin_ctzll(equal) / 8;
@@ -114,7 +131,8 @@ static inline uint32_t aho_child(const struct aho *aho, uint32_t state, uint8_t 
     return 0;
 }
 
-/* Aho-Corasick's transition, as a table entry. */
+/* Aho-Corasick's transition, as a table entry. A state without a row follows failure links until
+ * it finds a child or a state with a row. */
 static inline uint32_t aho_step(const struct aho *aho, uint32_t state, uint8_t letter)
 {
     for (; state >= aho->complete.states; state = aho->nodes[state].fail) {

@@ -1,12 +1,8 @@
+/* Lists an automaton's rules and figures for `riffle explain`, and draws it for Graphviz. */
 #include "core/engines/aho/describe.h"
 
+#include "core/base/search.h"
 #include "core/matcher/explain.h"
-
-static int compare_rules(const void *a, const void *b)
-{
-    uint32_t left = *(const uint32_t *)a, right = *(const uint32_t *)b;
-    return (left > right) - (left < right);
-}
 
 /* Several literals may share a rule. Without memory to sort them, the rule is named for each. */
 static void describe_rules(const struct aho *aho, const char *engine, const char *reason,
@@ -21,7 +17,7 @@ static void describe_rules(const struct aho *aho, const char *engine, const char
     }
     if (!rules)
         return;
-    qsort(rules, aho->literals, sizeof *rules, compare_rules);
+    search_sort_u32(rules, aho->literals);
     for (uint32_t i = 0; i < aho->literals; i++) {
         if (i == 0 || rules[i] != rules[i - 1])
             out->rule(out, rules[i], engine, reason, 0);

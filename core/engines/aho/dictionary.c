@@ -11,7 +11,8 @@ static bool has_letter(const struct literal *literal)
     return false;
 }
 
-/* Literals without letters fit either automaton, so they never cause a second one. */
+/* Lists the literals that belong in the automaton that folds case, or in the other, and returns
+ * their number. Literals without letters fit either, so they never cause a second automaton. */
 static size_t select_literals(const struct literal *literals, size_t count, bool fold,
                               bool any_folds, const struct literal **selected)
 {
@@ -27,6 +28,7 @@ enum riffle_code aho_dictionary_init(struct aho_dictionary *dictionary,
                                      const struct literal *literals, size_t count,
                                      const struct build *build, struct riffle_error *err)
 {
+    assert(count >= 1);
     *dictionary = (struct aho_dictionary){0};
     const struct literal **selected = calloc(count, sizeof *selected);
     if (!selected)

@@ -1,15 +1,19 @@
+/* Expansion walks the regex once for each question: whether it is caseless, how many literals it
+ * gives, and what their bytes are. Literal i is i written in a mixed radix, with one digit for
+ * each position's choice of byte. */
 #include "core/engines/aho/expand.h"
 
-struct walk {
+struct expansion_walk {
     struct aho_expansion shape;
-    void (*visit)(struct walk *walk, const struct byteset *set);
+    void (*visit)(struct expansion_walk *walk, const struct byteset *set);
     uint8_t *bytes;
-    size_t at,
-        stride; /* While writing: the position, and the literals that share a choice there. */
+    size_t at;     /* The position being written. */
+    size_t stride; /* How many consecutive literals have the same byte there. */
 };
 
-/* Visits each position's set in order. False when the node is not such a run. */
-static bool walk_node(struct walk *walk, const struct regex *regex, uint32_t index)
+/* Visits each position's set in order. Returns false if the node is not a fixed sequence of
+ * sets. */
+static bool walk_node(struct expansion_walk *walk, const struct regex *regex, uint32_t index)
 {
     const struct regex_node *node = &regex->nodes[index];
     if (node->kind == REGEX_BYTE) {
@@ -37,13 +41,13 @@ static size_t list_members(const struct byteset *set, bool caseless, uint8_t out
     return count;
 }
 
-static void note_case(struct walk *walk, const struct byteset *set)
+static void note_case(struct expansion_walk *walk, const struct byteset *set)
 {
     for (unsigned c = 'a'; c <= 'z' && walk->shape.caseless; c++)
         walk->shape.caseless = byteset_has(set, (uint8_t)c) == byteset_has(set, (uint8_t)c ^ 0x20);
 }
 
-static void count_choices(struct walk *walk, const struct byteset *set)
+static void count_choices(struct expansion_walk *walk, const struct byteset *set)
 {
     uint8_t members[256];
     size_t count = walk->shape.count * list_members(set, walk->shape.caseless, members);
@@ -51,7 +55,7 @@ static void count_choices(struct walk *walk, const struct byteset *set)
     walk->shape.len++;
 }
 
-static void write_choices(struct walk *walk, const struct byteset *set)
+static void write_choices(struct expansion_walk *walk, const struct byteset *set)
 {
     uint8_t members[256] = {0};
     size_t count = list_members(set, walk->shape.caseless, members);
@@ -63,7 +67,7 @@ static void write_choices(struct walk *walk, const struct byteset *set)
 
 struct aho_expansion aho_expansion_of(const struct regex *regex)
 {
-    struct walk walk = {.shape = {.count = 1, .caseless = true}, .visit = note_case};
+    struct expansion_walk walk = {.shape = {.count = 1, .caseless = true}, .visit = note_case};
     if (regex->approximate || regex->matches_empty || !walk_node(&walk, regex, regex->root))
         return (struct aho_expansion){0};
     walk.visit = count_choices;
@@ -73,8 +77,9 @@ struct aho_expansion aho_expansion_of(const struct regex *regex)
 
 void aho_expand(const struct regex *regex, uint32_t rule, uint8_t *bytes, struct literal *out)
 {
-    struct walk walk = {aho_expansion_of(regex), write_choices, bytes, .stride = 1};
+    struct expansion_walk walk = {aho_expansion_of(regex), write_choices, bytes, .stride = 1};
     walk_node(&walk, regex, regex->root);
+    assert(walk.shape.count <= AHO_MAX_EXPANSION && walk.at == walk.shape.len);
     for (size_t i = 0; i < walk.shape.count; i++)
         out[i] =
             (struct literal){bytes + i * walk.shape.len, walk.shape.len, rule, walk.shape.caseless};

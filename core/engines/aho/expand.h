@@ -1,5 +1,6 @@
-/* The literals that a run of bytes and classes stands for, such as DNA with IUPAC codes. They are
- * distinct and of one length, so at most one of them ends at any offset. */
+/* Writes out a fixed sequence of bytes and classes as the literals that it stands for, so that
+ * the engines for literals can take it. DNA with IUPAC codes is the main use: GA[ACGT]TC gives
+ * four literals. They are distinct and of one length, so at most one of them ends at any offset. */
 #ifndef RIFFLE_AHO_EXPAND_H
 #define RIFFLE_AHO_EXPAND_H
 #include "core/matcher/literal.h"
@@ -15,6 +16,7 @@ struct aho_expansion {
     bool caseless;
 };
 
+/* Measures the expansion without making it. */
 struct aho_expansion aho_expansion_of(const struct regex *regex);
 
 /* Writes the literals to `out`, and their count * len bytes to `bytes`. */

@@ -1,21 +1,28 @@
-/* Failure links, outputs and table rows, level by level (Strauss, Kourie, Watson and Cleophas,
- * "Process-based Aho-Corasick Failure Function Construction"). What a state and its children need
- * comes from shallower levels alone, so the states of a level can be done in any order. They go to
- * the pool in batches, since a task for each would cost more than its work. */
+/* Computes failure links, lists of outputs and table rows, level by level, after Strauss,
+ * Kourie, Watson and Cleophas (see docs/papers.md).
+ *
+ * A child's failure link is where its letter leads from its parent's failure link, and that is a
+ * shallower state. So the states of one level can be done in any order, on any thread. They go
+ * to the pool in batches, since a task for each would cost more than its work. */
 #include "core/base/pool.h"
 #include "core/engines/aho/automaton.h"
 
 enum {
+    /* The states in one task, and the smaller number for states that each have a wide row to
+     * fill. */
     BATCH_STATES = 2048,
     BATCH_ROWS = 256,
 };
 
-struct level {
+/* The states [from, to), to be done `batch` at a time. */
+struct level_job {
     struct aho *aho;
     uint32_t from, to, batch;
     uint32_t done; /* States before this have their rows and their children's links. */
 };
 
+/* Joins the outputs of the node's failure link to the end of its own. A node's own outputs,
+ * which are duplicates of one literal, are consecutive. */
 static void append_outputs(struct aho *aho, struct aho_node *node, uint32_t inherited)
 {
     if (!node->terminal) {
@@ -28,6 +35,8 @@ static void append_outputs(struct aho *aho, struct aho_node *node, uint32_t inhe
     last->next = inherited;
 }
 
+/* Gives the state's children their failure links, unless they have them already, and their
+ * outputs. */
 static void link_children(struct aho *aho, uint32_t state, bool has_links)
 {
     struct aho_node *nodes = aho->nodes;
@@ -35,15 +44,17 @@ static void link_children(struct aho *aho, uint32_t state, bool has_links)
         uint32_t entry = has_links ? nodes[child].fail | AHO_MATCH
                          : state   ? aho_step(aho, nodes[state].fail, aho->labels[child])
                                    : 0;
+        assert((entry & ~AHO_MATCH) < child);
         nodes[child].fail = entry & ~AHO_MATCH;
         if (entry & AHO_MATCH)
             append_outputs(aho, &nodes[child], nodes[entry & ~AHO_MATCH].output);
     }
 }
 
-/* A row is that of the state's failure link, but for the trie's own edges. */
+/* A state's row is a copy of its failure link's row, except for the trie's own edges. */
 static void fill_row(const struct aho *aho, uint32_t state)
 {
+    assert(state == 0 || aho->nodes[state].fail < state);
     const struct aho_node *nodes = aho->nodes;
     uint32_t *entries = aho->complete.entries, *row = entries + (size_t)state * aho->letters;
     if (state)
@@ -56,7 +67,7 @@ static void fill_row(const struct aho *aho, uint32_t state)
 
 static void link_batch(void *context, size_t index, unsigned slot)
 {
-    const struct level *level = context;
+    const struct level_job *level = context;
     uint32_t from = level->from + (uint32_t)index * level->batch;
     for (uint32_t state = from, to = MIN(from + level->batch, level->to); state < to; state++) {
         link_children(level->aho, state, state < level->done);
@@ -65,7 +76,7 @@ static void link_batch(void *context, size_t index, unsigned slot)
     }
 }
 
-static void run_batches(struct level *level, pool_task *task, const struct build *build)
+static void run_batches(struct level_job *level, pool_task *task, const struct build *build)
 {
     size_t batches = (level->to - level->from + level->batch - 1) / level->batch;
     pool_for(batches > 2 ? build->pool : NULL, build->threads, batches, task, level);
@@ -73,8 +84,10 @@ static void run_batches(struct level *level, pool_task *task, const struct build
 
 void aho_link_rest(struct aho *aho, uint32_t done, const struct build *build)
 {
+    assert(aho->complete.states >= 1 && done <= aho->states);
     for (uint32_t depth = 0; depth <= aho->longest; depth++) {
-        struct level level = {aho, aho->level[depth], aho->level[depth + 1], BATCH_STATES, done};
+        struct level_job level = {aho, aho->level[depth], aho->level[depth + 1], BATCH_STATES,
+                                  done};
         if (level.from < aho->complete.states && aho->letters > 16)
             level.batch = BATCH_ROWS;
         run_batches(&level, link_batch, build);
@@ -91,7 +104,7 @@ bool aho_link(struct aho *aho, uint32_t rows, const struct build *build)
 
 static void fill_hot_batch(void *context, size_t index, unsigned slot)
 {
-    const struct level *top = context;
+    const struct level_job *top = context;
     const struct aho *aho = top->aho;
     const struct aho_node *nodes = aho->nodes;
     uint32_t from = (uint32_t)index * top->batch;
@@ -107,7 +120,7 @@ bool aho_fill_hot(struct aho *aho, uint32_t rows, const struct build *build)
 {
     if (!aho_table_init(&aho->hot, aho, rows))
         return false;
-    struct level top = {.aho = aho, .to = rows, .batch = BATCH_STATES};
+    struct level_job top = {.aho = aho, .to = rows, .batch = BATCH_STATES};
     run_batches(&top, fill_hot_batch, build);
     return true;
 }

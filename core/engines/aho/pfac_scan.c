@@ -1,14 +1,18 @@
-/* The failureless scan (PFAC, and SPAC's split of it): a walk down the trie from every position.
- * For a block of starts, the walks first run through the hot rows and note events; the few that
- * survive are then finished in the cold trie. Walks alone are quadratic on floods, so each phase
- * has a budget of steps, past which the linear scan takes over for a while. */
+/* The failureless scan of PFAC and SPAC. A walk goes down the trie from every position of the
+ * input, and ends at the first byte that has no edge. Walks do not depend on each other and need
+ * no failure links.
+ *
+ * For a block of starts, the walks first go through the hot rows and note events. The few that
+ * leave those rows alive are then finished in the cold trie. Walks alone take quadratic time on
+ * a flood, such as a long literal of a's in an input of a's. So each phase has a budget of
+ * steps, past which Aho-Corasick takes over for a while. */
 #include "core/engines/aho/scan.h"
 
 enum {
     BLOCK_STARTS = 2048,
     MAX_EVENTS = 2048,
-    BLOCK_STEPS = 16 * BLOCK_STARTS,
-    FLOOD_STARTS = 64 << 10,
+    BLOCK_STEPS = 16 * BLOCK_STARTS, /* The budget of each phase. */
+    FLOOD_STARTS = 64 << 10,         /* How much Aho-Corasick then reads. */
 };
 
 uint32_t aho_top_states(const struct aho *aho)
@@ -16,6 +20,8 @@ uint32_t aho_top_states(const struct aho *aho)
     return MIN(aho->level[aho->mean_len], aho->states / 2);
 }
 
+/* Pushes only the literals that the state spells. Those that are suffixes of it belong to later
+ * walks. */
 static void report_own(const struct aho *aho, const struct aho_text *text, uint32_t state,
                        size_t end)
 {
@@ -23,6 +29,8 @@ static void report_own(const struct aho *aho, const struct aho_text *text, uint3
         aho_report(aho, text, state, end, aho->outputs[aho->nodes[state].output].len);
 }
 
+/* Returns whether finishing the events takes at most `budget` steps. Unless there are too few to
+ * matter, it walks them to find out. */
 static bool within_budget(const struct aho *aho, const struct aho_text *text, size_t block,
                           const struct aho_event *events, size_t count, uint32_t hot, size_t budget)
 {
@@ -42,6 +50,7 @@ static bool within_budget(const struct aho *aho, const struct aho_text *text, si
 bool aho_finish(const struct aho *aho, const struct aho_text *text, size_t block,
                 const struct aho_event *events, size_t count, uint32_t hot, size_t budget)
 {
+    assert(hot >= 1 && hot <= aho->states);
     if (!within_budget(aho, text, block, events, count, hot, budget))
         return false;
     for (size_t i = 0; i < count; i++) {
@@ -56,11 +65,13 @@ bool aho_finish(const struct aho *aho, const struct aho_text *text, size_t block
     return true;
 }
 
-/* All walks of a block take their first step, then those left their second, and so on. No branch
- * depends on whether a walk goes on, and loads for different walks overlap. */
+/* Pushes the matches that start in [start, stop), or pushes nothing and returns false if that is
+ * over budget. All walks take their first step, then those that are left take their second, and
+ * so on. No branch depends on whether a walk goes on, and the loads of different walks overlap. */
 static bool scan_block(const struct aho *aho, const struct aho_text *text, size_t start,
                        size_t stop)
 {
+    assert(start < stop && stop - start <= BLOCK_STARTS);
     struct aho_event walks[BLOCK_STARTS], events[MAX_EVENTS];
     const uint32_t *entries = aho->hot.entries;
     const uint32_t hot = aho->hot.states;
@@ -94,13 +105,14 @@ static bool scan_block(const struct aho *aho, const struct aho_text *text, size_
     return aho_finish(aho, text, start, events, count, hot, BLOCK_STEPS);
 }
 
-void aho_scan_failureless(const struct aho *aho, const struct aho_text *text)
+void aho_scan_pfac(const struct aho *aho, const struct aho_text *text)
 {
+    assert(aho->hot.states >= 1);
     for (size_t start = 0, stop; aho_wanted(text, start); start = stop) {
         stop = MIN(start + BLOCK_STARTS, text->len);
         if (!scan_block(aho, text, start, stop)) {
             stop = start + MIN(MAX((size_t)FLOOD_STARTS, (size_t)aho->longest), text->len - start);
-            aho_scan_linear(aho, text, start, stop);
+            aho_scan_ac(aho, text, start, stop);
         }
     }
 }

@@ -4,7 +4,8 @@
 #define RIFFLE_AHO_SCAN_H
 #include "core/engines/aho/automaton.h"
 
-/* What a failureless engine spends, of `spare` bytes, on complete rows for floods. */
+/* The bytes, out of `spare`, that a failureless engine spends on the complete rows that it falls
+ * back to on floods. */
 static inline size_t aho_flood_bytes(size_t spare)
 {
     return MIN((size_t)1 << 20, spare / 2);
@@ -22,6 +23,7 @@ struct aho_text {
 static inline struct aho_text aho_text_of(const struct view *view, uint64_t from, uint64_t to,
                                           size_t history, struct sink *sink)
 {
+    assert(view->base <= from && from <= to && to <= view->end);
     uint64_t base = from - MIN(from - view->base, (uint64_t)history);
     return (struct aho_text){view_at(view, base), from - base, to - base, base, sink};
 }
@@ -36,6 +38,7 @@ static inline bool aho_wanted(const struct aho_text *text, size_t start)
 static inline void aho_report(const struct aho *aho, const struct aho_text *text, uint32_t state,
                               size_t end, size_t min_len)
 {
+    assert(min_len >= 1);
     if (end <= text->from)
         return;
     for (const struct aho_output *output = &aho->outputs[aho->nodes[state].output];
@@ -44,10 +47,10 @@ static inline void aho_report(const struct aho *aho, const struct aho_text *text
 }
 
 /* Pushes the matches that start in [start, stop), by Aho-Corasick. */
-void aho_scan_linear(const struct aho *aho, const struct aho_text *text, size_t start, size_t stop);
+void aho_scan_ac(const struct aho *aho, const struct aho_text *text, size_t start, size_t stop);
 
 /* Pushes all matches, by failureless walks through aho->hot and then the trie. */
-void aho_scan_failureless(const struct aho *aho, const struct aho_text *text);
+void aho_scan_pfac(const struct aho *aho, const struct aho_text *text);
 
 /* A walk through the hot rows has come to a state that is terminal, or cold, or both. */
 struct aho_event {

@@ -10,7 +10,8 @@ struct aho_word {
     uint32_t digit;  /* The sort's own. */
 };
 
-/* Stable, and a prefix comes before its extensions. False when out of memory. */
+/* Sorts count >= 1 words and sets their `shared`. The sort is stable, and a prefix comes before
+ * its extensions. Returns false when out of memory. */
 RIFFLE_MUST_USE bool aho_sort(struct aho_word *words, size_t count, const uint8_t letter_of[256],
                               const struct build *build);
 #endif

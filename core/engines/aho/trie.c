@@ -1,7 +1,11 @@
-/* Builds the trie in parts. Among sorted words, each adds one state for every letter past those it
- * shares with the word before, and the states of one depth appear in breadth-first order. So each
- * part of the words counts its states by depth, a prefix sum tells it their numbers, and it then
- * writes them without meeting another part. Where the parts are cut changes nothing. */
+/* Builds the trie from sorted literals, in parallel and without following a single edge.
+ *
+ * Among sorted words, each adds one state for every letter past those that it shares with the
+ * word before. With he, his and she, `he` adds states at depths 1 and 2, `his` shares one letter
+ * and adds states at depths 2 and 3, and `she` adds one at each depth. The states of one depth
+ * appear in breadth-first order. So each part of the list counts its states by depth, a prefix
+ * sum gives it their numbers, and it then writes them without touching another part's. The
+ * result does not depend on where the parts are cut. */
 #include "core/base/error.h"
 #include "core/base/huge.h"
 #include "core/base/pool.h"
@@ -10,30 +14,32 @@
 
 enum {
     MAX_PARTS = 32,
-    PART_WORDS = 1024,
+    PART_WORDS = 1024, /* About the fewest words that are worth a task. */
 };
 
-struct part {
+struct trie_part {
     size_t from, to;
     uint32_t longest;
     uint32_t *next; /* By depth, to longest + 1: first a count, then the next state's number. */
 };
 
-struct builder {
+struct trie_builder {
     struct aho *aho;
     struct aho_word *words;
-    struct part parts[MAX_PARTS];
+    struct trie_part parts[MAX_PARTS];
     size_t part_count;
 };
 
 bool aho_table_init(struct aho_table *table, const struct aho *aho, uint32_t rows)
 {
+    assert(rows >= 1 && rows <= aho->states);
     table->entries = huge_alloc(rows * aho_row_bytes(aho));
     table->states = table->entries ? rows : 0;
     return table->entries != NULL;
 }
 
-/* Bytes that no literal has share the last letter. */
+/* Gives each byte its letter. Both cases get the same one when folding, and all the bytes that
+ * no literal has share the last. */
 static void map_alphabet(struct aho *aho, const struct literal *const *literals, bool fold)
 {
     bool used[256] = {false};
@@ -59,10 +65,12 @@ static void map_alphabet(struct aho *aho, const struct literal *const *literals,
     }
 }
 
+/* Counts the part's states at each depth. A word adds one to a range of depths, so the ends of
+ * the ranges are noted and then summed. Leaves part->next NULL when out of memory. */
 static void count_part(void *context, size_t index, unsigned slot)
 {
-    struct builder *builder = context;
-    struct part *part = &builder->parts[index];
+    struct trie_builder *builder = context;
+    struct trie_part *part = &builder->parts[index];
     uint32_t longest = 0;
     for (size_t i = part->from; i < part->to; i++)
         longest = MAX(longest, builder->words[i].len);
@@ -78,7 +86,9 @@ static void count_part(void *context, size_t index, unsigned slot)
         count[depth] += count[depth - 1];
 }
 
-static void number_states(struct builder *builder)
+/* Turns each part's counts into the number of its first state at each depth, and fills
+ * aho->level. */
+static void number_states(struct trie_builder *builder)
 {
     struct aho *aho = builder->aho;
     uint32_t states = 1;
@@ -86,7 +96,7 @@ static void number_states(struct builder *builder)
     for (uint32_t depth = 1; depth <= aho->longest + 1; depth++) {
         aho->level[depth] = states;
         for (size_t i = 0; i < builder->part_count; i++) {
-            struct part *part = &builder->parts[i];
+            struct trie_part *part = &builder->parts[i];
             if (depth <= part->longest + 1) {
                 uint32_t count = part->next[depth];
                 part->next[depth] = states;
@@ -94,13 +104,16 @@ static void number_states(struct builder *builder)
             }
         }
     }
+    assert(states == aho->states);
 }
 
+/* Writes the nodes, labels and outputs of one part. A state's first child, if it has one, is the
+ * next state to be numbered one level down. */
 static void fill_part(void *context, size_t index, unsigned slot)
 {
-    const struct builder *builder = context;
+    const struct trie_builder *builder = context;
     const struct aho *aho = builder->aho;
-    const struct part *part = &builder->parts[index];
+    const struct trie_part *part = &builder->parts[index];
     uint32_t *next = part->next;
     for (size_t i = part->from; i < part->to; i++) {
         const struct aho_word *word = &builder->words[i];
@@ -117,7 +130,7 @@ static void fill_part(void *context, size_t index, unsigned slot)
     }
 }
 
-static bool fill(struct builder *builder, const struct build *build)
+static bool fill(struct trie_builder *builder, const struct build *build)
 {
     struct aho *aho = builder->aho;
     size_t parts = builder->part_count = MIN((size_t)MAX_PARTS, aho->literals / PART_WORDS + 1);
@@ -146,6 +159,8 @@ static bool fill(struct builder *builder, const struct build *build)
     return true;
 }
 
+/* Works out the trie's size from the sorted words, and refuses it before it is allocated if it
+ * is too large. */
 static enum riffle_code measure(struct aho *aho, const struct aho_word *words, size_t max_bytes,
                                 struct riffle_error *err)
 {
@@ -167,10 +182,11 @@ static enum riffle_code measure(struct aho *aho, const struct aho_word *words, s
 enum riffle_code aho_init(struct aho *aho, const struct literal *const *literals, size_t count,
                           bool fold, const struct build *build, struct riffle_error *err)
 {
+    assert(count >= 1);
     *aho = (struct aho){.literals = (uint32_t)count};
     if (count >= AHO_MATCH - 1)
         return error_set(err, RIFFLE_ERR_TOO_LARGE, "%zu literals are too many for a trie", count);
-    struct builder builder = {.aho = aho, .words = huge_alloc(count * sizeof *builder.words)};
+    struct trie_builder builder = {.aho = aho, .words = huge_alloc(count * sizeof *builder.words)};
     if (!builder.words)
         return error_nomem(err);
     for (size_t i = 0; i < count; i++)

@@ -1,21 +1,28 @@
-/* Compiles each rule by itself, then merges neighbours in rounds for as long as their product
- * stays small. Every group costs a pass over the input, so there should be few.
+/* Turns rules into groups that share a DFA, and each group into a matcher.
  *
- * Rules are first tried in parallel, each in a small part of the budget. One that needs more is
- * built again alone, with all that is left and all the workers. So memory stays within the budget,
- * and the rule that is refused is the first that does not fit. */
+ * Each rule is compiled by itself. Neighbours are then merged in rounds for as long as their
+ * product stays small, because every group costs one pass over the input.
+ *
+ * Rules are first attempted in parallel, each within a small part of the budget. One that needs
+ * more is built again alone, with all the workers and all of the budget that is left. So memory
+ * stays within the budget, and the rule that is refused is the first that does not fit, whatever
+ * the timing of the threads. */
 #include "core/engines/dfa/build.h"
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
-#include "core/engines/dfa/automaton.h"
-#include "core/engines/dfa/surveyors.h"
+#include "core/engines/dfa/enumerators.h"
+#include "core/engines/dfa/matcher.h"
 
 enum {
+    /* The number of rules that are attempted in parallel, and the most that each may use. */
     BATCH_RULES = 64,
-    TRIAL_BYTES = 8 << 20,
-    MERGED_BYTES = 2 << 20,       /* A larger table would miss the cache too often. */
-    OPTIONAL_SFA_BYTES = 2 << 20, /* For `auto`, and for merged groups. */
+    ATTEMPT_BYTES = 8 << 20,
+    /* The largest table that a merge may produce. A larger one would miss the cache too often. */
+    MERGED_BYTES = 2 << 20,
+    /* The largest SFA that `auto` builds, since it can use PaREM instead. Mappings of up to this
+     * size are also never compressed. */
+    OPTIONAL_SFA_BYTES = 2 << 20,
 };
 
 /* Compression saves memory but no time. So the SFAs of a set also share a bound on sfa_work(), as
@@ -23,43 +30,48 @@ enum {
 #define WORK_PER_BYTE UINT64_C(16)
 #define LEAST_WORK (WORK_PER_BYTE << 30)
 
-struct entry {
-    struct group group;
+/* There is one slot for each rule. A slot is empty once its group has been merged into another. */
+struct group_slot {
+    struct dfa_group group;
     size_t allowance; /* Its rules' share of the budget. */
     enum riffle_code code;
-    bool sfa_failed; /* Not the DFA. */
+    bool sfa_failed; /* The DFA was built, and `code` is the SFA's failure. */
 };
 
-struct compiler {
+struct group_compiler {
     const struct regex_rule *rules;
     const struct build *build;
-    struct entry *entries;
+    struct group_slot *entries;
     size_t used_bytes;
     uint64_t work_left;
-    size_t batch_first, trial_bytes;
-    struct entry **open; /* The groups that may yet be merged; NULL for one just closed. */
+    size_t batch_first, attempt_bytes;
+    struct group_slot **open; /* The groups that may yet be merged; NULL for one just closed. */
 };
 
-/* With PaREM's lists, which are at most as large as the table. */
-static size_t group_bytes(const struct group *group)
+/* Estimates the memory of the group's matcher. The DFA counts twice to cover PaREM's lists of
+ * feasible states, which are at most as large as its table. */
+static size_t group_bytes(const struct dfa_group *group)
 {
-    return sizeof(struct entry) + 2 * dfa_bytes(&group->dfa) + sfa_bytes(&group->sfa);
+    return sizeof(struct group_slot) + 2 * dfa_bytes(&group->dfa) + sfa_bytes(&group->sfa);
 }
 
-/* Gives a group that has its DFA the form that the engine asks for, short of PaREM for `auto`. */
-static enum riffle_code choose_form(struct group *group, const struct build *build,
+/* Chooses how the group's DFA is split, and builds its SFA if it needs one. When that SFA is too
+ * large the caller decides whether to fall back to PaREM. */
+static enum riffle_code choose_form(struct dfa_group *group, const struct build *build,
                                     uint64_t max_work)
 {
-    bool shuffles = group->dfa.state_count <= shuffle_max_states(build->isa);
+    assert(group->dfa.state_count > 0);
+    bool fits_sheng = group->dfa.state_count <= sheng_max_states(build->isa);
     if (build->engine == RIFFLE_ENGINE_PAREM)
-        group->form = FORM_PAREM;
+        group->form = DFA_FORM_PAREM;
     else if (build->engine == RIFFLE_ENGINE_DFA)
-        group->form = shuffles ? FORM_SHUFFLE : FORM_SERIAL;
+        group->form = fits_sheng ? DFA_FORM_SHENG : DFA_FORM_SERIAL;
     else
-        group->form = shuffles && build->engine != RIFFLE_ENGINE_SFA ? FORM_SHUFFLE : FORM_SFA;
+        group->form =
+            fits_sheng && build->engine != RIFFLE_ENGINE_SFA ? DFA_FORM_SHENG : DFA_FORM_SFA;
     if (group_bytes(group) > build->max_bytes)
         return RIFFLE_ERR_TOO_LARGE;
-    if (group->form != FORM_SFA)
+    if (group->form != DFA_FORM_SFA)
         return RIFFLE_OK;
 
     struct sfa_options options = {.isa = build->isa,
@@ -73,10 +85,13 @@ static enum riffle_code choose_form(struct group *group, const struct build *bui
     return sfa_build(&group->dfa, &options, &group->sfa);
 }
 
+/* Makes `entry` a group of this one rule. On failure the group is empty and entry->code says
+ * why. */
 static void compile_rule(const struct regex_rule *rule, const struct build *build,
-                         uint64_t max_work, struct entry *entry)
+                         uint64_t max_work, struct group_slot *entry)
 {
-    struct group *group = &entry->group;
+    assert(!entry->group.rules);
+    struct dfa_group *group = &entry->group;
     entry->sfa_failed = false;
     entry->code = dfa_from_regex(rule->regex, rule->rule, build->max_bytes, &group->dfa);
     if (entry->code == RIFFLE_OK && group_bytes(group) > build->max_bytes)
@@ -84,7 +99,7 @@ static void compile_rule(const struct regex_rule *rule, const struct build *buil
     if (entry->code == RIFFLE_OK) {
         entry->code = choose_form(group, build, max_work);
         if (entry->code == RIFFLE_ERR_TOO_LARGE && build->engine == RIFFLE_ENGINE_AUTO) {
-            group->form = FORM_PAREM;
+            group->form = DFA_FORM_PAREM;
             entry->code = RIFFLE_OK;
         }
         entry->sfa_failed = entry->code != RIFFLE_OK;
@@ -94,7 +109,7 @@ static void compile_rule(const struct regex_rule *rule, const struct build *buil
     if (entry->code == RIFFLE_OK)
         group->rules[group->rule_count++] = rule->rule;
     else
-        group_fini(group);
+        dfa_group_fini(group);
 }
 
 static struct build on_one_thread(const struct build *build, size_t max_bytes)
@@ -102,19 +117,20 @@ static struct build on_one_thread(const struct build *build, size_t max_bytes)
     return (struct build){.engine = build->engine, .isa = build->isa, .max_bytes = max_bytes};
 }
 
-static void trial_task(void *context, size_t index, unsigned slot)
+static void attempt_task(void *context, size_t index, unsigned slot)
 {
-    const struct compiler *compiler = context;
-    struct build build = on_one_thread(compiler->build, compiler->trial_bytes);
+    const struct group_compiler *compiler = context;
+    struct build build = on_one_thread(compiler->build, compiler->attempt_bytes);
     index += compiler->batch_first;
     compile_rule(&compiler->rules[index], &build, WORK_PER_BYTE * build.max_bytes,
                  &compiler->entries[index]);
 }
 
-static enum riffle_code refuse(const struct compiler *compiler, size_t index,
+/* Reports the failure of the rule at `index`. */
+static enum riffle_code refuse(const struct group_compiler *compiler, size_t index,
                                struct riffle_error *err)
 {
-    const struct entry *entry = &compiler->entries[index];
+    const struct group_slot *entry = &compiler->entries[index];
     const struct riffle_rule *rule = compiler->rules[index].source;
     if (entry->code != RIFFLE_ERR_TOO_LARGE)
         return error_nomem(err);
@@ -129,21 +145,25 @@ static enum riffle_code refuse(const struct compiler *compiler, size_t index,
     return RIFFLE_ERR_TOO_LARGE;
 }
 
-static enum riffle_code compile_batch(struct compiler *compiler, size_t first, size_t count,
+/* Attempts `count` rules in parallel, then charges them to the budget in order, building again
+ * those that failed. */
+static enum riffle_code compile_batch(struct group_compiler *compiler, size_t first, size_t count,
                                       struct riffle_error *err)
 {
+    assert(count > 0 && count <= BATCH_RULES);
+    assert(compiler->used_bytes <= compiler->build->max_bytes);
     const struct build *build = compiler->build;
     compiler->batch_first = first;
-    compiler->trial_bytes =
-        MIN((build->max_bytes - compiler->used_bytes) / count, (size_t)TRIAL_BYTES);
+    compiler->attempt_bytes =
+        MIN((build->max_bytes - compiler->used_bytes) / count, (size_t)ATTEMPT_BYTES);
     if (count > 1)
-        pool_for(build->pool, build->threads, count, trial_task, compiler);
+        pool_for(build->pool, build->threads, count, attempt_task, compiler);
     for (size_t i = first; i < first + count; i++) {
-        struct entry *entry = &compiler->entries[i];
+        struct group_slot *entry = &compiler->entries[i];
         struct build alone = *build;
         alone.max_bytes -= compiler->used_bytes;
         if (!entry->group.rules || group_bytes(&entry->group) > alone.max_bytes) {
-            group_fini(&entry->group);
+            dfa_group_fini(&entry->group);
             compile_rule(&compiler->rules[i], &alone, compiler->work_left, entry);
         }
         if (entry->code != RIFFLE_OK)
@@ -155,40 +175,43 @@ static enum riffle_code compile_batch(struct compiler *compiler, size_t first, s
     return RIFFLE_OK;
 }
 
-/* Any failure, even of memory, only means that the two stay apart. */
-static bool merge(struct entry *a, struct entry *b, const struct build *whole)
+/* Replaces a's group with the product of both groups, and empties b's. Any failure, even of
+ * memory, only means that the two stay apart. */
+static bool merge(struct group_slot *a, struct group_slot *b, const struct build *whole)
 {
+    assert(a->group.rules && b->group.rules);
     size_t allowance = a->allowance + b->allowance;
     struct build build = on_one_thread(whole, MIN(allowance, (size_t)2 * MERGED_BYTES));
-    struct group merged = {.rule_count = a->group.rule_count + b->group.rule_count};
+    struct dfa_group merged = {.rule_count = a->group.rule_count + b->group.rule_count};
     merged.rules = malloc(merged.rule_count * sizeof *merged.rules);
     if (!merged.rules ||
         dfa_product(&a->group.dfa, &b->group.dfa, build.max_bytes / 2, &merged.dfa) != RIFFLE_OK ||
         choose_form(&merged, &build, WORK_PER_BYTE * MERGED_BYTES) != RIFFLE_OK) {
-        group_fini(&merged);
+        dfa_group_fini(&merged);
         return false;
     }
     memcpy(merged.rules, a->group.rules, a->group.rule_count * sizeof *merged.rules);
     memcpy(merged.rules + a->group.rule_count, b->group.rules,
            b->group.rule_count * sizeof *merged.rules);
-    group_fini(&a->group);
-    group_fini(&b->group);
+    dfa_group_fini(&a->group);
+    dfa_group_fini(&b->group);
     a->group = merged;
     a->allowance = allowance;
     return true;
 }
 
-/* Each pair leaves one group open: their product, or else the smaller. */
+/* Tries to merge one pair. One group stays open for the next round: their product, or else the
+ * smaller of the two, which has the better chance with another partner. */
 static void merge_task(void *context, size_t index, unsigned slot)
 {
-    const struct compiler *compiler = context;
-    struct entry **pair = compiler->open + 2 * index;
+    const struct group_compiler *compiler = context;
+    struct group_slot **pair = compiler->open + 2 * index;
     bool first_stays = merge(pair[0], pair[1], compiler->build) ||
                        pair[0]->group.dfa.state_count <= pair[1]->group.dfa.state_count;
     pair[first_stays] = NULL;
 }
 
-static void merge_all(struct compiler *compiler, size_t count)
+static void merge_all(struct group_compiler *compiler, size_t count)
 {
     /* Half of what is spare is shared out. The rest is for the products being tried. */
     size_t share = (compiler->build->max_bytes - compiler->used_bytes) / 2 / count;
@@ -208,11 +231,11 @@ static void merge_all(struct compiler *compiler, size_t count)
 }
 
 /* A matcher has some fixed parts that group_bytes() leaves out, so the budget is checked again. */
-static enum riffle_code add_matcher(struct compiler *compiler, size_t index,
+static enum riffle_code add_matcher(struct group_compiler *compiler, size_t index,
                                     struct matcher_list *out, struct riffle_error *err)
 {
-    struct entry *entry = &compiler->entries[index];
-    struct matcher *matcher = automaton_new(&entry->group, compiler->build);
+    struct group_slot *entry = &compiler->entries[index];
+    struct matcher *matcher = dfa_matcher_new(&entry->group, compiler->build);
     if (!matcher || !matcher_list_add(out, matcher))
         return error_nomem(err);
     size_t bytes = matcher->ops->bytes(matcher);
@@ -224,7 +247,7 @@ static enum riffle_code add_matcher(struct compiler *compiler, size_t index,
     return RIFFLE_OK;
 }
 
-static enum riffle_code add_matchers(struct compiler *compiler, size_t count,
+static enum riffle_code add_matchers(struct group_compiler *compiler, size_t count,
                                      struct matcher_list *out, struct riffle_error *err)
 {
     size_t before = out->count;
@@ -239,7 +262,7 @@ static enum riffle_code add_matchers(struct compiler *compiler, size_t count,
     return code;
 }
 
-static enum riffle_code compile_all(struct compiler *compiler, size_t count,
+static enum riffle_code compile_all(struct group_compiler *compiler, size_t count,
                                     struct matcher_list *out, struct riffle_error *err)
 {
     for (size_t first = 0; first < count; first += BATCH_RULES) {
@@ -258,7 +281,7 @@ enum riffle_code dfa_build_matchers(const struct regex_rule *rules, size_t count
 {
     if (count == 0)
         return RIFFLE_OK;
-    struct compiler compiler = {.rules = rules, .build = build};
+    struct group_compiler compiler = {.rules = rules, .build = build};
     compiler.work_left =
         MAX(WORK_PER_BYTE * MIN(build->max_bytes, UINT64_MAX / WORK_PER_BYTE), LEAST_WORK);
     compiler.entries = calloc(count, sizeof *compiler.entries);
@@ -267,7 +290,7 @@ enum riffle_code dfa_build_matchers(const struct regex_rule *rules, size_t count
                                 ? compile_all(&compiler, count, out, err)
                                 : error_nomem(err);
     for (size_t i = 0; compiler.entries && i < count; i++)
-        group_fini(&compiler.entries[i].group);
+        dfa_group_fini(&compiler.entries[i].group);
     free(compiler.entries);
     free(compiler.open);
     return code;

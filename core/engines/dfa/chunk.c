@@ -1,3 +1,4 @@
+/* The three steps of chunk.h, for any enumerator. */
 #include "core/engines/dfa/chunk.h"
 
 /* Convergence is looked for after each block, and each block is twice the last. */
@@ -6,59 +7,65 @@ enum {
     LONGEST_BLOCK = 4096
 };
 
-static bool all_converged(const struct surveyor *surveyor, struct chunk *chunk)
+/* Returns whether every lane's paths have met, and if so leaves in chunk->exit the states where
+ * they did. */
+static bool all_converged(const struct dfa_enumerator *enumerator, struct dfa_chunk *chunk)
 {
-    for (size_t lane = 0; lane < LANES; lane++) {
-        chunk->exit[lane] = surveyor->ops->common(surveyor, chunk, lane);
-        if (chunk->exit[lane] == SURVEY_OPEN)
+    for (size_t lane = 0; lane < DFA_LANES; lane++) {
+        chunk->exit[lane] = enumerator->ops->common(enumerator, chunk, lane);
+        if (chunk->exit[lane] == DFA_NOT_CONVERGED)
             return false;
     }
     return true;
 }
 
-void chunk_survey(const struct surveyor *surveyor, void *scratch, const struct reader *reader,
-                  struct chunk *chunk, unsigned width)
+void dfa_chunk_enumerate(const struct dfa_enumerator *enumerator, void *scratch,
+                         const struct dfa_reader *reader, struct dfa_chunk *chunk, unsigned width)
 {
-    size_t stride = (size_t)(chunk->to - chunk->from) / LANES;
+    assert(reader->view->base <= chunk->from && chunk->from <= chunk->to);
+    assert(chunk->to <= reader->view->end);
+    size_t stride = (size_t)(chunk->to - chunk->from) / DFA_LANES;
     chunk->text = view_at(reader->view, chunk->from);
     chunk->stride = stride;
-    chunk->head = stride ? surveyor->ops->begin(surveyor, scratch, chunk, width) : 0;
+    chunk->head = stride ? enumerator->ops->begin(enumerator, scratch, chunk, width) : 0;
+    assert(chunk->head <= stride);
     chunk->may_match = false;
 
     size_t at = chunk->head, block = FIRST_BLOCK;
-    while (at < stride && !all_converged(surveyor, chunk)) {
+    while (at < stride && !all_converged(enumerator, chunk)) {
         size_t end = MIN(at + block, stride);
-        chunk->may_match |= surveyor->ops->follow(surveyor, chunk, at, end);
+        chunk->may_match |= enumerator->ops->follow(enumerator, chunk, at, end);
         at = end;
         block = MIN(2 * block, (size_t)LONGEST_BLOCK);
     }
     chunk->converged = at;
     if (at < stride)
-        machine_read_lanes(reader, chunk->exit, chunk->from + at, stride, stride - at);
+        dfa_read_lanes(reader, chunk->exit, chunk->from + at, stride, stride - at);
 }
 
-uint32_t chunk_link(const struct surveyor *surveyor, const struct reader *reader,
-                    struct chunk *chunk, uint32_t state)
+uint32_t dfa_chunk_link(const struct dfa_enumerator *enumerator, const struct dfa_reader *reader,
+                        struct dfa_chunk *chunk, uint32_t state)
 {
+    assert(chunk->head <= chunk->converged && chunk->converged <= chunk->stride);
     if (chunk->head == chunk->stride)
-        return machine_read(reader, state, chunk->from, chunk->to);
+        return dfa_read(reader, state, chunk->from, chunk->to);
     uint64_t at = chunk->from;
-    for (size_t lane = 0; lane < LANES; lane++, at += chunk->stride) {
-        state = chunk->entry[lane] = machine_read(reader, state, at, at + chunk->head);
-        unsigned traits = reader->machine->traits[state];
+    for (size_t lane = 0; lane < DFA_LANES; lane++, at += chunk->stride) {
+        state = chunk->entry[lane] = dfa_read(reader, state, at, at + chunk->head);
+        unsigned traits = reader->exec->traits[state];
         if (traits & TRAIT_ABSORBS)
             chunk->may_match |= (traits & TRAIT_REPORTS) != 0;
         else if (chunk->converged < chunk->stride)
             state = chunk->exit[lane];
         else
-            state = surveyor->ops->apply(surveyor, chunk, lane, state);
+            state = enumerator->ops->apply(enumerator, chunk, lane, state);
     }
-    return machine_read(reader, state, at, chunk->to);
+    return dfa_read(reader, state, at, chunk->to);
 }
 
-void chunk_replay(const struct reader *reader, struct chunk *chunk)
+void dfa_chunk_replay(const struct dfa_reader *reader, struct dfa_chunk *chunk)
 {
     if (chunk->may_match && chunk->from <= reader->sink->horizon)
-        machine_read_lanes(reader, chunk->entry, chunk->from + chunk->head, chunk->stride,
-                           chunk->converged - chunk->head);
+        dfa_read_lanes(reader, chunk->entry, chunk->from + chunk->head, chunk->stride,
+                       chunk->converged - chunk->head);
 }

@@ -1,25 +1,26 @@
-/* What `explain` says of an automaton, and its drawing. */
-#include "core/engines/dfa/automaton.h"
-#include "core/engines/dfa/surveyors.h"
+/* What `riffle explain` says of a DFA matcher, and the Graphviz drawings of its DFA and SFA. */
+#include "core/engines/dfa/enumerators.h"
+#include "core/engines/dfa/matcher.h"
 #include "core/matcher/explain.h"
 
 enum {
     MAX_DRAWN_STATES = 400,
-    MAX_LABELLED_MAPPING = 12,
-    CACHED_TABLE_BYTES = 256 << 10,
+    MAX_LABELLED_MAPPING = 12,      /* Longer mappings are left out of an SFA state's label. */
+    CACHED_TABLE_BYTES = 256 << 10, /* A larger table is estimated to be half as fast. */
 };
 
 static const struct form_text {
     const char *name, *reason;
-    double cost;
+    double cost; /* Nanoseconds for each KiB of input. */
 } forms[] = {
-    [FORM_SERIAL] = {"dfa", "a whole DFA, read in order on one worker", 2000},
-    [FORM_SHUFFLE] = {"shuffle", "a whole DFA, small enough for a shuffle to step all its states",
-                      500},
-    [FORM_SFA] = {"sfa", "a whole DFA, split across lanes and workers by its SFA's mappings", 600},
-    [FORM_PAREM] = {"parem",
-                    "a whole DFA, split across lanes and workers by running feasible entry states",
-                    600},
+    [DFA_FORM_SERIAL] = {"dfa", "a whole DFA, read in order on one worker", 2000},
+    [DFA_FORM_SHENG] = {"shuffle", "a whole DFA, small enough for a shuffle to step all its states",
+                        500},
+    [DFA_FORM_SFA] = {"sfa", "a whole DFA, split across lanes and workers by its SFA's mappings",
+                      600},
+    [DFA_FORM_PAREM] =
+        {"parem", "a whole DFA, split across lanes and workers by running feasible entry states",
+         600},
 };
 
 /* Only letters, digits and harmless punctuation are written as they are. */
@@ -31,6 +32,7 @@ static void draw_byte(FILE *dot, unsigned byte)
         fprintf(dot, "\\\\x%02x", byte);
 }
 
+/* Writes a set of bytes as ranges, or its complement after "not" if that is smaller. */
 static void draw_set(FILE *dot, struct byteset set)
 {
     unsigned count = byteset_count(&set);
@@ -53,23 +55,26 @@ static void draw_set(FILE *dot, struct byteset set)
 /* States are drawn in breadth-first order, which does not depend on how they are numbered. */
 struct drawing {
     FILE *dot;
-    const struct table *table;
+    const struct dfa_table *table;
     uint32_t order[MAX_DRAWN_STATES], count;
 };
 
+/* Returns the state's number in the drawing, giving it the next one if it has none yet. */
 static uint32_t node_of(struct drawing *drawing, uint32_t state)
 {
     uint32_t node = 0;
     while (node < drawing->count && drawing->order[node] != state)
         node++;
+    assert(node < MAX_DRAWN_STATES);
     if (node == drawing->count)
         drawing->order[drawing->count++] = state;
     return node;
 }
 
+/* Draws one edge to each successor, labelled with all the bytes that lead there. */
 static void draw_edges(struct drawing *drawing, uint32_t node)
 {
-    const struct table *table = drawing->table;
+    const struct dfa_table *table = drawing->table;
     int32_t row = table->row_of[drawing->order[node]];
     struct byteset left = {{0}};
     byteset_invert(&left);
@@ -82,7 +87,7 @@ static void draw_edges(struct drawing *drawing, uint32_t node)
         for (size_t i = 0; i < ARRAY_LEN(left.words); i++)
             left.words[i] &= ~label.words[i];
         fprintf(drawing->dot, "  %u -> %u [label=\"", node,
-                node_of(drawing, table_state(table, table->column[first][row])));
+                node_of(drawing, dfa_table_state(table, table->column[first][row])));
         draw_set(drawing->dot, label);
         fputs("\"];\n", drawing->dot);
     }
@@ -110,21 +115,21 @@ static void draw_mapping(FILE *dot, struct drawing *of_dfa, const struct sfa *sf
                 node_of(of_dfa, mappings_apply(&sfa->mappings, state, of_dfa->order[node])));
 }
 
-static void draw(const struct automaton *automaton, FILE *dot)
+static void draw(const struct dfa_matcher *self, FILE *dot)
 {
-    const struct dfa *dfa = &automaton->machine.dfa;
-    struct drawing of_dfa = {.dot = dot, .table = &automaton->machine.table};
+    const struct dfa *dfa = &self->exec.dfa;
+    struct drawing of_dfa = {.dot = dot, .table = &self->exec.table};
     draw_graph(&of_dfa, "dfa", dfa->state_count);
     for (uint32_t node = 0; node < of_dfa.count; node++) {
         if (dfa_when(dfa, of_dfa.order[node]))
             fprintf(dot, "  %u [shape=doublecircle];\n", node);
     }
     fputs("}\n", dot);
-    if (automaton->form != FORM_SFA)
+    if (self->form != DFA_FORM_SFA)
         return;
 
-    const struct sfa *sfa = sfa_surveyor_sfa(automaton->surveyor);
-    struct drawing of_sfa = {.dot = dot, .table = sfa_surveyor_table(automaton->surveyor)};
+    const struct sfa *sfa = sfa_enumerator_sfa(self->enumerator);
+    struct drawing of_sfa = {.dot = dot, .table = sfa_enumerator_table(self->enumerator)};
     draw_graph(&of_sfa, "sfa", sfa->state_count);
     for (uint32_t node = 0; node < of_sfa.count; node++) {
         fprintf(dot, "  %u [label=\"s%u", node, node);
@@ -136,28 +141,27 @@ static void draw(const struct automaton *automaton, FILE *dot)
     fputs("}\n", dot);
 }
 
-void automaton_explain(const struct matcher *matcher, struct explain *out)
+void dfa_matcher_explain(const struct matcher *matcher, struct explain *out)
 {
-    const struct automaton *automaton = (const struct automaton *)matcher;
-    const struct machine *machine = &automaton->machine;
-    const struct form_text *form = &forms[automaton->form];
-    const char *name = automaton->engine == RIFFLE_ENGINE_DFA ? "dfa" : form->name;
-    double cost = form->cost * (machine->table.bytes > CACHED_TABLE_BYTES ? 2 : 1);
-    for (size_t i = 0; i < automaton->rule_count; i++)
-        out->rule(out, automaton->rules[i], name, form->reason,
-                  cost / (double)automaton->rule_count);
+    const struct dfa_matcher *self = (const struct dfa_matcher *)matcher;
+    const struct dfa_exec *exec = &self->exec;
+    const struct form_text *form = &forms[self->form];
+    const char *name = self->engine == RIFFLE_ENGINE_DFA ? "dfa" : form->name;
+    double cost = form->cost * (exec->table.bytes > CACHED_TABLE_BYTES ? 2 : 1);
+    for (size_t i = 0; i < self->rule_count; i++)
+        out->rule(out, self->rules[i], name, form->reason, cost / (double)self->rule_count);
 
-    struct explain_figure figures[6] = {{"dfa_states", machine->dfa.state_count}};
+    struct explain_figure figures[6] = {{"dfa_states", exec->dfa.state_count}};
     size_t count = 1;
-    if (automaton->form == FORM_SFA) {
-        const struct sfa *sfa = sfa_surveyor_sfa(automaton->surveyor);
+    if (self->form == DFA_FORM_SFA) {
+        const struct sfa *sfa = sfa_enumerator_sfa(self->enumerator);
         figures[count++] = (struct explain_figure){"sfa_states", sfa->state_count};
         figures[count++] = (struct explain_figure){"mapping_bytes", sfa->mappings.slab_bytes};
     }
-    figures[count++] = (struct explain_figure){"classes", machine->dfa.class_count};
-    figures[count++] = (struct explain_figure){"rules", automaton->rule_count};
+    figures[count++] = (struct explain_figure){"classes", exec->dfa.class_count};
+    figures[count++] = (struct explain_figure){"rules", self->rule_count};
     figures[count++] = (struct explain_figure){"bytes", matcher->ops->bytes(matcher)};
     out->automaton(out, name, figures, count);
     if (out->dot)
-        draw(automaton, out->dot);
+        draw(self, out->dot);
 }

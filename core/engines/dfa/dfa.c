@@ -1,13 +1,15 @@
-/* What is asked of a finished DFA, and the product of two.
+/* Queries on a finished DFA, and the product of two DFAs.
  *
- * The reachable part of a product of minimal DFAs is itself minimal here, because each report
- * names its rule: an input that tells two states of one factor apart does so in the product too. */
+ * A state of the product is a pair of states, and the pairs are found breadth-first from the two
+ * starts. The result needs no minimisation, because each report names its rule: an input that
+ * tells two states of one factor apart does so in the product too. */
 #include "core/engines/dfa/dfa.h"
 
 #include "core/base/interner.h"
 
 unsigned dfa_when(const struct dfa *dfa, uint32_t state)
 {
+    assert(state < dfa->state_count);
     unsigned when = 0;
     for (uint32_t i = dfa->first_report[state]; i < dfa->first_report[state + 1]; i++)
         when |= dfa->reports[i].when;
@@ -16,6 +18,7 @@ unsigned dfa_when(const struct dfa *dfa, uint32_t state)
 
 bool dfa_absorbs(const struct dfa *dfa, uint32_t state)
 {
+    assert(dfa->next && state < dfa->state_count);
     const uint32_t *row = dfa_row(dfa, state);
     for (uint32_t c = 0; c < dfa->class_count; c++) {
         if (row[c] != state)
@@ -43,14 +46,15 @@ void dfa_fini(struct dfa *dfa)
     *dfa = (struct dfa){0};
 }
 
-struct product {
+struct product_builder {
     const struct dfa *a, *b;
     uint8_t class_in_a[256], class_in_b[256];
-    struct interner pairs;
+    struct interner pairs; /* Numbers the pairs. A key has a's state in its high half. */
     size_t report_count;
 };
 
-static void pair_classes(struct product *product, struct dfa *out)
+/* Gives the product one class for each pair of classes that some byte has. */
+static void pair_classes(struct product_builder *product, struct dfa *out)
 {
     for (unsigned byte = 0; byte < 256; byte++) {
         uint8_t in_a = product->a->class_of[byte], in_b = product->b->class_of[byte];
@@ -70,7 +74,7 @@ static uint32_t report_count(const struct dfa *dfa, uint32_t state)
     return dfa->first_report[state + 1] - dfa->first_report[state];
 }
 
-static bool fill_row(struct product *product, struct dfa *out, uint32_t state)
+static bool fill_row(struct product_builder *product, struct dfa *out, uint32_t state)
 {
     uint64_t pair = *interner_key(&product->pairs, state);
     const uint32_t *from_a = dfa_row(product->a, pair >> 32);
@@ -87,7 +91,7 @@ static bool fill_row(struct product *product, struct dfa *out, uint32_t state)
     return true;
 }
 
-static enum riffle_code explore(struct product *product, size_t max_bytes, struct dfa *out)
+static enum riffle_code explore(struct product_builder *product, size_t max_bytes, struct dfa *out)
 {
     size_t capacity = 0;
     if (interner_pair(&product->pairs, 0, 0) == INTERNER_FAILED)
@@ -112,7 +116,7 @@ static uint32_t append_reports(struct dfa *out, uint32_t at, const struct dfa *f
     return at;
 }
 
-static bool join_reports(const struct product *product, struct dfa *out)
+static bool join_reports(const struct product_builder *product, struct dfa *out)
 {
     out->first_report = calloc((size_t)out->state_count + 1, sizeof *out->first_report);
     out->reports = calloc(product->report_count + 1, sizeof *out->reports);
@@ -130,7 +134,7 @@ static bool join_reports(const struct product *product, struct dfa *out)
 enum riffle_code dfa_product(const struct dfa *a, const struct dfa *b, size_t max_bytes,
                              struct dfa *out)
 {
-    struct product product = {.a = a, .b = b};
+    struct product_builder product = {.a = a, .b = b};
     *out = (struct dfa){0};
     pair_classes(&product, out);
     enum riffle_code code = explore(&product, max_bytes, out);

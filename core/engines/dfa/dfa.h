@@ -7,19 +7,22 @@
 #include "core/base/util.h"
 #include "core/regex/regex.h"
 
-/* These keep a refusal quick. */
+/* These limits make a rule whose DFA explodes fail quickly. */
 enum {
     DFA_MAX_STATES = 1200000, /* Before minimisation. */
     DFA_WORK_PER_BYTE = 4,    /* Steps in the NFA for each byte of the budget. */
 };
 
-/* What a state that is reached at some offset says of a rule. */
+/* What reaching a state at some offset says about the matches of one rule. Assertions need the
+ * delayed kinds: `a\b` is known only one byte after its end, and `a$` may be followed by a
+ * newline provided that the input ends there. */
 enum dfa_when {
     WHEN_NOW = 1 << 0,            /* A match ends at that offset. */
     WHEN_BEFORE = 1 << 1,         /* A match ends one byte earlier. */
     WHEN_BEFORE_IF_MORE = 1 << 2, /* The same, unless the input ends here. */
     WHEN_NOW_IF_END = 1 << 3,     /* These two hold only if the input ends here. */
     WHEN_BEFORE_IF_END = 1 << 4,
+    /* The kinds that can hold in the middle of an input. */
     WHEN_IN_PASSING = WHEN_NOW | WHEN_BEFORE | WHEN_BEFORE_IF_MORE,
     WHEN_LIMIT = 1 << 5,
 };
@@ -37,11 +40,13 @@ struct dfa {
     uint8_t class_of[256];
 };
 
-/* Both return RIFFLE_ERR_TOO_LARGE or RIFFLE_ERR_NOMEM, and then leave *out empty.
- * max_bytes covers their working memory too. */
+/* Builds the DFA that searches for one regex and reports it as `rule`. max_bytes covers the
+ * working memory too. Fails with RIFFLE_ERR_TOO_LARGE or RIFFLE_ERR_NOMEM, and then leaves *out
+ * empty. */
 RIFFLE_MUST_USE enum riffle_code dfa_from_regex(const struct regex *regex, uint32_t rule,
                                                 size_t max_bytes, struct dfa *out);
-/* Runs two DFAs that have no rule in common as one. */
+/* Builds the DFA that does the work of two that have no rule in common. It fails in the same
+ * way. */
 RIFFLE_MUST_USE enum riffle_code dfa_product(const struct dfa *a, const struct dfa *b,
                                              size_t max_bytes, struct dfa *out);
 
@@ -58,7 +63,7 @@ static inline const uint32_t *dfa_row(const struct dfa *dfa, uint32_t state)
 /* The union of the state's reports' `when`. */
 unsigned dfa_when(const struct dfa *dfa, uint32_t state);
 
-/* No byte leaves the state. */
+/* Returns whether every byte leads from the state back to itself. */
 bool dfa_absorbs(const struct dfa *dfa, uint32_t state);
 
 size_t dfa_bytes(const struct dfa *dfa);

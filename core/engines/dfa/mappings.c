@@ -1,7 +1,10 @@
-/* Compression is by a dictionary that all the mappings share. A mapping sends many states to few,
- * so it is written as a palette of its distinct values and a shape: each state's index in that
- * palette. The shape depends mostly on how an input began and the palette on how it ended, so
- * many mappings have the same shape, and it is stored once. */
+/* Allocation and compression of mappings.
+ *
+ * A mapping sends many states to few, so it can be written as a palette of its distinct values
+ * and a shape, which gives each state's index in that palette. For example, (7, 7, 9, 7, 4) is
+ * the palette (7, 9, 4) with the shape (0, 0, 1, 0, 2). The shape depends mostly on how an input
+ * began and the palette on how it ended. So many mappings have the same shape, and a dictionary
+ * that they all share stores it once. */
 #include "core/engines/dfa/mappings.h"
 
 #include <xxhash.h>
@@ -14,22 +17,22 @@ enum {
     SMALLEST_SLAB = 1 << 10,
     STATES_PER_TASK = 256,
     DICTIONARY_CHAINS = 1 << 16,
-    MAX_PALETTE = 256,
+    MAX_PALETTE = 256, /* An index is one byte. */
 };
 
-struct slab {
-    struct slab *next;
+struct mappings_slab {
+    struct mappings_slab *next;
     uint8_t bytes[];
 };
 
-struct shape {
-    struct shape *next;
+struct mappings_shape {
+    struct mappings_shape *next;
     uint64_t hash;
     uint8_t indices[];
 };
 
-struct packed {
-    const struct shape *shape;
+struct packed_mapping {
+    const struct mappings_shape *shape;
     uint16_t palette[];
 };
 
@@ -43,32 +46,36 @@ static size_t width_of(const struct mappings *mappings)
     return mappings->plain_bytes / sizeof(uint16_t);
 }
 
+/* The most that one mappings_put() can take from a cursor. */
 static size_t most_bytes_put(const struct mappings *mappings)
 {
-    size_t shape = mappings->compressed ? aligned(sizeof(struct shape) + width_of(mappings)) : 0;
+    size_t shape =
+        mappings->compressed ? aligned(sizeof(struct mappings_shape) + width_of(mappings)) : 0;
     return shape + aligned(mappings->plain_bytes);
 }
 
-static bool restock(struct mappings *mappings, struct shelf *shelf)
+/* Points the cursor at a new slab. Slabs grow by half each time, up to a huge page. */
+static bool add_slab(struct mappings *mappings, struct mappings_cursor *cursor)
 {
-    size_t bytes = MAX(shelf->slab_bytes + shelf->slab_bytes / 2, (size_t)SMALLEST_SLAB);
+    size_t bytes = MAX(cursor->slab_bytes + cursor->slab_bytes / 2, (size_t)SMALLEST_SLAB);
     if (bytes > HUGE_PAGE_BYTES / 2)
-        bytes = HUGE_PAGE_BYTES - sizeof(struct slab);
+        bytes = HUGE_PAGE_BYTES - sizeof(struct mappings_slab);
     bytes = MAX(bytes, 4 * most_bytes_put(mappings));
-    struct slab *slab = huge_alloc(sizeof *slab + bytes);
+    struct mappings_slab *slab = huge_alloc(sizeof *slab + bytes);
     if (!slab)
         return false;
     slab->next = atomic_exchange_explicit(&mappings->slabs, slab, memory_order_relaxed);
     atomic_fetch_add_explicit(&mappings->slab_bytes, bytes, memory_order_relaxed);
-    *shelf = (struct shelf){.at = slab->bytes, .room = bytes, .slab_bytes = bytes};
+    *cursor = (struct mappings_cursor){.at = slab->bytes, .room = bytes, .slab_bytes = bytes};
     return true;
 }
 
-static void *take(struct shelf *shelf, size_t bytes)
+static void *take(struct mappings_cursor *cursor, size_t bytes)
 {
-    void *taken = shelf->at;
-    shelf->at += aligned(bytes);
-    shelf->room -= aligned(bytes);
+    assert(aligned(bytes) <= cursor->room);
+    void *taken = cursor->at;
+    cursor->at += aligned(bytes);
+    cursor->room -= aligned(bytes);
     return taken;
 }
 
@@ -93,64 +100,73 @@ static size_t find_palette(const uint16_t *mapping, size_t width, size_t most, u
     return len;
 }
 
-/* The shape that is written at the shelf's front is kept there if it is new. Two threads may both
- * add the same one, which only wastes its room. */
-static const struct shape *share_shape(struct mappings *mappings, struct shelf *shelf)
+/* Looks up the shape that has been written at the cursor, and returns the dictionary's copy. If
+ * it is new, it stays where it is and becomes that copy. Two threads may both add the same
+ * shape, which only wastes its room. */
+static const struct mappings_shape *share_shape(struct mappings *mappings,
+                                                struct mappings_cursor *cursor)
 {
-    struct shape *shape = (struct shape *)shelf->at;
+    struct mappings_shape *shape = (struct mappings_shape *)cursor->at;
     size_t width = width_of(mappings);
     shape->hash = XXH3_64bits(shape->indices, width);
-    _Atomic(struct shape *) *chain = &mappings->dictionary[shape->hash % DICTIONARY_CHAINS];
+    _Atomic(struct mappings_shape *) *chain =
+        &mappings->dictionary[shape->hash % DICTIONARY_CHAINS];
     shape->next = atomic_load(chain);
-    for (const struct shape *known = shape->next; known; known = known->next) {
+    for (const struct mappings_shape *known = shape->next; known; known = known->next) {
         if (known->hash == shape->hash && memcmp(known->indices, shape->indices, width) == 0)
             return known;
     }
     while (!atomic_compare_exchange_weak(chain, &shape->next, shape))
         continue;
-    return take(shelf, sizeof *shape + width);
+    return take(cursor, sizeof *shape + width);
 }
 
-static bool put_packed(struct mappings *mappings, struct shelf *shelf, uint32_t state,
+/* Returns false, having stored nothing, if the mapping has too many distinct values to be worth
+ * compressing. */
+static bool put_packed(struct mappings *mappings, struct mappings_cursor *cursor, uint32_t state,
                        const uint16_t *mapping)
 {
     uint16_t palette[MAX_PALETTE];
     size_t width = width_of(mappings), most = MIN(width / 4, (size_t)MAX_PALETTE);
-    size_t len = find_palette(mapping, width, most, palette, ((struct shape *)shelf->at)->indices);
+    size_t len =
+        find_palette(mapping, width, most, palette, ((struct mappings_shape *)cursor->at)->indices);
     if (!len)
         return false;
-    const struct shape *shape = share_shape(mappings, shelf);
-    size_t bytes = sizeof(struct packed) + len * sizeof *palette;
-    struct packed *packed = take(shelf, bytes);
+    const struct mappings_shape *shape = share_shape(mappings, cursor);
+    size_t bytes = sizeof(struct packed_mapping) + len * sizeof *palette;
+    struct packed_mapping *packed = take(cursor, bytes);
     packed->shape = shape;
     memcpy(packed->palette, palette, len * sizeof *palette);
-    mappings->items[state] = (struct mapping){packed, (uint32_t)bytes};
+    mappings->items[state] = (struct mappings_item){packed, (uint32_t)bytes};
     return true;
 }
 
-bool mappings_put(struct mappings *mappings, struct shelf *shelf, uint32_t state,
+bool mappings_put(struct mappings *mappings, struct mappings_cursor *cursor, uint32_t state,
                   const uint16_t *mapping)
 {
     size_t bytes = mappings->plain_bytes;
-    if (shelf->room < most_bytes_put(mappings) && !restock(mappings, shelf))
+    if (cursor->room < most_bytes_put(mappings) && !add_slab(mappings, cursor))
         return false;
-    if (!mappings->compressed || !put_packed(mappings, shelf, state, mapping))
+    if (!mappings->compressed || !put_packed(mappings, cursor, state, mapping))
         mappings->items[state] =
-            (struct mapping){memcpy(take(shelf, bytes), mapping, bytes), (uint32_t)bytes};
+            (struct mappings_item){memcpy(take(cursor, bytes), mapping, bytes), (uint32_t)bytes};
     return true;
 }
 
-void mappings_unput(struct mappings *mappings, struct shelf *shelf, uint32_t state)
+void mappings_undo_put(struct mappings *mappings, struct mappings_cursor *cursor, uint32_t state)
 {
-    shelf->at -= aligned(mappings->items[state].bytes);
-    shelf->room += aligned(mappings->items[state].bytes);
+    assert((const uint8_t *)mappings->items[state].data + aligned(mappings->items[state].bytes) ==
+           cursor->at);
+    cursor->at -= aligned(mappings->items[state].bytes);
+    cursor->room += aligned(mappings->items[state].bytes);
     mappings->items[state].data = NULL;
 }
 
-const uint16_t *mappings_unpack(const struct mappings *mappings, const struct mapping *item,
+const uint16_t *mappings_unpack(const struct mappings *mappings, const struct mappings_item *item,
                                 uint16_t *buffer)
 {
-    const struct packed *packed = item->data;
+    assert(item->bytes < mappings->plain_bytes);
+    const struct packed_mapping *packed = item->data;
     size_t len = (item->bytes - sizeof *packed) / sizeof *packed->palette;
     sfa_kernels_for(mappings->isa)
         ->unpack(packed->palette, len, packed->shape->indices, width_of(mappings), buffer);
@@ -159,58 +175,60 @@ const uint16_t *mappings_unpack(const struct mappings *mappings, const struct ma
 
 uint16_t mappings_apply(const struct mappings *mappings, uint32_t state, uint32_t entry)
 {
-    const struct mapping *item = &mappings->items[state];
+    assert(entry < width_of(mappings));
+    const struct mappings_item *item = &mappings->items[state];
     if (item->bytes == mappings->plain_bytes)
         return ((const uint16_t *)item->data)[entry];
-    const struct packed *packed = item->data;
+    const struct packed_mapping *packed = item->data;
     return packed->palette[packed->shape->indices[entry]];
 }
 
-static void free_slabs(struct slab *slab)
+static void free_slabs(struct mappings_slab *slab)
 {
     while (slab) {
-        struct slab *next = slab->next;
+        struct mappings_slab *next = slab->next;
         free(slab);
         slab = next;
     }
 }
 
-struct compression {
+struct compress_job {
     struct mappings *mappings;
-    struct shelf *shelves; /* By slot. */
+    struct mappings_cursor *cursors; /* By slot. */
     uint32_t count;
     atomic_bool failed;
 };
 
 static void compress_some(void *context, size_t index, unsigned slot)
 {
-    struct compression *job = context;
-    struct shelf shelf = job->shelves[slot];
+    struct compress_job *job = context;
+    struct mappings_cursor cursor = job->cursors[slot];
     size_t end = MIN((index + 1) * STATES_PER_TASK, (size_t)job->count);
     for (size_t state = index * STATES_PER_TASK; state < end; state++) {
         const uint16_t *plain = job->mappings->items[state].data;
-        if (plain && !mappings_put(job->mappings, &shelf, (uint32_t)state, plain))
+        if (plain && !mappings_put(job->mappings, &cursor, (uint32_t)state, plain))
             job->failed = true;
     }
-    job->shelves[slot] = shelf;
+    job->cursors[slot] = cursor;
 }
 
 bool mappings_compress(struct mappings *mappings, uint32_t count, struct riffle_pool *pool,
                        unsigned threads)
 {
-    struct compression job = {.mappings = mappings, .count = count};
-    job.shelves = calloc(pool_width(pool, threads), sizeof *job.shelves);
+    assert(!mappings->compressed && mappings->plain_bytes >= MAPPINGS_MIN_COMPRESSED);
+    struct compress_job job = {.mappings = mappings, .count = count};
+    job.cursors = calloc(pool_width(pool, threads), sizeof *job.cursors);
     mappings->dictionary = calloc(DICTIONARY_CHAINS, sizeof *mappings->dictionary);
-    if (!job.shelves || !mappings->dictionary) {
-        free(job.shelves);
+    if (!job.cursors || !mappings->dictionary) {
+        free(job.cursors);
         return false;
     }
-    struct slab *plain = atomic_exchange(&mappings->slabs, NULL);
+    struct mappings_slab *plain = atomic_exchange(&mappings->slabs, NULL);
     mappings->slab_bytes = 0;
     mappings->compressed = true;
     pool_for(pool, threads, (count + STATES_PER_TASK - 1) / STATES_PER_TASK, compress_some, &job);
     free_slabs(plain);
-    free(job.shelves);
+    free(job.cursors);
     return !job.failed;
 }
 

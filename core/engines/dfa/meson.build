@@ -1,25 +1,25 @@
 core_sources += files(
   'build.c',
-  'automaton.c',
   'chunk.c',
   'describe.c',
   'dfa.c',
-  'machine.c',
+  'exec.c',
   'mappings.c',
+  'matcher.c',
   'minimize.c',
   'parem.c',
   'sfa.c',
+  'sfa_enumerator.c',
   'sfa_expand.c',
-  'sfa_survey.c',
-  'shuffle.c',
+  'sheng.c',
   'subset.c',
   'successors.c',
   'table.c',
 )
 avx2_sources += files(
-  'shuffle_avx2.c',
+  'sheng_avx2.c',
   'successors_avx2.c',
 )
 vbmi_sources += files(
-  'shuffle_vbmi.c',
+  'sheng_vbmi.c',
 )

@@ -41,6 +41,7 @@ static bool partition_init(struct partition *p, const struct dfa *dfa)
     return true;
 }
 
+/* Lists the sources of the edges into each state, for each class, by a counting sort. */
 static void reverse_edges(struct partition *p, const struct dfa *dfa)
 {
     size_t states = dfa->state_count;
@@ -56,9 +57,11 @@ static void reverse_edges(struct partition *p, const struct dfa *dfa)
     }
 }
 
-/* At most once for each state between splits. */
+/* Moves the state to the marked front of its block. A state may be marked only once between
+ * splits. */
 static void mark(struct partition *p, uint32_t state)
 {
+    assert(p->place[state] >= p->first[p->block_of[state]] + p->marked[p->block_of[state]]);
     uint32_t block = p->block_of[state];
     if (p->marked[block] == 0)
         p->touched[p->touched_count++] = block;
@@ -69,6 +72,7 @@ static void mark(struct partition *p, uint32_t state)
     p->place[state] = front;
 }
 
+/* Splits each block that is partly marked, and clears the marks. */
 static void split_marked(struct partition *p)
 {
     while (p->touched_count) {
@@ -90,6 +94,8 @@ static void split_marked(struct partition *p)
     }
 }
 
+/* Separates, for each class, the states that lead into `block` from those that do not. The block
+ * is copied first, since it may be split itself. */
 static void split_by_block(struct partition *p, const struct dfa *dfa, uint32_t block)
 {
     uint32_t size = p->end[block] - p->first[block];
@@ -104,6 +110,7 @@ static void split_by_block(struct partition *p, const struct dfa *dfa, uint32_t 
     }
 }
 
+/* Starts from one block for each distinct label, and splits until no block splits another. */
 static void refine(struct partition *p, const struct dfa *dfa, const uint8_t *labels)
 {
     for (unsigned bit = 1; bit < WHEN_LIMIT; bit <<= 1) {
@@ -147,17 +154,18 @@ static bool same_column(const struct dfa *dfa, uint32_t a, uint32_t b)
     return true;
 }
 
+/* Merges the classes whose columns have become equal, and packs the table. */
 static void merge_classes(struct dfa *dfa)
 {
     uint8_t number[256] = {0}, kept[256] = {0};
     uint32_t count = 1;
     for (uint32_t c = 1; c < dfa->class_count; c++) {
-        uint32_t twin = 0;
-        while (twin < count && !same_column(dfa, kept[twin], c))
-            twin++;
-        if (twin == count)
+        uint32_t same = 0;
+        while (same < count && !same_column(dfa, kept[same], c))
+            same++;
+        if (same == count)
             kept[count++] = (uint8_t)c;
-        number[c] = (uint8_t)twin;
+        number[c] = (uint8_t)same;
     }
     for (size_t state = 0; state < dfa->state_count; state++) {
         for (uint32_t c = 0; c < count; c++)

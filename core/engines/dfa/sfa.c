@@ -1,21 +1,46 @@
-/* SFA construction after Jung, Park, Blieberger and Burgstaller, "Parallel Construction of
- * Simultaneous Deterministic Finite Automata on Shared-Memory Multicores" (ICPP 2017).
+/* SFA construction, after Jung, Park, Blieberger and Burgstaller (see docs/papers.md).
  *
- * The workers (sfa_expand.c) run in rounds. A round ends when something is nearly full, and
- * between rounds one thread grows it, switches to compressed mappings, or gives up. So the
- * workers' structures never move under them, and need no lock. The cost is
- * O(SFA states x classes x DFA states). */
+ * The idea. A worker that is given the middle of an input does not know the DFA's state there.
+ * What it can work out is a mapping: for each state that the DFA might be in, the state that the
+ * worker's chunk leads to. There are finitely many mappings, so they can all be found in advance
+ * and made the states of another automaton, the SFA. Its start is the identity. The successor of
+ * a mapping m on the byte c is the mapping that takes q to next(m[q], c). Construction is a
+ * search from the identity until no new mapping appears.
+ *
+ * An example. The DFA of `.*bc.*` has the states 0 (the start), 1 (just read b) and 2 (found
+ * bc). Writing a mapping as the images of 0, 1 and 2, and `a` for any other byte:
+ *
+ *      DFA   a  b  c        SFA              a   b   c
+ *      0     0  1  0        s0 = (0, 1, 2)   s1  s2  s3
+ *      1     0  1  2        s1 = (0, 0, 2)   s1  s2  s1
+ *      2     2  2  2        s2 = (1, 1, 2)   s1  s2  s4
+ *                           s3 = (0, 2, 2)   s3  s5  s3
+ *                           s4 = (2, 2, 2)   s4  s4  s4
+ *                           s5 = (1, 2, 2)   s3  s5  s4
+ *
+ * Cut `aabcab` into `aab` and `cab`. One worker reads `aab` from s0 and ends in s2, while
+ * another reads `cab` from s0 and ends in s5. Then s2 takes the start 0 to 1, and s5 takes 1 to
+ * 2. The input matches, though neither worker saw `bc`.
+ *
+ * The cost is O(SFA states x classes x DFA states), and a DFA of n states can have up to n^n
+ * mappings, so construction has a budget of memory and of work.
+ *
+ * The layout. successors.h computes a mapping's successors and their fingerprints, sfa_expand.c
+ * looks them up in a lock-free hash table and queues the new ones, and mappings.h stores them.
+ * The workers do that in rounds, which this file controls. A round ends when a structure is
+ * nearly full, and between rounds one thread grows it, switches to compressed mappings, or gives
+ * up. So nothing moves while the workers use it, and they need no lock. */
 #include "core/base/huge.h"
 #include "core/base/pool.h"
 #include "core/engines/dfa/sfa_builder.h"
 
 enum {
-    ELEMENTS_PER_TASK = 1 << 15,
-    SMALL_SFA_STATES = 1 << 12,
-    LARGE_SFA_STATES = 1 << 15,
+    ELEMENTS_PER_TASK = 1 << 15, /* For the parallel passes over whole arrays. */
+    SMALL_SFA_STATES = 1 << 12,  /* Past this, arrays are given their greatest size. */
+    LARGE_SFA_STATES = 1 << 15,  /* Past this, they ask for huge pages. */
     FIRST_ROUND_STATES = 256,
-    SHARED_STATES_PER_WORKER = 256,
-    THREAD_WORTHY_BYTES = 1 << 18, /* A round with less work than this runs on one thread. */
+    SHARED_STATES_PER_WORKER = 256, /* Sizes the shared queue. */
+    THREAD_WORTHY_BYTES = 1 << 18,  /* A round with less work than this runs on one thread. */
 };
 
 /* The bytes of successors that one state's expansion writes. */
@@ -28,10 +53,12 @@ static size_t work_per_state(const struct sfa_builder *builder)
  * afterwards, its item and facts, up to four slots and a cell in a queue. */
 static size_t bytes_per_state(const struct sfa_builder *builder)
 {
-    return (2 * (size_t)builder->sfa.class_count + 3) * sizeof(uint32_t) + sizeof(struct mapping) +
-           sizeof(struct sfa_facts) + 4 * sizeof *builder->slots;
+    return (2 * (size_t)builder->sfa.class_count + 3) * sizeof(uint32_t) +
+           sizeof(struct mappings_item) + sizeof(struct sfa_facts) + 4 * sizeof *builder->slots;
 }
 
+/* The most states that the budgets allow. Mappings count here only if they will never be
+ * compressed; otherwise prepare_round() checks what they really take. */
 static size_t most_states(const struct sfa_builder *builder)
 {
     const struct sfa_options *options = &builder->options;
@@ -59,7 +86,7 @@ static bool resize_states(struct sfa *sfa, size_t count)
            resize(&sfa->mappings.items, count, sizeof *sfa->mappings.items);
 }
 
-struct rehash {
+struct rehash_job {
     const _Atomic uint64_t *old;
     size_t old_count;
     _Atomic uint64_t *slots;
@@ -77,10 +104,11 @@ static size_t task_end(size_t index, size_t elements)
     return MIN((index + 1) * ELEMENTS_PER_TASK, elements);
 }
 
-/* One huge page, which two workers would both fault in. */
+/* Clears one huge page of the new table. A smaller share would make two workers fault in the
+ * same page. */
 static void clear_task(void *context, size_t index, unsigned worker)
 {
-    const struct rehash *job = context;
+    const struct rehash_job *job = context;
     size_t bytes = MIN(sizeof *job->slots << job->bits, (size_t)HUGE_PAGE_BYTES);
     memset((uint8_t *)job->slots + index * bytes, 0, bytes);
 }
@@ -88,7 +116,7 @@ static void clear_task(void *context, size_t index, unsigned worker)
 /* A slot's home is the top of its fingerprint, so both tables are passed through in order. */
 static void rehash_task(void *context, size_t index, unsigned worker)
 {
-    const struct rehash *job = context;
+    const struct rehash_job *job = context;
     size_t mask = ((size_t)1 << job->bits) - 1, end = task_end(index, job->old_count);
     for (size_t i = index * ELEMENTS_PER_TASK; i < end; i++) {
         uint64_t slot = atomic_load_explicit(&job->old[i], memory_order_relaxed);
@@ -98,9 +126,10 @@ static void rehash_task(void *context, size_t index, unsigned worker)
     }
 }
 
+/* Makes the hash table large enough that `states` fill at most two thirds of it. */
 static bool grow_slots(struct sfa_builder *builder, size_t states)
 {
-    struct rehash job = {.old = builder->slots, .bits = builder->slot_bits};
+    struct rehash_job job = {.old = builder->slots, .bits = builder->slot_bits};
     job.old_count = job.old ? (size_t)1 << job.bits : 0;
     while (((size_t)1 << job.bits) < states * 3 / 2)
         job.bits++;
@@ -119,16 +148,19 @@ static bool grow_slots(struct sfa_builder *builder, size_t states)
     return true;
 }
 
+/* Sets the number of states at which the next round ends, and makes room for them. */
 static bool grow_states(struct sfa_builder *builder)
 {
     size_t most = most_states(builder), numbered = builder->numbered;
     bool small = numbered < SMALL_SFA_STATES;
     builder->round_states =
         (uint32_t)MIN(MAX((small ? 4 : 2) * numbered, (size_t)FIRST_ROUND_STATES), most);
-    /* Each worker finishes the states in hand after the round is over. */
-    size_t overshoot = (size_t)builder->width * (sfa_hand_successors(builder) + 2 * NUMBER_BATCH);
+    /* Each worker finishes its current batch after the round is over. */
+    size_t overshoot =
+        (size_t)builder->width * (sfa_batch_successors(builder) + 2 * SFA_NUMBER_RANGE);
     /* Moving arrays would keep all workers but one idle, and untouched room costs no memory. */
     size_t capacity = (small ? builder->round_states : most) + overshoot;
+    assert(capacity < (size_t)1 << SLOT_STATE_BITS);
     if (capacity > builder->capacity && !resize_states(&builder->sfa, capacity))
         return false;
     builder->capacity = (uint32_t)MAX(capacity, builder->capacity);
@@ -144,9 +176,9 @@ static bool make_room(struct sfa_builder *builder)
 {
     if (builder->numbered >= builder->round_states && !grow_states(builder))
         return false;
-    uint32_t room = builder->round_states / builder->width + 2 * sfa_hand_successors(builder);
+    uint32_t room = builder->round_states / builder->width + 2 * sfa_batch_successors(builder);
     for (unsigned i = 0; i < builder->width; i++) {
-        if (!queue_reserve(&builder->workers[i].queue, room))
+        if (!sfa_queue_reserve(&builder->workers[i].queue, room))
             return false;
     }
     return true;
@@ -158,6 +190,7 @@ static bool may_compress(const struct sfa_builder *builder)
     return !mappings->compressed && mappings->plain_bytes >= MAPPINGS_MIN_COMPRESSED;
 }
 
+/* Checks the budgets, starts compression if it is due, and makes room for another round. */
 static enum riffle_code prepare_round(struct sfa_builder *builder)
 {
     const struct sfa_options *options = &builder->options;
@@ -168,7 +201,7 @@ static enum riffle_code prepare_round(struct sfa_builder *builder)
         if (!mappings_compress(mappings, builder->numbered, options->pool, options->threads))
             return RIFFLE_ERR_NOMEM;
         for (unsigned i = 0; i < builder->width; i++)
-            builder->workers[i].shelf = (struct shelf){0};
+            builder->workers[i].cursor = (struct mappings_cursor){0};
     }
     size_t spare = options->max_bytes - builder->numbered * bytes_per_state(builder);
     if (mappings->slab_bytes > spare)
@@ -181,10 +214,10 @@ static enum riffle_code prepare_round(struct sfa_builder *builder)
 static bool work_is_left(const struct sfa_builder *builder)
 {
     for (unsigned i = 0; i < builder->width; i++) {
-        if (!queue_is_empty(&builder->workers[i].queue))
+        if (!sfa_queue_is_empty(&builder->workers[i].queue))
             return true;
     }
-    return !queue_is_empty(&builder->shared);
+    return !sfa_queue_is_empty(&builder->shared);
 }
 
 static enum riffle_code run_rounds(struct sfa_builder *builder)
@@ -204,6 +237,7 @@ static enum riffle_code run_rounds(struct sfa_builder *builder)
     return RIFFLE_OK;
 }
 
+/* Redirects the transitions that still name a state which close_gaps() has moved. */
 static void forward_task(void *context, size_t index, unsigned worker)
 {
     const struct sfa *sfa = context;
@@ -215,11 +249,12 @@ static void forward_task(void *context, size_t index, unsigned worker)
     }
 }
 
-/* Moves the last states to the numbers that workers took and did not use. */
+/* Makes the state numbers consecutive. Workers take numbers in ranges and leave some unused, so
+ * the last states are moved into those gaps. */
 static bool close_gaps(struct sfa_builder *builder)
 {
     struct sfa *sfa = &builder->sfa;
-    struct mapping *items = sfa->mappings.items;
+    struct mappings_item *items = sfa->mappings.items;
     uint32_t end = builder->numbered, count = end, gap = 0;
     size_t classes = sfa->class_count;
     for (unsigned i = 0; i < builder->width; i++)
@@ -229,6 +264,7 @@ static bool close_gaps(struct sfa_builder *builder)
             continue;
         while (items[gap].data)
             gap++;
+        assert(gap < count);
         items[gap] = items[state];
         sfa->facts[gap] = sfa->facts[state];
         memcpy(sfa->next + gap * classes, sfa->next + state * classes, classes * sizeof *sfa->next);
@@ -241,6 +277,7 @@ static bool close_gaps(struct sfa_builder *builder)
     return resize_states(sfa, MAX(count, 1U));
 }
 
+/* Fills builder->reports and builder->moves, which share one allocation. */
 static bool note_reports(struct sfa_builder *builder, const struct dfa *dfa)
 {
     uint8_t *reports = malloc(2 * (size_t)dfa->state_count);
@@ -258,7 +295,7 @@ static bool note_reports(struct sfa_builder *builder, const struct dfa *dfa)
     return true;
 }
 
-static bool hire_workers(struct sfa_builder *builder)
+static bool init_workers(struct sfa_builder *builder)
 {
     unsigned width = pool_width(builder->options.pool, builder->options.threads);
     size_t bytes = width * sizeof *builder->workers;
@@ -267,11 +304,11 @@ static bool hire_workers(struct sfa_builder *builder)
         return false;
     memset(builder->workers, 0, bytes);
     builder->width = width;
-    size_t fitting = MIN(SFA_HAND_BYTES / work_per_state(builder),
-                         SFA_HAND_SUCCESSORS / builder->sfa.class_count);
-    builder->hand_states = (uint32_t)MAX(MIN(fitting, (size_t)SFA_HAND_STATES), (size_t)1);
+    size_t fitting = MIN(SFA_BATCH_BYTES / work_per_state(builder),
+                         SFA_BATCH_SUCCESSORS / builder->sfa.class_count);
+    builder->batch_states = (uint32_t)MAX(MIN(fitting, (size_t)SFA_BATCH_STATES), (size_t)1);
     size_t column_len = builder->table.column_len,
-           rows = sfa_hand_successors(builder) + TILE_CLASSES;
+           rows = sfa_batch_successors(builder) + TILE_CLASSES;
     for (unsigned i = 0; i < width; i++) {
         struct sfa_worker *worker = &builder->workers[i];
         /* An even number of columns is a whole number of cache lines. */
@@ -281,7 +318,7 @@ static bool hire_workers(struct sfa_builder *builder)
             return false;
         worker->unpacked = worker->successors + rows * column_len;
     }
-    return queue_reserve(&builder->shared, width * SHARED_STATES_PER_WORKER);
+    return sfa_queue_reserve(&builder->shared, width * SHARED_STATES_PER_WORKER);
 }
 
 static void builder_fini(struct sfa_builder *builder)
@@ -301,6 +338,7 @@ static void builder_fini(struct sfa_builder *builder)
 enum riffle_code sfa_build(const struct dfa *dfa, const struct sfa_options *options,
                            struct sfa *out)
 {
+    assert(dfa->next && dfa->state_count > 0);
     struct sfa_builder builder = {
         .sfa = {.class_count = dfa->class_count,
                 .mappings = {.plain_bytes = dfa->state_count * sizeof(uint16_t),
@@ -316,8 +354,8 @@ enum riffle_code sfa_build(const struct dfa *dfa, const struct sfa_options *opti
         return RIFFLE_ERR_TOO_LARGE;
 
     enum riffle_code code = RIFFLE_ERR_NOMEM;
-    if (narrow_table_init(&builder.table, dfa) && note_reports(&builder, dfa) &&
-        hire_workers(&builder))
+    if (successors_table_init(&builder.table, dfa) && note_reports(&builder, dfa) &&
+        init_workers(&builder))
         code = run_rounds(&builder);
     if (code == RIFFLE_OK && !close_gaps(&builder))
         code = RIFFLE_ERR_NOMEM;

@@ -1,5 +1,6 @@
-/* The simultaneous automaton (SFA) of a DFA. Its states are mappings: where some input leads each
- * state of the DFA. One run of it over a chunk stands for a run from every entry state. */
+/* The simultaneous finite automaton (SFA) of a DFA. Each of its states is a mapping, which says
+ * where some input leads each state of the DFA. Reading a chunk once with the SFA therefore
+ * stands for reading it from every state of the DFA. sfa.c has a worked example. */
 #ifndef RIFFLE_DFA_SFA_H
 #define RIFFLE_DFA_SFA_H
 #include "core/base/cpu.h"
@@ -12,9 +13,10 @@ enum {
     SFA_MAX_STATES = 1 << 21,
 };
 
+/* What a scan needs to know of an SFA state without reading its mapping. */
 struct sfa_facts {
     uint16_t first; /* Where the DFA's start is mapped to. */
-    bool constant;  /* So is every other state. */
+    bool constant;  /* Every other state is mapped there too. */
     bool reports;   /* A state that does not absorb is mapped to one that reports in passing. */
 };
 
@@ -37,11 +39,13 @@ struct sfa_options {
     bool weak_fingerprints; /* Keeps few bits, so that different mappings tie. */
 };
 
-/* Returns RIFFLE_ERR_TOO_LARGE or RIFFLE_ERR_NOMEM, and then leaves *out empty. */
+/* Builds the SFA of `dfa`, which is borrowed for the call. The caller releases *out with
+ * sfa_fini(). Fails with RIFFLE_ERR_TOO_LARGE or RIFFLE_ERR_NOMEM, and then leaves *out empty. */
 RIFFLE_MUST_USE enum riffle_code sfa_build(const struct dfa *dfa, const struct sfa_options *options,
                                            struct sfa *out);
 
-/* The bytes of all the successors that building it wrote out. */
+/* A measure of the time that building it took: the bytes of all the successors that were
+ * computed. */
 uint64_t sfa_work(const struct sfa *sfa);
 size_t sfa_bytes(const struct sfa *sfa);
 void sfa_fini(struct sfa *sfa);

@@ -1,5 +1,6 @@
-/* One worker's part in SFA construction: take a few states, work out their successors, look each up
- * by its fingerprint, and queue those that are new. Nothing here takes a lock. */
+/* One worker's part in SFA construction: take a few states, compute their successors, look each
+ * up by its fingerprint, and queue those that are new. Nothing here takes a lock. sfa.c explains
+ * the whole. */
 #include <sched.h>
 
 #include "core/engines/dfa/sfa_builder.h"
@@ -9,11 +10,13 @@
 #define LOAD(object) atomic_load_explicit(object, memory_order_relaxed)
 
 enum {
-    PREFETCHED_BYTES = 512,
-    IDLE_YIELDS = 1000 /* Then a worker goes back to the pool until the next round. */
+    PREFETCHED_BYTES = 512, /* Of each mapping; the hardware fetches the rest. */
+    /* A worker that finds no state this many times goes back to the pool until the next round. */
+    IDLE_YIELDS = 1000
 };
 
-/* Also starts to fetch their slots. */
+/* Computes each mapping's tag, the part of its fingerprint that a slot keeps, and prefetches the
+ * slot. */
 static void make_tags(const struct sfa_builder *builder, const uint16_t *mappings, size_t count,
                       uint64_t *tags)
 {
@@ -31,18 +34,20 @@ static uint32_t state_in(uint64_t slot)
 }
 
 /* Stores a mapping under the worker's next number, which no other thread knows yet. */
-static bool draft(struct sfa_builder *builder, struct sfa_worker *worker, const uint16_t *mapping)
+static bool store_tentatively(struct sfa_builder *builder, struct sfa_worker *worker,
+                              const uint16_t *mapping)
 {
     struct mappings *mappings = &builder->sfa.mappings;
     if (worker->number == worker->numbers_end) {
         worker->number =
-            atomic_fetch_add_explicit(&builder->numbered, NUMBER_BATCH, memory_order_relaxed);
-        worker->numbers_end = worker->number + NUMBER_BATCH;
-        memset(mappings->items + worker->number, 0, NUMBER_BATCH * sizeof *mappings->items);
+            atomic_fetch_add_explicit(&builder->numbered, SFA_NUMBER_RANGE, memory_order_relaxed);
+        worker->numbers_end = worker->number + SFA_NUMBER_RANGE;
+        assert(worker->numbers_end <= builder->capacity);
+        memset(mappings->items + worker->number, 0, SFA_NUMBER_RANGE * sizeof *mappings->items);
         if (worker->numbers_end > builder->round_states)
             builder->round_over = true;
     }
-    if (!mappings_put(mappings, &worker->shelf, worker->number, mapping))
+    if (!mappings_put(mappings, &worker->cursor, worker->number, mapping))
         return false;
     if (LOAD(&mappings->slab_bytes) > builder->round_bytes)
         builder->round_over = true;
@@ -53,14 +58,17 @@ static bool draft(struct sfa_builder *builder, struct sfa_worker *worker, const 
  * that there is plenty, and each keeps its own, so that they do not contend. */
 static void enqueue(struct sfa_builder *builder, struct sfa_worker *worker, uint32_t state)
 {
-    if (queue_push(&builder->shared, state))
+    if (sfa_queue_push(&builder->shared, state))
         return;
-    queue_push_alone(&worker->queue, state);
-    if (worker->queue.capacity - queue_used(&worker->queue) < sfa_hand_successors(builder))
+    sfa_queue_push_alone(&worker->queue, state);
+    if (worker->queue.capacity - sfa_queue_used(&worker->queue) < sfa_batch_successors(builder))
         builder->round_over = true;
 }
 
-/* The mapping's state, which is added if it is new. NO_STATE when out of memory. */
+/* Returns the mapping's state, adding it if it is new, or NO_STATE when out of memory. A new
+ * mapping is stored before its slot is claimed, so that whoever sees the slot can compare with
+ * it. If another worker claims the slot first, the copy is taken back and the winner's mapping
+ * is compared like any other. */
 static ALWAYS_INLINE uint32_t find_or_add(struct sfa_builder *builder, struct sfa_worker *worker,
                                           const uint16_t *mapping, uint64_t tag)
 {
@@ -69,14 +77,14 @@ static ALWAYS_INLINE uint32_t find_or_add(struct sfa_builder *builder, struct sf
     for (size_t at = sfa_home_slot(tag, builder->slot_bits);; at = (at + 1) & mask) {
         uint64_t slot = atomic_load_explicit(&builder->slots[at], memory_order_acquire);
         if (!slot) {
-            if (!draft(builder, worker, mapping))
+            if (!store_tentatively(builder, worker, mapping))
                 return NO_STATE;
             if (atomic_compare_exchange_strong(&builder->slots[at], &slot,
                                                tag | (worker->number + 1))) {
                 enqueue(builder, worker, worker->number);
                 return worker->number++;
             }
-            mappings_unput(mappings, &worker->shelf, worker->number);
+            mappings_undo_put(mappings, &worker->cursor, worker->number);
         }
         if ((slot & ~SLOT_STATE) == tag &&
             memcmp(mappings_get(mappings, state_in(slot), worker->unpacked), mapping,
@@ -105,10 +113,10 @@ static struct sfa_facts facts_of(const struct sfa_builder *builder, const uint16
     return facts;
 }
 
-/* The successors of the states that a worker has in hand. */
-struct handful {
-    uint32_t states[SFA_HAND_STATES];
-    uint64_t tags[SFA_HAND_SUCCESSORS];
+/* The states that a worker expands together, and the tags of their successors. */
+struct state_batch {
+    uint32_t states[SFA_BATCH_STATES];
+    uint64_t tags[SFA_BATCH_SUCCESSORS];
     size_t count;
 };
 
@@ -124,7 +132,7 @@ static void prefetch_to_write(const void *address)
 static ALWAYS_INLINE void prefetch_mappings(const struct sfa_builder *builder,
                                             const uint32_t *states, size_t count)
 {
-    const struct mapping *items = builder->sfa.mappings.items;
+    const struct mappings_item *items = builder->sfa.mappings.items;
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(&items[states[i]]);
     for (size_t i = 0; i < count; i++) {
@@ -137,80 +145,84 @@ static ALWAYS_INLINE void prefetch_mappings(const struct sfa_builder *builder,
 }
 
 /* A lookup misses the cache up to three times: at the slot, at the item and at the mapping.
- * Fetching each level for the whole handful lets those waits overlap. */
-static void prefetch_ties(const struct sfa_builder *builder, const uint64_t *tags, size_t count)
+ * Prefetching each of those for the whole batch lets the waits overlap. */
+static void prefetch_lookups(const struct sfa_builder *builder, const uint64_t *tags, size_t count)
 {
-    uint32_t ties[SFA_HAND_SUCCESSORS];
-    size_t tie_count = 0, vacancies[SFA_HAND_SUCCESSORS], vacancy_count = 0;
+    uint32_t candidates[SFA_BATCH_SUCCESSORS];
+    size_t candidate_count = 0, vacancies[SFA_BATCH_SUCCESSORS], vacancy_count = 0;
     for (size_t i = 0; i < count; i++) {
         size_t home = sfa_home_slot(tags[i], builder->slot_bits);
         uint64_t slot = atomic_load_explicit(&builder->slots[home], memory_order_acquire);
-        ties[tie_count] = state_in(slot);
-        tie_count += (slot != 0) & ((slot & ~SLOT_STATE) == tags[i]);
+        candidates[candidate_count] = state_in(slot);
+        candidate_count += (slot != 0) & ((slot & ~SLOT_STATE) == tags[i]);
         vacancies[vacancy_count] = home;
         vacancy_count += slot == 0;
     }
     for (size_t i = 0; i < vacancy_count; i++)
         prefetch_to_write(&builder->slots[vacancies[i]]);
-    prefetch_mappings(builder, ties, tie_count);
+    prefetch_mappings(builder, candidates, candidate_count);
 }
 
 /* The padding after one state's successors is overwritten by the next state's. */
 static void write_successors(struct sfa_builder *builder, struct sfa_worker *worker,
-                             struct handful *hand)
+                             struct state_batch *batch)
 {
     struct sfa *sfa = &builder->sfa;
     size_t column_len = builder->table.column_len;
-    for (size_t i = 0, k = 0; i < hand->count; i++, k += sfa->class_count) {
-        const uint16_t *mapping = mappings_get(&sfa->mappings, hand->states[i], worker->unpacked);
-        prefetch_to_write(sfa->next + (size_t)hand->states[i] * sfa->class_count);
-        sfa->facts[hand->states[i]] = facts_of(builder, mapping);
+    for (size_t i = 0, k = 0; i < batch->count; i++, k += sfa->class_count) {
+        const uint16_t *mapping = mappings_get(&sfa->mappings, batch->states[i], worker->unpacked);
+        prefetch_to_write(sfa->next + (size_t)batch->states[i] * sfa->class_count);
+        sfa->facts[batch->states[i]] = facts_of(builder, mapping);
         builder->successors(&builder->table, mapping, worker->successors + k * column_len);
-        make_tags(builder, worker->successors + k * column_len, sfa->class_count, hand->tags + k);
+        make_tags(builder, worker->successors + k * column_len, sfa->class_count, batch->tags + k);
     }
 }
 
-static void expand(struct sfa_builder *builder, struct sfa_worker *worker, struct handful *hand)
+/* Fills the transitions of a batch of states. */
+static void expand(struct sfa_builder *builder, struct sfa_worker *worker,
+                   struct state_batch *batch)
 {
+    assert(batch->count > 0 && batch->count <= builder->batch_states);
     size_t classes = builder->sfa.class_count, column_len = builder->table.column_len;
-    prefetch_mappings(builder, hand->states, hand->count);
-    write_successors(builder, worker, hand);
-    prefetch_ties(builder, hand->tags, hand->count * classes);
-    for (size_t i = 0, k = 0; i < hand->count; i++) {
-        uint32_t *row = builder->sfa.next + hand->states[i] * classes;
+    prefetch_mappings(builder, batch->states, batch->count);
+    write_successors(builder, worker, batch);
+    prefetch_lookups(builder, batch->tags, batch->count * classes);
+    for (size_t i = 0, k = 0; i < batch->count; i++) {
+        uint32_t *row = builder->sfa.next + batch->states[i] * classes;
         for (size_t c = 0; c < classes; c++, k++) {
             row[c] =
-                find_or_add(builder, worker, worker->successors + k * column_len, hand->tags[k]);
+                find_or_add(builder, worker, worker->successors + k * column_len, batch->tags[k]);
             if (row[c] == NO_STATE)
                 builder->out_of_memory = builder->round_over = true;
         }
     }
 }
 
-/* From the worker's own queue, or the shared one, or else stolen. */
-static bool take(struct sfa_builder *builder, size_t index, struct handful *hand)
+/* Takes a batch from the worker's own queue, or from the shared one, or else steals it from
+ * another worker. */
+static bool take(struct sfa_builder *builder, size_t index, struct state_batch *batch)
 {
-    uint32_t most = builder->hand_states;
-    hand->count = queue_pop(&builder->workers[index].queue, hand->states, most);
-    if (!hand->count)
-        hand->count = queue_pop(&builder->shared, hand->states, most);
-    for (size_t i = 1; !hand->count && i < builder->width; i++)
-        hand->count =
-            queue_pop(&builder->workers[(index + i) % builder->width].queue, hand->states, most);
-    return hand->count > 0;
+    uint32_t most = builder->batch_states;
+    batch->count = sfa_queue_pop(&builder->workers[index].queue, batch->states, most);
+    if (!batch->count)
+        batch->count = sfa_queue_pop(&builder->shared, batch->states, most);
+    for (size_t i = 1; !batch->count && i < builder->width; i++)
+        batch->count = sfa_queue_pop(&builder->workers[(index + i) % builder->width].queue,
+                                     batch->states, most);
+    return batch->count > 0;
 }
 
-/* To leave early is always safe: another round follows while any queue holds a state. */
+/* A worker may safely leave early, since another round follows while any queue holds a state. */
 void sfa_expand_task(void *context, size_t index, unsigned slot)
 {
     struct sfa_builder *builder = context;
     for (unsigned idle = 0; idle < IDLE_YIELDS && !LOAD(&builder->round_over); idle++) {
-        struct handful hand;
-        if (take(builder, index, &hand)) {
+        struct state_batch batch;
+        if (take(builder, index, &batch)) {
             atomic_fetch_add_explicit(&builder->busy, 1, memory_order_relaxed);
             do
-                expand(builder, &builder->workers[index], &hand);
-            while (!LOAD(&builder->round_over) && take(builder, index, &hand));
+                expand(builder, &builder->workers[index], &batch);
+            while (!LOAD(&builder->round_over) && take(builder, index, &batch));
             atomic_fetch_sub_explicit(&builder->busy, 1, memory_order_relaxed);
             idle = 0;
         }

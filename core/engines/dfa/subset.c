@@ -1,15 +1,19 @@
-/* One regex's DFA, in three passes.
+/* Builds the DFA of one regex, in three passes.
  *
- * 1. Subset construction. A subset learns that a match ends at it only from the symbol after it,
- *    so each subset notes the kinds of next symbol for which none does.
- * 2. Timing. A state is a subset together with what reaching it has made certain (enum dfa_when).
- *    A newline cannot know whether it is the last byte, so its state holds both answers.
- * 3. Minimisation. */
+ *  1. Subset construction. Because of assertions, whether a match ends at a subset can depend on
+ *     the symbol after it. So each subset notes the kinds of next symbol that give no match.
+ *  2. Timing. A state is a subset together with what reaching it has made certain (enum dfa_when).
+ *     A newline may or may not be the last byte, so the state after it holds both answers.
+ *  3. Minimisation.
+ *
+ * For `a\b`, the subset after `a` misses only when a word byte follows. So its state reports
+ * WHEN_NOW_IF_END, and the state after `a` and a space reports WHEN_BEFORE. */
 #include "core/base/interner.h"
 #include "core/engines/dfa/dfa.h"
 #include "core/nfa/nfa.h"
 
-/* Beside the values of enum regex_after: a last newline, and then the match at the input's end. */
+/* One more bit of `misses`, after those of enum regex_after: no match ends at the input's end
+ * when a last newline follows the subset. */
 enum {
     AFTER_NEWLINE_AND_END = AFTER_COUNT
 };
@@ -49,6 +53,7 @@ static void choose_classes(struct subsets *subsets, struct dfa *out)
     out->class_count = subsets->class_count;
 }
 
+/* Numbers the stepper's current set, as reached after a byte of the kind `before`. */
 static uint32_t intern_set(struct subsets *subsets, enum regex_before before, uint32_t set_len)
 {
     size_t len = 1 + 2 * (size_t)set_len;
@@ -121,6 +126,7 @@ static bool expand_subset(struct subsets *subsets, uint32_t subset)
     return true;
 }
 
+/* Pass 1. The interner numbers subsets as they are found, so it is also the work list. */
 static enum riffle_code find_subsets(struct subsets *subsets, size_t max_bytes)
 {
     subsets->closed = calloc(subsets->nfa->word_count, sizeof *subsets->closed);
@@ -158,7 +164,8 @@ static unsigned when_before(unsigned misses, enum regex_after after)
     return if_more ? WHEN_BEFORE_IF_MORE : if_end ? WHEN_BEFORE_IF_END : 0;
 }
 
-/* `state` is a subset above its `when`. */
+/* Returns the successor of a state on class c. `state` has a subset in its high half and a
+ * `when` in its low half. */
 static uint32_t timed_next(const struct subsets *subsets, struct interner *states, uint64_t state,
                            uint32_t c)
 {
@@ -173,6 +180,7 @@ static uint32_t timed_next(const struct subsets *subsets, struct interner *state
     return interner_pair(states, to, when);
 }
 
+/* Pass 2. */
 static enum riffle_code time_reports(const struct subsets *subsets, struct interner *states,
                                      size_t max_bytes, struct dfa *out)
 {
@@ -230,6 +238,7 @@ static bool list_reports(struct dfa *dfa, const uint8_t *when, uint32_t rule)
     return dfa->reports != NULL;
 }
 
+/* Pass 3. Frees `states` first, to leave its memory to the minimisation. */
 static bool finish(struct dfa *dfa, struct interner *states, uint32_t rule)
 {
     uint8_t *when = calloc((size_t)dfa->state_count + 1, 1);

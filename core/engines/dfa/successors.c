@@ -1,9 +1,12 @@
+/* The scalar reference kernels of successors.h, the table that all kernels read, and the choice
+ * among them. */
 #include "core/engines/dfa/successors.h"
 
 #include <xxhash.h>
 
-bool narrow_table_init(struct narrow_table *table, const struct dfa *dfa)
+bool successors_table_init(struct successors_table *table, const struct dfa *dfa)
 {
+    assert(dfa->state_count <= UINT16_MAX + 1);
     table->state_count = dfa->state_count;
     table->class_count = dfa->class_count;
     table->row_len = (table->class_count + TILE_CLASSES - 1) / TILE_CLASSES * TILE_CLASSES;
@@ -26,7 +29,7 @@ bool narrow_table_init(struct narrow_table *table, const struct dfa *dfa)
     return true;
 }
 
-void successors_scalar(const struct narrow_table *table, const uint16_t *mapping, uint16_t *out)
+void successors_scalar(const struct successors_table *table, const uint16_t *mapping, uint16_t *out)
 {
     for (size_t c = 0; c < table->class_count; c++)
         successor_of(table, mapping, c, out + c * table->column_len);
@@ -41,7 +44,8 @@ static uint64_t keyed_product(const uint16_t *elements, const uint16_t *keys)
     return (words >> 32) * (uint32_t)words;
 }
 
-static uint64_t fingerprint_of(const struct narrow_table *table, const uint16_t *mapping)
+/* The last tile is padded with zeros, so that the result equals the vector kernel's. */
+static uint64_t fingerprint_of(const struct successors_table *table, const uint16_t *mapping)
 {
     enum {
         STEP = sizeof(uint64_t) / sizeof *mapping
@@ -57,8 +61,8 @@ static uint64_t fingerprint_of(const struct narrow_table *table, const uint16_t 
     return fingerprint_finish(sum);
 }
 
-void fingerprint_scalar(const struct narrow_table *table, const uint16_t *mappings, size_t count,
-                        uint64_t *out)
+void fingerprint_scalar(const struct successors_table *table, const uint16_t *mappings,
+                        size_t count, uint64_t *out)
 {
     for (size_t i = 0; i < count; i++)
         out[i] = fingerprint_of(table, mappings + i * table->column_len);

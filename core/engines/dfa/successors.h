@@ -1,19 +1,21 @@
-/* Kernels of SFA construction: a mapping's successors, its fingerprint and its unpacking.
+/* The kernels of SFA construction: a mapping's successors, its fingerprint and its unpacking.
  *
- * Take the DFA's rows in the order that a mapping names them. Column c of that matrix is the
- * mapping's successor on class c, so one transposition gives them all and reads whole rows. */
+ * List the DFA's rows in the order that a mapping names them. Column c of that matrix is the
+ * mapping's successor on class c. So one transposition gives all the successors, and it reads
+ * whole rows instead of single cells. */
 #ifndef RIFFLE_DFA_SUCCESSORS_H
 #define RIFFLE_DFA_SUCCESSORS_H
 #include "core/base/cpu.h"
 #include "core/engines/dfa/dfa.h"
 
 enum {
+    /* The part of that matrix that AVX2 transposes at a time. */
     TILE_CLASSES = 8,
     TILE_STATES = 16,
 };
 
 /* A DFA's table in 16 bits. */
-struct narrow_table {
+struct successors_table {
     uint16_t *next;    /* [state * row_len + class] */
     uint16_t *columns; /* [class * column_len + state] */
     uint16_t *keys;    /* column_len random numbers, for fingerprints. */
@@ -23,10 +25,11 @@ struct narrow_table {
 };
 
 /* False when out of memory. The caller frees table->next. */
-RIFFLE_MUST_USE bool narrow_table_init(struct narrow_table *table, const struct dfa *dfa);
+RIFFLE_MUST_USE bool successors_table_init(struct successors_table *table, const struct dfa *dfa);
 
-static inline void successor_of(const struct narrow_table *table, const uint16_t *mapping, size_t c,
-                                uint16_t *out)
+/* Writes the mapping's successor on class c alone, without transposition. */
+static inline void successor_of(const struct successors_table *table, const uint16_t *mapping,
+                                size_t c, uint16_t *out)
 {
     const uint16_t *column = table->columns + c * table->column_len;
 #pragma GCC unroll 8
@@ -35,13 +38,13 @@ static inline void successor_of(const struct narrow_table *table, const uint16_t
 }
 
 /* Writes successor c at out + c * column_len. `out` has room for row_len of them. */
-typedef void successors_kernel(const struct narrow_table *table, const uint16_t *mapping,
+typedef void successors_kernel(const struct successors_table *table, const uint16_t *mapping,
                                uint16_t *out);
 successors_kernel successors_scalar, successors_avx2;
 
 /* NH, the universal hash of UMAC: a sum of products of keyed words. Takes `count` mappings that lie
  * column_len apart. What lies between them is readable, and does not count. */
-typedef void fingerprint_kernel(const struct narrow_table *table, const uint16_t *mappings,
+typedef void fingerprint_kernel(const struct successors_table *table, const uint16_t *mappings,
                                 size_t count, uint64_t *out);
 fingerprint_kernel fingerprint_scalar, fingerprint_avx2;
 

@@ -1,3 +1,4 @@
+/* The kernels of successors.h for AVX2. Each gives exactly the result of its scalar reference. */
 #include <immintrin.h>
 
 #include "core/engines/dfa/successors.h"
@@ -13,7 +14,7 @@ static ALWAYS_INLINE __m256i keyed_products(__m256i elements, const uint16_t *ke
     return _mm256_mul_epu32(words, _mm256_srli_epi64(words, 32));
 }
 
-void fingerprint_avx2(const struct narrow_table *table, const uint16_t *mappings, size_t count,
+void fingerprint_avx2(const struct successors_table *table, const uint16_t *mappings, size_t count,
                       uint64_t *out)
 {
     size_t last = (table->state_count - 1) / TILE_STATES * TILE_STATES,
@@ -63,7 +64,7 @@ static ALWAYS_INLINE void transpose_tile(const uint16_t *next, size_t row_len,
 }
 
 /* The last strip of states overlaps the one before it, so that none reads past the mapping. */
-void successors_avx2(const struct narrow_table *table, const uint16_t *mapping, uint16_t *out)
+void successors_avx2(const struct successors_table *table, const uint16_t *mapping, uint16_t *out)
 {
     size_t states = table->state_count, classes = table->class_count;
     size_t row_len = table->row_len, column_len = table->column_len;

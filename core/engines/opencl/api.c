@@ -1,3 +1,5 @@
+/* Loads the OpenCL library at run time, so that riffle starts on machines without one, and puts
+ * its status codes into words. */
 #include "core/engines/opencl/api.h"
 
 #include <dlfcn.h>
@@ -9,6 +11,7 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct opencl_api api; /* Under lock until loaded. */
 static bool loaded;           /* Under lock. */
 
+/* Fills `api` with every call, or fails. The caller holds the lock. */
 static bool load(struct riffle_error *err)
 {
     static const struct {

@@ -10,19 +10,21 @@
 
 enum {
     MAX_PLATFORMS = 16,
-    MIN_LOCAL_BYTES = 8 << 10,
+    MIN_LOCAL_BYTES = 8 << 10, /* What the walk kernel needs, with a few rows. */
 };
 
 /* Drivers do not all survive being started by two threads at once. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct opencl_device opened; /* Under lock until it has a program. */
 
+/* Copies a driver's string, which may be unterminated or hold control bytes. */
 static void printable(char out[128], char raw[1024])
 {
     raw[1023] = 0;
     error_escape(out, 128, (const uint8_t *)raw, strlen(raw));
 }
 
+/* Returns the reason why riffle cannot use the device, or NULL if it can. */
 static const char *why_unusable(const struct opencl_api *cl, cl_device_id id,
                                 const struct opencl_device_info *info)
 {
@@ -41,7 +43,7 @@ static const char *why_unusable(const struct opencl_api *cl, cl_device_id id,
     return info->local_bytes < MIN_LOCAL_BYTES ? "it has under 8 KiB of local memory" : NULL;
 }
 
-/* What a driver does not answer stays zero. */
+/* Asks the driver about a device. A field that it does not answer stays zero. */
 static void describe(const struct opencl_api *cl, cl_platform_id platform, cl_device_id id,
                      struct opencl_device_info *info)
 {
@@ -76,6 +78,7 @@ static void describe(const struct opencl_api *cl, cl_platform_id platform, cl_de
     info->unusable = why_unusable(cl, id, info);
 }
 
+/* Lists the devices of all platforms, leaving out a platform that fails. */
 static void enumerate(const struct opencl_api *cl, struct opencl_devices *out, cl_device_id *ids)
 {
     cl_platform_id platforms[MAX_PLATFORMS];
@@ -92,16 +95,16 @@ static void enumerate(const struct opencl_api *cl, struct opencl_devices *out, c
     }
 }
 
-static enum riffle_code choose_by_number(struct opencl_devices *list, const char *wish,
+static enum riffle_code choose_by_number(struct opencl_devices *list, const char *requested,
                                          struct riffle_error *err)
 {
     char *end;
-    unsigned long number = strtoul(wish, &end, 10);
+    unsigned long number = strtoul(requested, &end, 10);
     if (*end || number >= list->count)
         return error_set(err, RIFFLE_ERR_DEVICE,
                          "no OpenCL device: RIFFLE_OPENCL_DEVICE is \"%s\", but the devices are "
                          "numbered 0 to %zu",
-                         wish, list->count - 1);
+                         requested, list->count - 1);
     if (list->items[number].unusable)
         return error_set(err, RIFFLE_ERR_DEVICE, "cannot use OpenCL device %lu: %s", number,
                          list->items[number].unusable);
@@ -109,16 +112,17 @@ static enum riffle_code choose_by_number(struct opencl_devices *list, const char
     return RIFFLE_OK;
 }
 
-/* The first usable device that is not the CPU, or else the first usable one. */
-static enum riffle_code choose(struct opencl_devices *list, const char *wish,
+/* Chooses the device that was requested by number. Without a request, chooses the first usable
+ * device that is not the CPU, or else the first usable one. */
+static enum riffle_code choose(struct opencl_devices *list, const char *requested,
                                struct riffle_error *err)
 {
     list->chosen = list->count;
     if (!list->count)
         return error_set(err, RIFFLE_ERR_DEVICE,
                          "no OpenCL device: the library finds no driver that offers one");
-    if (wish && *wish)
-        return choose_by_number(list, wish, err);
+    if (requested && *requested)
+        return choose_by_number(list, requested, err);
     for (int allow_cpu = 0; allow_cpu < 2; allow_cpu++) {
         for (list->chosen = 0; list->chosen < list->count; list->chosen++) {
             const struct opencl_device_info *info = &list->items[list->chosen];
@@ -134,14 +138,14 @@ static enum riffle_code list_devices(struct opencl_devices *out, cl_device_id *i
                                      struct riffle_error *err)
 {
     out->count = out->chosen = 0;
-    const char *wish = getenv("RIFFLE_OPENCL_DEVICE");
-    if (wish && strcmp(wish, "none") == 0)
+    const char *requested = getenv("RIFFLE_OPENCL_DEVICE");
+    if (requested && strcmp(requested, "none") == 0)
         return error_set(err, RIFFLE_ERR_DEVICE, "no OpenCL device: RIFFLE_OPENCL_DEVICE is none");
     const struct opencl_api *cl = opencl_api(err);
     if (!cl)
         return RIFFLE_ERR_DEVICE;
     enumerate(cl, out, ids);
-    return choose(out, wish, err);
+    return choose(out, requested, err);
 }
 
 static bool compile(struct opencl_device *device, struct riffle_error *err)
@@ -165,8 +169,10 @@ static bool compile(struct opencl_device *device, struct riffle_error *err)
     return false;
 }
 
+/* Fills `opened`. The caller holds the lock. */
 static bool open_device(struct riffle_error *err)
 {
+    assert(!opened.program);
     struct opencl_devices list;
     cl_device_id ids[OPENCL_MAX_DEVICES] = {0};
     if (list_devices(&list, ids, err) != RIFFLE_OK)
@@ -184,16 +190,16 @@ static bool open_device(struct riffle_error *err)
     return false;
 }
 
-/* Drivers start threads, and their compilers take over SIGHUP, SIGTERM and others. The threads
- * inherit a mask that blocks everything, and the program gets its own handlers and signal stack
- * back. */
-struct signals {
+/* Drivers start threads, and their compilers install handlers for SIGHUP, SIGTERM and others. So
+ * a driver is entered with all signals blocked, which its threads inherit, and afterwards the
+ * program's own handlers and signal stack are put back. */
+struct saved_signals {
     sigset_t mask;
     stack_t stack;
     struct sigaction actions[32];
 };
 
-static void enter_driver(struct signals *saved)
+static void enter_driver(struct saved_signals *saved)
 {
     sigset_t all;
     sigfillset(&all);
@@ -204,7 +210,7 @@ static void enter_driver(struct signals *saved)
         sigaction(number, NULL, &saved->actions[number]);
 }
 
-static void leave_driver(const struct signals *saved)
+static void leave_driver(const struct saved_signals *saved)
 {
     for (int number = 1; number < (int)ARRAY_LEN(saved->actions); number++) {
         struct sigaction now;
@@ -219,7 +225,7 @@ static void leave_driver(const struct signals *saved)
 
 enum riffle_code opencl_list_devices(struct opencl_devices *out, struct riffle_error *err)
 {
-    struct signals saved;
+    struct saved_signals saved;
     cl_device_id ids[OPENCL_MAX_DEVICES];
     enter_driver(&saved);
     enum riffle_code code = list_devices(out, ids, err);
@@ -229,7 +235,7 @@ enum riffle_code opencl_list_devices(struct opencl_devices *out, struct riffle_e
 
 const struct opencl_device *opencl_device(struct riffle_error *err)
 {
-    struct signals saved;
+    struct saved_signals saved;
     enter_driver(&saved);
     bool usable = opened.program || open_device(err);
     leave_driver(&saved);

@@ -15,8 +15,8 @@ struct opencl_device {
 /* Opens the device on first use. It is shared by all threads and never closed. NULL on failure. */
 const struct opencl_device *opencl_device(struct riffle_error *err);
 
-/* Commands in order, for one thread at a time. After the first failure the calls below do nothing
- * and `failed` stays set, so a caller checks once, after a run of them. */
+/* An in-order command queue, for one thread at a time. After the first failure the calls below
+ * do nothing and `failed` stays set, so a caller can make several calls and check once. */
 struct opencl_queue {
     const struct opencl_device *device;
     cl_command_queue handle;

@@ -9,10 +9,10 @@
 #include "core/engines/opencl/pipeline.h"
 
 enum {
-    MAX_DEPTH = 64, /* Bounds the device's work for each position, whatever the input. */
-    BLOCK_BYTES = 4 << 20,
+    MAX_DEPTH = 64,        /* Bounds the device's work for each position, whatever the input. */
+    BLOCK_BYTES = 4 << 20, /* The defaults of struct opencl_options. */
     MIN_BYTES = 4 << 10,
-    MAX_ENTRIES = 1 << 29,
+    MAX_ENTRIES = 1 << 29, /* The kernels index the table with 32 bits. */
 };
 
 static const struct opencl_engine *engine_of(const struct matcher *matcher)
@@ -28,7 +28,8 @@ static void advance(const struct matcher *matcher, const struct worker *worker, 
         opencl_pipeline_scan(worker->scratch, engine_of(matcher), &text);
 }
 
-struct shares {
+/* A split's chunks, divided into `count` ranges of consecutive chunks. */
+struct worker_shares {
     const struct matcher *matcher;
     const struct split *split;
     const struct view *view;
@@ -37,19 +38,19 @@ struct shares {
 
 static void scan_share(void *context, size_t index, unsigned slot)
 {
-    const struct shares *shares = context;
+    const struct worker_shares *shares = context;
     const struct split *split = shares->split;
     advance(shares->matcher, &split->workers[slot], NULL, shares->view,
             split->cuts[split->count * index / shares->count],
             split->cuts[split->count * (index + 1) / shares->count]);
 }
 
-/* Each worker takes a run of chunks as one range, so that its pipeline stays full. */
+/* Each worker takes consecutive chunks as one range, so that its pipeline stays full. */
 static void split_chunks(const struct matcher *matcher, const struct split *split, void *state,
                          const struct view *view)
 {
     size_t workers = pool_width(split->pool, split->width);
-    struct shares shares = {matcher, split, view, MIN(workers, split->count)};
+    struct worker_shares shares = {matcher, split, view, MIN(workers, split->count)};
     pool_for(split->pool, split->width, shares.count, scan_share, &shares);
 }
 
@@ -120,8 +121,9 @@ static struct opencl_options with_defaults(struct opencl_options options,
     return options;
 }
 
-/* The top is cut by depth or by memory. Tables take at most a quarter of the device, which leaves
- * room for the workers' blocks and for the next generation during a reload. */
+/* Returns how many states get rows on the device. The top of the trie is cut by depth or by
+ * memory. Tables take at most a quarter of the device, which leaves room for the workers' blocks
+ * and for the next generation during a reload. */
 static uint32_t device_rows(const struct opencl_engine *engine, const struct aho *aho, size_t spare)
 {
     uint32_t depth = engine->options.depth ? engine->options.depth : MAX_DEPTH;

@@ -1,3 +1,5 @@
+/* The process's count of device errors, and its hook for them. These exist in builds without
+ * OpenCL too, so that the daemon needs no conditional code. */
 #include "core/engines/opencl/errors.h"
 
 #include <stdatomic.h>

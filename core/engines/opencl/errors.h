@@ -1,3 +1,4 @@
+/* Reporting of the device errors that scans recover from. */
 #ifndef RIFFLE_OPENCL_ERRORS_H
 #define RIFFLE_OPENCL_ERRORS_H
 #include "core/riffle.h"

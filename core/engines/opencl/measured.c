@@ -1,7 +1,8 @@
-/* `auto` and the device. Starting a driver takes far longer than an ordinary load, so nothing is
- * tried unless the set is large and the machine has a device node, or the user has named a device.
- * Both matchers then scan a sample made from the rules. The device is kept if it beats all of the
- * workers together by a clear margin, and gets only ranges as long as that sample. */
+/* Decides whether `auto` uses a device. Starting a driver takes far longer than an ordinary
+ * load, so nothing is tried unless the set is large, and either the machine has a device node or
+ * the user has named a device. Both matchers then scan a sample made from the rules. The device
+ * is kept if it beats all of the workers together by a clear margin, and it gets only ranges at
+ * least as long as that sample. */
 #include <glob.h>
 #include <unistd.h>
 
@@ -11,10 +12,11 @@
 #include "core/engines/opencl/measured.h"
 
 enum {
-    MIN_LITERALS = 50000,
+    MIN_LITERALS = 50000, /* Smaller sets never start a driver. */
     SAMPLE_BYTES = OPENCL_GOOD_RANGE,
-    RUNS = 4, /* The first pays for what is built on first use. */
+    TIMINGS = 4, /* The best counts, since the first includes setting up. */
 };
+/* How many times faster the device must be. */
 #define MARGIN 1.25
 
 /* Scratch for both matchers, with the means to free it. */
@@ -23,19 +25,21 @@ struct pair_scratch {
     void (*release[2])(void *scratch);
 };
 
-struct pair {
+struct paired_matcher {
     struct matcher base;
     struct matcher *of[2]; /* The CPU's, then the device's. */
 };
 
 static struct matcher *const *members(const struct matcher *matcher)
 {
-    return ((const struct pair *)matcher)->of;
+    return ((const struct paired_matcher *)matcher)->of;
 }
 
+/* Scans with the CPU's matcher if `which` is 0, or with the device's if it is 1. */
 static void run_member(const struct matcher *matcher, size_t which, const struct worker *worker,
                        const struct view *view, uint64_t from, uint64_t to)
 {
+    assert(which < 2);
     const struct matcher *member = members(matcher)[which];
     struct worker own = {((struct pair_scratch *)worker->scratch)->of[which], worker->sink};
     member->ops->advance(member, &own, NULL, view, from, to);
@@ -47,7 +51,7 @@ static void advance(const struct matcher *matcher, const struct worker *worker, 
     run_member(matcher, to - from >= SAMPLE_BYTES, worker, view, from, to);
 }
 
-struct chunks {
+struct cpu_split_job {
     const struct matcher *matcher;
     const struct split *split;
     const struct view *view;
@@ -55,17 +59,18 @@ struct chunks {
 
 static void scan_chunk(void *context, size_t index, unsigned slot)
 {
-    const struct chunks *chunks = context;
+    const struct cpu_split_job *chunks = context;
     const struct split *split = chunks->split;
     run_member(chunks->matcher, 0, &split->workers[slot], chunks->view, split->cuts[index],
                split->cuts[index + 1]);
 }
 
-/* As measured: one worker and the device, or all workers without it. */
+/* Scans in one of the two ways that were compared: on one worker with the device, or on all
+ * workers without it. */
 static void split_chunks(const struct matcher *matcher, const struct split *split, void *state,
                          const struct view *view)
 {
-    struct chunks chunks = {matcher, split, view};
+    struct cpu_split_job chunks = {matcher, split, view};
     uint64_t from = split->cuts[0], to = split->cuts[split->count];
     if (to - from >= SAMPLE_BYTES)
         run_member(matcher, 1, &split->workers[0], view, from, to);
@@ -89,7 +94,7 @@ static void *scratch_new(const struct matcher *matcher)
     for (size_t i = 0; pair && i < 2; i++) {
         const struct matcher *member = members(matcher)[i];
         pair->release[i] = member->ops->scratch_free;
-        if (member->ops->scratch_new && !(pair->of[i] = member->ops->scratch_new(member))) {
+        if (!matcher_scratch_new(member, &pair->of[i])) {
             scratch_free(pair);
             return NULL;
         }
@@ -101,18 +106,15 @@ static size_t scratch_bytes(const struct matcher *matcher, const void *scratch)
 {
     const struct pair_scratch *pair = scratch;
     size_t total = sizeof *pair;
-    for (size_t i = 0; i < 2; i++) {
-        const struct matcher *member = members(matcher)[i];
-        if (member->ops->scratch_bytes)
-            total += member->ops->scratch_bytes(member, pair->of[i]);
-    }
+    for (size_t i = 0; i < 2; i++)
+        total += matcher_scratch_bytes(members(matcher)[i], pair->of[i]);
     return total;
 }
 
 static size_t bytes(const struct matcher *matcher)
 {
     struct matcher *const *of = members(matcher);
-    return sizeof(struct pair) + of[0]->ops->bytes(of[0]) + of[1]->ops->bytes(of[1]);
+    return sizeof(struct paired_matcher) + of[0]->ops->bytes(of[0]) + of[1]->ops->bytes(of[1]);
 }
 
 static void explain(const struct matcher *matcher, struct explain *out)
@@ -138,10 +140,11 @@ static const struct matcher_ops ops = {
     .free = destroy,
 };
 
-/* Scraps of the rules, which have the bytes that their input is likely to have, and now and then
- * a whole rule. */
+/* Fills the sample with fragments of up to three bytes from the rules, since real input is
+ * likely to have the same bytes. Every 1,024th fragment is a whole rule. */
 static void fill_sample(uint8_t *sample, const struct literal *literals, size_t count)
 {
+    assert(count >= 1);
     uint64_t random = 1;
     for (size_t at = 0, scraps = 0; at < SAMPLE_BYTES; scraps++) {
         random = random * UINT64_C(6364136223846793005) + 1;
@@ -163,11 +166,12 @@ static double best_ns(const struct matcher *pair, size_t which, void *scratch,
                       const uint8_t *sample)
 {
     struct hit hits[256];
-    struct sink sink = {hits, hits, hits + ARRAY_LEN(hits), discard, .horizon = UINT64_MAX};
+    struct sink sink;
+    sink_init(&sink, hits, ARRAY_LEN(hits), discard);
     struct worker worker = {scratch, &sink};
     struct view view = {sample, 0, SAMPLE_BYTES, true};
     uint64_t best = UINT64_MAX;
-    for (int run = 0; run < RUNS; run++) {
+    for (int timing = 0; timing < TIMINGS; timing++) {
         uint64_t before = clock_now();
         run_member(pair, which, &worker, &view, 0, SAMPLE_BYTES);
         uint64_t took = clock_now() - before;
@@ -197,10 +201,10 @@ static bool device_wins(const struct matcher *pair, const struct literal *litera
 struct matcher *opencl_keep_faster(struct matcher *cpu, struct matcher *device,
                                    const struct literal *literals, size_t count, unsigned workers)
 {
-    struct pair *pair = malloc(sizeof *pair);
+    struct paired_matcher *pair = malloc(sizeof *pair);
     if (pair) {
-        *pair =
-            (struct pair){{&ops, MAX(cpu->history, device->history), SAMPLE_BYTES}, {cpu, device}};
+        *pair = (struct paired_matcher){{&ops, MAX(cpu->history, device->history), SAMPLE_BYTES},
+                                        {cpu, device}};
         if (device_wins(&pair->base, literals, count, workers))
             return &pair->base;
     }
@@ -209,6 +213,7 @@ struct matcher *opencl_keep_faster(struct matcher *cpu, struct matcher *device,
     return cpu;
 }
 
+/* Returns whether the process may open a GPU, without starting a driver. */
 static bool has_device_node(void)
 {
     glob_t found;
@@ -225,8 +230,8 @@ static bool worth_trying(size_t count)
 {
     if (count < MIN_LITERALS)
         return false;
-    const char *wish = getenv("RIFFLE_OPENCL_DEVICE");
-    if (wish && *wish)
+    const char *requested = getenv("RIFFLE_OPENCL_DEVICE");
+    if (requested && *requested)
         return true;
     struct opencl_devices list;
     struct riffle_error err;

@@ -1,3 +1,4 @@
+/* Chooses between the CPU and a device by timing both. */
 #ifndef RIFFLE_OPENCL_MEASURED_H
 #define RIFFLE_OPENCL_MEASURED_H
 #include "core/matcher/literal.h"

@@ -1,47 +1,51 @@
-/* The text goes through the device in blocks of starts. Three blocks are under way at once, each
- * on a queue of its own, so that one is copied while the next is walked and the CPU finishes the
- * third. Nothing is pushed for a block until all of its events are in hand; a block that floods or
- * fails can therefore be given to Aho-Corasick as a whole. */
+/* Scans on the device. The text is sent in blocks of start positions. Three blocks are under way
+ * at once, each on a queue of its own, so that one is copied while the next is walked and the
+ * CPU finishes the third.
+ *
+ * Nothing is pushed for a block until all of its events have been read back and checked. A block
+ * that floods, or on which the device fails, can therefore be given to Aho-Corasick as a whole
+ * without a match being lost or pushed twice. */
 #include "core/engines/opencl/pipeline.h"
 
 #include "core/engines/opencl/errors.h"
 
 enum {
     STAGES = 3,
-    GROUPS_PER_UNIT = 8,
+    GROUPS_PER_UNIT = 8,    /* Work-groups that keep one compute unit busy. */
     MAX_ROUNDS = 64,        /* Positions for each work-item. */
     TOP_BYTES = 16 << 10,   /* Of local memory, for the first rows. */
     KERNEL_LOCAL = 4 << 10, /* The local memory that the kernel needs besides. */
-    FIRST_CAPACITY = 1024,
-    COLD_STEPS = 8, /* The CPU's budget for each start. */
+    FIRST_CAPACITY = 1024,  /* Events that a result buffer holds at first. */
+    COLD_STEPS = 8,         /* The CPU's budget for each start. */
 };
 
 /* The walks of one block through one automaton. */
-struct pass {
+struct walk_pass {
     struct opencl_kernel kernel;
     cl_mem events, count;
     cl_uint capacity;
 };
 
-struct stage {
+/* What one block that is under way holds on the device. */
+struct pipeline_stage {
     struct opencl_queue queue;
     cl_mem text;
     size_t text_capacity;
-    struct pass passes[2];
-    size_t
-        start; /* The block: where it is in the text, its starts, and the bytes that they read. */
-    cl_uint starts, len;
+    struct walk_pass passes[2];
+    size_t start;   /* Where the block is in the text. */
+    cl_uint starts; /* The positions that walks start from. */
+    cl_uint len;    /* The bytes that those walks may read. */
 };
 
 struct opencl_pipeline {
     const struct opencl_device *device;
-    struct stage stages[STAGES];
+    struct pipeline_stage stages[STAGES];
     struct aho_event *events;
     size_t event_capacity;
 };
 
 /* Waits for the device, which may still be reading the caller's text. */
-static void stage_fini(struct stage *stage, const struct opencl_device *device)
+static void stage_fini(struct pipeline_stage *stage, const struct opencl_device *device)
 {
     opencl_queue_fini(&stage->queue);
     for (size_t i = 0; i < ARRAY_LEN(stage->passes); i++) {
@@ -50,7 +54,7 @@ static void stage_fini(struct stage *stage, const struct opencl_device *device)
         opencl_buffer_free(device, stage->passes[i].count);
     }
     opencl_buffer_free(device, stage->text);
-    *stage = (struct stage){0};
+    *stage = (struct pipeline_stage){0};
 }
 
 struct opencl_pipeline *opencl_pipeline_new(const struct opencl_device *device)
@@ -74,26 +78,29 @@ void opencl_pipeline_free(struct opencl_pipeline *pipeline)
 size_t opencl_pipeline_bytes(const struct opencl_pipeline *pipeline)
 {
     size_t bytes = sizeof *pipeline + pipeline->event_capacity * sizeof *pipeline->events;
-    for (const struct stage *stage = pipeline->stages; stage < pipeline->stages + STAGES; stage++)
+    for (const struct pipeline_stage *stage = pipeline->stages; stage < pipeline->stages + STAGES;
+         stage++)
         bytes += stage->text_capacity +
                  sizeof(struct aho_event) * (stage->passes[0].capacity + stage->passes[1].capacity);
     return bytes;
 }
 
 /* With more events than this, a linear scan is cheaper than fetching and finishing them. */
-static cl_uint flood_limit(const struct stage *stage)
+static cl_uint flood_limit(const struct pipeline_stage *stage)
 {
     return stage->starts / 8 + 64;
 }
 
-static void reserve_events(struct stage *stage, struct pass *pass, cl_uint capacity)
+static void reserve_events(struct pipeline_stage *stage, struct walk_pass *pass, cl_uint capacity)
 {
     opencl_buffer_free(stage->queue.device, pass->events);
     pass->events = opencl_buffer_new(&stage->queue, capacity * sizeof(struct aho_event), NULL);
     pass->capacity = capacity;
 }
 
-static void launch(struct stage *stage, struct pass *pass, const struct opencl_table *table)
+/* Starts the walks of the stage's block through one table, without waiting. */
+static void launch(struct pipeline_stage *stage, struct walk_pass *pass,
+                   const struct opencl_table *table)
 {
     static const cl_uint zero = 0;
     struct opencl_queue *queue = &stage->queue;
@@ -129,9 +136,12 @@ static void launch(struct stage *stage, struct pass *pass, const struct opencl_t
                   ARRAY_LEN(arguments));
 }
 
-static void submit(struct stage *stage, const struct opencl_engine *engine,
+/* Copies a block to the device and starts its walks, without waiting. */
+static void submit(struct pipeline_stage *stage, const struct opencl_engine *engine,
                    const struct aho_text *text, size_t start, size_t starts)
 {
+    assert(starts >= 1 && starts <= engine->options.block_bytes);
+    assert(start + starts <= text->len);
     size_t depth = MAX(engine->tables[0].depth, engine->tables[1].depth);
     stage->start = start;
     stage->starts = (cl_uint)starts;
@@ -148,7 +158,9 @@ static void submit(struct stage *stage, const struct opencl_engine *engine,
         launch(stage, &stage->passes[i], &engine->tables[i]);
 }
 
-static cl_uint await_count(struct stage *stage, struct pass *pass)
+/* Waits for the walks and returns the number of their events, which may be more than the buffer
+ * holds. */
+static cl_uint await_count(struct pipeline_stage *stage, struct walk_pass *pass)
 {
     cl_uint count = 0;
     opencl_await(&stage->queue, &pass->kernel);
@@ -157,7 +169,7 @@ static cl_uint await_count(struct stage *stage, struct pass *pass)
 }
 
 /* Counts the walks that go on. An event outside the block or the trie is the device's fault. */
-static size_t count_survivors(struct stage *stage, const struct opencl_table *table,
+static size_t count_survivors(struct pipeline_stage *stage, const struct opencl_table *table,
                               const struct aho_event *events, size_t count)
 {
     size_t survivors = 0;
@@ -169,12 +181,13 @@ static size_t count_survivors(struct stage *stage, const struct opencl_table *ta
     return survivors;
 }
 
-/* False, with nothing pushed, after a flood or a failure. */
-static bool finish_pass(struct opencl_pipeline *pipeline, struct stage *stage, size_t part,
+/* Fetches one automaton's events, launching again if they did not fit, and pushes their matches.
+ * Returns false, with nothing pushed, after a flood or a failure. */
+static bool finish_pass(struct opencl_pipeline *pipeline, struct pipeline_stage *stage, size_t part,
                         const struct opencl_engine *engine, const struct aho_text *text)
 {
     const struct opencl_table *table = &engine->tables[part];
-    struct pass *pass = &stage->passes[part];
+    struct walk_pass *pass = &stage->passes[part];
     cl_uint count = await_count(stage, pass);
     if (count > pass->capacity && count <= flood_limit(stage)) {
         engine->counts->retries++;
@@ -199,11 +212,11 @@ static void scan_on_cpu(const struct opencl_engine *engine, size_t part,
                         const struct aho_text *text, size_t start, size_t stop)
 {
     engine->counts->linear_starts += stop - start;
-    aho_scan_linear(&engine->dictionary.parts[part], text, start, stop);
+    aho_scan_ac(&engine->dictionary.parts[part], text, start, stop);
 }
 
 /* False when the device failed. The block's matches are pushed either way. */
-static bool collect(struct opencl_pipeline *pipeline, struct stage *stage,
+static bool collect(struct opencl_pipeline *pipeline, struct pipeline_stage *stage,
                     const struct opencl_engine *engine, const struct aho_text *text)
 {
     for (size_t part = 0; part < engine->dictionary.count; part++) {
@@ -227,6 +240,7 @@ static size_t block_size(const struct opencl_engine *engine, size_t len)
 void opencl_pipeline_scan(struct opencl_pipeline *pipeline, const struct opencl_engine *engine,
                           const struct aho_text *text)
 {
+    assert(pipeline->device == engine->device);
     size_t block = block_size(engine, text->len), start = 0, submitted = 0, collected = 0;
     bool use_device = text->len - text->from >= engine->options.min_bytes;
     for (;;) {

@@ -1,4 +1,5 @@
-/* One worker's way through the device. */
+/* The queues and buffers through which one worker sends input to the device. A pipeline is that
+ * worker's scratch. */
 #ifndef RIFFLE_OPENCL_PIPELINE_H
 #define RIFFLE_OPENCL_PIPELINE_H
 #include "core/engines/aho/scan.h"

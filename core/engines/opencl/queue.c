@@ -1,3 +1,5 @@
+/* Thin wrappers for a command queue, its buffers and its kernels, which remember the first
+ * failure (see device.h). */
 #include "core/engines/opencl/device.h"
 
 enum {
@@ -107,6 +109,7 @@ void opencl_kernel_fini(struct opencl_kernel *kernel, const struct opencl_device
 void opencl_launch(struct opencl_queue *queue, struct opencl_kernel *kernel, size_t items,
                    const struct opencl_argument *arguments, size_t count)
 {
+    assert(queue->failed || kernel->group >= 1);
     const struct opencl_api *cl = queue->device->cl;
     for (cl_uint i = 0; i < count && !queue->failed; i++)
         opencl_check(queue,

@@ -1,10 +1,11 @@
-/* The dictionary automaton on the device, level by level (see table.cl). The trie tells the length
- * of each level's queue, so all levels are enqueued without waiting for any. */
+/* Builds the complete Aho-Corasick table on the device, level by level, after De Natale (see
+ * table.cl and docs/papers.md). The trie tells how many states each level has, so all levels are
+ * enqueued without waiting for any. */
 #include "core/engines/opencl/table.h"
 
 #include "core/base/error.h"
 
-struct builder {
+struct device_table_builder {
     struct opencl_table *table;
     struct opencl_queue queue;
     struct opencl_kernel fill_edges, complete_level;
@@ -13,12 +14,14 @@ struct builder {
     uint32_t *words;  /* reached + 1 of them, for copies to and from the device. */
 };
 
+/* The number of states at this depth that have rows on the device. */
 static uint32_t level_rows(const struct opencl_table *table, uint32_t depth)
 {
+    assert(depth < table->depth);
     return MIN(table->aho->level[depth + 1], table->rows) - table->aho->level[depth];
 }
 
-static void upload_trie(struct builder *builder)
+static void upload_trie(struct device_table_builder *builder)
 {
     struct opencl_queue *queue = &builder->queue;
     struct opencl_table *table = builder->table;
@@ -36,7 +39,8 @@ static void upload_trie(struct builder *builder)
     table->entries = opencl_buffer_new(queue, table->rows * aho_row_bytes(aho), NULL);
 }
 
-static void fill_edges(struct builder *builder)
+/* Writes the failureless table, over whatever the rows held. */
+static void fill_edges(struct device_table_builder *builder)
 {
     const struct opencl_table *table = builder->table;
     const struct opencl_argument arguments[] = {
@@ -48,7 +52,9 @@ static void fill_edges(struct builder *builder)
                   arguments, ARRAY_LEN(arguments));
 }
 
-static void complete_levels(struct builder *builder)
+/* Completes the rows, with one launch for each level. Each launch reads one of the two queues
+ * and writes the other. */
+static void complete_levels(struct device_table_builder *builder)
 {
     static const cl_uint root[2] = {0, 0};
     struct opencl_queue *queue = &builder->queue;
@@ -81,8 +87,9 @@ static void complete_levels(struct builder *builder)
     }
 }
 
-/* A launch that failed unseen leaves a later queue short, and its links unwritten. */
-static void verify_queues(struct builder *builder)
+/* Checks that each level queued as many states as the trie has there. A launch that failed
+ * without an error would leave a queue short, and some links unwritten. */
+static void verify_queues(struct device_table_builder *builder)
 {
     const struct opencl_table *table = builder->table;
     opencl_read(&builder->queue, builder->queue_lens, 0, builder->words,
@@ -94,7 +101,8 @@ static void verify_queues(struct builder *builder)
     }
 }
 
-static bool run(struct builder *builder, struct aho *aho, const struct build *build)
+static bool build_on_device(struct device_table_builder *builder, struct aho *aho,
+                            const struct build *build)
 {
     struct opencl_queue *queue = &builder->queue;
     opencl_kernel_init(&builder->fill_edges, queue, "fill_edges");
@@ -111,7 +119,7 @@ static bool run(struct builder *builder, struct aho *aho, const struct build *bu
     if (queue->failed)
         return false;
 
-    /* The device takes the completion out again while the CPU links the cold rest. */
+    /* Scans need the failureless rows. The device restores them while the CPU links the rest. */
     fill_edges(builder);
     for (uint32_t state = 1; state < builder->reached; state++)
         aho->nodes[state].fail = builder->words[state];
@@ -123,17 +131,19 @@ enum riffle_code opencl_table_init(struct opencl_table *table, const struct open
                                    struct aho *aho, uint32_t rows, uint32_t kept_rows,
                                    const struct build *build, struct riffle_error *err)
 {
+    assert(kept_rows >= 1 && kept_rows <= rows && rows <= aho->states);
+    assert((uint64_t)rows * aho->letters < 1 << 30);
     *table = (struct opencl_table){.aho = aho, .rows = rows};
     while (aho->level[table->depth] < rows)
         table->depth++;
-    struct builder builder = {.table = table, .reached = aho->nodes[rows].child};
+    struct device_table_builder builder = {.table = table, .reached = aho->nodes[rows].child};
     builder.words = malloc(((size_t)builder.reached + 1) * sizeof *builder.words);
     if (!builder.words || !aho_table_init(&aho->complete, aho, kept_rows)) {
         free(builder.words);
         return error_nomem(err);
     }
     opencl_queue_init(&builder.queue, device);
-    bool built = run(&builder, aho, build);
+    bool built = build_on_device(&builder, aho, build);
     if (!built)
         *err = builder.queue.error;
 

@@ -198,54 +198,55 @@ uint8_t *naive_ends(const struct rules *rules, const uint8_t *text, size_t len)
 
 static void drain(struct sink *sink)
 {
-    struct run *run = ((struct collector *)sink)->run;
+    struct matcher_pass *pass = ((struct collector *)sink)->pass;
     for (const struct hit *hit = sink->hits; hit < sink->at; hit++) {
         uint8_t bit = (uint8_t)(1 << hit->rule);
-        if (hit->end > run->len ||
-            atomic_fetch_or_explicit(&run->ends[hit->end], bit, memory_order_relaxed) & bit)
+        if (hit->end > pass->len ||
+            atomic_fetch_or_explicit(&pass->ends[hit->end], bit, memory_order_relaxed) & bit)
             ck_abort_msg("rule %u at %zu: out of range, or twice", hit->rule, (size_t)hit->end);
     }
     sink->at = sink->hits;
 }
 
-void run_init(struct run *run, const struct matcher *matcher, void *ends, size_t len)
+void pass_init(struct matcher_pass *pass, const struct matcher *matcher, void *ends, size_t len)
 {
-    *run = (struct run){matcher, matcher->ops->state_new(matcher), .ends = ends, .len = len};
+    *pass =
+        (struct matcher_pass){matcher, matcher->ops->state_new(matcher), .ends = ends, .len = len};
     for (size_t i = 0; i < MAX_WORKERS; i++) {
-        struct collector *c = &run->collectors[i];
-        c->run = run;
+        struct collector *c = &pass->collectors[i];
+        c->pass = pass;
         c->sink = (struct sink){.hits = c->hits,
                                 .at = c->hits,
                                 .limit = c->hits + SINK_HITS,
                                 .drain = drain,
                                 .horizon = UINT64_MAX};
-        run->workers[i] = (struct worker){matcher->ops->scratch_new(matcher), &c->sink};
+        pass->workers[i] = (struct worker){matcher->ops->scratch_new(matcher), &c->sink};
     }
 }
 
-void run_advance(struct run *run, const struct view *view, uint64_t from, uint64_t to)
+void pass_advance(struct matcher_pass *pass, const struct view *view, uint64_t from, uint64_t to)
 {
-    run->matcher->ops->advance(run->matcher, run->workers, run->state, view, from, to);
-    drain(run->workers->sink);
+    pass->matcher->ops->advance(pass->matcher, pass->workers, pass->state, view, from, to);
+    drain(pass->workers->sink);
 }
 
-void run_split(struct run *run, const struct view *view, uint64_t from, uint64_t to,
-               size_t chunk_size, struct riffle_pool *pool)
+void pass_split(struct matcher_pass *pass, const struct view *view, uint64_t from, uint64_t to,
+                size_t chunk_size, struct riffle_pool *pool)
 {
     while (from < to) {
         uint64_t cuts[SPLIT_MAX_CHUNKS + 1] = {from};
-        struct split split = {cuts, 0, pool, pool_width(pool, MAX_WORKERS), run->workers};
+        struct split split = {cuts, 0, pool, pool_width(pool, MAX_WORKERS), pass->workers};
         while (from < to && split.count < SPLIT_MAX_CHUNKS)
             cuts[++split.count] = from = MIN(to, from + chunk_size);
-        run->matcher->ops->split(run->matcher, &split, run->state, view);
+        pass->matcher->ops->split(pass->matcher, &split, pass->state, view);
     }
     for (size_t i = 0; i < MAX_WORKERS; i++)
-        drain(run->workers[i].sink);
+        drain(pass->workers[i].sink);
 }
 
-void run_fini(struct run *run)
+void pass_fini(struct matcher_pass *pass)
 {
     for (size_t i = 0; i < MAX_WORKERS; i++)
-        run->matcher->ops->scratch_free(run->workers[i].scratch);
-    run->matcher->ops->state_free(run->state);
+        pass->matcher->ops->scratch_free(pass->workers[i].scratch);
+    pass->matcher->ops->state_free(pass->state);
 }

@@ -11,7 +11,7 @@ enum {
     SINK_HITS = 5,
 };
 
-/* Under ThreadSanitizer, which is slow, only the tests with threads run, and for fewer rounds. */
+/* Under ThreadSanitizer, which is slow, only the tests with threads pass, and for fewer rounds. */
 #ifdef __SANITIZE_THREAD__
 #define THREADS_ONLY true
 #else
@@ -45,11 +45,11 @@ uint8_t *naive_ends(const struct rules *rules, const uint8_t *text, size_t len);
 struct collector {
     struct sink sink;
     struct hit hits[SINK_HITS];
-    struct run *run;
+    struct matcher_pass *pass;
 };
 
-/* One matcher's passage over one input. */
-struct run {
+/* One matcher's pass over one input. */
+struct matcher_pass {
     const struct matcher *matcher;
     void *state;
     struct worker workers[MAX_WORKERS];
@@ -58,12 +58,12 @@ struct run {
     size_t len;
 };
 
-/* `ends` may be shared by the runs of a set's matchers. A match pushed twice fails the test. */
-void run_init(struct run *run, const struct matcher *matcher, void *ends, size_t len);
-void run_advance(struct run *run, const struct view *view, uint64_t from, uint64_t to);
+/* `ends` may be shared by the passes of a set's matchers. A match pushed twice fails the test. */
+void pass_init(struct matcher_pass *pass, const struct matcher *matcher, void *ends, size_t len);
+void pass_advance(struct matcher_pass *pass, const struct view *view, uint64_t from, uint64_t to);
 
 /* Consumes [from, to), which is not empty, in splits of chunks of chunk_size. */
-void run_split(struct run *run, const struct view *view, uint64_t from, uint64_t to,
-               size_t chunk_size, struct riffle_pool *pool);
-void run_fini(struct run *run);
+void pass_split(struct matcher_pass *pass, const struct view *view, uint64_t from, uint64_t to,
+                size_t chunk_size, struct riffle_pool *pool);
+void pass_fini(struct matcher_pass *pass);
 #endif

@@ -38,8 +38,8 @@ static uint32_t find_or_add(struct plain_sfa *plain, const struct dfa *dfa,
 struct plain_sfa plain_sfa_build(const struct dfa *dfa)
 {
     struct plain_sfa plain = {0};
-    struct narrow_table table;
-    if (!narrow_table_init(&table, dfa))
+    struct successors_table table;
+    if (!successors_table_init(&table, dfa))
         abort();
     struct plain_state *blank = state_new(dfa);
     for (uint32_t q = 0; q < dfa->state_count; q++)
@@ -70,21 +70,21 @@ bool plain_sfa_equals(const struct plain_sfa *plain, const struct sfa *sfa)
 {
     if (plain->count != sfa->state_count)
         return false;
-    uint32_t *twin = calloc(plain->count, sizeof *twin), known = 1;
+    uint32_t *same = calloc(plain->count, sizeof *same), known = 1;
     uint16_t *buffer = malloc(sfa->mappings.plain_bytes);
-    bool equal = twin && buffer;
+    bool equal = same && buffer;
     for (size_t state = 0; equal && state < plain->count; state++) {
-        equal = memcmp(mappings_get(&sfa->mappings, twin[state], buffer),
+        equal = memcmp(mappings_get(&sfa->mappings, same[state], buffer),
                        plain->states[state]->mapping, sfa->mappings.plain_bytes) == 0;
         for (size_t c = 0; equal && c < sfa->class_count; c++) {
             uint32_t to = plain->next[state * sfa->class_count + c];
-            uint32_t twin_to = sfa->next[(size_t)twin[state] * sfa->class_count + c];
+            uint32_t twin_to = sfa->next[(size_t)same[state] * sfa->class_count + c];
             if (to == known)
-                twin[known++] = twin_to;
-            equal = twin[to] == twin_to && twin_to < sfa->state_count;
+                same[known++] = twin_to;
+            equal = same[to] == twin_to && twin_to < sfa->state_count;
         }
     }
-    free(twin);
+    free(same);
     free(buffer);
     return equal;
 }

@@ -106,8 +106,8 @@ static void check_transposition(struct random *random, uint32_t states, uint32_t
     for (size_t i = 0; i < states; i++)
         mapping[i] = (uint16_t)random_below(random, states);
     struct dfa dfa = {.state_count = states, .class_count = classes, .next = next};
-    struct narrow_table table;
-    ck_assert(narrow_table_init(&table, &dfa));
+    struct successors_table table;
+    ck_assert(successors_table_init(&table, &dfa));
     size_t bytes = states * sizeof *mapping;
     struct guarded guarded = guarded_copy(mapping, bytes, true);
     successors_scalar(&table, mapping, expected);

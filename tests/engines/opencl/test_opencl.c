@@ -197,7 +197,7 @@ static void log_error(const char *message)
     ck_assert_ptr_nonnull(strstr(message, "OpenCL error -"));
 }
 
-/* Makes each call to the driver fail in turn, until a run has no call left to fail. */
+/* Makes each call to the driver fail in turn, until an attempt has no call left to fail. */
 static void any_failure_in_a_scan_is_finished_on_the_cpu(void)
 {
     struct sample sample = sparse_sample(2400);
