@@ -1,13 +1,16 @@
+/* Moves a literal's anchor away from an ending such as padding, which would make a candidate of
+ * every byte of similar input. It judges by the general frequencies of bytes. */
 #include "core/engines/literal/anchor.h"
 
 #include "core/base/frequency.h"
 
 enum {
-    DULL_BITS = 3, /* A key with fewer bits of surprise a byte is worth avoiding. */
-    FIRST_SEEN = 6 /* The bytes up to an anchor that a filter looks at first. */
+    COMMON_KEY_BITS = 3, /* A key with fewer bits of surprise a byte is worth avoiding. */
+    FIRST_SEEN = 6       /* The bytes up to an anchor that a filter looks at first. */
 };
 
-/* Roughly the bits that bytes[i] tells about an input that holds the bytes before it. */
+/* Roughly how many bits of information bytes[i] carries, in an input that holds the bytes before
+ * it. A rare byte carries many, and a repeat of the previous byte very few. */
 static unsigned surprise(const uint8_t *bytes, size_t i)
 {
     if (i > 0 && bytes[i] == bytes[i - 1])
@@ -15,13 +18,14 @@ static unsigned surprise(const uint8_t *bytes, size_t i)
     return 1 + bits_for(FREQUENCY_TOTAL) - bits_for(byte_frequency[bytes[i]]);
 }
 
-/* Zero if the last key is not dull, or else the tail after the most surprising one. */
-static unsigned telling_tail(const struct group *group, const struct literal *literal)
+/* Returns 0 if the key at the literal's end is rare enough. Otherwise it slides the key back,
+ * and returns the tail that follows the rarest one. */
+static unsigned rarest_key_tail(const struct literal_group *group, const struct literal *literal)
 {
     unsigned key_len = group->key.len, bits = 0, best_tail = 0;
     for (unsigned i = 1; i <= key_len; i++) {
         bits += surprise(literal->bytes, literal->len - i);
-        if (bits >= DULL_BITS * key_len)
+        if (bits >= COMMON_KEY_BITS * key_len)
             return 0;
     }
     unsigned best_bits = bits + 1;
@@ -36,8 +40,9 @@ static unsigned telling_tail(const struct group *group, const struct literal *li
     return best_tail;
 }
 
-/* Three zeros or blanks in a row; folding makes them the same to a filter. */
-static bool ends_in_padding(const struct group *group, const uint8_t *end)
+/* Whether the bytes just before `end` hold three zeros or blanks in a row. A caseless filter
+ * cannot tell those two bytes apart. */
+static bool ends_in_padding(const struct literal_group *group, const uint8_t *end)
 {
     unsigned run = 0;
     for (unsigned back = 1; back <= MIN(group->window, FIRST_SEEN) && run < 3; back++)
@@ -45,11 +50,11 @@ static bool ends_in_padding(const struct group *group, const uint8_t *end)
     return run == 3;
 }
 
-uint8_t literal_choose_tail(const struct group *group, const struct literal *literal)
+uint8_t literal_choose_tail(const struct literal_group *group, const struct literal *literal)
 {
-    unsigned telling = telling_tail(group, literal);
-    for (unsigned tail = telling; tail <= farthest_tail(group, literal->len); tail++)
+    unsigned rarest = rarest_key_tail(group, literal);
+    for (unsigned tail = rarest; tail <= farthest_tail(group, literal->len); tail++)
         if (!ends_in_padding(group, literal->bytes + literal->len - tail))
             return (uint8_t)tail;
-    return (uint8_t)telling;
+    return (uint8_t)rarest;
 }

@@ -1,4 +1,9 @@
-/* The cost model that plans are chosen by, in cycles of a recent x86 core. Only ratios matter. */
+/* The cost model by which tiers, filter shapes and table sizes are chosen.
+ *
+ * Costs are in cycles of a recent x86 core, but only their ratios matter. The model never sees
+ * any input. It supposes that some of the input is drawn from the literals' own bytes
+ * ("rule-like"), and that the rest is general traffic. A wrong estimate costs speed, never a
+ * match. */
 #ifndef RIFFLE_LITERAL_COST_H
 #define RIFFLE_LITERAL_COST_H
 #include <math.h>
@@ -6,39 +11,49 @@
 #include "core/base/cpu.h"
 #include "core/engines/literal/filter.h"
 
-#define COST_TIER 0.03        /* A byte, for running one more filter over it. */
-#define COST_RIVAL 0.25       /* A byte, when two gram tables share the cache. */
-#define COST_RARE 0.08        /* A byte. */
-#define COST_PROBE 1.4        /* Of narrow grams, in the first-level cache. */
-#define COST_WIDE 0.4         /* More for a probe of other grams. */
-#define COST_LINK 0.04        /* A probe. */
-#define COST_CANDIDATE 14.0   /* Listing a probe that passed. */
-#define COST_KEY 7.0          /* Asking the Bloom filter about one byte. */
-#define COST_SURPRISE 25.0    /* A candidate where the kernel expects none. */
-#define COST_GOOD_ENOUGH 0.36 /* A byte: no search for a better plan pays. */
-#define RULE_LIKE_SHARE 0.4   /* Of the input, that is drawn from the rules' own alphabet. */
-#define NEAR_MISSES 0.0007    /* A byte: literals of which all but the end is there. */
+/* For each byte of input: */
+#define COST_TIER 0.03         /* Taking the input through one more filter. */
+#define COST_SHARED_CACHE 0.25 /* Two gram tables that evict each other from the cache. */
+#define COST_RARE 0.08         /* The rare-bytes filter. */
+#define COST_GOOD_ENOUGH 0.36  /* Below this, a search for a better tiering does not pay. */
+
+/* For each sample of a gram filter: */
+#define COST_SAMPLE 1.4 /* A narrow gram, with the table in the first-level cache. */
+#define COST_WIDE 0.4   /* What a gram that is not narrow adds. */
+#define COST_LINK 0.04  /* What each link adds. */
+
+/* For each candidate: */
+#define COST_CANDIDATE 14.0     /* Listing a sample that passed. */
+#define COST_KEY 7.0            /* Probing the Bloom filter for one byte. */
+#define COST_MISPREDICTION 25.0 /* Leaving a kernel's loop, which expects no candidates. */
+
+#define RULE_LIKE_SHARE 0.4 /* The share of the input that is drawn from the literals' bytes. */
+#define NEAR_MISSES 0.0007  /* For each byte, the literals of which all but the end is there. */
 
 enum {
     TABLE_CACHED_BITS = 15, /* A gram table of 2^15 bytes fits the first-level cache. */
     TABLE_MAX_BITS = 21
 };
 
-/* A byte, for a shuffle filter of this shape. */
-static inline double cost_of_shuffles(enum isa isa, unsigned taps, unsigned wide_taps)
+/* The cycles for each byte of input, for a Teddy filter of this shape. */
+static inline double cost_of_teddy(enum isa isa, unsigned masks, unsigned wide_masks)
 {
     static const double narrow[] = {
         [ISA_SCALAR] = 1, [ISA_AVX2] = 0.027, [ISA_AVX512] = 0.022, [ISA_VBMI] = 0.016};
-    return narrow[isa] * (taps + (isa == ISA_VBMI ? 0.7 : 1.3) * wide_taps);
+    return narrow[isa] * (masks + (isa == ISA_VBMI ? 0.7 : 1.3) * wide_masks);
 }
 
-/* A probe, for a gram table of 2^bits bytes. */
-static inline double cost_of_probe(unsigned bits)
+/* The cycles for each sample, with a gram table of 2^bits bytes. They rise as the table outgrows
+ * each level of cache. */
+static inline double cost_of_sample(unsigned bits)
 {
+    assert(bits <= TABLE_MAX_BITS);
     static const double beyond_cache[] = {0, 0.25, 0.5, 0.7, 1.1, 2.2, 3.2};
-    return COST_PROBE + beyond_cache[MAX(bits, TABLE_CACHED_BITS) - TABLE_CACHED_BITS];
+    return COST_SAMPLE + beyond_cache[MAX(bits, TABLE_CACHED_BITS) - TABLE_CACHED_BITS];
 }
 
+/* The cycles for a sample that passes the filter. Each byte that it stands for has a key to
+ * hash. */
 static inline double cost_of_candidate(unsigned stride)
 {
     return COST_CANDIDATE + COST_KEY * stride;
@@ -47,37 +62,40 @@ static inline double cost_of_candidate(unsigned stride)
 /* The farthest that a link can look back and still find its gram inside the window. */
 static inline unsigned room_for_links(const struct gram_shape *shape, unsigned window)
 {
+    assert(window >= shape->len + shape->stride - 1);
     return (window - shape->len - (shape->stride - 1)) / shape->stride;
 }
 
-/* How often a probe passes one lane that was given so many grams, in a table of 2^bits bytes:
- * because hashes collide, and because the input resembles the literals. */
-struct lane_chance {
+/* How often a sample passes one bucket by mistake, for each of two reasons: hashes collide, and
+ * the input resembles the literals. */
+struct gram_chance {
     float by_hash, by_text;
 };
 
-static inline struct lane_chance lane_chance(const struct gram_shape *shape, float grams,
-                                             unsigned bits)
+/* Estimates that for a bucket that was given so many grams, in a table of 2^bits bytes. The
+ * formulas are fitted curves that saturate as the bucket fills. */
+static inline struct gram_chance bucket_chance(const struct gram_shape *shape, float grams,
+                                               unsigned bits)
 {
     /* Folded bytes have seven bits, so short grams cannot use all of a large table. */
     float alike = grams * shape->match, slots = (float)(1U << MIN(bits, 7 * shape->len + 1));
     if (shape->even)
-        return (struct lane_chance){grams / (grams + slots) / (1 + alike),
+        return (struct gram_chance){grams / (grams + slots) / (1 + alike),
                                     alike / (1 + alike * 0.8F)};
     /* In text a few grams are very common, and new ones keep turning up. */
     float root = sqrtf(1 + alike), distinct = grams / sqrtf(root * sqrtf(root));
     float spread = shape->len <= 3 ? 2 * root : 6 * root;
-    return (struct lane_chance){distinct / (distinct + slots),
+    return (struct gram_chance){distinct / (distinct + slots),
                                 alike / (alike + spread) + 1.5F * alike / (1 + 40 * alike)};
 }
 
-/* How often a probe passes a group of `count` literals that has `links` links. */
+/* How often a sample passes a group of `count` literals that has `links` links. */
 static inline double chance_of_passing(const struct gram_shape *shape, size_t count, unsigned links,
                                        unsigned bits)
 {
     float grams = (float)count * (float)shape->stride;
-    struct lane_chance chain = lane_chance(shape, grams * shape->novelty, bits);
-    struct lane_chance link = links ? lane_chance(shape, grams, bits) : chain;
+    struct gram_chance chain = bucket_chance(shape, grams * shape->novelty, bits);
+    struct gram_chance link = links ? bucket_chance(shape, grams, bits) : chain;
     /* Text that resembles a literal once is likely to do so again. */
     float known = MAX(link.by_text, link.by_hash);
     float again = 0.05F + (shape->even ? link.by_text + link.by_hash : known * (0.3F + known));

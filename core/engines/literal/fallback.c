@@ -1,3 +1,6 @@
+/* Builds a group's automaton on first use, and scans a stretch of input with it. The filter and
+ * the automaton divide the input by anchors, not by ends, so that each match is pushed by
+ * exactly one of them. */
 #include "core/engines/literal/fallback.h"
 
 #include <pthread.h>
@@ -6,11 +9,11 @@
 #include "core/engines/aho/aho.h"
 
 enum {
-    ROW_BYTES = 256 << 10,
+    ROW_BYTES = 256 << 10, /* For the full rows of the automaton's shallowest states. */
     RELAY_HITS = 256
 };
 
-struct fallback {
+struct literal_fallback {
     _Atomic(struct matcher *) automaton; /* Stored once, under the lock, with release order. */
     pthread_mutex_t lock;
     struct build build;
@@ -18,16 +21,16 @@ struct fallback {
 };
 
 /* Takes the automaton's hits, which are numbered by entry, and passes on those that are wanted. */
-struct relay {
+struct fallback_sink {
     struct sink sink;
-    const struct group *group;
+    const struct literal_group *group;
     struct sink *out;
     uint64_t first, end;
 };
 
-struct fallback *literal_fallback_new(const struct build *build)
+struct literal_fallback *literal_fallback_new(const struct build *build)
 {
-    struct fallback *fallback = calloc(1, sizeof *fallback);
+    struct literal_fallback *fallback = calloc(1, sizeof *fallback);
     if (!fallback || pthread_mutex_init(&fallback->lock, NULL) != 0) {
         free(fallback);
         return NULL;
@@ -38,7 +41,7 @@ struct fallback *literal_fallback_new(const struct build *build)
     return fallback;
 }
 
-void literal_fallback_free(struct fallback *fallback)
+void literal_fallback_free(struct literal_fallback *fallback)
 {
     if (!fallback)
         return;
@@ -47,20 +50,22 @@ void literal_fallback_free(struct fallback *fallback)
     free(fallback);
 }
 
-size_t literal_fallback_bytes(const struct fallback *fallback)
+size_t literal_fallback_bytes(const struct literal_fallback *fallback)
 {
     const struct matcher *built = atomic_load_explicit(&fallback->automaton, memory_order_acquire);
     return sizeof *fallback + (built ? built->ops->bytes(built) : 0);
 }
 
-static void build_automaton(const struct group *group)
+/* Called with the lock held. A lack of memory is tried again by the next scan, but an automaton
+ * that passes the budget is not. */
+static void build_automaton(const struct literal_group *group)
 {
-    struct fallback *fallback = group->fallback;
+    struct literal_fallback *fallback = group->fallback;
     struct literal *literals = malloc(group->count * sizeof *literals);
     if (!literals)
         return;
     for (uint32_t i = 0; i < group->count; i++) {
-        const struct entry *entry = &group->entries[i];
+        const struct literal_entry *entry = &group->entries[i];
         literals[i] = (struct literal){group->text + entry->text, entry->len, i, entry->caseless};
     }
     struct matcher *built;
@@ -73,9 +78,11 @@ static void build_automaton(const struct group *group)
     free(literals);
 }
 
-static const struct matcher *automaton_of(const struct group *group)
+/* Returns the automaton, building it if need be, or NULL if it cannot be had. Other threads that
+ * need it wait for the one that builds. */
+static const struct matcher *automaton_of(const struct literal_group *group)
 {
-    struct fallback *fallback = group->fallback;
+    struct literal_fallback *fallback = group->fallback;
     if (!atomic_load_explicit(&fallback->automaton, memory_order_acquire)) {
         pthread_mutex_lock(&fallback->lock);
         if (!atomic_load(&fallback->automaton) && !fallback->too_large)
@@ -85,11 +92,13 @@ static const struct matcher *automaton_of(const struct group *group)
     return atomic_load_explicit(&fallback->automaton, memory_order_acquire);
 }
 
+/* Drains the automaton's hits into the scan's sink, keeping those whose anchors are in the
+ * stretch. */
 static void pass_on(struct sink *sink)
 {
-    const struct relay *relay = (const struct relay *)sink;
+    const struct fallback_sink *relay = (const struct fallback_sink *)sink;
     for (const struct hit *hit = sink->hits; hit < sink->at; hit++) {
-        const struct entry *entry = &relay->group->entries[hit->rule];
+        const struct literal_entry *entry = &relay->group->entries[hit->rule];
         uint64_t anchor = hit->end - entry->tail - 1;
         if (anchor >= relay->first && anchor < relay->end)
             sink_push(relay->out, entry->rule, hit->end);
@@ -98,8 +107,8 @@ static void pass_on(struct sink *sink)
     sink->horizon = relay->out->horizon;
 }
 
-bool literal_fallback_scan(const struct group *group, const struct range *range, uint64_t first,
-                           uint64_t end)
+bool literal_fallback_scan(const struct literal_group *group, const struct literal_range *range,
+                           uint64_t first, uint64_t end)
 {
     uint64_t from = MAX(first, range->from), to = MIN(end + group->traits.max_tail, range->to);
     if (from >= to)
@@ -107,20 +116,15 @@ bool literal_fallback_scan(const struct group *group, const struct range *range,
     const struct matcher *automaton = automaton_of(group);
     if (!automaton)
         return false;
-    const struct matcher_ops *ops = automaton->ops;
     struct hit hits[RELAY_HITS];
-    struct relay relay = {.group = group, .out = range->sink, .first = first, .end = end};
-    relay.sink = (struct sink){hits, hits, hits + RELAY_HITS, pass_on, .horizon = UINT64_MAX};
+    struct fallback_sink relay = {.group = group, .out = range->sink, .first = first, .end = end};
+    sink_init(&relay.sink, hits, RELAY_HITS, pass_on);
     struct worker worker = {.sink = &relay.sink};
-    if (ops->scratch_new) {
-        worker.scratch = ops->scratch_new(automaton);
-        if (!worker.scratch)
-            return false;
-    }
-    ops->advance(automaton, &worker, NULL, range->view, from, to);
+    if (!matcher_scratch_new(automaton, &worker.scratch))
+        return false;
+    matcher_advance(automaton, &worker, NULL, range->view, from, to);
     pass_on(&relay.sink);
     range->sink->out_of_memory |= relay.sink.out_of_memory;
-    if (worker.scratch)
-        ops->scratch_free(worker.scratch);
+    matcher_scratch_free(automaton, worker.scratch);
     return true;
 }

@@ -1,6 +1,34 @@
-/* Builds a gram filter: shares the lanes among the groups, fills a generous bitmap for each lane,
- * halves them for as long as the cache gains more than the extra candidates cost, and turns them
- * into one table of bytes. */
+/* Builds a gram filter, which serves any number of literals with one load for each sample.
+ *
+ * The idea. A gram is `len` consecutive bytes. Every `stride` bytes the scan hashes the gram
+ * that ends there, and loads one byte of a table. The next anchor lies 0 to stride - 1 bytes
+ * after some sample, so the table holds `stride` grams of each literal, one for each of those
+ * phases. If the sampled gram is none of them, no literal has its anchor in the `stride` bytes
+ * from the sample.
+ *
+ * An example, with the literal "password", len 3 and stride 2. Its anchor is the d, so its grams
+ * are "ord" (the sample is on the anchor) and "wor" (it is one byte before).
+ *
+ *     input     m y   p a s s w o r d !
+ *     samples   ^   ^   ^   ^   ^   ^        the sixth is on the d, and finds "ord"
+ *
+ * Had the word begun a byte later, a sample would have been on the r and found "wor".
+ *
+ * Links. "ord" alone also passes "record". But the sample two earlier has been looked up
+ * already, and for a true match its gram was "ass" or "pas". Those go into a second bucket,
+ * another bit of the table's bytes, and a sample passes only if it has the first bit and the
+ * sample two before it has the second. Such a condition is a link. It costs a shift and an OR
+ * for a whole vector of samples, and no further load, so long literals are tested several times
+ * for the price of once.
+ *
+ * The layout. Each of the eight bits of a table's byte is a bucket: one for each group, and the
+ * rest for links. A set bit rules its bucket out. A group's link buckets lie just below its own,
+ * so that a multiplication moves a link's bit up to the group's.
+ *
+ * The build shares out the buckets, fills a generous bitmap for each, and halves the bitmaps for
+ * as long as the cache gains more than the extra candidates cost. It then interleaves them into
+ * the table. That takes time in proportion to literals * stride * buckets, plus the table's
+ * size. */
 #include "core/engines/literal/filter.h"
 
 #include "core/base/pool.h"
@@ -15,27 +43,29 @@ enum {
 
 const unsigned gram_strides[GRAM_STRIDES] = {16, 12, 8, 6, 4, 3, 2, 1};
 
-struct lane {
-    const struct group *group;
+/* A bucket while it is built: a bitmap of the grams that lie `distance` samples before the
+ * anchors. */
+struct gram_bucket {
+    const struct literal_group *group;
     unsigned distance;
-    bool own; /* The group's own lane, which follows those of its links. */
+    bool own; /* The group's own bucket, which follows those of its links. */
     uint64_t *bits;
 };
 
-struct builder {
+struct gram_builder {
     struct gram_filter *filter;
     const struct gram_shape *shape;
-    struct lane lanes[LANES];
-    unsigned lane_count, table_bits;
+    struct gram_bucket buckets[BUCKETS];
+    unsigned bucket_count, table_bits;
 };
 
-/* Gives each spare lane, as a link, to the group that it helps most. */
-static void share_links(const struct builder *builder, const struct group *groups, size_t count,
-                        unsigned *links)
+/* Gives each spare bucket, as a link, to the group that it helps most. */
+static void share_links(const struct gram_builder *builder, const struct literal_group *groups,
+                        size_t count, unsigned *links)
 {
     const struct gram_shape *shape = builder->shape;
     unsigned bits = MAX(builder->table_bits - 2, TABLE_CACHED_BITS);
-    for (size_t given = 0; given < MIN(LANES - count, (size_t)LINKS_MAX); given++) {
+    for (size_t given = 0; given < MIN(BUCKETS - count, (size_t)LINKS_MAX); given++) {
         size_t best = count;
         double best_gain = COST_LINK / cost_of_candidate(shape->stride) / 8;
         for (size_t g = 0; g < count; g++) {
@@ -52,43 +82,52 @@ static void share_links(const struct builder *builder, const struct group *group
     }
 }
 
-/* Spreads a group's grams, since those that overlap tell little that is new. */
-static void add_lanes(struct builder *builder, struct group *group, unsigned links)
+/* Gives a group its own bucket and those of its links. The links are spread over the window,
+ * since grams that overlap tell little that is new. */
+static void add_buckets(struct gram_builder *builder, struct literal_group *group, unsigned links)
 {
+    assert(builder->bucket_count + links < BUCKETS);
+    assert(builder->filter->link_count + links <= LINKS_MAX);
+    assert(links <= room_for_links(builder->shape, group->window));
     struct gram_filter *filter = builder->filter;
     unsigned apart = (filter->len + filter->stride - 1) / filter->stride;
     unsigned span = MIN(room_for_links(builder->shape, group->window), links * apart);
-    group->lanes = (uint8_t)(1U << (builder->lane_count + links));
+    group->buckets = (uint8_t)(1U << (builder->bucket_count + links));
     for (unsigned i = links; i > 0; i--) {
         unsigned distance = span * i / links;
-        builder->lanes[builder->lane_count++] = (struct lane){group, distance, .own = false};
+        builder->buckets[builder->bucket_count++] =
+            (struct gram_bucket){group, distance, .own = false};
         filter->links[filter->link_count++] =
-            (struct gram_link){(uint16_t)distance, (uint16_t)(1U << i), group->lanes};
+            (struct gram_link){(uint16_t)distance, (uint16_t)(1U << i), group->buckets};
     }
-    builder->lanes[builder->lane_count++] = (struct lane){group, .own = true};
-    filter->lanes |= group->lanes;
+    builder->buckets[builder->bucket_count++] = (struct gram_bucket){group, .own = true};
+    filter->buckets |= group->buckets;
     filter->reach = MAX(filter->reach, span);
 }
 
-static size_t lane_words(const struct builder *builder)
+/* The words in one bucket's bitmap. */
+static size_t bucket_words(const struct gram_builder *builder)
 {
     return (size_t)1 << (builder->table_bits - 6);
 }
 
-static void fill_lane(void *context, size_t index, unsigned slot)
+/* A task that hashes every phase of every literal into one bucket. The last buckets, which
+ * belong to the longest and usually largest group, are started first. */
+static void fill_bucket(void *context, size_t index, unsigned slot)
 {
-    const struct builder *builder = context;
-    const struct lane *lane = &builder->lanes[builder->lane_count - 1 - index];
+    const struct gram_builder *builder = context;
+    const struct gram_bucket *bucket = &builder->buckets[builder->bucket_count - 1 - index];
     const struct gram_filter filter = *builder->filter;
-    const struct group *group = lane->group;
-    size_t back = filter.len - 1 + lane->distance * filter.stride;
+    const struct literal_group *group = bucket->group;
+    size_t back = filter.len - 1 + bucket->distance * filter.stride;
+    assert(back + filter.stride <= group->window);
     for (size_t i = 0; i < group->count; i++) {
         if (i + LOOK_AHEAD < group->count)
             __builtin_prefetch(entry_anchor(group, &group->entries[i + LOOK_AHEAD]) - back);
         const uint8_t *gram = entry_anchor(group, &group->entries[i]) - back;
         for (unsigned phase = 0; phase < filter.stride; phase++) {
             size_t at = gram_slot(&filter.hash, gram - phase);
-            lane->bits[at / 64] |= UINT64_C(1) << at % 64;
+            bucket->bits[at / 64] |= UINT64_C(1) << at % 64;
         }
     }
 }
@@ -104,11 +143,14 @@ static uint64_t halve_word(uint64_t word)
     return (uint32_t)(word | word >> 16);
 }
 
-/* The cycles for each probe, with the table as it is or halved. Collisions alone count here. */
-static double cost_of_table(const struct builder *builder, bool halved)
+/* Estimates the cycles for each sample, with the table as it is or halved, from how full the
+ * start of each bitmap is. Only collisions count, since a larger table does not help against
+ * input that resembles the literals. */
+static double cost_of_table(const struct gram_builder *builder, bool halved)
 {
     double passing = 0, chain = 1;
-    for (const struct lane *l = builder->lanes; l < builder->lanes + builder->lane_count; l++) {
+    for (const struct gram_bucket *l = builder->buckets;
+         l < builder->buckets + builder->bucket_count; l++) {
         unsigned filled = 0;
         for (size_t i = 0; i < SAMPLE_WORDS; i++)
             filled += (unsigned)__builtin_popcountll(halved ? halve_word(l->bits[i]) : l->bits[i]);
@@ -118,42 +160,47 @@ static double cost_of_table(const struct builder *builder, bool halved)
             chain = 1;
         }
     }
-    return cost_of_probe(builder->table_bits - halved) +
+    return cost_of_sample(builder->table_bits - halved) +
            2 * passing * cost_of_candidate(builder->shape->stride);
 }
 
-static void shrink(struct builder *builder)
+static void shrink(struct gram_builder *builder)
 {
     while (builder->table_bits > TABLE_CACHED_BITS &&
            cost_of_table(builder, true) < cost_of_table(builder, false)) {
         builder->table_bits--;
-        for (struct lane *l = builder->lanes; l < builder->lanes + builder->lane_count; l++)
-            for (size_t i = 0, words = lane_words(builder); i < words; i++)
+        for (struct gram_bucket *l = builder->buckets; l < builder->buckets + builder->bucket_count;
+             l++)
+            for (size_t i = 0, words = bucket_words(builder); i < words; i++)
                 l->bits[i] = halve_word(l->bits[2 * i]) | halve_word(l->bits[2 * i + 1]) << 32;
     }
 }
 
+/* A task that turns one stretch of all the bitmaps into bytes of the table. */
 static void fill_part(void *context, size_t part, unsigned slot)
 {
-    const struct builder *builder = context;
-    size_t first = part * PART_WORDS, end = MIN(first + PART_WORDS, lane_words(builder));
+    const struct gram_builder *builder = context;
+    size_t first = part * PART_WORDS, end = MIN(first + PART_WORDS, bucket_words(builder));
     uint8_t *table = builder->filter->table;
     memset(table + 64 * first, UINT8_MAX, 64 * (end - first));
-    for (unsigned lane = 0; lane < builder->lane_count; lane++)
+    for (unsigned bucket = 0; bucket < builder->bucket_count; bucket++)
         for (size_t i = first; i < end; i++)
-            for (uint64_t word = builder->lanes[lane].bits[i]; word; word &= word - 1)
-                table[64 * i + (size_t)__builtin_ctzll(word)] ^= (uint8_t)(1U << lane);
+            for (uint64_t word = builder->buckets[bucket].bits[i]; word; word &= word - 1)
+                table[64 * i + (size_t)__builtin_ctzll(word)] ^= (uint8_t)(1U << bucket);
 }
 
 bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape,
-                      struct group *groups, size_t count, const struct build *build)
+                      struct literal_group *groups, size_t count, const struct build *build)
 {
+    assert(count >= 1 && count <= GROUPS_MAX);
+    assert(shape->len >= 1 && shape->len <= 8 && shape->stride <= STRIDE_MAX);
     uint64_t grams = 0;
     bool caseless = false;
     for (size_t g = 0; g < count; g++) {
         grams += (uint64_t)groups[g].count * shape->stride;
         caseless |= groups[g].caseless;
     }
+    /* Start with 8 slots for each gram, or up to 256 while the table fits in the cache anyway. */
     unsigned bits = bits_for(MAX(8 * grams, MIN(256 * grams, 1U << TABLE_CACHED_BITS)));
     bits = MIN(MAX(bits, TABLE_MIN_BITS), TABLE_MAX_BITS);
     *filter = (struct gram_filter){.hash = {word_mask(shape->len, caseless), WORD_MIXER, 64 - bits},
@@ -162,40 +209,41 @@ bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape
     if (grams_are_narrow(shape->len, shape->stride))
         filter->hash.mixer &= ~(uint64_t)UINT32_MAX;
 
-    struct builder builder = {.filter = filter, .shape = shape, .table_bits = bits};
+    struct gram_builder builder = {.filter = filter, .shape = shape, .table_bits = bits};
     unsigned links[GROUPS_MAX] = {0};
     share_links(&builder, groups, count, links);
     for (size_t g = 0; g < count; g++)
-        add_lanes(&builder, &groups[g], links[g]);
-    uint64_t *bitmaps = calloc(LANES * lane_words(&builder), sizeof *bitmaps);
+        add_buckets(&builder, &groups[g], links[g]);
+    uint64_t *bitmaps = calloc(BUCKETS * bucket_words(&builder), sizeof *bitmaps);
     if (!bitmaps)
         return false;
-    for (unsigned lane = 0; lane < LANES; lane++)
-        builder.lanes[lane].bits = bitmaps + lane * lane_words(&builder);
-    pool_for(build->pool, build->threads, builder.lane_count, fill_lane, &builder);
+    for (unsigned bucket = 0; bucket < BUCKETS; bucket++)
+        builder.buckets[bucket].bits = bitmaps + bucket * bucket_words(&builder);
+    pool_for(build->pool, build->threads, builder.bucket_count, fill_bucket, &builder);
     shrink(&builder);
     filter->hash.shift = 64 - builder.table_bits;
     filter->table = malloc((size_t)1 << builder.table_bits);
     if (filter->table)
-        pool_for(build->pool, build->threads, (lane_words(&builder) - 1) / PART_WORDS + 1,
+        pool_for(build->pool, build->threads, (bucket_words(&builder) - 1) / PART_WORDS + 1,
                  fill_part, &builder);
     free(bitmaps);
     return filter->table != NULL;
 }
 
-void gram_gate_init(struct gate *gate, const struct gram_filter *filter, const struct group *groups,
-                    size_t count)
+void alphabet_skip_init(struct alphabet_skip *alphabet, const struct gram_filter *filter,
+                        const struct literal_group *groups, size_t count)
 {
-    struct traits all = {0};
+    struct literal_traits all = {0};
     for (size_t g = 0; g < count; g++)
-        traits_join(&all, &groups[g].traits);
-    *gate = (struct gate){0};
+        literal_traits_join(&all, &groups[g].traits);
+    *alphabet = (struct alphabet_skip){0};
     for (unsigned c = 0; c < 256; c++)
-        gate->rows[c >> 7][c & 15] |=
+        alphabet->rows[c >> 7][c & 15] |=
             (uint8_t)(byteset_has(&all.alphabet, (uint8_t)c) << (c >> 4 & 7));
     unsigned run = MIN(groups[0].window, 8);
+    /* How often 64 random bytes hold such a stretch. Wide strides are faster than the skip. */
     double share = byteset_count(&all.alphabet) / 256.0;
     double open_by_chance = 64 * pow(share, run) * (1 - share / 2);
     if (run >= 4 && filter->stride <= 6 && open_by_chance < 0.25)
-        gate->run = run;
+        alphabet->run = run;
 }

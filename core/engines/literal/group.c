@@ -1,6 +1,11 @@
-/* Builds a group by a counting sort on the keys' hashes. Copying the literals and making their
- * entries go by batches in parallel; only the counting between them is serial, so the result is the
- * same for any number of threads. */
+/* Builds a group by a counting sort on the hashes of its keys, in three passes:
+ *
+ *   1. Copy each literal to the text, choose its anchor and hash its key.
+ *   2. Count the literals of each bin, which gives each its place, and fill the Bloom filter.
+ *   3. Write each entry in its place, and gather the traits.
+ *
+ * The first and the last go by batches in parallel. Only the counting is serial, so the result
+ * is the same for any number of threads. */
 #include "core/engines/literal/group.h"
 
 #include "core/base/pool.h"
@@ -10,44 +15,46 @@
 enum {
     BATCH = 2048,          /* Literals for one task. */
     LOOK_AHEAD = 16,       /* Entries whose place is being fetched. */
-    CROWD = 6,             /* Literals that may share a bucket before the next looks elsewhere. */
-    BLOOM_BITS = 16,       /* For each literal, at least. */
-    BLOOM_SMALL_BITS = 128 /* The same, as long as the filter stays small. */
+    BIN_FULL = 6,          /* Literals that may share a bin before the next looks elsewhere. */
+    BLOOM_BITS = 16,       /* Bits of Bloom filter for each literal, at least. */
+    BLOOM_SMALL_BITS = 128 /* The same, while the filter stays within 4 KiB. */
 };
 
-struct draft {
+/* What the first two passes learn of a literal. */
+struct entry_draft {
     uint32_t anchor;     /* Offset in the group's text. */
-    uint32_t hash, rank; /* The upper half of the key's hash, and the place within its bucket. */
+    uint32_t hash, rank; /* The upper half of the key's hash, and the place within its bin. */
     uint8_t tail;
 };
 
-struct batch {
+struct group_batch {
     size_t text; /* Batches lie a margin apart, so that no task loads what another stores. */
-    struct traits traits;
+    struct literal_traits traits;
 };
 
-struct builder {
-    struct group *group;
+struct group_builder {
+    struct literal_group *group;
     const struct literal *literals;
     const uint32_t *members;
-    struct draft *drafts; /* In the order of `members`. */
-    struct batch *batches;
+    struct entry_draft *drafts; /* In the order of `members`. */
+    struct group_batch *batches;
 };
 
-static const struct literal *member(const struct builder *builder, size_t i)
+static const struct literal *member(const struct group_builder *builder, size_t i)
 {
     return &builder->literals[builder->members[i]];
 }
 
-static void hash_draft(const struct group *group, struct draft *draft)
+static void hash_draft(const struct literal_group *group, struct entry_draft *draft)
 {
     draft->hash = (uint32_t)(key_hash(&group->key, group->text + draft->anchor, true) >> 32);
 }
 
+/* The first pass, for one batch. */
 static void draft_batch(void *context, size_t batch, unsigned slot)
 {
-    const struct builder *builder = context;
-    const struct group *group = builder->group;
+    const struct group_builder *builder = context;
+    const struct literal_group *group = builder->group;
     size_t first = batch * BATCH, end = MIN(first + BATCH, group->count);
     size_t at = builder->batches[batch].text;
     for (size_t i = first; i < end; i++) {
@@ -55,81 +62,89 @@ static void draft_batch(void *context, size_t batch, unsigned slot)
         uint8_t tail = literal_choose_tail(group, literal);
         memcpy(group->text + at, literal->bytes, literal->len);
         at += literal->len;
-        builder->drafts[i] = (struct draft){.anchor = (uint32_t)(at - 1 - tail), .tail = tail};
+        builder->drafts[i] =
+            (struct entry_draft){.anchor = (uint32_t)(at - 1 - tail), .tail = tail};
     }
     memset(group->text + at, 0, TEXT_MARGIN);
     for (size_t i = first; i < end; i++)
         hash_draft(group, &builder->drafts[i]);
 }
 
-/* Moves an anchor to a key that fewer literals have, if there is one. */
-static void leave_crowd(const struct group *group, struct draft *draft, unsigned farthest)
+/* Moves an anchor back to a key that fewer literals have, if there is one. Without this,
+ * thousands of names that end in the same domain would share a bin, and be compared one by one. */
+static void avoid_full_bin(const struct literal_group *group, struct entry_draft *draft,
+                           unsigned farthest)
 {
-    struct draft trial = *draft;
-    uint32_t least = *group_bucket(group, draft->hash);
+    struct entry_draft trial = *draft;
+    uint32_t least = *group_bin(group, draft->hash);
     while (trial.tail < farthest && least > 1) {
         unsigned step = MIN((group->key.len + 1) / 2, farthest - trial.tail);
         trial.tail += step;
         trial.anchor -= step;
         hash_draft(group, &trial);
-        if (*group_bucket(group, trial.hash) < least) {
-            least = *group_bucket(group, trial.hash);
+        if (*group_bin(group, trial.hash) < least) {
+            least = *group_bin(group, trial.hash);
             *draft = trial;
         }
     }
 }
 
-static size_t bucket_count(const struct group *group)
+static size_t bin_count(const struct literal_group *group)
 {
-    return (size_t)1 << (64 - group->bucket_shift);
+    return (size_t)1 << (64 - group->bin_shift);
 }
 
-static size_t bloom_words(const struct group *group)
+static size_t bloom_words(const struct literal_group *group)
 {
     return (size_t)1 << (64 - group->bloom_shift);
 }
 
-static void count_buckets(const struct builder *builder)
+/* The second pass. `starts` holds each bin's size at first, and its start in the end. */
+static void count_bins(const struct group_builder *builder)
 {
-    const struct group *group = builder->group;
+    const struct literal_group *group = builder->group;
     for (size_t i = 0; i < group->count; i++) {
-        struct draft *draft = &builder->drafts[i];
-        if (*group_bucket(group, draft->hash) >= CROWD)
-            leave_crowd(group, draft, farthest_tail(group, member(builder, i)->len));
-        draft->rank = (*group_bucket(group, draft->hash))++;
+        struct entry_draft *draft = &builder->drafts[i];
+        if (*group_bin(group, draft->hash) >= BIN_FULL)
+            avoid_full_bin(group, draft, farthest_tail(group, member(builder, i)->len));
+        draft->rank = (*group_bin(group, draft->hash))++;
         uint64_t hash = (uint64_t)draft->hash << 32;
         group->bloom[hash >> group->bloom_shift] |=
             UINT64_C(1) << bloom_bit(hash, 0) | UINT64_C(1) << bloom_bit(hash, 1);
     }
     uint32_t total = 0;
-    for (size_t b = 0, count = bucket_count(group); b <= count; b++) {
+    for (size_t b = 0, count = bin_count(group); b <= count; b++) {
         uint32_t size = group->starts[b];
         group->starts[b] = total;
         total += size;
     }
+    assert(total == group->count);
 }
 
-static struct entry *place_of(const struct group *group, const struct draft *draft)
+static struct literal_entry *place_of(const struct literal_group *group,
+                                      const struct entry_draft *draft)
 {
-    return &group->entries[*group_bucket(group, draft->hash) + draft->rank];
+    return &group->entries[*group_bin(group, draft->hash) + draft->rank];
 }
 
-static void make_entry(const struct group *group, const struct literal *literal,
-                       const struct draft *draft, struct entry *entry)
+static void make_entry(const struct literal_group *group, const struct literal *literal,
+                       const struct entry_draft *draft, struct literal_entry *entry)
 {
-    /* Literals in one bucket mostly share the key, so the sample is of the bytes before that. */
+    assert(literal->len - draft->tail >= group->window);
+    /* Literals in one bin mostly share the key, so the check word is taken from the bytes before
+     * it. */
     unsigned head = literal->len - draft->tail, back = MIN(head, group->key.len + 8);
     uint64_t word = word_at(group->text + draft->anchor + 1 - back);
     uint64_t mask = word_mask(MIN(back + draft->tail, 8), false);
     mask &= literal->caseless ? ~word_case_bits(word) : UINT64_MAX;
-    *entry = (struct entry){.sample = word & mask,
-                            .sample_mask = mask,
-                            .text = draft->anchor + 1 - head,
-                            .len = literal->len,
-                            .rule = literal->rule,
-                            .sample_at = (int8_t)(1 - (int)back),
-                            .tail = draft->tail,
-                            .caseless = literal->caseless};
+    *entry = (struct literal_entry){.check = word & mask,
+                                    .check_mask = mask,
+                                    .text = draft->anchor + 1 - head,
+                                    .len = literal->len,
+                                    .rule = literal->rule,
+                                    .check_at = (int8_t)(1 - (int)back),
+                                    .tail = draft->tail,
+                                    .caseless = literal->caseless};
 }
 
 static uint8_t case_bit(uint8_t c, bool caseless)
@@ -152,14 +167,15 @@ static void note_run(struct byteset *set, const uint8_t *bytes, size_t len, bool
     add_cases(set, bytes[0], caseless);
 }
 
+/* The third pass, for one batch. */
 static void enter_batch(void *context, size_t batch, unsigned slot)
 {
-    const struct builder *builder = context;
-    const struct group *group = builder->group;
-    struct traits traits = {0};
+    const struct group_builder *builder = context;
+    const struct literal_group *group = builder->group;
+    struct literal_traits traits = {0};
     bool used[2][256] = {{false}}; /* By literals that mind case, and by those that do not. */
     for (size_t i = batch * BATCH, end = MIN(i + BATCH, group->count); i < end; i++) {
-        const struct draft *draft = &builder->drafts[i];
+        const struct entry_draft *draft = &builder->drafts[i];
         const struct literal *literal = member(builder, i);
         if (i + LOOK_AHEAD < end)
             __builtin_prefetch(place_of(group, draft + LOOK_AHEAD), 1);
@@ -179,7 +195,8 @@ static void enter_batch(void *context, size_t batch, unsigned slot)
     builder->batches[batch].traits = traits;
 }
 
-static void lay_out(const struct builder *builder)
+/* Gives each batch its place in the text, and the group its window. */
+static void lay_out(const struct group_builder *builder)
 {
     size_t at = 0;
     uint32_t window = WINDOW_MAX, longest = 0;
@@ -201,7 +218,8 @@ static void lay_out(const struct builder *builder)
     builder->group->caseless = caseless;
 }
 
-static void choose_shapes(struct group *group)
+/* Chooses the key's length, and the sizes of the Bloom filter and the hash table. */
+static void choose_shapes(struct literal_group *group)
 {
     unsigned len = MIN(group->window, (unsigned)KEY_MAX);
     group->key.len = len;
@@ -213,25 +231,27 @@ static void choose_shapes(struct group *group)
     uint64_t count = group->count;
     uint64_t bloom_bits = MAX(count * BLOOM_BITS, MIN(count * BLOOM_SMALL_BITS, 32768));
     group->bloom_shift = 64 - bits_for(MAX(bloom_bits / 64, 16));
-    group->bucket_shift = 64 - bits_for(count + count / 2 + 1);
+    group->bin_shift = 64 - bits_for(count + count / 2 + 1);
 }
 
-static bool allocate_tables(struct group *group, const struct build *build)
+static bool allocate_tables(struct literal_group *group, const struct build *build)
 {
     group->text = malloc(group->text_len);
     group->entries = malloc(group->count * sizeof *group->entries);
-    group->starts = calloc(bucket_count(group) + 1, sizeof *group->starts);
+    group->starts = calloc(bin_count(group) + 1, sizeof *group->starts);
     group->bloom = calloc(bloom_words(group), sizeof *group->bloom);
     group->fallback = literal_fallback_new(build);
     return group->text && group->entries && group->starts && group->bloom && group->fallback;
 }
 
-bool literal_group_init(struct group *group, const struct literal *literals,
+bool literal_group_init(struct literal_group *group, const struct literal *literals,
                         const uint32_t *members, size_t count, const struct build *build)
 {
+    assert(count >= 1 && count <= UINT32_MAX);
     size_t batch_count = (count + BATCH - 1) / BATCH;
-    struct builder builder = {group, literals, members, malloc(count * sizeof *builder.drafts),
-                              malloc(batch_count * sizeof *builder.batches)};
+    struct group_builder builder = {group, literals, members,
+                                    malloc(count * sizeof *builder.drafts),
+                                    malloc(batch_count * sizeof *builder.batches)};
     bool built = false;
     if (!builder.drafts || !builder.batches)
         goto cleanup;
@@ -241,10 +261,10 @@ bool literal_group_init(struct group *group, const struct literal *literals,
     if (!allocate_tables(group, build))
         goto cleanup;
     pool_for(build->pool, build->threads, batch_count, draft_batch, &builder);
-    count_buckets(&builder);
+    count_bins(&builder);
     pool_for(build->pool, build->threads, batch_count, enter_batch, &builder);
     for (size_t batch = 0; batch < batch_count; batch++)
-        traits_join(&group->traits, &builder.batches[batch].traits);
+        literal_traits_join(&group->traits, &builder.batches[batch].traits);
     built = true;
 cleanup:
     free(builder.batches);
@@ -252,7 +272,7 @@ cleanup:
     return built;
 }
 
-void literal_group_fini(struct group *group)
+void literal_group_fini(struct literal_group *group)
 {
     literal_fallback_free(group->fallback);
     free(group->bloom);
@@ -261,9 +281,9 @@ void literal_group_fini(struct group *group)
     free(group->text);
 }
 
-size_t literal_group_bytes(const struct group *group)
+size_t literal_group_bytes(const struct literal_group *group)
 {
     return group->text_len + group->count * sizeof *group->entries +
-           (bucket_count(group) + 1) * sizeof *group->starts +
+           (bin_count(group) + 1) * sizeof *group->starts +
            bloom_words(group) * sizeof *group->bloom + literal_fallback_bytes(group->fallback);
 }

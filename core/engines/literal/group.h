@@ -1,9 +1,18 @@
 /* A group is an exact dictionary of literals of similar length.
  *
- * Each literal has an anchor: normally its last byte, but an earlier one when its ending is common.
- * Filters name the bytes of the input that may be an anchor. The key, a fixed number of bytes up to
- * the anchor, is then looked up in a Bloom filter and in a hash table, and the literals with that
- * key are compared in full. */
+ * Each literal has an anchor: normally its last byte, but an earlier one when its ending is
+ * common. Filters name the bytes of the input that may be an anchor. The key, a fixed number of
+ * bytes up to the anchor, is then looked up in a Bloom filter and in a hash table, and the
+ * literals with that key are compared in full. In a group whose shortest literal has 8 bytes:
+ *
+ *     G E T   / a d m i n . p h p 0 0 0
+ *                 |<--- key --->| tail       The last p is the anchor; the padding is the tail.
+ *
+ * The window is as long as the group's shortest literal, so every literal has all of it. Filters
+ * may look at any of its bytes, and the key is its last KEY_MAX bytes at most.
+ *
+ * The hash table is an array of entries sorted by bin, with the index at which each bin starts.
+ * A group is immutable once built, except for its fall-back, which has its own lock. */
 #ifndef RIFFLE_LITERAL_GROUP_H
 #define RIFFLE_LITERAL_GROUP_H
 #include "core/base/byteset.h"
@@ -11,36 +20,42 @@
 #include "core/engines/literal/word.h"
 
 enum {
-    KEY_MAX = 16,
-    WINDOW_MAX = 32,
-    TAIL_MAX = 255,
-    TEXT_MARGIN = 8 /* A word may be loaded across the end of a stored literal. */
+    KEY_MAX = 16,    /* Two words. */
+    WINDOW_MAX = 32, /* A longer window would let no filter skip more. */
+    TAIL_MAX = 255,  /* An entry keeps its tail in a byte. */
+    TEXT_MARGIN = 8  /* A word may be loaded across the end of a stored literal. */
 };
 
-struct entry {
-    /* A word of the literal that is tested first, and all of a literal that fits in one. */
-    uint64_t sample, sample_mask;
+/* One literal in the hash table. */
+struct literal_entry {
+    /* The check word is eight bytes of the literal that are compared first, which rejects most
+     * candidates without a load from the text. It is all of a literal that fits in one word. The
+     * mask drops the bytes past the literal, and the case bits of a caseless one. */
+    uint64_t check, check_mask;
     uint32_t text; /* Offset in the group's text. */
     uint32_t len, rule;
-    int8_t sample_at; /* From the anchor: at least -WINDOW_MAX, and at most 0. */
-    uint8_t tail;     /* Bytes after the anchor. */
+    int8_t check_at; /* Where that word starts, from the anchor: -WINDOW_MAX to 0. */
+    uint8_t tail;    /* Bytes after the anchor. */
     bool caseless;
 };
 
-struct key_shape {
+/* How a key is read from the input: as one word, or as two that may overlap. */
+struct literal_key_shape {
     uint64_t first_mask, last_mask; /* For the key's first word, and for a longer key's last. */
     unsigned len, last_at;
 };
 
-/* What holds for some literals. All zero is right for none. */
-struct traits {
+/* Facts about a collection of literals that let a scan skip input. All zero is right for an
+ * empty collection. A run is a stretch of one repeated byte. */
+struct literal_traits {
     unsigned max_tail;
     struct byteset runs;        /* The bytes of which a run can hold a whole match. */
-    struct byteset run_anchors; /* Those of which a run can hold the word up to an anchor. */
-    struct byteset alphabet;    /* What can match the window, or its last word. */
+    struct byteset run_anchors; /* The same for the 8 bytes that end with an anchor. */
+    struct byteset alphabet;    /* The bytes that can match the last 8 of a window. */
 };
 
-static inline void traits_join(struct traits *traits, const struct traits *other)
+static inline void literal_traits_join(struct literal_traits *traits,
+                                       const struct literal_traits *other)
 {
     traits->max_tail = MAX(traits->max_tail, other->max_tail);
     byteset_union(&traits->runs, &other->runs);
@@ -48,26 +63,28 @@ static inline void traits_join(struct traits *traits, const struct traits *other
     byteset_union(&traits->alphabet, &other->alphabet);
 }
 
-struct fallback;
+struct literal_fallback;
 
-struct group {
-    struct key_shape key;
+struct literal_group {
+    struct literal_key_shape key;
     uint64_t *bloom;
     uint32_t *starts; /* Bucket b is entries [starts[b], starts[b + 1]). */
-    struct entry *entries;
-    uint8_t *text;
-    struct fallback *fallback;
-    unsigned bloom_shift, bucket_shift;
+    struct literal_entry *entries;
+    uint8_t *text; /* A copy of the literals, one after another. */
+    struct literal_fallback *fallback;
+    unsigned bloom_shift, bin_shift;
     unsigned window; /* Every literal has this many bytes up to and including its anchor. */
     uint32_t count, longest;
     size_t text_len;
-    struct traits traits;
-    bool caseless; /* Some literal is. */
-    uint8_t lanes; /* The bits of a filter's verdict that stand for this group. */
+    struct literal_traits traits;
+    bool caseless;   /* Whether any literal is. Keys and grams then ignore bit 0x20. */
+    uint8_t buckets; /* The bits of a filter's verdict that stand for this group. */
 };
 
-/* Reads the key that ends with *anchor, and up to seven bytes after it. */
-static inline uint64_t key_hash(const struct key_shape *key, const uint8_t *anchor, bool is_long)
+/* Hashes the key that ends with *anchor. It reads up to seven bytes after the anchor. is_long
+ * may be false only for keys of at most 8 bytes. */
+static inline uint64_t key_hash(const struct literal_key_shape *key, const uint8_t *anchor,
+                                bool is_long)
 {
     const uint8_t *first = anchor + 1 - key->len;
     uint64_t hash = (word_at(first) & key->first_mask) * WORD_MIXER;
@@ -82,21 +99,24 @@ static inline unsigned bloom_bit(uint64_t hash, unsigned which)
     return hash >> (32 + 6 * which) & 63;
 }
 
-/* The start of the bucket for the upper half of a hash. Its end follows. */
-static inline uint32_t *group_bucket(const struct group *group, uint32_t hash)
+/* Points to the index of the first entry in the bin for the upper half of a hash. The next
+ * element is the index at which that bin ends. */
+static inline uint32_t *group_bin(const struct literal_group *group, uint32_t hash)
 {
-    return &group->starts[hash >> (group->bucket_shift - 32)];
+    return &group->starts[hash >> (group->bin_shift - 32)];
 }
 
-static inline const uint8_t *entry_anchor(const struct group *group, const struct entry *entry)
+/* The address of an entry's anchor in the group's own copy of the literal. */
+static inline const uint8_t *entry_anchor(const struct literal_group *group,
+                                          const struct literal_entry *entry)
 {
     return group->text + entry->text + entry->len - entry->tail - 1;
 }
 
 /* Fills a zeroed group with the literals whose indices are in `members`. Their lengths must sum to
  * less than 4 GiB. False when out of memory; call literal_group_fini() either way. */
-bool literal_group_init(struct group *group, const struct literal *literals,
+bool literal_group_init(struct literal_group *group, const struct literal *literals,
                         const uint32_t *members, size_t count, const struct build *build);
-void literal_group_fini(struct group *group);
-size_t literal_group_bytes(const struct group *group);
+void literal_group_fini(struct literal_group *group);
+size_t literal_group_bytes(const struct literal_group *group);
 #endif

@@ -1,4 +1,5 @@
-/* The filters in AVX2, two vectors at a time. */
+/* The kernels in AVX2. Each loop takes two vectors at a time, so that its result is a 64-bit
+ * mask as with AVX-512. filter.h gives the contracts, and kernels.c the plain versions. */
 #include "core/engines/literal/x86_grams.h"
 
 static ALWAYS_INLINE __m256i load(const uint8_t *bytes)
@@ -11,18 +12,20 @@ static ALWAYS_INLINE __m256i splat(uint8_t c)
     return _mm256_set1_epi8((char)c);
 }
 
+/* A table of 16 bytes in both halves of a vector, since a shuffle stays within each half. */
 static ALWAYS_INLINE __m256i table_of(const uint8_t *sixteen)
 {
     return _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)sixteen));
 }
 
+/* The top bit of each of 64 bytes. */
 static ALWAYS_INLINE uint64_t top_bits(__m256i first, __m256i second)
 {
     return (uint32_t)_mm256_movemask_epi8(first) | (uint64_t)_mm256_movemask_epi8(second) << 32;
 }
 
 /* Stores 64 verdicts, and returns the mask of those that are not zero. */
-static ALWAYS_INLINE uint64_t record(struct candidates *out, size_t at, __m256i first,
+static ALWAYS_INLINE uint64_t record(struct literal_candidates *out, size_t at, __m256i first,
                                      __m256i second)
 {
     const __m256i zero = _mm256_setzero_si256();
@@ -31,6 +34,7 @@ static ALWAYS_INLINE uint64_t record(struct candidates *out, size_t at, __m256i 
     return ~top_bits(_mm256_cmpeq_epi8(first, zero), _mm256_cmpeq_epi8(second, zero));
 }
 
+/* All ones in each of 32 bytes that passes the filter. */
 static ALWAYS_INLINE __m256i rare_vector(const struct rare_filter *filter, const uint8_t *at,
                                          bool caseless)
 {
@@ -46,7 +50,7 @@ static ALWAYS_INLINE __m256i rare_vector(const struct rare_filter *filter, const
 }
 
 static SPECIALISED size_t rare_as(const struct rare_filter *shared, const uint8_t *block,
-                                  size_t len, struct candidates *out, bool caseless)
+                                  size_t len, struct literal_candidates *out, bool caseless)
 {
     const struct rare_filter filter = *shared;
     size_t count = 0;
@@ -55,9 +59,9 @@ static SPECIALISED size_t rare_as(const struct rare_filter *shared, const uint8_
         __m256i first = rare_vector(&filter, block + at, caseless);
         __m256i second = rare_vector(&filter, block + at + 32, caseless);
         if (UNLIKELY(_mm256_movemask_epi8(first | second)))
-            count = list_probes(out, count, at, top_bits(first, second));
+            count = list_samples(out, count, at, top_bits(first, second));
     }
-    return trim_probes(out, count, len);
+    return trim_samples(out, count, len);
 }
 
 static bool is_caseless(const struct rare_filter *filter)
@@ -66,15 +70,15 @@ static bool is_caseless(const struct rare_filter *filter)
 }
 
 static size_t rare_avx2(const struct rare_filter *filter, const uint8_t *block, size_t len,
-                        struct candidates *out)
+                        struct literal_candidates *out)
 {
     if (is_caseless(filter))
         return rare_as(filter, block, len, out, true);
     return rare_as(filter, block, len, out, false);
 }
 
-static SPECIALISED size_t pass_as(const struct rare_filter *shared, const uint8_t *bytes,
-                                  size_t len, bool caseless)
+static SPECIALISED size_t rare_skip_as(const struct rare_filter *shared, const uint8_t *bytes,
+                                       size_t len, bool caseless)
 {
     const struct rare_filter filter = *shared;
     size_t at = 0;
@@ -87,62 +91,63 @@ static SPECIALISED size_t pass_as(const struct rare_filter *shared, const uint8_
     return at;
 }
 
-static size_t pass_avx2(const struct rare_filter *filter, const uint8_t *bytes, size_t len)
+static size_t rare_skip_avx2(const struct rare_filter *filter, const uint8_t *bytes, size_t len)
 {
-    return is_caseless(filter) ? pass_as(filter, bytes, len, true)
-                               : pass_as(filter, bytes, len, false);
+    return is_caseless(filter) ? rare_skip_as(filter, bytes, len, true)
+                               : rare_skip_as(filter, bytes, len, false);
 }
 
-struct tables {
-    __m256i low[SHUFFLE_TAPS], high[SHUFFLE_WIDE_TAPS];
-    const uint8_t *bytes[SHUFFLE_TAPS];
+struct teddy_tables {
+    __m256i low[TEDDY_MASKS], high[TEDDY_WIDE_MASKS];
+    const uint8_t *bytes[TEDDY_MASKS];
 };
 
-static ALWAYS_INLINE __m256i shuffle_vector(const struct tables *tables, size_t at, unsigned taps,
-                                            unsigned wide_taps)
+/* The verdicts of 32 bytes. */
+static ALWAYS_INLINE __m256i teddy_vector(const struct teddy_tables *tables, size_t at,
+                                          unsigned masks, unsigned wide_masks)
 {
     __m256i verdicts = splat(UINT8_MAX);
     UNROLLED
-    for (unsigned tap = 0; tap < taps; tap++) {
-        __m256i bytes = load(tables->bytes[tap] + at);
-        verdicts &= _mm256_shuffle_epi8(tables->low[tap], bytes & splat(15));
-        if (tap < wide_taps)
+    for (unsigned mask = 0; mask < masks; mask++) {
+        __m256i bytes = load(tables->bytes[mask] + at);
+        verdicts &= _mm256_shuffle_epi8(tables->low[mask], bytes & splat(15));
+        if (mask < wide_masks)
             verdicts &=
-                _mm256_shuffle_epi8(tables->high[tap], _mm256_srli_epi16(bytes, 4) & splat(15));
+                _mm256_shuffle_epi8(tables->high[mask], _mm256_srli_epi16(bytes, 4) & splat(15));
     }
     return verdicts;
 }
 
-static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
-                                     size_t len, struct candidates *out, unsigned taps,
-                                     unsigned wide_taps)
+static SPECIALISED size_t teddy_as(const struct teddy_filter *filter, const uint8_t *block,
+                                   size_t len, struct literal_candidates *out, unsigned masks,
+                                   unsigned wide_masks)
 {
-    struct tables tables;
+    struct teddy_tables tables;
     UNROLLED
-    for (unsigned tap = 0; tap < taps; tap++) {
-        tables.bytes[tap] = block - filter->distances[tap];
-        tables.low[tap] = table_of(filter->low[tap]);
-        if (tap < wide_taps)
-            tables.high[tap] = table_of(filter->high[tap]);
+    for (unsigned mask = 0; mask < masks; mask++) {
+        tables.bytes[mask] = block - filter->distances[mask];
+        tables.low[mask] = table_of(filter->low[mask]);
+        if (mask < wide_masks)
+            tables.high[mask] = table_of(filter->high[mask]);
     }
     size_t count = 0;
     for (size_t at = 0; at < len; at += 64) {
         prefetch_ahead(block + at);
-        __m256i first = shuffle_vector(&tables, at, taps, wide_taps);
-        __m256i second = shuffle_vector(&tables, at + 32, taps, wide_taps);
+        __m256i first = teddy_vector(&tables, at, masks, wide_masks);
+        __m256i second = teddy_vector(&tables, at + 32, masks, wide_masks);
         if (UNLIKELY(!_mm256_testz_si256(first | second, first | second)))
-            count = list_probes(out, count, at, record(out, at, first, second));
+            count = list_samples(out, count, at, record(out, at, first, second));
     }
-    return trim_probes(out, count, len);
+    return trim_samples(out, count, len);
 }
 
-static size_t shuffle_avx2(const struct shuffle_filter *filter, const uint8_t *block, size_t len,
-                           struct candidates *out)
+static size_t teddy_avx2(const struct teddy_filter *filter, const uint8_t *block, size_t len,
+                         struct literal_candidates *out)
 {
-    return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
+    return TEDDY_BY_SHAPE(teddy_as, filter, block, len, out);
 }
 
-static SPECIALISED void hash_sixteen_avx2(const struct narrow_hash *hash, const uint8_t *gram,
+static SPECIALISED void hash_sixteen_avx2(const struct gram_narrow_hash *hash, const uint8_t *gram,
                                           uint64_t *pairs)
 {
     UNROLLED
@@ -157,55 +162,59 @@ static SPECIALISED void hash_sixteen_avx2(const struct narrow_hash *hash, const 
     }
 }
 
+/* The second half of the gram kernel, from the samples' bytes of the table to candidates. It
+ * lists them in a second loop, so that the first has no branch that depends on the input. */
 static SPECIALISED size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
-                                       size_t probes, struct candidates *out, unsigned links)
+                                       size_t samples, struct literal_candidates *out,
+                                       unsigned links)
 {
     const struct gram_filter filter = *shared;
     uint64_t masks[BLOCK_BYTES / 64], busy = 0, bit = 1;
-    for (size_t at = 0; at < probes; at += 64, bit += bit) {
+    for (size_t at = 0; at < samples; at += 64, bit += bit) {
         __m256i first = load(slots + at), second = load(slots + at + 32);
         UNROLLED
         for (unsigned i = 0; i < links; i++) {
             const uint8_t *earlier = slots - filter.links[i].distance;
             __m256i factor = _mm256_set1_epi16((short)filter.links[i].factor);
-            first |= _mm256_mullo_epi16(load(earlier + at), factor) & splat(filter.links[i].lane);
+            first |= _mm256_mullo_epi16(load(earlier + at), factor) & splat(filter.links[i].bucket);
             second |=
-                _mm256_mullo_epi16(load(earlier + at + 32), factor) & splat(filter.links[i].lane);
+                _mm256_mullo_epi16(load(earlier + at + 32), factor) & splat(filter.links[i].bucket);
         }
         masks[at / 64] =
-            record(out, at, ~first & splat(filter.lanes), ~second & splat(filter.lanes));
+            record(out, at, ~first & splat(filter.buckets), ~second & splat(filter.buckets));
         busy |= masks[at / 64] ? bit : 0;
     }
     return list_busy(out, masks, busy);
 }
 
 static size_t gram_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len,
-                        struct candidates *out)
+                        struct literal_candidates *out)
 {
     _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
-    size_t probes = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx2);
-    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, probes, out);
+    size_t samples = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx2);
+    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, samples, out);
 }
 
 /* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */
-static ALWAYS_INLINE __m256i in_alphabet(const struct gate *gate, __m256i bytes)
+static ALWAYS_INLINE __m256i in_alphabet(const struct alphabet_skip *alphabet, __m256i bytes)
 {
     const __m256i bits = _mm256_set1_epi64x((long long)UINT64_C(0x8040201008040201));
-    __m256i row = _mm256_shuffle_epi8(table_of(gate->rows[0]), bytes) |
-                  _mm256_shuffle_epi8(table_of(gate->rows[1]), bytes ^ splat(0x80));
+    __m256i row = _mm256_shuffle_epi8(table_of(alphabet->rows[0]), bytes) |
+                  _mm256_shuffle_epi8(table_of(alphabet->rows[1]), bytes ^ splat(0x80));
     __m256i bit = _mm256_shuffle_epi8(bits, _mm256_srli_epi16(bytes, 4) & splat(7));
     return _mm256_cmpeq_epi8(row & bit, bit);
 }
 
-static uint64_t gate_avx2(const struct gate *gate, const uint8_t *block, size_t len)
+static uint64_t alphabet_avx2(const struct alphabet_skip *alphabet, const uint8_t *block,
+                              size_t len)
 {
-    struct run_finder finder = run_finder_for(gate->run);
+    struct literal_run_finder finder = run_finder_for(alphabet->run);
     uint64_t open = 0;
-    run_finder_next(&finder, top_bits(splat(0), in_alphabet(gate, load(block - 32))));
+    run_finder_next(&finder, top_bits(splat(0), in_alphabet(alphabet, load(block - 32))));
     for (size_t at = 0; at < len; at += 64) {
         prefetch_ahead(block + at);
-        uint64_t members =
-            top_bits(in_alphabet(gate, load(block + at)), in_alphabet(gate, load(block + at + 32)));
+        uint64_t members = top_bits(in_alphabet(alphabet, load(block + at)),
+                                    in_alphabet(alphabet, load(block + at + 32)));
         open |= (uint64_t)run_finder_next(&finder, members) << at / 64;
     }
     return open;
@@ -228,5 +237,5 @@ static size_t run_avx2(const uint8_t *bytes, size_t len)
     return finish_run(bytes, len, at);
 }
 
-const struct kernels literal_kernels_avx2 = {rare_avx2, shuffle_avx2, gram_avx2, gate_avx2,
-                                             sift_keys, run_avx2,     pass_avx2};
+const struct literal_kernels literal_kernels_avx2 = {
+    rare_avx2, teddy_avx2, gram_avx2, alphabet_avx2, bloom_check_keys, run_avx2, rare_skip_avx2};

@@ -1,4 +1,4 @@
-/* The filters in AVX-512: those of kernels_avx2.c, with one vector for two. */
+/* The kernels in AVX-512. They are those of kernels_avx2.c, with one vector in place of two. */
 #include "core/engines/literal/x86_grams.h"
 
 #include "core/base/avx512.h"
@@ -32,19 +32,19 @@ static ALWAYS_INLINE uint64_t rare_mask(const struct rare_filter *filter, const 
 }
 
 static size_t rare_avx512(const struct rare_filter *shared, const uint8_t *block, size_t len,
-                          struct candidates *out)
+                          struct literal_candidates *out)
 {
     const struct rare_filter filter = *shared;
     size_t count = 0;
     for (size_t at = 0; at < len; at += 64) {
         uint64_t passed = rare_mask(&filter, block + at);
         if (UNLIKELY(passed))
-            count = list_probes(out, count, at, passed);
+            count = list_samples(out, count, at, passed);
     }
-    return trim_probes(out, count, len);
+    return trim_samples(out, count, len);
 }
 
-static size_t pass_avx512(const struct rare_filter *shared, const uint8_t *bytes, size_t len)
+static size_t rare_skip_avx512(const struct rare_filter *shared, const uint8_t *bytes, size_t len)
 {
     const struct rare_filter filter = *shared;
     size_t at = 0;
@@ -53,48 +53,49 @@ static size_t pass_avx512(const struct rare_filter *shared, const uint8_t *bytes
     return at;
 }
 
-static SPECIALISED size_t shuffle_as(const struct shuffle_filter *filter, const uint8_t *block,
-                                     size_t len, struct candidates *out, unsigned taps,
-                                     unsigned wide_taps)
+static SPECIALISED size_t teddy_as(const struct teddy_filter *filter, const uint8_t *block,
+                                   size_t len, struct literal_candidates *out, unsigned masks,
+                                   unsigned wide_masks)
 {
-    __m512i low[SHUFFLE_TAPS], high[SHUFFLE_WIDE_TAPS];
-    const uint8_t *starts[SHUFFLE_TAPS];
+    __m512i low[TEDDY_MASKS], high[TEDDY_WIDE_MASKS];
+    const uint8_t *starts[TEDDY_MASKS];
     UNROLLED
-    for (unsigned tap = 0; tap < taps; tap++) {
-        starts[tap] = block - filter->distances[tap];
-        low[tap] = table_of(filter->low[tap]);
-        if (tap < wide_taps)
-            high[tap] = table_of(filter->high[tap]);
+    for (unsigned mask = 0; mask < masks; mask++) {
+        starts[mask] = block - filter->distances[mask];
+        low[mask] = table_of(filter->low[mask]);
+        if (mask < wide_masks)
+            high[mask] = table_of(filter->high[mask]);
     }
     size_t count = 0;
     for (size_t at = 0; at < len; at += 64) {
         prefetch_ahead(block + at);
         __m512i verdicts = splat(UINT8_MAX);
         UNROLLED
-        for (unsigned tap = 0; tap < taps; tap++) {
-            __m512i bytes = load(starts[tap] + at);
+        for (unsigned mask = 0; mask < masks; mask++) {
+            __m512i bytes = load(starts[mask] + at);
             LOADED_ONCE(bytes);
-            verdicts &= _mm512_shuffle_epi8(low[tap], bytes & splat(15));
-            if (tap < wide_taps)
-                verdicts &= _mm512_shuffle_epi8(high[tap], _mm512_srli_epi16(bytes, 4) & splat(15));
+            verdicts &= _mm512_shuffle_epi8(low[mask], bytes & splat(15));
+            if (mask < wide_masks)
+                verdicts &=
+                    _mm512_shuffle_epi8(high[mask], _mm512_srli_epi16(bytes, 4) & splat(15));
         }
         uint64_t passed = _mm512_test_epi8_mask(verdicts, verdicts);
         if (UNLIKELY(passed)) {
             _mm512_storeu_si512(out->verdicts + at, verdicts);
-            count = list_probes(out, count, at, passed);
+            count = list_samples(out, count, at, passed);
         }
     }
-    return trim_probes(out, count, len);
+    return trim_samples(out, count, len);
 }
 
-static size_t shuffle_avx512(const struct shuffle_filter *filter, const uint8_t *block, size_t len,
-                             struct candidates *out)
+static size_t teddy_avx512(const struct teddy_filter *filter, const uint8_t *block, size_t len,
+                           struct literal_candidates *out)
 {
-    return SHUFFLE_BY_SHAPE(shuffle_as, filter, block, len, out);
+    return TEDDY_BY_SHAPE(teddy_as, filter, block, len, out);
 }
 
-static SPECIALISED void hash_sixteen_avx512(const struct narrow_hash *hash, const uint8_t *gram,
-                                            uint64_t *pairs)
+static SPECIALISED void hash_sixteen_avx512(const struct gram_narrow_hash *hash,
+                                            const uint8_t *gram, uint64_t *pairs)
 {
     typedef uint32_t dwords __attribute__((vector_size(64)));
     /* Quarter k of the vector takes the 16 bytes from 4 * stride * k. */
@@ -110,18 +111,19 @@ static SPECIALISED void hash_sixteen_avx512(const struct narrow_hash *hash, cons
 }
 
 static SPECIALISED size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
-                                       size_t probes, struct candidates *out, unsigned links)
+                                       size_t samples, struct literal_candidates *out,
+                                       unsigned links)
 {
     const struct gram_filter filter = *shared;
     uint64_t masks[BLOCK_BYTES / 64], busy = 0, bit = 1;
-    for (size_t at = 0; at < probes; at += 64, bit += bit) {
-        __m512i refused = load(slots + at);
+    for (size_t at = 0; at < samples; at += 64, bit += bit) {
+        __m512i ruled_out = load(slots + at);
         UNROLLED
         for (unsigned i = 0; i < links; i++)
-            refused |= _mm512_mullo_epi16(load(slots - filter.links[i].distance + at),
-                                          _mm512_set1_epi16((short)filter.links[i].factor)) &
-                       splat(filter.links[i].lane);
-        __m512i verdicts = ~refused & splat(filter.lanes);
+            ruled_out |= _mm512_mullo_epi16(load(slots - filter.links[i].distance + at),
+                                            _mm512_set1_epi16((short)filter.links[i].factor)) &
+                         splat(filter.links[i].bucket);
+        __m512i verdicts = ~ruled_out & splat(filter.buckets);
         _mm512_storeu_si512(out->verdicts + at, verdicts);
         masks[at / 64] = _mm512_test_epi8_mask(verdicts, verdicts);
         busy |= masks[at / 64] ? bit : 0;
@@ -130,31 +132,33 @@ static SPECIALISED size_t follow_links(const struct gram_filter *shared, const u
 }
 
 static size_t gram_avx512(const struct gram_filter *filter, const uint8_t *block, size_t len,
-                          struct candidates *out)
+                          struct literal_candidates *out)
 {
     _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
-    size_t probes = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx512);
-    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, probes, out);
+    size_t samples = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx512);
+    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, samples, out);
 }
 
 /* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */
-static SPECIALISED uint64_t in_alphabet(const struct gate *gate, __m512i bytes)
+static SPECIALISED uint64_t in_alphabet(const struct alphabet_skip *alphabet, __m512i bytes)
 {
     const __m512i bits = _mm512_set1_epi64((long long)UINT64_C(0x8040201008040201));
-    __m512i row = _mm512_shuffle_epi8(table_of(gate->rows[0]), bytes) |
-                  _mm512_shuffle_epi8(table_of(gate->rows[1]), bytes ^ splat(0x80));
+    __m512i row = _mm512_shuffle_epi8(table_of(alphabet->rows[0]), bytes) |
+                  _mm512_shuffle_epi8(table_of(alphabet->rows[1]), bytes ^ splat(0x80));
     __m512i bit = _mm512_shuffle_epi8(bits, _mm512_srli_epi16(bytes, 4) & splat(7));
     return _mm512_test_epi8_mask(row, bit);
 }
 
-static uint64_t gate_avx512(const struct gate *gate, const uint8_t *block, size_t len)
+static uint64_t alphabet_avx512(const struct alphabet_skip *alphabet, const uint8_t *block,
+                                size_t len)
 {
-    struct run_finder finder = run_finder_for(gate->run);
+    struct literal_run_finder finder = run_finder_for(alphabet->run);
     uint64_t open = 0;
-    run_finder_next(&finder, in_alphabet(gate, load(block - 64)));
+    run_finder_next(&finder, in_alphabet(alphabet, load(block - 64)));
     for (size_t at = 0; at < len; at += 64) {
         prefetch_ahead(block + at);
-        open |= (uint64_t)run_finder_next(&finder, in_alphabet(gate, load(block + at))) << at / 64;
+        open |= (uint64_t)run_finder_next(&finder, in_alphabet(alphabet, load(block + at)))
+                << at / 64;
     }
     return open;
 }
@@ -175,7 +179,9 @@ static size_t run_avx512(const uint8_t *bytes, size_t len)
     return finish_run(bytes, len, at);
 }
 
-const struct kernels literal_kernels_avx512 = {
-    rare_avx512, shuffle_avx512, gram_avx512, gate_avx512, sift_keys, run_avx512, pass_avx512};
-const struct kernels literal_kernels_vbmi = {rare_avx512, shuffle_vbmi, gram_avx512, gate_avx512,
-                                             sift_keys,   run_avx512,   pass_avx512};
+const struct literal_kernels literal_kernels_avx512 = {
+    rare_avx512,      teddy_avx512, gram_avx512,     alphabet_avx512,
+    bloom_check_keys, run_avx512,   rare_skip_avx512};
+const struct literal_kernels literal_kernels_vbmi = {rare_avx512,     teddy_vbmi,       gram_avx512,
+                                                     alphabet_avx512, bloom_check_keys, run_avx512,
+                                                     rare_skip_avx512};

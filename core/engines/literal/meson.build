@@ -5,10 +5,10 @@ core_sources += files(
   'group.c',
   'kernels.c',
   'literal.c',
-  'plan.c',
   'scan.c',
-  'shuffle.c',
-  'survey.c',
+  'stats.c',
+  'teddy.c',
+  'tiering.c',
   'verify.c',
 )
 avx2_sources += files(

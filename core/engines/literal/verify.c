@@ -1,28 +1,35 @@
-/* Candidates pass through loops without branches first, so that few reach the comparison and their
- * cache misses overlap. Comparing is the one step whose cost an input can raise, so it is counted,
- * and a group that overspends hands the next stretch to its fall-back. */
+/* Verifies candidates: first against the Bloom filter, then against the literals of a bin.
+ *
+ * The Bloom filter is probed for all of a block's candidates before any is compared, so that few
+ * reach the comparison and their cache misses overlap. Comparing is the one step whose cost a
+ * hostile input can raise without bound, so it is counted against an allowance that grows with
+ * each byte. A group that passes its allowance hands the next stretch of input to its fall-back,
+ * which keeps the whole scan linear. */
 #include "core/engines/literal/verify.h"
 
 #include "core/engines/literal/fallback.h"
 
 /* A unit of work is one entry looked at or one word compared. */
 enum {
-    WORK_PER_BYTE = 8,
-    WORK_PER_MATCH = 8,
-    WORK_AT_START = 16384,
-    FALLBACK_BYTES = 65536
+    WORK_PER_BYTE = 8,     /* About what the automaton costs for a byte. */
+    WORK_PER_MATCH = 8,    /* Any method would have to spend this on a match. */
+    WORK_AT_START = 16384, /* A short burst of candidates builds no automaton. */
+    FALLBACK_BYTES = 65536 /* The shortest stretch that the automaton takes. */
 };
 
+/* Compares one word. `caseless` is all ones or all zeros. */
 static inline bool differs(const uint8_t *input, const uint8_t *literal, uint64_t caseless)
 {
     uint64_t word = word_at(literal);
     return (word_at(input) ^ word) & ~(word_case_bits(word) & caseless);
 }
 
-/* Whether a literal of more than one word is at `input`. */
-static inline bool equals_long(const struct group *group, const struct entry *entry,
+/* Whether a literal of more than one word is at `input`. The last word is compared first, since
+ * it may overlap the one before it and so needs no mask. */
+static inline bool equals_long(const struct literal_group *group, const struct literal_entry *entry,
                                const uint8_t *input, uint64_t *work)
 {
+    assert(entry->len > 8);
     const uint8_t *literal = group->text + entry->text;
     uint64_t caseless = -(uint64_t)entry->caseless;
     size_t at = 0, last = entry->len - 8;
@@ -34,15 +41,16 @@ static inline bool equals_long(const struct group *group, const struct entry *en
     return at >= last;
 }
 
-/* Pushes the matches of a bucket whose anchor is the byte *at, at offset `anchor`. Returns the work
- * that was in vain. */
-static inline uint64_t compare_bucket(const struct group *group, const struct range *range,
-                                      const uint32_t *bucket, const uint8_t *at, uint64_t anchor)
+/* Pushes the matches of a bin's literals whose anchor is the byte *at, at offset `anchor`.
+ * Returns the work that no match made up for. */
+static inline uint64_t compare_bin(const struct literal_group *group,
+                                   const struct literal_range *range, const uint32_t *bin,
+                                   const uint8_t *at, uint64_t anchor)
 {
-    const struct entry *entry = group->entries + bucket[0], *past = group->entries + bucket[1];
-    uint64_t work = bucket[1] - bucket[0], earned = 0;
+    const struct literal_entry *entry = group->entries + bin[0], *past = group->entries + bin[1];
+    uint64_t work = bin[1] - bin[0], credit = 0;
     for (; entry < past; entry++) {
-        if ((word_at(at + entry->sample_at) & entry->sample_mask) != entry->sample)
+        if ((word_at(at + entry->check_at) & entry->check_mask) != entry->check)
             continue;
         uint64_t end = anchor + 1 + entry->tail;
         if (end <= range->from || end > range->to || end - range->view->base < entry->len)
@@ -51,21 +59,26 @@ static inline uint64_t compare_bucket(const struct group *group, const struct ra
             !equals_long(group, entry, view_at(range->view, end - entry->len), &work))
             continue;
         sink_push(range->sink, entry->rule, end);
-        earned += WORK_PER_MATCH;
+        credit += WORK_PER_MATCH;
     }
-    return work - MIN(work, earned);
+    return work - MIN(work, credit);
 }
 
-static uint64_t allowance(const struct group *group, const struct range *range, uint64_t anchor)
+/* The work that a group may have wasted by the time it reaches this anchor. */
+static uint64_t allowance(const struct literal_group *group, const struct literal_range *range,
+                          uint64_t anchor)
 {
     uint64_t passed = anchor - MIN(anchor, range->from);
     return WORK_AT_START + group->longest + WORK_PER_BYTE * passed;
 }
 
-/* The stretch is long enough to pay for the automaton's look back, and to earn the debt back. */
-static void fall_back(const struct group *group, struct progress *progress,
-                      const struct range *range, uint64_t anchor)
+/* Scans a stretch after the anchor with the automaton. The stretch is long enough to pay for the
+ * history that the automaton rereads, and for the allowance to catch up with the work. If there
+ * is no automaton to be had, comparing goes on: it is slow, but exact. */
+static void fall_back(const struct literal_group *group, struct literal_progress *progress,
+                      const struct literal_range *range, uint64_t anchor)
 {
+    assert(progress->work > allowance(group, range, anchor));
     uint64_t debt = progress->work - allowance(group, range, anchor);
     uint64_t end =
         anchor + 1 + FALLBACK_BYTES + 4 * (uint64_t)group->longest + debt / WORK_PER_BYTE;
@@ -78,27 +91,27 @@ static void fall_back(const struct group *group, struct progress *progress,
     }
 }
 
-void literal_verify_probes(const struct group *group, struct progress *progress,
-                           const struct range *range, const struct block *block,
-                           const struct probes *probes)
+void literal_verify_samples(const struct literal_group *group, struct literal_progress *progress,
+                            const struct literal_range *range, const struct literal_block *block,
+                            const struct literal_samples *samples)
 {
     if (progress->covered >= block->offset + block->len)
         return;
-    struct sifted sifted;
-    size_t count = range->kernels->sift(group, block->bytes, probes, &sifted);
+    struct literal_anchors passed;
+    size_t count = range->kernels->bloom_check(group, block->bytes, samples, &passed);
     if (count == 0)
         return;
-    const struct group own = *group; /* Copies, which a push cannot be feared to change. */
-    const struct range bounds = *range;
-    const struct block here = *block;
+    /* The compiler can keep copies in registers, since it knows that no push changes them. */
+    const struct literal_group own = *group;
+    const struct literal_range bounds = *range;
+    const struct literal_block here = *block;
     uint64_t allowed = allowance(group, range, here.offset + here.len);
-    for (size_t i = 0; i < count && sifted.anchors[i] < here.len; i++) {
-        uint64_t anchor = here.offset + sifted.anchors[i];
+    for (size_t i = 0; i < count && passed.anchors[i] < here.len; i++) {
+        uint64_t anchor = here.offset + passed.anchors[i];
         if (UNLIKELY(anchor < progress->covered))
             continue;
-        const uint32_t *bucket = group_bucket(&own, sifted.hashes[i]);
-        progress->work +=
-            compare_bucket(&own, &bounds, bucket, here.bytes + sifted.anchors[i], anchor);
+        const uint32_t *bin = group_bin(&own, passed.hashes[i]);
+        progress->work += compare_bin(&own, &bounds, bin, here.bytes + passed.anchors[i], anchor);
         if (UNLIKELY(progress->work > allowed)) {
             fall_back(group, progress, range, anchor);
             if (progress->covered > anchor)

@@ -4,27 +4,28 @@
 #include "core/engines/literal/filter.h"
 
 /* One call of advance(): the matches that end in (from, to] are wanted. */
-struct range {
+struct literal_range {
     const struct view *view;
     struct sink *sink;
-    const struct kernels *kernels;
+    const struct literal_kernels *kernels;
     uint64_t from, to;
 };
 
-struct block {
+/* A stretch of at most BLOCK_BYTES of the input, which starts at `offset`. */
+struct literal_block {
     const uint8_t *bytes; /* In the view, or a copy with margins. */
     uint64_t offset;
     size_t len;
 };
 
-/* How one group has fared in one range. Starts as zeros. */
-struct progress {
-    uint64_t work;    /* Spent in vain on comparing. */
+/* What one group has spent in one range. It starts as all zero. */
+struct literal_progress {
+    uint64_t work;    /* Units of work spent on comparisons that failed. */
     uint64_t covered; /* The fall-back has dealt with the anchors before this offset. */
 };
 
-/* Pushes the group's matches whose anchors are among the bytes that these probes speak for. */
-void literal_verify_probes(const struct group *group, struct progress *progress,
-                           const struct range *range, const struct block *block,
-                           const struct probes *probes);
+/* Pushes the group's matches whose anchors are among the bytes that these samples stand for. */
+void literal_verify_samples(const struct literal_group *group, struct literal_progress *progress,
+                            const struct literal_range *range, const struct literal_block *block,
+                            const struct literal_samples *samples);
 #endif

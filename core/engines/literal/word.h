@@ -1,8 +1,11 @@
-/* Eight bytes at a time. A word holds its first byte lowest on every architecture. */
+/* Helpers for working on eight bytes at a time. A word holds its first byte in its lowest bits,
+ * on every architecture. */
 #ifndef RIFFLE_LITERAL_WORD_H
 #define RIFFLE_LITERAL_WORD_H
 #include "core/base/util.h"
 
+/* A byte times WORD_ONES fills a word. WORD_MIXER is 2^64 over the golden ratio, the usual
+ * factor of a multiplicative hash. */
 #define WORD_ONES UINT64_C(0x0101010101010101)
 #define WORD_MIXER UINT64_C(0x9e3779b97f4a7c15)
 
@@ -16,13 +19,16 @@ static inline uint64_t word_at(const uint8_t *bytes)
     return word;
 }
 
-/* Keeps the first `len` bytes, 1 to 8, and with `fold` drops the bit that tells a letter's case. */
+/* A mask that keeps the first `len` bytes of a word, 1 to 8. With `fold` it also drops bit 0x20
+ * of each, which makes the two cases of a letter equal, along with some other pairs of bytes. */
 static inline uint64_t word_mask(unsigned len, bool fold)
 {
+    assert(len >= 1 && len <= 8);
     return WORD_ONES * (fold ? 0xdf : 0xff) >> (64 - 8 * len);
 }
 
-/* 0x20 in each byte that is an ASCII letter. */
+/* Returns 0x20 in each byte that is an ASCII letter, and 0 in the others. Each addition carries
+ * into a byte's top bit exactly when the byte has reached a bound, so the two test a range. */
 static inline uint64_t word_case_bits(uint64_t word)
 {
     uint64_t lower = (word | WORD_ONES * 0x20) & WORD_ONES * 0x7f;

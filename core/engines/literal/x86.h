@@ -1,12 +1,14 @@
-/* What the x86 kernels share. Each works on 64 probes at a time, with a mask of those that pass. */
+/* What the x86 kernels share. Each works on 64 samples at a time, and makes a 64-bit mask of
+ * those that pass. */
 #ifndef RIFFLE_LITERAL_X86_H
 #define RIFFLE_LITERAL_X86_H
 #include <immintrin.h>
 
-#include "core/engines/literal/sift.h"
+#include "core/engines/literal/bloom_check.h"
 
-/* A kernel is compiled once for each shape, with its loops unrolled. With sanitizers or emulated
- * instructions that would take minutes. */
+/* A SPECIALISED function is inlined with constant arguments, so that a kernel is compiled once
+ * for each shape, with its loops unrolled. With sanitizers or emulated instructions that would
+ * take minutes, so there it is an ordinary function. */
 #if defined(RIFFLE_EMULATE_AVX512) || defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
 #define SPECIALISED __attribute__((noinline, unused))
 #define UNROLLED
@@ -14,19 +16,20 @@
 #else
 #define SPECIALISED ALWAYS_INLINE
 #define UNROLLED _Pragma("GCC unroll 8")
-/* Or GCC repeats, for each use, a load that crosses a cache line. */
+/* Keeps a vector in a register. GCC would otherwise load it again for each use, and the load
+ * crosses a cache line. */
 #define LOADED_ONCE(vector) __asm__("" : "+v"(vector))
 #endif
 
-size_t shuffle_vbmi(const struct shuffle_filter *filter, const uint8_t *block, size_t len,
-                    struct candidates *out);
+size_t teddy_vbmi(const struct teddy_filter *filter, const uint8_t *block, size_t len,
+                  struct literal_candidates *out);
 
 /* Lists the set bits of `mask`. Four are written whether or not they exist, so that the usual
  * masks take no branch that is hard to predict. */
-static SPECIALISED size_t list_probes(struct candidates *out, size_t count, size_t first,
-                                      uint64_t mask)
+static SPECIALISED size_t list_samples(struct literal_candidates *out, size_t count, size_t first,
+                                       uint64_t mask)
 {
-    uint16_t *next = out->probes + count;
+    uint16_t *next = out->samples + count;
     count += (size_t)_mm_popcnt_u64(mask);
     do {
         UNROLLED
@@ -41,18 +44,19 @@ static SPECIALISED size_t list_probes(struct candidates *out, size_t count, size
 }
 
 /* Lists the set bits of masks[i], for each set bit i of `busy`. */
-static inline size_t list_busy(struct candidates *out, const uint64_t *masks, uint64_t busy)
+static inline size_t list_busy(struct literal_candidates *out, const uint64_t *masks, uint64_t busy)
 {
     size_t count = 0;
     for (; busy; busy = _blsr_u64(busy))
-        count = list_probes(out, count, 64 * _tzcnt_u64(busy), masks[_tzcnt_u64(busy)]);
+        count = list_samples(out, count, 64 * _tzcnt_u64(busy), masks[_tzcnt_u64(busy)]);
     return count;
 }
 
 /* Drops what the last vector found beyond the block. */
-static inline size_t trim_probes(const struct candidates *out, size_t count, size_t probes)
+static inline size_t trim_samples(const struct literal_candidates *out, size_t count,
+                                  size_t samples)
 {
-    while (count && out->probes[count - 1] >= probes)
+    while (count && out->samples[count - 1] >= samples)
         count--;
     return count;
 }
@@ -69,19 +73,21 @@ static inline size_t finish_run(const uint8_t *bytes, size_t len, size_t equal)
     return at + literal_kernels_scalar.run(bytes + at, len - at);
 }
 
-/* Finds runs of set bits in one mask after another, by doubling their length three times. */
-struct run_finder {
+/* Finds runs of 4 to 8 set bits in a series of masks, including those that span two. Each of
+ * three steps ANDs the mask with a shifted copy, which at most doubles the length that a bit
+ * stands for. */
+struct literal_run_finder {
     uint64_t before[3];
     unsigned steps[3];
 };
 
-static ALWAYS_INLINE struct run_finder run_finder_for(unsigned run)
+static ALWAYS_INLINE struct literal_run_finder run_finder_for(unsigned run)
 {
-    return (struct run_finder){.steps = {1, run > 4 ? 2 : 1, run > 4 ? run - 4 : 1}};
+    return (struct literal_run_finder){.steps = {1, run > 4 ? 2 : 1, run > 4 ? run - 4 : 1}};
 }
 
 /* Whether a run ends in this mask. */
-static ALWAYS_INLINE bool run_finder_next(struct run_finder *finder, uint64_t mask)
+static ALWAYS_INLINE bool run_finder_next(struct literal_run_finder *finder, uint64_t mask)
 {
     UNROLLED
     for (unsigned i = 0; i < 3; i++) {
@@ -92,13 +98,13 @@ static ALWAYS_INLINE bool run_finder_next(struct run_finder *finder, uint64_t ma
     return mask;
 }
 
-/* Calls kernel(filter, block, len, out, taps, wide_taps) with the filter's shape as constants. */
-#define SHUFFLE_BY_SHAPE(kernel, filter, ...)                                                      \
-    ((filter)->shape.taps == 1        ? kernel(filter, __VA_ARGS__, 1, 1)                          \
-     : (filter)->shape.taps == 2      ? kernel(filter, __VA_ARGS__, 2, 2)                          \
-     : (filter)->shape.taps == 3      ? kernel(filter, __VA_ARGS__, 3, 3)                          \
-     : (filter)->shape.taps == 6      ? kernel(filter, __VA_ARGS__, 6, 1)                          \
-     : (filter)->shape.taps == 8      ? kernel(filter, __VA_ARGS__, 8, 1)                          \
-     : (filter)->shape.wide_taps == 1 ? kernel(filter, __VA_ARGS__, 4, 1)                          \
-                                      : kernel(filter, __VA_ARGS__, 4, 4))
+/* Calls kernel(filter, block, len, out, masks, wide_masks) with the filter's shape as constants. */
+#define TEDDY_BY_SHAPE(kernel, filter, ...)                                                        \
+    ((filter)->shape.masks == 1        ? kernel(filter, __VA_ARGS__, 1, 1)                         \
+     : (filter)->shape.masks == 2      ? kernel(filter, __VA_ARGS__, 2, 2)                         \
+     : (filter)->shape.masks == 3      ? kernel(filter, __VA_ARGS__, 3, 3)                         \
+     : (filter)->shape.masks == 6      ? kernel(filter, __VA_ARGS__, 6, 1)                         \
+     : (filter)->shape.masks == 8      ? kernel(filter, __VA_ARGS__, 8, 1)                         \
+     : (filter)->shape.wide_masks == 1 ? kernel(filter, __VA_ARGS__, 4, 1)                         \
+                                       : kernel(filter, __VA_ARGS__, 4, 4))
 #endif

@@ -1,5 +1,6 @@
-/* The first half of the x86 gram kernels: a byte of the table for each probe. The bytes are loaded
- * one by one, since gather instructions are little faster on any CPU and far slower on some. */
+/* The first half of the x86 gram kernels, which loads a byte of the table for each sample. The
+ * bytes are loaded one by one, since gather instructions are little faster on any CPU and far
+ * slower on some. */
 #ifndef RIFFLE_LITERAL_X86_GRAMS_H
 #define RIFFLE_LITERAL_X86_GRAMS_H
 #include "core/engines/literal/x86.h"
@@ -26,12 +27,14 @@
         _mm_storeu_si128((__m128i *)(out), v);                                                     \
     } while (0)
 
+/* Looks up grams of any length, hashing each with a scalar multiplication. It goes on to a
+ * multiple of 16 samples. */
 static SPECIALISED void look_up_strided(const struct gram_filter *filter, const uint8_t *gram,
-                                        size_t probes, uint8_t *slots, size_t stride)
+                                        size_t samples, uint8_t *slots, size_t stride)
 {
     const uint8_t *table = filter->table;
     const struct gram_hash hash = filter->hash;
-    for (size_t i = 0; i < probes; i += 16, gram += 16 * stride) {
+    for (size_t i = 0; i < samples; i += 16, gram += 16 * stride) {
         for (size_t line = 0; line < 16 * stride; line += 64)
             prefetch_ahead(gram + line);
 #define SLOT(k) table[gram_slot(&hash, gram + (k)*stride)]
@@ -41,51 +44,55 @@ static SPECIALISED void look_up_strided(const struct gram_filter *filter, const 
 }
 
 static inline void look_up_wide(const struct gram_filter *filter, const uint8_t *gram,
-                                size_t probes, uint8_t *slots)
+                                size_t samples, uint8_t *slots)
 {
     switch (filter->stride) {
     case 1:
-        look_up_strided(filter, gram, probes, slots, 1);
+        look_up_strided(filter, gram, samples, slots, 1);
         break;
     case 2:
-        look_up_strided(filter, gram, probes, slots, 2);
+        look_up_strided(filter, gram, samples, slots, 2);
         break;
     case 3:
-        look_up_strided(filter, gram, probes, slots, 3);
+        look_up_strided(filter, gram, samples, slots, 3);
         break;
     case 4:
-        look_up_strided(filter, gram, probes, slots, 4);
+        look_up_strided(filter, gram, samples, slots, 4);
         break;
     case 6:
-        look_up_strided(filter, gram, probes, slots, 6);
+        look_up_strided(filter, gram, samples, slots, 6);
         break;
     case 8:
-        look_up_strided(filter, gram, probes, slots, 8);
+        look_up_strided(filter, gram, samples, slots, 8);
         break;
     case 12:
-        look_up_strided(filter, gram, probes, slots, 12);
+        look_up_strided(filter, gram, samples, slots, 12);
         break;
     default:
-        look_up_strided(filter, gram, probes, slots, STRIDE_MAX);
+        look_up_strided(filter, gram, samples, slots, STRIDE_MAX);
         break;
     }
 }
 
 /* The constants with which a vector hashes narrow grams. */
-struct narrow_hash {
+struct gram_narrow_hash {
     __m128i spread; /* Shuffles 16 bytes into four grams. */
     int mask, mixer, shift;
     size_t stride;
 };
 
 /* Stores the slots of 16 grams as pairs. Reads up to 64 bytes. */
-typedef void hash_sixteen(const struct narrow_hash *hash, const uint8_t *gram, uint64_t *pairs);
+typedef void hash_sixteen(const struct gram_narrow_hash *hash, const uint8_t *gram,
+                          uint64_t *pairs);
 
+/* Looks up narrow grams, hashing them in vectors. The hashes go through memory and are read back
+ * in pairs, which is faster than extracting them; `volatile` keeps the compiler from undoing
+ * that. */
 static ALWAYS_INLINE void look_up_narrow(const struct gram_filter *filter, const uint8_t *gram,
-                                         size_t probes, uint8_t *slots, hash_sixteen *hash_into)
+                                         size_t samples, uint8_t *slots, hash_sixteen *hash_into)
 {
     const int step = (int)filter->stride * 0x01010101, first = 0x03020100;
-    const struct narrow_hash hash = {
+    const struct gram_narrow_hash hash = {
         _mm_setr_epi32(first, first + step, first + 2 * step, first + 3 * step),
         (int)filter->hash.mask, (int)(filter->hash.mixer >> 32), (int)filter->hash.shift - 32,
         filter->stride};
@@ -94,7 +101,7 @@ static ALWAYS_INLINE void look_up_narrow(const struct gram_filter *filter, const
     _Alignas(64) uint64_t pairs[2][8];
     hash_into(&hash, gram, pairs[0]);
     hash_into(&hash, gram + 16 * hash.stride, pairs[1]);
-    for (const uint8_t *past = slots + probes; slots < past; slots += 32) {
+    for (const uint8_t *past = slots + samples; slots < past; slots += 32) {
         gram += 32 * hash.stride;
         UNROLLED
         for (size_t half = 0; half < 2; half++) {
@@ -109,21 +116,21 @@ static ALWAYS_INLINE void look_up_narrow(const struct gram_filter *filter, const
     }
 }
 
-/* Fills slots from -reach up to the block's number of probes, which it returns, and refuses the
- * next 64. */
+/* Fills `slots` from index -reach up to the block's number of samples, which it returns. The
+ * next 64 are ruled out, so that the second half can read whole vectors. */
 static ALWAYS_INLINE size_t look_up_grams(const struct gram_filter *filter, const uint8_t *block,
                                           size_t len, uint8_t *slots, hash_sixteen *hash_into)
 {
-    size_t probes = ((unsigned)len + filter->stride - 1) / filter->stride;
+    size_t samples = ((unsigned)len + filter->stride - 1) / filter->stride;
     const uint8_t *gram = block + 1 - filter->len;
     for (size_t i = 1; i <= filter->reach; i++)
         *(slots - i) = filter->table[gram_slot(&filter->hash, gram - i * filter->stride)];
     if (grams_are_narrow(filter->len, filter->stride))
-        look_up_narrow(filter, gram, probes, slots, hash_into);
+        look_up_narrow(filter, gram, samples, slots, hash_into);
     else
-        look_up_wide(filter, gram, probes, slots);
-    memset(slots + probes, UINT8_MAX, 64);
-    return probes;
+        look_up_wide(filter, gram, samples, slots);
+    memset(slots + samples, UINT8_MAX, 64);
+    return samples;
 }
 
 /* Calls kernel(filter, ..., links) with the filter's number of links as a constant. */

@@ -2,11 +2,11 @@
  * than they are promised. */
 #include "tests/engines/literal/words.h"
 
-static const struct kernels *const portable = &literal_kernels_scalar;
-static struct candidates expected, found;
+static const struct literal_kernels *const portable = &literal_kernels_scalar;
+static struct literal_candidates expected, found;
 
-struct trial {
-    const struct kernels *kernels;
+struct kernel_trial {
+    const struct literal_kernels *kernels;
     struct random random;
     struct sample sample;
     struct guarded copy;
@@ -14,15 +14,16 @@ struct trial {
     size_t len;
 };
 
-static struct trial trial_new(enum isa isa, size_t count, size_t shortest)
+static struct kernel_trial trial_new(enum isa isa, size_t count, size_t shortest)
 {
-    struct trial trial = {.kernels = literal_kernels(isa), .random = {test_seed() + shortest}};
+    struct kernel_trial trial = {.kernels = literal_kernels(isa),
+                                 .random = {test_seed() + shortest}};
     trial.sample = sample_words(&trial.random, count, shortest, 2 * (size_t)BLOCK_BYTES);
     return trial;
 }
 
 /* Every length up to past two vectors, which gives every alignment too, then some long blocks. */
-static bool next_block(struct trial *trial)
+static bool next_block(struct kernel_trial *trial)
 {
     if (trial->len)
         guarded_fini(&trial->copy);
@@ -41,17 +42,17 @@ static size_t same_candidates(size_t count, size_t found_count, bool verdicts)
 {
     bool same = count == found_count;
     for (size_t i = 0; same && i < count; i++) {
-        uint16_t probe = expected.probes[i];
-        same = probe == found.probes[i] &&
-               (!verdicts || expected.verdicts[probe] == found.verdicts[probe]);
+        uint16_t sample = expected.samples[i];
+        same = sample == found.samples[i] &&
+               (!verdicts || expected.verdicts[sample] == found.verdicts[sample]);
     }
     ck_assert_msg(same, "%zu candidates differ from the portable %zu", found_count, count);
     return count;
 }
 
-static struct ending ending_of(const struct literal *literal, bool caseless)
+static struct literal_ending ending_of(const struct literal *literal, bool caseless)
 {
-    return (struct ending){literal->bytes + literal->len - 1, literal->len, caseless};
+    return (struct literal_ending){literal->bytes + literal->len - 1, literal->len, caseless};
 }
 
 START_TEST(rare_bytes)
@@ -59,8 +60,8 @@ START_TEST(rare_bytes)
     if (!isa_runs_here(_i))
         return;
     for (size_t shortest = 1; shortest <= 4; shortest++) {
-        struct trial t = trial_new(_i, 1, shortest);
-        struct ending ending = ending_of(t.sample.literals, shortest % 2);
+        struct kernel_trial t = trial_new(_i, 1, shortest);
+        struct literal_ending ending = ending_of(t.sample.literals, shortest % 2);
         struct rare_filter filter;
         size_t total = 0;
         rare_filter_init(&filter, &ending);
@@ -69,9 +70,9 @@ START_TEST(rare_bytes)
                    whole = t.len / 64 * 64;
             total +=
                 same_candidates(count, t.kernels->rare(&filter, t.block, t.len, &found), false);
-            size_t quiet = count ? expected.probes[0] / 64 * 64 : whole;
-            ck_assert_uint_eq(portable->pass(&filter, t.block, whole), quiet);
-            ck_assert_uint_eq(t.kernels->pass(&filter, t.block, whole), quiet);
+            size_t quiet = count ? expected.samples[0] / 64 * 64 : whole;
+            ck_assert_uint_eq(portable->rare_skip(&filter, t.block, whole), quiet);
+            ck_assert_uint_eq(t.kernels->rare_skip(&filter, t.block, whole), quiet);
         }
         ck_assert_uint_gt(total, 0);
         sample_fini(&t.sample);
@@ -79,30 +80,31 @@ START_TEST(rare_bytes)
 }
 END_TEST
 
-START_TEST(shuffles_of_every_shape)
+START_TEST(teddy_of_every_shape)
 {
     if (!isa_runs_here(_i))
         return;
-    struct trial t = trial_new(_i, 20, 3);
-    struct ending endings[20];
-    uint8_t lanes[20];
-    struct shuffle_filter filter;
+    struct kernel_trial t = trial_new(_i, 20, 3);
+    struct literal_ending endings[20];
+    uint8_t buckets[20];
+    struct teddy_filter filter;
     for (size_t i = 0; i < 20; i++)
         endings[i] = ending_of(&t.sample.literals[i], i % 2);
-    shuffle_filter_init(&filter, endings, 20, _i, lanes);
-    for (size_t s = 0; s < SHUFFLE_SHAPES; s++) {
+    teddy_filter_init(&filter, endings, 20, _i, buckets);
+    for (size_t s = 0; s < TEDDY_SHAPES; s++) {
         size_t total = 0;
-        filter.shape = shuffle_shapes[s];
+        filter.shape = teddy_shapes[s];
         while (next_block(&t))
-            total += same_candidates(portable->shuffle(&filter, t.block, t.len, &expected),
-                                     t.kernels->shuffle(&filter, t.block, t.len, &found), true);
+            total += same_candidates(portable->teddy(&filter, t.block, t.len, &expected),
+                                     t.kernels->teddy(&filter, t.block, t.len, &found), true);
         ck_assert_uint_gt(total, 0);
     }
     sample_fini(&t.sample);
 }
 END_TEST
 
-static void compare_grams(struct trial *t, struct group *groups, const struct gram_shape *shape)
+static void compare_grams(struct kernel_trial *t, struct literal_group *groups,
+                          const struct gram_shape *shape)
 {
     struct gram_filter filter;
     size_t total = 0;
@@ -118,8 +120,8 @@ START_TEST(grams_at_every_stride)
 {
     if (!isa_runs_here(_i))
         return;
-    struct trial t = trial_new(_i, 20, WINDOW_MAX);
-    struct group group = {0};
+    struct kernel_trial t = trial_new(_i, 20, WINDOW_MAX);
+    struct literal_group group = {0};
     uint32_t members[20];
     for (uint32_t i = 0; i < 20; i++)
         members[i] = i;
@@ -135,21 +137,21 @@ START_TEST(grams_at_every_stride)
 }
 END_TEST
 
-START_TEST(gates_of_every_length)
+START_TEST(alphabet_skips_of_every_length)
 {
     if (!isa_runs_here(_i))
         return;
-    struct trial t = trial_new(_i, 20, 5);
+    struct kernel_trial t = trial_new(_i, 20, 5);
     for (size_t i = 0; i < t.sample.len; i++)
         t.sample.text[i] = (uint8_t)random_next(&t.random);
     for (unsigned run = 4; run <= 8; run++) {
-        struct gate gate = {.run = run};
-        for (size_t i = 0; i < sizeof gate.rows; i++)
-            gate.rows[i / 16][i % 16] = (uint8_t)random_next(&t.random);
+        struct alphabet_skip alphabet = {.run = run};
+        for (size_t i = 0; i < sizeof alphabet.rows; i++)
+            alphabet.rows[i / 16][i % 16] = (uint8_t)random_next(&t.random);
         while (next_block(&t)) {
             size_t whole = (t.len + 63) / 64 * 64;
-            ck_assert_uint_eq(t.kernels->gate(&gate, t.block, t.len),
-                              portable->gate(&gate, t.block, whole));
+            ck_assert_uint_eq(t.kernels->alphabet(&alphabet, t.block, t.len),
+                              portable->alphabet(&alphabet, t.block, whole));
         }
     }
     sample_fini(&t.sample);
@@ -163,7 +165,7 @@ START_TEST(runs_of_every_length)
     uint8_t bytes[400];
     memset(bytes, 'r', sizeof bytes);
     struct guarded copy = guarded_copy(bytes, sizeof bytes, true);
-    const struct kernels *kernels = literal_kernels(_i);
+    const struct literal_kernels *kernels = literal_kernels(_i);
     for (size_t len = 1; len <= sizeof bytes; len++) {
         uint8_t *start = copy.data + sizeof bytes - len;
         ck_assert_uint_eq(kernels->run(start, len), len);
@@ -180,8 +182,8 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, rare_bytes, ISA_AVX2, ISA_VBMI + 1);
-    tcase_add_loop_test(tests, shuffles_of_every_shape, ISA_AVX2, ISA_VBMI + 1);
+    tcase_add_loop_test(tests, teddy_of_every_shape, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, grams_at_every_stride, ISA_AVX2, ISA_VBMI + 1);
-    tcase_add_loop_test(tests, gates_of_every_length, ISA_AVX2, ISA_VBMI + 1);
+    tcase_add_loop_test(tests, alphabet_skips_of_every_length, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, runs_of_every_length, ISA_SCALAR, ISA_VBMI + 1);
 }

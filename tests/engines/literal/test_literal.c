@@ -131,7 +131,7 @@ START_TEST(stretches_of_the_automaton_share_no_match)
     struct literal_matcher *matcher = sample_compile(&sample, cpu_best_isa(), NULL);
     struct sink sink = {hits, hits, hits + ARRAY_LEN(hits), .horizon = UINT64_MAX};
     struct view view = {sample.text, 0, sample.len, true};
-    struct range range = {.view = &view, .sink = &sink, .to = sample.len};
+    struct literal_range range = {.view = &view, .sink = &sink, .to = sample.len};
     ck_assert_uint_gt(matcher->traits.max_tail, 0);
     for (unsigned g = 0; g < matcher->group_count; g++)
         for (uint64_t first = 0; first < sample.len; first += 5)

@@ -2,7 +2,7 @@
 #include "core/base/pool.h"
 #include "tests/engines/literal/words.h"
 
-static void expect_same_group(const struct group *a, const struct group *b)
+static void expect_same_group(const struct literal_group *a, const struct literal_group *b)
 {
     ck_assert_uint_eq(a->count, b->count);
     for (uint32_t i = 0; i < a->count; i++)

@@ -1,4 +1,5 @@
-/* Samples that resemble real rules and traffic, and so reach every plan of the literal matcher. */
+/* Samples that resemble real rules and traffic, and so reach every filter of the literal matcher.
+ */
 #ifndef RIFFLE_TESTS_LITERAL_WORDS_H
 #define RIFFLE_TESTS_LITERAL_WORDS_H
 #include "core/engines/literal/scan.h"
