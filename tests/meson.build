@@ -13,6 +13,7 @@ if check.found()
       'engines/opencl',
       'engines/dfa',
       'engines/hybrid',
+      'engines/confirm',
       'set',
       'scan',
       'ids',

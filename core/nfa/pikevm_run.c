@@ -1,184 +1,203 @@
-/* Threads are kept by rising start, so the first to reach a step is its leftmost and the others
- * can be dropped. The threads inside a long repeat such as .{0,32767} all live or die together, so
- * they wait in a queue, where the leftmost one that may leave is a sliding minimum. */
+/* Runs the Pike VM. Threads are kept in order of rising start, so the first to reach a step has the
+ * leftmost start, and any other that reaches it can be dropped. A byte therefore costs at most one
+ * visit to each step.
+ *
+ * Unrolled, a repeat such as .{0,32767} would hold thousands of threads. But they all take the same
+ * bytes and die together, so they wait in a counter's queues instead and are not touched for each
+ * byte. Of those that may leave the repeat only the leftmost matters, which is the minimum of a
+ * sliding window and takes constant time on average. */
 #include "core/nfa/pikevm.h"
 
 #include "core/nfa/nfa.h"
 
-struct thread {
+struct pikevm_thread {
     uint64_t start;
     uint32_t step;
 };
 
-struct waiter {
+/* A thread inside a counted repeat, which it entered at offset `entered`. */
+struct counted_thread {
     uint64_t start, entered;
 };
 
-struct queue {
-    struct waiter *items;
+struct thread_queue {
+    struct counted_thread *items;
     size_t head, tail, capacity;
 };
 
-/* A counter's threads: those below its minimum, and of the others those that may yet be leftmost.
- */
-struct waiting {
-    struct queue young, ripe;
+/* A counter's threads, oldest first. `may_leave` holds those that have reached the minimum count
+ * and may yet be the leftmost, so their starts rise too. */
+struct counter_queues {
+    struct thread_queue below_min, may_leave;
 };
 
 struct pikevm_threads {
     const struct pikevm *pikevm;
     uint64_t offset;
-    struct thread *threads, *moved; /* They have taken the byte before `offset`, and the next. */
+    /* `threads` have taken the byte before `offset`; `moved` collects those that take the next. */
+    struct pikevm_thread *threads, *moved;
     size_t thread_count, moved_count;
-    struct waiting *waiting;
-    uint32_t *busy; /* The counters that hold a thread. */
+    struct counter_queues *queues; /* By counter. */
+    uint32_t *busy;                /* The counters that hold a thread. */
     size_t busy_count;
-    uint32_t *stack;
+    uint32_t *stack;       /* The branches that follow() has yet to take. */
     uint64_t *seen, visit; /* By step: the last visit that reached it. */
-    bool failed;
+    bool failed;           /* Memory ran out. */
 };
 
 struct pikevm_threads *pikevm_threads_new(const struct pikevm *pikevm)
 {
-    struct pikevm_threads *run = calloc(1, sizeof *run);
-    if (!run)
+    struct pikevm_threads *vm = calloc(1, sizeof *vm);
+    if (!vm)
         return NULL;
     size_t steps = pikevm->step_count, counters = pikevm->counter_count + 1;
-    run->pikevm = pikevm;
-    run->threads = malloc(steps * sizeof *run->threads);
-    run->moved = malloc(steps * sizeof *run->moved);
-    run->stack = malloc(steps * sizeof *run->stack);
-    run->seen = calloc(steps, sizeof *run->seen);
-    run->waiting = calloc(counters, sizeof *run->waiting);
-    run->busy = malloc(counters * sizeof *run->busy);
-    if (run->threads && run->moved && run->stack && run->seen && run->waiting && run->busy)
-        return run;
-    pikevm_threads_free(run);
+    vm->pikevm = pikevm;
+    vm->threads = malloc(steps * sizeof *vm->threads);
+    vm->moved = malloc(steps * sizeof *vm->moved);
+    vm->stack = malloc(steps * sizeof *vm->stack);
+    vm->seen = calloc(steps, sizeof *vm->seen);
+    vm->queues = calloc(counters, sizeof *vm->queues);
+    vm->busy = malloc(counters * sizeof *vm->busy);
+    if (vm->threads && vm->moved && vm->stack && vm->seen && vm->queues && vm->busy)
+        return vm;
+    pikevm_threads_free(vm);
     return NULL;
 }
 
-static void empty_counter(struct waiting *waiting)
+static void empty_counter(struct counter_queues *queues)
 {
-    waiting->young.head = waiting->young.tail = waiting->ripe.head = waiting->ripe.tail = 0;
+    queues->below_min.head = queues->below_min.tail = queues->may_leave.head =
+        queues->may_leave.tail = 0;
 }
 
-static void restart(struct pikevm_threads *run, uint64_t offset)
+/* Drops all threads, and goes on from `offset`. */
+static void restart(struct pikevm_threads *vm, uint64_t offset)
 {
-    while (run->busy_count)
-        empty_counter(&run->waiting[run->busy[--run->busy_count]]);
-    run->thread_count = 0;
-    run->offset = offset;
+    while (vm->busy_count)
+        empty_counter(&vm->queues[vm->busy[--vm->busy_count]]);
+    vm->thread_count = 0;
+    vm->offset = offset;
 }
 
-void pikevm_threads_reset(struct pikevm_threads *run)
+void pikevm_threads_reset(struct pikevm_threads *vm)
 {
-    restart(run, 0);
-    run->failed = false;
+    restart(vm, 0);
+    vm->failed = false;
 }
 
-size_t pikevm_threads_bytes(const struct pikevm_threads *run)
+size_t pikevm_threads_bytes(const struct pikevm_threads *vm)
 {
-    if (!run)
+    if (!vm)
         return 0;
-    size_t bytes = sizeof *run + run->pikevm->step_count * (2 * sizeof(struct thread) + 12);
-    for (size_t i = 0; i < run->pikevm->counter_count; i++) {
-        const struct waiting *waiting = &run->waiting[i];
-        bytes += sizeof *waiting +
-                 (waiting->young.capacity + waiting->ripe.capacity) * sizeof(struct waiter);
+    size_t bytes = sizeof *vm + vm->pikevm->step_count * (2 * sizeof(struct pikevm_thread) + 12);
+    for (size_t i = 0; i < vm->pikevm->counter_count; i++) {
+        const struct counter_queues *queues = &vm->queues[i];
+        bytes += sizeof *queues + (queues->below_min.capacity + queues->may_leave.capacity) *
+                                      sizeof(struct counted_thread);
     }
     return bytes;
 }
 
-void pikevm_threads_free(struct pikevm_threads *run)
+void pikevm_threads_free(struct pikevm_threads *vm)
 {
-    if (!run)
+    if (!vm)
         return;
-    for (size_t i = 0; run->waiting && i < run->pikevm->counter_count; i++) {
-        free(run->waiting[i].young.items);
-        free(run->waiting[i].ripe.items);
+    for (size_t i = 0; vm->queues && i < vm->pikevm->counter_count; i++) {
+        free(vm->queues[i].below_min.items);
+        free(vm->queues[i].may_leave.items);
     }
-    free(run->threads);
-    free(run->moved);
-    free(run->stack);
-    free(run->seen);
-    free(run->waiting);
-    free(run->busy);
-    free(run);
+    free(vm->threads);
+    free(vm->moved);
+    free(vm->stack);
+    free(vm->seen);
+    free(vm->queues);
+    free(vm->busy);
+    free(vm);
 }
 
 /* ---- Counters ---- */
 
-static bool is_empty(const struct queue *queue)
+static bool is_empty(const struct thread_queue *queue)
 {
     return queue->head == queue->tail;
 }
 
-static void enqueue(struct pikevm_threads *run, struct queue *queue, struct waiter waiter)
+/* Appends a thread. A full queue whose first half is free is moved down instead of grown. */
+static void enqueue(struct pikevm_threads *vm, struct thread_queue *queue,
+                    struct counted_thread thread)
 {
     if (queue->tail == queue->capacity && queue->head > queue->tail / 2) {
         queue->tail -= queue->head;
-        memmove(queue->items, queue->items + queue->head, queue->tail * sizeof waiter);
+        memmove(queue->items, queue->items + queue->head, queue->tail * sizeof thread);
         queue->head = 0;
     }
     if (ARRAY_RESERVE(queue->items, queue->capacity, queue->tail + 1))
-        queue->items[queue->tail++] = waiter;
+        queue->items[queue->tail++] = thread;
     else
-        run->failed = true;
+        vm->failed = true;
 }
 
-static void enter_counter(struct pikevm_threads *run, uint32_t index, uint64_t start)
+static void enter_counter(struct pikevm_threads *vm, uint32_t index, uint64_t start)
 {
-    struct waiting *waiting = &run->waiting[index];
-    if (is_empty(&waiting->young) && is_empty(&waiting->ripe))
-        run->busy[run->busy_count++] = index;
-    enqueue(run, &waiting->young, (struct waiter){start, run->offset});
+    struct counter_queues *queues = &vm->queues[index];
+    if (is_empty(&queues->below_min) && is_empty(&queues->may_leave))
+        vm->busy[vm->busy_count++] = index;
+    enqueue(vm, &queues->below_min, (struct counted_thread){start, vm->offset});
 }
 
-static void insert_moved(struct pikevm_threads *run, struct thread thread)
+/* Adds a thread that leaves a counter, keeping the order by start. */
+static void insert_moved(struct pikevm_threads *vm, struct pikevm_thread thread)
 {
-    size_t at = run->moved_count++;
-    for (; at > 0 && run->moved[at - 1].start > thread.start; at--)
-        run->moved[at] = run->moved[at - 1];
-    run->moved[at] = thread;
+    assert(vm->moved_count < vm->pikevm->step_count);
+    size_t at = vm->moved_count++;
+    for (; at > 0 && vm->moved[at - 1].start > thread.start; at--)
+        vm->moved[at] = vm->moved[at - 1];
+    vm->moved[at] = thread;
 }
 
-/* The counter has taken the byte before the run's offset. */
-static void age_counter(struct pikevm_threads *run, const struct counter *counter,
-                        struct waiting *waiting)
+/* The counter has taken the byte before the offset. Promotes the thread that reaches the minimum,
+ * drops the one that passes the maximum, and lets the leftmost one leave. */
+static void advance_counter(struct pikevm_threads *vm, const struct pikevm_counter *counter,
+                            struct counter_queues *queues)
 {
-    struct queue *young = &waiting->young, *ripe = &waiting->ripe;
-    if (!is_empty(young) && run->offset - young->items[young->head].entered == counter->min) {
-        struct waiter waiter = young->items[young->head++];
-        while (!is_empty(ripe) && ripe->items[ripe->tail - 1].start >= waiter.start)
-            ripe->tail--;
-        enqueue(run, ripe, waiter);
+    struct thread_queue *below_min = &queues->below_min, *may_leave = &queues->may_leave;
+    if (!is_empty(below_min) &&
+        vm->offset - below_min->items[below_min->head].entered == counter->min) {
+        struct counted_thread thread = below_min->items[below_min->head++];
+        while (!is_empty(may_leave) && may_leave->items[may_leave->tail - 1].start >= thread.start)
+            may_leave->tail--;
+        enqueue(vm, may_leave, thread);
     }
-    if (!is_empty(ripe) && run->offset - ripe->items[ripe->head].entered > counter->max)
-        ripe->head++;
-    if (!is_empty(ripe))
-        insert_moved(run, (struct thread){ripe->items[ripe->head].start, counter->next});
+    if (!is_empty(may_leave) &&
+        vm->offset - may_leave->items[may_leave->head].entered > counter->max)
+        may_leave->head++;
+    if (!is_empty(may_leave))
+        insert_moved(
+            vm, (struct pikevm_thread){may_leave->items[may_leave->head].start, counter->next});
 }
 
-static void step_counters(struct pikevm_threads *run, uint8_t byte)
+static void step_counters(struct pikevm_threads *vm, uint8_t byte)
 {
     size_t kept = 0;
-    for (size_t i = 0; i < run->busy_count; i++) {
-        const struct counter *counter = &run->pikevm->counters[run->busy[i]];
-        struct waiting *waiting = &run->waiting[run->busy[i]];
-        if (byteset_has(&run->pikevm->sets[counter->set], byte))
-            age_counter(run, counter, waiting);
+    for (size_t i = 0; i < vm->busy_count; i++) {
+        const struct pikevm_counter *counter = &vm->pikevm->counters[vm->busy[i]];
+        struct counter_queues *queues = &vm->queues[vm->busy[i]];
+        if (byteset_has(&vm->pikevm->sets[counter->set], byte))
+            advance_counter(vm, counter, queues);
         else
-            empty_counter(waiting);
-        if (!is_empty(&waiting->young) || !is_empty(&waiting->ripe))
-            run->busy[kept++] = run->busy[i];
+            empty_counter(queues);
+        if (!is_empty(&queues->below_min) || !is_empty(&queues->may_leave))
+            vm->busy[kept++] = vm->busy[i];
     }
-    run->busy_count = kept;
+    vm->busy_count = kept;
 }
 
 /* ---- Steps ---- */
 
+/* The REGEX_CONTEXT of an offset. */
 static uint32_t context_at(const struct view *view, uint64_t offset)
 {
+    assert(offset <= view->end && (offset == 0 || offset > view->base));
     const uint8_t *at = view_at(view, offset);
     enum regex_after after = offset == view->end ? AFTER_END : nfa_after(*at);
     if (after == AFTER_NEWLINE && view->last && offset + 1 == view->end)
@@ -187,91 +206,94 @@ static uint32_t context_at(const struct view *view, uint64_t offset)
 }
 
 /* Follows one thread's empty edges, and unless `byte` is negative moves it over that byte. */
-static ALWAYS_INLINE void follow(struct pikevm_threads *run, struct thread thread, uint32_t context,
-                                 int byte)
+static ALWAYS_INLINE void follow(struct pikevm_threads *vm, struct pikevm_thread thread,
+                                 uint32_t context, int byte)
 {
-    const struct pikevm *pikevm = run->pikevm;
+    const struct pikevm *pikevm = vm->pikevm;
     size_t depth = 0;
     for (uint32_t at = thread.step;;) {
-        const struct step *step = &pikevm->steps[at];
-        bool fresh = run->seen[at] != run->visit;
-        run->seen[at] = run->visit;
+        const struct pikevm_step *step = &pikevm->steps[at];
+        bool fresh = vm->seen[at] != vm->visit;
+        vm->seen[at] = vm->visit;
         if (fresh && step->kind == STEP_SPLIT)
-            run->stack[depth++] = step->other;
+            vm->stack[depth++] = step->other;
         if (fresh &&
             (step->kind == STEP_SPLIT || (step->kind == STEP_ASSERT && step->other & context))) {
             at = step->next;
             continue;
         }
         if (fresh && byte >= 0 && step->kind == STEP_COUNT)
-            enter_counter(run, step->other, thread.start);
+            enter_counter(vm, step->other, thread.start);
         if (fresh && byte >= 0 && step->kind == STEP_BYTE &&
             byteset_has(&pikevm->sets[step->other], (uint8_t)byte))
-            run->moved[run->moved_count++] = (struct thread){thread.start, step->next};
+            vm->moved[vm->moved_count++] = (struct pikevm_thread){thread.start, step->next};
         if (depth == 0)
             return;
-        at = run->stack[--depth];
+        at = vm->stack[--depth];
     }
 }
 
-static void take_byte(struct pikevm_threads *run, const struct view *view)
+/* Moves every thread over one byte. A new thread starts last, since its start is the latest. */
+static void take_byte(struct pikevm_threads *vm, const struct view *view)
 {
-    uint32_t context = context_at(view, run->offset);
-    uint8_t byte = *view_at(view, run->offset);
-    run->visit++;
-    run->moved_count = 0;
-    for (size_t i = 0; i < run->thread_count; i++)
-        follow(run, run->threads[i], context, byte);
-    if (byteset_has(&run->pikevm->first, byte))
-        follow(run, (struct thread){run->offset, 1}, context, byte);
-    run->offset++;
-    step_counters(run, byte);
-    struct thread *spare = run->threads;
-    run->threads = run->moved;
-    run->thread_count = run->moved_count;
-    run->moved = spare;
+    uint32_t context = context_at(view, vm->offset);
+    uint8_t byte = *view_at(view, vm->offset);
+    vm->visit++;
+    vm->moved_count = 0;
+    for (size_t i = 0; i < vm->thread_count; i++)
+        follow(vm, vm->threads[i], context, byte);
+    if (byteset_has(&vm->pikevm->first, byte))
+        follow(vm, (struct pikevm_thread){vm->offset, 1}, context, byte);
+    vm->offset++;
+    step_counters(vm, byte);
+    struct pikevm_thread *spare = vm->threads;
+    vm->threads = vm->moved;
+    vm->thread_count = vm->moved_count;
+    vm->moved = spare;
 }
 
-/* Leaves out the input that no thread alive at `to` can have come through. */
-static void skip_ahead(struct pikevm_threads *run, const struct view *view, uint64_t to)
+/* Skips the input that no thread alive at `to` can have come through: what lies further back than
+ * the longest match, or before a byte that no match holds. */
+static void skip_ahead(struct pikevm_threads *vm, const struct view *view, uint64_t to)
 {
-    const struct pikevm *pikevm = run->pikevm;
-    if (pikevm->max_len != REGEX_UNBOUNDED && to - run->offset > pikevm->max_len)
-        restart(run, to - pikevm->max_len);
+    assert(vm->offset < to && to <= view->end);
+    const struct pikevm *pikevm = vm->pikevm;
+    if (pikevm->max_len != REGEX_UNBOUNDED && to - vm->offset > pikevm->max_len)
+        restart(vm, to - pikevm->max_len);
     if (byteset_count(&pikevm->alphabet) == 256)
         return;
     uint64_t from = to;
-    while (from > run->offset && byteset_has(&pikevm->alphabet, *view_at(view, from - 1)))
+    while (from > vm->offset && byteset_has(&pikevm->alphabet, *view_at(view, from - 1)))
         from--;
-    if (from > run->offset)
-        restart(run, from);
+    if (from > vm->offset)
+        restart(vm, from);
 }
 
-bool pikevm_threads_advance(struct pikevm_threads *run, const struct view *view, uint64_t to)
+bool pikevm_threads_advance(struct pikevm_threads *vm, const struct view *view, uint64_t to)
 {
-    if (run->offset < to)
-        skip_ahead(run, view, to);
-    while (run->offset < to && !run->failed) {
-        if (run->thread_count == 0 && run->busy_count == 0) {
-            const uint8_t *at = view_at(view, run->offset), *last = view_at(view, to - 1);
-            while (at < last && !byteset_has(&run->pikevm->first, *at))
+    if (vm->offset < to)
+        skip_ahead(vm, view, to);
+    while (vm->offset < to && !vm->failed) {
+        if (vm->thread_count == 0 && vm->busy_count == 0) {
+            const uint8_t *at = view_at(view, vm->offset), *last = view_at(view, to - 1);
+            while (at < last && !byteset_has(&vm->pikevm->first, *at))
                 at++;
-            run->offset = to - 1 - (uint64_t)(last - at);
+            vm->offset = to - 1 - (uint64_t)(last - at);
         }
-        take_byte(run, view);
+        take_byte(vm, view);
     }
-    return !run->failed;
+    return !vm->failed;
 }
 
-uint64_t pikevm_threads_start(struct pikevm_threads *run, const struct view *view)
+uint64_t pikevm_threads_start(struct pikevm_threads *vm, const struct view *view)
 {
-    uint32_t context = context_at(view, run->offset);
-    run->visit++;
-    for (size_t i = 0; i <= run->thread_count; i++) {
-        struct thread thread =
-            i < run->thread_count ? run->threads[i] : (struct thread){run->offset, 1};
-        follow(run, thread, context, -1);
-        if (run->seen[0] == run->visit)
+    uint32_t context = context_at(view, vm->offset);
+    vm->visit++;
+    for (size_t i = 0; i <= vm->thread_count; i++) {
+        struct pikevm_thread thread =
+            i < vm->thread_count ? vm->threads[i] : (struct pikevm_thread){vm->offset, 1};
+        follow(vm, thread, context, -1);
+        if (vm->seen[0] == vm->visit)
             return thread.start;
     }
     return PIKEVM_NO_START;

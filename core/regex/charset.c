@@ -1,6 +1,9 @@
-/* A set's UTF-8 form is its trie, in which bytes that lead to equal subtries share a branch. That
- * is its smallest deterministic automaton, written as a tree. */
+/* Sets of code points, and their UTF-8 form. That form is the trie of the members' encodings, in
+ * which bytes that lead to equal subtries share a branch. It is the set's smallest deterministic
+ * automaton, written as a tree. For example, U+0080 to U+07FF become [\xc2-\xdf][\x80-\xbf]. */
 #include "core/regex/charset.h"
+
+#include "core/base/search.h"
 
 void charset_fini(struct charset *set)
 {
@@ -10,18 +13,19 @@ void charset_fini(struct charset *set)
 
 void charset_add(struct charset *set, uint32_t low, uint32_t high)
 {
+    assert(low <= high);
     /* Sorting a full array first keeps a class that repeats itself small. */
     if (set->count == set->capacity && set->count >= 4096) {
         charset_sort(set);
         set->failed |= !ARRAY_RESERVE(set->ranges, set->capacity, 2 * set->count);
     }
     if (ARRAY_RESERVE(set->ranges, set->capacity, set->count + 1))
-        set->ranges[set->count++] = (struct char_range){low, high};
+        set->ranges[set->count++] = (struct charset_range){low, high};
     else
         set->failed = true;
 }
 
-void charset_add_all(struct charset *set, const struct char_range *ranges, size_t count,
+void charset_add_all(struct charset *set, const struct charset_range *ranges, size_t count,
                      bool invert)
 {
     uint32_t next = 0;
@@ -38,8 +42,8 @@ void charset_add_all(struct charset *set, const struct char_range *ranges, size_
 
 static int compare_ranges(const void *a, const void *b)
 {
-    const struct char_range *x = a, *y = b;
-    return (x->low > y->low) - (x->low < y->low);
+    const struct charset_range *x = a, *y = b;
+    return SEARCH_ORDER(x->low, y->low);
 }
 
 void charset_sort(struct charset *set)
@@ -67,6 +71,7 @@ void charset_invert(struct charset *set)
     *set = rest;
 }
 
+/* A node for the members up to `last`, each as one byte. */
 static uint32_t bytes_up_to(const struct charset *set, struct tree *tree, uint32_t last)
 {
     struct byteset bytes = {0};
@@ -82,18 +87,18 @@ uint32_t charset_as_byte(const struct charset *set, struct tree *tree)
 }
 
 /* Code points are visited in rising order, so the ranges are read once. */
-struct encoder {
+struct utf8_trie_encoder {
     struct tree *tree;
-    const struct char_range *at, *end;
-    struct char_range valid; /* What this many bytes may encode. */
-    uint32_t any_tail[4];    /* That many continuation bytes. */
+    const struct charset_range *at, *end;
+    struct charset_range valid; /* What this many bytes may encode. */
+    uint32_t any_tail[4];       /* That many continuation bytes. */
 };
 
-static uint32_t encode_fork(struct encoder *encoder, uint32_t base, uint8_t first_byte,
+static uint32_t encode_fork(struct utf8_trie_encoder *encoder, uint32_t base, uint8_t first_byte,
                             unsigned fanout, unsigned tail);
 
 /* The last `tail` bytes of the members among the 64^tail code points from `base`. */
-static uint32_t encode_tail(struct encoder *encoder, uint32_t base, unsigned tail)
+static uint32_t encode_tail(struct utf8_trie_encoder *encoder, uint32_t base, unsigned tail)
 {
     uint32_t last = base + (UINT32_C(1) << 6 * tail) - 1;
     if (last < encoder->valid.low || base > encoder->valid.high ||
@@ -111,9 +116,10 @@ static uint32_t encode_tail(struct encoder *encoder, uint32_t base, unsigned tai
 }
 
 /* One of `fanout` bytes from first_byte, and then its tail. */
-static uint32_t encode_fork(struct encoder *encoder, uint32_t base, uint8_t first_byte,
+static uint32_t encode_fork(struct utf8_trie_encoder *encoder, uint32_t base, uint8_t first_byte,
                             unsigned fanout, unsigned tail)
 {
+    assert(fanout <= 64 && tail <= 3);
     struct tree *tree = encoder->tree;
     uint32_t tails[64];
     for (unsigned i = 0; i < fanout; i++)
@@ -137,11 +143,13 @@ static uint32_t encode_fork(struct encoder *encoder, uint32_t base, uint8_t firs
 
 uint32_t charset_as_utf8(const struct charset *set, struct tree *tree)
 {
-    static const struct char_range valid[] = {{0x80, 0x7ff}, {0x800, 0xffff}, {0x10000, CHAR_LAST}};
+    static const struct charset_range valid[] = {
+        {0x80, 0x7ff}, {0x800, 0xffff}, {0x10000, CHAR_LAST}};
     uint32_t ascii = bytes_up_to(set, tree, 0x7f);
     if (set->count == 0 || set->ranges[set->count - 1].high < 0x80)
         return ascii;
-    struct encoder encoder = {.tree = tree, .at = set->ranges, .end = set->ranges + set->count};
+    struct utf8_trie_encoder encoder = {
+        .tree = tree, .at = set->ranges, .end = set->ranges + set->count};
     size_t mark = tree->top;
     tree_push(tree, ascii);
     for (unsigned tail = 1; tail <= 3; tail++) {
@@ -151,32 +159,4 @@ uint32_t charset_as_utf8(const struct charset *set, struct tree *tree)
         tree_push(tree, encode_fork(&encoder, 0, (uint8_t)(0xff80 >> tail), 64 >> tail, tail));
     }
     return tree_alt(tree, mark);
-}
-
-size_t utf8_write(uint32_t c, uint8_t *out)
-{
-    size_t tail = (c >= 0x80) + (c >= 0x800) + (c >= 0x10000);
-    out[0] = (uint8_t)(tail ? 0xff80 >> tail | c >> 6 * tail : c);
-    for (size_t i = 1; i <= tail; i++)
-        out[i] = 0x80 | (c >> 6 * (tail - i) & 0x3f);
-    return tail + 1;
-}
-
-size_t utf8_read(const uint8_t *text, size_t len, uint32_t *c)
-{
-    static const uint32_t least[] = {0, 0x80, 0x800, 0x10000};
-    *c = text[0];
-    if (*c < 0x80)
-        return 1;
-    size_t tail = (*c >= 0xc0) + (*c >= 0xe0) + (*c >= 0xf0);
-    if (tail == 0 || tail >= len || *c > 0xf4)
-        return 0;
-    *c &= 0x3fU >> tail;
-    for (size_t i = 1; i <= tail; i++) {
-        if ((text[i] & 0xc0) != 0x80)
-            return 0;
-        *c = *c << 6 | (text[i] & 0x3f);
-    }
-    bool surrogate = *c >= SURROGATE_FIRST && *c <= SURROGATE_LAST;
-    return *c < least[tail] || *c > CHAR_LAST || surrogate ? 0 : tail + 1;
 }

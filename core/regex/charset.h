@@ -9,35 +9,31 @@ enum {
     SURROGATE_LAST = 0xdfff,
 };
 
-struct char_range {
+struct charset_range {
     uint32_t low, high;
 };
 
 /* All zero is empty. The ranges are in any order until charset_sort(). */
 struct charset {
-    struct char_range *ranges;
+    struct charset_range *ranges;
     size_t count, capacity;
     bool failed; /* Memory ran out, and ranges are missing. */
 };
 
 void charset_fini(struct charset *set);
+
+/* Adds the code points from low to high, both included. */
 void charset_add(struct charset *set, uint32_t low, uint32_t high);
 
 /* Adds sorted ranges, or with `invert` everything else. */
-void charset_add_all(struct charset *set, const struct char_range *ranges, size_t count,
+void charset_add_all(struct charset *set, const struct charset_range *ranges, size_t count,
                      bool invert);
 
 /* Leaves the ranges rising, with a gap between each two. */
 void charset_sort(struct charset *set);
 void charset_invert(struct charset *set);
 
-/* One member of a sorted set: as a byte, or as well-formed UTF-8. */
+/* A node that matches any one member of a sorted set: as a byte, or as well-formed UTF-8. */
 uint32_t charset_as_byte(const struct charset *set, struct tree *tree);
 uint32_t charset_as_utf8(const struct charset *set, struct tree *tree);
-
-/* Writes at most four bytes, and returns how many. */
-size_t utf8_write(uint32_t c, uint8_t *out);
-
-/* The length of the well-formed character at the start of text, which goes to *c; or 0. */
-size_t utf8_read(const uint8_t *text, size_t len, uint32_t *c);
 #endif

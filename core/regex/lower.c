@@ -1,9 +1,13 @@
-/* What is not plainly regular, as a tree: exact where that is cheap, else as little more than the
- * rule as is cheap. Each step that matches more adds to the tree's `inexact`.
+/* Lowers the constructs that are not plainly regular to the tree: exactly where that is cheap, and
+ * otherwise to something that matches a little more. Each step that matches more adds one to the
+ * tree's `inexact`, which makes the tree approximate.
  *
- * A lookaround becomes exact in one of three ways. It tells only apart what assertions do, as
- * (?!\w); or it is one byte long and narrows its neighbour, as (?!")[^\n]; or it is a lookbehind
- * at the pattern's start, where it can be matched as text because only ends are reported. */
+ * A lookaround can be made exact in three ways:
+ *
+ *   - It may ask only what an assertion can: (?!\w) becomes a set of contexts.
+ *   - It may be one byte long, and narrow its neighbour: (?!")[^\n] becomes [^"\n].
+ *   - It may be a lookbehind at the pattern's start. Since only ends are reported, it can be
+ *     matched as text: (?<=key=)\w+ becomes key=\w+. */
 #include "core/regex/parser.h"
 
 enum {
@@ -12,6 +16,7 @@ enum {
 
 /* ---- Contexts ---- */
 
+/* All the contexts with this before the position; and, below, all with that after it. */
 static uint32_t behind(enum regex_before before)
 {
     return ((UINT32_C(1) << AFTER_COUNT) - 1) << before * AFTER_COUNT;
@@ -48,7 +53,9 @@ static uint32_t beside_bytes(const struct byteset *set, enum tree_edge edge)
     return contexts;
 }
 
-static uint32_t lower_boundary(struct parser *p, bool wanted)
+/* \b, or \B if not `wanted`. Under flag W a byte beyond ASCII may or may not be part of a word, so
+ * any position beside a non-word byte is allowed. */
+static uint32_t lower_boundary(struct regex_parser *p, bool wanted)
 {
     uint32_t contexts = behind(BEFORE_WORD) ^ ahead(AFTER_WORD);
     if (!wanted)
@@ -60,7 +67,7 @@ static uint32_t lower_boundary(struct parser *p, bool wanted)
     return tree_assert(&p->tree, contexts);
 }
 
-uint32_t lower_anchor(struct parser *p, uint8_t letter)
+uint32_t lower_anchor(struct regex_parser *p, uint8_t letter)
 {
     struct tree *tree = &p->tree;
     bool multiline = p->flags & PARSE_MULTILINE;
@@ -85,7 +92,8 @@ uint32_t lower_anchor(struct parser *p, uint8_t letter)
 
 /* ---- Escapes of several characters ---- */
 
-uint32_t lower_line_break(struct parser *p)
+/* \R takes CR LF as one, so a CR alone must not be followed by LF. */
+uint32_t lower_line_break(struct regex_parser *p)
 {
     struct tree *tree = &p->tree;
     charset_add(&p->set, '\n', p->crlf_only ? '\n' : '\f');
@@ -100,7 +108,7 @@ uint32_t lower_line_break(struct parser *p)
 }
 
 /* In a grapheme cluster, CR LF are the only two ASCII characters that stand side by side. */
-uint32_t lower_cluster(struct parser *p)
+uint32_t lower_cluster(struct regex_parser *p)
 {
     struct tree *tree = &p->tree;
     uint32_t ascii = tree_range(tree, 0, 0x7f);
@@ -116,7 +124,7 @@ uint32_t lower_cluster(struct parser *p)
 /* ---- Lookaround ---- */
 
 /* The contexts in which a branch surely matches on that side, by being empty or one byte. */
-static uint32_t branch_certainty(const struct tree *tree, uint32_t id, enum tree_edge edge)
+static uint32_t branch_certain_contexts(const struct tree *tree, uint32_t id, enum tree_edge edge)
 {
     struct regex_node node = tree_node(tree, id);
     if (node.kind != REGEX_BYTE)
@@ -126,23 +134,27 @@ static uint32_t branch_certainty(const struct tree *tree, uint32_t id, enum tree
     return beside_bytes(&tree->regex.sets[node.set], edge) & ~beside_bytes(&others, edge);
 }
 
-static uint32_t certainty(const struct tree *tree, uint32_t id, enum tree_edge edge)
+/* The same for a lookaround's whole body. */
+static uint32_t certain_contexts(const struct tree *tree, uint32_t id, enum tree_edge edge)
 {
     struct regex_node node = tree_node(tree, id);
-    uint32_t contexts = branch_certainty(tree, id, edge);
+    uint32_t contexts = branch_certain_contexts(tree, id, edge);
     for (uint32_t i = 0; node.kind == REGEX_ALT && i < node.count; i++)
-        contexts |= branch_certainty(tree, tree_kid(tree, node, i), edge);
+        contexts |= branch_certain_contexts(tree, tree_kid(tree, node, i), edge);
     return contexts;
 }
 
-static struct look look_for(struct tree *tree, uint32_t body, enum tree_edge edge, bool negative,
-                            bool exact)
+/* Works out the three forms of a lookaround with this body. `may` holds the contexts in which the
+ * body can match and `must` those in which it surely does; the assertion is exact when they
+ * agree. */
+static struct parser_look look_for(struct tree *tree, uint32_t body, enum tree_edge edge,
+                                   bool negative, bool exact)
 {
     struct byteset bytes = tree_edge_bytes(tree, body, edge);
     uint32_t may = tree->facts[body].empty | beside_bytes(&bytes, edge);
-    uint32_t must = exact ? certainty(tree, body, edge) : 0;
+    uint32_t must = exact ? certain_contexts(tree, body, edge) : 0;
     bool one_byte = exact && tree_node(tree, body).kind == REGEX_BYTE;
-    struct look look = {
+    struct parser_look look = {
         .pending = true,
         .edge = edge,
         .contexts = negative ? REGEX_ANY_CONTEXT ^ must : may,
@@ -163,17 +175,18 @@ static struct look look_for(struct tree *tree, uint32_t body, enum tree_edge edg
     return look;
 }
 
-struct piece lower_look(struct parser *p, const struct frame *group, uint32_t body)
+struct parser_piece lower_look(struct regex_parser *p, const struct parser_group *group,
+                               uint32_t body)
 {
     enum tree_edge edge = group->kind == GROUP_AHEAD ? TREE_FIRST : TREE_LAST;
     bool exact = p->tree.inexact == group->inexact;
-    return (struct piece){.node = TREE_EMPTY,
-                          .look = look_for(&p->tree, body, edge, group->negative, exact),
-                          .inexact = group->inexact};
+    return (struct parser_piece){.node = TREE_EMPTY,
+                                 .look = look_for(&p->tree, body, edge, group->negative, exact),
+                                 .inexact = group->inexact};
 }
 
-/* Makes the piece's look an assertion. */
-static void settle(struct tree *tree, struct piece *piece)
+/* Turns the piece's pending look into an assertion, which is the form that always exists. */
+static void resolve_as_assertion(struct tree *tree, struct parser_piece *piece)
 {
     if (!piece->look.pending)
         return;
@@ -184,8 +197,10 @@ static void settle(struct tree *tree, struct piece *piece)
 
 /* ---- Repeats and atomic groups ---- */
 
-/* A run that gives nothing back stops at its maximum, or else before a byte that is not its own. */
-void lower_atomic(struct parser *p, struct piece *piece)
+/* A repeat of one set that gives nothing back stops at its maximum, or else before a byte that is
+ * not in the set: a++ is a+(?!a). Anything else of varying length is left as it is, and is
+ * inexact. */
+void lower_atomic(struct regex_parser *p, struct parser_piece *piece)
 {
     struct tree *tree = &p->tree;
     struct regex_node run = tree_node(tree, piece->node);
@@ -205,10 +220,10 @@ void lower_atomic(struct parser *p, struct piece *piece)
     }
 }
 
-void lower_repeat(struct parser *p, struct piece *piece, const struct atom *atom)
+void lower_repeat(struct regex_parser *p, struct parser_piece *piece, const struct regex_atom *atom)
 {
     struct tree *tree = &p->tree;
-    settle(tree, piece);
+    resolve_as_assertion(tree, piece);
     bool one_byte = tree_node(tree, piece->node).kind == REGEX_BYTE;
     piece->node = tree_repeat(tree, piece->node, atom->min, atom->max);
     piece->is_run = one_byte && tree->inexact == piece->inexact && atom->greed != ATOM_LAZY &&
@@ -219,17 +234,21 @@ void lower_repeat(struct parser *p, struct piece *piece, const struct atom *atom
 
 /* ---- Branches ---- */
 
-/* Puts the look of pieces[at] into the bytes of its neighbours among the `count` pieces. */
-static void narrow_neighbours(struct tree *tree, struct piece *pieces, size_t count, size_t at)
+/* Merges the look of pieces[at] into the bytes of its neighbours among the `count` pieces, if it
+ * can. It joins neighbours until they cannot be empty, and restricts the byte at their near
+ * edge. */
+static void narrow_neighbours(struct tree *tree, struct parser_piece *pieces, size_t count,
+                              size_t at)
 {
-    struct look *look = &pieces[at].look;
+    assert(at < count && pieces[at].look.pending && pieces[at].look.bytes != TREE_NONE);
+    struct parser_look *look = &pieces[at].look;
     bool forward = look->edge == TREE_FIRST;
     size_t room = MIN(forward ? count - 1 - at : at, MAX_NEIGHBOURS), taken = 0;
     uint32_t neighbours = TREE_EMPTY;
     while (tree->facts[neighbours].empty) {
         if (taken++ == room)
             return;
-        const struct piece *next = &pieces[forward ? at + taken : at - taken];
+        const struct parser_piece *next = &pieces[forward ? at + taken : at - taken];
         if (next->look.pending)
             return;
         neighbours = forward ? tree_then(tree, neighbours, next->node)
@@ -246,13 +265,13 @@ static void narrow_neighbours(struct tree *tree, struct piece *pieces, size_t co
     look->pending = false;
 }
 
-static bool may_narrow(const struct look *look, enum tree_edge edge)
+static bool may_narrow(const struct parser_look *look, enum tree_edge edge)
 {
     return look->pending && look->edge == edge && !look->exact_contexts && look->bytes != TREE_NONE;
 }
 
 /* Takes out a lookbehind that nothing but assertions precede, and returns it as text. */
-static uint32_t take_prefix(struct parser *p, struct piece *pieces, size_t count)
+static uint32_t take_prefix(struct regex_parser *p, struct parser_piece *pieces, size_t count)
 {
     struct tree *tree = &p->tree;
     /* An empty match after a prefix of bytes could lie inside a character. */
@@ -262,7 +281,7 @@ static uint32_t take_prefix(struct parser *p, struct piece *pieces, size_t count
     if (p->utf && !takes_bytes)
         return TREE_EMPTY;
     for (size_t i = 0; i < count && tree->facts[pieces[i].node].max_len == 0; i++) {
-        struct look *look = &pieces[i].look;
+        struct parser_look *look = &pieces[i].look;
         if (look->pending && !look->exact_contexts && look->prefix != TREE_NONE) {
             look->pending = false;
             tree->inexact += !look->exact_prefix;
@@ -272,26 +291,26 @@ static uint32_t take_prefix(struct parser *p, struct piece *pieces, size_t count
     return TREE_EMPTY;
 }
 
-uint32_t lower_branch(struct parser *p)
+uint32_t lower_branch(struct regex_parser *p)
 {
     struct tree *tree = &p->tree;
     size_t count = p->piece_count - syntax_frame(p)->first_piece;
     if (count == 0)
         return TREE_EMPTY;
     p->piece_count -= count;
-    struct piece *pieces = p->pieces + p->piece_count;
+    struct parser_piece *pieces = p->pieces + p->piece_count;
     bool ends_only = p->frame_count == 1 && !p->spans && !p->whole;
     uint32_t prefix = ends_only ? take_prefix(p, pieces, count) : TREE_EMPTY;
     for (size_t i = 0; i < count; i++) {
         if (may_narrow(&pieces[i].look, TREE_LAST))
             narrow_neighbours(tree, pieces, count, i);
         if (pieces[i].look.edge == TREE_LAST)
-            settle(tree, &pieces[i]);
+            resolve_as_assertion(tree, &pieces[i]);
     }
     for (size_t i = count; i-- > 0;) {
         if (may_narrow(&pieces[i].look, TREE_FIRST))
             narrow_neighbours(tree, pieces, count, i);
-        settle(tree, &pieces[i]);
+        resolve_as_assertion(tree, &pieces[i]);
     }
     size_t mark = tree->top;
     if (prefix != TREE_EMPTY)
@@ -303,7 +322,7 @@ uint32_t lower_branch(struct parser *p)
 
 /* ---- The whole pattern ---- */
 
-/* The same, but with empty matches in these contexts alone; or TREE_NONE. */
+/* A node like `root` whose empty matches are limited to these contexts, or TREE_NONE. */
 static uint32_t limit_empty(struct tree *tree, uint32_t root, uint32_t contexts)
 {
     struct byteset all = {0};
@@ -316,7 +335,7 @@ static uint32_t limit_empty(struct tree *tree, uint32_t root, uint32_t contexts)
 
 /* Assertions cannot tell the inside of a character from the place between two, so an empty match
  * there is found as the end of the character before it. */
-static uint32_t keep_out_of_characters(struct parser *p, uint32_t root)
+static uint32_t keep_out_of_characters(struct regex_parser *p, uint32_t root)
 {
     struct tree *tree = &p->tree;
     uint32_t unclear = REGEX_CONTEXT(BEFORE_OTHER, AFTER_OTHER);
@@ -329,7 +348,7 @@ static uint32_t keep_out_of_characters(struct parser *p, uint32_t root)
                        tree_then(tree, class_dot(p, true), tree_assert(tree, unclear)));
 }
 
-uint32_t lower_root(struct parser *p, uint32_t root)
+uint32_t lower_root(struct regex_parser *p, uint32_t root)
 {
     struct tree *tree = &p->tree;
     if (p->has_accept)

@@ -1,9 +1,10 @@
-/* Where the parts of a pattern lie in its text, for those who hand the text on to PCRE2. */
+/* The outline of a pattern: where each atom lies in its text, and what it is. Confirmation uses it
+ * to add callouts to the text before handing that to PCRE2. */
 #ifndef RIFFLE_REGEX_OUTLINE_H
 #define RIFFLE_REGEX_OUTLINE_H
 #include "core/regex/regex.h"
 
-enum atom_kind {
+enum regex_atom_kind {
     ATOM_CHAR,    /* One character of some set. */
     ATOM_CLUSTER, /* \R and \X. */
     ATOM_BACKREF,
@@ -22,29 +23,31 @@ enum atom_kind {
     ATOM_CONDITIONAL,
 };
 
-enum atom_greed {
+enum regex_atom_greed {
     ATOM_ONCE, /* It has no quantifier. */
     ATOM_GREEDY,
     ATOM_LAZY,
     ATOM_POSSESSIVE
 };
 
-struct atom {
-    enum atom_kind kind;
-    enum atom_greed greed;
+/* A character, an assertion, a reference or a group, with its quantifier. Offsets are in the
+ * text. */
+struct regex_atom {
+    enum regex_atom_kind kind;
+    enum regex_atom_greed greed;
     size_t from, to, end; /* The atom is [from, to), and its quantifier stops at `end`. */
     uint32_t min, max;
-    size_t first_inner;   /* The atoms from this one up to itself are inside it. */
+    size_t first_inner;   /* A group holds the atoms from this index up to its own. */
     uint32_t capture;     /* A group's number, or 0. */
     struct byteset bytes; /* An ATOM_CHAR's characters of one byte. */
-    bool wide;            /* It has longer ones too. */
+    bool wide;            /* It also takes characters of several bytes. */
     bool quoted;          /* It lies within \Q...\E. */
     bool suffixed;        /* Its quantifier ends in a second ? or +. */
     bool is_condition;    /* The assertion that a conditional group starts with. */
 };
 
 struct regex_outline {
-    struct atom *atoms; /* By their ends: a group comes after what it holds. */
+    struct regex_atom *atoms; /* By their ends: a group comes after what it holds. */
     size_t count, capacity;
     size_t body, body_end;     /* Leaves out settings such as (*UTF), and a comment left open. */
     uint32_t min_len, max_len; /* Of the tree's matches; max_len may be REGEX_UNBOUNDED. */
@@ -56,8 +59,9 @@ struct regex_outline {
     bool rereads; /* A script run or (*SKIP:name) goes back over the match each time it is tried. */
 };
 
-/* regex_parse() may move a match's start, for example to take in a lookbehind. This gives a tree
- * whose starts are right too, and the outline. */
+/* Like regex_parse(), but gives a tree whose starts are right too, and the outline. (regex_parse()
+ * may move a match's start, for example to take in a lookbehind.) The rule must have passed
+ * regex_parse(), whose checks this does not repeat. On success the caller releases both results. */
 RIFFLE_MUST_USE enum riffle_code regex_parse_spans(const struct riffle_rule *rule, bool whole,
                                                    struct regex *out, struct regex_outline *outline,
                                                    struct riffle_error *err);

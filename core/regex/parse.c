@@ -1,16 +1,19 @@
-/* The parser's main loop: what is skipped, plain characters and quantifiers. */
+/* The parser's main loop, and the simple things that it meets: comments and white space, plain
+ * characters and quantifiers. Escapes, classes, groups and references each have a file. */
 #include <stdarg.h>
 #include <stdio.h>
 
 #include "core/base/error.h"
+#include "core/base/utf8.h"
 #include "core/regex/parser.h"
 
-bool syntax_fail_as(struct parser *p, enum riffle_code code, size_t at, const char *message)
+bool syntax_fail_as(struct regex_parser *p, enum riffle_code code, size_t at, const char *message)
 {
+    assert(at <= p->len);
     unsigned column = MAX(p->rule->column, 1);
     for (size_t i = 0, len; i < at; i += MAX(len, 1), column++) {
         uint32_t c;
-        len = utf8_read(p->text + i, p->len - i, &c);
+        len = utf8_decode(p->text + i, p->len - i, &c);
     }
     error_set(p->err, code, "%s", message);
     error_locate(p->err, p->rule->file, p->rule->line, column);
@@ -18,7 +21,7 @@ bool syntax_fail_as(struct parser *p, enum riffle_code code, size_t at, const ch
     return false;
 }
 
-bool syntax_fail(struct parser *p, size_t at, const char *format, ...)
+bool syntax_fail(struct regex_parser *p, size_t at, const char *format, ...)
 {
     char message[sizeof p->err->message];
     va_list arguments;
@@ -28,20 +31,21 @@ bool syntax_fail(struct parser *p, size_t at, const char *format, ...)
     return syntax_fail_as(p, RIFFLE_ERR_SYNTAX, at, message);
 }
 
-bool syntax_nomem(struct parser *p)
+bool syntax_nomem(struct regex_parser *p)
 {
     error_nomem(p->err);
     return false;
 }
 
-uint32_t syntax_char(struct parser *p)
+uint32_t syntax_char(struct regex_parser *p)
 {
+    assert(p->at < p->len);
     uint32_t c = p->text[p->at];
-    p->at += p->utf && c >= 0x80 ? utf8_read(p->text + p->at, p->len - p->at, &c) : 1;
+    p->at += p->utf && c >= 0x80 ? utf8_decode(p->text + p->at, p->len - p->at, &c) : 1;
     return c;
 }
 
-uint32_t syntax_number(struct parser *p)
+uint32_t syntax_number(struct regex_parser *p)
 {
     uint32_t value = 0;
     for (; syntax_sees_digit(p, 0); p->at++)
@@ -50,7 +54,7 @@ uint32_t syntax_number(struct parser *p)
     return value;
 }
 
-bool syntax_add_piece(struct parser *p, struct atom atom, struct piece piece)
+bool syntax_add_piece(struct regex_parser *p, struct regex_atom atom, struct parser_piece piece)
 {
     struct regex_outline *outline = p->outline;
     if (!ARRAY_RESERVE(p->pieces, p->piece_capacity, p->piece_count + 1))
@@ -67,7 +71,8 @@ bool syntax_add_piece(struct parser *p, struct atom atom, struct piece piece)
     return true;
 }
 
-static void describe_char(const struct tree *tree, uint32_t id, struct atom *atom)
+/* Records for the outline which bytes a character atom takes. */
+static void describe_char(const struct tree *tree, uint32_t id, struct regex_atom *atom)
 {
     struct regex_node node = tree_node(tree, id);
     atom->wide = node.kind != REGEX_BYTE;
@@ -76,15 +81,15 @@ static void describe_char(const struct tree *tree, uint32_t id, struct atom *ato
         atom->bytes.words[2] = atom->bytes.words[3] = 0;
 }
 
-bool syntax_add(struct parser *p, enum atom_kind kind, uint32_t node)
+bool syntax_add(struct regex_parser *p, enum regex_atom_kind kind, uint32_t node)
 {
-    struct atom atom = {
+    struct regex_atom atom = {
         .kind = kind, .from = p->atom_from, .first_inner = p->outline->count, .quoted = p->quoting};
     if (p->spans && kind == ATOM_CHAR) {
         describe_char(&p->tree, node, &atom);
         p->outline->ordered |= p->tree.inexact > p->atom_inexact; /* Its bytes are not known. */
     }
-    if (!syntax_add_piece(p, atom, (struct piece){.node = node, .inexact = p->atom_inexact}))
+    if (!syntax_add_piece(p, atom, (struct parser_piece){.node = node, .inexact = p->atom_inexact}))
         return false;
     p->quantifiable = kind < ATOM_ASSERT;
     return true;
@@ -98,7 +103,8 @@ static bool is_pattern_space(uint32_t c)
            c == 0x2028 || c == 0x2029;
 }
 
-static bool take_line_end(struct parser *p)
+/* Reads one character, and tells whether it ends a line under the pattern's newline setting. */
+static bool take_line_end(struct regex_parser *p)
 {
     uint32_t c = syntax_char(p);
     switch (p->newline) {
@@ -117,7 +123,8 @@ static bool take_line_end(struct parser *p)
     }
 }
 
-static bool skip_extended(struct parser *p)
+/* Under flag x, passes one white space character or one # comment. False if there is neither. */
+static bool skip_extended(struct regex_parser *p)
 {
     size_t from = p->at;
     uint32_t c = syntax_char(p);
@@ -133,7 +140,7 @@ static bool skip_extended(struct parser *p)
 }
 
 /* Passes comments, white space and the marks of quotation. */
-static bool skip_ignored(struct parser *p)
+static bool skip_ignored(struct regex_parser *p)
 {
     while (p->at < p->len) {
         size_t from = p->at;
@@ -155,14 +162,14 @@ static bool skip_ignored(struct parser *p)
 
 /* ---- Quantifiers ---- */
 
-static size_t past_digits(const struct parser *p, size_t ahead)
+static size_t past_digits(const struct regex_parser *p, size_t ahead)
 {
     while (syntax_sees_digit(p, ahead))
         ahead++;
     return ahead;
 }
 
-bool syntax_sees_quantifier(const struct parser *p)
+bool syntax_sees_quantifier(const struct regex_parser *p)
 {
     int c = syntax_peek(p, 0);
     if (c != '{')
@@ -173,7 +180,8 @@ bool syntax_sees_quantifier(const struct parser *p)
     return end > 1 && syntax_peek(p, end) == '}';
 }
 
-static bool check_open_minimum(struct parser *p)
+/* Refuses {,n}, which is a repeat in some engines and plain text in others. */
+static bool check_open_minimum(struct regex_parser *p)
 {
     size_t end = syntax_peek(p, 1) == ',' ? past_digits(p, 2) : 0;
     if (end <= 2 || syntax_peek(p, end) != '}')
@@ -186,7 +194,8 @@ static bool check_open_minimum(struct parser *p)
                        len, digits, len, digits, len, digits);
 }
 
-static bool read_counts(struct parser *p, struct atom *atom)
+/* Reads *, +, ? or a count in braces, which syntax_sees_quantifier() has seen. */
+static bool read_counts(struct regex_parser *p, struct regex_atom *atom)
 {
     size_t from = p->at;
     uint8_t c = p->text[p->at++];
@@ -207,13 +216,15 @@ static bool read_counts(struct parser *p, struct atom *atom)
     return true;
 }
 
-static bool parse_quantifier(struct parser *p)
+/* Applies a quantifier, with its ? or + suffix, to the latest piece. */
+static bool parse_quantifier(struct regex_parser *p)
 {
     if (!p->quantifiable)
         return syntax_fail(p, p->at, "nothing to repeat before '%c'; write \\%c for the character",
                            p->text[p->at], p->text[p->at]);
-    struct atom unrecorded = {0};
-    struct atom *atom = p->spans ? &p->outline->atoms[p->outline->count - 1] : &unrecorded;
+    assert(p->piece_count > syntax_frame(p)->first_piece);
+    struct regex_atom unrecorded = {0};
+    struct regex_atom *atom = p->spans ? &p->outline->atoms[p->outline->count - 1] : &unrecorded;
     if (!read_counts(p, atom))
         return false;
     atom->end = p->at;
@@ -234,7 +245,8 @@ static bool parse_quantifier(struct parser *p)
 
 /* ---- The loop ---- */
 
-static bool parse_item(struct parser *p)
+/* Reads one atom, quantifier, bar or parenthesis. */
+static bool parse_item(struct regex_parser *p)
 {
     p->atom_from = p->at;
     p->atom_inexact = p->tree.inexact;
@@ -270,7 +282,7 @@ static bool parse_item(struct parser *p)
     }
 }
 
-bool parse_pattern(struct parser *p, uint32_t *root)
+bool parse_pattern(struct regex_parser *p, uint32_t *root)
 {
     p->frame_count = 0;
     if (!group_open(p, GROUP_PLAIN))

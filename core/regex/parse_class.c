@@ -3,20 +3,20 @@
 #include "core/regex/unicode.h"
 
 enum {
-    LARGE_CLASS_SIZE = 16 /* Nodes. */
+    LARGE_CLASS_SIZE = 16 /* A class whose UTF-8 form has more nodes is worth remembering. */
 };
 
-static const struct char_range horizontal_space[] = {
+static const struct charset_range horizontal_space[] = {
     {'\t', '\t'},     {' ', ' '},       {0xa0, 0xa0},     {0x1680, 0x1680}, {0x180e, 0x180e},
     {0x2000, 0x200a}, {0x202f, 0x202f}, {0x205f, 0x205f}, {0x3000, 0x3000},
 };
-static const struct char_range vertical_space[] = {{'\n', '\r'}, {0x85, 0x85}, {0x2028, 0x2029}};
+static const struct charset_range vertical_space[] = {{'\n', '\r'}, {0x85, 0x85}, {0x2028, 0x2029}};
 
 static const struct named_class {
     const char *name;
     const char *unicode; /* What it means under flag W, when that is more. */
     size_t count;
-    struct char_range ranges[4];
+    struct charset_range ranges[4];
 } named_classes[] = {
     {"alpha", "\\p{l}", 2, {{'A', 'Z'}, {'a', 'z'}}},
     {"lower", "\\p{ll}", 1, {{'a', 'z'}}},
@@ -33,6 +33,7 @@ static const struct named_class {
     {"punct", "[[:punct:]]", 4, {{'!', '/'}, {':', '@'}, {'[', '`'}, {'{', '~'}}},
     {"xdigit", NULL, 3, {{'0', '9'}, {'A', 'F'}, {'a', 'f'}}},
 };
+/* Indices of the first rows of that table. */
 enum {
     CLASS_ALPHA,
     CLASS_LOWER,
@@ -42,8 +43,10 @@ enum {
     CLASS_WORD
 };
 
-static void add_named(struct parser *p, size_t index, bool invert)
+/* Adds a POSIX class. Without flag W, a caseless [:lower:] or [:upper:] takes all letters. */
+static void add_named(struct regex_parser *p, size_t index, bool invert)
 {
+    assert(index < ARRAY_LEN(named_classes));
     if (!p->ucp && p->flags & PARSE_CASELESS && index <= CLASS_UPPER)
         index = CLASS_ALPHA;
     const struct named_class *named = &named_classes[index];
@@ -53,7 +56,7 @@ static void add_named(struct parser *p, size_t index, bool invert)
         charset_add_all(&p->set, named->ranges, named->count, invert);
 }
 
-void class_add_shorthand(struct parser *p, uint8_t letter)
+void class_add_shorthand(struct regex_parser *p, uint8_t letter)
 {
     uint8_t lower = ascii_lower(letter);
     bool invert = letter != lower;
@@ -74,8 +77,10 @@ static void add_other_case(struct charset *set, uint32_t low, uint32_t high, uin
         charset_add(set, low ^ 0x20, high ^ 0x20);
 }
 
-static void add_range(struct parser *p, uint32_t low, uint32_t high)
+/* Adds a range, with its other cases if the pattern is caseless here. */
+static void add_range(struct regex_parser *p, uint32_t low, uint32_t high)
 {
+    assert(low <= high);
     charset_add(&p->set, low, high);
     if (!(p->flags & PARSE_CASELESS))
         return;
@@ -87,7 +92,9 @@ static void add_range(struct parser *p, uint32_t low, uint32_t high)
     }
 }
 
-uint32_t class_node(struct parser *p)
+/* Encoding a class such as \p{L} is slow, and a pattern often repeats one, so the latest large
+ * class is remembered. */
+uint32_t class_node(struct regex_parser *p)
 {
     struct charset set = p->set;
     charset_sort(&set);
@@ -115,9 +122,10 @@ uint32_t class_node(struct parser *p)
     return node;
 }
 
-uint32_t class_literal(struct parser *p, uint32_t c)
+uint32_t class_literal(struct regex_parser *p, uint32_t c)
 {
     bool caseless = p->flags & PARSE_CASELESS;
+    /* The Kelvin sign is a case of k, and the long s one of s. */
     bool has_wide_case = caseless && p->utf && ((c | 0x20) == 'k' || (c | 0x20) == 's');
     if (c < 0x80 ? !has_wide_case : !p->utf && !p->ucp)
         return tree_byte(&p->tree, (uint8_t)c, caseless);
@@ -125,9 +133,10 @@ uint32_t class_literal(struct parser *p, uint32_t c)
     return class_node(p);
 }
 
-uint32_t class_dot(struct parser *p, bool dotall)
+/* Collects the characters that the dot refuses, and inverts them. */
+uint32_t class_dot(struct regex_parser *p, bool dotall)
 {
-    enum newline newline = p->newline;
+    enum parser_newline newline = p->newline;
     if (dotall || newline == NEWLINE_CRLF) {
         p->tree.inexact += !dotall; /* It refuses a CR only before an LF. */
     } else if (newline == NEWLINE_ANY) {
@@ -146,13 +155,13 @@ uint32_t class_dot(struct parser *p, bool dotall)
 
 /* ---- Brackets ---- */
 
-struct bracket {
+struct bracket_state {
     bool can_start_range, in_range; /* `low` is the character before, or before the hyphen. */
     uint32_t low;
 };
 
 /* Just after a '[': where the closing ":]" of a POSIX item is, or 0 when this is none. */
-static size_t find_posix_end(const struct parser *p)
+static size_t find_posix_end(const struct regex_parser *p)
 {
     int mark = syntax_peek(p, 0);
     if (mark != ':' && mark != '.' && mark != '=')
@@ -169,7 +178,7 @@ static size_t find_posix_end(const struct parser *p)
     return 0;
 }
 
-static bool read_posix(struct parser *p, size_t end)
+static bool read_posix(struct regex_parser *p, size_t end)
 {
     size_t from = p->at - 1;
     if (!syntax_take(p, ":"))
@@ -186,17 +195,19 @@ static bool read_posix(struct parser *p, size_t end)
                        p->text + from);
 }
 
-static bool add_member(struct parser *p, struct bracket *bracket, size_t from, uint32_t c)
+/* Adds a character, or the range that it ends. */
+static bool add_member(struct regex_parser *p, struct bracket_state *bracket, size_t from,
+                       uint32_t c)
 {
     if (bracket->in_range && bracket->low > c)
         return syntax_fail(p, from, "this range ends before it starts");
     add_range(p, bracket->in_range ? bracket->low : c, c);
-    *bracket = (struct bracket){.can_start_range = !bracket->in_range, .low = c};
+    *bracket = (struct bracket_state){.can_start_range = !bracket->in_range, .low = c};
     return true;
 }
 
-/* After a member that is a set itself. */
-static bool check_no_range(struct parser *p, struct bracket *bracket, size_t from)
+/* A member that is itself a set, such as \w, cannot be either end of a range. */
+static bool check_no_range(struct regex_parser *p, struct bracket_state *bracket, size_t from)
 {
     bool hyphen = syntax_peek(p, 0) == '-' && p->at + 1 < p->len && syntax_peek(p, 1) != ']';
     if (bracket->in_range || hyphen)
@@ -206,7 +217,7 @@ static bool check_no_range(struct parser *p, struct bracket *bracket, size_t fro
     return true;
 }
 
-static bool read_escaped_member(struct parser *p, struct bracket *bracket, size_t from)
+static bool read_escaped_member(struct regex_parser *p, struct bracket_state *bracket, size_t from)
 {
     uint32_t c;
     switch (parse_character_escape(p, true, &c)) {
@@ -223,7 +234,7 @@ static bool read_escaped_member(struct parser *p, struct bracket *bracket, size_
     }
 }
 
-static bool read_member(struct parser *p, struct bracket *bracket)
+static bool read_member(struct regex_parser *p, struct bracket_state *bracket)
 {
     size_t from = p->at, end;
     uint32_t c = syntax_char(p);
@@ -240,7 +251,8 @@ static bool read_member(struct parser *p, struct bracket *bracket)
     return true;
 }
 
-static void skip_in_class(struct parser *p)
+/* Passes the marks of quotation, and under (?xx) spaces and tabs. */
+static void skip_in_class(struct regex_parser *p)
 {
     for (;;) {
         if (syntax_take(p, "\\E"))
@@ -254,20 +266,20 @@ static void skip_in_class(struct parser *p)
 }
 
 /* [[:<:]] is \b(?=\w), and [[:>:]] is \b(?<=\w); a quantifier applies to the second part. */
-static bool add_word_edge(struct parser *p, enum group_kind side)
+static bool add_word_edge(struct regex_parser *p, enum parser_group_kind side)
 {
-    struct frame look = {.kind = side, .inexact = p->tree.inexact};
+    struct parser_group look = {.kind = side, .inexact = p->tree.inexact};
     uint32_t boundary = lower_anchor(p, 'b');
     class_add_shorthand(p, 'w');
-    struct piece piece = lower_look(p, &look, class_node(p));
+    struct parser_piece piece = lower_look(p, &look, class_node(p));
     if (!syntax_add(p, ATOM_ASSERT, boundary))
         return false;
-    struct atom atom = {
+    struct regex_atom atom = {
         .kind = ATOM_ASSERT, .from = p->atom_from, .first_inner = p->outline->count};
     return syntax_add_piece(p, atom, piece);
 }
 
-bool parse_class(struct parser *p)
+bool parse_class(struct regex_parser *p)
 {
     if (syntax_take(p, "[:<:]]"))
         return add_word_edge(p, GROUP_AHEAD);
@@ -278,7 +290,7 @@ bool parse_class(struct parser *p)
                            "a POSIX name belongs inside a class, as in [[:alpha:]]");
     skip_in_class(p);
     bool invert = !p->quoting && syntax_take(p, "^");
-    struct bracket bracket = {0};
+    struct bracket_state bracket = {0};
     for (bool first = true;; first = false) {
         skip_in_class(p);
         if (p->at == p->len)

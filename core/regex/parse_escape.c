@@ -1,4 +1,5 @@
-/* What follows a backslash. */
+/* Reads what follows a backslash: a character, a set such as \d or \p{L}, an assertion or a
+ * reference. The first two can also stand in a class. */
 #include <stdio.h>
 
 #include "core/regex/parser.h"
@@ -8,13 +9,14 @@ enum {
     MAX_PROPERTY_NAME = 48
 };
 
-static enum escape fail(struct parser *p, size_t at, const char *message)
+static enum parser_escape fail(struct regex_parser *p, size_t at, const char *message)
 {
     syntax_fail(p, at, "%s", message);
     return ESCAPE_FAILED;
 }
 
-static enum escape check_code(struct parser *p, size_t from, uint32_t c)
+/* Checks that a code given in digits is a character of this pattern's alphabet. */
+static enum parser_escape check_code(struct regex_parser *p, size_t from, uint32_t c)
 {
     if (!p->utf && c > 0xff)
         return fail(p, from, "a character above 0xff needs UTF-8, which is flag 8");
@@ -25,7 +27,8 @@ static enum escape check_code(struct parser *p, size_t from, uint32_t c)
     return ESCAPE_CHAR;
 }
 
-static uint32_t read_digits(struct parser *p, int radix, size_t most)
+/* Reads at most `most` digits. A value past CHAR_LAST stops growing, so it cannot overflow. */
+static uint32_t read_digits(struct regex_parser *p, int radix, size_t most)
 {
     uint32_t value = 0;
     for (; most > 0 && p->at < p->len; most--, p->at++) {
@@ -38,8 +41,8 @@ static uint32_t read_digits(struct parser *p, int radix, size_t most)
     return value;
 }
 
-/* After the opening brace. */
-static enum escape braced_code(struct parser *p, int radix, uint32_t *c)
+/* Reads the rest of \x{...} or \o{...}, after the opening brace. */
+static enum parser_escape braced_code(struct regex_parser *p, int radix, uint32_t *c)
 {
     size_t from = p->at;
     *c = read_digits(p, radix, SIZE_MAX);
@@ -50,8 +53,9 @@ static enum escape braced_code(struct parser *p, int radix, uint32_t *c)
     return check_code(p, from, *c);
 }
 
-/* A backreference, when it is one digit, starts with 8 or 9, or names a group that has opened. */
-static enum escape digit_escape(struct parser *p, bool in_class, uint32_t *c)
+/* Outside a class, digits are a backreference (ESCAPE_OTHER) if there is only one, if they start
+ * with 8 or 9, or if that group has opened. Otherwise they are up to three octal digits. */
+static enum parser_escape digit_escape(struct regex_parser *p, bool in_class, uint32_t *c)
 {
     size_t from = --p->at;
     if (!in_class && *c != '0') {
@@ -67,7 +71,7 @@ static enum escape digit_escape(struct parser *p, bool in_class, uint32_t *c)
     return check_code(p, from - 1, *c);
 }
 
-static enum escape control_escape(struct parser *p, uint32_t *c)
+static enum parser_escape control_escape(struct regex_parser *p, uint32_t *c)
 {
     int letter = syntax_peek(p, 0);
     if (letter < ' ' || letter > '~')
@@ -78,7 +82,7 @@ static enum escape control_escape(struct parser *p, uint32_t *c)
 }
 
 /* Reads up to the closing brace. Case, spaces, hyphens and underscores do not count. */
-static bool read_property_name(struct parser *p, char *name)
+static bool read_property_name(struct regex_parser *p, char *name)
 {
     size_t len = 0;
     while (!syntax_take(p, "}")) {
@@ -95,7 +99,8 @@ static bool read_property_name(struct parser *p, char *name)
     return true;
 }
 
-static enum escape property_escape(struct parser *p, bool invert)
+/* Reads the rest of \p or \P. */
+static enum parser_escape property_escape(struct regex_parser *p, bool invert)
 {
     size_t from = p->at - 2;
     char name[MAX_PROPERTY_NAME + 1] = {0}, expression[MAX_PROPERTY_NAME + 8];
@@ -116,7 +121,8 @@ static enum escape property_escape(struct parser *p, bool invert)
     return ESCAPE_FAILED;
 }
 
-static enum escape named_character(struct parser *p, uint32_t *c)
+/* \N is "not a newline", unless it is \N{U+...}. */
+static enum parser_escape named_character(struct regex_parser *p, uint32_t *c)
 {
     size_t from = p->at - 2;
     if (syntax_peek(p, 0) != '{' || syntax_sees_quantifier(p))
@@ -128,7 +134,7 @@ static enum escape named_character(struct parser *p, uint32_t *c)
     return braced_code(p, 16, c);
 }
 
-enum escape parse_character_escape(struct parser *p, bool in_class, uint32_t *c)
+enum parser_escape parse_character_escape(struct regex_parser *p, bool in_class, uint32_t *c)
 {
     static const char letters[] = "aefnrt", controls[] = "\a\x1b\f\n\r\t";
     if (p->at == p->len)
@@ -170,7 +176,8 @@ enum escape parse_character_escape(struct parser *p, bool in_class, uint32_t *c)
     return ESCAPE_SET;
 }
 
-static bool other_escape(struct parser *p, uint8_t letter)
+/* An escape that is neither a character nor a set. */
+static bool other_escape(struct regex_parser *p, uint8_t letter)
 {
     switch (letter) {
     case 'b':
@@ -204,7 +211,7 @@ static bool other_escape(struct parser *p, uint8_t letter)
     }
 }
 
-bool parse_escape(struct parser *p)
+bool parse_escape(struct regex_parser *p)
 {
     uint32_t c;
     switch (parse_character_escape(p, false, &c)) {

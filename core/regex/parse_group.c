@@ -1,11 +1,12 @@
-/* Everything in parentheses: groups, flags, conditions, verbs and callouts. */
+/* Reads everything in parentheses: groups, flags, conditions, verbs and callouts. Opening a group
+ * pushes it on the parser's stack; closing it makes one piece of its branches. */
 #include <stdio.h>
 
 #include "core/regex/parser.h"
 
 /* ---- Opening ---- */
 
-bool group_open(struct parser *p, enum group_kind kind)
+bool group_open(struct regex_parser *p, enum parser_group_kind kind)
 {
     if (p->frame_count > p->max_nesting) {
         char message[64];
@@ -17,7 +18,7 @@ bool group_open(struct parser *p, enum group_kind kind)
     bool is_condition = p->frame_count && syntax_frame(p)->wants_condition;
     if (is_condition)
         syntax_frame(p)->wants_condition = false;
-    p->frames[p->frame_count++] = (struct frame){
+    p->frames[p->frame_count++] = (struct parser_group){
         .kind = kind,
         .is_condition = is_condition,
         .flags = p->flags,
@@ -33,7 +34,7 @@ bool group_open(struct parser *p, enum group_kind kind)
     return true;
 }
 
-static bool open_capture(struct parser *p)
+static bool open_capture(struct regex_parser *p)
 {
     if (!group_open(p, GROUP_PLAIN))
         return false;
@@ -42,16 +43,16 @@ static bool open_capture(struct parser *p)
         return true;
     if (!ARRAY_RESERVE(p->captures, p->capture_capacity, p->last_capture))
         return syntax_nomem(p);
-    p->captures[p->capture_count++] = (struct capture){.node = TREE_NEVER};
+    p->captures[p->capture_count++] = (struct parser_capture){.node = TREE_NEVER};
     return true;
 }
 
-static bool open_named(struct parser *p, int terminator)
+static bool open_named(struct regex_parser *p, int terminator)
 {
-    struct name name;
+    struct parser_name name;
     if (!parse_name(p, terminator, &name) || !open_capture(p))
         return false;
-    if (p->second_reading)
+    if (p->second_pass)
         return true;
     if (!ARRAY_RESERVE(p->names, p->name_capacity, p->name_count + 1))
         return syntax_nomem(p);
@@ -62,9 +63,9 @@ static bool open_named(struct parser *p, int terminator)
 }
 
 /* The groups that a fixed text opens, after the parenthesis. */
-static const struct opener {
+static const struct group_opener {
     const char *text;
-    enum group_kind kind;
+    enum parser_group_kind kind;
     bool negative, ordered;
 } openers[] = {
     {"?:", GROUP_PLAIN, false, false},
@@ -97,7 +98,7 @@ static const struct opener {
 };
 
 /* Both branches are taken as possible, so the condition itself is only passed over. */
-static bool open_conditional(struct parser *p)
+static bool open_conditional(struct regex_parser *p)
 {
     if (!group_open(p, GROUP_CONDITIONAL))
         return false;
@@ -114,7 +115,7 @@ static bool open_conditional(struct parser *p)
     return true;
 }
 
-static unsigned take_flag(struct parser *p)
+static unsigned take_flag(struct regex_parser *p)
 {
     static const struct {
         const char *text;
@@ -131,7 +132,7 @@ static unsigned take_flag(struct parser *p)
     return 0;
 }
 
-static unsigned take_flags(struct parser *p)
+static unsigned take_flags(struct regex_parser *p)
 {
     unsigned all = 0;
     for (unsigned flag; (flag = take_flag(p));)
@@ -140,7 +141,7 @@ static unsigned take_flags(struct parser *p)
 }
 
 /* (?i-s) or (?i-s:...), after the question mark. */
-static bool parse_flags(struct parser *p)
+static bool parse_flags(struct regex_parser *p)
 {
     bool reset = syntax_take(p, "^");
     unsigned flags = reset ? p->flags & (PARSE_UNGREEDY | PARSE_DUPLICATE_NAMES) : p->flags;
@@ -161,7 +162,7 @@ static bool parse_flags(struct parser *p)
 }
 
 /* riffle has no use for a rule's own callouts. */
-static bool skip_callout(struct parser *p)
+static bool skip_callout(struct regex_parser *p)
 {
     int mark = syntax_peek(p, 0);
     p->ask_pcre2 = true;
@@ -182,8 +183,9 @@ static bool skip_callout(struct parser *p)
            syntax_fail(p, p->at, "expected a callout's number or string, and then ')'");
 }
 
-/* After the asterisk. A verb only takes matches away, except for ACCEPT. */
-static bool parse_verb(struct parser *p)
+/* Reads a verb, after the asterisk. A verb can only take matches away, so the tree leaves it out.
+ * The exception is ACCEPT, which lower_root() deals with. */
+static bool parse_verb(struct regex_parser *p)
 {
     bool accept = syntax_take(p, "ACCEPT");
     bool fail = !accept && (syntax_take(p, "FAIL") || syntax_take(p, "F"));
@@ -210,7 +212,8 @@ static bool parse_verb(struct parser *p)
     return true;
 }
 
-static bool parse_call(struct parser *p)
+/* Reads the rest of (?R), (?1) or (?-1). */
+static bool parse_call(struct regex_parser *p)
 {
     uint32_t number = 0;
     if (!syntax_take(p, "R") && !parse_group_number(p, &number))
@@ -220,7 +223,7 @@ static bool parse_call(struct parser *p)
     return reference_by_number(p, ATOM_CALL, number);
 }
 
-bool parse_group(struct parser *p)
+bool parse_group(struct regex_parser *p)
 {
     if (syntax_peek(p, 0) != '?' && syntax_peek(p, 0) != '*')
         return p->flags & PARSE_NO_CAPTURE ? group_open(p, GROUP_PLAIN) : open_capture(p);
@@ -255,9 +258,9 @@ bool parse_group(struct parser *p)
 
 /* ---- Closing ---- */
 
-bool parse_bar(struct parser *p)
+bool parse_bar(struct regex_parser *p)
 {
-    struct frame *group = syntax_frame(p);
+    struct parser_group *group = syntax_frame(p);
     tree_push(&p->tree, lower_branch(p));
     if (group->kind == GROUP_RESET) {
         group->most_captures = MAX(group->most_captures, p->last_capture);
@@ -267,11 +270,13 @@ bool parse_bar(struct parser *p)
     return true;
 }
 
-static struct piece lower_group(struct parser *p, const struct frame *group)
+/* Makes the piece for a group that is closing, and adds up how far lookarounds can read. */
+static struct parser_piece lower_group(struct regex_parser *p, const struct parser_group *group)
 {
+    assert(p->tree.top >= group->first_branch && p->piece_count >= group->first_piece);
     struct tree *tree = &p->tree;
     bool one_branch = tree->top == group->first_branch;
-    struct piece piece = {.inexact = group->inexact};
+    struct parser_piece piece = {.inexact = group->inexact};
     piece.is_run = one_branch && p->piece_count == group->first_piece + 1 &&
                    p->pieces[group->first_piece].is_run && group->kind <= GROUP_ATOMIC;
     tree_push(tree, lower_branch(p));
@@ -293,9 +298,9 @@ static struct piece lower_group(struct parser *p, const struct frame *group)
     return piece;
 }
 
-bool parse_group_end(struct parser *p)
+bool parse_group_end(struct regex_parser *p)
 {
-    static const enum atom_kind kinds[] = {
+    static const enum regex_atom_kind kinds[] = {
         [GROUP_PLAIN] = ATOM_GROUP,
         [GROUP_RESET] = ATOM_GROUP,
         [GROUP_ATOMIC] = ATOM_ATOMIC,
@@ -307,20 +312,20 @@ bool parse_group_end(struct parser *p)
     };
     if (p->frame_count == 1)
         return syntax_fail(p, p->atom_from, "this parenthesis closes no group; write \\) for one");
-    struct frame group = *syntax_frame(p);
-    struct piece piece = lower_group(p, &group);
+    struct parser_group group = *syntax_frame(p);
+    struct parser_piece piece = lower_group(p, &group);
     p->frame_count--;
     p->flags = group.flags;
     p->last_capture = MAX(p->last_capture, group.most_captures);
     if (group.capture) {
-        struct capture *capture = &p->captures[group.capture - 1];
+        struct parser_capture *capture = &p->captures[group.capture - 1];
         capture->node =
             capture->closed++ ? tree_either(&p->tree, capture->node, piece.node) : piece.node;
     }
-    struct atom atom = {.kind = kinds[group.kind],
-                        .from = group.from,
-                        .first_inner = group.first_atom,
-                        .capture = group.capture,
-                        .is_condition = group.is_condition};
+    struct regex_atom atom = {.kind = kinds[group.kind],
+                              .from = group.from,
+                              .first_inner = group.first_atom,
+                              .capture = group.capture,
+                              .is_condition = group.is_condition};
     return syntax_add_piece(p, atom, piece);
 }

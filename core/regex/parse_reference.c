@@ -6,9 +6,9 @@ enum {
     MAX_NAME_BYTES = 32
 };
 
-bool parse_name(struct parser *p, int terminator, struct name *name)
+bool parse_name(struct regex_parser *p, int terminator, struct parser_name *name)
 {
-    *name = (struct name){.at = p->at};
+    *name = (struct parser_name){.at = p->at};
     for (; p->at < p->len; p->at++) {
         uint8_t c = p->text[p->at];
         if (c >= 0x80 ? !p->utf : !ascii_is_word(c))
@@ -26,13 +26,13 @@ bool parse_name(struct parser *p, int terminator, struct name *name)
     return true;
 }
 
-bool syntax_sees_group_number(const struct parser *p)
+bool syntax_sees_group_number(const struct regex_parser *p)
 {
     int c = syntax_peek(p, 0);
     return syntax_sees_digit(p, c == '+' || c == '-');
 }
 
-bool parse_group_number(struct parser *p, uint32_t *number)
+bool parse_group_number(struct regex_parser *p, uint32_t *number)
 {
     size_t from = p->at;
     int sign = syntax_sees_digit(p, 0) ? 0 : p->text[p->at++];
@@ -46,40 +46,43 @@ bool parse_group_number(struct parser *p, uint32_t *number)
     return true;
 }
 
-static uint32_t copy_of_group(struct parser *p, enum atom_kind kind, uint32_t number)
+/* A node that matches at least what a reference to this group can. If the group has not closed yet
+ * in the second pass, the first pass's node serves, in which references match anything. */
+static uint32_t copy_of_group(struct regex_parser *p, enum regex_atom_kind kind, uint32_t number)
 {
-    if (!p->second_reading || number == 0 || number > p->capture_count)
+    if (!p->second_pass || number == 0 || number > p->capture_count)
         return tree_anything(&p->tree);
-    const struct capture *capture = &p->captures[number - 1];
+    const struct parser_capture *capture = &p->captures[number - 1];
     uint32_t node = capture->closed == capture->total ? capture->node : capture->earlier_node;
     if (kind == ATOM_CALL)
         return node;
     enum tree_case fold = p->utf || p->ucp ? TREE_UNICODE_CASE : TREE_ASCII_CASE;
-    return tree_echo(&p->tree, node, p->flags & PARSE_CASELESS ? fold : TREE_SAME_CASE);
+    return tree_backreference(&p->tree, node, p->flags & PARSE_CASELESS ? fold : TREE_SAME_CASE);
 }
 
-static bool add_reference(struct parser *p, enum atom_kind kind, uint32_t node)
+static bool add_reference(struct regex_parser *p, enum regex_atom_kind kind, uint32_t node)
 {
+    assert(kind == ATOM_BACKREF || kind == ATOM_CALL);
     p->has_references = true;
     p->tree.inexact++;
     return syntax_add(p, kind, node);
 }
 
-bool reference_by_number(struct parser *p, enum atom_kind kind, uint32_t number)
+bool reference_by_number(struct regex_parser *p, enum regex_atom_kind kind, uint32_t number)
 {
     return add_reference(p, kind, copy_of_group(p, kind, number));
 }
 
-bool parse_reference_by_name(struct parser *p, enum atom_kind kind, int terminator)
+bool parse_reference_by_name(struct regex_parser *p, enum regex_atom_kind kind, int terminator)
 {
-    struct name wanted;
+    struct parser_name wanted;
     if (!parse_name(p, terminator, &wanted))
         return false;
-    if (!p->second_reading)
+    if (!p->second_pass)
         return reference_by_number(p, kind, 0);
     size_t mark = p->tree.top;
     for (size_t i = 0; i < p->name_count; i++) {
-        const struct name *name = &p->names[i];
+        const struct parser_name *name = &p->names[i];
         if (name->len == wanted.len &&
             memcmp(p->text + name->at, p->text + wanted.at, wanted.len) == 0)
             tree_push(&p->tree, copy_of_group(p, kind, name->capture));
@@ -88,7 +91,7 @@ bool parse_reference_by_name(struct parser *p, enum atom_kind kind, int terminat
 }
 
 /* Passes an opening mark and returns its closing one, or returns 0. */
-static int take_opening(struct parser *p)
+static int take_opening(struct regex_parser *p)
 {
     if (syntax_take(p, "{"))
         return '}';
@@ -97,10 +100,10 @@ static int take_opening(struct parser *p)
     return syntax_take(p, "'") ? '\'' : 0;
 }
 
-bool parse_g_reference(struct parser *p)
+bool parse_g_reference(struct regex_parser *p)
 {
     int terminator = take_opening(p);
-    enum atom_kind kind = terminator == '>' || terminator == '\'' ? ATOM_CALL : ATOM_BACKREF;
+    enum regex_atom_kind kind = terminator == '>' || terminator == '\'' ? ATOM_CALL : ATOM_BACKREF;
     if (!syntax_sees_group_number(p)) {
         if (terminator)
             return parse_reference_by_name(p, kind, terminator);
@@ -115,7 +118,7 @@ bool parse_g_reference(struct parser *p)
     return reference_by_number(p, kind, number);
 }
 
-bool parse_k_reference(struct parser *p)
+bool parse_k_reference(struct regex_parser *p)
 {
     int terminator = take_opening(p);
     if (!terminator)

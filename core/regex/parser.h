@@ -1,14 +1,19 @@
-/* What the parts of the parser share. It reads PCRE2's syntax in one loop, with open groups on the
- * heap, and lowers each construct to the tree as it closes. A pattern with references to groups is
- * read twice, so that a reference can use a group that comes later.
+/* What the files of the parser share; private to this folder.
  *
- * A function that returns bool returns false after it has set the error. */
+ * The parser reads PCRE2's syntax in one loop. Open groups lie on a stack in the heap, so nesting
+ * needs no recursion. Each atom becomes a piece, and the pieces of a branch are joined when the
+ * branch ends, at which point a lookaround can be merged into its neighbours (lower.c). A pattern
+ * with references to groups is read twice, so that a reference can use a group that comes later.
+ *
+ * A function that returns bool returns false after it has set the error, unless its name asks a
+ * question or begins with "take". A uint32_t called a node is a number in the parser's tree. */
 #ifndef RIFFLE_REGEX_PARSER_H
 #define RIFFLE_REGEX_PARSER_H
 #include "core/regex/charset.h"
 #include "core/regex/outline.h"
 
-enum parse_flag {
+/* The flags that (?i) and the like change within a pattern. */
+enum parser_flag {
     PARSE_CASELESS = 1 << 0,
     PARSE_MULTILINE = 1 << 1,
     PARSE_DOTALL = 1 << 2,
@@ -19,7 +24,7 @@ enum parse_flag {
     PARSE_DUPLICATE_NAMES = 1 << 7,
 };
 
-enum newline {
+enum parser_newline {
     NEWLINE_LF,
     NEWLINE_CR,
     NEWLINE_CRLF,
@@ -32,9 +37,11 @@ enum {
     PARSE_MAX_COUNT = 65535 /* Of a repeat, and of groups. */
 };
 
-/* A condition on what is beside a position. It becomes an assertion, or narrows a neighbour. */
-struct look {
-    bool pending;
+/* A condition on what lies beside a position, from a lookaround or a possessive repeat. The three
+ * fields below are three ways to express it, and each `exact_` flag says whether that way loses
+ * nothing. lower_branch() chooses one. */
+struct parser_look {
+    bool pending;        /* There is a condition, and it is not in the tree yet. */
     enum tree_edge edge; /* The neighbour's: TREE_FIRST looks ahead. */
     uint32_t contexts;   /* It holds in no others. */
     uint32_t bytes;      /* A REGEX_BYTE node: it holds beside no other byte. Or TREE_NONE. */
@@ -44,14 +51,14 @@ struct look {
 };
 
 /* An atom with its quantifier: `node`, and then `look`. */
-struct piece {
+struct parser_piece {
     uint32_t node;
-    struct look look;
-    size_t inexact; /* The tree's count before it. */
+    struct parser_look look;
+    size_t inexact; /* tree.inexact before it; it is exact if that has not grown. */
     bool is_run;    /* A greedy repeat of exactly one set of bytes. */
 };
 
-enum group_kind {
+enum parser_group_kind {
     GROUP_PLAIN,
     GROUP_RESET, /* (?|...) */
     GROUP_ATOMIC,
@@ -63,40 +70,43 @@ enum group_kind {
 };
 
 /* An open group. The whole pattern is the first. */
-struct frame {
-    enum group_kind kind;
+struct parser_group {
+    enum parser_group_kind kind;
     bool negative, is_condition;
     bool wants_condition;                  /* A conditional whose assertion has not opened yet. */
     unsigned flags;                        /* Those outside it. */
     uint32_t capture;                      /* Its number, or 0. */
     uint32_t first_capture, most_captures; /* For GROUP_RESET. */
+    /* As it opened: the offset, the tops of the stacks of pieces, branches and atoms, and
+     * tree.inexact. */
     size_t from, first_piece, first_branch, first_atom, inexact;
 };
 
-/* All the groups with one number. */
-struct capture {
-    uint32_t node, earlier_node; /* From this reading and from the first. */
-    uint32_t closed, total;
+/* All the groups with one number, of which (?|...) can make several. */
+struct parser_capture {
+    uint32_t node, earlier_node; /* Their alternation, from this pass and from the first. */
+    uint32_t closed, total;      /* How many have closed in this pass, and in the first. */
 };
 
-struct name {
+/* A group's name, as a place in the text. */
+struct parser_name {
     size_t at, len;
     uint32_t capture;
 };
 
-struct parser {
+struct regex_parser {
     const struct riffle_rule *rule;
     const uint8_t *text;
     size_t len, at;
     struct riffle_error *err;
     struct regex_outline *outline;
     unsigned max_nesting;
-    bool whole, spans, second_reading;
+    bool whole, spans, second_pass; /* `spans`: starts must be right, and the outline is wanted. */
 
     bool utf, ucp, crlf_only; /* crlf_only is for \R. */
-    enum newline newline;
+    enum parser_newline newline;
     unsigned flags;
-    bool quoting, quantifiable;
+    bool quoting, quantifiable;     /* Within \Q...\E; a quantifier may come next. */
     size_t atom_from, atom_inexact; /* p->at and the tree's count before this atom. */
 
     bool has_references, has_accept;
@@ -106,28 +116,28 @@ struct parser {
     struct charset set, last_set; /* The class being read, and the last large one. */
     uint32_t last_set_node;
     uint64_t encoded_size; /* Of all the large classes so far. */
-    struct frame *frames;
-    struct piece *pieces;
-    struct capture *captures;
-    struct name *names;
+    struct parser_group *frames;
+    struct parser_piece *pieces;
+    struct parser_capture *captures;
+    struct parser_name *names;
     size_t frame_count, piece_count, capture_count, name_count;
     size_t frame_capacity, piece_capacity, capture_capacity, name_capacity;
     uint32_t last_capture;
 };
 
 /* The byte `ahead` places on, or -1. */
-static inline int syntax_peek(const struct parser *p, size_t ahead)
+static inline int syntax_peek(const struct regex_parser *p, size_t ahead)
 {
     return p->at + ahead < p->len ? p->text[p->at + ahead] : -1;
 }
 
-static inline bool syntax_sees_digit(const struct parser *p, size_t ahead)
+static inline bool syntax_sees_digit(const struct regex_parser *p, size_t ahead)
 {
     return ascii_is_digit((uint8_t)syntax_peek(p, ahead));
 }
 
 /* Passes `word` if the text goes on with it. */
-static inline bool syntax_take(struct parser *p, const char *word)
+static inline bool syntax_take(struct regex_parser *p, const char *word)
 {
     size_t len = strlen(word);
     if (len > p->len - p->at || memcmp(p->text + p->at, word, len) != 0)
@@ -136,86 +146,101 @@ static inline bool syntax_take(struct parser *p, const char *word)
     return true;
 }
 
-static inline struct frame *syntax_frame(struct parser *p)
+/* The innermost open group. */
+static inline struct parser_group *syntax_frame(struct regex_parser *p)
 {
+    assert(p->frame_count > 0);
     return &p->frames[p->frame_count - 1];
 }
 
 /* ---- parse.c ---- */
 
-bool syntax_fail(struct parser *p, size_t at, const char *format, ...) PRINTF_LIKE(3, 4);
-bool syntax_fail_as(struct parser *p, enum riffle_code code, size_t at, const char *message);
-bool syntax_nomem(struct parser *p);
-uint32_t syntax_char(struct parser *p);
+/* These three set the error and return false. `at` is an offset in the pattern. */
+bool syntax_fail(struct regex_parser *p, size_t at, const char *format, ...) PRINTF_LIKE(3, 4);
+bool syntax_fail_as(struct regex_parser *p, enum riffle_code code, size_t at, const char *message);
+bool syntax_nomem(struct regex_parser *p);
+
+/* Reads one character, which in UTF-8 may have several bytes. There must be one. */
+uint32_t syntax_char(struct regex_parser *p);
 
 /* Reads digits, if any. A value past PARSE_MAX_COUNT is only sure to stay past it. */
-uint32_t syntax_number(struct parser *p);
-bool syntax_sees_quantifier(const struct parser *p);
+uint32_t syntax_number(struct regex_parser *p);
+bool syntax_sees_quantifier(const struct regex_parser *p);
 
-/* Ends the atom that began at p->atom_from. */
-bool syntax_add(struct parser *p, enum atom_kind kind, uint32_t node);
-bool syntax_add_piece(struct parser *p, struct atom atom, struct piece piece);
+/* These add the atom that began at p->atom_from, and ends at p->at, to the current branch. */
+bool syntax_add(struct regex_parser *p, enum regex_atom_kind kind, uint32_t node);
+bool syntax_add_piece(struct regex_parser *p, struct regex_atom atom, struct parser_piece piece);
 
 /* Reads the text from p->at on. */
-bool parse_pattern(struct parser *p, uint32_t *root);
+bool parse_pattern(struct regex_parser *p, uint32_t *root);
 
 /* ---- parse_escape.c: both start after the backslash ---- */
 
-enum escape {
+enum parser_escape {
     ESCAPE_FAILED,
     ESCAPE_CHAR, /* It is *c. */
     ESCAPE_SET,  /* It was added to p->set. */
     ESCAPE_OTHER /* Only its letter was read, into *c. */
 };
-enum escape parse_character_escape(struct parser *p, bool in_class, uint32_t *c);
-bool parse_escape(struct parser *p);
+enum parser_escape parse_character_escape(struct regex_parser *p, bool in_class, uint32_t *c);
+bool parse_escape(struct regex_parser *p);
 
 /* ---- parse_class.c ---- */
 
-bool parse_class(struct parser *p); /* After the bracket. */
+bool parse_class(struct regex_parser *p); /* After the bracket. */
 
 /* Adds the set of one of \d \s \w \h \v, or of their capitals, to p->set. */
-void class_add_shorthand(struct parser *p, uint8_t letter);
+void class_add_shorthand(struct regex_parser *p, uint8_t letter);
 
 /* These give the node for one character; class_node() empties p->set. */
-uint32_t class_node(struct parser *p);
-uint32_t class_literal(struct parser *p, uint32_t c);
-uint32_t class_dot(struct parser *p, bool dotall);
+uint32_t class_node(struct regex_parser *p);
+uint32_t class_literal(struct regex_parser *p, uint32_t c);
+uint32_t class_dot(struct regex_parser *p, bool dotall);
 
 /* ---- parse_group.c ---- */
 
-bool group_open(struct parser *p, enum group_kind kind);
-bool parse_group(struct parser *p); /* After the parenthesis. */
-bool parse_bar(struct parser *p);
-bool parse_group_end(struct parser *p);
+bool group_open(struct regex_parser *p, enum parser_group_kind kind);
+bool parse_group(struct regex_parser *p); /* After the parenthesis. */
+bool parse_bar(struct regex_parser *p);
+bool parse_group_end(struct regex_parser *p);
 
 /* ---- parse_reference.c ---- */
 
-bool parse_name(struct parser *p, int terminator, struct name *name);
+bool parse_name(struct regex_parser *p, int terminator, struct parser_name *name);
 
 /* Reads a group's number, which may be relative. */
-bool parse_group_number(struct parser *p, uint32_t *number);
-bool syntax_sees_group_number(const struct parser *p);
+bool parse_group_number(struct regex_parser *p, uint32_t *number);
+bool syntax_sees_group_number(const struct regex_parser *p);
 
 /* These add an ATOM_BACKREF or an ATOM_CALL. */
-bool reference_by_number(struct parser *p, enum atom_kind kind, uint32_t number);
-bool parse_reference_by_name(struct parser *p, enum atom_kind kind, int terminator);
-bool parse_g_reference(struct parser *p);
-bool parse_k_reference(struct parser *p);
+bool reference_by_number(struct regex_parser *p, enum regex_atom_kind kind, uint32_t number);
+bool parse_reference_by_name(struct regex_parser *p, enum regex_atom_kind kind, int terminator);
+bool parse_g_reference(struct regex_parser *p);
+bool parse_k_reference(struct regex_parser *p);
 
 /* ---- lower.c ---- */
 
 /* The node for ^ or $, or for the escape with this letter: A, b, B, G, z or Z. */
-uint32_t lower_anchor(struct parser *p, uint8_t letter);
-uint32_t lower_line_break(struct parser *p);
-uint32_t lower_cluster(struct parser *p);
-struct piece lower_look(struct parser *p, const struct frame *group, uint32_t body);
-void lower_repeat(struct parser *p, struct piece *piece, const struct atom *atom);
+uint32_t lower_anchor(struct regex_parser *p, uint8_t letter);
+
+/* The nodes for \R and for \X. */
+uint32_t lower_line_break(struct regex_parser *p);
+uint32_t lower_cluster(struct regex_parser *p);
+
+/* The piece for a lookaround that has just closed. */
+struct parser_piece lower_look(struct regex_parser *p, const struct parser_group *group,
+                               uint32_t body);
+
+/* Applies the atom's quantifier to its piece. */
+void lower_repeat(struct regex_parser *p, struct parser_piece *piece,
+                  const struct regex_atom *atom);
 
 /* Makes a piece keep only the first way in which it matches. */
-void lower_atomic(struct parser *p, struct piece *piece);
+void lower_atomic(struct regex_parser *p, struct parser_piece *piece);
 
-/* Takes the pieces of the current branch off their stack. */
-uint32_t lower_branch(struct parser *p);
-uint32_t lower_root(struct parser *p, uint32_t root);
+/* Takes the pieces of the current branch off their stack, and returns their concatenation. */
+uint32_t lower_branch(struct regex_parser *p);
+
+/* Applies what holds for the pattern as a whole, such as `whole` and (*ACCEPT). */
+uint32_t lower_root(struct regex_parser *p, uint32_t root);
 #endif

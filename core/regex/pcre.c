@@ -1,3 +1,5 @@
+/* Compiles a rule with PCRE2. Every setting that a build of the library can change is given
+ * here. */
 #include "core/regex/pcre.h"
 
 #include "core/base/util.h"

@@ -8,12 +8,14 @@
 
 #include "core/riffle.h"
 
+/* PCRE2's error code, and the offset in the pattern at which it gave up. */
 struct pcre_fault {
     int code;
     size_t offset;
 };
 
-/* Compiles text under a rule's flags and further PCRE2 options. NULL fills *fault. */
+/* Compiles text under a rule's flags and further PCRE2 options. The caller frees the result with
+ * pcre2_code_free(). On failure it returns NULL and fills *fault. */
 pcre2_code *pcre_compile_rule(const uint8_t *text, size_t len, unsigned flags, uint32_t options,
                               struct pcre_fault *fault);
 

@@ -1,19 +1,21 @@
-/* From a rule to its tree: limits, leading settings, the readings, and PCRE2's verdict on what
- * only its compiler can judge, such as the length of a lookbehind. */
+/* The parser's driver. It checks the limits, reads leading settings such as (*UTF), and runs one or
+ * two passes over the pattern. What only PCRE2's compiler can check, such as the length of a
+ * lookbehind, it leaves to that. */
 #include <limits.h>
 #include <stdio.h>
 
 #include "core/base/error.h"
+#include "core/base/utf8.h"
 #include "core/regex/parser.h"
 #include "core/regex/pcre.h"
 
 enum {
     DEFAULT_MAX_PATTERN_BYTES = 1 << 20,
     DEFAULT_MAX_NESTING = 250,
-    EMPTY_INPUT_MATCH_LIMIT = 100000,
+    EMPTY_INPUT_MATCH_LIMIT = 100000, /* Bounds PCRE2 when it tries the empty input. */
 };
 
-static bool take_newline_setting(struct parser *p)
+static bool take_newline_setting(struct regex_parser *p)
 {
     static const char *const names[] = {
         [NEWLINE_LF] = "(*LF)",   [NEWLINE_CR] = "(*CR)",           [NEWLINE_CRLF] = "(*CRLF)",
@@ -21,7 +23,7 @@ static bool take_newline_setting(struct parser *p)
     };
     for (size_t i = 0; i < ARRAY_LEN(names); i++) {
         if (syntax_take(p, names[i])) {
-            p->newline = (enum newline)i;
+            p->newline = (enum parser_newline)i;
             return true;
         }
     }
@@ -29,7 +31,7 @@ static bool take_newline_setting(struct parser *p)
 }
 
 /* These steer PCRE2's own matcher, and mean nothing for an automaton. */
-static bool take_tuning_setting(struct parser *p)
+static bool take_tuning_setting(struct regex_parser *p)
 {
     size_t from = p->at;
     if (syntax_take(p, "(*LIMIT_HEAP=") || syntax_take(p, "(*LIMIT_MATCH=") ||
@@ -44,7 +46,8 @@ static bool take_tuning_setting(struct parser *p)
            syntax_take(p, "(*NO_JIT)") || syntax_take(p, "(*NO_START_OPT)");
 }
 
-static void read_settings(struct parser *p)
+/* Reads the settings at the pattern's start, and notes where its body begins. */
+static void read_settings(struct regex_parser *p)
 {
     p->utf = p->rule->flags & RIFFLE_UTF8;
     p->ucp = p->rule->flags & RIFFLE_UCP;
@@ -69,16 +72,18 @@ static void read_settings(struct parser *p)
     p->outline->other_newline = p->newline != NEWLINE_LF;
 }
 
-static bool check_utf8(struct parser *p)
+static bool check_utf8(struct regex_parser *p)
 {
     uint32_t c;
     for (size_t at = 0, len; p->utf && at < p->len; at += len)
-        if (!(len = utf8_read(p->text + at, p->len - at, &c)))
+        if (!(len = utf8_decode(p->text + at, p->len - at, &c)))
             return syntax_fail(p, at, "expected UTF-8, found the byte 0x%02x", p->text[at]);
     return true;
 }
 
-static bool read_once(struct parser *p, uint32_t *root)
+/* One pass over the body. A second pass starts afresh, but keeps the nodes that the first one made
+ * for the capturing groups. */
+static bool read_pass(struct regex_parser *p, uint32_t *root)
 {
     unsigned flags = p->rule->flags;
     p->flags = (flags & RIFFLE_CASELESS ? PARSE_CASELESS : 0) |
@@ -93,8 +98,8 @@ static bool read_once(struct parser *p, uint32_t *root)
     p->last_capture = 0;
     p->quoting = false;
     for (size_t i = 0; i < p->capture_count; i++) {
-        struct capture *capture = &p->captures[i];
-        *capture = (struct capture){
+        struct parser_capture *capture = &p->captures[i];
+        *capture = (struct parser_capture){
             .node = TREE_NEVER, .earlier_node = capture->node, .total = capture->closed};
     }
     return parse_pattern(p, root);
@@ -112,8 +117,10 @@ static bool accepts_empty_input(const pcre2_code *code)
     return matched;
 }
 
-/* Its size limits count only when it has to confirm the rule. */
-static bool ask_pcre2(struct parser *p, bool *matches_empty)
+/* Has PCRE2 compile the pattern, and takes over its error if it has one. PCRE2's limits on size
+ * count only if it will have to confirm the rule. Also corrects *matches_empty for an approximate
+ * tree. */
+static bool ask_pcre2(struct regex_parser *p, bool *matches_empty)
 {
     struct pcre_fault fault;
     pcre2_code *code = pcre_compile_rule(p->text, p->len, p->rule->flags, 0, &fault);
@@ -134,15 +141,16 @@ static bool ask_pcre2(struct parser *p, bool *matches_empty)
     return !p->tree.inexact || syntax_fail_as(p, RIFFLE_ERR_TOO_LARGE, 0, message);
 }
 
-static bool holds_on_empty_input(const struct parser *p, uint32_t root)
+static bool holds_on_empty_input(const struct regex_parser *p, uint32_t root)
 {
     return p->tree.facts[root].empty & REGEX_CONTEXT(BEFORE_START, AFTER_END);
 }
 
-static bool read_regex(struct parser *p, uint32_t *root, bool *matches_empty)
+/* The second pass is needed only for references, which the first takes to match anything. */
+static bool read_regex(struct regex_parser *p, uint32_t *root, bool *matches_empty)
 {
     read_settings(p);
-    if (!check_utf8(p) || !read_once(p, root))
+    if (!check_utf8(p) || !read_pass(p, root))
         return false;
     *root = lower_root(p, *root);
     *matches_empty = holds_on_empty_input(p, *root);
@@ -150,21 +158,21 @@ static bool read_regex(struct parser *p, uint32_t *root, bool *matches_empty)
         return false;
     if (!p->has_references)
         return true;
-    p->second_reading = true;
-    if (!read_once(p, root))
+    p->second_pass = true;
+    if (!read_pass(p, root))
         return false;
     *root = lower_root(p, *root);
     return true;
 }
 
-static uint32_t read_literal(struct parser *p)
+static uint32_t read_literal(struct regex_parser *p)
 {
     for (size_t i = 0; i < p->len; i++)
         tree_push(&p->tree, tree_byte(&p->tree, p->text[i], p->rule->flags & RIFFLE_CASELESS));
     return lower_root(p, tree_concat(&p->tree, 0));
 }
 
-static bool parse(struct parser *p, struct regex *out)
+static bool parse(struct regex_parser *p, struct regex *out)
 {
     uint32_t root = TREE_EMPTY;
     bool matches_empty = p->len == 0;
@@ -187,7 +195,9 @@ static bool parse(struct parser *p, struct regex *out)
     return true;
 }
 
-static enum riffle_code run_parser(struct parser *p, size_t max_bytes, struct regex *out)
+/* Parses, and frees the parser's memory. The limit does not apply to a literal. */
+static enum riffle_code parse_with_limit(struct regex_parser *p, size_t max_bytes,
+                                         struct regex *out)
 {
     *out = (struct regex){0};
     p->len = p->rule->length;
@@ -216,7 +226,7 @@ enum riffle_code regex_parse(const struct riffle_rule *rule, const struct regex_
 {
     struct regex_options given = options ? *options : (struct regex_options){0};
     struct regex_outline outline = {0};
-    struct parser parser = {
+    struct regex_parser parser = {
         .rule = rule,
         .err = err,
         .outline = &outline,
@@ -224,14 +234,14 @@ enum riffle_code regex_parse(const struct riffle_rule *rule, const struct regex_
         .max_nesting = given.max_nesting ? given.max_nesting : DEFAULT_MAX_NESTING,
     };
     size_t max_bytes = given.max_pattern_bytes;
-    return run_parser(&parser, max_bytes ? max_bytes : DEFAULT_MAX_PATTERN_BYTES, out);
+    return parse_with_limit(&parser, max_bytes ? max_bytes : DEFAULT_MAX_PATTERN_BYTES, out);
 }
 
 enum riffle_code regex_parse_spans(const struct riffle_rule *rule, bool whole, struct regex *out,
                                    struct regex_outline *outline, struct riffle_error *err)
 {
     *outline = (struct regex_outline){0};
-    struct parser parser = {
+    struct regex_parser parser = {
         .rule = rule,
         .err = err,
         .outline = outline,
@@ -239,7 +249,7 @@ enum riffle_code regex_parse_spans(const struct riffle_rule *rule, bool whole, s
         .spans = true,
         .max_nesting = UINT_MAX,
     };
-    enum riffle_code rc = run_parser(&parser, SIZE_MAX, out);
+    enum riffle_code rc = parse_with_limit(&parser, SIZE_MAX, out);
     if (rc != RIFFLE_OK)
         regex_outline_fini(outline);
     return rc;

@@ -1,12 +1,17 @@
-/* A parsed regex: a tree over bytes in which case, UTF-8, groups and flags are already resolved.
- * It says where matches end, and nothing of captures, greed or the order of alternatives. For a
- * tree whose starts are right too, see outline.h. */
+/* A parsed regex: a tree over bytes in which case, UTF-8, groups and flags are already resolved. It
+ * says where matches end, and nothing of captures, greed or the order of alternatives. For a tree
+ * whose starts are right too, see outline.h.
+ *
+ * What a finite automaton cannot do is replaced by something that matches more, and the tree is
+ * then called approximate. For example, (a|bc)\1 becomes (a|bc)(a|bc). A tree never misses an end
+ * of its rule, so it can serve as a prefilter for PCRE2. */
 #ifndef RIFFLE_REGEX_REGEX_H
 #define RIFFLE_REGEX_REGEX_H
 #include "core/base/byteset.h"
 #include "core/riffle.h"
 
-/* What lies on each side of a position. An assertion is the set of pairs at which it holds. */
+/* The context of a position is what lies on each side of it. An assertion is the set of contexts in
+ * which it holds, as a mask of REGEX_CONTEXT bits: \A is all those with BEFORE_START. */
 enum regex_before {
     BEFORE_START,
     BEFORE_NEWLINE,
@@ -71,8 +76,9 @@ struct regex_options {
     unsigned max_nesting; /* For both, 0 is the default. */
 };
 
-/* Parses a rule's pattern, which may be a RIFFLE_LITERAL. An error has the rule's file and line,
- * the column of the fault and an excerpt. Touches no shared state. */
+/* Parses a rule's pattern, which may be a RIFFLE_LITERAL. `options` may be NULL. On success the
+ * caller releases *out with regex_fini(). An error has the rule's file and line, the column of the
+ * fault and an excerpt, and leaves nothing to free. Any number of threads may parse at once. */
 RIFFLE_MUST_USE enum riffle_code regex_parse(const struct riffle_rule *rule,
                                              const struct regex_options *options, struct regex *out,
                                              struct riffle_error *err);

@@ -1,10 +1,11 @@
-/* The node store, with hash consing, and the constructors other than alternation. */
+/* Stores the nodes, each distinct one once, and holds the constructors other than alternation. */
 #include "core/regex/tree.h"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-/* What is left of a repeat that is too large to unroll. */
+/* A repeat that is too large to unroll becomes x{n,}, with about this many nodes in the n copies.
+ */
 enum {
     LOOSE_REPEAT_SIZE = 1 << 12
 };
@@ -14,53 +15,39 @@ static uint32_t saturate(uint64_t value)
     return (uint32_t)MIN(value, (uint64_t)REGEX_UNBOUNDED);
 }
 
-/* ---- The store ---- */
+/* ---- Storing nodes ---- */
 
 /* The bytes that tell a node from others of its kind. */
-struct identity {
+struct node_key {
     const void *bytes;
     size_t len;
 };
 
-static struct identity identity_of(const struct regex *regex, const struct regex_node *node)
+static struct node_key key_of(const struct regex *regex, const struct regex_node *node)
 {
     switch (node->kind) {
     case REGEX_BYTE:
-        return (struct identity){&regex->sets[node->set], sizeof *regex->sets};
+        return (struct node_key){&regex->sets[node->set], sizeof *regex->sets};
     case REGEX_ASSERT:
-        return (struct identity){&node->contexts, sizeof node->contexts};
+        return (struct node_key){&node->contexts, sizeof node->contexts};
     case REGEX_REPEAT:
-        return (struct identity){&node->child, 3 * sizeof(uint32_t)};
+        return (struct node_key){&node->child, 3 * sizeof(uint32_t)};
     default:
-        return (struct identity){regex->kids + node->first, node->count * sizeof *regex->kids};
+        return (struct node_key){regex->kids + node->first, node->count * sizeof *regex->kids};
     }
 }
 
 static bool reserve_node(struct tree *tree)
 {
     size_t count = tree->regex.node_count;
-    if (!ARRAY_RESERVE(tree->regex.nodes, tree->node_capacity, MAX(count + 1, 64)) ||
-        !ARRAY_RESERVE(tree->facts, tree->fact_capacity, MAX(count + 1, 64)))
-        return false;
-    if (2 * count < tree->slot_count)
-        return true;
-    size_t slot_count = MAX(4 * count, 256);
-    uint32_t *slots = calloc(slot_count, sizeof *slots);
-    if (!slots)
-        return false;
-    for (uint32_t node = 0; node < count; node++) {
-        size_t at = tree->facts[node].hash & (slot_count - 1);
-        while (slots[at])
-            at = (at + 1) & (slot_count - 1);
-        slots[at] = node + 1;
-    }
-    free(tree->slots);
-    tree->slots = slots;
-    tree->slot_count = slot_count;
-    return true;
+    return ARRAY_RESERVE(tree->regex.nodes, tree->node_capacity, MAX(count + 1, 64)) &&
+           ARRAY_RESERVE(tree->facts, tree->fact_capacity, MAX(count + 1, 64)) &&
+           index_table_reserve(&tree->index, count ? 1 : 64);
 }
 
-/* A new node's set or kids lie just past the used part of their array, and stay if it is kept. */
+/* Returns the number of the node that equals this one, adding it if there is none. A new node's set
+ * or kids lie just past the used part of their array, and become part of it if the node is
+ * added. */
 static uint32_t intern(struct tree *tree, struct regex_node node, struct tree_facts facts)
 {
     struct regex *regex = &tree->regex;
@@ -68,14 +55,13 @@ static uint32_t intern(struct tree *tree, struct regex_node node, struct tree_fa
         tree->failed = true;
         return TREE_EMPTY;
     }
-    struct identity wanted = identity_of(regex, &node);
-    facts.hash = (uint32_t)XXH3_64bits(wanted.bytes, wanted.len) + node.kind;
-    size_t at = facts.hash & (tree->slot_count - 1);
-    for (; tree->slots[at]; at = (at + 1) & (tree->slot_count - 1)) {
-        uint32_t old = tree->slots[at] - 1;
-        if (tree->facts[old].hash != facts.hash || regex->nodes[old].kind != node.kind)
+    struct node_key wanted = key_of(regex, &node);
+    struct index_table_probe probe =
+        index_table_probe(XXH3_64bits(wanted.bytes, wanted.len) + node.kind);
+    for (uint32_t old; index_table_next(&tree->index, &probe, &old);) {
+        if (regex->nodes[old].kind != node.kind)
             continue;
-        struct identity found = identity_of(regex, &regex->nodes[old]);
+        struct node_key found = key_of(regex, &regex->nodes[old]);
         if (found.len == wanted.len && memcmp(found.bytes, wanted.bytes, found.len) == 0)
             return old;
     }
@@ -85,18 +71,19 @@ static uint32_t intern(struct tree *tree, struct regex_node node, struct tree_fa
         regex->kid_count += node.count;
     regex->nodes[regex->node_count] = node;
     tree->facts[regex->node_count] = facts;
-    tree->slots[at] = ++regex->node_count;
-    return regex->node_count - 1;
+    index_table_add(&tree->index, &probe, regex->node_count);
+    return regex->node_count++;
 }
 
 void tree_init(struct tree *tree, size_t pattern_bytes)
 {
-    *tree = (struct tree){.tidy_limit = 8 * pattern_bytes + (1 << 18)};
+    *tree = (struct tree){.simplify_limit = 8 * pattern_bytes + (1 << 18)};
     tree->failed = !ARRAY_RESERVE(tree->regex.kids, tree->kid_capacity, 64) ||
                    !ARRAY_RESERVE(tree->stack, tree->stack_capacity, 64);
     intern(tree, (struct regex_node){.kind = REGEX_CONCAT},
            (struct tree_facts){.size = 1, .empty = REGEX_ANY_CONTEXT});
     tree_set(tree, &(struct byteset){0});
+    assert(tree->failed || tree->regex.node_count == TREE_NEVER + 1);
 }
 
 void regex_fini(struct regex *regex)
@@ -111,7 +98,7 @@ void tree_fini(struct tree *tree)
 {
     regex_fini(&tree->regex);
     free(tree->facts);
-    free(tree->slots);
+    index_table_fini(&tree->index);
     free(tree->stack);
 }
 
@@ -141,9 +128,9 @@ static struct regex mark_reached(const struct regex *regex, uint32_t root, uint3
 bool tree_finish(struct tree *tree, uint32_t root, struct regex *out)
 {
     const struct regex *old = &tree->regex;
-    uint32_t *number = tree->slots;
     *out = (struct regex){0};
-    if (tree->failed)
+    uint32_t *number = tree->failed ? NULL : malloc(((size_t)root + 1) * sizeof *number);
+    if (!number)
         return false;
     struct regex counts = mark_reached(old, root, number);
     out->nodes = malloc(MAX(counts.node_count, 1) * sizeof *out->nodes);
@@ -151,6 +138,7 @@ bool tree_finish(struct tree *tree, uint32_t root, struct regex *out)
     out->sets = malloc(MAX(counts.set_count, 1) * sizeof *out->sets);
     if (!out->nodes || !out->kids || !out->sets) {
         regex_fini(out);
+        free(number);
         return false;
     }
     for (uint32_t i = 0; i <= root; i++) {
@@ -172,6 +160,7 @@ bool tree_finish(struct tree *tree, uint32_t root, struct regex *out)
         out->nodes[out->node_count++] = node;
     }
     out->root = out->node_count - 1;
+    free(number);
     return true;
 }
 
@@ -220,12 +209,14 @@ uint32_t tree_assert(struct tree *tree, uint32_t contexts)
 
 /* ---- Repeats ---- */
 
+/* The nodes of a repeat when it is unrolled. */
 static uint64_t repeat_size(uint32_t child_size, uint32_t min, uint32_t max)
 {
     return 1 + ((uint64_t)child_size + 1) * (max == REGEX_UNBOUNDED ? (uint64_t)min + 1 : max);
 }
 
-/* (x{a,b}){c,d} is x{ac,bd} when no count in between is left out. The widest gap is the first. */
+/* Whether (x{a,b}){c,d} equals x{ac,bd}, which it does when no count in between is left out. The
+ * widest gap is the first, between c and c + 1 rounds. */
 static bool collapses(struct regex_node inner, uint64_t min, uint64_t max)
 {
     if (min * inner.min > REGEX_MAX_SIZE)
@@ -255,6 +246,7 @@ uint32_t tree_anything(struct tree *tree)
 
 uint32_t tree_repeat(struct tree *tree, uint32_t child, uint32_t min, uint32_t max)
 {
+    assert(min <= max);
     if (max == 0)
         return TREE_EMPTY;
     if (child == TREE_NEVER || tree->facts[child].max_len == 0)
@@ -293,8 +285,10 @@ void tree_push(struct tree *tree, uint32_t node)
         tree->failed = true;
 }
 
+/* The facts of a list whose kids are the nodes above `mark`, of which there is at least one. */
 static struct tree_facts list_facts(const struct tree *tree, enum regex_kind kind, size_t mark)
 {
+    assert(mark < tree->top);
     struct tree_facts all = tree->facts[tree->stack[mark]];
     for (size_t i = mark + 1; i < tree->top; i++) {
         const struct tree_facts *kid = &tree->facts[tree->stack[i]];
@@ -328,6 +322,7 @@ static void shorten_list(struct tree *tree, enum regex_kind kind, size_t mark)
 
 uint32_t tree_list(struct tree *tree, enum regex_kind kind, size_t mark)
 {
+    assert((kind == REGEX_CONCAT || kind == REGEX_ALT) && mark <= tree->top);
     struct regex *regex = &tree->regex;
     struct tree_facts facts = {0};
     if (tree->top > mark && (facts = list_facts(tree, kind, mark)).size > REGEX_MAX_SIZE) {
@@ -380,7 +375,7 @@ uint32_t tree_concat(struct tree *tree, size_t mark)
     bool possible = true;
     for (size_t i = mark; i < end && possible; i++) {
         struct regex_node node = tree_node(tree, tree->stack[i]);
-        if (node.kind != REGEX_CONCAT || (node.count && !tree_may_tidy(tree))) {
+        if (node.kind != REGEX_CONCAT || (node.count && !tree_may_simplify(tree))) {
             possible = append(tree, end, tree->stack[i]);
             continue;
         }

@@ -3,20 +3,16 @@
  * an automaton has few states alive at once. */
 #include "core/regex/tree.h"
 
+#include "core/base/search.h"
+
 enum {
-    TRIE_MIN_BRANCHES = 32,
+    TRIE_MIN_BRANCHES = 32, /* A shorter list is left as it is. */
     TRIE_MAX_DEPTH = 16, /* Forks on one path, which bounds recursion here and in every reader. */
 };
 
-static int compare_nodes(const void *a, const void *b)
-{
-    uint32_t x = *(const uint32_t *)a, y = *(const uint32_t *)b;
-    return (x > y) - (x < y);
-}
-
 static void sort_distinct(struct tree *tree, size_t mark)
 {
-    qsort(tree->stack + mark, tree->top - mark, sizeof *tree->stack, compare_nodes);
+    search_sort_u32(tree->stack + mark, tree->top - mark);
     size_t end = mark;
     for (size_t i = mark; i < tree->top; i++)
         if (end == mark || tree->stack[end - 1] != tree->stack[i])
@@ -24,43 +20,44 @@ static void sort_distinct(struct tree *tree, size_t mark)
     tree->top = end;
 }
 
-/* The branches that merge. */
-struct simple {
+/* The branches of one byte, as one set, and those of no bytes, as one assertion. */
+struct merged_branches {
     struct byteset bytes;
     uint32_t contexts;
 };
 
-static void add_branch(struct tree *tree, struct simple *simple, uint32_t branch)
+static void add_branch(struct tree *tree, struct merged_branches *merged, uint32_t branch)
 {
     struct regex_node node = tree_node(tree, branch);
     if (node.kind == REGEX_BYTE)
-        byteset_union(&simple->bytes, &tree->regex.sets[node.set]);
+        byteset_union(&merged->bytes, &tree->regex.sets[node.set]);
     else if (tree->facts[branch].max_len == 0)
-        simple->contexts |= tree->facts[branch].empty;
+        merged->contexts |= tree->facts[branch].empty;
     else
         tree_push(tree, branch);
 }
 
-/* Pushes the branches [from, to) of the stack again, but for those that go into the result. */
-static struct simple flatten(struct tree *tree, size_t from, size_t to)
+/* Pushes the branches [from, to) of the stack again, with nested alternations opened up. Those that
+ * can be merged go into the result instead. */
+static struct merged_branches flatten(struct tree *tree, size_t from, size_t to)
 {
-    struct simple simple = {0};
+    struct merged_branches merged = {0};
     for (size_t i = from; i < to; i++) {
         uint32_t branch = tree->stack[i];
         struct regex_node node = tree_node(tree, branch);
         if (node.kind == REGEX_REPEAT && node.min == 0 && node.max == 1) {
-            simple.contexts = REGEX_ANY_CONTEXT;
+            merged.contexts = REGEX_ANY_CONTEXT;
             branch = node.child;
             node = tree_node(tree, branch);
         }
-        if (node.kind != REGEX_ALT || !tree_may_tidy(tree)) {
-            add_branch(tree, &simple, branch);
+        if (node.kind != REGEX_ALT || !tree_may_simplify(tree)) {
+            add_branch(tree, &merged, branch);
             continue;
         }
         for (uint32_t k = 0; k < node.count; k++)
-            add_branch(tree, &simple, tree_kid(tree, node, k));
+            add_branch(tree, &merged, tree_kid(tree, node, k));
     }
-    return simple;
+    return merged;
 }
 
 /* Step `at` of a branch seen as a sequence, or TREE_NONE past its end. */
@@ -78,7 +75,7 @@ static int compare_sequences(const void *a, const void *b, void *tree)
         uint32_t x = step_of(tree, *(const uint32_t *)a, at);
         uint32_t y = step_of(tree, *(const uint32_t *)b, at);
         if (x != y || x == TREE_NONE)
-            return (x > y) - (x < y);
+            return SEARCH_ORDER(x, y);
     }
 }
 
@@ -88,6 +85,7 @@ static void push_forks(struct tree *tree, size_t from, size_t to, uint32_t at, u
 /* The sorted branches [from, to) of the stack, from step `at` on. */
 static uint32_t subtrie(struct tree *tree, size_t from, size_t to, uint32_t at, unsigned depth)
 {
+    assert(from < to && to <= tree->top);
     size_t mark = tree->top;
     uint32_t low = tree->stack[from], high = tree->stack[to - 1], step;
     for (; (step = step_of(tree, low, at)) != TREE_NONE && step == step_of(tree, high, at); at++)
@@ -113,24 +111,26 @@ static void push_forks(struct tree *tree, size_t from, size_t to, uint32_t at, u
     }
 }
 
+/* Pops the branches above `mark`, and returns their alternation. */
 static uint32_t alternation(struct tree *tree, size_t mark, bool as_trie)
 {
+    assert(mark <= tree->top);
     size_t branches = tree->top;
     if (branches == mark + 1)
         return tree->stack[--tree->top];
-    struct simple simple = flatten(tree, mark, branches);
-    if (as_trie && tree->top - branches >= TRIE_MIN_BRANCHES && tree_may_tidy(tree)) {
+    struct merged_branches merged = flatten(tree, mark, branches);
+    if (as_trie && tree->top - branches >= TRIE_MIN_BRANCHES && tree_may_simplify(tree)) {
         size_t end = tree->top;
         qsort_r(tree->stack + branches, end - branches, sizeof *tree->stack, compare_sequences,
                 tree);
         push_forks(tree, branches, end, 0, 0);
         branches = end;
     }
-    bool optional = simple.contexts == REGEX_ANY_CONTEXT;
-    if (byteset_count(&simple.bytes))
-        tree_push(tree, tree_set(tree, &simple.bytes));
-    if (simple.contexts && !optional)
-        tree_push(tree, tree_assert(tree, simple.contexts));
+    bool optional = merged.contexts == REGEX_ANY_CONTEXT;
+    if (byteset_count(&merged.bytes))
+        tree_push(tree, tree_set(tree, &merged.bytes));
+    if (merged.contexts && !optional)
+        tree_push(tree, tree_assert(tree, merged.contexts));
     sort_distinct(tree, branches);
     uint32_t result = tree_list(tree, REGEX_ALT, branches);
     tree->top = mark;

@@ -1,5 +1,6 @@
-/* Trees made from other trees, with which lookaround and backreferences are approximated. All of
- * it is optional precision, so each walk has a small allowance of depth and steps. */
+/* Derives trees from other trees, to approximate lookarounds and backreferences. This only makes an
+ * approximation tighter, so each walk may give up, and does so beyond a small depth and number of
+ * steps. */
 #include "core/regex/tree.h"
 
 enum {
@@ -7,12 +8,13 @@ enum {
     WALK_MAX_STEPS = 1 << 14,
 };
 
-struct walk {
+struct derive_walk {
     unsigned depth, steps;
     enum tree_edge edge;
 };
 
-static bool walk_enter(struct walk *walk)
+/* Goes one level down. False when the walk has reached a limit. */
+static bool walk_enter(struct derive_walk *walk)
 {
     if (walk->depth == WALK_MAX_DEPTH || walk->steps >= WALK_MAX_STEPS)
         return false;
@@ -22,13 +24,14 @@ static bool walk_enter(struct walk *walk)
 }
 
 /* Kid i of a list, counted from the walk's edge. */
-static uint32_t walk_kid(const struct tree *tree, const struct walk *walk, struct regex_node node,
-                         uint32_t i)
+static uint32_t walk_kid(const struct tree *tree, const struct derive_walk *walk,
+                         struct regex_node node, uint32_t i)
 {
     return tree_kid(tree, node, walk->edge == TREE_FIRST ? i : node.count - 1 - i);
 }
 
-static bool add_edge_bytes(const struct tree *tree, struct walk *walk, uint32_t id,
+/* Adds the bytes that a match of the node can have at the walk's edge. False if it gave up. */
+static bool add_edge_bytes(const struct tree *tree, struct derive_walk *walk, uint32_t id,
                            struct byteset *out)
 {
     struct regex_node node = tree_node(tree, id);
@@ -54,24 +57,27 @@ static bool add_edge_bytes(const struct tree *tree, struct walk *walk, uint32_t 
 struct byteset tree_edge_bytes(const struct tree *tree, uint32_t node, enum tree_edge edge)
 {
     struct byteset set = {0};
-    if (!add_edge_bytes(tree, &(struct walk){.edge = edge}, node, &set))
+    if (!add_edge_bytes(tree, &(struct derive_walk){.edge = edge}, node, &set))
         byteset_add_range(&set, 0, 255);
     return set;
 }
 
 /* ---- Restricting an edge ---- */
 
-static uint32_t restrict_node(struct tree *tree, struct walk *walk, uint32_t id,
+static uint32_t restrict_node(struct tree *tree, struct derive_walk *walk, uint32_t id,
                               const struct byteset *set);
 
-static uint32_t from_edge(struct tree *tree, const struct walk *walk, uint32_t near, uint32_t far)
+/* The concatenation of two nodes, with `near` at the walk's edge. */
+static uint32_t from_edge(struct tree *tree, const struct derive_walk *walk, uint32_t near,
+                          uint32_t far)
 {
     return walk->edge == TREE_FIRST ? tree_then(tree, near, far) : tree_then(tree, far, near);
 }
 
-/* One branch for each kid that can supply the edge's byte, those before it being empty. */
-static bool push_restricted_concat(struct tree *tree, struct walk *walk, struct regex_node node,
-                                   const struct byteset *set)
+/* Pushes one branch for each kid that can supply the byte at the edge, when the kids nearer the
+ * edge are empty. */
+static bool push_restricted_concat(struct tree *tree, struct derive_walk *walk,
+                                   struct regex_node node, const struct byteset *set)
 {
     uint32_t contexts = REGEX_ANY_CONTEXT;
     for (uint32_t i = 0; i < node.count && contexts; i++) {
@@ -92,8 +98,9 @@ static bool push_restricted_concat(struct tree *tree, struct walk *walk, struct 
     return true;
 }
 
-static bool push_restricted_repeat(struct tree *tree, struct walk *walk, struct regex_node node,
-                                   const struct byteset *set)
+/* Splits off the round that supplies the byte at the edge: x{2,5} becomes x'x{1,4}. */
+static bool push_restricted_repeat(struct tree *tree, struct derive_walk *walk,
+                                   struct regex_node node, const struct byteset *set)
 {
     uint32_t head = restrict_node(tree, walk, node.child, set);
     if (head == TREE_NONE)
@@ -111,7 +118,7 @@ static bool push_restricted_repeat(struct tree *tree, struct walk *walk, struct 
     return true;
 }
 
-static uint32_t restrict_node(struct tree *tree, struct walk *walk, uint32_t id,
+static uint32_t restrict_node(struct tree *tree, struct derive_walk *walk, uint32_t id,
                               const struct byteset *set)
 {
     struct regex_node node = tree_node(tree, id);
@@ -124,7 +131,7 @@ static uint32_t restrict_node(struct tree *tree, struct walk *walk, uint32_t id,
         return tree_set(tree, &kept);
     if (!tree->facts[id].empty && memcmp(&kept, &edge, sizeof edge) == 0)
         return id;
-    if (!tree_may_tidy(tree) || !walk_enter(walk))
+    if (!tree_may_simplify(tree) || !walk_enter(walk))
         return TREE_NONE;
 
     size_t mark = tree->top;
@@ -148,14 +155,15 @@ static uint32_t restrict_node(struct tree *tree, struct walk *walk, uint32_t id,
 uint32_t tree_restrict(struct tree *tree, uint32_t node, enum tree_edge edge,
                        const struct byteset *set)
 {
-    return restrict_node(tree, &(struct walk){.edge = edge}, node, set);
+    return restrict_node(tree, &(struct derive_walk){.edge = edge}, node, set);
 }
 
 /* ---- What a backreference takes ---- */
 
-/* K and S are the only ASCII letters with partners beyond ASCII, and a partner of any character
- * has at most three times its bytes. */
-static uint32_t echo_bytes(struct tree *tree, struct byteset set, enum tree_case fold)
+/* What a backreference takes for one byte of `set`. Under Unicode's cases, K and S are the only
+ * ASCII letters with partners beyond ASCII, and a partner of any character has at most three times
+ * its bytes. */
+static uint32_t backreference_bytes(struct tree *tree, struct byteset set, enum tree_case fold)
 {
     for (uint8_t c = 'a'; fold != TREE_SAME_CASE && c <= 'z'; c++) {
         if (byteset_has(&set, c) || byteset_has(&set, c ^ 0x20)) {
@@ -177,29 +185,31 @@ static uint32_t echo_bytes(struct tree *tree, struct byteset set, enum tree_case
     return tree_either(tree, ascii, tree_repeat(tree, tree_range(tree, 0x80, 0xff), 2, 3));
 }
 
-static uint32_t echo_node(struct tree *tree, struct walk *walk, uint32_t id, enum tree_case fold)
+static uint32_t backreference_node(struct tree *tree, struct derive_walk *walk, uint32_t id,
+                                   enum tree_case fold)
 {
     struct regex_node node = tree_node(tree, id);
     if (node.kind == REGEX_ASSERT)
         return TREE_EMPTY;
-    if (!tree_may_tidy(tree) || !walk_enter(walk))
+    if (!tree_may_simplify(tree) || !walk_enter(walk))
         return tree_anything(tree);
     uint32_t result;
     if (node.kind == REGEX_BYTE) {
-        result = echo_bytes(tree, tree->regex.sets[node.set], fold);
+        result = backreference_bytes(tree, tree->regex.sets[node.set], fold);
     } else if (node.kind == REGEX_REPEAT) {
-        result = tree_repeat(tree, echo_node(tree, walk, node.child, fold), node.min, node.max);
+        result =
+            tree_repeat(tree, backreference_node(tree, walk, node.child, fold), node.min, node.max);
     } else {
         size_t mark = tree->top;
         for (uint32_t i = 0; i < node.count; i++)
-            tree_push(tree, echo_node(tree, walk, tree_kid(tree, node, i), fold));
+            tree_push(tree, backreference_node(tree, walk, tree_kid(tree, node, i), fold));
         result = node.kind == REGEX_CONCAT ? tree_concat(tree, mark) : tree_alt(tree, mark);
     }
     walk->depth--;
     return result;
 }
 
-uint32_t tree_echo(struct tree *tree, uint32_t node, enum tree_case fold)
+uint32_t tree_backreference(struct tree *tree, uint32_t node, enum tree_case fold)
 {
-    return echo_node(tree, &(struct walk){0}, node, fold);
+    return backreference_node(tree, &(struct derive_walk){0}, node, fold);
 }

@@ -5,20 +5,25 @@
 #include <pthread.h>
 #include <stdio.h>
 
+#include "core/base/search.h"
+#include "core/base/utf8.h"
 #include "core/regex/pcre.h"
 
 enum {
-    BLOCK_CHARS = 2048, /* The surrogates are one block. */
-    MAX_CASES = 6,
+    BLOCK_CHARS = 2048, /* Matched at a time. The surrogates are exactly one block. */
+    MAX_CASES = 6,      /* More than any character has. */
 };
 
-struct property {
-    struct property *next;
+/* A property that has been read. It is never changed or freed, so it can be used without the
+ * lock. */
+struct unicode_property {
+    struct unicode_property *next;
     struct charset set;
     char expression[];
 };
 
-struct cased {
+/* A character that has other cases. */
+struct cased_char {
     uint32_t c;
     uint32_t count; /* Of `cases`, which include c; 0 until they are looked up. */
     uint32_t cases[MAX_CASES];
@@ -26,8 +31,8 @@ struct cased {
 
 /* The lock guards all of these. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct property *properties;
-static struct cased *cased;
+static struct unicode_property *properties;
+static struct cased_char *cased;
 static uint8_t *cased_text; /* The characters of `cased`, as UTF-8. */
 static size_t cased_count, cased_text_len;
 
@@ -43,19 +48,19 @@ static void add_matches(struct charset *set, const pcre2_code *code, const uint8
             break;
         const size_t *span = pcre2_get_ovector_pointer(data);
         size_t last = (at = span[1]) - 1;
-        while ((text[last] & 0xc0) == 0x80)
+        while (utf8_is_continuation(text[last]))
             last--;
         uint32_t low, high;
-        utf8_read(text + span[0], len - span[0], &low);
-        utf8_read(text + last, len - last, &high);
+        utf8_decode(text + span[0], len - span[0], &low);
+        utf8_decode(text + last, len - last, &high);
         charset_add(set, low, high);
     }
     set->failed |= rc != PCRE2_ERROR_NOMATCH;
     pcre2_match_data_free(data);
 }
 
-/* NULL for a pattern that PCRE2 refuses, and with set->failed when out of memory. */
-static pcre2_code *compile_probe(struct charset *set, const char *pattern)
+/* Returns NULL if PCRE2 refuses the pattern, and also sets set->failed if memory ran out. */
+static pcre2_code *compile_query(struct charset *set, const char *pattern)
 {
     int error;
     size_t offset;
@@ -65,13 +70,14 @@ static pcre2_code *compile_probe(struct charset *set, const char *pattern)
     return code;
 }
 
-/* Each 64 characters differ in their last byte alone. */
+/* Writes the block's characters as UTF-8, and returns the length. Each 64 of them differ only in
+ * their last byte. */
 static size_t write_block(uint32_t base, uint8_t *text)
 {
     uint8_t *at = text;
     for (uint32_t c = base; c < base + BLOCK_CHARS; c += 64) {
         uint8_t bytes[4] = {0};
-        size_t len = utf8_write(c, bytes);
+        size_t len = utf8_encode(c, bytes);
         uint8_t last = bytes[len - 1];
         for (unsigned i = 0; i < 64; i++, at += len) {
             memcpy(at, bytes, sizeof bytes);
@@ -81,11 +87,12 @@ static size_t write_block(uint32_t base, uint8_t *text)
     return (size_t)(at - text);
 }
 
+/* Fills the set by matching the expression against every code point. */
 static bool read_property(struct charset *set, const char *expression)
 {
     char pattern[96];
     snprintf(pattern, sizeof pattern, "%s++", expression);
-    pcre2_code *code = compile_probe(set, pattern);
+    pcre2_code *code = compile_query(set, pattern);
     if (!code)
         return false;
     (void)pcre2_jit_compile(code, PCRE2_JIT_COMPLETE); /* The interpreter serves too. */
@@ -99,14 +106,15 @@ static bool read_property(struct charset *set, const char *expression)
     return !set->failed;
 }
 
-/* Needs the lock. NULL when unknown, and with *failed when out of memory. */
+/* Needs the lock. Returns NULL if the property is unknown, and also sets *failed if memory ran
+ * out. */
 static const struct charset *find_property(const char *expression, bool *failed)
 {
-    for (const struct property *known = properties; known; known = known->next)
+    for (const struct unicode_property *known = properties; known; known = known->next)
         if (strcmp(known->expression, expression) == 0)
             return &known->set;
     size_t size = strlen(expression) + 1;
-    struct property *added = calloc(1, sizeof *added + size);
+    struct unicode_property *added = calloc(1, sizeof *added + size);
     if (!added || !read_property(&added->set, expression)) {
         *failed |= !added || added->set.failed;
         if (added)
@@ -130,7 +138,7 @@ bool unicode_add(struct charset *set, const char *expression, bool invert)
     return members || set->failed;
 }
 
-/* Needs the lock. */
+/* Needs the lock. Fills `cased` and `cased_text`. */
 static bool list_cased(void)
 {
     bool failed = false;
@@ -138,7 +146,7 @@ static bool list_cased(void)
     size_t count = 1;
     for (size_t i = 0; set && i < set->count; i++)
         count += set->ranges[i].high - set->ranges[i].low + 1;
-    struct cased *list = calloc(count, sizeof *list);
+    struct cased_char *list = calloc(count, sizeof *list);
     uint8_t *text = calloc(count, 4);
     if (!set || !list || !text) {
         free(list);
@@ -148,7 +156,7 @@ static bool list_cased(void)
     for (size_t i = 0; i < set->count; i++) {
         for (uint32_t c = set->ranges[i].low; c <= set->ranges[i].high; c++) {
             list[cased_count++].c = c;
-            cased_text_len += utf8_write(c, text + cased_text_len);
+            cased_text_len += utf8_encode(c, text + cased_text_len);
         }
     }
     cased = list;
@@ -156,13 +164,13 @@ static bool list_cased(void)
     return true;
 }
 
-/* Needs the lock. */
-static bool read_cases(struct cased *entry)
+/* Needs the lock. Finds a character's cases by matching it against all that have any. */
+static bool read_cases(struct cased_char *entry)
 {
     char pattern[32];
     struct charset found = {0};
     snprintf(pattern, sizeof pattern, "(?i)\\x{%x}", entry->c);
-    pcre2_code *code = compile_probe(&found, pattern);
+    pcre2_code *code = compile_query(&found, pattern);
     if (code)
         add_matches(&found, code, cased_text, cased_text_len);
     pcre2_code_free(code);
@@ -172,18 +180,9 @@ static bool read_cases(struct cased *entry)
     return entry->count > 0;
 }
 
-/* Needs the lock. The first entry that is at least c. */
-static size_t find_cased(uint32_t c)
+static int compare_cased(const void *key, const void *item)
 {
-    size_t low = 0, high = cased_count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (cased[middle].c < c)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return SEARCH_ORDER(*(const uint32_t *)key, ((const struct cased_char *)item)->c);
 }
 
 void unicode_add_cases(struct charset *set, uint32_t low, uint32_t high)
@@ -202,8 +201,8 @@ void unicode_add_cases(struct charset *set, uint32_t low, uint32_t high)
     }
     pthread_mutex_lock(&lock);
     set->failed |= !cased && !list_cased();
-    for (size_t i = cased ? find_cased(low) : 0; cased && i < cased_count && cased[i].c <= high;
-         i++) {
+    size_t first = search_lower_bound(&low, cased, cased_count, sizeof *cased, compare_cased);
+    for (size_t i = first; cased && i < cased_count && cased[i].c <= high; i++) {
         set->failed |= !cased[i].count && !read_cases(&cased[i]);
         for (uint32_t k = 0; k < cased[i].count; k++)
             if (cased[i].cases[k] < low || cased[i].cases[k] > high)

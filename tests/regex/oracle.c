@@ -64,12 +64,12 @@ pcre2_code *oracle_new(const struct riffle_rule *rule, bool jit)
     return code;
 }
 
-struct notes {
+struct oracle_notes {
     uint64_t *starts;
     size_t start;
 };
 
-static void note(const struct notes *notes, size_t end)
+static void note(const struct oracle_notes *notes, size_t end)
 {
     notes->starts[end] = MIN(notes->starts[end], notes->start);
 }
@@ -91,7 +91,7 @@ bool oracle_starts(const pcre2_code *code, const uint8_t *data, size_t len, bool
     size_t jit_size = 0;
     pcre2_pattern_info(code, PCRE2_INFO_ALLOPTIONS, &options);
     pcre2_pattern_info(code, PCRE2_INFO_JITSIZE, &jit_size);
-    struct notes notes = {starts, 0};
+    struct oracle_notes notes = {starts, 0};
     bool ok = match && context;
     if (ok) {
         pcre2_set_callout(context, note_end, &notes);

@@ -2,7 +2,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "tests/regex/trials.h"
+#include "tests/regex/expect.h"
 
 static const enum riffle_engine engines[] = {RIFFLE_ENGINE_AUTO, RIFFLE_ENGINE_DFA,
                                              RIFFLE_ENGINE_SFA, RIFFLE_ENGINE_PAREM};

@@ -4,15 +4,15 @@
 
 #include "core/base/cpu.h"
 #include "core/base/text.h"
-#include "tests/regex/invent.h"
+#include "tests/regex/expect.h"
 #include "tests/regex/oracle.h"
-#include "tests/regex/trials.h"
+#include "tests/regex/random_regex.h"
 
 enum {
     MAX_RULES = 40
 };
 
-static const struct kind {
+static const struct round_kind {
     const char *name;
     size_t rounds, most_rules, most_bytes;
     bool beyond, words;
@@ -26,25 +26,25 @@ static const struct kind {
     {"long inputs for irregular rules", 3, 3, 8000, true, true},
 };
 
-struct round {
-    const struct kind *kind;
+struct random_round {
+    const struct round_kind *kind;
     struct random random;
     struct riffle_pool *pool;
-    struct recipe recipes[MAX_RULES];
-    struct script patterns[MAX_RULES];
+    struct random_regex specs[MAX_RULES];
+    struct random_text patterns[MAX_RULES];
     struct riffle_rule rules[MAX_RULES];
     size_t rule_count;
     bool utf, whole;
-    uint8_t data[20000 + sizeof(struct script)];
+    uint8_t data[20000 + sizeof(struct random_text)];
     size_t len;
 };
 
-static bool one_in(struct round *round, size_t n)
+static bool one_in(struct random_round *round, size_t n)
 {
     return random_below(&round->random, n) == 0;
 }
 
-static void invent_rules(struct round *round)
+static void generate_rules(struct random_round *round)
 {
     struct random *random = &round->random;
     round->utf = one_in(round, 4);
@@ -54,9 +54,9 @@ static void invent_rules(struct round *round)
         struct riffle_rule *rule = &round->rules[i];
         struct pcre_fault fault;
         do {
-            round->recipes[i] = (struct recipe){random_next(random), round->utf,
-                                                round->kind->beyond, round->kind->words};
-            *rule = invent_rule(round->recipes[i], &round->patterns[i]);
+            round->specs[i] = (struct random_regex){random_next(random), round->utf,
+                                                    round->kind->beyond, round->kind->words};
+            *rule = random_regex_rule(round->specs[i], &round->patterns[i]);
         } while (rule->length == 0 || !oracle_accepts(rule, &fault));
         rule->min_length = one_in(round, 8) ? random_below(random, 12) : 0;
         rule->min_offset = one_in(round, 20) ? random_below(random, 20) : 0;
@@ -66,17 +66,18 @@ static void invent_rules(struct round *round)
 }
 
 /* Samples, some cut short or with a character changed, between noise. */
-static void invent_input(struct round *round)
+static void generate_input(struct random_round *round)
 {
     struct random *random = &round->random;
     size_t wanted = random_below(random, round->kind->most_bytes);
     round->len = 0;
     do {
-        struct script piece;
+        struct random_text piece;
         if (!round->whole && one_in(round, 2))
-            invent_noise(round->utf, random, &piece);
+            random_regex_noise(round->utf, random, &piece);
         else
-            invent_sample(round->recipes[random_below(random, round->rule_count)], random, &piece);
+            random_regex_sample(round->specs[random_below(random, round->rule_count)], random,
+                                &piece);
         if (one_in(round, 6))
             piece.len = random_below(random, piece.len);
         if (piece.len && one_in(round, 6))
@@ -88,7 +89,7 @@ static void invent_input(struct round *round)
     } while (!round->whole && round->len < wanted);
 }
 
-static struct riffle_scan_options invent_options(struct round *round)
+static struct riffle_scan_options generate_options(struct random_round *round)
 {
     size_t most_chunk = one_in(round, 2) ? 8 + round->len / 100 : round->len;
     return (struct riffle_scan_options){
@@ -99,29 +100,29 @@ static struct riffle_scan_options invent_options(struct round *round)
     };
 }
 
-static void try_every_way(struct round *round, const struct example *example)
+static void try_every_way(struct random_round *round, const struct example *example)
 {
     struct random *random = &round->random;
     expect_scan(example, (struct riffle_scan_options){.start = true});
     for (int i = 0; i < 2; i++)
-        expect_scan(example, invent_options(round));
-    expect_stream_by(example, invent_options(round), 1 + example->len / 300);
+        expect_scan(example, generate_options(round));
+    expect_stream_by(example, generate_options(round), 1 + example->len / 300);
     for (int i = 0; i < 2; i++) {
         size_t cuts[6], count = random_below(random, ARRAY_LEN(cuts));
         for (size_t k = 0; k < count; k++)
             cuts[k] = random_between(random, k ? cuts[k - 1] : 0, example->len);
-        expect_stream(example, invent_options(round), cuts, count);
+        expect_stream(example, generate_options(round), cuts, count);
     }
 }
 
 /* Returns how many matches were compared. */
-static size_t play(struct round *round, uint64_t number)
+static size_t run_round(struct random_round *round, uint64_t number)
 {
     static const enum riffle_engine forced[] = {RIFFLE_ENGINE_DFA, RIFFLE_ENGINE_SFA,
                                                 RIFFLE_ENGINE_PAREM};
     enum riffle_engine engines[] = {RIFFLE_ENGINE_AUTO, forced[number % ARRAY_LEN(forced)]};
     struct riffle_set *sets[2];
-    invent_rules(round);
+    generate_rules(round);
     cpu_cap_isa((enum isa)random_below(&round->random, cpu_best_isa() + 1));
     for (size_t i = 0; i < 2; i++) {
         struct riffle_compile_options options = {.engine = engines[i],
@@ -132,7 +133,7 @@ static size_t play(struct round *round, uint64_t number)
     }
     size_t compared = 0;
     for (size_t inputs = round->kind->most_rules == 1 ? 3 : 1; inputs > 0; inputs--) {
-        invent_input(round);
+        generate_input(round);
         struct guarded copy = guarded_copy(round->data, round->len, one_in(round, 2));
         char note[160];
         struct example example = {sets[0], copy.data, round->len,
@@ -156,7 +157,7 @@ static size_t play(struct round *round, uint64_t number)
 
 START_TEST(random_rules_agree_with_pcre2)
 {
-    static struct round round;
+    static struct random_round round;
     /* A failure names its round, and RIFFLE_FIRST_ROUND goes straight to it. */
     const char *first = getenv("RIFFLE_FIRST_ROUND");
     size_t compared = 0;
@@ -165,7 +166,7 @@ START_TEST(random_rules_agree_with_pcre2)
     for (uint64_t i = first ? strtoull(first, NULL, 10) : 0; i < test_rounds(kinds[_i].rounds);
          i++) {
         round.random = (struct random){test_seed() << 32 ^ i << 3 ^ (uint64_t)_i};
-        compared += play(&round, i);
+        compared += run_round(&round, i);
     }
     riffle_pool_free(round.pool);
     ck_assert(compared > 0 || first);

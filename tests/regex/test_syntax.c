@@ -4,8 +4,9 @@
 #include <stdio.h>
 
 #include "core/base/error.h"
+#include "core/base/utf8.h"
 #include "core/regex/charset.h"
-#include "tests/regex/trials.h"
+#include "tests/regex/expect.h"
 #include "tests/regex/verdict.h"
 
 static const struct bad_case {
@@ -115,7 +116,7 @@ START_TEST(depth_costs_no_stack)
 }
 END_TEST
 
-START_TEST(random_syntax_is_judged_as_pcre2_does)
+START_TEST(random_syntax_is_accepted_as_by_pcre2)
 {
     static const char soup[] =
         "a b 1 0 8 é ( ( ) ) ) (?: (? (?< (?P (?( (* [ [ ] ] [^ - ^ $ . | * + ? { } , {2} {1,} "
@@ -172,10 +173,10 @@ static bool same_tree(const struct regex *a, uint32_t i, const struct regex *b, 
     return same;
 }
 
-static const struct tidy_case {
+static const struct simplified_case {
     const char *pattern, *tree;
     bool approximate;
-} tidy_cases[] = {
+} simplified_cases[] = {
     {"(a(?:b(c)))d{1}", "abcd", false},
     {"a|(b|[cd])", "[a-d]", false},
     {"(?:ab|)", "(?:ab)?", false},
@@ -194,9 +195,9 @@ static const struct tidy_case {
     {"(?:a{60000}b){70}", "(?:a{60000}b)+", true},
 };
 
-START_TEST(trees_are_tidy_and_tight)
+START_TEST(trees_are_simplified)
 {
-    const struct tidy_case *c = &tidy_cases[_i];
+    const struct simplified_case *c = &simplified_cases[_i];
     struct regex got = parse(c->pattern, ""), wanted = parse(c->tree, "");
     ck_assert_msg(same_tree(&got, got.root, &wanted, wanted.root), "%s", c->pattern);
     ck_assert_msg(got.approximate == c->approximate, "%s", c->pattern);
@@ -249,7 +250,7 @@ START_TEST(unicode_classes_agree_with_pcre2)
     struct example example = {.set = set_of(&rule, 1, NULL), .data = text, .note = "class"};
     for (uint32_t c = 0; c <= CHAR_LAST; c += c < 0x2200 ? 1 : c < 0x11000 ? 23 : 1021)
         if (c < SURROGATE_FIRST || c > SURROGATE_LAST)
-            example.len += utf8_write(c, text + example.len);
+            example.len += utf8_encode(c, text + example.len);
     ck_assert(example_ask_oracle(&example, false, false));
     ck_assert_uint_gt(example.expected.count, 100);
     expect_scan(&example, (struct riffle_scan_options){.start = true});
@@ -263,8 +264,8 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, an_error_has_its_place_and_cause, 0, ARRAY_LEN(bad_cases));
     tcase_add_test(tests, limits_are_exact_and_named);
     tcase_add_test(tests, depth_costs_no_stack);
-    tcase_add_test(tests, random_syntax_is_judged_as_pcre2_does);
-    tcase_add_loop_test(tests, trees_are_tidy_and_tight, 0, ARRAY_LEN(tidy_cases));
+    tcase_add_test(tests, random_syntax_is_accepted_as_by_pcre2);
+    tcase_add_loop_test(tests, trees_are_simplified, 0, ARRAY_LEN(simplified_cases));
     tcase_add_test(tests, many_words_become_a_trie);
     tcase_add_test(tests, only_a_rule_that_takes_the_empty_input_says_so);
     tcase_add_loop_test(tests, unicode_classes_agree_with_pcre2, 0, 7);

@@ -1,25 +1,31 @@
-/* What a probe's callouts do during one attempt. */
+/* What the callouts of an instrumented pattern do during one attempt. callout.c explains them. */
 #ifndef RIFFLE_CONFIRM_CALLOUT_H
 #define RIFFLE_CONFIRM_CALLOUT_H
-#include "core/engines/confirm/attempt.h"
+#include "core/engines/confirm/pcre_attempt.h"
 
-struct walk {
-    struct attempt *attempt;
+/* The state of one call of pcre2_match(). */
+struct callout_state {
+    struct pcre_attempt *attempt;
     const uint8_t *subject;
-    uint64_t base, start; /* Offsets in the input; the next four are in the subject. */
-    size_t len, commitment, last_position, landing;
+    uint64_t base, start;   /* The subject's first byte and the attempt's start, in the input. */
+    size_t len;             /* The subject's length. The next three are positions in the subject. */
+    size_t atomic_start;    /* Where the latest outermost atomic region was entered. */
+    size_t last_position;   /* That of the previous callout. */
+    size_t target;          /* Where the current literal skip is going. */
     bool open;              /* More of the subject is to come. */
     bool at_first, at_last; /* The subject's edges are the input's. */
     bool out_of_memory;
 };
 
-/* Comes before each pcre2_match(). False when out of memory. */
-RIFFLE_MUST_USE bool callout_prepare(struct experience *experience, const struct probe *probe);
+/* Sizes the memo for the pattern; call it before each pcre2_match(). False when out of memory. */
+RIFFLE_MUST_USE bool callout_prepare(struct attempt_memo *memo, const struct instrumented *pattern);
 
-/* PCRE2's callout; the context is a struct walk. */
+/* The function to give to pcre2_set_callout(), with a struct callout_state as its data. */
 int callout_handle(pcre2_callout_block *block, void *context);
-void callout_note_end(struct walk *walk, size_t position);
 
-/* Drops what the loops have covered, which a match that was cut short makes untrue. */
-void callout_forget(struct experience *experience);
+/* Reports a match that ends at this position of the subject, unless it is still undecided. */
+void callout_note_end(struct callout_state *call, size_t position);
+
+/* Drops what the loops have covered. A match that was cut short has not tried all of it. */
+void callout_forget(struct attempt_memo *memo);
 #endif

@@ -1,6 +1,18 @@
-/* The `auto` engine for every regex rule. Exact trees go to the planner as they are. For a rule
- * with an approximate tree or a min_length, the planner's ends are only candidates, and a matcher
- * wrapped around the planner's decides which of them are matches. */
+/* The `auto` engine for regex rules, and the way in to confirmation.
+ *
+ * A rule whose tree is exact goes to the hybrid engine as it is. For a rule with an approximate
+ * tree (see regex.h) or a min_length, the ends that the hybrid engine finds are only candidates.
+ * Such rules share one confirm matcher, which uses the hybrid engine as its prefilter and gives
+ * each rule's candidates to that rule's verifier:
+ *
+ *   confirm_matcher.c   collects the candidates by rule, and shares the rules among workers
+ *   verifier.c          checks min_length for an exact tree, with the Pike VM
+ *   pcre_verify.c       decides the candidates of an approximate tree, within a work budget
+ *     reverse_search.c  finds the starts that could lead to the candidates
+ *     pcre_attempt.c    runs PCRE2 from one start
+ *     callout.c         lists the ends, and keeps PCRE2 from repeating work
+ *     instrumented.c    compiles the rule with those callouts, which instrument.c places
+ *   starts.c            uses a verifier to find leftmost starts after a scan */
 #ifndef RIFFLE_CONFIRM_CONFIRM_H
 #define RIFFLE_CONFIRM_CONFIRM_H
 #include "core/matcher/matcher.h"

@@ -1,36 +1,39 @@
+/* Finds leftmost starts with a verifier that is built for the rule when a scan first asks for them.
+ * A set whose users never ask pays nothing. */
 #include "core/engines/confirm/starts.h"
 
 #include "core/base/error.h"
-#include "core/engines/confirm/judge.h"
+#include "core/engines/confirm/verifier.h"
 
-/* What one search writes. The last one is kept, because a batch asks once for each item. */
-struct workings {
-    struct docket docket;
-    struct desk desk;
-    struct origin_cache cache;
+/* What one search writes. The last one is kept for the next, because a batch asks once for each
+ * item. */
+struct starts_scratch {
+    struct verify_state progress;
+    struct verify_scratch workspace;
+    struct reverse_cache cache;
 };
 
 struct regex_finder {
-    struct judge judge;
-    _Atomic(struct workings *) spare; /* Taken and given back by exchange. */
-    atomic_size_t spare_bytes;        /* Relaxed. */
+    struct verifier verifier;
+    _Atomic(struct starts_scratch *) spare; /* Taken and given back by exchange. */
+    atomic_size_t spare_bytes;              /* Relaxed. */
 };
 
-static void workings_free(struct workings *workings)
+static void scratch_free(struct starts_scratch *scratch)
 {
-    if (!workings)
+    if (!scratch)
         return;
-    docket_fini(&workings->docket);
-    desk_fini(&workings->desk);
-    origin_cache_fini(&workings->cache);
-    free(workings);
+    verify_state_fini(&scratch->progress);
+    verify_scratch_fini(&scratch->workspace);
+    reverse_cache_fini(&scratch->cache);
+    free(scratch);
 }
 
 size_t regex_finder_bytes(const struct regex_finder *finder)
 {
     if (!finder)
         return 0;
-    return sizeof *finder + judge_bytes(&finder->judge) +
+    return sizeof *finder + verifier_bytes(&finder->verifier) +
            atomic_load_explicit(&finder->spare_bytes, memory_order_relaxed);
 }
 
@@ -38,11 +41,13 @@ void regex_finder_free(struct regex_finder *finder)
 {
     if (!finder)
         return;
-    workings_free(atomic_load(&finder->spare));
-    judge_fini(&finder->judge);
+    scratch_free(atomic_load(&finder->spare));
+    verifier_fini(&finder->verifier);
     free(finder);
 }
 
+/* The slot's finder, built now if need be. If two threads build one at once, the loser frees its
+ * own. */
 static enum riffle_code finder_for(regex_finder_slot *slot, const struct riffle_rule *rule,
                                    bool whole, struct regex_finder **out, struct riffle_error *err)
 {
@@ -51,7 +56,7 @@ static enum riffle_code finder_for(regex_finder_slot *slot, const struct riffle_
     struct regex_finder *made = calloc(1, sizeof *made);
     if (!made)
         return error_nomem(err);
-    enum riffle_code rc = judge_init(&made->judge, rule, whole, cpu_isa(), err);
+    enum riffle_code rc = verifier_init(&made->verifier, rule, whole, cpu_isa(), err);
     if (rc == RIFFLE_OK && atomic_compare_exchange_strong(slot, out, made))
         *out = made;
     else
@@ -66,6 +71,7 @@ enum riffle_code regex_find_starts(regex_finder_slot *slot, const struct riffle_
     spans->incomplete = NULL;
     if (spans->count == 0)
         return RIFFLE_OK;
+    assert(spans->ends[spans->count - 1] <= spans->len);
     enum riffle_code rc = finder_for(slot, rule, whole, &finder, err);
     if (rc == RIFFLE_ERR_TOO_LARGE) {
         memcpy(spans->starts, spans->ends, spans->count * sizeof *spans->starts);
@@ -74,19 +80,19 @@ enum riffle_code regex_find_starts(regex_finder_slot *slot, const struct riffle_
     }
     if (rc != RIFFLE_OK)
         return rc;
-    struct workings *workings = atomic_exchange(&finder->spare, NULL);
-    if (!workings && !(workings = calloc(1, sizeof *workings)))
+    struct starts_scratch *scratch = atomic_exchange(&finder->spare, NULL);
+    if (!scratch && !(scratch = calloc(1, sizeof *scratch)))
         return error_nomem(err);
     const struct view view = {
         .data = spans->len ? spans->data : (const uint8_t *)"", .end = spans->len, .last = true};
-    const struct hearing hearing = {&finder->judge, &workings->docket, &workings->desk,
-                                    &workings->cache, &view};
-    bool ok = judge_find_starts(&hearing, spans);
-    docket_reset(&workings->docket);
-    bitset_clear(&workings->desk.starts);
-    size_t bytes = sizeof *workings + docket_bytes(&workings->docket, &finder->judge) +
-                   workings->desk.shared.bytes;
+    const struct verify_context ctx = {&finder->verifier, &scratch->progress, &scratch->workspace,
+                                       &scratch->cache, &view};
+    bool ok = verifier_find_starts(&ctx, spans);
+    verify_state_reset(&scratch->progress);
+    bitset_clear(&scratch->workspace.starts);
+    size_t bytes = sizeof *scratch + verify_state_bytes(&scratch->progress, &finder->verifier) +
+                   scratch->workspace.shared.bytes;
     atomic_store_explicit(&finder->spare_bytes, bytes, memory_order_relaxed);
-    workings_free(atomic_exchange(&finder->spare, workings));
+    scratch_free(atomic_exchange(&finder->spare, scratch));
     return ok ? RIFFLE_OK : error_nomem(err);
 }

@@ -1,4 +1,4 @@
-#include "tests/regex/trials.h"
+#include "tests/regex/expect.h"
 
 #include <stdio.h>
 

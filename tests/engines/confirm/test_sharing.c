@@ -1,6 +1,6 @@
-/* What threads share: Unicode's tables, a set's judges, and the slots for starts. */
+/* What threads share: Unicode's tables, a set's verifiers, and the slots for starts. */
 #include "core/base/pool.h"
-#include "tests/regex/trials.h"
+#include "tests/regex/expect.h"
 
 static struct riffle_pool *pool;
 

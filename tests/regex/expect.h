@@ -1,6 +1,6 @@
 /* Runs rules through the public interface, in every way, and compares the matches. */
-#ifndef RIFFLE_TESTS_REGEX_TRIALS_H
-#define RIFFLE_TESTS_REGEX_TRIALS_H
+#ifndef RIFFLE_TESTS_REGEX_EXPECT_H
+#define RIFFLE_TESTS_REGEX_EXPECT_H
 #include "core/riffle.h"
 #include "tests/support/support.h"
 

@@ -1,0 +1,26 @@
+/* The matcher that stands between the prefilters' candidates and the scan's sink. It is private to
+ * this folder: confirm.c builds it, and confirm_matcher.c runs it. */
+#ifndef RIFFLE_CONFIRM_MATCHER_H
+#define RIFFLE_CONFIRM_MATCHER_H
+#include "core/engines/confirm/verifier.h"
+
+/* One rule that needs verifying. */
+struct confirm_rule {
+    struct verifier verifier;
+    uint32_t rule;  /* Pushed with each match. */
+    bool every_end; /* The sink's first_only does not apply to it. */
+};
+
+/* Immutable once built. It owns the prefilters and the rules. */
+struct confirm_matcher {
+    struct matcher matcher;
+    struct matcher_list prefilters; /* They push candidates, as indices into `rules`. */
+    struct confirm_rule *rules;
+    size_t rule_count;
+};
+
+extern const struct matcher_ops confirm_matcher_ops;
+
+/* Reports what the prefilters say of each rule, with the verifier's part added. */
+void confirm_matcher_explain(const struct matcher *matcher, struct explain *out);
+#endif

@@ -1,0 +1,5 @@
+suites += [
+  ['confirm_parts', files('test_parts.c'), [regex_support], []],
+  ['confirm_limits', files('test_limits.c'), [regex_support], []],
+  ['confirm_sharing', files('test_sharing.c'), [regex_support], ['threads']],
+]
