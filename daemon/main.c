@@ -130,13 +130,13 @@ static enum riffle_code apply_flag(struct config *config, int flag, const char *
 }
 
 /* What must be known before the other flags can be applied. */
-struct survey {
+struct early_flags {
     const char *file;
     bool listens, serves_http, check_only;
 };
 
 /* Returns an exit status, or -1 to go on. */
-static int survey_flags(int argc, char **argv, struct survey *survey)
+static int read_early_flags(int argc, char **argv, struct early_flags *early)
 {
     for (int at = optind, flag; (flag = next_flag(argc, argv)) != -1; at = optind) {
         if (flag == '?' || flag == ':')
@@ -145,22 +145,22 @@ static int survey_flags(int argc, char **argv, struct survey *survey)
             return fputs(help, stdout) < 0;
         if (flag == 'V')
             return printf("riffled %s\n", riffle_version()) < 0;
-        survey->file = flag == 'c' ? optarg : survey->file;
-        survey->listens |= flag == 'l';
-        survey->serves_http |= flag == 'H';
-        survey->check_only |= flag == 'C';
+        early->file = flag == 'c' ? optarg : early->file;
+        early->listens |= flag == 'l';
+        early->serves_http |= flag == 'H';
+        early->check_only |= flag == 'C';
     }
     return optind < argc ? refuse_flag('?', argv[optind]) : -1;
 }
 
 static int configure_and_run(struct config *config, int argc, char **argv,
-                             const struct survey *survey, struct riffle_error *err)
+                             const struct early_flags *early, struct riffle_error *err)
 {
-    if (survey->file && config_read(config, survey->file, err) != RIFFLE_OK)
+    if (early->file && config_read(config, early->file, err) != RIFFLE_OK)
         return EXIT_FAILURE;
-    if (survey->listens)
+    if (early->listens)
         config->listen.count = 0;
-    if (survey->serves_http)
+    if (early->serves_http)
         config->http.count = 0;
     optind = 0;
     for (int flag; (flag = next_flag(argc, argv)) != -1;) {
@@ -170,20 +170,20 @@ static int configure_and_run(struct config *config, int argc, char **argv,
     if (config_finish(config, err) != RIFFLE_OK)
         return EXIT_FAILURE;
     log_init(config->log_level);
-    return server_main(config, survey->check_only);
+    return server_main(config, early->check_only);
 }
 
 int main(int argc, char **argv)
 {
     log_init(LEVEL_INFO);
-    struct survey survey = {0};
-    int status = survey_flags(argc, argv, &survey);
+    struct early_flags early = {0};
+    int status = read_early_flags(argc, argv, &early);
     if (status >= 0)
         return status;
     struct config config;
     struct riffle_error err = {0};
     config_init(&config);
-    status = configure_and_run(&config, argc, argv, &survey, &err);
+    status = configure_and_run(&config, argc, argv, &early, &err);
     if (err.code)
         log_error(LEVEL_ERROR, "", &err);
     config_fini(&config);

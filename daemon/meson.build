@@ -1,6 +1,6 @@
 daemon_sources = files(
-  'metrics.c',
   'server.c',
+  'stats.c',
   'systemd.c',
 )
 subdir('runtime')

@@ -1,3 +1,4 @@
+/* Starting and stopping the daemon, and its signals. */
 #include "daemon/server.h"
 
 #include <malloc.h>
@@ -16,50 +17,24 @@
 #include "daemon/runtime/log.h"
 #include "daemon/runtime/thread.h"
 #include "daemon/sets/builder.h"
+#include "daemon/stats.h"
 #include "daemon/systemd.h"
 
 enum {
-    MOST_TURNED_AWAY = 256,
-    MOST_SITES = 16,
-    FEWEST_PLACES = 8,
+    MAX_IO_LOOPS = 16,
+    MIN_RUNNING_TASKS = 8,
 };
 
-enum admission server_admit(struct server *server, struct fault *fault)
+static void check_drain(evutil_socket_t fd, short events, void *argument)
 {
-    static log_gate gate;
-    size_t most = server->config->limits.max_connections, turned_away = server->turned_away;
-    if (server->connections < most + turned_away) {
-        server->connections++;
-        metrics_add(&server->metrics.accepted, 1);
-        return ADMIT;
-    }
-    metrics_add(&server->metrics.refused, 1);
-    fault_set(fault, FAULT_OVERLOADED, "the daemon has %zu connections (max_connections)", most);
-    if (log_gate_opens(&gate))
-        log_write(LEVEL_WARNING, "refusing clients: %s", fault->error.message);
-    if (turned_away >= MOST_TURNED_AWAY)
-        return DROP;
-    server->turned_away++;
-    server->connections++;
-    return TURN_AWAY;
-}
-
-void server_dismiss(struct server *server, enum admission admission)
-{
-    server->connections -= admission != DROP;
-    server->turned_away -= admission == TURN_AWAY;
-}
-
-static void check_drain(evutil_socket_t fd, short events, void *context)
-{
-    struct server *server = context;
-    if (builder_wind_down(server->builder) && !server->connections) {
+    struct server *server = argument;
+    if (builder_wind_down(server->context.builder) && !server->context.connections) {
         event_base_loopbreak(loop_base(server->control));
-    } else if (clock_passed(server->draining_since, server->config->limits.drain_timeout_ms,
-                            clock_now())) {
+    } else if (clock_passed(server->context.draining_since,
+                            server->context.config->limits.drain_timeout_ms, clock_now())) {
         /* Their threads cannot all be interrupted, and nothing here needs saving. */
         log_write(LEVEL_WARNING, "stopping with %zu connections unfinished (drain_timeout)",
-                  (size_t)server->connections);
+                  (size_t)server->context.connections);
         _exit(EXIT_SUCCESS);
     }
 }
@@ -67,25 +42,25 @@ static void check_drain(evutil_socket_t fd, short events, void *context)
 static void begin_drain(struct server *server)
 {
     const struct timeval interval = clock_timeval(5 * MILLISECOND);
-    if (server->draining_since)
+    if (server->context.draining_since)
         return;
-    server->draining_since = clock_now();
-    supervisor_stopping();
+    server->context.draining_since = clock_now();
+    systemd_stopping();
     listeners_drain(&server->listeners);
-    eve_drain(server->eve);
-    log_write(LEVEL_INFO, "draining %zu connections", (size_t)server->connections);
+    eve_drain(server->listeners.eve);
+    log_write(LEVEL_INFO, "draining %zu connections", (size_t)server->context.connections);
     event_add(server->drain_timer, &interval);
 }
 
-static void take_signal(evutil_socket_t fd, short events, void *context)
+static void take_signal(evutil_socket_t fd, short events, void *argument)
 {
-    struct server *server = context;
+    struct server *server = argument;
     struct signalfd_siginfo info;
     if (read(fd, &info, sizeof info) != sizeof info)
         return;
     if (info.ssi_signo == SIGHUP)
-        builder_ask_reload(server->builder);
-    else if (info.ssi_signo == SIGINT && server->draining_since)
+        builder_ask_reload(server->context.builder);
+    else if (info.ssi_signo == SIGINT && server->context.draining_since)
         _exit(EXIT_FAILURE);
     else
         begin_drain(server);
@@ -104,8 +79,8 @@ static sigset_t block_signals(void)
 
 static void log_device_error(const char *message)
 {
-    static log_gate gate;
-    if (log_gate_opens(&gate))
+    static log_ratelimit ratelimit;
+    if (log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_WARNING, "%s; the CPU finishes the scan", message);
 }
 
@@ -129,31 +104,32 @@ static bool fail(const struct riffle_error *err)
     return false;
 }
 
-static void begin_reload(void *context, bool all)
+static void begin_reload(void *argument, bool all)
 {
-    struct server *server = context;
-    supervisor_reloading();
+    struct server *server = argument;
+    systemd_reloading();
     if (all)
-        eve_reopen(server->eve);
+        eve_reopen(server->listeners.eve);
 }
 
-static void end_reload(void *context, const struct fault *fault)
+static void end_reload(void *argument, const struct fault *fault)
 {
-    supervisor_ready(fault);
+    systemd_ready(fault);
 }
 
 static bool start_threads(struct server *server, const sigset_t *signals)
 {
-    unsigned workers = riffle_pool_workers(server->pool);
-    size_t sites = MIN(MAX(workers / 2, 1U), MOST_SITES);
-    server->workers = workers_new(MAX(2 * workers, FEWEST_PLACES));
-    server->builder = builder_new(&(struct builder_options){&server->registry, server->tls, workers,
-                                                            begin_reload, end_reload, server});
-    server->sites = calloc(sites, sizeof *server->sites);
-    if (!server->workers || !server->builder || !server->sites)
+    unsigned workers = riffle_pool_workers(server->context.pool);
+    size_t io_loops = MIN(MAX(workers / 2, 1U), MAX_IO_LOOPS);
+    server->context.workers = workers_new(MAX(2 * workers, MIN_RUNNING_TASKS));
+    server->context.builder = builder_new(&(struct builder_options){
+        &server->context.registry, server->context.tls, workers, begin_reload, end_reload, server});
+    server->listeners.io_loops = calloc(io_loops, sizeof *server->listeners.io_loops);
+    if (!server->context.workers || !server->context.builder || !server->listeners.io_loops)
         return false;
-    while (server->site_count < sites) {
-        if (!site_start(&server->sites[server->site_count++], server))
+    while (server->listeners.io_loop_count < io_loops) {
+        if (!io_loop_start(&server->listeners.io_loops[server->listeners.io_loop_count++],
+                           &server->context))
             return false;
     }
     struct event_base *base = loop_base(server->control);
@@ -162,29 +138,29 @@ static bool start_threads(struct server *server, const sigset_t *signals)
         fd < 0 ? NULL : event_new(base, fd, EV_READ | EV_PERSIST, take_signal, server);
     server->drain_timer = event_new(base, -1, EV_PERSIST, check_drain, server);
     return server->signals && server->drain_timer && event_add(server->signals, NULL) == 0 &&
-           supervisor_start_watchdog(server, &server->watchdog);
+           systemd_start_watchdog(&server->context, server->control, &server->watchdog);
 }
 
 /* Sockets are bound before the rules are built, so early clients wait and are not refused. */
 static bool start(struct server *server, bool check_only)
 {
-    const struct config *config = server->config;
+    const struct config *config = server->context.config;
     struct riffle_error err;
     sigset_t signals;
     if (!check_only)
         signals = block_signals();
-    if (!registry_init(&server->registry, config) || !(server->control = loop_new()) ||
-        !(server->pool = thread_pool_new((unsigned)config->workers, THREAD_SCAN))) {
+    if (!registry_init(&server->context.registry, config) || !(server->control = loop_new()) ||
+        !(server->context.pool = thread_pool_new((unsigned)config->workers, THREAD_SCAN))) {
         log_write(LEVEL_ERROR, "cannot start: out of memory, threads or descriptors");
         return false;
     }
-    if (access_init(&server->access, config, &err) ||
-        (config->certificate && tls_new(config, &server->tls, &err)) ||
-        listeners_open(&server->listeners, server, check_only, &err))
+    if (access_init(&server->context.access, config, &err) ||
+        (config->certificate && tls_new(config, &server->context.tls, &err)) ||
+        listeners_open(&server->listeners, &server->context, server->control, check_only, &err))
         return fail(&err);
-    if (!builder_load_all(&server->registry, server->pool))
+    if (!builder_load_all(&server->context.registry, server->context.pool))
         return false;
-    if (eve_new(server, check_only, &server->eve, &err))
+    if (eve_new(&server->listeners, check_only, &err))
         return fail(&err);
     if (check_only)
         return true;
@@ -193,21 +169,21 @@ static bool start(struct server *server, bool check_only)
         return false;
     }
     log_write(LEVEL_INFO, "ready: riffle %s, %u workers, %s", riffle_version(),
-              riffle_pool_workers(server->pool), cpu_isa_name(cpu_isa()));
-    supervisor_ready(NULL);
+              riffle_pool_workers(server->context.pool), cpu_isa_name(cpu_isa()));
+    systemd_ready(NULL);
     return true;
 }
 
 static void stop(struct server *server)
 {
-    workers_free(server->workers);
-    for (size_t i = 0; i < server->site_count; i++)
-        site_stop(&server->sites[i]);
-    free(server->sites);
-    builder_free(server->builder);
-    eve_free(server->eve);
+    workers_free(server->context.workers);
+    for (size_t i = 0; i < server->listeners.io_loop_count; i++)
+        io_loop_stop(&server->listeners.io_loops[i]);
+    free(server->listeners.io_loops);
+    builder_free(server->context.builder);
+    eve_free(server->listeners.eve);
     listeners_close(&server->listeners);
-    http_free(server->http);
+    http_free(server->listeners.http);
     int signal_fd = server->signals ? event_get_fd(server->signals) : -1;
     struct event *events[] = {server->signals, server->watchdog, server->drain_timer};
     for (size_t i = 0; i < ARRAY_LEN(events); i++) {
@@ -217,18 +193,20 @@ static void stop(struct server *server)
     if (signal_fd >= 0)
         close(signal_fd);
     loop_free(server->control);
-    registry_fini(&server->registry);
-    riffle_pool_free(server->pool);
-    tls_free(server->tls);
-    access_fini(&server->access);
+    registry_fini(&server->context.registry);
+    riffle_pool_free(server->context.pool);
+    tls_free(server->context.tls);
+    access_fini(&server->context.access);
 }
 
 int server_main(const struct config *config, bool check_only)
 {
     struct server server = {
-        .config = config,
-        .budget.limit = config->limits.max_buffered,
-        .metrics.started = clock_now(),
+        .context = {.config = config,
+                    .budget.limit = config->limits.max_buffered,
+                    .take_stats = server_take_stats,
+                    .is_healthy = server_is_healthy},
+        .started = clock_now(),
     };
     tune_process();
     opencl_on_error(log_device_error);

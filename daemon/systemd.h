@@ -3,19 +3,14 @@
 #define RIFFLE_DAEMON_SYSTEMD_H
 #include <event2/event.h>
 
-#include "proto/fault.h"
-
-struct server;
+#include "daemon/ops/context.h"
 
 /* From any thread. `fault` is that of the reload just ended, or NULL. */
-void supervisor_ready(const struct fault *fault);
-void supervisor_reloading(void);
-void supervisor_stopping(void);
+void systemd_ready(const struct fault *fault);
+void systemd_reloading(void);
+void systemd_stopping(void);
 
-/* Whether every loop and worker has shown progress within stuck_timeout. */
-bool supervisor_is_healthy(struct server *server);
-
-/* If systemd asks for it, starts a timer on the control loop that reports while the server is
+/* If systemd asks for it, starts a timer on the loop that reports while the server is
  * healthy. *timer is then the caller's to free. False on failure. */
-bool supervisor_start_watchdog(struct server *server, struct event **timer);
+bool systemd_start_watchdog(struct context *context, struct loop *loop, struct event **timer);
 #endif

@@ -1,3 +1,5 @@
+/* Parses addresses, and chooses the default socket in the same way for the daemon and its
+ * clients. */
 #include "proto/address.h"
 
 #include <errno.h>
@@ -73,7 +75,8 @@ static void default_folder(char *out, size_t size)
         snprintf(out, size, "/tmp/riffle-%u", (unsigned)geteuid());
 }
 
-/* Anyone can make a folder in /tmp, and would then receive the bytes that this user scans. */
+/* Whether the folder belongs to this user. Anyone can make a folder in /tmp, and would then
+ * receive the bytes that this user scans. */
 static bool is_ours(const char *folder)
 {
     struct stat status;

@@ -1,3 +1,4 @@
+/* The names of faults, and the fault that stands for each of the library's errors. */
 #include "proto/fault.h"
 
 #include <stdarg.h>
@@ -18,11 +19,13 @@ const char *fault_name(enum fault_code code)
         [FAULT_NO_DEVICE] = "no_device",
         [FAULT_CANCELLED] = "cancelled",
     };
+    assert(code < FAULT_CODES);
     return names[code];
 }
 
 bool fault_set(struct fault *fault, enum fault_code code, const char *format, ...)
 {
+    assert(code != FAULT_NONE);
     if (fault->code)
         return false;
     char message[sizeof fault->error.message];

@@ -24,9 +24,10 @@ struct fault {
     struct riffle_error error;
 };
 
+/* The `code` of an error reply, which the metrics use too. */
 const char *fault_name(enum fault_code code);
 
-/* These return false, for the caller to return in turn. */
+/* These set the fault unless it is set already. They return false, for the caller to return. */
 bool fault_set(struct fault *fault, enum fault_code code, const char *format, ...)
     PRINTF_LIKE(3, 4);
 bool fault_from_error(struct fault *fault, const struct riffle_error *err);

@@ -1,9 +1,13 @@
 proto_sources = files(
   'address.c',
+  'codec.c',
   'fault.c',
+  'operation.c',
+  'stats.c',
 )
 subdir('json')
 subdir('native')
+subdir('http')
 subdir('ids')
 proto_deps = [core, jansson, dependency('htp')]
 

@@ -13,7 +13,6 @@
 
 enum {
     INPUT_BYTES = 128 << 10,
-    DIRECT_READ_BYTES = 32 << 10, /* With this much to come, a payload is read into its place. */
     LARGEST_READ_BYTES = 1 << 20,
     UNSENT_BYTES = 8 << 20, /* Past this, no more requests are begun. */
     COPIED_REPLY_BYTES = 32 << 10,
@@ -24,7 +23,7 @@ enum {
 
 static void schedule(struct connection *connection)
 {
-    loop_schedule(connection->site->loop, &connection->turn);
+    loop_schedule(connection->io->loop, &connection->turn);
 }
 
 void connection_fail(struct connection *connection)
@@ -43,30 +42,30 @@ void connection_finish(struct connection *connection)
 
 static bool has_request(const struct connection *connection)
 {
-    return connection->incoming && connection->incoming->frame.complete;
+    return connection->incoming && connection->incoming->message->complete;
 }
 
 /* The frame being received. NULL when out of memory. */
-static struct frame *incoming_frame(struct connection *connection)
+static struct message *incoming_frame(struct connection *connection)
 {
     if (!connection->incoming)
-        connection->incoming = call_new(connection->site->server);
-    return connection->incoming ? &connection->incoming->frame : NULL;
+        connection->incoming = call_new(connection->io->context, connection->codec);
+    return connection->incoming ? connection->incoming->message : NULL;
 }
 
 static void take_no_more(struct connection *connection)
 {
-    connection->framer.state = FRAMER_LOST;
+    connection->lost = true;
     connection->refused_at = connection->heard_at = clock_now();
 }
 
 static bool send_last_reply(struct connection *connection, const struct fault *fault)
 {
-    struct frame *frame = incoming_frame(connection);
+    struct message *frame = incoming_frame(connection);
     if (!frame)
         return false;
     frame->fault = *fault;
-    framer_refuse(&connection->framer, frame);
+    connection->codec->refuse(connection->session, frame);
     take_no_more(connection);
     connection->incoming->received_at = connection->heard_at;
     return true;
@@ -82,7 +81,7 @@ void connection_time_out(struct connection *connection, const char *why)
 
 static void account_for_buffers(struct connection *connection, size_t input_bytes)
 {
-    budget_hold(&connection->site->server->budget, &connection->held,
+    budget_hold(&connection->io->context->budget, &connection->held,
                 input_bytes + evbuffer_get_length(connection->output));
 }
 
@@ -91,17 +90,18 @@ static void account_for_frame(struct connection *connection, uint64_t now)
 {
     struct call *call = connection->incoming;
     struct transport *transport = &connection->transport;
-    struct frame *frame = &call->frame;
+    struct message *frame = call->message;
     /* What has moved from the input to the frame must not count twice against it. */
-    if (frame_bytes(frame) > BUDGET_SMALL_BYTES)
+    if (message_bytes(frame) > BUDGET_SMALL_BYTES)
         account_for_buffers(connection, connection->input_end - connection->input_at);
-    if (!budget_claim(&call->server->budget, &call->held, frame_bytes(frame), &frame->fault))
-        framer_refuse(&connection->framer, frame);
+    if (!budget_claim(&call->context->budget, &call->held, message_bytes(frame), &frame->fault))
+        connection->codec->refuse(connection->session, frame);
     if (!frame->complete)
         return;
     call->received_at = connection->heard_at = now;
     if (frame->fault.code)
         connection->refused_at = now;
+    connection->lost |= frame->last;
     if (frame->wants_fd)
         call->fd = transport_take_fd(transport, &frame->fault);
     if (transport->passed_count)
@@ -114,13 +114,17 @@ static bool has_input(const struct connection *connection)
     return connection->input_at < connection->input_end && !connection->input_is_cut;
 }
 
-static void frame_input(struct connection *connection, struct frame *frame, uint64_t now)
+static void frame_input(struct connection *connection, struct message *frame, uint64_t now)
 {
-    if (connection->framer.state == FRAMER_BETWEEN)
+    if (connection->lost) {
+        connection->input_at = connection->input_end;
+        return;
+    }
+    if (connection_phase(connection) == CODEC_IDLE)
         connection->heard_at = now;
-    connection->input_at +=
-        framer_feed(&connection->framer, frame, connection->input + connection->input_at,
-                    connection->input_end - connection->input_at);
+    connection->input_at += connection->codec->feed(connection->session, frame,
+                                                    connection->input + connection->input_at,
+                                                    connection->input_end - connection->input_at);
     connection->input_is_cut = !frame->complete;
     account_for_frame(connection, now);
 }
@@ -140,14 +144,18 @@ static size_t read_into(struct connection *connection, uint8_t *to, size_t room,
     return got;
 }
 
-static void read_payload(struct connection *connection, struct frame *frame, uint64_t now)
+/* Reads straight into the payload. False when the codec wants the bytes fed to it. */
+static bool read_payload(struct connection *connection, struct message *frame, uint64_t now)
 {
     size_t room;
-    uint8_t *space = framer_space(&connection->framer, frame, &room);
+    uint8_t *space =
+        connection->lost ? NULL : connection->codec->space(connection->session, frame, &room);
     if (space)
-        framer_filled(&connection->framer, frame,
-                      read_into(connection, space, MIN(room, LARGEST_READ_BYTES), now));
-    account_for_frame(connection, now);
+        connection->codec->filled(connection->session, frame,
+                                  read_into(connection, space, MIN(room, LARGEST_READ_BYTES), now));
+    if (space || frame->complete)
+        account_for_frame(connection, now);
+    return space || frame->complete;
 }
 
 static void read_input(struct connection *connection, uint64_t now)
@@ -167,22 +175,20 @@ static void read_input(struct connection *connection, uint64_t now)
 /* Takes one step towards a complete request. False when there is none to take. */
 static bool receive(struct connection *connection, uint64_t now)
 {
-    struct framer *framer = &connection->framer;
     bool can_read = connection->readable && !connection->ended;
-    bool cut_short = connection->ended && framer->state != FRAMER_BETWEEN;
+    bool cut_short =
+        connection->ended && !connection->lost && connection_phase(connection) != CODEC_IDLE;
     if (!has_input(connection) && !can_read && !cut_short)
         return false;
-    struct frame *frame = incoming_frame(connection);
+    struct message *frame = incoming_frame(connection);
     if (!frame) {
         connection->failed = true;
     } else if (has_input(connection)) {
         frame_input(connection, frame, now);
     } else if (cut_short) {
-        framer_end(framer, frame);
+        connection->codec->end(connection->session, frame);
         account_for_frame(connection, now);
-    } else if (framer->state == FRAMER_PAYLOAD && framer->remaining >= DIRECT_READ_BYTES) {
-        read_payload(connection, frame, now);
-    } else {
+    } else if (!read_payload(connection, frame, now)) {
         read_input(connection, now);
     }
     return true;
@@ -216,7 +222,7 @@ static void queue_reply(struct connection *connection, struct call *call, uint64
     call_free(call, now);
 }
 
-static void on_call_done(struct task *task)
+static void on_call_done(struct loop_task *task)
 {
     struct call *call = call_of(task);
     struct connection *connection = call->owner;
@@ -227,13 +233,13 @@ static void on_call_done(struct task *task)
 /* False when the loop has been taken over. */
 static bool begin_request(struct connection *connection, uint64_t *now)
 {
-    struct server *server = connection->site->server;
-    struct loop *loop = connection->site->loop;
+    struct context *context = connection->io->context;
+    struct loop *loop = connection->io->loop;
     struct call *call = connection->running = connection->incoming;
     connection->incoming = NULL;
     if (!connection->rights_known)
         connection->rights =
-            access_rights(&server->access, connection->transport.fd, connection->transport.ssl);
+            access_rights(&context->access, connection->transport.fd, connection->transport.ssl);
     connection->rights_known = true;
     call->rights = connection->rights;
     call->streams = &connection->streams;
@@ -241,7 +247,7 @@ static bool begin_request(struct connection *connection, uint64_t *now)
     call->task.done = on_call_done;
     call->task.loop = loop;
     if (!call_is_quick(call) || !loop_has_standby(loop)) {
-        workers_submit(server->workers, &call->task);
+        workers_submit(context->workers, &call->task);
         return true;
     }
     if (!loop_run_here(loop, &call->task))
@@ -254,7 +260,7 @@ static bool begin_request(struct connection *connection, uint64_t *now)
 /* A client that does not read its replies is not read from, sooner so when memory is short. */
 static bool may_begin(const struct connection *connection)
 {
-    const struct budget *budget = &connection->site->server->budget;
+    const struct budget *budget = &connection->io->context->budget;
     size_t unsent = evbuffer_get_length(connection->output);
     return !connection->running &&
            (unsent < BUDGET_SMALL_BYTES ||
@@ -294,22 +300,22 @@ static void watch_socket(struct connection *connection)
 
 static void destroy(struct connection *connection)
 {
-    struct server *server = connection->site->server;
+    struct context *context = connection->io->context;
     enum admission admission = connection->admission;
     LIST_REMOVE(connection, link);
-    loop_unschedule(connection->site->loop, &connection->turn);
+    loop_unschedule(connection->io->loop, &connection->turn);
     if (connection->read_event)
         event_free(connection->read_event);
     if (connection->write_event)
         event_free(connection->write_event);
     call_free(connection->incoming, 0);
-    streams_fini(&connection->streams, server);
+    stream_table_fini(&connection->streams, context);
     evbuffer_free(connection->output);
     free(connection->input);
-    budget_hold(&server->budget, &connection->held, 0);
+    budget_hold(&context->budget, &connection->held, 0);
     transport_fini(&connection->transport);
     free(connection);
-    server_dismiss(server, admission);
+    context_release(context, admission);
 }
 
 /* Closing with input unread would reset the connection, and could lose the last replies. So the
@@ -320,13 +326,13 @@ static bool wind_down(struct connection *connection, uint64_t now)
     if (connection->running || has_request(connection) || has_input(connection) ||
         evbuffer_get_length(connection->output))
         return false;
-    uint64_t draining_since = connection->site->server->draining_since;
-    bool between = connection->framer.state == FRAMER_BETWEEN;
+    uint64_t draining_since = connection->io->context->draining_since;
+    bool between = connection_phase(connection) == CODEC_IDLE;
     if (draining_since && clock_passed(draining_since, DRAIN_GRACE_MS, now) && between &&
         !connection->streams.count && !transport_has_unread(&connection->transport))
         take_no_more(connection);
-    bool over = connection->ended && between;
-    if (!connection->shut && (over || connection->framer.state == FRAMER_LOST)) {
+    bool over = connection->ended && (between || connection->lost);
+    if (!connection->shut && (over || connection->lost)) {
         transport_shutdown(&connection->transport);
         connection->shut = true;
     }
@@ -351,7 +357,7 @@ static void end_turn(struct connection *connection, uint64_t now)
         schedule(connection);
 }
 
-static bool serve(struct turn *turn)
+static bool serve(struct loop_turn *turn)
 {
     struct connection *connection = CONNECTION_OF(turn, turn);
     uint64_t now = clock_now(), until = now + TURN_TIME;
@@ -374,43 +380,47 @@ static bool serve(struct turn *turn)
     return true;
 }
 
-static void on_ready(evutil_socket_t fd, short events, void *context)
+static void on_ready(evutil_socket_t fd, short events, void *argument)
 {
-    struct connection *connection = context;
+    struct connection *connection = argument;
     connection->readable |= events & EV_READ || connection->transport.read_needs_write;
     schedule(connection);
 }
 
-static void arrive(struct task *task)
+static void arrive(struct loop_task *task)
 {
     struct connection *connection = CONNECTION_OF(task, arrival);
     struct event_base *base = loop_base(task->loop);
     int fd = connection->transport.fd;
-    LIST_INSERT_HEAD(&connection->site->connections, connection, link);
+    LIST_INSERT_HEAD(&connection->io->connections, connection, link);
     connection->read_event = event_new(base, fd, EV_READ | EV_PERSIST, on_ready, connection);
     connection->write_event = event_new(base, fd, EV_WRITE | EV_PERSIST, on_ready, connection);
     connection->failed = !connection->read_event || !connection->write_event;
     schedule(connection);
 }
 
-bool connection_start(struct site *site, int fd, bool tls, enum admission admission,
-                      const struct fault *fault)
+bool connection_start(struct io_loop *io, const struct frontend_ops *frontend, int fd, bool tls,
+                      enum admission admission, const struct fault *fault)
 {
-    const struct limits *limits = &site->server->config->limits;
-    struct connection *connection = malloc(sizeof *connection);
+    const struct limits *limits = &io->context->config->limits;
+    struct connection *connection = calloc(1, sizeof *connection + frontend->codec->session_size);
     if (!connection)
         return false;
     *connection = (struct connection){
         .turn.serve = serve,
-        .arrival = {.done = arrive, .loop = site->loop},
-        .site = site,
+        .arrival = {.done = arrive, .loop = io->loop},
+        .io = io,
         .admission = admission,
-        .transport = {.fd = fd, .ssl = tls ? tls_session(site->server->tls) : NULL},
+        .transport = {.fd = fd, .ssl = tls ? tls_session(io->context->tls) : NULL},
         .readable = true,
-        .framer.limits = {limits->max_line, limits->max_payload, limits->max_batch},
+        .codec = frontend->codec,
+        .session = connection + 1,
         .output = evbuffer_new(),
         .heard_at = clock_now(),
     };
+    const struct codec_setup setup = {{limits->max_line, limits->max_payload, limits->max_batch},
+                                      NULL};
+    connection->codec->session_init(connection->session, &setup);
     SSL *ssl = connection->transport.ssl;
     if (connection->output && (!tls || (ssl && SSL_set_fd(ssl, fd))) &&
         (admission == ADMIT || send_last_reply(connection, fault))) {

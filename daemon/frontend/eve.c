@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "core/base/error.h"
+#include "daemon/frontend/listener.h"
 #include "daemon/runtime/log.h"
-#include "daemon/server.h"
 
 enum {
     BATCH_BYTES = 64 << 10
@@ -20,14 +20,14 @@ struct peer {
     struct eve *eve;
     int fd;
     struct event *readable;
-    struct task task;
+    struct loop_task task;
     bool ended;
     size_t held; /* Its share of the budget. */
     LIST_ENTRY(peer) link;
 };
 
 struct eve {
-    struct server *server;
+    struct context *context;
     struct named_set *entry;
     LIST_HEAD(, peer) peers;
 
@@ -37,19 +37,19 @@ struct eve {
     struct eve_figures figures;
 };
 
-static int open_alerts(const struct server *server)
+static int open_alerts(const struct context *context)
 {
-    return open(server->config->ids.eve_alerts, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640);
+    return open(context->config->ids.eve_alerts, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640);
 }
 
 /* The named set, or else the only IDS set. */
-static enum riffle_code choose_set(struct server *server, struct named_set **out,
+static enum riffle_code choose_set(struct context *context, struct named_set **out,
                                    struct riffle_error *err)
 {
-    const char *name = server->config->ids.eve_set;
+    const char *name = context->config->ids.eve_set;
     size_t count = 0;
-    for (struct named_set *entry = server->registry.first; entry; entry = entry->next) {
-        struct generation *live = registry_live(&server->registry, entry);
+    for (struct named_set *entry = context->registry.first; entry; entry = entry->next) {
+        struct generation *live = registry_live(&context->registry, entry);
         if (live && ruleset_ids(live->rules) && (!name || strcmp(name, entry->name) == 0)) {
             *out = entry;
             count++;
@@ -66,35 +66,36 @@ static enum riffle_code choose_set(struct server *server, struct named_set **out
                            : "[eve] needs a set of IDS rules, such as --rules ids=FILE.rules");
 }
 
-enum riffle_code eve_new(struct server *server, bool check_only, struct eve **out,
-                         struct riffle_error *err)
+enum riffle_code eve_new(struct listeners *listeners, bool check_only, struct riffle_error *err)
 {
+    struct context *context = listeners->context;
+    struct eve **out = &listeners->eve;
     bool wanted = false;
-    for (size_t i = 0; i < server->listeners.count; i++) {
-        const struct listener *listener = &server->listeners.items[i];
-        wanted |= listener->service == SERVICE_EVE;
-        if (listener->service == SERVICE_EVE && listener->tls)
+    for (size_t i = 0; i < listeners->count; i++) {
+        const struct listener *listener = &listeners->items[i];
+        wanted |= listener->frontend == &frontends[FRONTEND_EVE];
+        if (listener->frontend == &frontends[FRONTEND_EVE] && listener->tls)
             return error_set(err, RIFFLE_ERR_ARGUMENT, "[eve] address must be unix: or tcp:");
     }
     struct named_set *entry = NULL;
     if (!wanted)
         return RIFFLE_OK;
-    if (!server->config->ids.eve_alerts)
+    if (!context->config->ids.eve_alerts)
         return error_set(err, RIFFLE_ERR_ARGUMENT, "a socket named eve needs 'alerts' in [eve]");
-    enum riffle_code rc = choose_set(server, &entry, err);
+    enum riffle_code rc = choose_set(context, &entry, err);
     if (rc != RIFFLE_OK || check_only)
         return rc;
-    int fd = open_alerts(server);
+    int fd = open_alerts(context);
     if (fd < 0)
         return error_set(err, RIFFLE_ERR_IO, "[eve] alerts: cannot open %s: %s",
-                         server->config->ids.eve_alerts, strerror(errno));
+                         context->config->ids.eve_alerts, strerror(errno));
     *out = malloc(sizeof **out);
     if (!*out) {
         close(fd);
         return error_nomem(err);
     }
-    **out =
-        (struct eve){.server = server, .entry = entry, .lock = PTHREAD_MUTEX_INITIALIZER, .fd = fd};
+    **out = (struct eve){
+        .context = context, .entry = entry, .lock = PTHREAD_MUTEX_INITIALIZER, .fd = fd};
     return RIFFLE_OK;
 }
 
@@ -104,7 +105,7 @@ void eve_reopen(struct eve *eve)
         return;
     /* Opening under the lock means that no alert goes to the old file once the new one exists. */
     pthread_mutex_lock(&eve->lock);
-    int fd = open_alerts(eve->server), cause = errno;
+    int fd = open_alerts(eve->context), cause = errno;
     if (fd >= 0) {
         close(eve->fd);
         eve->fd = fd;
@@ -112,7 +113,7 @@ void eve_reopen(struct eve *eve)
     pthread_mutex_unlock(&eve->lock);
     if (fd < 0)
         log_write(LEVEL_ERROR, "cannot reopen %s, so alerts go to the old file: %s",
-                  eve->server->config->ids.eve_alerts, strerror(cause));
+                  eve->context->config->ids.eve_alerts, strerror(cause));
 }
 
 /* The caller holds the lock. Returns errno, or 0. */
@@ -134,7 +135,7 @@ static int write_alerts(struct eve *eve, struct span rest)
 
 static void publish(struct eve *eve, struct eve_hunt *hunt)
 {
-    static log_gate gate;
+    static log_ratelimit ratelimit;
     struct eve_totals *totals = &eve->figures.totals;
     pthread_mutex_lock(&eve->lock);
     int cause =
@@ -147,9 +148,9 @@ static void publish(struct eve *eve, struct eve_hunt *hunt)
     totals->alerts += hunt->totals.alerts;
     totals->incomplete += hunt->totals.incomplete;
     pthread_mutex_unlock(&eve->lock);
-    if (cause && log_gate_opens(&gate))
+    if (cause && log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_ERROR, "losing alerts: cannot write %s: %s",
-                  eve->server->config->ids.eve_alerts, strerror(cause));
+                  eve->context->config->ids.eve_alerts, strerror(cause));
     buffer_fini(&hunt->alerts);
     hunt->totals = (struct eve_totals){0};
 }
@@ -166,12 +167,12 @@ struct eve_figures eve_figures(struct eve *eve)
 
 static void complain(struct eve_hunt *hunt, const char *text)
 {
-    static log_gate gate;
-    if (log_gate_opens(&gate))
+    static log_ratelimit ratelimit;
+    if (log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_WARNING, "EVE line %" PRIu64 ": %s", hunt->line, text);
 }
 
-static struct peer *peer_of(struct task *task)
+static struct peer *peer_of(struct loop_task *task)
 {
     return (struct peer *)((char *)task - offsetof(struct peer, task));
 }
@@ -181,7 +182,7 @@ static bool hunt_batch(struct peer *peer, struct span bytes, struct fault *fault
 {
     struct eve *eve = peer->eve;
     struct eve_hunt *hunt = &peer->hunt;
-    struct generation *live = registry_live(&eve->server->registry, eve->entry);
+    struct generation *live = registry_live(&eve->context->registry, eve->entry);
     bool ok =
         ruleset_ids(live->rules) ||
         fault_set(fault, FAULT_UNKNOWN_SET, "set '%s' no longer holds IDS rules", eve->entry->name);
@@ -193,12 +194,12 @@ static bool hunt_batch(struct peer *peer, struct span bytes, struct fault *fault
         publish(eve, hunt);
     }
     generation_unref(live);
-    return ok && budget_claim(&eve->server->budget, &peer->held, hunt->pending.capacity, fault);
+    return ok && budget_claim(&eve->context->budget, &peer->held, hunt->pending.capacity, fault);
 }
 
-static void serve(struct task *task)
+static void serve(struct loop_task *task)
 {
-    static log_gate gate;
+    static log_ratelimit ratelimit;
     struct peer *peer = peer_of(task);
     struct fault fault = {0};
     uint8_t batch[BATCH_BYTES];
@@ -206,49 +207,50 @@ static void serve(struct task *task)
     if (got < 0 && (errno == EAGAIN || errno == EINTR))
         return;
     bool ok = hunt_batch(peer, (struct span){batch, (size_t)MAX(got, 0)}, &fault);
-    if (!ok && log_gate_opens(&gate))
+    if (!ok && log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_ERROR, "closing an EVE connection: %s", fault.error.message);
     peer->ended = !ok || got <= 0;
 }
 
 static void peer_free(struct peer *peer)
 {
-    struct server *server = peer->eve->server;
+    struct context *context = peer->eve->context;
     LIST_REMOVE(peer, link);
     if (peer->readable)
         event_free(peer->readable);
     close(peer->fd);
     eve_hunt_fini(&peer->hunt);
-    budget_hold(&server->budget, &peer->held, 0);
-    server_dismiss(server, ADMIT);
+    budget_hold(&context->budget, &peer->held, 0);
+    context_release(context, ADMIT);
     free(peer);
 }
 
-static void on_readable(evutil_socket_t fd, short events, void *context)
+static void on_readable(evutil_socket_t fd, short events, void *argument)
 {
-    struct peer *peer = context;
-    workers_submit(peer->eve->server->workers, &peer->task);
+    struct peer *peer = argument;
+    workers_submit(peer->eve->context->workers, &peer->task);
 }
 
-static void on_served(struct task *task)
+static void on_served(struct loop_task *task)
 {
     struct peer *peer = peer_of(task);
     if (peer->ended || event_add(peer->readable, NULL) != 0)
         peer_free(peer);
 }
 
-void eve_welcome(struct eve *eve, int fd)
+void eve_accept(struct listener *listener, int fd)
 {
-    static log_gate gate;
-    struct server *server = eve->server;
+    struct eve *eve = listener->all->eve;
+    static log_ratelimit ratelimit;
+    struct context *context = eve->context;
     struct fault fault = {0};
-    bool allowed = access_rights(&server->access, fd, NULL) & RIGHT_SCAN;
-    if (!allowed && log_gate_opens(&gate))
+    bool allowed = access_rights(&context->access, fd, NULL) & RIGHT_SCAN;
+    if (!allowed && log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_WARNING, "refusing an EVE connection: the peer has no right to scan");
-    enum admission admission = allowed ? server_admit(server, &fault) : DROP;
+    enum admission admission = allowed ? context_admit(context, &fault) : DROP;
     struct peer *peer = admission == ADMIT ? malloc(sizeof *peer) : NULL;
     if (!peer) {
-        server_dismiss(server, admission);
+        context_release(context, admission);
         close(fd);
         return;
     }
@@ -256,8 +258,8 @@ void eve_welcome(struct eve *eve, int fd)
         .hunt.complain = complain,
         .eve = eve,
         .fd = fd,
-        .readable = event_new(loop_base(server->control), fd, EV_READ, on_readable, peer),
-        .task = {.run = serve, .done = on_served, .loop = server->control},
+        .readable = event_new(loop_base(listener->all->control), fd, EV_READ, on_readable, peer),
+        .task = {.run = serve, .done = on_served, .loop = listener->all->control},
     };
     LIST_INSERT_HEAD(&eve->peers, peer, link);
     if (!peer->readable || event_add(peer->readable, NULL) != 0)

@@ -5,16 +5,17 @@
 #define RIFFLE_DAEMON_FRONTEND_EVE_H
 #include "proto/ids/eve.h"
 
-struct server;
+struct listener;
+struct listeners;
 struct eve;
 
-/* Once the sets are live. *out is NULL when no listener is for EVE. With check_only the settings
- * are checked, and the file is not opened. */
-RIFFLE_MUST_USE enum riffle_code eve_new(struct server *server, bool check_only, struct eve **out,
+/* Once the sets are live. listeners->eve stays NULL when no listener is for EVE. With check_only
+ * the settings are checked, and the file is not opened. */
+RIFFLE_MUST_USE enum riffle_code eve_new(struct listeners *listeners, bool check_only,
                                          struct riffle_error *err);
 
 /* Takes the descriptor of a new connection. */
-void eve_welcome(struct eve *eve, int fd);
+void eve_accept(struct listener *listener, int fd);
 
 /* These accept NULL. */
 void eve_drain(struct eve *eve);  /* Each peer is closed once what it has sent is dealt with. */

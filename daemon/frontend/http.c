@@ -14,6 +14,7 @@
 #include "daemon/net/tls.h"
 #include "daemon/runtime/clock.h"
 #include "daemon/runtime/timeouts.h"
+#include "proto/native/reply.h"
 
 #define SWEEP_INTERVAL (50 * MILLISECOND)
 
@@ -22,15 +23,15 @@ enum {
 };
 
 /* One listener's server. It outlives the listener, for the sake of its connections. */
-struct http_door {
+struct http_listener {
     struct listener *listener;
     struct evhttp *evhttp;
     struct evhttp_bound_socket *socket;
-    struct http_door *next;
+    struct http_listener *next;
 };
 
 struct http {
-    struct http_door *doors;
+    struct http_listener *doors;
     LIST_HEAD(, http_peer) peers;
     struct event *timer;
 };
@@ -53,21 +54,21 @@ void http_peer_release(struct http_peer *peer)
     if (peer->connection || peer->call)
         return;
     LIST_REMOVE(peer, link);
-    budget_hold(&peer->server->budget, &peer->held, 0);
-    server_dismiss(peer->server, peer->admission);
+    budget_hold(&peer->context->budget, &peer->held, 0);
+    context_release(peer->context, peer->admission);
     event_free(peer->soon);
     free(peer);
 }
 
-static void on_refused_input(struct bufferevent *stream, void *context)
+static void on_refused_input(struct bufferevent *stream, void *argument)
 {
     evbuffer_drain(bufferevent_get_input(stream), SIZE_MAX);
-    ((struct http_peer *)context)->heard_at = clock_now();
+    ((struct http_peer *)argument)->heard_at = clock_now();
 }
 
-static void on_refused_end(struct bufferevent *stream, short events, void *context)
+static void on_refused_end(struct bufferevent *stream, short events, void *argument)
 {
-    evhttp_connection_free(((struct http_peer *)context)->connection);
+    evhttp_connection_free(((struct http_peer *)argument)->connection);
 }
 
 /* Takes the connection from libevent's parser, sends peer->refusal, and discards what follows. */
@@ -75,7 +76,7 @@ static void refuse(struct http_peer *peer)
 {
     struct buffer response = {0};
     http_write_refusal(&response, &peer->refusal);
-    metrics_add(&peer->server->metrics.errors[peer->refusal.code], 1);
+    counter_add(&peer->context->counters.errors[peer->refusal.code], 1);
     peer->refused_at = peer->heard_at = clock_now();
     bufferevent_setcb(peer->stream, on_refused_input, NULL, on_refused_end, peer);
     if (!response.failed)
@@ -85,9 +86,9 @@ static void refuse(struct http_peer *peer)
 }
 
 /* Runs before libevent's parser sees the bytes. */
-static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *context)
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *argument)
 {
-    struct http_peer *peer = context;
+    struct http_peer *peer = argument;
     if (!change->n_added || peer->refused_at)
         return;
     peer->heard_bytes += change->n_added;
@@ -96,15 +97,16 @@ static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *chan
         peer->heard_bytes = 0;
     }
     peer->unanswered += change->n_added;
-    if (!budget_claim(&peer->server->budget, &peer->held, peer->unanswered, &peer->refusal) &&
+    if (!budget_claim(&peer->context->budget, &peer->held, peer->unanswered, &peer->refusal) &&
         !peer->call)
         refuse(peer);
 }
 
 /* libevent answers a body that is too large with HTML, and closes while the client still sends. */
-static void on_output(struct evbuffer *output, const struct evbuffer_cb_info *change, void *context)
+static void on_output(struct evbuffer *output, const struct evbuffer_cb_info *change,
+                      void *argument)
 {
-    struct http_peer *peer = context;
+    struct http_peer *peer = argument;
     const size_t version = strlen("HTTP/1.1 ");
     if (change->orig_size || peer->refused_at || peer->call)
         return;
@@ -120,13 +122,13 @@ static void replace_too_large(struct http_peer *peer)
     evbuffer_unfreeze(output, true);
     evbuffer_drain(output, SIZE_MAX);
     fault_set(&peer->refusal, FAULT_TOO_LARGE, "a request may carry %zu bytes (max_payload)",
-              (size_t)peer->server->config->limits.max_payload);
+              (size_t)peer->context->config->limits.max_payload);
     refuse(peer);
 }
 
-static void on_close(struct evhttp_connection *connection, void *context)
+static void on_close(struct evhttp_connection *connection, void *argument)
 {
-    struct http_peer *peer = context;
+    struct http_peer *peer = argument;
     evbuffer_remove_cb(bufferevent_get_input(peer->stream), on_input, peer);
     evbuffer_remove_cb(bufferevent_get_output(peer->stream), on_output, peer);
     event_del(peer->soon);
@@ -142,9 +144,9 @@ static void adopt(struct http_peer *peer)
     bufferevent_data_cb reader;
     void *connection;
     bufferevent_getcb(stream, &reader, NULL, NULL, &connection);
-    peer->admission = server_admit(peer->server, &peer->refusal);
+    peer->admission = context_admit(peer->context, &peer->refusal);
     peer->connection = reader ? connection : NULL;
-    LIST_INSERT_HEAD(&peer->server->http->peers, peer, link);
+    LIST_INSERT_HEAD(&peer->listener->all->http->peers, peer, link);
     if (!peer->connection) {
         http_peer_release(peer);
     } else {
@@ -159,9 +161,9 @@ static void adopt(struct http_peer *peer)
     bufferevent_decref(stream);
 }
 
-static void on_soon(evutil_socket_t fd, short events, void *context)
+static void on_soon(evutil_socket_t fd, short events, void *argument)
 {
-    struct http_peer *peer = context;
+    struct http_peer *peer = argument;
     if (peer->connection)
         replace_too_large(peer);
     else
@@ -169,11 +171,11 @@ static void on_soon(evutil_socket_t fd, short events, void *context)
 }
 
 /* After NULL libevent makes a plain bufferevent, whose requests on_request() refuses. */
-static struct bufferevent *new_stream(struct event_base *base, void *context)
+static struct bufferevent *new_stream(struct event_base *base, void *argument)
 {
-    struct listener *listener = context;
+    struct listener *listener = argument;
     struct bufferevent *stream = NULL;
-    SSL *ssl = listener->tls ? tls_session(listener->server->tls) : NULL;
+    SSL *ssl = listener->tls ? tls_session(listener->all->context->tls) : NULL;
     if (ssl) /* Handed over, also on failure. */
         stream = bufferevent_openssl_socket_new(base, -1, ssl, BUFFEREVENT_SSL_ACCEPTING,
                                                 BEV_OPT_CLOSE_ON_FREE);
@@ -182,7 +184,7 @@ static struct bufferevent *new_stream(struct event_base *base, void *context)
     struct http_peer *peer = stream ? malloc(sizeof *peer) : NULL;
     if (!peer)
         return stream;
-    *peer = (struct http_peer){.server = listener->server,
+    *peer = (struct http_peer){.context = listener->all->context,
                                .listener = listener,
                                .stream = stream,
                                .heard_at = clock_now()};
@@ -196,11 +198,11 @@ static struct bufferevent *new_stream(struct event_base *base, void *context)
     return stream;
 }
 
-static void on_request(struct evhttp_request *request, void *context)
+static void on_request(struct evhttp_request *request, void *argument)
 {
-    struct listener *listener = context;
+    struct listener *listener = argument;
     struct http_peer *peer;
-    LIST_FOREACH(peer, &listener->server->http->peers, link)
+    LIST_FOREACH(peer, &listener->all->http->peers, link)
     {
         if (peer->connection == evhttp_request_get_connection(request))
             break;
@@ -211,18 +213,18 @@ static void on_request(struct evhttp_request *request, void *context)
     }
     peer->unanswered = evbuffer_get_length(bufferevent_get_input(peer->stream));
     peer->heard_at = clock_now();
-    budget_hold(&peer->server->budget, &peer->held, peer->unanswered);
+    budget_hold(&peer->context->budget, &peer->held, peer->unanswered);
     http_route(peer, request);
 }
 
 /* May free the peer. */
 static void check(struct http_peer *peer, uint64_t now)
 {
-    const struct limits *limits = &peer->server->config->limits;
+    const struct limits *limits = &peer->context->config->limits;
     size_t unsent = evbuffer_get_length(bufferevent_get_output(peer->stream));
     struct pollfd watch = {.fd = bufferevent_getfd(peer->stream), .events = POLLRDHUP};
     uint64_t drain_ms = peer->unanswered ? DRAIN_BEGUN_MS : DRAIN_QUIET_MS;
-    budget_hold(&peer->server->budget, &peer->held, peer->unanswered + unsent);
+    budget_hold(&peer->context->budget, &peer->held, peer->unanswered + unsent);
     if (peer->refused_at) {
         if (clock_passed(peer->refused_at, DISCARD_MS, now) ||
             clock_passed(peer->heard_at, LINGER_QUIET_MS, now))
@@ -234,21 +236,21 @@ static void check(struct http_peer *peer, uint64_t now)
     } else if (peer->unanswered && clock_passed(peer->heard_at, limits->stall_timeout_ms, now)) {
         fault_set(&peer->refusal, FAULT_TIMEOUT, "the request stopped arriving (stall_timeout)");
         refuse(peer);
-    } else if (peer->server->draining_since && clock_passed(peer->heard_at, drain_ms, now)) {
+    } else if (peer->context->draining_since && clock_passed(peer->heard_at, drain_ms, now)) {
         evhttp_connection_free(peer->connection);
     }
 }
 
-static void sweep(evutil_socket_t fd, short events, void *context)
+static void sweep(evutil_socket_t fd, short events, void *argument)
 {
-    struct http *http = context;
+    struct http *http = argument;
     uint64_t now = clock_now();
     for (struct http_peer *peer = LIST_FIRST(&http->peers), *next; peer; peer = next) {
         next = LIST_NEXT(peer, link);
         if (peer->connection)
             check(peer, now);
     }
-    for (struct http_door *door = http->doors; door; door = door->next) {
+    for (struct http_listener *door = http->doors; door; door = door->next) {
         if (door->socket) /* It may have been paused. */
             evconnlistener_enable(evhttp_bound_socket_get_listener(door->socket));
     }
@@ -259,33 +261,33 @@ static _Thread_local struct http *served;
 
 static void on_accept_error(struct evconnlistener *acceptor, void *evhttp)
 {
-    for (struct http_door *door = served->doors; door; door = door->next) {
+    for (struct http_listener *door = served->doors; door; door = door->next) {
         if (door->evhttp == evhttp && !listener_shed(door->listener))
             evconnlistener_disable(acceptor);
     }
 }
 
-static bool start_service(struct server *server)
+static bool start_service(struct listeners *all)
 {
     const struct timeval interval = clock_timeval(SWEEP_INTERVAL);
-    struct http *http = served = server->http = calloc(1, sizeof *http);
+    struct http *http = served = all->http = calloc(1, sizeof *http);
     if (http)
-        http->timer = event_new(loop_base(server->control), -1, EV_PERSIST, sweep, http);
+        http->timer = event_new(loop_base(all->control), -1, EV_PERSIST, sweep, http);
     return http && http->timer && event_add(http->timer, &interval) == 0;
 }
 
 bool http_listen(struct listener *listener)
 {
-    struct server *server = listener->server;
-    const struct limits *limits = &server->config->limits;
-    struct event_base *base = loop_base(server->control);
-    if (!server->http && !start_service(server))
+    struct context *context = listener->all->context;
+    const struct limits *limits = &context->config->limits;
+    struct event_base *base = loop_base(listener->all->control);
+    if (!listener->all->http && !start_service(listener->all))
         return false;
-    struct http_door *door = listener->door = calloc(1, sizeof *door);
+    struct http_listener *door = listener->door = calloc(1, sizeof *door);
     if (!door)
         return false;
-    *door = (struct http_door){listener, evhttp_new(base), NULL, server->http->doors};
-    server->http->doors = door;
+    *door = (struct http_listener){listener, evhttp_new(base), NULL, listener->all->http->doors};
+    listener->all->http->doors = door;
     if (!door->evhttp)
         return false;
     /* libevent has one timeout for idle peers and for those that do not read. */
@@ -309,7 +311,7 @@ bool http_listen(struct listener *listener)
 
 void http_unlisten(struct listener *listener)
 {
-    struct http_door *door = listener->door;
+    struct http_listener *door = listener->door;
     if (door && door->socket) {
         evhttp_del_accept_socket(door->evhttp, door->socket);
         door->socket = NULL;
@@ -320,7 +322,7 @@ void http_free(struct http *http)
 {
     if (!http)
         return;
-    for (struct http_door *door = http->doors, *next; door; door = next) {
+    for (struct http_listener *door = http->doors, *next; door; door = next) {
         next = door->next;
         if (door->evhttp)
             evhttp_free(door->evhttp);

@@ -3,11 +3,11 @@
 #define RIFFLE_DAEMON_FRONTEND_HTTP_PEER_H
 #include <event2/http.h>
 
+#include "daemon/frontend/listener.h"
 #include "daemon/ops/call.h"
-#include "daemon/server.h"
 
 struct http_peer {
-    struct server *server;
+    struct context *context;
     struct listener *listener;
     struct bufferevent *stream;           /* The connection's. */
     struct evhttp_connection *connection; /* NULL once libevent has closed it. */

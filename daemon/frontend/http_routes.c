@@ -6,7 +6,9 @@
 
 #include "daemon/frontend/http_peer.h"
 #include "daemon/runtime/clock.h"
-#include "daemon/systemd.h"
+#include "proto/http/prometheus.h"
+#include "proto/native/native.h"
+#include "proto/native/request.h"
 
 #define SCAN_PATH "/v1/scan/"
 #define JSON_TYPE "application/json"
@@ -29,7 +31,7 @@ static void respond(const struct http_peer *peer, struct evhttp_request *request
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
     evhttp_add_header(headers, "Content-Type", type);
     evhttp_add_header(headers, "X-Content-Type-Options", "nosniff");
-    if (peer->server->draining_since)
+    if (peer->context->draining_since)
         evhttp_add_header(headers, "Connection", "close");
     size_t len = evhttp_request_get_command(request) == EVHTTP_REQ_HEAD ? 0 : body->len;
     if (body->failed ||
@@ -51,7 +53,7 @@ static void respond_with_fault(const struct http_peer *peer, struct evhttp_reque
 
 static unsigned rights_of(const struct http_peer *peer)
 {
-    return access_rights(&peer->server->access, bufferevent_getfd(peer->stream),
+    return access_rights(&peer->context->access, bufferevent_getfd(peer->stream),
                          bufferevent_openssl_get_ssl(peer->stream));
 }
 
@@ -79,13 +81,13 @@ static json_t *split_tags(const char *text)
 /* `sizes` goes to the frame, as it does from a line. */
 static json_t *read_sizes(const char *text, struct call *call)
 {
-    struct frame *frame = &call->frame;
+    struct frame *frame = frame_of(call->message);
     for (char *end;; text = end + 1) {
         size_t size = strtoull(text, &end, 10);
         if (!ascii_is_digit((uint8_t)*text) || (*end && *end != ','))
             return NULL;
-        if (frame->size_count >= call->server->config->limits.max_batch)
-            fault_set(&frame->fault, FAULT_TOO_LARGE, "a batch may hold %zu items (max_batch)",
+        if (frame->size_count >= call->context->config->limits.max_batch)
+            fault_set(call->fault, FAULT_TOO_LARGE, "a batch may hold %zu items (max_batch)",
                       frame->size_count);
         if (!ARRAY_RESERVE(frame->sizes, frame->size_capacity, frame->size_count + 1))
             return NULL;
@@ -97,7 +99,7 @@ static json_t *read_sizes(const char *text, struct call *call)
 
 static void read_query(struct call *call, const char *set, const char *query)
 {
-    struct fault *fault = &call->frame.fault;
+    struct fault *fault = call->fault;
     struct evkeyvalq pairs = TAILQ_HEAD_INITIALIZER(pairs);
     json_t *root = json_pack("{sssssi}", "op", "scan", "set", set, "size", 0);
     if (!root)
@@ -115,31 +117,31 @@ static void read_query(struct call *call, const char *set, const char *query)
             fault_set(fault, FAULT_BAD_REQUEST, "cannot use '%.64s' in the query", pair->key);
     }
     evhttp_clear_headers(&pairs);
-    request_read(&call->request, root, fault);
-    call->parsed = true;
+    frame_of(call->message)->root = root;
+    call->message->complete = true;
 }
 
-static void run_scan(struct task *task)
+static void run_scan(struct loop_task *task)
 {
     struct call *call = call_of(task);
     struct evbuffer *body = ((struct http_peer *)call->owner)->body;
-    struct buffer *payload = &call->frame.payload;
-    for (size_t len; !call->frame.fault.code && (len = evbuffer_get_length(body));) {
+    struct buffer *payload = &call->message->payload;
+    for (size_t len; !call->fault->code && (len = evbuffer_get_length(body));) {
         if (buffer_reserve(payload, len))
             payload->len +=
                 (size_t)evbuffer_remove(body, payload->data + payload->len, MIN(len, 1 << 20));
         else
-            fault_nomem(&call->frame.fault);
+            fault_nomem(call->fault);
     }
     call_run(task);
 }
 
 /* libevent keeps a request that is not yet answered, even if its connection has closed. */
-static void on_scan_done(struct task *task)
+static void on_scan_done(struct loop_task *task)
 {
     struct call *call = call_of(task);
     struct http_peer *peer = call->owner;
-    respond(peer, peer->request, http_status_of(call->frame.fault.code), JSON_TYPE, &call->reply);
+    respond(peer, peer->request, http_status_of(call->fault->code), JSON_TYPE, &call->reply);
     evbuffer_free(peer->body);
     peer->heard_at = clock_now();
     call_free(call, peer->heard_at);
@@ -147,10 +149,23 @@ static void on_scan_done(struct task *task)
     http_peer_release(peer);
 }
 
+/* Reads the request that read_query() has left in the frame. */
+static void parse_query(void *session, struct message *message, struct request *request)
+{
+    json_t *root = frame_of(message)->root;
+    frame_of(message)->root = NULL;
+    request_read(request, frame_of(message), root);
+}
+
 static void begin_scan(struct http_peer *peer, struct evhttp_request *request, const char *set)
 {
-    struct server *server = peer->server;
-    struct call *call = call_new(server);
+    static struct codec_ops codec;
+    if (!codec.parse) {
+        codec = native_codec;
+        codec.parse = parse_query;
+    }
+    struct context *context = peer->context;
+    struct call *call = call_new(context, &codec);
     peer->body = call ? evbuffer_new() : NULL;
     if (!peer->body) {
         call_free(call, 0);
@@ -158,15 +173,16 @@ static void begin_scan(struct http_peer *peer, struct evhttp_request *request, c
         return;
     }
     evbuffer_add_buffer(peer->body, evhttp_request_get_input_buffer(request));
-    budget_hold(&server->budget, &call->held, evbuffer_get_length(peer->body));
+    budget_hold(&context->budget, &call->held, evbuffer_get_length(peer->body));
     read_query(call, set, evhttp_uri_get_query(evhttp_request_get_evhttp_uri(request)));
-    call->task = (struct task){.run = run_scan, .done = on_scan_done, .loop = server->control};
+    call->task = (struct loop_task){
+        .run = run_scan, .done = on_scan_done, .loop = peer->listener->all->control};
     call->owner = peer;
     call->rights = rights_of(peer);
     call->received_at = peer->heard_at;
     peer->call = call;
     peer->request = request;
-    workers_submit(server->workers, &call->task);
+    workers_submit(context->workers, &call->task);
 }
 
 static void report_state(struct http_peer *peer, struct evhttp_request *request,
@@ -181,7 +197,11 @@ static void report_state(struct http_peer *peer, struct evhttp_request *request,
 static void report_metrics(struct http_peer *peer, struct evhttp_request *request)
 {
     struct buffer body = {0};
-    metrics_write_text(peer->server, &body);
+    struct stats *stats = peer->context->take_stats(peer->context);
+    if (stats)
+        prometheus_write(&body, stats);
+    body.failed |= !stats;
+    stats_free(stats);
     respond(peer, request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8", &body);
     buffer_fini(&body);
 }
@@ -209,8 +229,8 @@ void http_route(struct http_peer *peer, struct evhttp_request *request)
         respond_with_fault(peer, request, 403, FAULT_FORBIDDEN,
                            "/metrics needs the right to scan or administer, which [access] grants");
     } else if (health) {
-        report_state(peer, request, supervisor_is_healthy(peer->server) ? NULL : "stuck");
+        report_state(peer, request, peer->context->is_healthy(peer->context) ? NULL : "stuck");
     } else {
-        report_state(peer, request, peer->server->draining_since ? "draining" : NULL);
+        report_state(peer, request, peer->context->draining_since ? "draining" : NULL);
     }
 }

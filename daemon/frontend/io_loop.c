@@ -1,4 +1,4 @@
-/* One timer sweeps all of a site's connections for timeouts, which keeps timers off the path of a
+/* One timer sweeps all of a loop's connections for timeouts, which keeps timers off the path of a
  * request. */
 #include "daemon/frontend/io_loop.h"
 
@@ -14,32 +14,32 @@ static void look_for_peer(struct connection *connection, uint64_t now)
 {
     if (transport_is_gone(&connection->transport)) {
         connection_fail(connection);
-    } else if (connection->ended && !connection->probed &&
-               clock_passed(connection->running->received_at, PROBE_AFTER_MS, now)) {
-        connection->probed = true;
+    } else if (connection->ended && !connection->sent_keepalive &&
+               clock_passed(connection->running->received_at, KEEPALIVE_AFTER_MS, now)) {
+        connection->sent_keepalive = true;
         evbuffer_add(connection->output, " ", 1);
         connection->sent_at = now;
-        loop_schedule(connection->site->loop, &connection->turn);
+        loop_schedule(connection->io->loop, &connection->turn);
     }
 }
 
 /* For a connection that waits for its peer to send. */
 static void check_silence(struct connection *connection, uint64_t now)
 {
-    const struct server *server = connection->site->server;
-    const struct limits *limits = &server->config->limits;
-    enum framer_state state = connection->framer.state;
+    const struct context *context = connection->io->context;
+    const struct limits *limits = &context->config->limits;
+    enum codec_phase phase = connection_phase(connection);
     uint64_t heard = connection->heard_at;
     bool handshaking =
         connection->transport.ssl && !SSL_is_init_finished(connection->transport.ssl);
-    bool begun = state != FRAMER_BETWEEN || handshaking;
+    bool begun = phase != CODEC_IDLE || handshaking;
 
-    if (state >= FRAMER_SKIP_LINE) {
-        uint64_t quiet_ms = state == FRAMER_LOST ? LINGER_QUIET_MS : 0;
+    if (phase == CODEC_DISCARDING) {
+        uint64_t quiet_ms = connection->lost ? LINGER_QUIET_MS : 0;
         if (clock_passed(connection->refused_at, DISCARD_MS, now) ||
-            clock_passed(heard, server->draining_since ? DRAIN_QUIET_MS : quiet_ms, now))
+            clock_passed(heard, context->draining_since ? DRAIN_QUIET_MS : quiet_ms, now))
             connection_fail(connection);
-    } else if (server->draining_since) {
+    } else if (context->draining_since) {
         bool waited_for = begun || connection->streams.count;
         if (clock_passed(heard, waited_for ? DRAIN_BEGUN_MS : DRAIN_QUIET_MS, now))
             connection_finish(connection);
@@ -55,14 +55,14 @@ static void check_silence(struct connection *connection, uint64_t now)
 
 static void check(struct connection *connection, uint64_t now)
 {
-    struct server *server = connection->site->server;
+    struct context *context = connection->io->context;
     bool sending = evbuffer_get_length(connection->output);
-    uint64_t patience_ms =
-        connection->admission == ADMIT ? server->config->limits.stall_timeout_ms : LINGER_QUIET_MS;
+    uint64_t timeout_ms =
+        connection->admission == ADMIT ? context->config->limits.stall_timeout_ms : LINGER_QUIET_MS;
     if (connection->failed)
         return;
-    if (sending && clock_passed(connection->sent_at, patience_ms, now)) {
-        metrics_add(&server->metrics.errors[FAULT_TIMEOUT], 1);
+    if (sending && clock_passed(connection->sent_at, timeout_ms, now)) {
+        counter_add(&context->counters.errors[FAULT_TIMEOUT], 1);
         connection_fail(connection);
     } else if (connection->running) {
         look_for_peer(connection, now);
@@ -71,36 +71,36 @@ static void check(struct connection *connection, uint64_t now)
     }
 }
 
-static void sweep(evutil_socket_t fd, short events, void *context)
+static void sweep(evutil_socket_t fd, short events, void *argument)
 {
-    struct site *site = context;
+    struct io_loop *io = argument;
     uint64_t now = clock_now();
-    site->swept_at = now;
+    io->swept_at = now;
     struct connection *connection;
-    LIST_FOREACH(connection, &site->connections, link)
+    LIST_FOREACH(connection, &io->connections, link)
     check(connection, now);
 }
 
-bool site_start(struct site *site, struct server *server)
+bool io_loop_start(struct io_loop *io, struct context *context)
 {
     const struct timeval interval = clock_timeval(SWEEP_INTERVAL);
-    *site = (struct site){.server = server, .loop = loop_new(), .swept_at = clock_now()};
-    if (site->loop)
-        site->timer = event_new(loop_base(site->loop), -1, EV_PERSIST, sweep, site);
-    return site->timer && event_add(site->timer, &interval) == 0 && loop_start(site->loop);
+    *io = (struct io_loop){.context = context, .loop = loop_new(), .swept_at = clock_now()};
+    if (io->loop)
+        io->timer = event_new(loop_base(io->loop), -1, EV_PERSIST, sweep, io);
+    return io->timer && event_add(io->timer, &interval) == 0 && loop_start(io->loop);
 }
 
-void site_stop(struct site *site)
+void io_loop_stop(struct io_loop *io)
 {
-    if (site->loop)
-        loop_stop(site->loop);
-    if (site->timer)
-        event_free(site->timer);
-    loop_free(site->loop);
+    if (io->loop)
+        loop_stop(io->loop);
+    if (io->timer)
+        event_free(io->timer);
+    loop_free(io->loop);
 }
 
-uint64_t site_last_progress(const struct site *site)
+uint64_t io_loop_last_progress(const struct io_loop *io)
 {
-    uint64_t swept = site->swept_at, alone = loop_alone_since(site->loop);
+    uint64_t swept = io->swept_at, alone = loop_alone_since(io->loop);
     return alone ? MIN(alone, swept) : swept;
 }

@@ -8,11 +8,9 @@
 #include <unistd.h>
 
 #include "daemon/frontend/connection.h"
-#include "daemon/frontend/eve.h"
 #include "daemon/frontend/http.h"
 #include "daemon/runtime/clock.h"
 #include "daemon/runtime/log.h"
-#include "daemon/server.h"
 #include "proto/native/reply.h"
 
 enum {
@@ -30,31 +28,33 @@ static enum riffle_code add(struct listeners *listeners, struct listener listene
 }
 
 /* A passed socket's FileDescriptorName says what it serves. */
-static enum riffle_code inherit(struct listeners *listeners, struct server *server, int fd,
-                                const char *name, struct riffle_error *err)
+static enum riffle_code inherit(struct listeners *listeners, int fd, const char *name,
+                                struct riffle_error *err)
 {
-    struct listener listener = {.server = server, .inherited = true, .fd = fd};
+    struct listener listener = {.all = listeners, .inherited = true, .fd = fd};
     if (sd_is_socket(fd, AF_UNSPEC, SOCK_STREAM, 1) <= 0 ||
         !endpoint_of_socket(fd, &listener.endpoint) || evutil_make_socket_nonblocking(fd) != 0)
         return error_set(err, RIFFLE_ERR_ARGUMENT,
                          "passed descriptor %d is no listening stream socket", fd);
-    listener.tls = strcmp(name, "tls") == 0 || strcmp(name, "https") == 0;
-    if (strcmp(name, "http") == 0 || strcmp(name, "https") == 0)
-        listener.service = SERVICE_HTTP;
-    else if (strcmp(name, "eve") == 0)
-        listener.service = SERVICE_EVE;
+    listener.frontend = &frontends[FRONTEND_NATIVE];
+    for (const struct frontend_ops *row = frontends; row < frontends + FRONTEND_COUNT; row++) {
+        bool tls = row->tls_name && strcmp(name, row->tls_name) == 0;
+        if (tls || strcmp(name, row->name) == 0) {
+            listener.frontend = row;
+            listener.tls = tls;
+        }
+    }
     return add(listeners, listener, err);
 }
 
-static enum riffle_code inherit_all(struct listeners *listeners, struct server *server,
-                                    struct riffle_error *err)
+static enum riffle_code inherit_all(struct listeners *listeners, struct riffle_error *err)
 {
     char **names = NULL;
     int count = sd_listen_fds_with_names(0, &names);
     enum riffle_code rc = RIFFLE_OK;
     for (int i = 0; i < count; i++) {
         if (rc == RIFFLE_OK)
-            rc = inherit(listeners, server, SD_LISTEN_FDS_START + i, names[i], err);
+            rc = inherit(listeners, SD_LISTEN_FDS_START + i, names[i], err);
         free(names[i]);
     }
     free(names);
@@ -62,9 +62,8 @@ static enum riffle_code inherit_all(struct listeners *listeners, struct server *
 }
 
 /* An address that systemd has passed already only learns here what it serves. */
-static enum riffle_code plan(struct listeners *listeners, struct server *server,
-                             const struct address *address, enum service service,
-                             struct riffle_error *err)
+static enum riffle_code add_address(struct listeners *listeners, const struct address *address,
+                                    const struct frontend_ops *frontend, struct riffle_error *err)
 {
     struct endpoint endpoints[ENDPOINTS_MAX];
     size_t count;
@@ -77,60 +76,60 @@ static enum riffle_code plan(struct listeners *listeners, struct server *server,
             at++;
         if (at == listeners->count)
             rc = add(listeners,
-                     (struct listener){.server = server,
+                     (struct listener){.all = listeners,
                                        .endpoint = endpoints[i],
                                        .has_alternative = count > 1,
                                        .fd = -1},
                      err);
         if (rc == RIFFLE_OK) {
-            listeners->items[at].service = service;
+            listeners->items[at].frontend = frontend;
             listeners->items[at].tls = address->kind == ADDRESS_TLS;
         }
     }
     return rc;
 }
 
-static enum riffle_code plan_all(struct listeners *listeners, struct server *server,
-                                 bool check_only, struct riffle_error *err)
+static enum riffle_code add_configured(struct listeners *listeners, bool check_only,
+                                       struct riffle_error *err)
 {
-    const struct config *config = server->config;
-    const struct strings *lists[] = {&config->listen, &config->http, &config->ids.eve_listen};
+    const char *config = (const char *)listeners->context->config;
     struct address address;
-    for (enum service service = 0; service < ARRAY_LEN(lists); service++) {
-        for (size_t i = 0; i < lists[service]->count; i++) {
-            if (address_parse(lists[service]->items[i], &address, err) ||
-                plan(listeners, server, &address, service, err))
+    for (const struct frontend_ops *row = frontends; row < frontends + FRONTEND_COUNT; row++) {
+        const struct strings *list = (const void *)(config + row->addresses);
+        for (size_t i = 0; i < list->count; i++) {
+            if (address_parse(list->items[i], &address, err) ||
+                add_address(listeners, &address, row, err))
                 return err->code;
         }
     }
     for (size_t i = 0; i < listeners->count; i++) {
-        if (listeners->items[i].service == SERVICE_PROTOCOL)
+        if (listeners->items[i].frontend == &frontends[FRONTEND_NATIVE])
             return RIFFLE_OK;
     }
     if (address_default_listen(!check_only, &address, err) != RIFFLE_OK)
         return err->code;
-    return plan(listeners, server, &address, SERVICE_PROTOCOL, err);
+    return add_address(listeners, &address, &frontends[FRONTEND_NATIVE], err);
 }
 
 static enum riffle_code open_one(struct listener *listener, bool check_only,
                                  struct riffle_error *err)
 {
-    const struct server *server = listener->server;
+    const struct context *context = listener->all->context;
     char text[ADDRESS_BYTES];
     endpoint_format(&listener->endpoint, listener->tls, text, sizeof text);
-    if (listener->tls && !server->tls)
+    if (listener->tls && !context->tls)
         return error_set(err, RIFFLE_ERR_ARGUMENT, "%s needs 'certificate' and 'key' in [tls]",
                          text);
     if (!listener->tls && !endpoint_is_local(&listener->endpoint) &&
-        !server->config->allow_plain_tcp)
+        !context->config->allow_plain_tcp)
         return error_set(err, RIFFLE_ERR_ARGUMENT,
                          "%s is plain TCP off loopback; use tls:, or set allow_plain_tcp in "
                          "[listen] (--allow-plain-tcp)",
                          text);
     if (check_only || listener->inherited)
         return RIFFLE_OK;
-    listener->fd = endpoint_listen(&listener->endpoint, (unsigned)server->config->socket_mode,
-                                   server->access.socket_group);
+    listener->fd = endpoint_listen(&listener->endpoint, (unsigned)context->config->socket_mode,
+                                   context->access.socket_group);
     if (listener->fd >= 0) {
         endpoint_of_socket(listener->fd, &listener->endpoint); /* Port 0 has become a real one. */
         return RIFFLE_OK;
@@ -142,12 +141,14 @@ static enum riffle_code open_one(struct listener *listener, bool check_only,
     return lacks_ipv6 && listener->has_alternative ? RIFFLE_OK : RIFFLE_ERR_IO;
 }
 
-enum riffle_code listeners_open(struct listeners *listeners, struct server *server, bool check_only,
-                                struct riffle_error *err)
+enum riffle_code listeners_open(struct listeners *listeners, struct context *context,
+                                struct loop *control, bool check_only, struct riffle_error *err)
 {
-    enum riffle_code rc = check_only ? RIFFLE_OK : inherit_all(listeners, server, err);
+    listeners->context = context;
+    listeners->control = control;
+    enum riffle_code rc = check_only ? RIFFLE_OK : inherit_all(listeners, err);
     if (rc == RIFFLE_OK)
-        rc = plan_all(listeners, server, check_only, err);
+        rc = add_configured(listeners, check_only, err);
     for (size_t i = 0; rc == RIFFLE_OK && i < listeners->count; i++)
         rc = open_one(&listeners->items[i], check_only, err);
     return rc;
@@ -164,7 +165,7 @@ static void take_spare(struct listeners *listeners)
 static void drop(const struct listener *listener, int fd, const struct fault *fault)
 {
     struct buffer reply = {0};
-    if (listener->service == SERVICE_HTTP)
+    if (listener->frontend->listen)
         http_write_refusal(&reply, fault);
     else
         reply_fault(&reply, NULL, fault);
@@ -176,14 +177,14 @@ static void drop(const struct listener *listener, int fd, const struct fault *fa
 
 bool listener_shed(struct listener *listener)
 {
-    static log_gate gate;
-    struct listeners *listeners = &listener->server->listeners;
+    static log_ratelimit ratelimit;
+    struct listeners *listeners = listener->all;
     bool no_descriptors = errno == EMFILE || errno == ENFILE;
     if (!no_descriptors && errno != ENOMEM && errno != ENOBUFS)
         return true; /* One client's trouble. */
     struct fault fault = {0};
     fault_set(&fault, FAULT_OVERLOADED, "the daemon cannot accept: %s", strerror(errno));
-    if (log_gate_opens(&gate))
+    if (log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_WARNING, "refusing clients: %s", fault.error.message);
     int fd = -1;
     if (no_descriptors && listeners->has_spare) {
@@ -192,22 +193,24 @@ bool listener_shed(struct listener *listener)
         fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
     }
     if (fd >= 0) {
-        metrics_add(&listener->server->metrics.refused, 1);
+        counter_add(&listener->all->context->counters.refused, 1);
         drop(listener, fd, &fault);
     }
     take_spare(listeners);
     return fd >= 0;
 }
 
-static void welcome(struct listener *listener, int fd)
+static void accept_one(struct listener *listener, int fd)
 {
-    struct server *server = listener->server;
+    struct context *context = listener->all->context;
     struct fault fault = {0};
-    enum admission admission = server_admit(server, &fault);
-    struct site *site = &server->sites[server->next_site++ % server->site_count];
-    if (admission == DROP || !connection_start(site, fd, listener->tls, admission, &fault)) {
+    enum admission admission = context_admit(context, &fault);
+    struct io_loop *io =
+        &listener->all->io_loops[listener->all->next_io_loop++ % listener->all->io_loop_count];
+    if (admission == DROP ||
+        !connection_start(io, listener->frontend, fd, listener->tls, admission, &fault)) {
         fault_nomem(&fault);
-        server_dismiss(server, admission);
+        context_release(context, admission);
         drop(listener, fd, &fault);
     }
 }
@@ -217,10 +220,10 @@ static bool accept_some(struct listener *listener, size_t most)
 {
     for (size_t i = 0; i < most; i++) {
         int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-        if (fd >= 0 && listener->service == SERVICE_EVE)
-            eve_welcome(listener->server->eve, fd);
+        if (fd >= 0 && listener->frontend->accept)
+            listener->frontend->accept(listener, fd);
         else if (fd >= 0)
-            welcome(listener, fd);
+            accept_one(listener, fd);
         else if (errno == EAGAIN)
             break;
         else if (!listener_shed(listener))
@@ -229,10 +232,10 @@ static bool accept_some(struct listener *listener, size_t most)
     return true;
 }
 
-static void on_pending(evutil_socket_t fd, short events, void *context)
+static void on_pending(evutil_socket_t fd, short events, void *argument)
 {
     const struct timeval pause = clock_timeval(20 * MILLISECOND);
-    struct listener *listener = context;
+    struct listener *listener = argument;
     bool goes_on = accept_some(listener, ACCEPTS_AT_ONCE);
     event_assign(listener->event, event_get_base(listener->event), listener->fd,
                  goes_on ? EV_READ : 0, on_pending, listener);
@@ -241,18 +244,17 @@ static void on_pending(evutil_socket_t fd, short events, void *context)
 
 static bool start_one(struct listener *listener)
 {
-    static const char *const services[] = {"", " for HTTP", " for EVE"};
     const int yes = 1;
     char text[ADDRESS_BYTES];
     log_write(LEVEL_INFO, "listening on %s%s",
               endpoint_format(&listener->endpoint, listener->tls, text, sizeof text),
-              services[listener->service]);
+              listener->frontend->log_suffix);
     /* Accepted sockets inherit it. */
     setsockopt(listener->fd, IPPROTO_TCP, TCP_NODELAY, &yes, sizeof yes);
-    if (listener->service == SERVICE_HTTP)
-        return http_listen(listener);
-    listener->event = event_new(loop_base(listener->server->control), listener->fd, EV_READ,
-                                on_pending, listener);
+    if (listener->frontend->listen)
+        return listener->frontend->listen(listener);
+    listener->event =
+        event_new(loop_base(listener->all->control), listener->fd, EV_READ, on_pending, listener);
     return listener->event && event_add(listener->event, NULL) == 0;
 }
 
@@ -276,8 +278,8 @@ static void close_one(struct listener *listener)
 {
     if (listener->event)
         event_free(listener->event);
-    if (listener->service == SERVICE_HTTP)
-        http_unlisten(listener);
+    if (listener->frontend->listen)
+        listener->frontend->unlisten(listener);
     close(listener->fd);
     listener->fd = -1;
 }
@@ -286,7 +288,7 @@ void listeners_drain(struct listeners *listeners)
 {
     for (size_t i = 0; i < listeners->count; i++) {
         struct listener *listener = &listeners->items[i];
-        if (listener->fd < 0 || (listener->service == SERVICE_HTTP && !listener->inherited))
+        if (listener->fd < 0 || (listener->frontend->listen && !listener->inherited))
             continue;
         remove_file(listener);
         /* Those who wait on systemd's socket are the next daemon's. Those on ours would be lost. */

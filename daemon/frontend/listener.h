@@ -4,29 +4,30 @@
 #define RIFFLE_DAEMON_FRONTEND_LISTENER_H
 #include <event2/event.h>
 
+#include "daemon/frontend/frontend.h"
+#include "daemon/frontend/io_loop.h"
 #include "daemon/net/endpoint.h"
 
-struct server;
-
-enum service {
-    SERVICE_PROTOCOL,
-    SERVICE_HTTP,
-    SERVICE_EVE,
-};
-
 struct listener {
-    struct server *server;
+    struct listeners *all;
     struct endpoint endpoint;
-    enum service service;
+    const struct frontend_ops *frontend;
     bool tls;
     bool inherited;       /* systemd keeps it open after us. */
     bool has_alternative; /* Its host has another address. */
     int fd;
     struct event *event;
-    struct http_door *door; /* For SERVICE_HTTP, in place of `event`. */
+    struct http_listener *door; /* For HTTP, in place of `event`. */
 };
 
 struct listeners {
+    struct context *context;
+    struct loop *control;
+    struct io_loop *io_loops; /* New connections go to each in turn. */
+    size_t io_loop_count, next_io_loop;
+    struct http *http; /* NULL without a listener for HTTP. */
+    struct eve *eve;   /* NULL without a listener for EVE. */
+
     struct listener *items;
     size_t count, capacity;
     int spare_fd; /* Given up for a moment to answer a client when descriptors have run out. */
@@ -34,7 +35,8 @@ struct listeners {
 };
 
 /* Binds every address. With check_only it only resolves and checks them. */
-RIFFLE_MUST_USE enum riffle_code listeners_open(struct listeners *listeners, struct server *server,
+RIFFLE_MUST_USE enum riffle_code listeners_open(struct listeners *listeners,
+                                                struct context *context, struct loop *control,
                                                 bool check_only, struct riffle_error *err);
 
 /* Begins to accept. False when out of memory. */

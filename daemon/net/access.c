@@ -69,7 +69,7 @@ static bool includes(const id_t *ids, size_t count, id_t id)
     return false;
 }
 
-static bool in_further_group(const struct holders *holders, int fd)
+static bool in_further_group(const struct access_list *list, int fd)
 {
     socklen_t size = 0;
     if (getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, NULL, &size) == 0 || errno != ERANGE)
@@ -78,18 +78,18 @@ static bool in_further_group(const struct holders *holders, int fd)
     bool found = false;
     if (groups && getsockopt(fd, SOL_SOCKET, SO_PEERGROUPS, groups, &size) == 0) {
         for (size_t i = 0; i < size / sizeof *groups; i++)
-            found |= includes(holders->groups, holders->grant->groups.count, groups[i]);
+            found |= includes(list->groups, list->grant->groups.count, groups[i]);
     }
     free(groups);
     return found;
 }
 
-static bool holds(const struct holders *holders, int fd, const struct ucred *peer)
+static bool holds(const struct access_list *list, int fd, const struct ucred *peer)
 {
-    const struct grant *grant = holders->grant;
-    return includes(holders->users, grant->users.count, peer->uid) ||
-           includes(holders->groups, grant->groups.count, peer->gid) ||
-           (grant->groups.count && in_further_group(holders, fd));
+    const struct grant *grant = list->grant;
+    return includes(list->users, grant->users.count, peer->uid) ||
+           includes(list->groups, grant->groups.count, peer->gid) ||
+           (grant->groups.count && in_further_group(list, fd));
 }
 
 unsigned access_rights(const struct access *access, int fd, const SSL *ssl)

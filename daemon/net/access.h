@@ -12,13 +12,13 @@ enum right {
 };
 
 /* A grant with its users and groups looked up. */
-struct holders {
+struct access_list {
     const struct grant *grant;
     id_t *users, *groups;
 };
 
 struct access {
-    struct holders scanners, admins;
+    struct access_list scanners, admins;
     gid_t socket_group; /* -1 to leave it. */
 };
 

@@ -67,7 +67,7 @@ static enum io_status read_plain(struct transport *transport, uint8_t *to, size_
 /* What a failed SSL_read_ex() or SSL_write_ex() means. */
 static enum io_status tls_status(struct transport *transport, bool reading)
 {
-    static log_gate gate;
+    static log_ratelimit ratelimit;
     int error = SSL_get_error(transport->ssl, 0);
     if (reading)
         transport->read_needs_write = error == SSL_ERROR_WANT_WRITE;
@@ -78,7 +78,7 @@ static enum io_status tls_status(struct transport *transport, bool reading)
     if (error == SSL_ERROR_ZERO_RETURN && reading)
         return IO_END;
     const char *reason = ERR_reason_error_string(ERR_peek_error());
-    if (error == SSL_ERROR_SSL && reason && log_gate_opens(&gate))
+    if (error == SSL_ERROR_SSL && reason && log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_WARNING, "a TLS client failed: %s", reason);
     ERR_clear_error();
     return IO_FAILED;

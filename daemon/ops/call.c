@@ -1,3 +1,5 @@
+/* A loop asks call_is_quick() of each call, and either runs it at once or hands it to a worker.
+ * The answer comes from the size of the request and the recent cost of a byte on its set. */
 #include "daemon/ops/call.h"
 
 #include <inttypes.h>
@@ -7,10 +9,8 @@
 #include "daemon/ops/scan.h"
 #include "daemon/runtime/clock.h"
 #include "daemon/runtime/log.h"
-#include "daemon/server.h"
 #include "daemon/sets/builder.h"
 #include "proto/ids/inspect.h"
-#include "proto/native/reply.h"
 
 #define QUICK_TIME (250 * MICROSECOND)
 
@@ -20,11 +20,17 @@ enum {
     OVERHEAD_BYTES = 256, /* What a request or an item of a batch costs, in bytes scanned. */
 };
 
-struct call *call_new(struct server *server)
+struct call *call_new(struct context *context, const struct codec_ops *codec)
 {
-    struct call *call = malloc(sizeof *call);
-    if (call)
-        *call = (struct call){.task.run = call_run, .server = server, .fd = -1};
+    struct call *call = calloc(1, sizeof *call + codec->message_size);
+    if (!call)
+        return NULL;
+    call->task.run = call_run;
+    call->context = context;
+    call->codec = codec;
+    call->message = (struct message *)(call + 1);
+    call->fault = &call->message->fault;
+    call->fd = -1;
     return call;
 }
 
@@ -33,76 +39,73 @@ void call_free(struct call *call, uint64_t now)
     if (!call)
         return;
     if (now)
-        metrics_count_request(&call->server->metrics, call->request.op, call->frame.fault.code,
-                              now - call->received_at);
+        counters_add_request(&call->context->counters, call->request.op, call->fault->code,
+                             now - call->received_at);
     if (call->fd >= 0)
         close(call->fd);
-    budget_hold(&call->server->budget, &call->held, 0);
+    budget_hold(&call->context->budget, &call->held, 0);
     generation_unref(call->generation);
-    request_fini(&call->request);
-    frame_fini(&call->frame);
+    message_fini(call->codec, call->message);
     buffer_fini(&call->reply);
     free(call);
 }
 
 bool call_may_go_on(struct call *call)
 {
-    uint64_t now = clock_now(), limit_ms = call->server->config->limits.scan_timeout_ms;
+    uint64_t now = clock_now(), limit_ms = call->context->config->limits.scan_timeout_ms;
     uint64_t asked_ms = call->request.timeout_ms;
-    workers_beat(now);
+    workers_heartbeat(now);
     if (call->cancelled)
-        return fault_set(&call->frame.fault, FAULT_CANCELLED, "the client has gone");
+        return fault_set(call->fault, FAULT_CANCELLED, "the client has gone");
     if (clock_passed(call->started_at, asked_ms, now))
-        return fault_set(&call->frame.fault, FAULT_TIMEOUT,
+        return fault_set(call->fault, FAULT_TIMEOUT,
                          "the scan took over %" PRIu64 " ms (timeout_ms)", asked_ms);
     if (clock_passed(call->started_at, limit_ms, now))
-        return fault_set(&call->frame.fault, FAULT_TIMEOUT,
+        return fault_set(call->fault, FAULT_TIMEOUT,
                          "the scan took over %" PRIu64 " ms (scan_timeout)", limit_ms);
     return true;
 }
 
-static bool answer_ping(struct call *call)
+static bool answer_ping(struct call *call, struct response *response)
 {
     return true;
 }
 
-static bool answer_stats(struct call *call)
+static bool answer_stats(struct call *call, struct response *response)
 {
-    metrics_write_json(call->server, &call->reply);
-    return true;
+    response->stats = call->context->take_stats(call->context);
+    return response->stats || fault_nomem(call->fault);
 }
 
-static bool answer_inspect(struct call *call)
+static bool answer_inspect(struct call *call, struct response *response)
 {
+    const struct request *request = &call->request;
     struct generation *generation = call->generation;
     struct ids_verdict verdict = {0};
     struct riffle_error err;
-    json_t *members = json_object();
+    if (!(response->verdict = json_object()))
+        return fault_nomem(call->fault);
     enum riffle_code rc =
-        members ? inspect_run(ruleset_ids(generation->rules), generation->owner->state.ids,
-                              call->request.root, call->request.has_bytes ? call_bytes(call) : NULL,
-                              call->frame.payload.len, &verdict, members, &err)
-                : error_nomem(&err);
-    if (rc == RIFFLE_OK) {
-        reply_number(&call->reply, "generation", generation->number);
-        reply_members(&call->reply, members);
-        named_set_count(generation->owner, frame_bytes(&call->frame), verdict.alert_count,
+        inspect_run(ruleset_ids(generation->rules), generation->owner->state.ids, request->document,
+                    request->has_bytes ? call_bytes(call) : NULL, call->message->payload.len,
+                    &verdict, response->verdict, &err);
+    if (rc == RIFFLE_OK)
+        named_set_count(generation->owner, message_bytes(call->message), verdict.alert_count,
                         verdict.incomplete_count);
-    }
     ids_verdict_fini(&verdict);
-    json_decref(members);
-    return rc == RIFFLE_OK || fault_from_error(&call->frame.fault, &err);
+    return rc == RIFFLE_OK || fault_from_error(call->fault, &err);
 }
 
-static bool answer_build(struct call *call)
+/* Serves load and reload, by waiting for the builder's thread. */
+static bool answer_build(struct call *call, struct response *response)
 {
     const struct request *request = &call->request;
-    struct build_request order = {
+    struct build_request build = {
         .reload = request->op == OP_RELOAD,
         .set = request->set,
-        .fault = &call->frame.fault,
+        .fault = call->fault,
         .text = request->has_bytes ? call_bytes(call) : NULL,
-        .text_len = call->frame.payload.len,
+        .text_len = call->message->payload.len,
         .format = request->format,
         .add = request->add,
         .remove = request->remove,
@@ -111,27 +114,20 @@ static bool answer_build(struct call *call)
                      .caseless = request->caseless,
                      .iupac = request->iupac,
                      .skip_invalid = request->skip_invalid},
-        .has_engine = request_has(request, "engine"),
-        .has_whole = request_has(request, "whole"),
+        .has_engine = request->has_engine,
+        .has_whole = request->has_whole,
         .threads = (unsigned)MIN(request->threads, UINT16_MAX),
     };
-    workers_rest();
-    builder_run(call->server->builder, &order);
-    reply_number(&call->reply, "generation", order.number);
-    if (order.generation) {
-        const struct ruleset *rules = order.generation->rules;
-        reply_number(&call->reply, "rules", rules->count);
-        reply_notices(&call->reply, "skipped", rules->skipped, rules->skipped_count);
-        if (rules->warning_count)
-            reply_notices(&call->reply, "warnings", rules->warnings, rules->warning_count);
-    }
-    generation_unref(order.generation);
-    return !call->frame.fault.code;
+    workers_blocking();
+    builder_run(call->context->builder, &build);
+    call->generation = build.generation;
+    response->generation = build.number;
+    return !call->fault->code;
 }
 
 static const struct operation {
-    bool (*answer)(struct call *call); /* Adds the reply's members. False after a fault. */
-    unsigned rights;                   /* Any one of these will do. */
+    bool (*answer)(struct call *call, struct response *response); /* False after a fault. */
+    unsigned rights;                                              /* Any one of these will do. */
     enum {
         NOTHING,
         SET,
@@ -153,8 +149,8 @@ static const struct operation {
 
 static bool find_set(struct call *call, bool ids)
 {
-    struct fault *fault = &call->frame.fault;
-    call->generation = registry_acquire(&call->server->registry, call->request.set, fault);
+    struct fault *fault = call->fault;
+    call->generation = registry_acquire(&call->context->registry, call->request.set, fault);
     if (!call->generation || ids == ruleset_can(call->generation->rules, RULESET_INSPECT))
         return call->generation;
     return fault_set(fault, FAULT_BAD_REQUEST, "the set '%s' holds %s rules; use %s",
@@ -165,11 +161,13 @@ static bool find_set(struct call *call, bool ids)
 /* Parses the request, checks the right to it, and finds what it names. False after a fault. */
 static bool prepare(struct call *call)
 {
-    struct fault *fault = &call->frame.fault;
+    struct fault *fault = call->fault;
     if (call->prepared)
         return !fault->code;
     call->prepared = true;
-    if (call->parsed ? fault->code != FAULT_NONE : !request_parse(&call->request, &call->frame))
+    request_init(&call->request);
+    call->codec->parse(call->session, call->message, &call->request);
+    if (fault->code)
         return false;
     const struct operation *operation = &operations[call->request.op];
     if (operation->rights && !(operation->rights & call->rights))
@@ -178,7 +176,7 @@ static bool prepare(struct call *call)
                          operation->rights == RIGHT_ADMIN ? "administer" : "scan");
     if (operation->needs != STREAM)
         return operation->needs == NOTHING || find_set(call, operation->needs == IDS_SET);
-    call->stream = streams_find(call->streams, call->request.stream, fault);
+    call->stream = stream_table_find(call->streams, call->request.stream, fault);
     call->generation = call->stream ? generation_ref(call->stream->generation) : NULL;
     return call->stream;
 }
@@ -186,15 +184,16 @@ static bool prepare(struct call *call)
 /* The size of the work, in bytes, or 0 when it is not of a kind that may be quick. */
 static size_t weight_of(const struct call *call)
 {
-    const struct frame *frame = &call->frame;
-    if (call->request.fd || call->request.chunk_size || frame->payload.len > QUICK_PAYLOAD_BYTES)
+    const struct message *message = call->message;
+    if (call->request.fd || call->request.chunk_size || message->payload.len > QUICK_PAYLOAD_BYTES)
         return 0;
-    return frame->header.len + frame->payload.len + (frame->size_count + 1) * OVERHEAD_BYTES;
+    return message->header.len + message->payload.len +
+           (call->request.size_count + 1) * OVERHEAD_BYTES;
 }
 
 bool call_is_quick(struct call *call)
 {
-    if (call->frame.header.len > QUICK_HEADER_BYTES || call->fd >= 0)
+    if (call->message->header.len > QUICK_HEADER_BYTES || call->fd >= 0)
         return false;
     if (!prepare(call))
         return true;
@@ -217,45 +216,58 @@ static void learn_cost(struct call *call)
     atomic_store_explicit(average, (7 * old + sample) / 8, memory_order_relaxed);
 }
 
-static bool answer(struct call *call)
+/* Runs the operation of a prepared call. False after a fault. */
+static bool execute(struct call *call, struct response *response)
 {
     const struct operation *operation = &operations[call->request.op];
-    struct fault *fault = &call->frame.fault;
     if (call->request.fd && operation->wants_bytes_in_memory && !descriptor_read_all(call))
         return false;
-    reply_begin(&call->reply, &call->request.id);
-    if (!operation->answer(call))
+    if (!operation->answer(call, response))
         return false;
-    reply_end(&call->reply);
-    learn_cost(call);
-    buffer_fini(&call->frame.payload);
+    if (call->generation) {
+        response->rules = call->generation->rules;
+        response->generation = call->generation->number;
+    }
+    return true;
+}
+
+/* Writes the reply of a call that succeeded. False, with a fault, if it is too large to hold. */
+static bool encode_response(struct call *call, const struct response *response)
+{
+    bool builds = operations[call->request.op].builds;
+    call->codec->encode(call->session, call->message, &call->request, response, &call->reply);
+    if (!builds)
+        learn_cost(call);
     if (call->reply.failed)
-        return fault_nomem(fault);
-    return operation->builds ||
-           budget_claim(&call->server->budget, &call->held, call->reply.len, fault);
+        return fault_nomem(call->fault);
+    /* A set that has been loaded is live, so its reply must not turn into an error. */
+    return builds ||
+           budget_claim(&call->context->budget, &call->held, call->reply.len, call->fault);
 }
 
 /* Whatever may take long to release is released here, and not on the loop. */
-void call_run(struct task *task)
+void call_run(struct loop_task *task)
 {
     struct call *call = call_of(task);
+    struct response response = {0};
+    assert(call->message->complete);
     call->started_at = clock_now();
-    bool answered = prepare(call) && answer(call);
+    bool answered = prepare(call) && execute(call, &response) && encode_response(call, &response);
+    response_fini(&response);
     if (!answered) {
-        buffer_fini(&call->frame.payload);
+        assert(call->fault->code);
         buffer_fini(&call->reply);
-        reply_fault(&call->reply, &call->request.id, &call->frame.fault);
+        call->codec->encode(call->session, call->message, &call->request, &response, &call->reply);
         log_write(LEVEL_DEBUG, "%s failed: %s", op_name(call->request.op),
-                  fault_name(call->frame.fault.code));
+                  fault_name(call->fault->code));
     }
     /* After a failed feed the stream has a gap, and what it reported would be wrong. */
     if (call->stream && (!answered || call->request.op == OP_CLOSE))
-        streams_remove(call->streams, call->stream, call->server);
+        stream_table_remove(call->streams, call->stream, call->context);
     if (call->fd >= 0)
         close(call->fd);
     call->fd = -1;
     generation_unref(call->generation);
     call->generation = NULL;
-    request_fini(&call->request);
-    call->request = (struct request){.op = call->request.op};
+    message_fini(call->codec, call->message);
 }

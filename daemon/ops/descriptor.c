@@ -10,7 +10,6 @@
 #include <unistd.h>
 
 #include "daemon/runtime/clock.h"
-#include "daemon/server.h"
 
 enum {
     POLL_MS = 50,
@@ -19,13 +18,13 @@ enum {
 
 static bool refuse_errno(struct call *call)
 {
-    return fault_set(&call->frame.fault, FAULT_IO_ERROR, "cannot read the descriptor: %s",
+    return fault_set(call->fault, FAULT_IO_ERROR, "cannot read the descriptor: %s",
                      strerror(errno));
 }
 
 bool descriptor_refuse_shrunk(struct call *call)
 {
-    return fault_set(&call->frame.fault, FAULT_IO_ERROR,
+    return fault_set(call->fault, FAULT_IO_ERROR,
                      "the file shrank, or became unreadable, while it was scanned");
 }
 
@@ -37,11 +36,11 @@ bool descriptor_open(struct descriptor *descriptor, struct call *call)
         return refuse_errno(call);
     if ((flags & O_ACCMODE) == O_WRONLY || flags & O_PATH ||
         (S_ISFIFO(descriptor->status.st_mode) && (flags & O_ACCMODE) != O_RDONLY))
-        return fault_set(&call->frame.fault, FAULT_BAD_REQUEST,
+        return fault_set(call->fault, FAULT_BAD_REQUEST,
                          "the descriptor is not open for reading, or holds a pipe's writing end");
     mode_t mode = descriptor->status.st_mode;
     return S_ISREG(mode) || S_ISBLK(mode) || S_ISFIFO(mode) || S_ISSOCK(mode) ||
-           fault_set(&call->frame.fault, FAULT_BAD_REQUEST,
+           fault_set(call->fault, FAULT_BAD_REQUEST,
                      "the descriptor must be a file, a block device, a pipe or a socket");
 }
 
@@ -77,10 +76,10 @@ bool descriptor_read(struct descriptor *descriptor, uint8_t *to, size_t room, si
         }
         if (errno != EAGAIN && errno != EINTR)
             return refuse_errno(call);
-        if (clock_passed(since, call->server->config->limits.stall_timeout_ms, clock_now()))
-            return fault_set(&call->frame.fault, FAULT_TIMEOUT,
+        if (clock_passed(since, call->context->config->limits.stall_timeout_ms, clock_now()))
+            return fault_set(call->fault, FAULT_TIMEOUT,
                              "the descriptor gave no bytes and did not end (stall_timeout)");
-        workers_rest();
+        workers_blocking();
         poll(&(struct pollfd){.fd = call->fd, .events = POLLIN}, 1, POLL_MS);
     }
     return false;
@@ -88,26 +87,26 @@ bool descriptor_read(struct descriptor *descriptor, uint8_t *to, size_t room, si
 
 bool descriptor_read_all(struct call *call)
 {
-    struct frame *frame = &call->frame;
-    struct buffer *payload = &frame->payload;
-    size_t most = call->server->config->limits.max_payload;
+    struct buffer *payload = &call->message->payload;
+    size_t most = call->context->config->limits.max_payload;
     struct descriptor descriptor;
     if (!descriptor_open(&descriptor, call))
         return false;
     while (!descriptor.ended) {
         size_t got = 0;
         if (payload->len == payload->capacity && !buffer_reserve(payload, READ_BYTES))
-            return fault_nomem(&frame->fault);
+            return fault_nomem(call->fault);
         size_t room = MIN(payload->capacity - payload->len, READ_BYTES);
         if (!descriptor_read(&descriptor, (uint8_t *)payload->data + payload->len, room, &got))
             return false;
         payload->len += got;
         if (payload->len > most)
-            return fault_set(&frame->fault, FAULT_TOO_LARGE,
+            return fault_set(call->fault, FAULT_TOO_LARGE,
                              "this request must hold the descriptor's bytes in memory, and there "
                              "are over %zu (max_payload)",
                              most);
-        if (!budget_claim(&call->server->budget, &call->held, frame_bytes(frame), &frame->fault))
+        if (!budget_claim(&call->context->budget, &call->held, message_bytes(call->message),
+                          call->fault))
             return false;
     }
     return true;

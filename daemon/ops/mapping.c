@@ -36,7 +36,7 @@ struct mapping {
 
 static struct mapping mappings[MOST_MAPPINGS];
 
-static void on_bus_error(int number, siginfo_t *info, void *context)
+static void on_bus_error(int number, siginfo_t *info, void *argument)
 {
     int saved = errno;
     for (struct mapping *mapping = mappings; mapping < mappings + MOST_MAPPINGS; mapping++) {

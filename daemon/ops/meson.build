@@ -1,5 +1,6 @@
 daemon_sources += files(
   'call.c',
+  'context.c',
   'descriptor.c',
   'mapping.c',
   'pager.c',

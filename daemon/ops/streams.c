@@ -1,17 +1,19 @@
+/* Streams get rising numbers, so appending keeps the table sorted for a binary search. */
 #include "daemon/ops/streams.h"
 
 #include <inttypes.h>
 
-#include "daemon/server.h"
+#include "daemon/ops/context.h"
 
-struct stream *streams_add(struct streams *streams, struct server *server, struct fault *fault)
+struct stream_entry *stream_table_add(struct stream_table *streams, struct context *context,
+                                      struct fault *fault)
 {
-    if (streams->count >= server->config->limits.max_streams) {
+    if (streams->count >= context->config->limits.max_streams) {
         fault_set(fault, FAULT_OVERLOADED, "a connection may have %zu streams open (max_streams)",
                   streams->count);
         return NULL;
     }
-    struct stream *stream = calloc(1, sizeof *stream);
+    struct stream_entry *stream = calloc(1, sizeof *stream);
     if (!stream || !ARRAY_RESERVE(streams->items, streams->capacity, streams->count + 1)) {
         free(stream);
         fault_nomem(fault);
@@ -19,12 +21,12 @@ struct stream *streams_add(struct streams *streams, struct server *server, struc
     }
     stream->number = ++streams->last_number;
     streams->items[streams->count++] = stream;
-    server->metrics.streams++;
+    context->counters.streams++;
     return stream;
 }
 
 /* The index of the first stream with this number or a higher one. */
-static size_t position_of(const struct streams *streams, uint64_t number)
+static size_t position_of(const struct stream_table *streams, uint64_t number)
 {
     size_t low = 0, high = streams->count;
     while (low < high) {
@@ -37,7 +39,8 @@ static size_t position_of(const struct streams *streams, uint64_t number)
     return low;
 }
 
-struct stream *streams_find(const struct streams *streams, uint64_t number, struct fault *fault)
+struct stream_entry *stream_table_find(const struct stream_table *streams, uint64_t number,
+                                       struct fault *fault)
 {
     size_t at = position_of(streams, number);
     if (at < streams->count && streams->items[at]->number == number)
@@ -47,21 +50,22 @@ struct stream *streams_find(const struct streams *streams, uint64_t number, stru
     return NULL;
 }
 
-void streams_remove(struct streams *streams, struct stream *stream, struct server *server)
+void stream_table_remove(struct stream_table *streams, struct stream_entry *stream,
+                         struct context *context)
 {
     size_t at = position_of(streams, stream->number);
     memmove(streams->items + at, streams->items + at + 1,
             (--streams->count - at) * sizeof *streams->items);
-    riffle_stream_free(stream->state);
+    ruleset_stream_free(stream->state);
     generation_unref(stream->generation);
-    budget_hold(&server->budget, &stream->held, 0);
-    server->metrics.streams--;
+    budget_hold(&context->budget, &stream->held, 0);
+    context->counters.streams--;
     free(stream);
 }
 
-void streams_fini(struct streams *streams, struct server *server)
+void stream_table_fini(struct stream_table *streams, struct context *context)
 {
     while (streams->count)
-        streams_remove(streams, streams->items[streams->count - 1], server);
+        stream_table_remove(streams, streams->items[streams->count - 1], context);
     free(streams->items);
 }

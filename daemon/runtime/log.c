@@ -74,8 +74,8 @@ void log_error(enum log_level level, const char *context, const struct riffle_er
     }
 }
 
-bool log_gate_opens(log_gate *gate)
+bool log_ratelimit_allows(log_ratelimit *limit)
 {
-    uint64_t now = clock_now(), opens = atomic_load(gate);
-    return now >= opens && atomic_compare_exchange_strong(gate, &opens, now + 10 * SECOND);
+    uint64_t now = clock_now(), opens = atomic_load(limit);
+    return now >= opens && atomic_compare_exchange_strong(limit, &opens, now + 10 * SECOND);
 }

@@ -15,7 +15,7 @@ void log_write(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Writes "context: file:line:column: message", then the excerpt and its caret. */
 void log_error(enum log_level level, const char *context, const struct riffle_error *err);
 
-/* For events that a client can cause at will: true at most once in ten seconds for each gate. */
-typedef _Atomic uint64_t log_gate;
-bool log_gate_opens(log_gate *gate);
+/* For events that a client can cause at will: true at most once in ten seconds for each limit. */
+typedef _Atomic uint64_t log_ratelimit;
+bool log_ratelimit_allows(log_ratelimit *limit);
 #endif

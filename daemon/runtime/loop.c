@@ -21,14 +21,14 @@ enum {
 
 struct loop {
     struct event_base *base;
-    struct event *doorbell;
-    int doorbell_fd;
-    TAILQ_HEAD(, turn) turns;
+    struct event *wakeup;
+    int wakeup_fd;
+    TAILQ_HEAD(, loop_turn) turns;
     size_t turn_count;
-    struct turn *serving;
+    struct loop_turn *serving;
 
     pthread_mutex_t lock;
-    struct task_queue posted; /* Under lock. */
+    struct loop_task_queue posted; /* Under lock. */
 
     _Atomic uint64_t counter, alone_since, takeovers;
     atomic_bool parked, stopping;
@@ -40,19 +40,19 @@ struct loop {
 static void take_posted(evutil_socket_t fd, short events, void *context)
 {
     struct loop *loop = context;
-    struct task_queue tasks = STAILQ_HEAD_INITIALIZER(tasks);
+    struct loop_task_queue tasks = STAILQ_HEAD_INITIALIZER(tasks);
     eventfd_t rings;
     eventfd_read(fd, &rings);
     pthread_mutex_lock(&loop->lock);
     STAILQ_CONCAT(&tasks, &loop->posted);
     pthread_mutex_unlock(&loop->lock);
-    for (struct task *task = STAILQ_FIRST(&tasks), *next; task; task = next) {
+    for (struct loop_task *task = STAILQ_FIRST(&tasks), *next; task; task = next) {
         next = STAILQ_NEXT(task, link);
         task->done(task);
     }
 }
 
-void loop_post(struct task *task)
+void loop_post(struct loop_task *task)
 {
     struct loop *loop = task->loop;
     pthread_mutex_lock(&loop->lock);
@@ -60,7 +60,7 @@ void loop_post(struct task *task)
     STAILQ_INSERT_TAIL(&loop->posted, task, link);
     pthread_mutex_unlock(&loop->lock);
     if (first)
-        eventfd_write(loop->doorbell_fd, 1);
+        eventfd_write(loop->wakeup_fd, 1);
 }
 
 struct loop *loop_new(void)
@@ -72,11 +72,11 @@ struct loop *loop_new(void)
     STAILQ_INIT(&loop->posted);
     pthread_mutex_init(&loop->lock, NULL);
     sem_init(&loop->unpark, 0, 0);
-    loop->doorbell_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (loop->doorbell_fd >= 0 && (loop->base = event_base_new()))
-        loop->doorbell =
-            event_new(loop->base, loop->doorbell_fd, EV_READ | EV_PERSIST, take_posted, loop);
-    if (loop->doorbell && event_add(loop->doorbell, NULL) == 0)
+    loop->wakeup_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (loop->wakeup_fd >= 0 && (loop->base = event_base_new()))
+        loop->wakeup =
+            event_new(loop->base, loop->wakeup_fd, EV_READ | EV_PERSIST, take_posted, loop);
+    if (loop->wakeup && event_add(loop->wakeup, NULL) == 0)
         return loop;
     loop_free(loop);
     return NULL;
@@ -87,7 +87,7 @@ struct event_base *loop_base(const struct loop *loop)
     return loop->base;
 }
 
-void loop_schedule(struct loop *loop, struct turn *turn)
+void loop_schedule(struct loop *loop, struct loop_turn *turn)
 {
     if (turn->scheduled)
         return;
@@ -96,7 +96,7 @@ void loop_schedule(struct loop *loop, struct turn *turn)
     loop->turn_count++;
 }
 
-void loop_unschedule(struct loop *loop, struct turn *turn)
+void loop_unschedule(struct loop *loop, struct loop_turn *turn)
 {
     if (!turn->scheduled)
         return;
@@ -120,7 +120,7 @@ uint64_t loop_takeovers(const struct loop *loop)
     return loop->takeovers;
 }
 
-bool loop_run_here(struct loop *loop, struct task *task)
+bool loop_run_here(struct loop *loop, struct loop_task *task)
 {
     uint64_t mine = ++loop->counter;
     if (loop->parked && atomic_exchange(&loop->parked, false))
@@ -139,7 +139,7 @@ static void drive(struct loop *loop)
     while (!loop->stopping) {
         event_base_loop(loop->base, EVLOOP_ONCE | (loop->turn_count ? EVLOOP_NONBLOCK : 0));
         for (size_t left = loop->turn_count; left && loop->turn_count; left--) {
-            struct turn *turn = loop->serving = TAILQ_FIRST(&loop->turns);
+            struct loop_turn *turn = loop->serving = TAILQ_FIRST(&loop->turns);
             loop_unschedule(loop, turn);
             if (!turn->serve(turn))
                 return;
@@ -210,7 +210,7 @@ void loop_stop(struct loop *loop)
 {
     loop->stopping = true;
     sem_post(&loop->unpark);
-    eventfd_write(loop->doorbell_fd, 1);
+    eventfd_write(loop->wakeup_fd, 1);
     while (loop->thread_count)
         pthread_join(loop->threads[--loop->thread_count], NULL);
 }
@@ -219,12 +219,12 @@ void loop_free(struct loop *loop)
 {
     if (!loop)
         return;
-    if (loop->doorbell)
-        event_free(loop->doorbell);
+    if (loop->wakeup)
+        event_free(loop->wakeup);
     if (loop->base)
         event_base_free(loop->base);
-    if (loop->doorbell_fd >= 0)
-        close(loop->doorbell_fd);
+    if (loop->wakeup_fd >= 0)
+        close(loop->wakeup_fd);
     sem_destroy(&loop->unpark);
     pthread_mutex_destroy(&loop->lock);
     free(loop);

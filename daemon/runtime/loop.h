@@ -12,20 +12,20 @@
 struct loop;
 
 /* Work for another thread, which then comes back to its loop. */
-struct task {
-    void (*run)(struct task *task);
-    void (*done)(struct task *task); /* On `loop`. May free the task. */
+struct loop_task {
+    void (*run)(struct loop_task *task);
+    void (*done)(struct loop_task *task); /* On `loop`. May free the task. */
     struct loop *loop;
-    STAILQ_ENTRY(task) link;
+    STAILQ_ENTRY(loop_task) link;
 };
-STAILQ_HEAD(task_queue, task);
+STAILQ_HEAD(loop_task_queue, loop_task);
 
 /* A client's turn, taken between polls and outside libevent. */
-struct turn {
+struct loop_turn {
     /* Returns false when loop_run_here() has. */
-    bool (*serve)(struct turn *turn);
+    bool (*serve)(struct loop_turn *turn);
     bool scheduled;
-    TAILQ_ENTRY(turn) link;
+    TAILQ_ENTRY(loop_turn) link;
 };
 
 struct loop *loop_new(void); /* NULL on failure. */
@@ -39,10 +39,10 @@ void loop_stop(struct loop *loop);
 void loop_free(struct loop *loop);
 
 /* From any thread: has task->done() called on task->loop. */
-void loop_post(struct task *task);
+void loop_post(struct loop_task *task);
 
-void loop_schedule(struct loop *loop, struct turn *turn);
-void loop_unschedule(struct loop *loop, struct turn *turn);
+void loop_schedule(struct loop *loop, struct loop_turn *turn);
+void loop_unschedule(struct loop *loop, struct loop_turn *turn);
 
 /* Whether a second thread stands by, as loop_run_here() needs. */
 bool loop_has_standby(const struct loop *loop);
@@ -50,7 +50,7 @@ bool loop_has_standby(const struct loop *loop);
 /* Within a turn: calls task->run(). True when it was quick, and then done() is not called.
  * False when the standby has taken the loop over: the task has been posted, and the caller must
  * return from its turn without touching anything that belongs to the loop. */
-bool loop_run_here(struct loop *loop, struct task *task);
+bool loop_run_here(struct loop *loop, struct loop_task *task);
 
 /* From any thread: when the work that lost the loop did so, if it still runs, or 0. */
 uint64_t loop_alone_since(const struct loop *loop);

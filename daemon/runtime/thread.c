@@ -46,21 +46,21 @@ void thread_take_role(enum thread_role role)
     syscall(SYS_sched_setattr, 0, &schedule, 0);
 }
 
-struct pool_order {
+struct pool_request {
     unsigned workers;
     enum thread_role role;
 };
 
 static void *start_pool(void *argument)
 {
-    const struct pool_order *order = argument;
+    const struct pool_request *order = argument;
     thread_take_role(order->role);
     return riffle_pool_new(order->workers);
 }
 
 struct riffle_pool *thread_pool_new(unsigned workers, enum thread_role role)
 {
-    struct pool_order order = {workers, role};
+    struct pool_request order = {workers, role};
     pthread_t parent;
     void *pool = NULL;
     if (pthread_create(&parent, NULL, start_pool, &order) == 0)

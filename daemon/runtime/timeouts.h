@@ -6,7 +6,8 @@ enum {
     PROGRESS_BYTES = 4096,  /* A request that gains less within stall_timeout has stalled. */
     DISCARD_MS = 10000,     /* To finish an upload that was refused. */
     LINGER_QUIET_MS = 2000, /* To read the last reply, and close. */
-    PROBE_AFTER_MS = 500, /* Before finding out whether a peer that has finished sending is gone. */
+    KEEPALIVE_AFTER_MS =
+        500, /* Before finding out whether a peer that has finished sending is gone. */
 
     DRAIN_GRACE_MS = 1000, /* For this long into a drain, new requests are still welcome. */
     DRAIN_QUIET_MS = 200,  /* In a drain, to begin a request. */

@@ -1,4 +1,4 @@
-/* Threads are started as tasks need them, and those beyond the number of places end when they have
+/* Threads are started as tasks need them, and those beyond max_running end when they have
  * been idle for a while. A connection has one task at a time, which bounds their number. */
 #include "daemon/runtime/workers.h"
 
@@ -14,17 +14,17 @@
 struct worker_thread {
     struct workers *workers;
     uint64_t started;
-    _Atomic uint64_t beat; /* Relaxed. 0 while idle or resting. */
-    bool has_place;
+    _Atomic uint64_t heartbeat; /* Relaxed. 0 while idle or blocked. */
+    bool is_counted;
     LIST_ENTRY(worker_thread) link; /* Under the lock. */
 };
 
 struct workers {
     pthread_mutex_t lock; /* Guards all below. */
     pthread_cond_t work, ended;
-    struct task_queue queue;
+    struct loop_task_queue queue;
     LIST_HEAD(, worker_thread) threads;
-    size_t places, places_taken, queued, running, thread_count;
+    size_t max_running, counted, queued, running, thread_count;
     pthread_t last_ended; /* Each thread that ends joins the one before it. */
     bool any_ended, stopping;
 };
@@ -44,7 +44,7 @@ static bool start_thread(struct workers *workers)
 /* Under the lock. If no thread can be started, the task waits for one of those that there are. */
 static void find_thread(struct workers *workers)
 {
-    size_t startable = workers->places - workers->places_taken;
+    size_t startable = workers->max_running - workers->counted;
     startable = workers->queued < startable ? workers->queued : startable;
     if (startable > workers->thread_count - workers->running)
         start_thread(workers);
@@ -52,23 +52,23 @@ static void find_thread(struct workers *workers)
 
 static void run_next(struct workers *workers)
 {
-    struct task *task = STAILQ_FIRST(&workers->queue);
+    struct loop_task *task = STAILQ_FIRST(&workers->queue);
     STAILQ_REMOVE_HEAD(&workers->queue, link);
     workers->queued--;
     workers->running++;
-    workers->places_taken++;
+    workers->counted++;
     pthread_mutex_unlock(&workers->lock);
 
-    self->has_place = true;
+    self->is_counted = true;
     self->started = clock_now();
-    atomic_store_explicit(&self->beat, self->started, memory_order_relaxed);
+    atomic_store_explicit(&self->heartbeat, self->started, memory_order_relaxed);
     task->run(task);
-    atomic_store_explicit(&self->beat, 0, memory_order_relaxed);
+    atomic_store_explicit(&self->heartbeat, 0, memory_order_relaxed);
 
     /* Count as idle first, or the client's next request would start another thread. */
     pthread_mutex_lock(&workers->lock);
     workers->running--;
-    workers->places_taken -= self->has_place;
+    workers->counted -= self->is_counted;
     pthread_mutex_unlock(&workers->lock);
     loop_post(task);
     pthread_mutex_lock(&workers->lock);
@@ -82,16 +82,16 @@ static void *work(void *argument)
     thread_take_role(THREAD_SCAN);
     pthread_mutex_lock(&workers->lock);
     LIST_INSERT_HEAD(&workers->threads, &me, link);
-    for (bool bored = false;;) {
-        if (workers->queued && workers->places_taken < workers->places) {
+    for (bool timed_out = false;;) {
+        if (workers->queued && workers->counted < workers->max_running) {
             run_next(workers);
-            bored = false;
+            timed_out = false;
         } else if (workers->stopping ||
-                   (bored && workers->thread_count - workers->running > workers->places)) {
+                   (timed_out && workers->thread_count - workers->running > workers->max_running)) {
             break;
         } else {
             struct timespec until = clock_timespec(clock_now() + IDLE_LIFE);
-            bored = pthread_cond_timedwait(&workers->work, &workers->lock, &until) != 0;
+            timed_out = pthread_cond_timedwait(&workers->work, &workers->lock, &until) != 0;
         }
     }
     LIST_REMOVE(&me, link);
@@ -108,12 +108,12 @@ static void *work(void *argument)
     return NULL;
 }
 
-struct workers *workers_new(unsigned places)
+struct workers *workers_new(unsigned max_running)
 {
     struct workers *workers = calloc(1, sizeof *workers);
     if (!workers)
         return NULL;
-    workers->places = places;
+    workers->max_running = max_running;
     STAILQ_INIT(&workers->queue);
     pthread_mutex_init(&workers->lock, NULL);
     thread_cond_init(&workers->work);
@@ -145,7 +145,7 @@ void workers_free(struct workers *workers)
     free(workers);
 }
 
-void workers_submit(struct workers *workers, struct task *task)
+void workers_submit(struct workers *workers, struct loop_task *task)
 {
     pthread_mutex_lock(&workers->lock);
     STAILQ_INSERT_TAIL(&workers->queue, task, link);
@@ -155,35 +155,35 @@ void workers_submit(struct workers *workers, struct task *task)
     pthread_cond_signal(&workers->work);
 }
 
-static void give_up_place(void)
+static void stop_counting(void)
 {
     struct workers *workers = self->workers;
-    if (!self->has_place)
+    if (!self->is_counted)
         return;
-    self->has_place = false;
+    self->is_counted = false;
     pthread_mutex_lock(&workers->lock);
-    workers->places_taken--;
+    workers->counted--;
     find_thread(workers);
     if (workers->queued)
         pthread_cond_signal(&workers->work);
     pthread_mutex_unlock(&workers->lock);
 }
 
-void workers_beat(uint64_t now)
+void workers_heartbeat(uint64_t now)
 {
     if (!self)
         return;
-    atomic_store_explicit(&self->beat, now, memory_order_relaxed);
+    atomic_store_explicit(&self->heartbeat, now, memory_order_relaxed);
     if (now - self->started > LONG_TASK)
-        give_up_place();
+        stop_counting();
 }
 
-void workers_rest(void)
+void workers_blocking(void)
 {
     if (!self)
         return;
-    atomic_store_explicit(&self->beat, 0, memory_order_relaxed);
-    give_up_place();
+    atomic_store_explicit(&self->heartbeat, 0, memory_order_relaxed);
+    stop_counting();
 }
 
 struct workers_load workers_load(struct workers *workers)
@@ -193,9 +193,9 @@ struct workers_load workers_load(struct workers *workers)
     struct worker_thread *thread;
     LIST_FOREACH(thread, &workers->threads, link)
     {
-        uint64_t beat = atomic_load_explicit(&thread->beat, memory_order_relaxed);
-        if (beat && (!load.oldest_beat || beat < load.oldest_beat))
-            load.oldest_beat = beat;
+        uint64_t beat = atomic_load_explicit(&thread->heartbeat, memory_order_relaxed);
+        if (beat && (!load.oldest_heartbeat || beat < load.oldest_heartbeat))
+            load.oldest_heartbeat = beat;
     }
     pthread_mutex_unlock(&workers->lock);
     return load;

@@ -1,27 +1,29 @@
 /* Threads for requests that are too long for a loop. A few run at once and the rest queue, but one
- * that turns out to be long gives up its place, so no request waits for another to finish. */
+ * that turns out to be long stops counting towards that number, so no request waits for another to
+ * finish. */
 #ifndef RIFFLE_DAEMON_RUNTIME_WORKERS_H
 #define RIFFLE_DAEMON_RUNTIME_WORKERS_H
 #include "daemon/runtime/loop.h"
 
 struct workers;
 
-struct workers *workers_new(unsigned places); /* NULL on failure. */
+struct workers *workers_new(unsigned max_running); /* NULL on failure. */
 
 /* Finishes what is queued, and waits for the threads. */
 void workers_free(struct workers *workers);
 
 /* From any thread: has a worker call task->run(), and then post the task to its loop. */
-void workers_submit(struct workers *workers, struct task *task);
+void workers_submit(struct workers *workers, struct loop_task *task);
 
-/* For a running task; on other threads they do nothing. workers_beat() shows that it makes
- * progress. workers_rest() says that it will wait for something else, until its next beat. */
-void workers_beat(uint64_t now);
-void workers_rest(void);
+/* For a running task; on other threads they do nothing. workers_heartbeat() shows that it makes
+ * progress. workers_blocking() says that it will wait for something else, until its next heartbeat.
+ */
+void workers_heartbeat(uint64_t now);
+void workers_blocking(void);
 
 struct workers_load {
     size_t queued, running;
-    uint64_t oldest_beat; /* Of the running tasks, or 0. */
+    uint64_t oldest_heartbeat; /* Of the running tasks, or 0. */
 };
 struct workers_load workers_load(struct workers *workers);
 #endif

@@ -11,7 +11,7 @@
 
 #include "config/config.h"
 #include "proto/fault.h"
-#include "proto/native/request.h"
+#include "proto/operation.h"
 
 /* What belongs to a set's name, and so outlasts its generations. It lives as long as the registry.
  */

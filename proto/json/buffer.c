@@ -1,3 +1,4 @@
+/* The functions of a buffer that are too large or too rare to inline. */
 #include "proto/json/buffer.h"
 
 #include <stdio.h>
@@ -10,6 +11,7 @@ void buffer_fini(struct buffer *out)
 
 bool buffer_grow(struct buffer *out, size_t more)
 {
+    assert(out->len <= out->capacity);
     if (more > SIZE_MAX - out->len ||
         !ARRAY_RESERVE(out->data, out->capacity, MAX(out->len + more, (size_t)256))) {
         out->failed = true;
@@ -38,27 +40,6 @@ void buffer_format(struct buffer *out, const char *format, ...)
     vsnprintf(out->data + out->len, (size_t)len + 1, format, args);
     va_end(args);
     out->len += (size_t)len;
-}
-
-size_t utf8_decode(const uint8_t *text, size_t len, uint32_t *point)
-{
-    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
-    *point = text[0];
-    if (text[0] < 0x80)
-        return 1;
-    size_t need = text[0] >= 0xf0 ? 4 : text[0] >= 0xe0 ? 3 : 2;
-    if (text[0] < 0xc2 || text[0] > 0xf4 || need > len)
-        return 0;
-    uint32_t value = text[0] & (0x7fU >> need);
-    for (size_t i = 1; i < need; i++) {
-        if ((text[i] & 0xc0) != 0x80)
-            return 0;
-        value = value << 6 | (text[i] & 0x3f);
-    }
-    if (value < least[need] || value > 0x10ffff || (value >= 0xd800 && value <= 0xdfff))
-        return 0;
-    *point = value;
-    return need;
 }
 
 /* Whether a terminal would print the character, and leave those around it in their order. */

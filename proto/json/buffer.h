@@ -1,9 +1,10 @@
-/* Writes JSON text straight into a growing buffer, far faster than building a jansson tree. */
+/* A growing array of bytes, and functions that write JSON text straight into one. That is far
+ * faster than building a jansson tree. */
 #ifndef RIFFLE_PROTO_JSON_BUFFER_H
 #define RIFFLE_PROTO_JSON_BUFFER_H
 #include <stdarg.h>
 
-#include "core/base/util.h"
+#include "core/base/utf8.h"
 
 /* All zero is empty. `data` is not terminated. Running out of memory sets `failed`, after which
  * the contents are unusable, so one check at the end is enough. */
@@ -15,6 +16,7 @@ struct buffer {
 
 void buffer_fini(struct buffer *out);
 
+/* The slow path of buffer_reserve(). */
 bool buffer_grow(struct buffer *out, size_t more);
 
 /* Makes room for `more` bytes at data + len. */
@@ -53,6 +55,8 @@ static inline bool json_is_plain(uint8_t c)
     return c >= 0x20 && c < 0x7f && c != '"' && c != '\\';
 }
 
+/* Whether none of eight bytes is a control character, a quote, a backslash or above 0x7f. Each
+ * subtraction sets the top bit of a byte that is below the value subtracted. */
 static inline bool json_word_is_plain(uint64_t word)
 {
     const uint64_t ones = UINT64_MAX / 255;
@@ -93,7 +97,4 @@ static inline char *decimal_put(char *to, uint64_t value)
         to[0] = (char)('0' + value);
     return to + digits;
 }
-
-/* The length of the well-formed UTF-8 character at text, whose code point goes to *point, or 0. */
-size_t utf8_decode(const uint8_t *text, size_t len, uint32_t *point);
 #endif

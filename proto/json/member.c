@@ -1,15 +1,16 @@
+/* Splits a simple line in place. Strings are terminated by overwriting their closing quotes. */
 #include "proto/json/member.h"
 
 #include "proto/json/buffer.h"
 
 enum {
-    MOST_DIGITS = 18
+    MOST_DIGITS = 18 /* Any number of this length fits in 63 bits. */
 };
 
-struct member member_of(const char *name, json_t *value)
+struct json_member member_of(const char *name, json_t *value)
 {
     const char *text = json_string_value(value);
-    return (struct member){
+    return (struct json_member){
         .name = name,
         .type = json_typeof(value),
         .text = text && strlen(text) == json_string_length(value) ? text : NULL,
@@ -18,7 +19,8 @@ struct member member_of(const char *name, json_t *value)
     };
 }
 
-/* Each of these returns the end of what it has read, or NULL. They pass NULL on. */
+/* Each of the next three returns the end of what it has read, or NULL on failure. They return NULL
+ * when given NULL, so that calls can be nested with one check at the end. */
 static char *expect(char *at, char c)
 {
     while (at && *at == ' ')
@@ -38,7 +40,7 @@ static char *read_string(char *at, const char **text)
     return at + 1;
 }
 
-static char *read_value(char *at, struct member *member)
+static char *read_value(char *at, struct json_member *member)
 {
     if (!at)
         return NULL;
@@ -60,12 +62,12 @@ static char *read_value(char *at, struct member *member)
     return digits == 1 || (digits && *at != '0') ? at + digits : NULL;
 }
 
-size_t members_split(char *line, struct member members[MEMBERS_MAX])
+size_t members_split(char *line, struct json_member members[MEMBERS_MAX])
 {
     char *at = expect(line, '{');
     for (size_t count = 0; at && count < MEMBERS_MAX;) {
-        struct member *member = &members[count++];
-        *member = (struct member){0};
+        struct json_member *member = &members[count++];
+        *member = (struct json_member){0};
         at = read_value(expect(read_string(at, &member->name), ':'), member);
         char *end = expect(at, '}');
         if (end)

@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <stdint.h>
 
-struct member {
+struct json_member {
     const char *name;
     json_type type;
     const char *text; /* A string, unless it holds a NUL; otherwise NULL. */
@@ -12,12 +12,12 @@ struct member {
     json_t *value; /* Borrowed. NULL for a member that was read from the line. */
 };
 
-struct member member_of(const char *name, json_t *value);
+struct json_member member_of(const char *name, json_t *value);
 
 #define MEMBERS_MAX 12
 
 /* The usual request is a few short scalars, and building a tree of them takes as long as scanning a
  * packet. This reads such a line, in place: an object of whole numbers, true, false and strings of
  * ASCII without escapes. It returns the number of members, or 0 for any other text. */
-size_t members_split(char *line, struct member members[MEMBERS_MAX]);
+size_t members_split(char *line, struct json_member members[MEMBERS_MAX]);
 #endif

@@ -2,5 +2,4 @@ proto_sources += files(
   'buffer.c',
   'member.c',
   'quick_json.c',
-  'string_decoder.c',
 )

@@ -6,18 +6,18 @@
 #include "proto/json/buffer.h"
 
 enum {
-    MAX_DEPTH = 16,
-    MAX_DIGITS = 18,
+    MAX_DEPTH = 16,  /* Bounds the recursion. Deeper text goes to jansson. */
+    MAX_DIGITS = 18, /* Any number of this length fits in 63 bits. */
 };
 
-struct cursor {
+struct json_cursor {
     const uint8_t *at, *end;
     bool unique_keys;
     struct buffer text; /* For strings with escapes. */
 };
 
 /* The next byte that is not blank, or 0. */
-static uint8_t peek(struct cursor *in)
+static uint8_t peek(struct json_cursor *in)
 {
     for (; in->at < in->end; in->at++)
         if (*in->at != ' ' && *in->at != '\t' && *in->at != '\r' && *in->at != '\n')
@@ -25,7 +25,7 @@ static uint8_t peek(struct cursor *in)
     return 0;
 }
 
-static bool take(struct cursor *in, uint8_t c)
+static bool take(struct json_cursor *in, uint8_t c)
 {
     bool found = peek(in) == c;
     in->at += found;
@@ -33,7 +33,7 @@ static bool take(struct cursor *in, uint8_t c)
 }
 
 /* Moves past the characters that stand for themselves in a string. */
-static void skip_plain(struct cursor *in)
+static void skip_plain(struct json_cursor *in)
 {
     for (size_t len = 1; len; in->at += len) {
         uint32_t point;
@@ -43,7 +43,8 @@ static void skip_plain(struct cursor *in)
     }
 }
 
-static bool read_escape(struct cursor *in)
+/* Appends the meaning of a one-letter escape or of \u00XX. False for any other. */
+static bool read_escape(struct json_cursor *in)
 {
     static const char letters[] = "\"\\/bfnrt", meanings[] = "\"\\/\b\f\n\r\t";
     if (in->end - in->at < 2 || in->at[0] != '\\')
@@ -65,7 +66,8 @@ static bool read_escape(struct cursor *in)
     return true;
 }
 
-static json_t *read_string(struct cursor *in)
+/* Reads a string from just after its opening quote. One without escapes is not copied first. */
+static json_t *read_string(struct json_cursor *in)
 {
     for (in->text.len = 0;;) {
         const uint8_t *start = in->at;
@@ -85,8 +87,9 @@ static json_t *read_string(struct cursor *in)
     }
 }
 
-/* What follows a fraction's digits fails in the caller. */
-static json_t *read_integer(struct cursor *in)
+/* Reads the digits of an integer. A fraction or an exponent is left unread, which makes the
+ * caller fail and hand the text to jansson. */
+static json_t *read_integer(struct json_cursor *in)
 {
     bool negative = take(in, '-');
     const uint8_t *start = in->at;
@@ -98,7 +101,7 @@ static json_t *read_integer(struct cursor *in)
     return json_integer(negative ? -value : value);
 }
 
-static json_t *read_word(struct cursor *in, const char *word, json_t *value)
+static json_t *read_word(struct json_cursor *in, const char *word, json_t *value)
 {
     size_t len = strlen(word);
     if ((size_t)(in->end - in->at) < len || memcmp(in->at, word, len) != 0)
@@ -107,9 +110,9 @@ static json_t *read_word(struct cursor *in, const char *word, json_t *value)
     return value;
 }
 
-static json_t *read_value(struct cursor *in, unsigned depth);
+static json_t *read_value(struct json_cursor *in, unsigned depth);
 
-static bool read_member(struct cursor *in, json_t *object, unsigned depth)
+static bool read_member(struct json_cursor *in, json_t *object, unsigned depth)
 {
     if (!take(in, '"'))
         return false;
@@ -121,7 +124,7 @@ static bool read_member(struct cursor *in, json_t *object, unsigned depth)
            (!in->unique_keys || json_object_size(object) > size);
 }
 
-static json_t *read_container(struct cursor *in, unsigned depth)
+static json_t *read_container(struct json_cursor *in, unsigned depth)
 {
     bool is_object = *in->at++ == '{', ok = depth < MAX_DEPTH;
     uint8_t close = is_object ? '}' : ']';
@@ -138,7 +141,7 @@ static json_t *read_container(struct cursor *in, unsigned depth)
     return NULL;
 }
 
-static json_t *read_value(struct cursor *in, unsigned depth)
+static json_t *read_value(struct json_cursor *in, unsigned depth)
 {
     switch (peek(in)) {
     case '{':
@@ -162,9 +165,9 @@ json_t *quick_json_load(const char *text, size_t len, size_t flags, json_error_t
 {
     if (!len)
         return json_loadb(text, len, flags, error);
-    struct cursor in = {.at = (const uint8_t *)text,
-                        .end = (const uint8_t *)text + len,
-                        .unique_keys = flags & JSON_REJECT_DUPLICATES};
+    struct json_cursor in = {.at = (const uint8_t *)text,
+                             .end = (const uint8_t *)text + len,
+                             .unique_keys = flags & JSON_REJECT_DUPLICATES};
     json_t *root = peek(&in) == '{' ? read_container(&in, 0) : NULL;
     buffer_fini(&in.text);
     if (root && !peek(&in) && in.at == in.end)

@@ -1,29 +1,38 @@
-/* The framer follows just enough JSON (strings and depth) to see the keys of the outer object. It
- * lifts the long values out as they arrive, so that work and memory follow the bytes received, and
- * finds `size` and `fd`, so that a request which is refused still takes its own bytes with it.
- * What is left is short, and jansson judges it. */
+/* The framer follows just enough JSON (strings and depth) to see the keys of the outer object.
+ * It lifts the long values out as they arrive, so that work and memory follow the bytes
+ * received. It also finds `size` and `fd`, so that a request which is refused still takes its
+ * own bytes and descriptor with it. What is left of the line is short, and request.c validates
+ * it. For example:
+ *
+ *     received  {"op":"scan","sizes":[1,2],"data":"a\u0062c"}
+ *     header    {"op":"scan","sizes":[],"data":""}
+ *     payload   abc
+ *     sizes     1, 2
+ *
+ * The header stays valid JSON exactly when the line was. */
 #include "proto/native/frame.h"
 
 #include <inttypes.h>
 #include <jansson.h>
 
-#include "core/base/huge.h"
-
-enum {
-    FIRST_PAYLOAD_BYTES = 2 << 20,
-    HUGE_PAYLOAD_BYTES = 8 << 20,
-};
-
 void frame_fini(struct frame *frame)
 {
-    buffer_fini(&frame->header);
-    buffer_fini(&frame->payload);
     free(frame->sizes);
+    free(frame->tags);
+    json_decref(frame->id.value);
+    json_decref(frame->root);
 }
 
-size_t frame_bytes(const struct frame *frame)
+void frame_add_size(struct frame *frame, uint64_t size, size_t most)
 {
-    return frame->header.len + frame->payload.len + frame->size_count * sizeof *frame->sizes;
+    if (frame->size_count >= most)
+        fault_set(&frame->message.fault, FAULT_TOO_LARGE, "a batch may hold %zu items (max_batch)",
+                  most);
+    else if (!ARRAY_RESERVE(frame->sizes, frame->size_capacity, frame->size_count + 1))
+        fault_nomem(&frame->message.fault);
+    else
+        frame->sizes[frame->size_count++] = (size_t)MIN(size, SIZE_MAX);
+    frame->message.extra_bytes = frame->size_count * sizeof *frame->sizes;
 }
 
 static bool is_blank(uint8_t c)
@@ -33,30 +42,34 @@ static bool is_blank(uint8_t c)
 
 void framer_refuse(struct framer *framer, struct frame *frame)
 {
+    assert(frame->message.fault.code);
     if (framer->state == FRAMER_PAYLOAD)
         framer->state = FRAMER_SKIP_PAYLOAD;
-    else if (framer->state == FRAMER_BULK)
+    else if (framer->state == FRAMER_DATA)
         framer->state = FRAMER_SKIP_LINE;
-    else if (!frame->complete)
+    else if (!frame->message.complete)
         framer->state = FRAMER_LOST; /* Raw bytes may follow, and must not pass for requests. */
-    buffer_fini(&frame->payload);
-    frame->complete = true;
+    buffer_fini(&frame->message.payload);
+    frame->message.last |= framer->state == FRAMER_LOST;
+    frame->message.complete = true;
 }
 
 static void refuse_payload(struct framer *framer, struct frame *frame)
 {
-    fault_set(&frame->fault, FAULT_TOO_LARGE,
+    fault_set(&frame->message.fault, FAULT_TOO_LARGE,
               "a request may carry %zu bytes (max_payload); use a stream or a descriptor",
               framer->limits.payload);
     framer_refuse(framer, frame);
 }
 
+/* Appends a decimal digit. A number too large for 64 bits stays at the maximum. */
 static void add_digit(uint64_t *number, uint8_t digit)
 {
     *number = *number > (UINT64_MAX - 9) / 10 ? UINT64_MAX : *number * 10 + (digit - '0');
 }
 
-/* The header is terminated. 0 when the value is no whole number, which the parser then reports. */
+/* Reads the value of `size` from the terminated header. Anything but a whole number gives 0, and
+ * the parser then reports it. */
 static uint64_t announced_size(const char *value)
 {
     uint64_t size = 0;
@@ -65,45 +78,47 @@ static uint64_t announced_size(const char *value)
     return strchr(" \t\r,}", *value) ? size : 0;
 }
 
+/* Decides what follows a line that has ended: raw bytes, or the next request. */
 static void end_line(struct framer *framer, struct frame *frame)
 {
     const struct framer_line *line = &framer->line;
     framer->remaining = 0;
-    if (buffer_reserve(&frame->header, 1)) {
-        const char *header = frame->header.data;
-        frame->header.data[frame->header.len] = '\0';
+    if (buffer_reserve(&frame->message.header, 1)) {
+        const char *header = frame->message.header.data;
+        frame->message.header.data[frame->message.header.len] = '\0';
         if (line->size_at && line->depth == 0)
             framer->remaining = announced_size(header + line->size_at);
         const char *fd = header + line->fd_at;
-        frame->wants_fd = line->fd_at && strncmp(fd + strspn(fd, " \t\r"), "true", 4) == 0;
+        frame->message.wants_fd = line->fd_at && strncmp(fd + strspn(fd, " \t\r"), "true", 4) == 0;
     }
-    if (frame->header.failed) {
-        fault_nomem(&frame->fault);
+    if (frame->message.header.failed) {
+        fault_nomem(&frame->message.fault);
         framer_refuse(framer, frame);
         return;
     }
     framer->state = framer->remaining ? FRAMER_PAYLOAD : FRAMER_BETWEEN;
-    frame->complete = !framer->remaining;
+    frame->message.complete = !framer->remaining;
     if (framer->remaining > framer->limits.payload)
         refuse_payload(framer, frame);
-    else if (frame->fault.code)
+    else if (frame->message.fault.code)
         framer_refuse(framer, frame);
 }
 
+/* Remembers where a value that matters to framing starts, or that it is to be lifted out. */
 static void note_key(struct framer_line *line, struct frame *frame, const char *key, size_t len)
 {
 #define KEY_IS(name) (len == sizeof(name) - 1 && memcmp(key, name, len) == 0)
     if (KEY_IS("id"))
-        frame->id_at = frame->header.len;
+        frame->id_at = frame->message.header.len;
     else if (KEY_IS("size"))
-        line->size_at = frame->header.len;
+        line->size_at = frame->message.header.len;
     else if (KEY_IS("fd"))
-        line->fd_at = frame->header.len;
+        line->fd_at = frame->message.header.len;
     else if (KEY_IS("sizes"))
         line->lift = '[';
     else if (KEY_IS("data") || KEY_IS("base64"))
         line->lift = '"';
-    line->bulk = (struct bulk){.base64 = KEY_IS("base64")};
+    line->decoder = (struct string_decoder){.base64 = KEY_IS("base64")};
 #undef KEY_IS
 }
 
@@ -111,7 +126,7 @@ static void note_key(struct framer_line *line, struct frame *frame, const char *
 static void read_key(struct framer_line *line, struct frame *frame)
 {
     size_t len = line->string_end - line->string_at;
-    const char *quoted = frame->header.data + line->string_at;
+    const char *quoted = frame->message.header.data + line->string_at;
     line->string_at = line->string_end;
     if (len < 2 || len > 64)
         return;
@@ -125,6 +140,8 @@ static void read_key(struct framer_line *line, struct frame *frame)
     json_decref(key);
 }
 
+/* Follows the structure of the line by one byte that lies outside any string. The byte is
+ * already in the header. */
 static void step_line(struct framer *framer, struct frame *frame, uint8_t c)
 {
     struct framer_line *line = &framer->line;
@@ -133,8 +150,8 @@ static void step_line(struct framer *framer, struct frame *frame, uint8_t c)
     bool lifted = line->lift && c == (uint8_t)line->lift;
     line->lift = 0;
     if (c == '"') {
-        framer->state = lifted ? FRAMER_BULK : FRAMER_STRING;
-        line->string_at = line->string_end = frame->header.len - 1;
+        framer->state = lifted ? FRAMER_DATA : FRAMER_STRING;
+        line->string_at = line->string_end = frame->message.header.len - 1;
     } else if (c == '{' || c == '[') {
         line->depth++;
         line->values++;
@@ -145,7 +162,7 @@ static void step_line(struct framer *framer, struct frame *frame, uint8_t c)
     } else if (c == ':' && line->depth == 1) {
         read_key(line, frame);
     } else if (c == ',' && ++line->values > FRAME_MAX_VALUES) {
-        fault_set(&frame->fault, FAULT_TOO_LARGE, "a line may hold %d JSON values",
+        fault_set(&frame->message.fault, FAULT_TOO_LARGE, "a line may hold %d JSON values",
                   FRAME_MAX_VALUES);
     }
 }
@@ -154,19 +171,19 @@ static void step_line(struct framer *framer, struct frame *frame, uint8_t c)
 static size_t feed_line(struct framer *framer, struct frame *frame, const uint8_t *text, size_t len)
 {
     struct framer_line *line = &framer->line;
-    struct buffer *header = &frame->header;
+    struct buffer *header = &frame->message.header;
     size_t at = 0;
     while (at < len && (framer->state == FRAMER_LINE || framer->state == FRAMER_STRING)) {
         uint8_t c = text[at++];
         if (c == '\n') {
             end_line(framer, frame);
         } else if (header->len >= framer->limits.line) {
-            fault_set(&frame->fault, FAULT_TOO_LARGE,
+            fault_set(&frame->message.fault, FAULT_TOO_LARGE,
                       "a line may take %zu bytes apart from 'data' and 'base64' (max_line)",
                       framer->limits.line);
             framer_refuse(framer, frame);
         } else if (!buffer_reserve(header, 1)) {
-            fault_nomem(&frame->fault);
+            fault_nomem(&frame->message.fault);
             framer_refuse(framer, frame);
         } else if (framer->state == FRAMER_LINE) {
             header->data[header->len++] = (char)c;
@@ -189,29 +206,19 @@ static size_t feed_line(struct framer *framer, struct frame *frame, const uint8_
     return at;
 }
 
-static size_t feed_bulk(struct framer *framer, struct frame *frame, const uint8_t *text, size_t len)
+/* Decodes the string of `data` or `base64` into the payload. */
+static size_t feed_data(struct framer *framer, struct frame *frame, const uint8_t *text, size_t len)
 {
-    /* The decoder makes room for all that it is given, which must not be the requests behind. */
+    /* The decoder reserves room for all that it is given, so it must not see later requests. */
     const uint8_t *newline = memchr(text, '\n', len);
     len = newline ? (size_t)(newline - text) + 1 : len;
-    size_t used = bulk_decode(&framer->line.bulk, text, len, &frame->payload, &frame->fault);
-    if (frame->payload.len > framer->limits.payload)
+    size_t used = string_decoder_feed(&framer->line.decoder, text, len, &frame->message.payload,
+                                      &frame->message.fault);
+    if (frame->message.payload.len > framer->limits.payload)
         refuse_payload(framer, frame);
-    else if (framer->line.bulk.ended)
+    else if (framer->line.decoder.ended)
         framer->state = FRAMER_STRING;
     return used;
-}
-
-static void push_size(struct framer *framer, struct frame *frame)
-{
-    if (frame->size_count >= framer->limits.batch)
-        fault_set(&frame->fault, FAULT_TOO_LARGE, "a batch may hold %zu items (max_batch)",
-                  framer->limits.batch);
-    else if (!ARRAY_RESERVE(frame->sizes, frame->size_capacity, frame->size_count + 1))
-        fault_nomem(&frame->fault);
-    else
-        frame->sizes[frame->size_count++] = (size_t)MIN(framer->line.number, SIZE_MAX);
-    framer->line.number = 0;
 }
 
 /* Reads the numbers of `sizes`, and hands anything else back to feed_line(). */
@@ -227,14 +234,15 @@ static size_t feed_sizes(struct framer *framer, struct frame *frame, const uint8
             continue;
         }
         if (line->sizes_state == SIZES_DIGITS) {
-            push_size(framer, frame);
+            frame_add_size(frame, line->number, framer->limits.batch);
+            line->number = 0;
             line->sizes_state = SIZES_AFTER;
         }
         if (c == ',' && line->sizes_state == SIZES_AFTER) {
             line->sizes_state = SIZES_NEXT;
         } else if (!is_blank(c)) {
             if (c != ']' || line->sizes_state == SIZES_NEXT)
-                fault_set(&frame->fault, FAULT_BAD_REQUEST,
+                fault_set(&frame->message.fault, FAULT_BAD_REQUEST,
                           "'sizes' must be a list of whole numbers from 0");
             framer->state = FRAMER_LINE;
             return at;
@@ -245,29 +253,21 @@ static size_t feed_sizes(struct framer *framer, struct frame *frame, const uint8
 
 uint8_t *framer_space(struct framer *framer, struct frame *frame, size_t *len)
 {
-    struct buffer *payload = &frame->payload;
-    if (payload->len == payload->capacity) {
-        size_t more = (size_t)MIN(framer->remaining, MAX(FIRST_PAYLOAD_BYTES, 7 * payload->len));
-        if (!buffer_reserve(payload, more)) {
-            fault_nomem(&frame->fault);
-            framer_refuse(framer, frame);
-            return NULL;
-        }
-        /* Faulting in a large payload page by page costs more than receiving it. */
-        if (payload->capacity >= HUGE_PAYLOAD_BYTES)
-            huge_advise(payload->data, payload->capacity);
-    }
-    *len = (size_t)MIN(framer->remaining, payload->capacity - payload->len);
-    return (uint8_t *)payload->data + payload->len;
+    assert(framer->state == FRAMER_PAYLOAD);
+    uint8_t *space = message_payload_space(&frame->message, framer->remaining, len);
+    if (!space)
+        framer_refuse(framer, frame);
+    return space;
 }
 
 void framer_filled(struct framer *framer, struct frame *frame, size_t len)
 {
-    frame->payload.len += len;
+    assert(framer->state == FRAMER_PAYLOAD && len <= framer->remaining);
+    frame->message.payload.len += len;
     framer->remaining -= len;
     if (!framer->remaining) {
         framer->state = FRAMER_BETWEEN;
-        frame->complete = true;
+        frame->message.complete = true;
     }
 }
 
@@ -310,15 +310,15 @@ static size_t skip(struct framer *framer, const uint8_t *bytes, size_t len)
 size_t framer_feed(struct framer *framer, struct frame *frame, const uint8_t *bytes, size_t len)
 {
     size_t at = 0;
-    while (at < len && !frame->complete) {
+    while (at < len && !frame->message.complete) {
         switch (framer->state) {
         case FRAMER_LINE:
         case FRAMER_STRING:
             at += feed_line(framer, frame, bytes + at, len - at);
             break;
-        case FRAMER_BULK:
-            at += feed_bulk(framer, frame, bytes + at, len - at);
-            if (framer->state == FRAMER_BULK)
+        case FRAMER_DATA:
+            at += feed_data(framer, frame, bytes + at, len - at);
+            if (framer->state == FRAMER_DATA)
                 return at;
             break;
         case FRAMER_SIZES:
@@ -339,7 +339,7 @@ void framer_end(struct framer *framer, struct frame *frame)
     if (framer->state >= FRAMER_LINE && framer->state <= FRAMER_SIZES)
         end_line(framer, frame);
     if (framer->state == FRAMER_PAYLOAD) {
-        fault_set(&frame->fault, FAULT_BAD_REQUEST,
+        fault_set(&frame->message.fault, FAULT_BAD_REQUEST,
                   "the connection ended %" PRIu64 " bytes short of 'size'", framer->remaining);
         framer_refuse(framer, frame);
     }

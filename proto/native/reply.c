@@ -1,6 +1,22 @@
+/* A reply starts with `ok`, so each further member is written with a comma before it. The names
+ * of members are constants, and need no escaping. */
 #include "proto/native/reply.h"
 
+#include <inttypes.h>
 #include <xxhash.h>
+
+static inline void write_name(struct buffer *out, const char *name)
+{
+    buffer_text(out, ",\"");
+    buffer_text(out, name);
+    buffer_text(out, "\":");
+}
+
+static inline void write_number(struct buffer *out, const char *name, uint64_t value)
+{
+    write_name(out, name);
+    buffer_number(out, value);
+}
 
 static int append_dump(const char *text, size_t len, void *out)
 {
@@ -22,7 +38,7 @@ static void write_id(struct buffer *out, const struct request_id *id)
 {
     if (!id || !(id->number[0] || id->text[0] || id->value))
         return;
-    reply_name(out, "id");
+    write_name(out, "id");
     if (id->number[0])
         buffer_text(out, id->number);
     else if (id->value)
@@ -31,31 +47,20 @@ static void write_id(struct buffer *out, const struct request_id *id)
         buffer_string(out, id->text);
 }
 
-void reply_begin(struct buffer *out, const struct request_id *id)
+static void write_string(struct buffer *out, const char *name, const char *value)
 {
-    buffer_text(out, "{\"ok\":true");
-    write_id(out, id);
-}
-
-void reply_end(struct buffer *out)
-{
-    buffer_text(out, "}\n");
-}
-
-void reply_string(struct buffer *out, const char *name, const char *value)
-{
-    reply_name(out, name);
+    write_name(out, name);
     buffer_string(out, value);
 }
 
 static void write_place(struct buffer *out, const char *file, unsigned line, unsigned column)
 {
     if (file && *file)
-        reply_string(out, "file", file);
+        write_string(out, "file", file);
     if (line)
-        reply_number(out, "line", line);
+        write_number(out, "line", line);
     if (column)
-        reply_number(out, "column", column);
+        write_number(out, "column", column);
 }
 
 void reply_fault(struct buffer *out, const struct request_id *id, const struct fault *fault)
@@ -66,50 +71,51 @@ void reply_fault(struct buffer *out, const struct request_id *id, const struct f
     write_id(out, id);
     buffer_text(out, ",\"error\":{\"code\":");
     buffer_string(out, fault_name(fault->code));
-    reply_string(out, "message", riffle_error_format(err, false, message, sizeof message));
+    write_string(out, "message", riffle_error_format(err, false, message, sizeof message));
     write_place(out, err->file, err->line, err->column);
     if (err->excerpt[0]) {
-        reply_string(out, "excerpt", err->excerpt);
-        reply_number(out, "caret", err->caret);
+        write_string(out, "excerpt", err->excerpt);
+        write_number(out, "caret", err->caret);
     }
     buffer_text(out, "}}\n");
 }
 
-void reply_members(struct buffer *out, json_t *object)
+static void write_members(struct buffer *out, json_t *object)
 {
     const char *name;
     json_t *value;
     json_object_foreach (object, name, value) {
-        reply_name(out, name);
+        write_name(out, name);
         write_value(out, value);
     }
 }
 
-void reply_notices(struct buffer *out, const char *name, const struct riffle_notice *notices,
-                   size_t count)
+static void write_notices(struct buffer *out, const char *name, const struct riffle_notice *notices,
+                          size_t count)
 {
-    reply_name(out, name);
+    write_name(out, name);
     buffer_text(out, "[");
     for (size_t i = 0; i < count; i++) {
         buffer_text(out, i ? ",{\"rule\":" : "{\"rule\":");
         buffer_string(out, notices[i].id);
-        reply_string(out, "reason", notices[i].message);
+        write_string(out, "reason", notices[i].message);
         write_place(out, notices[i].file, notices[i].line, notices[i].column);
         buffer_text(out, "}");
     }
     buffer_text(out, "]");
 }
 
+/* Copies a string constant without its terminator, and gives the end of the copy. */
 #define PUT(to, text) ((char *)memcpy(to, text, sizeof(text) - 1) + sizeof(text) - 1)
 
 enum {
-    SHORT_ID_BYTES = 64,
+    SHORT_ID_BYTES = 64, /* A longer id, or one that needs escaping, takes the slow path. */
     MATCH_BYTES = SHORT_ID_BYTES + 3 * DECIMAL_MAX_DIGITS + 48,
 };
 
 /* Writes a match up to its closing brace. There may be millions, so room is checked just once. */
 static void write_match(struct buffer *out, const char *id, const struct riffle_match *match,
-                        struct reply_shape shape)
+                        struct response_shape shape)
 {
     if (!buffer_reserve(out, MATCH_BYTES))
         return;
@@ -133,7 +139,7 @@ static void write_match(struct buffer *out, const char *id, const struct riffle_
     out->len = (size_t)(to - out->data);
 }
 
-static void write_metadata(struct buffer *out, struct riffle_rule rule)
+static void write_metadata(struct buffer *out, struct ruleset_rule rule)
 {
     for (size_t i = 0; i < rule.tag_count; i++) {
         buffer_text(out, i ? "," : ",\"tags\":[");
@@ -141,13 +147,13 @@ static void write_metadata(struct buffer *out, struct riffle_rule rule)
     }
     buffer_text(out, rule.tag_count ? "]" : "");
     if (rule.metadata) {
-        reply_name(out, "metadata");
+        write_name(out, "metadata");
         buffer_text(out, rule.metadata);
     }
 }
 
-static void write_matches(struct buffer *out, const struct riffle_set *set,
-                          const struct riffle_result *result, struct reply_shape shape)
+static void write_matches(struct buffer *out, const struct ruleset *set,
+                          const struct riffle_result *result, struct response_shape shape)
 {
     enum {
         USUAL_MATCH_BYTES = 32,
@@ -161,24 +167,24 @@ static void write_matches(struct buffer *out, const struct riffle_set *set,
         /* Each id is likely a cache miss, so several are asked for together. */
         for (size_t k = 0; i % IDS_AT_ONCE == 0 && k < MIN(result->match_count - i, IDS_AT_ONCE);
              k++) {
-            ids[k] = riffle_set_id(set, match[k].rule);
+            ids[k] = ruleset_id(set, match[k].rule);
             __builtin_prefetch(ids[k]);
         }
         write_match(out, ids[i % IDS_AT_ONCE], match, shape);
         if (shape.metadata)
-            write_metadata(out, riffle_set_rule(set, match->rule));
+            write_metadata(out, ruleset_rule(set, match->rule));
         buffer_text(out, "},");
     }
-    out->len -= result->match_count && !out->failed;
+    out->len -= result->match_count && !out->failed; /* Takes back the last comma. */
     buffer_text(out, "]");
 }
 
-struct tally {
+struct id_count {
     const char *id;
     uint64_t count;
 };
 
-static struct tally *find_tally(struct tally *table, size_t slots, const char *id)
+static struct id_count *find_count(struct id_count *table, size_t slots, const char *id)
 {
     size_t slot = XXH3_64bits(id, strlen(id)) % slots;
     while (table[slot].id && strcmp(table[slot].id, id) != 0)
@@ -188,38 +194,38 @@ static struct tally *find_tally(struct tally *table, size_t slots, const char *i
 }
 
 /* Rules may share an id, and a JSON object has each key once, so their counts are added up. */
-static void write_counts(struct buffer *out, const struct riffle_set *set,
+static void write_counts(struct buffer *out, const struct ruleset *set,
                          const struct riffle_result *result)
 {
     size_t slots = 2 * result->count_count + 1;
-    struct tally *table = calloc(slots, sizeof *table);
+    struct id_count *table = calloc(slots, sizeof *table);
     if (!table) {
         out->failed = true;
         return;
     }
     for (size_t i = 0; i < result->count_count; i++) {
         const struct riffle_count *count = &result->counts[i];
-        find_tally(table, slots, riffle_set_id(set, count->rule))->count += count->count;
+        find_count(table, slots, ruleset_id(set, count->rule))->count += count->count;
     }
     buffer_text(out, ",\"counts\":{");
     const char *separator = "";
     for (size_t i = 0; i < result->count_count; i++) {
-        struct tally *tally = find_tally(table, slots, riffle_set_id(set, result->counts[i].rule));
-        if (!tally->count)
+        struct id_count *total = find_count(table, slots, ruleset_id(set, result->counts[i].rule));
+        if (!total->count)
             continue;
         buffer_text(out, separator);
-        buffer_string(out, tally->id);
+        buffer_string(out, total->id);
         buffer_text(out, ":");
-        buffer_number(out, tally->count);
-        tally->count = 0;
+        buffer_number(out, total->count);
+        total->count = 0;
         separator = ",";
     }
     buffer_text(out, "}");
     free(table);
 }
 
-void reply_result(struct buffer *out, const struct riffle_set *set,
-                  const struct riffle_result *result, struct reply_shape shape)
+static void write_result(struct buffer *out, const struct ruleset *set,
+                         const struct riffle_result *result, struct response_shape shape)
 {
     if (shape.count)
         write_counts(out, set, result);
@@ -229,8 +235,89 @@ void reply_result(struct buffer *out, const struct riffle_set *set,
         buffer_text(out, ",\"truncated\":true");
     for (size_t i = 0; i < result->incomplete_count; i++) {
         buffer_text(out, i ? ",{\"rule\":" : ",\"incomplete\":[{\"rule\":");
-        buffer_string(out, riffle_set_id(set, result->incomplete[i].rule));
-        reply_string(out, "reason", result->incomplete[i].reason);
+        buffer_string(out, ruleset_id(set, result->incomplete[i].rule));
+        write_string(out, "reason", result->incomplete[i].reason);
         buffer_text(out, i + 1 == result->incomplete_count ? "}]" : "}");
     }
+}
+
+static void write_figures(struct buffer *out, const struct stats_figures *figures)
+{
+    for (const struct stats_figure *figure = figures->items; figure->name; figure++)
+        write_number(out, figure->name, figure->value);
+}
+
+static void write_set_stats(struct buffer *out, const struct stats_set *set)
+{
+    char text[sizeof set->failure];
+    buffer_format(out, "\"%s\":{\"source\":\"%s\"", set->name,
+                  set->configured ? "configuration" : "request");
+    write_figures(out, &set->figures);
+    if (set->failure.code)
+        write_string(out, "reload_error",
+                     riffle_error_format(&set->failure, false, text, sizeof text));
+    buffer_text(out, "}");
+}
+
+static void write_stats(struct buffer *out, const struct stats *stats)
+{
+    write_string(out, "version", stats->version);
+    write_string(out, "isa", stats->isa);
+    write_figures(out, &stats->figures);
+    for (enum op op = 0; op < OP_KINDS; op++)
+        buffer_format(out, "%s\"%s\":%" PRIu64, op ? "," : ",\"requests\":{", op_name(op),
+                      stats->requests[op]);
+    for (enum fault_code code = 1; code < FAULT_CODES; code++)
+        buffer_format(out, "%s\"%s\":%" PRIu64, code > 1 ? "," : "},\"errors\":{", fault_name(code),
+                      stats->errors[code]);
+    buffer_text(out, "},\"sets\":{");
+    for (size_t i = 0; i < stats->set_count; i++) {
+        buffer_text(out, i ? "," : "");
+        write_set_stats(out, &stats->sets[i]);
+    }
+    buffer_text(out, "}");
+}
+
+/* What a load, or the reload of one set, says of the set that is now live. */
+static void write_loaded(struct buffer *out, const struct ruleset *rules)
+{
+    write_number(out, "rules", rules->count);
+    write_notices(out, "skipped", rules->skipped, rules->skipped_count);
+    if (rules->warning_count)
+        write_notices(out, "warnings", rules->warnings, rules->warning_count);
+}
+
+void reply_response(struct buffer *out, const struct request_id *id, enum op op,
+                    const struct response *response)
+{
+    buffer_text(out, "{\"ok\":true");
+    write_id(out, id);
+    if (op != OP_PING && op != OP_STATS)
+        write_number(out, "generation", response->generation);
+    switch (op) {
+    case OP_STATS:
+        write_stats(out, response->stats);
+        break;
+    case OP_SCAN:
+    case OP_FEED:
+    case OP_CLOSE:
+        write_number(out, "bytes", response->bytes);
+        write_number(out, "scan_us", response->scan_us);
+        write_result(out, response->rules, &response->result.found, response->shape);
+        break;
+    case OP_OPEN:
+        write_number(out, "stream", response->stream);
+        break;
+    case OP_INSPECT:
+        write_members(out, response->verdict);
+        break;
+    case OP_LOAD:
+    case OP_RELOAD:
+        if (response->rules)
+            write_loaded(out, response->rules);
+        break;
+    default:
+        assert(op == OP_PING);
+    }
+    buffer_text(out, "}\n");
 }

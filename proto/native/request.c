@@ -1,37 +1,38 @@
+/* One table lists every field with its type and the operations that take it. A line reaches the
+ * table in one of two ways: a short line of plain scalars is split in place, and any other is
+ * parsed into a jansson tree. The first way gives up at any error, so only the second reports
+ * them. */
 #include "proto/native/request.h"
 
 #include "core/base/suggest.h"
 #include "proto/json/member.h"
 #include "proto/json/quick_json.h"
 
-static const char *const op_names[OP_KINDS] = {
-    [OP_UNKNOWN] = "unknown", [OP_PING] = "ping",       [OP_STATS] = "stats",
-    [OP_SCAN] = "scan",       [OP_OPEN] = "open",       [OP_FEED] = "feed",
-    [OP_CLOSE] = "close",     [OP_INSPECT] = "inspect", [OP_LOAD] = "load",
-    [OP_RELOAD] = "reload",
-};
-
+/* Sets of operations, as bits. */
 enum {
     SCAN = 1 << OP_SCAN,
     OPEN = 1 << OP_OPEN,
     FEED = 1 << OP_FEED,
     LOAD = 1 << OP_LOAD,
-    QUICK_OPS = SCAN | OPEN | FEED | 1 << OP_CLOSE | 1 << OP_PING,
-    CARRIERS = SCAN | FEED | LOAD | 1 << OP_INSPECT,
-    NAMERS = SCAN | OPEN | LOAD | 1 << OP_INSPECT | 1 << OP_RELOAD,
+    QUICK_OPS =
+        SCAN | OPEN | FEED | 1 << OP_CLOSE | 1 << OP_PING, /* Worth reading without jansson. */
+    TAKE_BYTES = SCAN | FEED | LOAD | 1 << OP_INSPECT,
+    TAKE_SET = SCAN | OPEN | LOAD | 1 << OP_INSPECT | 1 << OP_RELOAD,
 };
 
-enum type {
+enum field_type {
     TEXT,
     FLAG,
     NUMBER,
     POSITIVE,
     LIST,
     TEXTS,
+    SIZES, /* The framer has lifted the numbers out. */
+    TAGS,
     REPORT,
     ENGINE,
-    BULK_TEXT,
-    BULK_SIZE,
+    PAYLOAD_TEXT,
+    PAYLOAD_SIZE,
 };
 
 static const char *const expectations[] = {
@@ -41,33 +42,36 @@ static const char *const expectations[] = {
     [POSITIVE] = "a whole number from 1",
     [LIST] = "a list",
     [TEXTS] = "a list of strings",
+    [SIZES] = "a list",
+    [TAGS] = "a list of strings",
     [REPORT] = "all, first or any",
     [ENGINE] = "auto, ac, pfac, spac, dfa, sfa, parem or opencl",
-    [BULK_TEXT] = "a string",
-    [BULK_SIZE] = "a whole number from 0",
+    [PAYLOAD_TEXT] = "a string",
+    [PAYLOAD_SIZE] = "a whole number from 0",
 };
 
+/* A field that has the same name on the wire as in struct request. */
 #define FIELD(name, type, ops)                                                                     \
     {                                                                                              \
 #name, type, ops, offsetof(struct request, name)                                           \
     }
 static const struct field {
     const char *name;
-    enum type type;
+    enum field_type type;
     unsigned ops;
     size_t offset;
 } fields[] = {
-    FIELD(set, TEXT, NAMERS),
-    {"size", BULK_SIZE, CARRIERS, 0},
-    {"data", BULK_TEXT, CARRIERS, 0},
-    {"base64", BULK_TEXT, CARRIERS, 0},
-    FIELD(fd, FLAG, CARRIERS),
+    FIELD(set, TEXT, TAKE_SET),
+    {"size", PAYLOAD_SIZE, TAKE_BYTES, 0},
+    {"data", PAYLOAD_TEXT, TAKE_BYTES, 0},
+    {"base64", PAYLOAD_TEXT, TAKE_BYTES, 0},
+    FIELD(fd, FLAG, TAKE_BYTES),
     FIELD(stream, NUMBER, FEED | 1 << OP_CLOSE),
     FIELD(report, REPORT, SCAN | OPEN),
     FIELD(count, FLAG, SCAN | OPEN),
     FIELD(start, FLAG, SCAN),
-    FIELD(sizes, LIST, SCAN),
-    FIELD(tags, TEXTS, SCAN | OPEN),
+    {"sizes", SIZES, SCAN, 0},
+    {"tags", TAGS, SCAN | OPEN, 0},
     FIELD(metadata, FLAG, SCAN | OPEN),
     FIELD(max_matches, NUMBER, SCAN | OPEN),
     FIELD(threads, POSITIVE, SCAN | OPEN | LOAD),
@@ -82,19 +86,6 @@ static const struct field {
     FIELD(add, LIST, LOAD),
     FIELD(remove, TEXTS, LOAD),
 };
-
-const char *op_name(enum op op)
-{
-    return op_names[op];
-}
-
-bool set_name_is_valid(const char *name)
-{
-    size_t len = 0;
-    while (ascii_is_word((uint8_t)name[len]) || name[len] == '-' || name[len] == '.')
-        len++;
-    return len >= 1 && len <= SET_NAME_MAX && !name[len];
-}
 
 static int index_of(const char *text, const char *const *names, size_t count)
 {
@@ -114,8 +105,23 @@ static bool all_texts(const json_t *list)
     return true;
 }
 
-/* False when the value is not of the field's type. */
-static bool store(struct request *request, const struct field *field, const struct member *member)
+/* Copies the tags' pointers to an array. True also when memory ran out, which sets the fault. */
+static bool store_tags(struct request *request, struct frame *frame, const json_t *list)
+{
+    if (!json_is_array(list) || !all_texts(list))
+        return false;
+    request->tag_count = json_array_size(list);
+    request->tags = frame->tags = calloc(request->tag_count + 1, sizeof *frame->tags);
+    if (!frame->tags)
+        fault_nomem(&frame->message.fault);
+    for (size_t i = 0; frame->tags && i < request->tag_count; i++)
+        frame->tags[i] = json_string_value(json_array_get(list, i));
+    return true;
+}
+
+/* Puts the member's value in the request. False when it is not of the field's type. */
+static bool store(struct request *request, struct frame *frame, const struct field *field,
+                  const struct json_member *member)
 {
     static const char *const reports[] = {"all", "first", "any"};
     void *slot = (char *)request + field->offset;
@@ -134,6 +140,13 @@ static bool store(struct request *request, const struct field *field, const stru
     case TEXTS:
         *(json_t **)slot = member->value;
         return member->type == JSON_ARRAY && (field->type == LIST || all_texts(member->value));
+    case SIZES:
+        request->batch = true;
+        request->sizes = frame->sizes;
+        request->size_count = frame->size_count;
+        return member->type == JSON_ARRAY;
+    case TAGS:
+        return store_tags(request, frame, member->value);
     case REPORT: {
         int index = index_of(member->text, reports, ARRAY_LEN(reports));
         request->report = (enum riffle_report)MAX(index, 0);
@@ -141,9 +154,9 @@ static bool store(struct request *request, const struct field *field, const stru
     }
     case ENGINE:
         return member->text && riffle_engine_from_name(member->text, &request->engine);
-    case BULK_TEXT:
+    case PAYLOAD_TEXT:
         return member->type == JSON_STRING;
-    case BULK_SIZE:
+    case PAYLOAD_SIZE:
         return member->type == JSON_INTEGER && member->integer >= 0;
     }
     return false;
@@ -158,16 +171,19 @@ static const struct field *find_field(const char *name, enum op op)
     return NULL;
 }
 
+_Static_assert(ARRAY_LEN(fields) <= 64, "each field has a bit in `given`");
+
 static uint64_t bit_of(const struct field *field)
 {
     return field ? UINT64_C(1) << (field - fields) : 0;
 }
 
-bool request_has(const struct request *request, const char *field)
+static bool has_field(const struct request *request, const struct frame *frame, const char *name)
 {
-    return request->given & bit_of(find_field(field, request->op));
+    return frame->given & bit_of(find_field(name, request->op));
 }
 
+/* Reports an unknown field, with the nearest known one if it looks like a typing error. */
 static bool refuse_field(const char *name, enum op op, struct fault *fault)
 {
     struct suggestion guess = {.word = name};
@@ -182,25 +198,29 @@ static bool refuse_field(const char *name, enum op op, struct fault *fault)
 }
 
 /* For any member but `op` and `id`. */
-static bool read_field(struct request *request, const struct member *member, struct fault *fault)
+static bool read_field(struct request *request, struct frame *frame,
+                       const struct json_member *member, struct fault *fault)
 {
     const struct field *field = find_field(member->name, request->op);
-    if (!field) /* inspect_run() knows more. */
+    if (!field) /* inspect checks its further fields itself. */
         return request->op == OP_INSPECT || refuse_field(member->name, request->op, fault);
     bool had_fd = request->fd;
-    if (!store(request, field, member))
+    if (!store(request, frame, field, member))
         return fault_set(fault, FAULT_BAD_REQUEST, "'%s' must be %s", member->name,
                          expectations[field->type]);
-    bool carries = field->type == BULK_TEXT || field->type == BULK_SIZE || request->fd != had_fd;
+    bool carries =
+        field->type == PAYLOAD_TEXT || field->type == PAYLOAD_SIZE || request->fd != had_fd;
     if (carries && request->has_bytes)
         return fault_set(fault, FAULT_BAD_REQUEST,
                          "give only one of 'data', 'base64', 'size' and 'fd'");
     request->has_bytes |= carries;
-    request->given |= bit_of(field);
+    frame->given |= bit_of(field);
     return true;
 }
 
-static bool check_required(const struct request *request, struct fault *fault)
+/* Checks what no single field can show: that required fields are there, and fit together. */
+static bool check_required(const struct request *request, const struct frame *frame,
+                           struct fault *fault)
 {
     enum op op = request->op;
     bool edits = request->add || request->remove;
@@ -210,48 +230,49 @@ static bool check_required(const struct request *request, struct fault *fault)
     if ((op == OP_SCAN || op == OP_FEED || (op == OP_LOAD && !edits)) && !request->has_bytes)
         return fault_set(fault, FAULT_BAD_REQUEST, "%s needs 'data', 'base64', 'size' or 'fd'",
                          op_name(op));
-    if ((op == OP_FEED || op == OP_CLOSE) && !request_has(request, "stream"))
+    if ((op == OP_FEED || op == OP_CLOSE) && !has_field(request, frame, "stream"))
         return fault_set(fault, FAULT_BAD_REQUEST, "%s needs 'stream'", op_name(op));
     if (op == OP_LOAD && !(request->set && set_name_is_valid(request->set)))
         return fault_set(fault, FAULT_BAD_REQUEST, "load needs 'set', a name of " SET_NAME_RULE);
     if (op == OP_LOAD && !edits && !request->format)
         return fault_set(fault, FAULT_BAD_REQUEST, "load needs 'format'");
-    if (request->tags && !json_array_size(request->tags))
+    if (request->tags && !request->tag_count)
         return fault_set(fault, FAULT_BAD_REQUEST, "'tags' is empty, which would select no rule");
     return true;
 }
 
-static void clear(struct request *request)
+bool request_read(struct request *request, struct frame *frame, json_t *root)
 {
-    *request = (struct request){.max_matches = RIFFLE_DEFAULT_MAX_MATCHES};
-}
-
-bool request_read(struct request *request, json_t *root, struct fault *fault)
-{
-    clear(request);
-    request->root = root;
+    struct fault *fault = &frame->message.fault;
+    assert(!frame->root && !frame->id.value);
+    request_init(request);
+    frame->given = 0;
+    frame->root = root;
     if (!json_is_object(root))
         return fault_set(fault, FAULT_BAD_REQUEST, "a request must be a JSON object");
-    request->id.value = json_incref(json_object_get(root, "id"));
+    frame->id.value = json_incref(json_object_get(root, "id"));
     json_t *value = json_object_get(root, "op");
     const char *name, *op = value ? member_of("op", value).text : NULL;
-    int index = index_of(op, op_names, OP_KINDS);
-    if (index <= OP_UNKNOWN)
+    request->op = op_from_name(op);
+    if (request->op == OP_UNKNOWN)
         return fault_set(fault, FAULT_BAD_REQUEST,
                          "'op' must be ping, stats, scan, open, feed, close, inspect, load or "
                          "reload; found '%.64s'",
                          op ? op : "");
-    request->op = (enum op)index;
     json_object_foreach (root, name, value) {
-        struct member member = member_of(name, value);
+        struct json_member member = member_of(name, value);
         if (strcmp(name, "op") != 0 && strcmp(name, "id") != 0 &&
-            !read_field(request, &member, fault))
+            !read_field(request, frame, &member, fault))
             return false;
     }
-    return check_required(request, fault);
+    request->document = request->op == OP_INSPECT ? root : NULL;
+    request->has_engine = has_field(request, frame, "engine");
+    request->has_whole = has_field(request, frame, "whole");
+    return check_required(request, frame, fault) && !fault->code;
 }
 
-static bool keep_id(struct request_id *id, const struct member *member)
+/* Keeps the id of a line that is read without jansson. False when only jansson can hold it. */
+static bool keep_id(struct request_id *id, const struct json_member *member)
 {
     size_t len = member->text ? strlen(member->text) : 0;
     if (!len || len >= sizeof id->text)
@@ -260,41 +281,44 @@ static bool keep_id(struct request_id *id, const struct member *member)
     return true;
 }
 
-/* Reads a plain, valid request without jansson. False leaves any other to it. */
-static bool read_quickly(struct request *request, const struct buffer *header)
+/* Reads a short, plain and valid request without jansson. False leaves any other request to it. */
+static bool read_quickly(struct request *request, struct frame *frame)
 {
-    struct member members[MEMBERS_MAX];
-    clear(request);
-    if (header->len >= sizeof request->line || memchr(header->data, '\0', header->len))
+    const struct buffer *header = &frame->message.header;
+    struct json_member members[MEMBERS_MAX];
+    request_init(request);
+    if (header->len >= sizeof frame->line || memchr(header->data, '\0', header->len))
         return false;
-    memcpy(request->line, header->data, header->len);
-    size_t count = members_split(request->line, members), op_at = 0;
+    memcpy(frame->line, header->data, header->len);
+    frame->line[header->len] = '\0';
+    size_t count = members_split(frame->line, members), op_at = 0;
     while (op_at < count && strcmp(members[op_at].name, "op") != 0)
         op_at++;
-    int op = op_at < count ? index_of(members[op_at].text, op_names, OP_KINDS) : -1;
-    if (op < 0 || !(QUICK_OPS >> op & 1))
+    request->op = op_from_name(op_at < count ? members[op_at].text : NULL);
+    if (!(QUICK_OPS >> request->op & 1))
         return false;
-    request->op = (enum op)op;
     struct fault fault;
     fault.code = FAULT_NONE;
     bool has_id = false;
     for (size_t i = 0; i < count; i++) {
-        uint64_t given = request->given;
+        uint64_t given = frame->given;
         if (!has_id && strcmp(members[i].name, "id") == 0) {
-            if (!(has_id = keep_id(&request->id, &members[i])))
+            if (!(has_id = keep_id(&frame->id, &members[i])))
                 return false;
         } else if (i != op_at &&
-                   (!read_field(request, &members[i], &fault) || request->given == given)) {
+                   (!read_field(request, frame, &members[i], &fault) || frame->given == given)) {
             return false;
         }
     }
-    return check_required(request, &fault);
+    return check_required(request, frame, &fault);
 }
 
-/* Moves an id that is a number out of the line, and leaves a 0: jansson holds only 63 bits. */
+/* Moves an id that is a number out of the line, and leaves a 0 in its place. The reply must
+ * repeat the number exactly, and jansson holds only 63 bits. */
 static void lift_number_id(struct frame *frame, struct request_id *id)
 {
-    char *at = frame->header.data + frame->id_at, *end = frame->header.data + frame->header.len;
+    char *at = frame->message.header.data + frame->id_at,
+         *end = frame->message.header.data + frame->message.header.len;
     while (at < end && (*at == ' ' || *at == '\t' || *at == '\r'))
         at++;
     size_t len = 0;
@@ -314,7 +338,8 @@ static void lift_number_id(struct frame *frame, struct request_id *id)
     *at = '0';
 }
 
-/* Reads `id` alone from a line that is not whole, or not JSON. */
+/* Reads `id` alone from a line that was cut short or is not JSON, so that the error can repeat
+ * it. */
 static json_t *salvage_id(const struct frame *frame)
 {
     enum {
@@ -322,42 +347,32 @@ static json_t *salvage_id(const struct frame *frame)
     };
     if (!frame->id_at)
         return NULL;
-    return json_loadb(frame->header.data + frame->id_at,
-                      MIN(frame->header.len - frame->id_at, LONGEST_ID),
+    return json_loadb(frame->message.header.data + frame->id_at,
+                      MIN(frame->message.header.len - frame->id_at, LONGEST_ID),
                       JSON_DECODE_ANY | JSON_DISABLE_EOF_CHECK | JSON_ALLOW_NUL, NULL);
-}
-
-static bool read_line(struct request *request, struct frame *frame)
-{
-    if (!frame->fault.code) {
-        if (read_quickly(request, &frame->header))
-            return true;
-        json_error_t error;
-        json_t *root = quick_json_load(frame->header.data, frame->header.len,
-                                       JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL, &error);
-        if (root)
-            return request_read(request, root, &frame->fault);
-        /* jansson leaves the text empty when an allocation fails. */
-        if (!error.text[0] || json_error_code(&error) == json_error_out_of_memory)
-            fault_nomem(&frame->fault);
-        fault_set(&frame->fault, FAULT_BAD_REQUEST, "invalid JSON: %s", error.text);
-    }
-    *request = (struct request){.id.value = salvage_id(frame)};
-    return false;
 }
 
 bool request_parse(struct request *request, struct frame *frame)
 {
-    struct request_id id = {0};
+    struct message *message = &frame->message;
+    assert(message->complete);
     if (frame->id_at)
-        lift_number_id(frame, &id);
-    bool valid = read_line(request, frame);
-    memcpy(request->id.number, id.number, sizeof id.number);
-    return valid;
-}
-
-void request_fini(struct request *request)
-{
-    json_decref(request->id.value);
-    json_decref(request->root);
+        lift_number_id(frame, &frame->id);
+    if (!message->fault.code) {
+        if (read_quickly(request, frame))
+            return true;
+        frame->id.text[0] = '\0';
+        json_error_t error;
+        json_t *root = quick_json_load(message->header.data, message->header.len,
+                                       JSON_REJECT_DUPLICATES | JSON_ALLOW_NUL, &error);
+        if (root)
+            return request_read(request, frame, root);
+        /* jansson leaves the text empty when an allocation fails. */
+        if (!error.text[0] || json_error_code(&error) == json_error_out_of_memory)
+            fault_nomem(&message->fault);
+        fault_set(&message->fault, FAULT_BAD_REQUEST, "invalid JSON: %s", error.text);
+    }
+    request_init(request);
+    frame->id.value = salvage_id(frame);
+    return false;
 }

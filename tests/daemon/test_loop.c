@@ -3,33 +3,33 @@
 
 #include "daemon/runtime/clock.h"
 #include "daemon/server.h"
-#include "daemon/systemd.h"
+#include "daemon/stats.h"
 #include "tests/support/support.h"
 
 struct blocker {
-    struct task task;
-    bool rests;
+    struct loop_task task;
+    bool blocks;
     sem_t began, may_end, done;
 };
 
-static void block(struct task *task)
+static void block(struct loop_task *task)
 {
     struct blocker *blocker = (struct blocker *)task;
-    if (blocker->rests)
-        workers_rest();
+    if (blocker->blocks)
+        workers_blocking();
     sem_post(&blocker->began);
     sem_wait(&blocker->may_end);
 }
 
-static void note_done(struct task *task)
+static void note_done(struct loop_task *task)
 {
     sem_post(&((struct blocker *)task)->done);
 }
 
-static void blocker_init(struct blocker *blocker, struct loop *loop, bool rests)
+static void blocker_init(struct blocker *blocker, struct loop *loop, bool blocks)
 {
     *blocker =
-        (struct blocker){.task = {.run = block, .done = note_done, .loop = loop}, .rests = rests};
+        (struct blocker){.task = {.run = block, .done = note_done, .loop = loop}, .blocks = blocks};
     sem_init(&blocker->began, 0, 0);
     sem_init(&blocker->may_end, 0, 0);
     sem_init(&blocker->done, 0, 0);
@@ -57,7 +57,7 @@ static void stop_loop(void)
     loop_free(loop);
 }
 
-static bool serve(struct turn *turn)
+static bool serve(struct loop_turn *turn)
 {
     if (!slow_is_due)
         return true;
@@ -65,9 +65,9 @@ static bool serve(struct turn *turn)
     return loop_run_here(loop, &slow.task);
 }
 
-static void schedule_slow(struct task *task)
+static void schedule_slow(struct loop_task *task)
 {
-    static struct turn turn = {.serve = serve};
+    static struct loop_turn turn = {.serve = serve};
     slow_is_due = true;
     loop_schedule(loop, &turn);
 }
@@ -77,7 +77,7 @@ START_TEST(the_loop_goes_on_while_its_driver_is_held)
     start_loop();
     blocker_init(&slow, loop, false);
     blocker_init(&quick, loop, false);
-    struct task start = {.done = schedule_slow, .loop = loop};
+    struct loop_task start = {.done = schedule_slow, .loop = loop};
     for (uint64_t round = 1; round <= 5; round++) {
         loop_post(&start);
         sem_wait(&slow.began);
@@ -92,7 +92,7 @@ START_TEST(the_loop_goes_on_while_its_driver_is_held)
 }
 END_TEST
 
-START_TEST(a_task_waits_for_a_place_but_not_for_one_that_rests)
+START_TEST(a_task_waits_for_a_running_one_but_not_for_one_that_blocks)
 {
     start_loop();
     struct workers *workers = workers_new(1);
@@ -100,8 +100,8 @@ START_TEST(a_task_waits_for_a_place_but_not_for_one_that_rests)
     blocker_init(&quick, loop, false);
     workers_submit(workers, &slow.task);
     workers_submit(workers, &quick.task);
-    sem_wait(slow.rests ? &quick.began : &slow.began);
-    ck_assert_uint_eq(workers_load(workers).queued, !slow.rests);
+    sem_wait(slow.blocks ? &quick.began : &slow.began);
+    ck_assert_uint_eq(workers_load(workers).queued, !slow.blocks);
     finish(&slow);
     finish(&quick);
     workers_free(workers);
@@ -109,20 +109,20 @@ START_TEST(a_task_waits_for_a_place_but_not_for_one_that_rests)
 }
 END_TEST
 
-START_TEST(a_silent_worker_is_stuck_unless_it_rests)
+START_TEST(a_silent_worker_is_stuck_unless_it_blocks)
 {
     start_loop();
     const struct config config = {.limits.stuck_timeout_ms = 1};
-    struct server server = {.config = &config, .workers = workers_new(1)};
+    struct server server = {.context = {.config = &config, .workers = workers_new(1)}};
     blocker_init(&slow, loop, _i);
-    workers_submit(server.workers, &slow.task);
+    workers_submit(server.context.workers, &slow.task);
     sem_wait(&slow.began);
     for (uint64_t since = clock_now(); !clock_passed(since, 2, clock_now());)
         continue;
-    ck_assert(supervisor_is_healthy(&server) == slow.rests);
+    ck_assert(server_is_healthy(&server.context) == slow.blocks);
     finish(&slow);
-    ck_assert(supervisor_is_healthy(&server));
-    workers_free(server.workers);
+    ck_assert(server_is_healthy(&server.context));
+    workers_free(server.context.workers);
     stop_loop();
 }
 END_TEST
@@ -130,6 +130,6 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_test(tests, the_loop_goes_on_while_its_driver_is_held);
-    tcase_add_loop_test(tests, a_task_waits_for_a_place_but_not_for_one_that_rests, 0, 2);
-    tcase_add_loop_test(tests, a_silent_worker_is_stuck_unless_it_rests, 0, 2);
+    tcase_add_loop_test(tests, a_task_waits_for_a_running_one_but_not_for_one_that_blocks, 0, 2);
+    tcase_add_loop_test(tests, a_silent_worker_is_stuck_unless_it_blocks, 0, 2);
 }

@@ -47,7 +47,7 @@ START_TEST(requests_are_the_same_however_they_are_cut)
     size_t len = strlen(cases[_i].input);
     for (size_t step = 1; step <= len; step++) {
         struct buffer seen =
-            transcribe(cases[_i].input, len, step, (struct frame_limits){64, 20, 3});
+            transcribe(cases[_i].input, len, step, (struct codec_limits){64, 20, 3});
         ck_assert_msg(strcmp(seen.data, cases[_i].expected) == 0, "%s, by %zu: %s", cases[_i].name,
                       step, seen.data);
         buffer_fini(&seen);
@@ -70,7 +70,7 @@ START_TEST(data_is_decoded_as_jansson_would)
         json_t *root = json_loadb(line.data, line.len, JSON_ALLOW_NUL, NULL);
         const json_t *data = json_object_get(root, "data");
         struct buffer seen = transcribe(line.data, line.len, random_between(&random, 1, 60),
-                                        (struct frame_limits){999, 999, 1});
+                                        (struct codec_limits){999, 999, 1});
         if (root) {
             ck_assert_uint_eq(seen.len, sizeof "scan ;" + json_string_length(data));
             ck_assert_mem_eq(seen.data + 5, json_string_value(data), json_string_length(data));

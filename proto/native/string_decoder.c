@@ -1,9 +1,10 @@
 /* Two passes over each piece while it is in cache: JSON's escapes are undone, eight bytes at a time
  * where there are none, and then base64 is decoded in place. Neither pass makes the text longer. */
-#include "proto/json/string_decoder.h"
+#include "proto/native/string_decoder.h"
 
 #include <pthread.h>
 
+/* What the read_ functions return in place of a length. */
 enum {
     NEED_MORE = 0,
     INVALID = -1,
@@ -24,6 +25,7 @@ static int read_unit(const uint8_t *text, size_t len, uint32_t *unit)
     return 6;
 }
 
+/* Reads one escape, or the two that make a surrogate pair, and returns the length. */
 static int read_escape(const uint8_t *text, size_t len, uint32_t *point)
 {
     static const uint8_t meanings[256] = {['"'] = '"',  ['\\'] = '\\', ['/'] = '/',  ['b'] = '\b',
@@ -45,6 +47,7 @@ static int read_escape(const uint8_t *text, size_t len, uint32_t *point)
     return low >= 0xdc00 && low <= 0xdfff ? 12 : INVALID;
 }
 
+/* Reads one character that does not simply stand for itself, and returns its length. */
 static int read_character(const uint8_t *text, size_t len, uint32_t *point)
 {
     if (text[0] == '\\')
@@ -54,34 +57,27 @@ static int read_character(const uint8_t *text, size_t len, uint32_t *point)
     size_t width = utf8_decode(text, len, point), tail = 1;
     if (width)
         return (int)width;
-    while (tail < len && tail < 4 && (text[tail] & 0xc0) == 0x80)
+    while (tail < len && tail < 4 && utf8_is_continuation(text[tail]))
         tail++;
     return tail == len && tail < 4 ? NEED_MORE : INVALID;
 }
 
-static uint8_t *put_utf8(uint8_t *to, uint32_t point)
-{
-    static const uint8_t leads[] = {0, 0xc0, 0xe0, 0xf0};
-    unsigned tail = (point >= 0x80) + (point >= 0x800) + (point >= 0x10000);
-    *to++ = (uint8_t)(leads[tail] | point >> 6 * tail);
-    while (tail--)
-        *to++ = (uint8_t)(0x80 | (point >> 6 * tail & 0x3f));
-    return to;
-}
-
-static void refuse_character(const struct bulk *bulk, uint8_t first, struct fault *fault)
+static void refuse_character(const struct string_decoder *decoder, uint8_t first,
+                             struct fault *fault)
 {
     const char *what = first == '\\'  ? "an invalid escape or half a surrogate pair"
                        : first < 0x20 ? "a control character that is not escaped"
                                       : "bytes that are not UTF-8";
-    fault_set(fault, FAULT_BAD_REQUEST, "'%s' holds %s%s", bulk->base64 ? "base64" : "data", what,
-              bulk->base64 ? "" : "; send binary data with 'base64' or 'size'");
+    fault_set(fault, FAULT_BAD_REQUEST, "'%s' holds %s%s", decoder->base64 ? "base64" : "data",
+              what, decoder->base64 ? "" : "; send binary data with 'base64' or 'size'");
 }
 
-/* Stops at the end of the string, at a cut character or at a fault. `out` has room for len. */
-static size_t unescape(const struct bulk *bulk, const uint8_t *text, size_t len, struct buffer *out,
-                       struct fault *fault)
+/* Appends the text to `out` with its escapes undone, and returns how much it used. It stops at
+ * the end of the string, at a character that is cut short, or at a fault. */
+static size_t unescape(const struct string_decoder *decoder, const uint8_t *text, size_t len,
+                       struct buffer *out, struct fault *fault)
 {
+    assert(out->capacity - out->len >= len);
     uint8_t *to = (uint8_t *)out->data + out->len;
     size_t at = 0;
     while (at < len) {
@@ -98,16 +94,17 @@ static size_t unescape(const struct bulk *bulk, const uint8_t *text, size_t len,
         uint32_t point;
         int width = read_character(text + at, len - at, &point);
         if (width == INVALID)
-            refuse_character(bulk, text[at], fault);
+            refuse_character(decoder, text[at], fault);
         if (width <= 0)
             break;
-        to = put_utf8(to, point);
+        to += utf8_encode(point, to);
         at += (size_t)width;
     }
     out->len = (size_t)(to - (uint8_t *)out->data);
     return at;
 }
 
+/* After a fault: finds the end of the string without decoding it. */
 static size_t pass_over(const uint8_t *text, size_t len)
 {
     size_t at = 0;
@@ -151,26 +148,27 @@ static size_t decode_groups(const uint8_t *from, size_t len, uint8_t *to)
 }
 
 /* Decodes what follows `start` in place. Line breaks are allowed, and padding is optional. */
-static void decode_base64(struct bulk *bulk, struct buffer *out, size_t start, struct fault *fault)
+static void decode_base64(struct string_decoder *decoder, struct buffer *out, size_t start,
+                          struct fault *fault)
 {
     pthread_once(&digit_values_once, fill_digit_values);
     uint8_t *text = (uint8_t *)out->data;
     size_t to = start;
     for (size_t at = start; at < out->len && !fault->code;) {
-        if (!bulk->digits) {
+        if (!decoder->digits) {
             size_t used = decode_groups(text + at, out->len - at, text + to);
             to += used / 4 * 3;
             if ((at += used) == out->len)
                 break;
         }
         uint8_t c = text[at++];
-        if (digit_values[c] != NOT_A_DIGIT && !bulk->padding) {
-            bulk->bits = bulk->bits << 6 | digit_values[c];
-            if (bulk->digits)
-                text[to++] = (uint8_t)(bulk->bits >> (6 - 2 * bulk->digits));
-            bulk->digits = (bulk->digits + 1) % 4;
-        } else if (c == '=' && bulk->digits >= 2 && bulk->digits + bulk->padding < 4) {
-            bulk->padding++;
+        if (digit_values[c] != NOT_A_DIGIT && !decoder->padding) {
+            decoder->bits = decoder->bits << 6 | digit_values[c];
+            if (decoder->digits)
+                text[to++] = (uint8_t)(decoder->bits >> (6 - 2 * decoder->digits));
+            decoder->digits = (decoder->digits + 1) % 4;
+        } else if (c == '=' && decoder->digits >= 2 && decoder->digits + decoder->padding < 4) {
+            decoder->padding++;
         } else if (c != '\n' && c != '\r') {
             fault_set(fault, FAULT_BAD_REQUEST, "'base64' goes wrong after %zu decoded bytes", to);
         }
@@ -178,21 +176,21 @@ static void decode_base64(struct bulk *bulk, struct buffer *out, size_t start, s
     out->len = to;
 }
 
-size_t bulk_decode(struct bulk *bulk, const uint8_t *text, size_t len, struct buffer *out,
-                   struct fault *fault)
+size_t string_decoder_feed(struct string_decoder *decoder, const uint8_t *text, size_t len,
+                           struct buffer *out, struct fault *fault)
 {
     size_t start = out->len, used = 0;
     if (!fault->code && !buffer_reserve(out, len + 1))
         fault_nomem(fault);
     if (!fault->code) {
-        used = unescape(bulk, text, len, out, fault);
-        if (bulk->base64)
-            decode_base64(bulk, out, start, fault);
+        used = unescape(decoder, text, len, out, fault);
+        if (decoder->base64)
+            decode_base64(decoder, out, start, fault);
     }
     if (fault->code)
         used += pass_over(text + used, len - used);
-    bulk->ended = used < len && (text[used] == '"' || text[used] == '\n');
-    if (bulk->ended && bulk->digits == 1)
+    decoder->ended = used < len && (text[used] == '"' || text[used] == '\n');
+    if (decoder->ended && decoder->digits == 1)
         fault_set(fault, FAULT_BAD_REQUEST, "'base64' ends in the middle of a byte");
     return used;
 }

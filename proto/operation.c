@@ -1,0 +1,40 @@
+/* The names of operations and sets, and the release of a response. */
+#include "proto/operation.h"
+
+static const char *const op_names[OP_KINDS] = {
+    [OP_UNKNOWN] = "unknown", [OP_PING] = "ping",       [OP_STATS] = "stats",
+    [OP_SCAN] = "scan",       [OP_OPEN] = "open",       [OP_FEED] = "feed",
+    [OP_CLOSE] = "close",     [OP_INSPECT] = "inspect", [OP_LOAD] = "load",
+    [OP_RELOAD] = "reload",
+};
+
+const char *op_name(enum op op)
+{
+    assert(op < OP_KINDS);
+    return op_names[op];
+}
+
+enum op op_from_name(const char *name)
+{
+    for (enum op op = OP_PING; name && op < OP_KINDS; op++) {
+        if (strcmp(name, op_names[op]) == 0)
+            return op;
+    }
+    return OP_UNKNOWN;
+}
+
+bool set_name_is_valid(const char *name)
+{
+    size_t len = 0;
+    while (ascii_is_word((uint8_t)name[len]) || name[len] == '-' || name[len] == '.')
+        len++;
+    return len >= 1 && len <= SET_NAME_MAX && !name[len];
+}
+
+void response_fini(struct response *response)
+{
+    ruleset_result_fini(&response->result);
+    json_decref(response->verdict);
+    stats_free(response->stats);
+    *response = (struct response){0};
+}

@@ -1,0 +1,80 @@
+/* What a client can ask of the daemon, and what it gets back, apart from any wire format. A codec
+ * (proto/codec.h) fills a request from the bytes that it has received, an operation (daemon/ops)
+ * turns that into a response, and the codec writes the response out. */
+#ifndef RIFFLE_PROTO_OPERATION_H
+#define RIFFLE_PROTO_OPERATION_H
+#include <jansson.h>
+
+#include "core/ruleset/ruleset.h"
+#include "proto/fault.h"
+#include "proto/stats.h"
+
+/* One request. Its bytes, if it has any, are the payload of the message that it was parsed from,
+ * and its pointers are borrowed from that message. docs/protocol.md describes each field. */
+struct request {
+    enum op op;
+    const char *set;     /* NULL means the default set. */
+    bool has_bytes;      /* It has a payload, which may be empty, or a descriptor. */
+    bool fd;             /* The bytes are those of a descriptor that the client passed. */
+    uint64_t stream;     /* For feed and close: the number that open returned. */
+    uint64_t timeout_ms; /* 0 leaves only the daemon's own scan_timeout. */
+
+    /* For scan and open. */
+    enum riffle_report report;
+    bool count, start, metadata;
+    uint64_t max_matches, threads, chunk_size;
+    bool batch; /* The bytes are `size_count` independent items, of which there may be none. */
+    const size_t *sizes;
+    size_t size_count;
+    const char *const *tags;
+    size_t tag_count;
+
+    /* For load. An edit keeps the set's engine and `whole` unless the request gives them. */
+    const char *format;
+    enum riffle_engine engine;
+    bool skip_invalid, whole, caseless, iupac;
+    bool has_engine, has_whole;
+
+    /* Rules and IDS messages are open-ended documents, so these alone stay JSON. */
+    json_t *add, *remove; /* For an edit: a list of rules and a list of ids. Either may be NULL. */
+    json_t *document;     /* For inspect: the object that holds `flow`, `buffers` and `http`. */
+};
+
+/* Gives every field its default. The operation is OP_UNKNOWN. */
+static inline void request_init(struct request *request)
+{
+    *request = (struct request){.max_matches = RIFFLE_DEFAULT_MAX_MATCHES};
+}
+
+/* What a reply should say of its matches. It follows from the options of the scan, or from those
+ * with which the stream was opened. */
+struct response_shape {
+    bool count, start, item, metadata;
+};
+
+/* The outcome of a request that succeeded. All zero is empty, and each operation fills only the
+ * fields that concern it. */
+struct response {
+    /* The set that answered, and the number of its generation. The daemon keeps the set alive until
+     * the response has been encoded. After a reload of all sets there is only the number. */
+    const struct ruleset *rules;
+    uint64_t generation;
+
+    /* For scan, feed and close. */
+    struct ruleset_result result;
+    struct response_shape shape;
+    uint64_t bytes, scan_us;
+
+    uint64_t stream;     /* For open. */
+    json_t *verdict;     /* For inspect: an object with `alerts`. Owned. */
+    struct stats *stats; /* For stats. Owned. */
+};
+
+/* Frees what the response owns, and leaves it empty. */
+void response_fini(struct response *response);
+
+/* A set's name is restricted so that it needs no escaping in a URL, a log or a metric. */
+#define SET_NAME_MAX 64
+#define SET_NAME_RULE "1 to 64 letters, digits, '_', '-' and '.'"
+bool set_name_is_valid(const char *name);
+#endif
