@@ -13,7 +13,7 @@ enum {
 };
 
 struct eve_session {
-    struct eve_hunt hunt; /* First, for name_problem(). */
+    struct eve_reader reader; /* First, for name_problem(). */
     const char *path;
     uint64_t problems;
 };
@@ -25,44 +25,44 @@ static void stop(int number)
     stopping = 1;
 }
 
-static void name_problem(struct eve_hunt *hunt, const char *text)
+static void name_problem(struct eve_reader *reader, const char *text)
 {
-    struct eve_session *session = (struct eve_session *)hunt;
+    struct eve_session *session = (struct eve_session *)reader;
     bool only_counted = session->problems++ >= MOST_NAMED;
     /* Later ones are named ever more rarely, so that a long session is never quite silent. */
     if (!only_counted || (session->problems & (session->problems - 1)) == 0)
-        complain("%s:%" PRIu64 ": %s%s", session->path, hunt->line, text,
+        complain("%s:%" PRIu64 ": %s%s", session->path, reader->line, text,
                  only_counted ? " (others are only counted)" : "");
 }
 
 /* Writes out the alerts gathered so far. False when stdout has failed. */
-static bool print_alerts(struct eve_hunt *hunt)
+static bool print_alerts(struct eve_reader *reader)
 {
-    size_t len = hunt->alerts.len;
+    size_t len = reader->alerts.len;
     if (!len)
         return true;
     progress_clear();
-    hunt->alerts.len = 0;
-    return fwrite(hunt->alerts.data, 1, len, stdout) == len && fflush(stdout) == 0;
+    reader->alerts.len = 0;
+    return fwrite(reader->alerts.data, 1, len, stdout) == len && fflush(stdout) == 0;
 }
 
 /* Feeds one log to the rules until it ends, fails or a signal stops the command. */
 static enum command_status hunt_in(struct eve_session *session, struct eve_log *log, bool follow)
 {
-    struct eve_hunt *hunt = &session->hunt;
+    struct eve_reader *reader = &session->reader;
     struct riffle_error err;
     enum eve_log_event event = LOG_IDLE;
     while (!stopping && event != LOG_ENDED && event != LOG_FAILED) {
         struct span bytes;
         uint64_t done, total;
         event = eve_log_read(log, &bytes, &err);
-        if (!(event == LOG_BYTES ? eve_hunt_feed(hunt, bytes)
-                                 : event == LOG_IDLE || eve_hunt_finish(hunt)))
-            return complain("%s:%" PRIu64 ": out of memory", session->path, hunt->line);
-        if (!print_alerts(hunt))
+        if (!(event == LOG_BYTES ? eve_reader_feed(reader, bytes)
+                                 : event == LOG_IDLE || eve_reader_finish(reader)))
+            return complain("%s:%" PRIu64 ": out of memory", session->path, reader->line);
+        if (!print_alerts(reader))
             return STATUS_TROUBLE;
         if (event == LOG_RESTARTED)
-            hunt->line = 0;
+            reader->line = 0;
         eve_log_progress(log, &done, &total);
         if (!follow)
             progress_show(session->path, done, total);
@@ -82,17 +82,17 @@ static enum command_status hunt_path(struct eve_session *session, const char *pa
         sigaction(SIGTERM, &action, NULL);
     }
     session->path = strcmp(path, "-") == 0 ? "standard input" : path;
-    session->hunt.line = 0;
+    session->reader.line = 0;
     enum command_status status = hunt_in(session, log, follow);
     eve_log_close(log);
     return status;
 }
 
 /* Says what was read, and also what could not be checked, since no alerts may mean either. */
-static void print_summary(const struct eve_hunt *hunt, const struct ruleset *rules)
+static void print_summary(const struct eve_reader *reader, const struct ruleset *rules)
 {
-    const struct eve_totals *totals = &hunt->totals;
-    uint64_t evicted = ids_state_stats(hunt->state).evicted;
+    const struct eve_totals *totals = &reader->totals;
+    uint64_t evicted = ids_state_stats(reader->state).evicted;
     progress_clear();
     fprintf(stderr, "%s alert%s from %s event%s (%s inspected), %s broken line%s\n",
             format_count(totals->alerts).text, plural(totals->alerts),
@@ -101,7 +101,7 @@ static void print_summary(const struct eve_hunt *hunt, const struct ruleset *rul
             plural(totals->broken));
     fprintf(stderr,
             "%s of %s rule%s could not fire: the log lacks a buffer or fact that they need\n",
-            format_count(ids_set_count_lacking(ruleset_ids(rules), &hunt->seen)).text,
+            format_count(ids_set_count_lacking(ruleset_ids(rules), &reader->seen)).text,
             format_count(rules->count).text, plural(rules->count));
     if (rules->skipped_count)
         fprintf(stderr, "%s rule%s skipped; 'riffle check' gives the reasons\n",
@@ -119,10 +119,10 @@ static enum command_status hunt_all(const struct args *args, const struct rulese
     if (!rules->count)
         return complain("no rule was loaded%s",
                         rules->skipped_count ? "; 'riffle check' gives the reasons" : "");
-    struct eve_session session = {.hunt = {.set = ruleset_ids(rules),
-                                           .state = ids_state_new(NULL),
-                                           .complain = name_problem}};
-    if (!session.hunt.state)
+    struct eve_session session = {.reader = {.set = ruleset_ids(rules),
+                                             .state = ids_state_new(NULL),
+                                             .complain = name_problem}};
+    if (!session.reader.state)
         return complain("out of memory");
     enum command_status status = STATUS_CLEAN;
     size_t count = MAX(args->operand_count, 1);
@@ -131,13 +131,13 @@ static enum command_status hunt_all(const struct args *args, const struct rulese
                                             args_has(args, "follow") && i == count - 1);
         status = MAX(status, own);
     }
-    const struct eve_totals *totals = &session.hunt.totals;
+    const struct eve_totals *totals = &session.reader.totals;
     if (!ferror(stdout) && (status == STATUS_CLEAN || totals->events))
-        print_summary(&session.hunt, rules);
+        print_summary(&session.reader, rules);
     if (totals->incomplete || (totals->broken && !totals->events))
         status = STATUS_TROUBLE;
-    ids_state_free(session.hunt.state);
-    eve_hunt_fini(&session.hunt);
+    ids_state_free(session.reader.state);
+    eve_reader_fini(&session.reader);
     return status;
 }
 

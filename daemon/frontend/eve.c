@@ -16,7 +16,7 @@ enum {
 
 /* While its task is out, only the worker touches `hunt`, `ended` and `held`. */
 struct peer {
-    struct eve_hunt hunt;
+    struct eve_reader reader;
     struct eve *eve;
     int fd;
     struct event *readable;
@@ -133,26 +133,26 @@ static int write_alerts(struct eve *eve, struct span rest)
     return 0;
 }
 
-static void publish(struct eve *eve, struct eve_hunt *hunt)
+static void publish(struct eve *eve, struct eve_reader *reader)
 {
     static log_ratelimit ratelimit;
     struct eve_totals *totals = &eve->figures.totals;
     pthread_mutex_lock(&eve->lock);
     int cause =
-        hunt->alerts.failed
+        reader->alerts.failed
             ? ENOMEM
-            : write_alerts(eve, (struct span){(uint8_t *)hunt->alerts.data, hunt->alerts.len});
-    eve->figures.lost_alerts += hunt->alerts.failed ? hunt->totals.alerts : 0;
-    totals->events += hunt->totals.events;
-    totals->broken += hunt->totals.broken;
-    totals->alerts += hunt->totals.alerts;
-    totals->incomplete += hunt->totals.incomplete;
+            : write_alerts(eve, (struct span){(uint8_t *)reader->alerts.data, reader->alerts.len});
+    eve->figures.lost_alerts += reader->alerts.failed ? reader->totals.alerts : 0;
+    totals->events += reader->totals.events;
+    totals->broken += reader->totals.broken;
+    totals->alerts += reader->totals.alerts;
+    totals->incomplete += reader->totals.incomplete;
     pthread_mutex_unlock(&eve->lock);
     if (cause && log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_ERROR, "losing alerts: cannot write %s: %s",
                   eve->context->config->ids.eve_alerts, strerror(cause));
-    buffer_fini(&hunt->alerts);
-    hunt->totals = (struct eve_totals){0};
+    buffer_fini(&reader->alerts);
+    reader->totals = (struct eve_totals){0};
 }
 
 struct eve_figures eve_figures(struct eve *eve)
@@ -165,11 +165,11 @@ struct eve_figures eve_figures(struct eve *eve)
     return figures;
 }
 
-static void complain(struct eve_hunt *hunt, const char *text)
+static void complain(struct eve_reader *reader, const char *text)
 {
     static log_ratelimit ratelimit;
     if (log_ratelimit_allows(&ratelimit))
-        log_write(LEVEL_WARNING, "EVE line %" PRIu64 ": %s", hunt->line, text);
+        log_write(LEVEL_WARNING, "EVE line %" PRIu64 ": %s", reader->line, text);
 }
 
 static struct peer *peer_of(struct loop_task *task)
@@ -181,20 +181,21 @@ static struct peer *peer_of(struct loop_task *task)
 static bool hunt_batch(struct peer *peer, struct span bytes, struct fault *fault)
 {
     struct eve *eve = peer->eve;
-    struct eve_hunt *hunt = &peer->hunt;
+    struct eve_reader *reader = &peer->reader;
     struct generation *live = registry_live(&eve->context->registry, eve->entry);
     bool ok =
         ruleset_ids(live->rules) ||
         fault_set(fault, FAULT_UNKNOWN_SET, "set '%s' no longer holds IDS rules", eve->entry->name);
     if (ok) {
-        hunt->set = ruleset_ids(live->rules);
-        hunt->state = eve->entry->state.ids;
-        ok = (bytes.len ? eve_hunt_feed(hunt, bytes) : eve_hunt_finish(hunt)) || fault_nomem(fault);
-        named_set_count(eve->entry, bytes.len, hunt->totals.alerts, hunt->totals.incomplete);
-        publish(eve, hunt);
+        reader->set = ruleset_ids(live->rules);
+        reader->state = eve->entry->state.ids;
+        ok = (bytes.len ? eve_reader_feed(reader, bytes) : eve_reader_finish(reader)) ||
+             fault_nomem(fault);
+        named_set_count(eve->entry, bytes.len, reader->totals.alerts, reader->totals.incomplete);
+        publish(eve, reader);
     }
     generation_unref(live);
-    return ok && budget_claim(&eve->context->budget, &peer->held, hunt->pending.capacity, fault);
+    return ok && budget_claim(&eve->context->budget, &peer->held, reader->pending.capacity, fault);
 }
 
 static void serve(struct loop_task *task)
@@ -219,7 +220,7 @@ static void peer_free(struct peer *peer)
     if (peer->readable)
         event_free(peer->readable);
     close(peer->fd);
-    eve_hunt_fini(&peer->hunt);
+    eve_reader_fini(&peer->reader);
     budget_hold(&context->budget, &peer->held, 0);
     context_release(context, ADMIT);
     free(peer);
@@ -255,7 +256,7 @@ void eve_accept(struct listener *listener, int fd)
         return;
     }
     *peer = (struct peer){
-        .hunt.complain = complain,
+        .reader.complain = complain,
         .eve = eve,
         .fd = fd,
         .readable = event_new(loop_base(listener->all->control), fd, EV_READ, on_readable, peer),

@@ -7,63 +7,63 @@
 #include "proto/json/quick_json.h"
 
 /* Counts and reports a line that cannot be used. Returns true, since reading goes on. */
-static bool broken(struct eve_hunt *hunt, const char *why)
+static bool broken(struct eve_reader *reader, const char *why)
 {
-    hunt->totals.broken++;
-    hunt->complain(hunt, why);
+    reader->totals.broken++;
+    reader->complain(reader, why);
     return true;
 }
 
 /* Writes the alerts of the last verdict, and complains of each rule that it left undecided. */
-static void report(struct eve_hunt *hunt, const struct eve_event *event)
+static void report(struct eve_reader *reader, const struct eve_event *event)
 {
-    const struct ids_verdict *verdict = &hunt->verdict;
+    const struct ids_verdict *verdict = &reader->verdict;
     for (size_t i = 0; i < verdict->alert_count; i++)
-        eve_write_alert(&hunt->alerts, event, hunt->message.flow.direction,
-                        ids_set_signature(hunt->set, verdict->alerts[i]));
+        eve_write_alert(&reader->alerts, event, reader->message.flow.direction,
+                        ids_set_signature(reader->set, verdict->alerts[i]));
     for (size_t i = 0; i < verdict->incomplete_count; i++) {
         char text[96];
         snprintf(text, sizeof text, "sid %" PRIu32 " could not be decided: %s",
-                 ids_set_signature(hunt->set, verdict->incomplete[i].rule)->sid,
+                 ids_set_signature(reader->set, verdict->incomplete[i].rule)->sid,
                  verdict->incomplete[i].reason);
-        hunt->complain(hunt, text);
+        reader->complain(reader, text);
     }
-    hunt->totals.alerts += verdict->alert_count;
-    hunt->totals.incomplete += verdict->incomplete_count;
+    reader->totals.alerts += verdict->alert_count;
+    reader->totals.incomplete += verdict->incomplete_count;
 }
 
 /* Inspects what the event holds from the client, and then from the server. Returns false when
  * out of memory. */
-static bool inspect_event(struct eve_hunt *hunt, json_t *root)
+static bool inspect_event(struct eve_reader *reader, json_t *root)
 {
     struct eve_event event = eve_event_of(root);
-    struct ids_message *message = &hunt->message;
+    struct ids_message *message = &reader->message;
     bool inspected = false;
     for (enum ids_direction way = IDS_TO_SERVER; way <= IDS_TO_CLIENT; way++) {
         struct riffle_error err;
         eve_event_message(&event, way, message);
         if (!message->item_count && !message->arena.failed && (inspected || !message->fact_count))
             continue;
-        if (ids_inspect(hunt->set, hunt->state, message, &hunt->verdict, &err) != RIFFLE_OK)
+        if (ids_inspect(reader->set, reader->state, message, &reader->verdict, &err) != RIFFLE_OK)
             return false;
-        report(hunt, &event);
-        for (size_t i = 0; i < ARRAY_LEN(hunt->seen.buffers); i++)
-            hunt->seen.buffers[i] |= message->has.buffers[i];
-        for (size_t i = 0; i < ARRAY_LEN(hunt->seen.facts); i++)
-            hunt->seen.facts[i] |= message->has.facts[i];
+        report(reader, &event);
+        for (size_t i = 0; i < ARRAY_LEN(reader->seen.buffers); i++)
+            reader->seen.buffers[i] |= message->has.buffers[i];
+        for (size_t i = 0; i < ARRAY_LEN(reader->seen.facts); i++)
+            reader->seen.facts[i] |= message->has.facts[i];
         inspected = true;
     }
-    hunt->totals.events++;
-    hunt->totals.inspected += inspected;
-    return !hunt->alerts.failed;
+    reader->totals.events++;
+    reader->totals.inspected += inspected;
+    return !reader->alerts.failed;
 }
 
 /* Handles one whole line, without its line end. Returns false when out of memory. */
-static bool take_line(struct eve_hunt *hunt, struct span line)
+static bool take_line(struct eve_reader *reader, struct span line)
 {
-    hunt->line++;
-    if (hunt->overlong)
-        return broken(hunt, "the line is longer than 16 MiB");
+    reader->line++;
+    if (reader->overlong)
+        return broken(reader, "the line is longer than 16 MiB");
     /* Truncating a log under its writer leaves zeros before the next line. */
     while (line.len && !line.data[0])
         line = span_from(line, 1);
@@ -73,7 +73,7 @@ static bool take_line(struct eve_hunt *hunt, struct span line)
         return true;
     if (span_eat(&line, "\xff\xfe") || span_eat(&line, "\xfe\xff") ||
         (line.len > 1 && !line.data[1]))
-        return broken(hunt, "the text is UTF-16, but EVE is UTF-8; convert it with iconv");
+        return broken(reader, "the text is UTF-16, but EVE is UTF-8; convert it with iconv");
     json_error_t error;
     json_t *root = quick_json_load((const char *)line.data, line.len, JSON_ALLOW_NUL, &error);
     if (!root) {
@@ -81,50 +81,50 @@ static bool take_line(struct eve_hunt *hunt, struct span line)
         const char *quote = strstr(error.text, " near '");
         snprintf(text, sizeof text, "invalid JSON at column %d: %.*s", error.column,
                  (int)(quote ? (size_t)(quote - error.text) : strlen(error.text)), error.text);
-        return json_error_code(&error) != json_error_out_of_memory && broken(hunt, text);
+        return json_error_code(&error) != json_error_out_of_memory && broken(reader, text);
     }
     bool ok = json_is_string(json_object_get(root, "event_type"))
-                  ? inspect_event(hunt, root)
-                  : broken(hunt, "expected an EVE event, which is an object with an event_type");
+                  ? inspect_event(reader, root)
+                  : broken(reader, "expected an EVE event, which is an object with an event_type");
     json_decref(root);
     return ok;
 }
 
-bool eve_hunt_finish(struct eve_hunt *hunt)
+bool eve_reader_finish(struct eve_reader *reader)
 {
-    struct buffer *pending = &hunt->pending;
+    struct buffer *pending = &reader->pending;
     bool ok = !pending->failed;
-    if (ok && (pending->len || hunt->overlong))
-        ok = take_line(hunt, (struct span){(const uint8_t *)pending->data, pending->len});
+    if (ok && (pending->len || reader->overlong))
+        ok = take_line(reader, (struct span){(const uint8_t *)pending->data, pending->len});
     buffer_fini(pending);
-    hunt->overlong = false;
+    reader->overlong = false;
     return ok;
 }
 
-bool eve_hunt_feed(struct eve_hunt *hunt, struct span bytes)
+bool eve_reader_feed(struct eve_reader *reader, struct span bytes)
 {
     bool ok = true;
     while (ok && bytes.len) {
         struct span piece = span_head(bytes, span_find(bytes, '\n'));
         bool ends = piece.len < bytes.len;
         bytes = span_from(bytes, piece.len + 1);
-        hunt->overlong |= hunt->pending.len + piece.len > EVE_MAX_LINE_BYTES;
+        reader->overlong |= reader->pending.len + piece.len > EVE_MAX_LINE_BYTES;
         /* A line that lies wholly within these bytes is not copied. */
-        if (ends && !hunt->pending.len && !hunt->overlong) {
-            ok = take_line(hunt, piece);
+        if (ends && !reader->pending.len && !reader->overlong) {
+            ok = take_line(reader, piece);
             continue;
         }
-        if (!hunt->overlong)
-            buffer_bytes(&hunt->pending, piece.data, piece.len);
-        ok = ends ? eve_hunt_finish(hunt) : !hunt->pending.failed;
+        if (!reader->overlong)
+            buffer_bytes(&reader->pending, piece.data, piece.len);
+        ok = ends ? eve_reader_finish(reader) : !reader->pending.failed;
     }
     return ok;
 }
 
-void eve_hunt_fini(struct eve_hunt *hunt)
+void eve_reader_fini(struct eve_reader *reader)
 {
-    buffer_fini(&hunt->alerts);
-    buffer_fini(&hunt->pending);
-    ids_message_fini(&hunt->message);
-    ids_verdict_fini(&hunt->verdict);
+    buffer_fini(&reader->alerts);
+    buffer_fini(&reader->pending);
+    ids_message_fini(&reader->message);
+    ids_verdict_fini(&reader->verdict);
 }

@@ -15,11 +15,11 @@ struct eve_totals {
 };
 
 /* One log being read, by one thread at a time. Set the first three, and leave the rest zero. */
-struct eve_hunt {
+struct eve_reader {
     struct ids_set *set; /* These two are borrowed, and may change between calls. */
     struct ids_state *state;
     /* Told of each broken line and undecided rule. The text quotes nothing from the log. */
-    void (*complain)(struct eve_hunt *hunt, const char *text);
+    void (*complain)(struct eve_reader *reader, const char *text);
 
     struct buffer alerts; /* The caller empties it. */
     struct eve_totals totals;
@@ -33,9 +33,9 @@ struct eve_hunt {
 };
 
 /* Takes the next bytes of the log, cut anywhere. False when memory ran out. */
-bool eve_hunt_feed(struct eve_hunt *hunt, struct span bytes);
+bool eve_reader_feed(struct eve_reader *reader, struct span bytes);
 
 /* Takes a last line that has no line end. Another log may follow. */
-bool eve_hunt_finish(struct eve_hunt *hunt);
-void eve_hunt_fini(struct eve_hunt *hunt);
+bool eve_reader_finish(struct eve_reader *reader);
+void eve_reader_fini(struct eve_reader *reader);
 #endif

@@ -27,7 +27,7 @@ struct job {
     size_t count, capacity;
     struct ids_message message;
     struct ids_verdict verdict;
-    struct eve_hunt hunt;
+    struct eve_reader reader;
     struct ids_state *state;
     struct riffle_error err;
 };
@@ -161,21 +161,21 @@ static size_t inspect_line(struct job *job, const struct request *request)
     return job->verdict.alert_count;
 }
 
-static void on_problem(struct eve_hunt *hunt, const char *text)
+static void on_problem(struct eve_reader *reader, const char *text)
 {
     die("%s", text);
 }
 
 static size_t inspect_event(struct job *job, const struct request *request)
 {
-    struct eve_hunt *hunt = &job->hunt;
-    hunt->set = job->set;
-    hunt->state = job->state;
-    hunt->complain = on_problem;
-    hunt->alerts.len = hunt->totals.alerts = 0;
-    if (!eve_hunt_feed(hunt, span_of(request->event)) || !eve_hunt_finish(hunt))
+    struct eve_reader *reader = &job->reader;
+    reader->set = job->set;
+    reader->state = job->state;
+    reader->complain = on_problem;
+    reader->alerts.len = reader->totals.alerts = 0;
+    if (!eve_reader_feed(reader, span_of(request->event)) || !eve_reader_finish(reader))
         die("out of memory");
-    return hunt->totals.alerts;
+    return reader->totals.alerts;
 }
 
 /* Requests a second. Also holds each verdict to that of the fast patterns. */
@@ -261,7 +261,7 @@ static void job_fini(struct job *job)
     free(job->requests);
     ids_message_fini(&job->message);
     ids_verdict_fini(&job->verdict);
-    eve_hunt_fini(&job->hunt);
+    eve_reader_fini(&job->reader);
     ids_set_unref(job->set);
 }
 

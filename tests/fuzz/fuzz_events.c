@@ -20,23 +20,23 @@ static struct ids_set *rules(void)
     return set;
 }
 
-static void ignore(struct eve_hunt *hunt, const char *text)
+static void ignore(struct eve_reader *reader, const char *text)
 {
 }
 
 static void as_log(struct span bytes, struct ids_state *state)
 {
-    struct eve_hunt hunt = {.set = rules(), .state = state, .complain = ignore};
-    if (!eve_hunt_feed(&hunt, bytes) || !eve_hunt_finish(&hunt))
+    struct eve_reader reader = {.set = rules(), .state = state, .complain = ignore};
+    if (!eve_reader_feed(&reader, bytes) || !eve_reader_finish(&reader))
         abort();
-    for (struct span rest = span_of_buffer(&hunt.alerts); rest.len;) {
+    for (struct span rest = span_of_buffer(&reader.alerts); rest.len;) {
         struct span line = span_cut(&rest, '\n');
         json_t *alert = json_loadb((const char *)line.data, line.len, JSON_ALLOW_NUL, NULL);
         if (!alert)
             abort();
         json_decref(alert);
     }
-    eve_hunt_fini(&hunt);
+    eve_reader_fini(&reader);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
