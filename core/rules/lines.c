@@ -43,10 +43,8 @@ enum riffle_code line_add(struct line_reader *reader, struct riffle_rule *rule, 
 
 static bool cut_segments(struct job *job, size_t parts_before)
 {
-    const struct riffle_set *previous = job->file->options.previous;
     struct cutter cutter;
-    bool ok = cutter_init(&cutter, &job->file->text, job->seed,
-                          previous ? set_rules(previous) : NULL, parts_before);
+    bool ok = cutter_init(&cutter, &job->file->text, job->seed, job->file->previous, parts_before);
     while (ok && cutter.rest.len &&
            (ok = ARRAY_RESERVE(job->segments, job->capacity, job->count + 1))) {
         struct cut cut = cutter_next(&cutter);

@@ -1,4 +1,6 @@
 /* From a path or a buffer to the reader of its format. */
+#include "core/rules/read.h"
+
 #include <stdio.h>
 
 #include "core/base/error.h"
@@ -118,21 +120,22 @@ static enum riffle_code read_text(struct riffle_rules *rules, struct rule_file *
     return rc;
 }
 
-static struct rule_file file_named(const char *name, const struct riffle_read_options *options)
+static struct rule_file file_named(const char *name, const struct riffle_read_options *options,
+                                   const struct riffle_rules *previous)
 {
-    struct rule_file file = {.name = name, .id_prefix = ""};
+    struct rule_file file = {.name = name, .previous = previous, .id_prefix = ""};
     if (options)
         file.options = *options;
     return file;
 }
 
-enum riffle_code riffle_rules_read_buffer(struct riffle_rules *rules, const char *name,
-                                          const uint8_t *text, size_t len,
-                                          const struct riffle_read_options *options,
-                                          struct riffle_error *err)
+enum riffle_code rules_read_buffer(struct riffle_rules *rules, const char *name,
+                                   const uint8_t *text, size_t len,
+                                   const struct riffle_read_options *options,
+                                   const struct riffle_rules *previous, struct riffle_error *err)
 {
     struct mark mark = mark_of(rules);
-    struct rule_file file = file_named(name, options);
+    struct rule_file file = file_named(name, options, previous);
     enum riffle_code rc = text_decode(name, text, len, &file.text, err);
     return settle(rules, mark, rc == RIFFLE_OK ? read_text(rules, &file, err) : rc);
 }
@@ -172,7 +175,7 @@ static enum riffle_code read_folder(struct riffle_rules *rules, const struct fil
     }
     enum riffle_code rc = RIFFLE_OK;
     for (size_t i = 0; i < files->count && rc == RIFFLE_OK; i++) {
-        struct rule_file file = file_named(files->paths[i], &folder->options);
+        struct rule_file file = file_named(files->paths[i], &folder->options, folder->previous);
         file.options.format = format_in_folder(file.name, folder->options.format);
         if (file.options.format == RIFFLE_FORMAT_AUTO &&
             !files_has_extension(file.name, ".rules")) {
@@ -194,12 +197,12 @@ static enum riffle_code read_folder(struct riffle_rules *rules, const struct fil
     return rc;
 }
 
-enum riffle_code riffle_rules_read_path(struct riffle_rules *rules, const char *path,
-                                        const struct riffle_read_options *options,
-                                        struct riffle_error *err)
+enum riffle_code rules_read_path(struct riffle_rules *rules, const char *path,
+                                 const struct riffle_read_options *options,
+                                 const struct riffle_rules *previous, struct riffle_error *err)
 {
     struct mark mark = mark_of(rules);
-    struct rule_file file = file_named(path, options);
+    struct rule_file file = file_named(path, options, previous);
     struct file_list files;
     enum riffle_code rc = files_list(path, &files, err);
     if (rc == RIFFLE_OK)

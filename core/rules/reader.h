@@ -7,9 +7,10 @@
 struct rule_file {
     const char *name; /* May be NULL. */
     struct text text;
-    struct riffle_read_options options; /* With the format decided. */
-    const char *id_prefix;              /* Comes before a list's line numbers. */
-    bool binary;                        /* A list of bytes, of which UTF-8 is not expected. */
+    struct riffle_read_options options;  /* With the format decided. */
+    const struct riffle_rules *previous; /* Those of options.previous, or NULL. */
+    const char *id_prefix;               /* Comes before a list's line numbers. */
+    bool binary;                         /* A list of bytes, of which UTF-8 is not expected. */
 };
 
 /* Each appends the file's rules. After a failure the caller takes them off again. */

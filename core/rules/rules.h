@@ -68,7 +68,4 @@ static inline uint32_t rules_any_flags(const struct riffle_rules *rules)
 
 /* Without the internal flags. */
 struct riffle_rule rules_get(const struct riffle_rules *rules, uint32_t index);
-
-/* The rules that a set was compiled from. Defined with the set. */
-const struct riffle_rules *set_rules(const struct riffle_set *set);
 #endif

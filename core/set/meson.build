@@ -3,6 +3,7 @@ core_sources += files(
   'duplicate_ids.c',
   'input.c',
   'layer.c',
+  'read.c',
   'result.c',
   'reuse.c',
   'scan_scratch.c',

@@ -51,11 +51,6 @@ void riffle_set_unref(struct riffle_set *set)
     free(set);
 }
 
-const struct riffle_rules *set_rules(const struct riffle_set *set)
-{
-    return set->rules;
-}
-
 size_t riffle_set_count(const struct riffle_set *set)
 {
     return set->rules->count;
