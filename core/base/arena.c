@@ -1,3 +1,6 @@
+/* The arena is a list of blocks, and a piece is cut from the newest by moving an offset. Each
+ * new block is as large as all before it, up to a limit, so a small arena stays small and a
+ * large one calls malloc() seldom. What is left at the end of an older block is not used. */
 #include "core/base/arena.h"
 
 #include "core/base/error.h"
@@ -30,10 +33,12 @@ static bool add_block(struct arena *arena, size_t need)
 
 void *arena_alloc(struct arena *arena, size_t size)
 {
+    /* A size that would overflow when rounded up becomes one that add_block() refuses. */
     size = size < SIZE_MAX / 2 ? (size + 7) & ~(size_t)7 : SIZE_MAX;
     if ((!arena->blocks || arena->blocks->size - arena->used < size) && !add_block(arena, size))
         return NULL;
     arena->used += size;
+    assert(arena->used <= arena->blocks->size && arena->used % 8 == 0);
     return arena->blocks->bytes + arena->used - size;
 }
 
@@ -50,6 +55,7 @@ const char *arena_printable(struct arena *arena, struct span text)
     size_t unusual = 0;
     for (size_t i = 0; i < text.len; i++)
         unusual += (uint8_t)(text.data[i] - ' ') > '~' - ' ';
+    /* Each byte outside printable ASCII may become four. */
     size_t size = text.len + 1 + (unusual ? 3 * unusual + 4 : 0);
     char *copy = arena_alloc(arena, size);
     if (!copy)

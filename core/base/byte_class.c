@@ -38,9 +38,11 @@ static void classify(const struct byte_class *class, const uint8_t *data, size_t
 static uint64_t and_shifted(uint64_t *out, const uint64_t *in, const uint64_t *bits, unsigned shift,
                             size_t words)
 {
+    assert(shift < 64 && words % 8 == 0 && words <= BITMAP_WORDS);
     const uint64_t *before = bits - 1;
     uint64_t filled = 0;
     for (size_t i = 0; i < words; i++) {
+        /* The shift right is done in two steps, because shifting by 64 is undefined. */
         out[i] = in[i] & (bits[i] << shift | before[i] >> 1 >> (63 - shift));
         filled |= (uint64_t)(out[i] != 0) << i;
     }

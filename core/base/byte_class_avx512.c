@@ -1,4 +1,5 @@
-/* The AVX2 kernels at twice the width. Those keep the inputs of less than one vector. */
+/* The byte class kernels for AVX-512. They work as those in byte_class_avx2.c do, on 64 bytes at
+ * once, and leave shorter inputs to those. */
 #include "core/base/avx512.h"
 #include "core/base/byte_class.h"
 
@@ -59,6 +60,7 @@ static void classify(const struct byte_class *class, const uint8_t *data, size_t
 static uint64_t and_shifted(uint64_t *out, const uint64_t *in, const uint64_t *bits, unsigned shift,
                             size_t words)
 {
+    assert(shift < 64 && words % 8 == 0 && words <= BITMAP_WORDS);
     const __m512i up = _mm512_set1_epi64(shift), down = _mm512_set1_epi64(64 - shift);
     uint64_t filled = 0;
     for (size_t i = 0; i < words; i += 8) {

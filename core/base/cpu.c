@@ -1,3 +1,4 @@
+/* Asks the CPU what it supports, and applies the cap that the user or a test has set. */
 #include "core/base/cpu.h"
 
 #include <sched.h>
@@ -6,7 +7,7 @@
 
 #include "core/base/util.h"
 
-static atomic_int chosen_cap = -1; /* Relaxed. -1 leaves it to the environment. */
+static atomic_int chosen_cap = -1; /* Relaxed. While it is -1, RIFFLE_ISA decides. */
 
 enum isa cpu_best_isa(void)
 {
@@ -26,6 +27,7 @@ enum isa cpu_best_isa(void)
 #endif
 }
 
+/* RIFFLE_ISA=scalar or avx2 lowers the cap. Any other value leaves all levels allowed. */
 static enum isa environment_cap(void)
 {
     const char *name = getenv("RIFFLE_ISA");
@@ -50,6 +52,7 @@ void cpu_cap_isa(enum isa cap)
 const char *cpu_isa_name(enum isa isa)
 {
     static const char *const names[] = {"scalar", "avx2", "avx512", "avx512-vbmi"};
+    assert((size_t)isa < ARRAY_LEN(names));
     return names[isa];
 }
 

@@ -1,30 +1,27 @@
+/* Errors quote users' text and end up in logs, JSON and terminals, so every string is escaped on
+ * its way into a struct riffle_error, and nobody who prints one needs to. */
 #include "core/base/error.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 
-/* The length of the printable UTF-8 character at text, or 0. */
+#include "core/base/utf8.h"
+
+/* The length of the UTF-8 character at text, or 0 when it is ill-formed or not safe to print.
+ * Control characters are not, and neither are line separators and the bidirectional controls,
+ * which can make a terminal show text in another order. */
 static size_t printable_length(const uint8_t *text, size_t len)
 {
-    static const uint32_t least[] = {0, 0, 0xa0, 0x800, 0x10000};
-    if (text[0] < 0x80)
-        return text[0] >= 0x20 && text[0] != 0x7f;
-    size_t need = text[0] >= 0xf0 ? 4 : text[0] >= 0xe0 ? 3 : 2;
-    if (text[0] < 0xc2 || text[0] > 0xf4 || need > len)
-        return 0;
-    uint32_t point = text[0] & (0x7fU >> need);
-    for (size_t i = 1; i < need; i++) {
-        if ((text[i] & 0xc0) != 0x80)
-            return 0;
-        point = point << 6 | (text[i] & 0x3f);
-    }
-    bool surrogate = point >= 0xd800 && point <= 0xdfff;
+    uint32_t point;
+    size_t width = utf8_decode(text, len, &point);
+    bool control = point < 0x20 || (point >= 0x7f && point < 0xa0);
     bool reorders = (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
-    return point < least[need] || point > 0x10ffff || surrogate || reorders ? 0 : need;
+    return control || reorders ? 0 : width;
 }
 
 size_t error_escape(char *out, size_t size, const uint8_t *text, size_t len)
 {
+    assert(size > 0);
     size_t used = 0;
     for (size_t i = 0; i < len;) {
         size_t plain = printable_length(text + i, len - i);
@@ -68,14 +65,15 @@ void error_excerpt(struct riffle_error *err, const uint8_t *text, size_t len, si
     };
     char lead[4 * LEAD_BYTES + 1];
     at = MIN(at, len);
+    /* Start at a character, and so near to the fault that the escaped text before it fits. */
     size_t from = at > LEAD_BYTES ? at - LEAD_BYTES : 0;
-    while (from < at && ((from && (text[from] & 0xc0) == 0x80) ||
+    while (from < at && ((from && utf8_is_continuation(text[from])) ||
                          error_escape(lead, sizeof lead, text + from, at - from) > LEAD_BYTES))
         from++;
     size_t used = error_escape(err->excerpt, sizeof err->excerpt, text + from, at - from);
     err->caret = 0;
     for (size_t i = 0; i < used; i++)
-        err->caret += (err->excerpt[i] & 0xc0) != 0x80;
+        err->caret += !utf8_is_continuation((uint8_t)err->excerpt[i]);
     error_escape(err->excerpt + used, MIN(sizeof err->excerpt - used, (size_t)40), text + at,
                  len - at);
 }

@@ -1,3 +1,5 @@
+/* Walks a folder of rules. The result is sorted by bytes, so that the order of the rules, and
+ * with it their indices, depends on neither the file system nor the locale. */
 #include "core/base/files.h"
 
 #include <dirent.h>
@@ -7,8 +9,10 @@
 #include <sys/stat.h>
 
 #include "core/base/error.h"
+#include "core/base/search.h"
 
-/* The folders that lead to the one being listed, to notice links that go in a circle. */
+/* The chain of folders that lead to the one being listed. A symbolic link to one of them is not
+ * followed, because the walk would never end. */
 struct ancestor {
     const struct stat *status;
     const struct ancestor *parent;
@@ -33,6 +37,7 @@ bool files_is_ignored(const char *name)
            (name[0] == '#' && files_has_extension(name, "#"));
 }
 
+/* Reports errno for the path. */
 static enum riffle_code cannot_read(const char *path, struct riffle_error *err)
 {
     error_set(err, RIFFLE_ERR_IO, "cannot read: %s", strerror(errno));
@@ -62,6 +67,8 @@ static bool is_ancestor(const struct ancestor *folder, const struct stat *status
     return false;
 }
 
+/* Adds the regular files below the folder, and the entries whose kind cannot be told. Pipes,
+ * sockets and devices are left out, since reading one could block. */
 static enum riffle_code add_folder(struct file_list *list, const char *path,
                                    const struct ancestor *self, struct riffle_error *err)
 {
@@ -94,11 +101,6 @@ static enum riffle_code add_folder(struct file_list *list, const char *path,
     return rc;
 }
 
-static int by_name(const void *a, const void *b)
-{
-    return strcmp(*(char *const *)a, *(char *const *)b);
-}
-
 enum riffle_code files_list(const char *path, struct file_list *out, struct riffle_error *err)
 {
     *out = (struct file_list){0};
@@ -113,7 +115,7 @@ enum riffle_code files_list(const char *path, struct file_list *out, struct riff
     if (rc != RIFFLE_OK)
         file_list_fini(out);
     else if (out->count > 1)
-        qsort(out->paths, out->count, sizeof *out->paths, by_name);
+        qsort(out->paths, out->count, sizeof *out->paths, search_compare_strings);
     return rc;
 }
 

@@ -1,3 +1,5 @@
+/* The table of the model that frequency.h describes. It steers only choices of speed, such as
+ * which bytes of a rule to look for first; no match depends on it. */
 #include "core/base/frequency.h"
 
 /* clang-format off */

@@ -1,3 +1,6 @@
+/* The interner's hash table uses linear probing and is at most half full. Each slot has 32 bits
+ * of its key's hash, so most other keys are passed over without being read, and growing the
+ * table reads none. Building automata spends much of its time here. */
 #include "core/base/interner.h"
 
 static uint32_t hash_words(const uint64_t *words, size_t len)
@@ -38,6 +41,7 @@ uint64_t *interner_room(struct interner *interner, size_t len)
     return interner->words + interner->word_count;
 }
 
+/* Many keys are one word long, so the first word is compared before memcmp() is called. */
 static bool key_equals(const struct interner *interner, uint32_t number, const uint64_t *key,
                        size_t len)
 {
@@ -48,6 +52,7 @@ static bool key_equals(const struct interner *interner, uint32_t number, const u
 
 uint32_t interner_commit(struct interner *interner, size_t len)
 {
+    assert(len > 0 && interner->word_count + len <= interner->word_capacity);
     if (interner->count >= interner->slot_count / 2 && !grow_slots(interner))
         return INTERNER_FAILED;
     const uint64_t *key = interner->words + interner->word_count;

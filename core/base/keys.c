@@ -1,10 +1,13 @@
-/* A radix sort from the top that fits its digit to the range of the keys, with about one bucket
- * for each key. Hits are spread over their input, so one or two passes leave little to do. */
+/* A most-significant-digit radix sort that fits its digit to the range of the keys, with about
+ * one bucket for each key. Matches tend to be spread over their input, so after one or two
+ * passes every bucket is small, and one insertion sort over the whole array finishes the job. */
 #include "core/base/keys.h"
 
+#include "core/base/search.h"
+
 enum {
-    FEW_KEYS = 24,
-    DIGIT_BITS = 11,
+    FEW_KEYS = 24,   /* Up to this many, insertion sort is faster than another pass. */
+    DIGIT_BITS = 11, /* The widest digit. Its counters take 16 KiB, and stay in the L1 cache. */
 };
 
 static unsigned bit_length(uint64_t value)
@@ -23,22 +26,25 @@ static void insertion_sort(uint64_t *keys, size_t count)
     }
 }
 
-/* Leaves every key within FEW_KEYS of its place. */
+/* Orders the keys by bucket, and does the same within each bucket of more than FEW_KEYS. That
+ * leaves every key within FEW_KEYS places of its final one. `spare` has room for `count` keys. */
 static void distribute(uint64_t *keys, uint64_t *spare, size_t count)
 {
     uint64_t least = keys[0], most = keys[0];
-    size_t falls = 0;
+    size_t descents = 0;
     for (size_t i = 1; i < count; i++) {
         least = MIN(least, keys[i]);
         most = MAX(most, keys[i]);
-        falls += keys[i] < keys[i - 1];
+        descents += keys[i] < keys[i - 1];
     }
-    if (!falls)
+    if (!descents)
         return;
     unsigned range_bits = bit_length(most - least), bits = MIN(bit_length(count), DIGIT_BITS);
     unsigned shift = range_bits > bits ? range_bits - bits : 0;
     size_t buckets = (size_t)((most - least) >> shift) + 1;
+    assert(buckets <= 1 << DIGIT_BITS);
 
+    /* ends[i] is first the size of bucket i, then its start, and after the moves its end. */
     size_t ends[1 << DIGIT_BITS];
     memset(ends, 0, buckets * sizeof *ends);
     for (size_t i = 0; i < count; i++) {
@@ -70,17 +76,9 @@ bool keys_sort(struct keys *keys)
 
 size_t keys_below(const struct keys *keys, uint64_t key)
 {
-    size_t below = 0, above = keys->count;
-    if (above && keys->items[above - 1] < key)
-        return above;
-    while (below < above) {
-        size_t middle = below + (above - below) / 2;
-        if (keys->items[middle] < key)
-            below = middle + 1;
-        else
-            above = middle;
-    }
-    return below;
+    if (keys->count && keys->items[keys->count - 1] < key)
+        return keys->count;
+    return search_lower_bound_u64(keys->items, keys->count, key);
 }
 
 void keys_fini(struct keys *keys)

@@ -1,7 +1,10 @@
-/* A job lives on its caller's stack and is listed while it has a free slot. Workers take a slot,
- * then claim indices from an atomic counter. The caller does the same, so a job finishes even
- * when every worker is busy elsewhere. Waking a thread takes as long as scanning 100 KB, so one
- * that runs out of work watches for a moment before it sleeps. */
+/* The thread pool. Each pool_for() makes a job on its caller's stack, and keeps it on the pool's
+ * list while it has a free slot. A worker takes a slot, and then claims indices from an atomic
+ * counter until none is left. The caller does the same, so a job finishes even when every worker
+ * is busy elsewhere, and nested calls cannot deadlock.
+ *
+ * Waking a thread takes as long as scanning 100 KB, so a thread that runs out of work spins for
+ * a moment before it sleeps. */
 #include "core/base/pool.h"
 
 #include <pthread.h>
@@ -13,32 +16,32 @@
 #include "core/base/util.h"
 
 enum {
-    WATCH_NS = 100 * 1000
+    SPIN_NS = 100 * 1000
 };
 
-struct job {
+struct pool_job {
     pool_task *task;
     void *context;
     size_t count;
     atomic_size_t next_index; /* Relaxed; the pool's lock orders the tasks' effects. */
-    unsigned width;
-    unsigned slots_taken; /* Under the pool's lock, as is `next`. */
-    atomic_uint helpers;  /* Changed under the lock, and watched without it. */
-    struct job *next;
+    unsigned width;           /* The number of slots, counting the caller's. */
+    unsigned slots_taken;     /* Under the pool's lock, as is `next`. */
+    atomic_uint helpers;      /* Workers in the job. Changed under the lock, read without it. */
+    struct pool_job *next;
 };
 
 struct riffle_pool {
     pthread_mutex_t lock;
     pthread_cond_t work, finished;
-    struct job *jobs; /* Under lock. Oldest first. */
-    bool stopping;    /* Under lock. */
-    atomic_uint news; /* Changed under lock, with each new job. Relaxed: only a hint. */
-    bool watches; /* There is a CPU for each worker, so watching takes nothing from the others. */
+    struct pool_job *jobs;   /* Under lock. Oldest first. */
+    bool stopping;           /* Under lock. */
+    atomic_uint jobs_posted; /* Changed under lock, and polled without it as a hint. */
+    bool may_spin;           /* Each worker has a CPU, so spinning takes no time from the others. */
     unsigned thread_count;
     pthread_t threads[];
 };
 
-static void run_tasks(struct job *job, unsigned slot)
+static void run_tasks(struct pool_job *job, unsigned slot)
 {
     size_t index;
     while ((index = atomic_fetch_add_explicit(&job->next_index, 1, memory_order_relaxed)) <
@@ -46,9 +49,10 @@ static void run_tasks(struct job *job, unsigned slot)
         job->task(job->context, index, slot);
 }
 
-static void unlist(struct riffle_pool *pool, const struct job *job)
+/* Takes the job off the list, if it is still there. The caller holds the lock. */
+static void unlist(struct riffle_pool *pool, const struct pool_job *job)
 {
-    for (struct job **link = &pool->jobs; *link; link = &(*link)->next) {
+    for (struct pool_job **link = &pool->jobs; *link; link = &(*link)->next) {
         if (*link == job) {
             *link = job->next;
             return;
@@ -56,12 +60,13 @@ static void unlist(struct riffle_pool *pool, const struct job *job)
     }
 }
 
-/* Spins while the value stays the same, for a short time. True when it has changed. */
-static bool watch(const struct riffle_pool *pool, const atomic_uint *value, unsigned seen)
+/* Spins for at most SPIN_NS while the value equals `seen`. Returns whether it has changed. */
+static bool spin_until_changed(const struct riffle_pool *pool, const atomic_uint *value,
+                               unsigned seen)
 {
-    if (!pool->watches)
+    if (!pool->may_spin)
         return false;
-    for (uint64_t start = clock_now(); clock_now() - start < WATCH_NS;) {
+    for (uint64_t start = clock_now(); clock_now() - start < SPIN_NS;) {
         if (atomic_load_explicit(value, memory_order_relaxed) != seen)
             return true;
 #ifdef RIFFLE_X86
@@ -71,7 +76,8 @@ static bool watch(const struct riffle_pool *pool, const atomic_uint *value, unsi
     return false;
 }
 
-/* The lock is held for a few instructions, which is never worth a sleep. */
+/* Takes the lock, and tries for a while before it sleeps: the lock is only ever held for a few
+ * instructions. */
 static void lock(struct riffle_pool *pool)
 {
     for (int tries = 0; tries < 200; tries++)
@@ -80,28 +86,30 @@ static void lock(struct riffle_pool *pool)
     pthread_mutex_lock(&pool->lock);
 }
 
-/* Called and returns with the lock. */
+/* Waits until a job may have been posted or the pool stops. The caller holds the lock, which is
+ * released during the wait. */
 static void await_job(struct riffle_pool *pool)
 {
-    unsigned seen = pool->news;
+    unsigned seen = pool->jobs_posted;
     pthread_mutex_unlock(&pool->lock);
-    watch(pool, &pool->news, seen);
+    spin_until_changed(pool, &pool->jobs_posted, seen);
     lock(pool);
-    if (pool->news == seen && !pool->stopping)
+    if (pool->jobs_posted == seen && !pool->stopping)
         pthread_cond_wait(&pool->work, &pool->lock);
 }
 
-static void *work(void *argument)
+static void *worker_main(void *argument)
 {
     struct riffle_pool *pool = argument;
     pthread_mutex_lock(&pool->lock);
     while (!pool->stopping) {
-        struct job *job = pool->jobs;
+        struct pool_job *job = pool->jobs;
         if (!job) {
             await_job(pool);
             continue;
         }
         unsigned slot = job->slots_taken++;
+        assert(slot > 0 && slot < job->width);
         job->helpers++;
         if (job->slots_taken == job->width)
             unlist(pool, job);
@@ -122,7 +130,7 @@ struct riffle_pool *riffle_pool_new(unsigned workers)
     struct riffle_pool *pool = calloc(1, sizeof *pool + workers * sizeof(pthread_t));
     if (!pool)
         return NULL;
-    pool->watches = workers <= cpu_count();
+    pool->may_spin = workers <= cpu_count();
     pthread_mutex_init(&pool->lock, NULL);
     pthread_cond_init(&pool->work, NULL);
     pthread_cond_init(&pool->finished, NULL);
@@ -133,7 +141,7 @@ struct riffle_pool *riffle_pool_new(unsigned workers)
     sigdelset(&all, SIGBUS); /* A fault in a mapped input must reach its handler. */
     pthread_sigmask(SIG_SETMASK, &all, &before);
     while (pool->thread_count + 1 < workers &&
-           pthread_create(&pool->threads[pool->thread_count], NULL, work, pool) == 0)
+           pthread_create(&pool->threads[pool->thread_count], NULL, worker_main, pool) == 0)
         pool->thread_count++;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (pool->thread_count + 1 < workers) {
@@ -153,6 +161,7 @@ void riffle_pool_free(struct riffle_pool *pool)
     if (!pool)
         return;
     pthread_mutex_lock(&pool->lock);
+    assert(!pool->jobs); /* No pool_for() may be under way. */
     pool->stopping = true;
     pthread_cond_broadcast(&pool->work);
     pthread_mutex_unlock(&pool->lock);
@@ -174,24 +183,25 @@ void pool_for(struct riffle_pool *pool, unsigned threads, size_t count, pool_tas
               void *context)
 {
     size_t width = pool_width(pool, threads);
-    struct job job = {.task = task, .context = context, .count = count, .slots_taken = 1};
+    struct pool_job job = {.task = task, .context = context, .count = count, .slots_taken = 1};
     job.width = (unsigned)MIN(width, count);
     if (job.width <= 1) {
         run_tasks(&job, 0);
         return;
     }
     lock(pool);
-    struct job **link = &pool->jobs;
+    struct pool_job **link = &pool->jobs;
     while (*link)
         link = &(*link)->next;
     *link = &job;
-    pool->news++;
+    pool->jobs_posted++;
     pthread_mutex_unlock(&pool->lock);
     pthread_cond_broadcast(&pool->work);
 
     run_tasks(&job, 0);
 
-    for (unsigned left = job.helpers; left && watch(pool, &job.helpers, left);)
+    /* The job is on this stack, so every worker must have left it before this returns. */
+    for (unsigned left = job.helpers; left && spin_until_changed(pool, &job.helpers, left);)
         left = job.helpers;
     lock(pool);
     unlist(pool, &job);

@@ -1,3 +1,4 @@
+/* The functions on spans that are too long to be inline. */
 #include "core/base/span.h"
 
 int span_choice(struct span word, const char *const *words)
@@ -49,6 +50,7 @@ static bool has_hex_prefix(struct span span)
 
 size_t span_scan_number(struct span span, unsigned base, uint64_t *out)
 {
+    assert(base != 1 && base <= 16);
     size_t at = 0;
     while (at < span.len && span_is_space(span.data[at]))
         at++;
@@ -64,6 +66,7 @@ size_t span_scan_number(struct span span, unsigned base, uint64_t *out)
     size_t first = at;
     uint64_t value = 0;
     for (; at < span.len; at++) {
+        /* The -1 for a byte that is no digit becomes larger than any base. */
         unsigned digit = (unsigned)ascii_hex_value(span.data[at]);
         if (digit >= base)
             break;

@@ -1,7 +1,9 @@
+/* Linear probing in a table that is at most half full, keyed by XXH3's 128-bit hash. */
 #include "core/base/strmap.h"
 
 #include <xxhash.h>
 
+/* The slot that stands for a key. One bit of `high` is set, so that it never looks empty. */
 static struct strmap_slot key_of(uint64_t kind, struct span key)
 {
     XXH128_hash_t hash = XXH3_128bits_withSeed(key.data, key.len, kind);
@@ -9,71 +11,73 @@ static struct strmap_slot key_of(uint64_t kind, struct span key)
 }
 
 /* The slot that holds the key, or the empty one where it belongs. */
-static struct strmap_slot *probe(const struct strmap *names, const struct strmap_slot *key)
+static struct strmap_slot *probe(const struct strmap *map, const struct strmap_slot *key)
 {
+    assert(map->count < map->capacity && (map->capacity & (map->capacity - 1)) == 0);
     for (size_t at = key->low;; at++) {
-        struct strmap_slot *slot = &names->slots[at & (names->capacity - 1)];
+        struct strmap_slot *slot = &map->slots[at & (map->capacity - 1)];
         if (!slot->high || (slot->high == key->high && slot->low == key->low))
             return slot;
     }
 }
 
-size_t strmap_get(const struct strmap *names, uint64_t kind, struct span key)
+size_t strmap_get(const struct strmap *map, uint64_t kind, struct span key)
 {
-    if (!names->count)
+    if (!map->count)
         return STRMAP_ABSENT;
     struct strmap_slot wanted = key_of(kind, key);
-    const struct strmap_slot *slot = probe(names, &wanted);
+    const struct strmap_slot *slot = probe(map, &wanted);
     return slot->high ? slot->value : STRMAP_ABSENT;
 }
 
-static bool grow(struct strmap *names)
+static bool grow(struct strmap *map)
 {
-    struct strmap grown = {.capacity = MAX(names->capacity * 2, 64), .count = names->count};
+    struct strmap grown = {.capacity = MAX(map->capacity * 2, 64), .count = map->count};
     grown.slots = calloc(grown.capacity, sizeof *grown.slots);
     if (!grown.slots)
         return false;
-    for (size_t i = 0; i < names->capacity; i++)
-        if (names->slots[i].high)
-            *probe(&grown, &names->slots[i]) = names->slots[i];
-    free(names->slots);
-    *names = grown;
+    for (size_t i = 0; i < map->capacity; i++)
+        if (map->slots[i].high)
+            *probe(&grown, &map->slots[i]) = map->slots[i];
+    free(map->slots);
+    *map = grown;
     return true;
 }
 
-bool strmap_put(struct strmap *names, uint64_t kind, struct span key, size_t value)
+bool strmap_put(struct strmap *map, uint64_t kind, struct span key, size_t value)
 {
-    if (names->count >= names->capacity / 2 && !grow(names))
+    if (map->count >= map->capacity / 2 && !grow(map))
         return false;
     struct strmap_slot entry = key_of(kind, key);
     entry.value = value;
-    struct strmap_slot *slot = probe(names, &entry);
-    names->count += !slot->high;
+    struct strmap_slot *slot = probe(map, &entry);
+    map->count += !slot->high;
     *slot = entry;
     return true;
 }
 
-void strmap_fini(struct strmap *names)
+void strmap_fini(struct strmap *map)
 {
-    free(names->slots);
-    *names = (struct strmap){0};
+    free(map->slots);
+    *map = (struct strmap){0};
 }
 
-size_t strmap_get_word(const struct strmap *names, struct span word)
+/* Most words are written in lower case already, so the word is first tried as it is. */
+size_t strmap_get_word(const struct strmap *map, struct span word)
 {
-    size_t found = strmap_get(names, 0, word);
+    size_t found = strmap_get(map, 0, word);
     uint8_t lower[64];
     if (found != STRMAP_ABSENT || word.len > sizeof lower)
         return found;
     for (size_t i = 0; i < word.len; i++)
         lower[i] = ascii_lower(word.data[i]);
-    return strmap_get(names, 0, (struct span){lower, word.len});
+    return strmap_get(map, 0, (struct span){lower, word.len});
 }
 
-void strmap_put_words(struct strmap *names, const char *words, size_t value)
+void strmap_put_words(struct strmap *map, const char *words, size_t value)
 {
     for (struct span rest = span_of(words); rest.len;)
-        strmap_put(names, 0, span_word(&rest), value);
+        strmap_put(map, 0, span_word(&rest), value);
 }
 
 uint64_t strmap_hash(uint64_t kind, struct span key)

@@ -1,12 +1,16 @@
-/* Edit distance that ignores case and counts a swap of neighbours as one edit. */
+/* Suggestions by edit distance. Case is ignored, and swapping two neighbouring letters counts as
+ * one edit (the optimal string alignment distance). */
 #include "core/base/suggest.h"
 
 #include "core/base/util.h"
 
+/* The longest name that is compared. It bounds the table on the stack. */
 #define LONGEST 48
 
 static size_t edit_distance(const char *a, size_t a_len, const char *b, size_t b_len)
 {
+    assert(a_len <= LONGEST && b_len <= LONGEST);
+    /* cost[i][j] is the distance between the first i bytes of a and the first j of b. */
     uint8_t cost[LONGEST + 1][LONGEST + 1];
     for (size_t i = 0; i <= a_len; i++) {
         for (size_t j = 0; j <= b_len; j++) {
@@ -30,6 +34,7 @@ void suggest_offer(struct suggestion *suggestion, const char *name)
     if (word_len > LONGEST || name_len > LONGEST)
         return;
     size_t distance = edit_distance(suggestion->word, word_len, name, name_len);
+    /* A name is close when the word starts it, or when about a third of it at most must change. */
     bool abbreviates = word_len >= 3 && strncmp(suggestion->word, name, word_len) == 0;
     if (!abbreviates && distance > (MAX(word_len, name_len) + 2) / 3)
         return;

@@ -1,3 +1,6 @@
+/* Guessing a file's encoding and converting it. A rule file that was saved as UTF-16 and read as
+ * bytes would load and then never match, so it is either converted or refused. A UTF-8 file,
+ * which is the usual case, is not copied. */
 #include "core/base/text.h"
 
 #include <errno.h>
@@ -7,24 +10,28 @@
 
 #include "core/base/error.h"
 #include "core/base/huge.h"
+#include "core/base/utf8.h"
 
 enum {
-    SAMPLE_BYTES = 4096,
+    SAMPLE_BYTES = 4096, /* How much of a file is looked at to guess its encoding. */
     MAX_FILE_BYTES = INT32_MAX,
 };
 
-struct encoding {
+struct text_encoding {
     const char *mark;
-    unsigned mark_len, unit;
+    unsigned mark_len;
+    unsigned unit; /* The bytes of a code unit: 1 for UTF-8, 2 for UTF-16, 4 for UTF-32. */
     bool big_endian;
 };
 
-static const struct encoding marked[] = {
+/* UTF-32's little-endian mark starts with UTF-16's, so it must come first. */
+static const struct text_encoding byte_order_marks[] = {
     {"\xef\xbb\xbf", 3, 1, false}, {"\xff\xfe\0\0", 4, 4, false}, {"\0\0\xfe\xff", 4, 4, true},
     {"\xff\xfe", 2, 2, false},     {"\xfe\xff", 2, 2, true},
 };
 
-/* Without a mark, UTF-16 shows as mostly Latin characters, or as a NUL after each line end. */
+/* Recognises UTF-16 without a byte-order mark. Either most code units have a zero high byte, as
+ * in Latin scripts, or, in other scripts, nearly every LF byte is followed by a NUL. */
 static bool looks_like_utf16(const uint8_t *bytes, size_t len, bool big_endian)
 {
     size_t units = MIN(len, (size_t)SAMPLE_BYTES) / 2, latin = 0;
@@ -42,19 +49,20 @@ static bool looks_like_utf16(const uint8_t *bytes, size_t len, bool big_endian)
     return latin * 2 > units || (!big_endian && whole_ends > 2 * other_ends);
 }
 
-static struct encoding detect(const uint8_t *bytes, size_t len)
+static struct text_encoding detect_encoding(const uint8_t *bytes, size_t len)
 {
-    for (size_t i = 0; i < ARRAY_LEN(marked); i++)
-        if (len >= marked[i].mark_len && memcmp(bytes, marked[i].mark, marked[i].mark_len) == 0)
-            return marked[i];
+    for (size_t i = 0; i < ARRAY_LEN(byte_order_marks); i++)
+        if (len >= byte_order_marks[i].mark_len &&
+            memcmp(bytes, byte_order_marks[i].mark, byte_order_marks[i].mark_len) == 0)
+            return byte_order_marks[i];
     if (looks_like_utf16(bytes, len, false))
-        return (struct encoding){.unit = 2};
+        return (struct text_encoding){.unit = 2};
     if (looks_like_utf16(bytes, len, true))
-        return (struct encoding){.unit = 2, .big_endian = true};
-    return (struct encoding){.unit = 1};
+        return (struct text_encoding){.unit = 2, .big_endian = true};
+    return (struct text_encoding){.unit = 1};
 }
 
-static uint32_t read_unit(const uint8_t *at, struct encoding encoding)
+static uint32_t read_unit(const uint8_t *at, struct text_encoding encoding)
 {
     uint32_t unit = 0;
     for (unsigned i = 0; i < encoding.unit; i++)
@@ -62,8 +70,9 @@ static uint32_t read_unit(const uint8_t *at, struct encoding encoding)
     return unit;
 }
 
-/* Steps over one character. UINT32_MAX when it is broken. */
-static uint32_t read_point(const struct text *text, size_t *at, struct encoding encoding)
+/* Reads one character of UTF-16 or UTF-32 and moves *at past it. Returns UINT32_MAX when it is
+ * cut short, is half a surrogate pair, or is out of range. */
+static uint32_t read_point(const struct text *text, size_t *at, struct text_encoding encoding)
 {
     if (text->len - *at < encoding.unit)
         return UINT32_MAX;
@@ -75,22 +84,14 @@ static uint32_t read_point(const struct text *text, size_t *at, struct encoding 
         if ((low & 0xfc00) == 0xdc00)
             return 0x10000 + ((point & 0x3ff) << 10 | (low & 0x3ff));
     }
-    return point > 0x10ffff || (point >= 0xd800 && point <= 0xdfff) ? UINT32_MAX : point;
+    return utf8_is_scalar(point) ? point : UINT32_MAX;
 }
 
-static size_t write_point(uint8_t *out, uint32_t point)
+static enum riffle_code convert_to_utf8(const char *name, struct text *text,
+                                        struct text_encoding encoding, struct riffle_error *err)
 {
-    static const uint8_t lead[] = {0, 0, 0xc0, 0xe0, 0xf0};
-    size_t len = 1 + (point >= 0x80) + (point >= 0x800) + (point >= 0x10000);
-    for (size_t i = len - 1; i > 0; i--, point >>= 6)
-        out[i] = 0x80 | (point & 0x3f);
-    out[0] = (uint8_t)(lead[len] | point);
-    return len;
-}
-
-static enum riffle_code widen(const char *name, struct text *text, struct encoding encoding,
-                              struct riffle_error *err)
-{
+    assert(encoding.unit > 1 && !text->owned);
+    /* At worst two bytes of UTF-16 become three of UTF-8. */
     uint8_t *out = malloc(text->len / 2 * 3 + 1);
     if (!out)
         return error_nomem(err);
@@ -108,13 +109,15 @@ static enum riffle_code widen(const char *name, struct text *text, struct encodi
         }
         line += point == '\n';
         column = point == '\n' ? 1 : column + 1;
-        used += write_point(out + used, point);
+        used += utf8_encode(point, out + used);
     }
+    assert(used <= text->len / 2 * 3);
     *text = (struct text){.bytes = out, .len = used, .owned = out};
     return RIFFLE_OK;
 }
 
-static enum riffle_code mend_line_ends(struct text *text, struct riffle_error *err)
+/* A file with CR and no LF at all has the line ends of the classic Mac OS. */
+static enum riffle_code convert_cr_line_ends(struct text *text, struct riffle_error *err)
 {
     if (!text->len || memchr(text->bytes, '\n', text->len) || !memchr(text->bytes, '\r', text->len))
         return RIFFLE_OK;
@@ -127,7 +130,7 @@ static enum riffle_code mend_line_ends(struct text *text, struct riffle_error *e
     return RIFFLE_OK;
 }
 
-/* What the file is, when it is plainly not text. */
+/* Describes a file that is plainly not text, for the error. Returns NULL for any other. */
 static const char *container_name(const uint8_t *bytes, size_t len)
 {
     static const struct {
@@ -171,11 +174,12 @@ enum riffle_code text_decode(const char *name, const uint8_t *bytes, size_t len,
     if (container)
         return refuse(name, RIFFLE_ERR_SYNTAX, "the file is ", container, err);
 
-    struct encoding encoding = detect(bytes, len);
+    struct text_encoding encoding = detect_encoding(bytes, len);
     struct text text = {.bytes = bytes + encoding.mark_len, .len = len - encoding.mark_len};
-    enum riffle_code rc = encoding.unit > 1 ? widen(name, &text, encoding, err) : RIFFLE_OK;
+    enum riffle_code rc =
+        encoding.unit > 1 ? convert_to_utf8(name, &text, encoding, err) : RIFFLE_OK;
     if (rc == RIFFLE_OK)
-        rc = mend_line_ends(&text, err);
+        rc = convert_cr_line_ends(&text, err);
     if (rc != RIFFLE_OK)
         return rc;
     /* The end-of-file mark of DOS. */
@@ -185,7 +189,8 @@ enum riffle_code text_decode(const char *name, const uint8_t *bytes, size_t len,
     return RIFFLE_OK;
 }
 
-/* Returns 0 or an errno. The caller frees raw->owned either way. */
+/* Reads to the end of the file. The size from fstat() is only a first guess, since a pipe has
+ * none and a file may grow. Returns 0 or an errno value; the caller frees raw->owned either way. */
 static int read_all(int fd, struct text *raw)
 {
     struct stat status;
@@ -226,6 +231,7 @@ enum riffle_code text_read_file(const char *path, struct text *out, struct riffl
         rc = refuse(path, RIFFLE_ERR_IO, "cannot read the file: ", strerror(fault), err);
     else
         rc = text_decode(path, raw.owned, raw.len, out, err);
+    /* Text that needed no conversion still points into the raw bytes, and so takes them over. */
     if (rc == RIFFLE_OK && !out->owned)
         out->owned = raw.owned;
     else
@@ -239,24 +245,12 @@ void text_fini(struct text *text)
     *text = (struct text){0};
 }
 
-static size_t utf8_length(const uint8_t *at, size_t left)
-{
-    size_t need = at[0] >= 0xf0 ? 4 : at[0] >= 0xe0 ? 3 : 2;
-    if (at[0] < 0xc2 || at[0] > 0xf4 || need > left)
-        return 0;
-    for (size_t i = 1; i < need; i++)
-        if ((at[i] & 0xc0) != 0x80)
-            return 0;
-    bool overlong = (at[0] == 0xe0 && at[1] < 0xa0) || (at[0] == 0xf0 && at[1] < 0x90);
-    bool no_character = (at[0] == 0xed && at[1] >= 0xa0) || (at[0] == 0xf4 && at[1] >= 0x90);
-    return overlong || no_character ? 0 : need;
-}
-
 size_t text_utf8_prefix(const uint8_t *bytes, size_t len)
 {
     size_t at = 0;
     while (at < len) {
-        size_t step = bytes[at] < 0x80 ? 1 : utf8_length(bytes + at, len - at);
+        uint32_t point;
+        size_t step = utf8_decode(bytes + at, len - at, &point);
         if (!step)
             break;
         at += step;
@@ -268,7 +262,7 @@ unsigned text_column(const uint8_t *line, size_t at)
 {
     unsigned column = 1;
     for (size_t i = 0; i < at; i++)
-        column += (line[i] & 0xc0) != 0x80;
+        column += !utf8_is_continuation(line[i]);
     return column;
 }
 

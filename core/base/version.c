@@ -1,3 +1,4 @@
+/* The version comes from meson.build. */
 #include "core/riffle.h"
 
 const char *riffle_version(void)

@@ -1,3 +1,4 @@
+/* Building blocks of rules, and reading a rule back out of one. */
 #include "core/rules/block.h"
 
 struct rule_block *block_new(const char *file)
@@ -15,6 +16,7 @@ struct rule_block *block_new(const char *file)
 
 struct rule_block *block_ref(struct rule_block *block)
 {
+    assert(atomic_load(&block->references) > 0);
     atomic_fetch_add_explicit(&block->references, 1, memory_order_relaxed);
     return block;
 }
@@ -38,6 +40,7 @@ size_t block_bytes(const struct rule_block *block)
            block->extra_capacity * sizeof *block->extras + block->extra_bytes;
 }
 
+/* Copies the string to *cursor, moves the cursor past its terminator, and returns the copy. */
 static const char *pack(char **cursor, const char *string)
 {
     char *copy = *cursor;
@@ -45,6 +48,7 @@ static const char *pack(char **cursor, const char *string)
     return copy;
 }
 
+/* Stores the bounds, tags and metadata of the rule that is about to be added. */
 static bool add_extra(struct rule_block *block, const struct riffle_rule *rule)
 {
     size_t head = sizeof(struct rule_extra) + rule->tag_count * sizeof(char *);
@@ -75,6 +79,8 @@ static bool add_extra(struct rule_block *block, const struct riffle_rule *rule)
 
 bool block_add(struct rule_block *block, const struct riffle_rule *rule, size_t id_len)
 {
+    assert(atomic_load(&block->references) == 1);
+    assert(rule->length <= RULE_MAX_BYTES);
     uint8_t *text = block_room(block, rule->length + id_len);
     if (!text || !ARRAY_RESERVE(block->records, block->capacity, block->count + 1))
         return false;
@@ -86,6 +92,7 @@ bool block_add(struct rule_block *block, const struct riffle_rule *rule, size_t 
         flags |= (rule->min_offset || rule->max_offset ? RULE_BOUNDED : 0) |
                  (rule->min_length ? RULE_MIN_LENGTH : 0) | (rule->tag_count ? RULE_TAGGED : 0);
     }
+    /* While the ids rise they are known to differ, which spares the compiler a hash table. */
     if (block->count && !block->ids_fall)
         block->ids_fall = id_compare(block_id(block, block->count - 1),
                                      block_id_len(block, block->count - 1), rule->id, id_len) >= 0;
@@ -107,6 +114,7 @@ bool block_add(struct rule_block *block, const struct riffle_rule *rule, size_t 
 
 void block_trim(struct rule_block *block)
 {
+    assert(atomic_load(&block->references) == 1);
     if (!block->count)
         return;
     struct rule_record *records = realloc(block->records, block->count * sizeof *records);
@@ -123,6 +131,7 @@ void block_trim(struct rule_block *block)
 
 struct riffle_rule block_rule(const struct rule_block *block, size_t index)
 {
+    assert(index < block->count);
     const struct rule_record *record = &block->records[index];
     struct riffle_rule rule = {.id = block_id(block, index),
                                .pattern = block->text + record->at,

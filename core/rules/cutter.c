@@ -1,8 +1,11 @@
+/* Finding the old cuts again. An unchanged segment costs one line's hash, because its old length
+ * says where to look. After an edit, the lines are hashed one by one until an old cut shows. */
 #include "core/rules/cutter.h"
 
 #include <xxhash.h>
 
 enum {
+    /* The usual length: what one worker parses at a time, and what an edit costs. */
     SEGMENT_BYTES = 32 << 10,
     /* Between these lengths a segment may end at an old cut. */
     LEAST_BYTES = SEGMENT_BYTES / 4,
@@ -21,7 +24,7 @@ bool cutter_init(struct cutter *cutter, const struct text *text, uint64_t seed,
     while (cutter->mask < 16 * previous->part_count)
         cutter->mask = 2 * cutter->mask + 1;
     cutter->parts = calloc(cutter->mask + 1, sizeof *cutter->parts);
-    /* Of two that collide one is lost, which only makes a segment longer. */
+    /* When two hashes collide, one cut is forgotten, which only makes a segment longer. */
     for (uint32_t i = 0; cutter->parts && i < previous->part_count; i++)
         cutter->parts[previous->parts[i].block->source.last_line & cutter->mask] = i + 1;
     return cutter->parts;
@@ -46,6 +49,7 @@ static struct cut cut_after(const struct cutter *cutter, size_t at)
                             XXH3_64bits_withSeed(start, (size_t)(end - start), cutter->seed)};
 }
 
+/* If the old part ended with the same line as the cut, pairs the two and returns true. */
 static bool ends_like(struct cutter *cutter, struct cut *cut, size_t part)
 {
     struct rule_block *block = cutter->previous->parts[part].block;
@@ -56,6 +60,8 @@ static bool ends_like(struct cutter *cutter, struct cut *cut, size_t part)
     return true;
 }
 
+/* Tries the length of the part that is expected next, and then each line in turn. Gives up and
+ * cuts anywhere at MOST_BYTES. */
 static struct cut find_old_cut(struct cutter *cutter)
 {
     const struct riffle_rules *previous = cutter->previous;
@@ -76,7 +82,9 @@ static struct cut find_old_cut(struct cutter *cutter)
 
 struct cut cutter_next(struct cutter *cutter)
 {
+    assert(cutter->rest.len > 0);
     struct cut cut = cutter->previous ? find_old_cut(cutter) : cut_after(cutter, SEGMENT_BYTES);
+    assert(cut.text.len > 0 && cut.text.len <= cutter->rest.len);
     cutter->rest.bytes += cut.text.len;
     cutter->rest.len -= cut.text.len;
     return cut;

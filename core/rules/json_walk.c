@@ -1,19 +1,22 @@
+/* The walk reads the punctuation itself, and calls jansson once for each value. */
 #include "core/rules/json_walk.h"
 
 #include "core/base/error.h"
+#include "core/base/utf8.h"
 
-/* 0 at the end. */
+/* The next byte, or 0 at the end of the text. */
 static uint8_t peek(const struct json_walk *walk)
 {
     return walk->place.at < walk->text->len ? walk->text->bytes[walk->place.at] : 0;
 }
 
+/* Moves `count` bytes on, and keeps the line and the column up to date. */
 static void step(struct json_walk *walk, size_t count)
 {
     struct json_place *place = &walk->place;
     for (size_t end = MIN(place->at + count, walk->text->len); place->at < end;) {
         uint8_t byte = walk->text->bytes[place->at++];
-        place->column += (byte & 0xc0) != 0x80;
+        place->column += !utf8_is_continuation(byte);
         if (byte == '\n')
             *place = (struct json_place){place->at, place->at, place->line + 1, 1};
     }
@@ -37,6 +40,7 @@ void json_walk_init(struct json_walk *walk, const char *name, const struct text 
 enum riffle_code json_walk_locate(const struct json_walk *walk, struct json_place place,
                                   struct riffle_error *err)
 {
+    assert(place.line_start <= place.at && place.at <= walk->text->len);
     const uint8_t *bytes = walk->text->bytes;
     size_t end = place.at;
     while (end < MIN(walk->text->len, place.at + sizeof err->excerpt) && bytes[end] != '\n' &&
@@ -68,6 +72,7 @@ bool json_walk_take(struct json_walk *walk, char byte)
 
 bool json_walk_more(struct json_walk *walk, char close, size_t done)
 {
+    assert(close == '}' || close == ']');
     if (json_walk_take(walk, close))
         return false;
     if (done && !json_walk_take(walk, ','))
@@ -75,7 +80,8 @@ bool json_walk_more(struct json_walk *walk, char close, size_t done)
     return !walk->broken;
 }
 
-/* The length, with both quotes, of a string that needs no decoding. Otherwise 0. */
+/* The length, with both quotes, of a string of printable ASCII without escapes, and 0 for
+ * anything else. Most strings are of that kind, and need not go through jansson's parser. */
 static size_t plain_string_length(const uint8_t *at, size_t left)
 {
     size_t len = 1;
@@ -86,6 +92,7 @@ static size_t plain_string_length(const uint8_t *at, size_t left)
     return len < left && at[len] == '"' ? len + 1 : 0;
 }
 
+/* Breaks the walk with jansson's error, whose position counts from the start of the value. */
 static void report(struct json_walk *walk, const json_error_t *fault)
 {
     walk->broken = true;

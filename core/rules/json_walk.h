@@ -1,5 +1,9 @@
-/* Walks the objects and arrays of a JSON text, so that every value has a line and a column.
- * jansson, which keeps no places, parses the values themselves. */
+/* Walks the objects and arrays of a JSON text, so that every value has a line and a column for
+ * messages. jansson, which keeps no positions, parses the values themselves. To read an array:
+ *
+ *     if (json_walk_take(&walk, '['))
+ *         for (size_t done = 0; json_walk_more(&walk, ']', done); done++)
+ *             use(json_walk_value(&walk)); */
 #ifndef RIFFLE_RULES_JSON_WALK_H
 #define RIFFLE_RULES_JSON_WALK_H
 #include <jansson.h>
@@ -7,11 +11,12 @@
 #include "core/base/text.h"
 
 struct json_place {
-    size_t at, line_start;
-    unsigned line, column;
+    size_t at, line_start; /* Offsets in the text. */
+    unsigned line, column; /* From 1. A column counts characters. */
 };
 
-/* After a failure, which fills *err, `broken` is set and every call does nothing. */
+/* The first failure fills *err and sets `broken`. Every later call does nothing, so the caller
+ * need only check at the end. */
 struct json_walk {
     const char *name;
     const struct text *text;
@@ -20,23 +25,26 @@ struct json_walk {
     struct riffle_error *err;
 };
 
+/* Starts at the first token. The walk borrows its arguments and holds nothing to free. */
 void json_walk_init(struct json_walk *walk, const char *name, const struct text *text,
                     struct riffle_error *err);
 
-/* Steps over the byte when it is next. */
+/* If this byte is next, steps over it and the white space after it, and returns true. */
 bool json_walk_take(struct json_walk *walk, char byte);
 
-/* Whether the object or array that `close` ends has an element after the `done` so far. */
+/* Whether the object or array has another element after the `done` that were read. Steps over
+ * the comma before that element, or else over the closing byte. */
 bool json_walk_more(struct json_walk *walk, char close, size_t done);
 
-/* The caller owns what these return. A key is a string, and its colon is read with it. */
+/* These return a new reference, or NULL when the walk is broken. A key is a string, and its
+ * colon is read with it. */
 json_t *json_walk_key(struct json_walk *walk);
 json_t *json_walk_value(struct json_walk *walk);
 
 /* Breaks the walk with "expected ..." at the next token. */
 void json_walk_expected(struct json_walk *walk, const char *what);
 
-/* Gives the error that is set a place, and returns its code. */
+/* Adds the place and an excerpt to an error that is already set, and returns its code. */
 enum riffle_code json_walk_locate(const struct json_walk *walk, struct json_place place,
                                   struct riffle_error *err);
 #endif

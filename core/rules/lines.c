@@ -1,5 +1,12 @@
-/* Reads the formats that have a rule a line. The text is cut into segments, each of which becomes
- * one block on some worker. A segment that the previous set was read from is not parsed again. */
+/* Reads the formats that have one rule on each line, in parallel, and reuses what a reload left
+ * unchanged. There are four steps:
+ *
+ *   1. The text is cut into segments of whole lines (cutter.h).
+ *   2. Workers count each segment's lines, which gives every segment its first line number.
+ *   3. Workers parse each segment into a block. A segment with the same hash as a block of the
+ *      previous rules shares that block instead.
+ *   4. The blocks and notices are appended in order, so the first error in the file is the one
+ *      reported, whichever worker met it. */
 #include <xxhash.h>
 
 #include "core/base/error.h"
@@ -8,23 +15,25 @@
 #include "core/rules/reader.h"
 #include "core/rules/syntax.h"
 
-struct segment {
+struct line_segment {
     struct text text;
     struct block_source source;
-    struct rule_block *previous; /* It may have been read from the same text. */
+    struct rule_block *previous; /* Ended with the same line, so it may be the same. */
     bool reused;
     struct line_reader reader;
 };
 
-struct job {
+/* What the workers share. Each of them writes only to the segment that it was given. */
+struct segmented_file {
     const struct rule_file *file;
-    struct segment *segments;
+    struct line_segment *segments;
     size_t count, capacity;
     uint64_t seed;
 };
 
 enum riffle_code line_fault(struct line_reader *reader, size_t at)
 {
+    assert(reader->err.code != RIFFLE_OK);
     const struct text_line *line = &reader->line;
     error_locate(&reader->err, reader->file->name, line->number, text_column(line->bytes, at));
     error_excerpt(&reader->err, line->bytes, line->len, at);
@@ -33,6 +42,7 @@ enum riffle_code line_fault(struct line_reader *reader, size_t at)
 
 enum riffle_code line_add(struct line_reader *reader, struct riffle_rule *rule, size_t at)
 {
+    assert(reader->line.number > reader->lines_before && at <= reader->line.len);
     if (syntax_check_rule(rule, &reader->err) != RIFFLE_OK)
         return line_fault(reader, at);
     rule->id = reader->id;
@@ -41,18 +51,21 @@ enum riffle_code line_add(struct line_reader *reader, struct riffle_rule *rule, 
     return block_add(reader->block, rule, reader->id_len) ? RIFFLE_OK : error_nomem(&reader->err);
 }
 
-static bool cut_segments(struct job *job, size_t parts_before)
+/* `parts_before` is how many parts the list has so far. If the earlier files have not changed,
+ * this file started at the same part of the previous rules. */
+static bool cut_segments(struct segmented_file *input, size_t parts_before)
 {
     struct cutter cutter;
-    bool ok = cutter_init(&cutter, &job->file->text, job->seed, job->file->previous, parts_before);
+    bool ok =
+        cutter_init(&cutter, &input->file->text, input->seed, input->file->previous, parts_before);
     while (ok && cutter.rest.len &&
-           (ok = ARRAY_RESERVE(job->segments, job->capacity, job->count + 1))) {
+           (ok = ARRAY_RESERVE(input->segments, input->capacity, input->count + 1))) {
         struct cut cut = cutter_next(&cutter);
-        job->segments[job->count++] =
-            (struct segment){.text = cut.text,
-                             .previous = cut.previous,
-                             .source = {.last_line = cut.last_line, .bytes = cut.text.len},
-                             .reader.file = job->file};
+        input->segments[input->count++] =
+            (struct line_segment){.text = cut.text,
+                                  .previous = cut.previous,
+                                  .source = {.last_line = cut.last_line, .bytes = cut.text.len},
+                                  .reader.file = input->file};
     }
     cutter_fini(&cutter);
     return ok;
@@ -60,9 +73,10 @@ static bool cut_segments(struct job *job, size_t parts_before)
 
 static uint32_t count_lines(const struct text *text)
 {
+    assert(text->len > 0);
     uint32_t count = text->bytes[text->len - 1] != '\n';
     size_t at = 0;
-    /* Sums of one byte make the loop a vector one. */
+    /* Summing into a single byte lets the compiler vectorise the inner loop. */
     for (; at + 128 <= text->len; at += 128) {
         uint8_t sum = 0;
         for (size_t i = 0; i < 128; i++)
@@ -82,9 +96,10 @@ static bool is_ascii(const struct text *text)
     return all < 0x80;
 }
 
-static void identify(const struct job *job, size_t index, uint64_t seed)
+/* Hashes the segment, and shares the previous block if that was read from the same text. */
+static void try_reuse(const struct segmented_file *input, size_t index, uint64_t seed)
 {
-    struct segment *segment = &job->segments[index];
+    struct line_segment *segment = &input->segments[index];
     XXH128_hash_t hash = XXH3_128bits_withSeed(segment->text.bytes, segment->text.len, seed);
     segment->source.hash[0] = hash.low64;
     segment->source.hash[1] = hash.high64;
@@ -97,22 +112,24 @@ static void identify(const struct job *job, size_t index, uint64_t seed)
     }
 }
 
-/* A list's ids are its line numbers, so its segments are the same only in the same place. */
-static bool ids_are_lines(const struct job *job)
+/* A list's ids are its line numbers, so its blocks can be shared only if they have not moved.
+ * Their hash includes the line number, and so must wait for step 3. */
+static bool ids_are_lines(const struct segmented_file *input)
 {
-    return job->file->options.format != RIFFLE_FORMAT_PAT;
+    return input->file->options.format != RIFFLE_FORMAT_PAT;
 }
 
 static void measure_segment(void *context, size_t index, unsigned slot)
 {
-    const struct job *job = context;
-    struct segment *segment = &job->segments[index];
-    if (!ids_are_lines(job))
-        identify(job, index, job->seed);
+    const struct segmented_file *input = context;
+    struct line_segment *segment = &input->segments[index];
+    if (!ids_are_lines(input))
+        try_reuse(input, index, input->seed);
     if (!segment->reused)
         segment->source.lines = count_lines(&segment->text);
 }
 
+/* Reads one line in the file's format. With skip_invalid, an error becomes a notice. */
 static enum riffle_code read_line(struct line_reader *reader)
 {
     const struct riffle_read_options *options = &reader->file->options;
@@ -128,15 +145,15 @@ static enum riffle_code read_line(struct line_reader *reader)
 
 static void parse_segment(void *context, size_t index, unsigned slot)
 {
-    const struct job *job = context;
-    struct segment *segment = &job->segments[index];
+    const struct segmented_file *input = context;
+    struct line_segment *segment = &input->segments[index];
     struct line_reader *reader = &segment->reader;
-    if (ids_are_lines(job))
-        identify(job, index, job->seed + reader->lines_before);
+    if (ids_are_lines(input))
+        try_reuse(input, index, input->seed + reader->lines_before);
     if (segment->reused)
         return;
 
-    struct rule_block *block = reader->block = block_new(job->file->name);
+    struct rule_block *block = reader->block = block_new(input->file->name);
     if (!block || !block_room(block, segment->text.len) ||
         !ARRAY_RESERVE(block->records, block->capacity, segment->source.lines)) {
         error_nomem(&reader->err);
@@ -149,11 +166,12 @@ static void parse_segment(void *context, size_t index, unsigned slot)
             return;
     block_trim(block);
     block->source = segment->source;
+    /* A block does not keep its notices, so these lines must be parsed again to repeat them. */
     if (reader->skipped.count || reader->warnings.count)
         block->source.lines = 0;
 }
 
-/* Stands for all but the text that decides what a block holds. */
+/* A hash of everything other than the text that decides what a block holds. */
 static uint64_t seed_for(const struct rule_file *file)
 {
     const struct riffle_read_options *options = &file->options;
@@ -162,8 +180,8 @@ static uint64_t seed_for(const struct rule_file *file)
     return file->name ? XXH3_64bits_withSeed(file->name, strlen(file->name), seed) : seed;
 }
 
-static enum riffle_code collect(struct riffle_rules *rules, struct line_reader *reader,
-                                struct riffle_error *err)
+static enum riffle_code append_segment(struct riffle_rules *rules, struct line_reader *reader,
+                                       struct riffle_error *err)
 {
     if (reader->err.code != RIFFLE_OK) {
         *err = reader->err;
@@ -178,27 +196,29 @@ static enum riffle_code collect(struct riffle_rules *rules, struct line_reader *
 enum riffle_code lines_read(struct riffle_rules *rules, const struct rule_file *file,
                             struct riffle_error *err)
 {
-    struct job job = {.file = file, .seed = seed_for(file)};
-    if (!cut_segments(&job, rules->part_count)) {
-        free(job.segments);
+    assert(file->options.format != RIFFLE_FORMAT_AUTO &&
+           file->options.format != RIFFLE_FORMAT_JSON);
+    struct segmented_file input = {.file = file, .seed = seed_for(file)};
+    if (!cut_segments(&input, rules->part_count)) {
+        free(input.segments);
         return error_nomem(err);
     }
 
-    pool_for(file->options.pool, 0, job.count, measure_segment, &job);
-    for (size_t i = 1; i < job.count; i++)
-        job.segments[i].reader.lines_before =
-            job.segments[i - 1].reader.lines_before + job.segments[i - 1].source.lines;
-    pool_for(file->options.pool, 0, job.count, parse_segment, &job);
+    pool_for(file->options.pool, 0, input.count, measure_segment, &input);
+    for (size_t i = 1; i < input.count; i++)
+        input.segments[i].reader.lines_before =
+            input.segments[i - 1].reader.lines_before + input.segments[i - 1].source.lines;
+    pool_for(file->options.pool, 0, input.count, parse_segment, &input);
 
     enum riffle_code rc = RIFFLE_OK;
-    for (size_t i = 0; i < job.count; i++) {
-        struct line_reader *reader = &job.segments[i].reader;
+    for (size_t i = 0; i < input.count; i++) {
+        struct line_reader *reader = &input.segments[i].reader;
         if (rc == RIFFLE_OK)
-            rc = collect(rules, reader, err);
+            rc = append_segment(rules, reader, err);
         block_unref(reader->block);
         notices_fini(&reader->skipped);
         notices_fini(&reader->warnings);
     }
-    free(job.segments);
+    free(input.segments);
     return rc;
 }

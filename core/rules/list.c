@@ -1,4 +1,5 @@
-/* Lists: a literal a line, DNA with ambiguity codes, or the names of a hosts file. */
+/* The formats whose ids are line numbers: a list with one literal on each line, a list of DNA
+ * with IUPAC ambiguity codes, and a hosts file, whose host names become caseless literals. */
 #include <arpa/inet.h>
 #include <strings.h>
 
@@ -9,12 +10,13 @@ enum {
     HOSTS_SAMPLE_LINES = 64
 };
 
-struct word {
+struct line_word {
     size_t at, len;
 };
 
-/* Makes the reader's id the prefix and the line number. */
-static void name_line(struct line_reader *reader)
+/* Makes the reader's id from the file's prefix and the line number. It is written backwards from
+ * the end of the buffer, because snprintf() would cost more than the rest of a line. */
+static void set_line_id(struct line_reader *reader)
 {
     char *end = reader->list_id + sizeof reader->list_id, *at = end;
     for (unsigned number = reader->line.number; number; number /= 10)
@@ -28,7 +30,8 @@ static void name_line(struct line_reader *reader)
     reader->id_len = (size_t)(end - at);
 }
 
-/* Writes each ambiguity code as a class of the bases that it stands for. */
+/* Writes each ambiguity code as a class of the bases that it stands for: ARG becomes the regex
+ * A[AG]G. A line without such codes stays a literal. */
 static enum riffle_code read_dna(struct line_reader *reader, struct riffle_rule *rule)
 {
     static const char *const bases[256] = {
@@ -62,11 +65,12 @@ static enum riffle_code read_dna(struct line_reader *reader, struct riffle_rule 
 
 enum riffle_code list_read_line(struct line_reader *reader)
 {
+    assert(reader->line.len > 0);
     const struct rule_file *file = reader->file;
     const struct text_line *line = &reader->line;
     if (line->bytes[0] == '#')
         return RIFFLE_OK;
-    name_line(reader);
+    set_line_id(reader);
     if (!reader->ascii && !file->binary &&
         text_require_utf8(file->name, line, &reader->err) != RIFFLE_OK)
         return reader->err.code;
@@ -76,7 +80,7 @@ enum riffle_code list_read_line(struct line_reader *reader)
 }
 
 /* Steps *word, which starts all zero, to the next word before any comment. */
-static bool next_word(const struct text_line *line, struct word *word)
+static bool next_word(const struct text_line *line, struct line_word *word)
 {
     size_t at = word->at + word->len;
     while (at < line->len && text_is_blank(line->bytes[at]))
@@ -88,8 +92,11 @@ static bool next_word(const struct text_line *line, struct word *word)
     return word->len > 0;
 }
 
-static bool word_is_among(const struct text_line *line, struct word word, const char *const *names)
+/* Whether the word, in any case, is among the lower-case names, which end with NULL. */
+static bool word_is_among(const struct text_line *line, struct line_word word,
+                          const char *const *names)
 {
+    assert(word.len > 0 && word.at + word.len <= line->len);
     for (; *names; names++)
         if (ascii_lower(line->bytes[word.at]) == (uint8_t)(*names)[0] &&
             strlen(*names) == word.len &&
@@ -98,7 +105,8 @@ static bool word_is_among(const struct text_line *line, struct word word, const 
     return false;
 }
 
-static bool is_address(const struct text_line *line, struct word word)
+/* Whether the word is an IPv4 or IPv6 address, or the "0" that blocklists use for 0.0.0.0. */
+static bool is_address(const struct text_line *line, struct line_word word)
 {
     char text[INET6_ADDRSTRLEN + 16];
     struct in6_addr address;
@@ -106,13 +114,13 @@ static bool is_address(const struct text_line *line, struct word word)
         return false;
     memcpy(text, line->bytes + word.at, word.len);
     text[word.len] = '\0';
-    text[strcspn(text, "%")] = '\0'; /* An interface. */
+    text[strcspn(text, "%")] = '\0'; /* Drops a zone, as in fe80::1%lo0. */
     return strcmp(text, "0") == 0 || inet_pton(AF_INET, text, &address) == 1 ||
            inet_pton(AF_INET6, text, &address) == 1;
 }
 
-/* Where the words after `word` stop being host names, or SIZE_MAX. */
-static size_t bad_name_at(const struct text_line *line, struct word word)
+/* The offset of the first byte after `word` that cannot be part of a host name, or SIZE_MAX. */
+static size_t bad_name_at(const struct text_line *line, struct line_word word)
 {
     while (next_word(line, &word)) {
         for (size_t at = word.at; at < word.at + word.len; at++) {
@@ -126,7 +134,8 @@ static size_t bad_name_at(const struct text_line *line, struct word word)
 
 enum riffle_code hosts_read_line(struct line_reader *reader)
 {
-    /* Every hosts file defines these, and no list means them. */
+    /* Every hosts file defines these names for the machine itself, and does not mean to block
+     * them. */
     static const char *const own_names[] = {
         "localhost",
         "localhost.localdomain",
@@ -143,18 +152,18 @@ enum riffle_code hosts_read_line(struct line_reader *reader)
         NULL,
     };
     struct text_line *line = &reader->line;
-    struct word word = {0};
+    struct line_word word = {0};
     if (!next_word(line, &word))
         return RIFFLE_OK;
-    name_line(reader);
+    set_line_id(reader);
     const uint8_t *comment = memchr(line->bytes, '#', line->len);
     line->len = comment ? (size_t)(comment - line->bytes) : line->len;
     if (text_require_utf8(reader->file->name, line, &reader->err) != RIFFLE_OK)
         return reader->err.code;
 
-    struct word second = word;
+    struct line_word second = word;
     if (!next_word(line, &second)) {
-        word = (struct word){0}; /* A name alone. */
+        word = (struct line_word){0}; /* The line is one name, without an address. */
     } else if (!is_address(line, word)) {
         error_set(&reader->err, RIFFLE_ERR_SYNTAX, "expected an address before the host names");
         return line_fault(reader, word.at);
@@ -176,20 +185,22 @@ enum riffle_code hosts_read_line(struct line_reader *reader)
     return rc;
 }
 
+/* Each of the first lines must be an address followed by host names, and at least one must send
+ * its names to an address that blocks them. */
 bool hosts_detect(const struct text *text)
 {
-    static const char *const nowhere[] = {"0.0.0.0", "127.0.0.1", "::", "::1", NULL};
+    static const char *const sinkholes[] = {"0.0.0.0", "127.0.0.1", "::", "::1", NULL};
     struct text_line line = {0};
     bool blocks = false;
     for (unsigned seen = 0; seen < HOSTS_SAMPLE_LINES && text_next_line(text, &line);) {
-        struct word address = {0};
+        struct line_word address = {0};
         if (!next_word(&line, &address))
             continue;
-        struct word name = address;
+        struct line_word name = address;
         if (!is_address(&line, address) || !next_word(&line, &name) ||
             bad_name_at(&line, address) != SIZE_MAX)
             return false;
-        blocks = blocks || word_is_among(&line, address, nowhere);
+        blocks = blocks || word_is_among(&line, address, sinkholes);
         seen++;
     }
     return blocks;

@@ -1,3 +1,4 @@
+/* Notices are kept in the public struct riffle_notice, so a set can hand them out as they are. */
 #include "core/rules/notices.h"
 
 #include "core/base/error.h"
@@ -34,6 +35,7 @@ bool notices_add_for(struct notices *list, const struct riffle_rule *rule, const
 
 bool notices_take(struct notices *list, struct notices *from)
 {
+    assert(list != from);
     if (!ARRAY_RESERVE(list->items, list->capacity, list->count + from->count))
         return false;
     for (size_t i = 0; i < from->count; i++)
@@ -44,6 +46,7 @@ bool notices_take(struct notices *list, struct notices *from)
 
 void notices_truncate(struct notices *list, size_t count)
 {
+    assert(count <= list->count);
     while (list->count > count)
         free((char *)list->items[--list->count].id);
 }

@@ -26,6 +26,7 @@ static bool take(const struct text_line *line, size_t *at, uint8_t byte)
     return found;
 }
 
+/* Reads one name=number of the list in braces, and moves *at past it. */
 static enum riffle_code read_bound(struct line_reader *reader, size_t *at, struct riffle_rule *rule)
 {
     static const char names[][11] = {"min_offset", "max_offset", "min_length"};
@@ -73,7 +74,9 @@ static enum riffle_code read_suffix(struct line_reader *reader, size_t at, struc
     return at < line->len ? expected(reader, at, "the end of the line after the flags") : RIFFLE_OK;
 }
 
-/* A regex is on bytes, so any may stand in it. Those that are not UTF-8 are rarely meant. */
+/* A regex matches bytes, so any byte may stand in it. But one that is not UTF-8 usually means
+ * that the file was saved in a legacy code page, which earns a warning. Returns false when out
+ * of memory. */
 static bool warn_of_code_page(struct line_reader *reader)
 {
     struct riffle_error what;
@@ -83,6 +86,7 @@ static bool warn_of_code_page(struct line_reader *reader)
 
 enum riffle_code pat_read_line(struct line_reader *reader)
 {
+    assert(reader->line.len > 0 && !text_is_blank(reader->line.bytes[reader->line.len - 1]));
     const struct text_line *line = &reader->line;
     const uint8_t *bytes = line->bytes;
     size_t id_at = skip_blanks(line, 0), at = id_at;
@@ -101,6 +105,7 @@ enum riffle_code pat_read_line(struct line_reader *reader)
     if (!take(line, &at, '/'))
         return expected(reader, at, "'/' before the regex");
 
+    /* The search ends at the opening slash at the latest. */
     size_t close = line->len - 1;
     while (bytes[close] != '/')
         close--;

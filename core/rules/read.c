@@ -1,4 +1,6 @@
-/* From a path or a buffer to the reader of its format. */
+/* Takes a path or a buffer to the reader of its format. The format is the one that was asked
+ * for, or else the one that the name's extension stands for, or else a guess from the first
+ * lines. A failed read leaves the list of rules as it was. */
 #include "core/rules/read.h"
 
 #include <stdio.h>
@@ -11,22 +13,24 @@ enum {
     SAMPLE_BYTES = 64 << 10
 };
 
-/* What a list was before a call, to go back to after a failure. */
-struct mark {
+/* The lengths of a list's arrays before a call, to go back to after a failure. */
+struct rules_checkpoint {
     size_t parts, skipped, warnings;
 };
 
-static struct mark mark_of(const struct riffle_rules *rules)
+static struct rules_checkpoint checkpoint_of(const struct riffle_rules *rules)
 {
-    return (struct mark){rules->part_count, rules->skipped.count, rules->warnings.count};
+    return (struct rules_checkpoint){rules->part_count, rules->skipped.count,
+                                     rules->warnings.count};
 }
 
-static enum riffle_code settle(struct riffle_rules *rules, struct mark mark, enum riffle_code rc)
+static enum riffle_code roll_back_on_error(struct riffle_rules *rules,
+                                           struct rules_checkpoint checkpoint, enum riffle_code rc)
 {
     if (rc != RIFFLE_OK) {
-        rules_truncate(rules, mark.parts);
-        notices_truncate(&rules->skipped, mark.skipped);
-        notices_truncate(&rules->warnings, mark.warnings);
+        rules_truncate(rules, checkpoint.parts);
+        notices_truncate(&rules->skipped, checkpoint.skipped);
+        notices_truncate(&rules->warnings, checkpoint.warnings);
     }
     return rc;
 }
@@ -55,7 +59,8 @@ static enum riffle_format format_by_name(const char *name)
     return RIFFLE_FORMAT_AUTO;
 }
 
-/* For text that has no telling name, as from a pipe. */
+/* Recognises JSON and pattern files by their first line that is no comment, for text whose name
+ * says nothing, as from a pipe. Returns RIFFLE_FORMAT_AUTO for anything else. */
 static enum riffle_format format_by_content(const struct text *text)
 {
     struct text_line line = {0};
@@ -75,6 +80,8 @@ static enum riffle_format format_by_content(const struct text *text)
     return RIFFLE_FORMAT_AUTO;
 }
 
+/* Decides file->options.format. An unknown extension is an error and not a list, because any
+ * text reads as a list, and would load as rules that never match. */
 static enum riffle_code choose_format(struct rule_file *file, struct riffle_error *err)
 {
     const char *name = file->name ? file->name : "";
@@ -107,7 +114,7 @@ static bool is_binary(const struct text *text)
     return false;
 }
 
-/* Takes file->text. */
+/* Reads the rules from file->text, and releases that text. */
 static enum riffle_code read_text(struct riffle_rules *rules, struct rule_file *file,
                                   struct riffle_error *err)
 {
@@ -134,10 +141,11 @@ enum riffle_code rules_read_buffer(struct riffle_rules *rules, const char *name,
                                    const struct riffle_read_options *options,
                                    const struct riffle_rules *previous, struct riffle_error *err)
 {
-    struct mark mark = mark_of(rules);
+    struct rules_checkpoint checkpoint = checkpoint_of(rules);
     struct rule_file file = file_named(name, options, previous);
     enum riffle_code rc = text_decode(name, text, len, &file.text, err);
-    return settle(rules, mark, rc == RIFFLE_OK ? read_text(rules, &file, err) : rc);
+    return roll_back_on_error(rules, checkpoint,
+                              rc == RIFFLE_OK ? read_text(rules, &file, err) : rc);
 }
 
 static enum riffle_code read_file(struct riffle_rules *rules, struct rule_file *file,
@@ -147,7 +155,8 @@ static enum riffle_code read_file(struct riffle_rules *rules, struct rule_file *
     return rc == RIFFLE_OK ? read_text(rules, file, err) : rc;
 }
 
-/* In a folder an extension counts for more than the format that was asked for. */
+/* In a folder, an extension such as .pat or .json overrides the format that was asked for. The
+ * extensions of lists, such as .txt, say too little for that. */
 static enum riffle_format format_in_folder(const char *path, enum riffle_format asked)
 {
     enum riffle_format named = format_by_name(path);
@@ -155,8 +164,8 @@ static enum riffle_format format_in_folder(const char *path, enum riffle_format 
     return open && asked != RIFFLE_FORMAT_AUTO ? asked : named;
 }
 
-static enum riffle_code pass_over(struct riffle_rules *rules, const char *path,
-                                  struct riffle_error *err)
+static enum riffle_code warn_of_unread_file(struct riffle_rules *rules, const char *path,
+                                            struct riffle_error *err)
 {
     const struct riffle_rule place = {.id = "", .file = path};
     return notices_add_for(&rules->warnings, &place,
@@ -165,6 +174,8 @@ static enum riffle_code pass_over(struct riffle_rules *rules, const char *path,
                : error_nomem(err);
 }
 
+/* Reads each file that has a rule format. With more than one list, line numbers alone would not
+ * be unique, so the ids become "name:line". */
 static enum riffle_code read_folder(struct riffle_rules *rules, const struct file_list *files,
                                     const struct rule_file *folder, struct riffle_error *err)
 {
@@ -179,7 +190,7 @@ static enum riffle_code read_folder(struct riffle_rules *rules, const struct fil
         file.options.format = format_in_folder(file.name, folder->options.format);
         if (file.options.format == RIFFLE_FORMAT_AUTO &&
             !files_has_extension(file.name, ".rules")) {
-            rc = pass_over(rules, file.name, err);
+            rc = warn_of_unread_file(rules, file.name, err);
             continue;
         }
         char prefix[sizeof err->file + 1];
@@ -201,12 +212,12 @@ enum riffle_code rules_read_path(struct riffle_rules *rules, const char *path,
                                  const struct riffle_read_options *options,
                                  const struct riffle_rules *previous, struct riffle_error *err)
 {
-    struct mark mark = mark_of(rules);
+    struct rules_checkpoint checkpoint = checkpoint_of(rules);
     struct rule_file file = file_named(path, options, previous);
     struct file_list files;
     enum riffle_code rc = files_list(path, &files, err);
     if (rc == RIFFLE_OK)
         rc = files.folder ? read_folder(rules, &files, &file, err) : read_file(rules, &file, err);
     file_list_fini(&files);
-    return settle(rules, mark, rc);
+    return roll_back_on_error(rules, checkpoint, rc);
 }

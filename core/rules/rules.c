@@ -1,3 +1,5 @@
+/* Editing a list of rules. Blocks may be shared with sets that are being scanned, so a removal
+ * replaces a block by a copy, and an addition goes into a block only if nobody else holds it. */
 #include "core/rules/rules.h"
 
 #include <stdio.h>
@@ -46,6 +48,7 @@ enum riffle_code rules_append(struct riffle_rules *rules, struct rule_block *blo
 
 void rules_truncate(struct riffle_rules *rules, size_t part_count)
 {
+    assert(part_count <= rules->part_count);
     while (rules->part_count > part_count) {
         struct rule_part *part = &rules->parts[--rules->part_count];
         rules->count = part->first;
@@ -53,7 +56,7 @@ void rules_truncate(struct riffle_rules *rules, size_t part_count)
     }
 }
 
-/* The last block, when it can take another rule of this file. */
+/* Returns the last block if it can take another rule of this file, and otherwise NULL. */
 static struct rule_block *open_block(const struct riffle_rules *rules, const char *file)
 {
     if (!rules->part_count || rules->count >= RULES_MAX_COUNT)
@@ -68,6 +71,7 @@ static struct rule_block *open_block(const struct riffle_rules *rules, const cha
 enum riffle_code rules_add(struct riffle_rules *rules, const struct riffle_rule *rule,
                            struct riffle_error *err)
 {
+    assert(rule->id);
     size_t id_len = strlen(rule->id);
     struct rule_block *block = open_block(rules, rule->file);
     if (block) {
@@ -85,6 +89,7 @@ enum riffle_code rules_add(struct riffle_rules *rules, const struct riffle_rule 
     return rules_append(rules, block, 0, err);
 }
 
+/* Adds a literal as the regex that matches it. */
 static enum riffle_code add_quoted(struct riffle_rules *rules, struct riffle_rule *rule,
                                    struct riffle_error *err)
 {
@@ -118,7 +123,8 @@ enum riffle_code riffle_rules_add(struct riffle_rules *rules, const struct riffl
     return rc;
 }
 
-/* A copy of the part's block without the rules at the first `count` indices. */
+/* Returns a copy of the part's block without the rules at these `count` indices of the list, or
+ * NULL when out of memory. */
 static struct rule_block *copy_without(const struct rule_part *part, const uint32_t *indices,
                                        size_t count)
 {
@@ -136,7 +142,9 @@ static struct rule_block *copy_without(const struct rule_part *part, const uint3
     }
     if (!copy)
         return NULL;
+    assert(copy->count + count == part->block->count);
     block_trim(copy);
+    /* The copy still marks where its file was cut, but a reload must parse those lines again. */
     copy->source = part->block->source;
     copy->source.lines = 0;
     return copy;
@@ -167,13 +175,16 @@ bool rules_drop(struct riffle_rules *rules, const uint32_t *indices, size_t coun
         else
             block_unref(part.block);
     }
+    assert(done == count);
     rules->part_count = kept;
     return ok;
 }
 
-/* The first place in the block at which the id can be. */
+/* Where to start looking for the id. When the block's ids rise and this one lies outside their
+ * range, that is the block's end. */
 static size_t first_candidate(const struct rule_block *block, const char *id, size_t len)
 {
+    assert(block->count > 0);
     size_t last = block->count - 1;
     bool outside = id_compare(id, len, block_id(block, 0), block_id_len(block, 0)) < 0 ||
                    id_compare(id, len, block_id(block, last), block_id_len(block, last)) > 0;

@@ -1,4 +1,6 @@
-/* The inside of struct riffle_rules: a row of blocks. */
+/* The inside of struct riffle_rules. A list of rules is an array of parts, each of which refers
+ * to a block (block.h) and says where that block stands in this list. Copying a list copies only
+ * the parts. A rule's index is its place in the whole list, counted from 0. */
 #ifndef RIFFLE_RULES_RULES_H
 #define RIFFLE_RULES_RULES_H
 #include "core/rules/block.h"
@@ -13,7 +15,7 @@ enum {
 struct rule_part {
     struct rule_block *block; /* Never empty. */
     uint32_t first;           /* The index of its first rule. */
-    uint32_t lines_before;    /* Added to its records' lines. */
+    uint32_t lines_before;    /* The lines of the file before the block. */
 };
 
 struct riffle_rules {
@@ -21,36 +23,41 @@ struct riffle_rules {
     size_t part_count, part_capacity;
     size_t count;
     struct notices skipped, warnings;
-    bool out_of_memory; /* A removal failed, so compiling must. */
+    bool out_of_memory; /* riffle_rules_remove() failed. Compiling reports it. */
 };
 
-/* Takes the reference, also on failure. An empty block is dropped. */
+/* Adds a block at the end, with `lines_before` lines of its file before it. Takes the caller's
+ * reference, also on failure. An empty block is dropped. */
 RIFFLE_MUST_USE enum riffle_code rules_append(struct riffle_rules *rules, struct rule_block *block,
                                               uint32_t lines_before, struct riffle_error *err);
 
-/* riffle_rules_add() for a rule that is known to be sound, and may have internal flags. */
+/* Like riffle_rules_add(), for a rule that has an id, was checked already, and may have internal
+ * flags. */
 RIFFLE_MUST_USE enum riffle_code
 rules_add(struct riffle_rules *rules, const struct riffle_rule *rule, struct riffle_error *err);
 
 /* Drops the parts from this one on. */
 void rules_truncate(struct riffle_rules *rules, size_t part_count);
 
-/* Removes the rules at these rising indices. False when out of memory; then only some are gone. */
+/* Removes the rules at these indices, which are in strictly rising order. Returns false when out
+ * of memory; the list is then still valid, but only some of the rules are gone. */
 bool rules_drop(struct riffle_rules *rules, const uint32_t *indices, size_t count);
 
-/* Shares the blocks, and leaves out the notices. NULL when out of memory. */
+/* Returns a list that shares the blocks and has no notices, or NULL when out of memory. */
 struct riffle_rules *rules_copy(const struct riffle_rules *rules);
 size_t rules_bytes(const struct riffle_rules *rules);
 
+/* Finds the part that holds the rule, by a binary search without branches. */
 static inline const struct rule_part *rules_part(const struct riffle_rules *rules, uint32_t index)
 {
+    assert(index < rules->count);
     const struct rule_part *part = rules->parts;
     for (size_t left = rules->part_count; left > 1; left -= left / 2)
         part += part[left / 2].first <= index ? left / 2 : 0;
     return part;
 }
 
-/* With the internal flags. */
+/* The rule's flags, the internal ones included. */
 static inline uint32_t rules_flags(const struct riffle_rules *rules, uint32_t index)
 {
     const struct rule_part *part = rules_part(rules, index);
@@ -66,6 +73,7 @@ static inline uint32_t rules_any_flags(const struct riffle_rules *rules)
     return flags;
 }
 
-/* Without the internal flags. */
+/* Returns the rule as users see it: with the public flags only, and its line in the file. Its
+ * pointers stay valid until the list is changed. */
 struct riffle_rule rules_get(const struct riffle_rules *rules, uint32_t index);
 #endif

@@ -1,3 +1,5 @@
+/* Flags, ids and bounds, and the conversions between literals and regexes. Pattern files write
+ * literals as regexes too. Recognising them here spares most rules the regex parser. */
 #include "core/rules/syntax.h"
 
 #include "core/base/error.h"
@@ -33,6 +35,7 @@ enum riffle_code syntax_check_id(const char *id, size_t len, struct riffle_error
     while (ascii < len && id[ascii] >= ' ' && id[ascii] <= '~')
         ascii++;
     char shown[MAX_ID_BYTES + 8];
+    /* Escaping lengthens whatever is not printable, so an equal length means that all is. */
     if (ascii == len || error_escape(shown, sizeof shown, (const uint8_t *)id, len) == len)
         return RIFFLE_OK;
     return error_set(err, RIFFLE_ERR_SYNTAX, "expected an id of printable UTF-8, found \"%s\"",
@@ -51,11 +54,12 @@ enum riffle_code syntax_check_rule(const struct riffle_rule *rule, struct riffle
     return RIFFLE_OK;
 }
 
+/* Whether these flags give one of the bytes another case than its ASCII one. */
 static bool folds_beyond_ascii(const uint8_t *bytes, size_t len, unsigned flags)
 {
     if (!(flags & RIFFLE_CASELESS) || !(flags & (RIFFLE_UTF8 | RIFFLE_UCP)))
         return false;
-    /* The Kelvin sign is a K, and the long s an S. */
+    /* In Unicode the Kelvin sign (U+212A) is a case of k, and the long s (U+017F) one of s. */
     for (size_t i = 0; i < len; i++)
         if (bytes[i] >= 0x80 || ascii_lower(bytes[i]) == 'k' || ascii_lower(bytes[i]) == 's')
             return true;
@@ -70,6 +74,7 @@ bool syntax_needs_regex(const struct riffle_rule *rule)
 
 void syntax_quote(struct riffle_rule *rule, uint8_t *room)
 {
+    assert(rule->flags & RIFFLE_LITERAL);
     size_t used = 0;
     for (size_t i = 0; i < rule->length; i++) {
         uint8_t byte = rule->pattern[i];
@@ -82,7 +87,8 @@ void syntax_quote(struct riffle_rule *rule, uint8_t *room)
     rule->flags &= ~(unsigned)(RIFFLE_LITERAL | RIFFLE_EXTENDED);
 }
 
-/* Steps over what follows a backslash. Returns the byte that it stands for, or -1. */
+/* Steps over what follows a backslash. Returns the one byte that the escape stands for, or -1
+ * when it means something else, which is then left to the regex parser. */
 static int read_escape(const uint8_t **cursor, const uint8_t *end, bool utf8)
 {
     static const uint8_t control[128] = {

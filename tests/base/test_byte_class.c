@@ -1,3 +1,4 @@
+/* The byte class kernels of each instruction set that this CPU has. */
 #include "core/base/byte_class.h"
 #include "tests/support/support.h"
 

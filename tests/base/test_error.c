@@ -1,3 +1,4 @@
+/* Escaping in messages, and the place of the caret. */
 #include "core/base/error.h"
 #include "tests/support/support.h"
 

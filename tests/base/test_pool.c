@@ -1,3 +1,4 @@
+/* The parallel for loop: its slots, nested calls, and pools of any size. */
 #include <stdatomic.h>
 
 #include "core/base/pool.h"
@@ -8,36 +9,36 @@ enum {
     WORKERS = 4
 };
 
-struct tally {
+struct task_counts {
     struct riffle_pool *pool;
     unsigned width;
-    int runs[TASKS];
-    atomic_int holders[WORKERS], faults, inner_runs;
+    int calls[TASKS];
+    atomic_int holders[WORKERS], faults, inner_calls;
 };
 
 static void count_inner(void *context, size_t index, unsigned slot)
 {
-    ((struct tally *)context)->inner_runs++;
+    ((struct task_counts *)context)->inner_calls++;
 }
 
 static void count_outer(void *context, size_t index, unsigned slot)
 {
-    struct tally *tally = context;
-    tally->faults += slot >= tally->width || tally->holders[slot]++ != 0;
-    tally->runs[index]++;
-    pool_for(tally->pool, 0, 3, count_inner, tally);
-    tally->holders[slot]--;
+    struct task_counts *counts = context;
+    counts->faults += slot >= counts->width || counts->holders[slot]++ != 0;
+    counts->calls[index]++;
+    pool_for(counts->pool, 0, 3, count_inner, counts);
+    counts->holders[slot]--;
 }
 
 START_TEST(each_index_runs_once_in_a_slot_of_its_own)
 {
-    struct tally tally = {.pool = riffle_pool_new(WORKERS), .width = (unsigned)_i};
-    pool_for(tally.pool, tally.width, TASKS, count_outer, &tally);
+    struct task_counts counts = {.pool = riffle_pool_new(WORKERS), .width = (unsigned)_i};
+    pool_for(counts.pool, counts.width, TASKS, count_outer, &counts);
     for (int i = 0; i < TASKS; i++)
-        ck_assert_int_eq(tally.runs[i], 1);
-    ck_assert_int_eq(tally.faults, 0);
-    ck_assert_int_eq(tally.inner_runs, 3L * TASKS);
-    riffle_pool_free(tally.pool);
+        ck_assert_int_eq(counts.calls[i], 1);
+    ck_assert_int_eq(counts.faults, 0);
+    ck_assert_int_eq(counts.inner_calls, 3L * TASKS);
+    riffle_pool_free(counts.pool);
 }
 END_TEST
 
