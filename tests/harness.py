@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("RIFFLE_BUILD", ROOT / "build")).resolve()
 ROUNDS = int(os.environ.get("RIFFLE_ROUNDS", "1"))
-PATIENCE_S = 60
+TIMEOUT_S = 60
 
 # A rule that backtracks a million times on this input, and does not match it.
 SLOW_RULE = "1:/^(a+)+\\1(?=b)(?!b)/\n"
@@ -23,7 +23,7 @@ SLOW_INPUT = b"a" * 20 + b"b"
 
 def wait_until(condition):
     """Polls for a state that announces itself with no event, and returns the condition's value."""
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + TIMEOUT_S
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
@@ -62,10 +62,10 @@ class Client:
         if kind == "unix":
             self.socket = socket.socket(socket.AF_UNIX)
             self.socket.connect(place)
-            self.socket.settimeout(PATIENCE_S)
+            self.socket.settimeout(TIMEOUT_S)
         else:
             host, port = place.rsplit(":", 1)
-            self.socket = socket.create_connection((host, int(port)), PATIENCE_S)
+            self.socket = socket.create_connection((host, int(port)), TIMEOUT_S)
         if context:
             self.socket = context.wrap_socket(self.socket, server_hostname="localhost")
         self.reader = self.socket.makefile("rb")
@@ -129,7 +129,7 @@ class Daemon:
             return next(filter(None, (re.search(pattern, text) for text in self.log)), None)
 
         with self._changed:
-            self._changed.wait_for(lambda: found() or self._ended, PATIENCE_S)
+            self._changed.wait_for(lambda: found() or self._ended, TIMEOUT_S)
             assert found(), f"no {pattern!r} in:\n" + "\n".join(self.log)
             return found()
 
@@ -156,7 +156,7 @@ class Daemon:
             client.close()
         self.signal(signal.SIGTERM)
         try:
-            status = self.process.wait(PATIENCE_S)
+            status = self.process.wait(TIMEOUT_S)
         finally:
             self.process.kill()
             self._reader.join()

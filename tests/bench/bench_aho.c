@@ -51,8 +51,8 @@ static void construction_row(const struct dictionary *dictionary)
     riffle_pool_free(pair);
 }
 
-static void scan_row(const struct dictionary *dictionary, const char *kind, struct input input,
-                     struct matcher *const matchers[3])
+static void scan_row(const struct dictionary *dictionary, const char *kind,
+                     struct workload_input input, struct matcher *const matchers[3])
 {
     struct timing timings[3] = {0};
     for (int round = 0; round < 3 * 3; round++)
@@ -77,7 +77,8 @@ static void scan_rows(const struct dictionary *dictionary)
         if (aho_matcher_new(dictionary->literals, dictionary->count, &build, &matchers[i], &err))
             die("%s", err.message);
     }
-    struct input misses = generate_near_misses(&dictionary->workload->rules, HOSTILE_BYTES);
+    struct workload_input misses =
+        generate_near_misses(&dictionary->workload->rules, HOSTILE_BYTES);
     scan_row(dictionary, "its own", dictionary->workload->input, matchers);
     scan_row(dictionary, "near misses", misses, matchers);
     free(misses.data);

@@ -48,7 +48,7 @@ static void load(struct rig *rig, const struct patterns *patterns)
 }
 
 /* The input, over and over, in a file in memory. */
-static int fill_file(struct input input, size_t len)
+static int fill_file(struct workload_input input, size_t len)
 {
     int fd = memfd_create("input", 0);
     for (size_t at = 0; at < len; at += input.len) {
@@ -58,7 +58,7 @@ static int fill_file(struct input input, size_t len)
     return fd;
 }
 
-static struct buffer frame_pieces(struct input input, size_t piece, const char *fields)
+static struct buffer frame_pieces(struct workload_input input, size_t piece, const char *fields)
 {
     struct buffer requests = {0};
     for (size_t at = 0; at + piece <= input.len; at += piece) {
@@ -81,7 +81,7 @@ static void note(struct timing *timing, double start)
     timing->seconds = timing->seconds ? MIN(timing->seconds, seconds) : seconds;
 }
 
-static void time_here(struct rig *rig, struct input input, size_t piece,
+static void time_here(struct rig *rig, struct workload_input input, size_t piece,
                       struct riffle_scan_options options, struct timing *timing)
 {
     struct riffle_result result = {0};
@@ -129,7 +129,8 @@ static double share(struct rig *rig, const char *name, struct timing here, struc
 
 static void bulk_row(struct rig *rig, const struct workload *workload)
 {
-    struct input input = input_repeat(workload->input, BULK_BYTES / workload->input.len + 1);
+    struct workload_input input =
+        input_repeat(workload->input, BULK_BYTES / workload->input.len + 1);
     input.len = BULK_BYTES;
     int fd = fill_file(input, input.len);
     struct buffer requests = frame_pieces(input, PAYLOAD_BYTES, ",\"count\":true,\"threads\":1");
@@ -175,7 +176,7 @@ static void bulk_table(struct rig *rig, const struct workloads *workloads)
     }
 }
 
-static void pipelined_row(struct rig *rig, struct input input, enum riffle_report report)
+static void pipelined_row(struct rig *rig, struct workload_input input, enum riffle_report report)
 {
     const char *name = report == RIFFLE_REPORT_ALL ? "all" : "first";
     struct buffer requests = frame_pieces(
@@ -217,7 +218,7 @@ static void latency_row(struct rig *rig, const char *name, const struct buffer *
 
 static void packet_table(struct rig *rig, const struct workload *workload)
 {
-    struct input input =
+    struct workload_input input =
         input_repeat(workload->input, PACKETS * PACKET_BYTES / workload->input.len + 1);
     input.len = PACKETS * PACKET_BYTES;
     load(rig, &workload->rules);

@@ -79,7 +79,8 @@ static void scan_table(const struct dictionary *dictionary)
     static const char *const names[] = {"PFAC on the device", "SPAC on the device and the CPU",
                                         "Serial Aho-Corasick, full table", "riffle's `ac`"};
     const struct workload *workload = dictionary->workload;
-    struct input input = input_repeat(workload->input, INPUT_BYTES / workload->input.len + 1);
+    struct workload_input input =
+        input_repeat(workload->input, INPUT_BYTES / workload->input.len + 1);
     struct opencl_engine *engines[] = {engine_of(dictionary, UINT32_MAX), engine_of(dictionary, 0)};
     struct serial serial = serial_of(dictionary);
     struct matcher *matchers[] = {&engines[0]->base, &engines[1]->base, &serial.base, NULL};

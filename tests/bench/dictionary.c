@@ -60,7 +60,7 @@ static void digest_hits(struct sink *sink)
 }
 
 void time_matcher(struct timing *timing, const struct matcher *matcher, void *scratch,
-                  struct input input)
+                  struct workload_input input)
 {
     struct hit hits[256];
     struct digest_sink out = {

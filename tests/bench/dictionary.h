@@ -29,7 +29,7 @@ struct timing {
 
 /* Scans the input once more. */
 void time_matcher(struct timing *timing, const struct matcher *matcher, void *scratch,
-                  struct input input);
+                  struct workload_input input);
 
 static inline void keep_least(double *best, double seconds)
 {

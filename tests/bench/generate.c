@@ -22,16 +22,16 @@ static FILE *text_open(struct text *text)
     return text->out = must(open_memstream(&text->data, &text->len));
 }
 
-static struct input text_to_input(struct text *text)
+static struct workload_input text_to_input(struct text *text)
 {
     if (fclose(text->out))
         die("out of memory");
-    return (struct input){(uint8_t *)text->data, text->len};
+    return (struct workload_input){(uint8_t *)text->data, text->len};
 }
 
 static struct patterns text_to_patterns(struct text *text)
 {
-    struct input input = text_to_input(text);
+    struct workload_input input = text_to_input(text);
     return patterns_parse("generated", (char *)input.data, input.len);
 }
 
@@ -61,7 +61,7 @@ static void put_host(FILE *out, uint64_t number, const char *dot)
     fprintf(out, "%s%s", dot, endings[number % ARRAY_LEN(endings)]);
 }
 
-static struct input prose(void)
+static struct workload_input prose(void)
 {
     struct random random = {1};
     struct text text;
@@ -72,7 +72,7 @@ static struct input prose(void)
     return text_to_input(&text);
 }
 
-static struct input web_log(void)
+static struct workload_input web_log(void)
 {
     struct random random = {2};
     struct text text;
@@ -144,7 +144,7 @@ static struct patterns regexes(size_t count)
     return text_to_patterns(&text);
 }
 
-static struct workload pair(const char *name, struct patterns rules, struct input input,
+static struct workload pair(const char *name, struct patterns rules, struct workload_input input,
                             size_t item_size)
 {
     struct workload workload = {
@@ -177,7 +177,7 @@ static struct workload motifs(size_t count)
         motif_generate_typical(&random, motif);
         fprintf(out, "%zu:/%s/\n", i + 1, motif);
     }
-    struct input input = {must(malloc(INPUT_BYTES / 2)), INPUT_BYTES / 2};
+    struct workload_input input = {must(malloc(INPUT_BYTES / 2)), INPUT_BYTES / 2};
     protein_generate(&random, input.data, input.len);
     return pair("motifs", text_to_patterns(&text), input, 0);
 }
@@ -186,7 +186,7 @@ static struct workload motifs(size_t count)
 static struct workload dna(size_t count)
 {
     struct random random = {5};
-    struct input input = {must(malloc(INPUT_BYTES)), INPUT_BYTES};
+    struct workload_input input = {must(malloc(INPUT_BYTES)), INPUT_BYTES};
     for (size_t i = 0; i < input.len; i++)
         input.data[i] = (uint8_t) "ACGT"[random_below(&random, 4)];
     struct text text;
@@ -211,7 +211,7 @@ void generate_motifs_and_dna(struct workloads *list)
     }
 }
 
-struct input generate_near_misses(const struct patterns *literals, size_t len)
+struct workload_input generate_near_misses(const struct patterns *literals, size_t len)
 {
     struct random random = {6};
     uint8_t *data = must(malloc(len + literals->len));
@@ -220,7 +220,7 @@ struct input generate_near_misses(const struct patterns *literals, size_t len)
         used += pattern_literal(&literals->items[chosen], data + used);
         data[used - 1] ^= 1;
     }
-    return (struct input){data, len};
+    return (struct workload_input){data, len};
 }
 
 struct patterns generate_flood_rules(size_t shortest, size_t longest)

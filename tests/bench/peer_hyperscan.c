@@ -125,7 +125,7 @@ static int count_match(unsigned id, unsigned long long from, unsigned long long 
 
 void hyperscan_scan(const struct hyperscan *peer, const struct workload *workload, uint64_t *counts)
 {
-    const struct input *input = &workload->input;
+    const struct workload_input *input = &workload->input;
     size_t step = workload->item_size ? workload->item_size : input->len;
     memset(counts, 0, workload->rules.count * sizeof *counts);
     for (size_t at = 0; at < input->len; at += step)
@@ -138,11 +138,11 @@ void hyperscan_scan(const struct hyperscan *peer, const struct workload *workloa
 uint64_t hyperscan_count_pairs(const struct hyperscan *peer, const struct workload *workload)
 {
     uint64_t *counts = must(calloc(workload->rules.count, sizeof *counts)), pairs = 0;
-    const struct input *input = &workload->input;
+    const struct workload_input *input = &workload->input;
     size_t step = workload->item_size ? workload->item_size : input->len;
     struct workload item = *workload;
     for (size_t at = 0; at < input->len; at += step) {
-        item.input = (struct input){input->data + at, MIN(step, input->len - at)};
+        item.input = (struct workload_input){input->data + at, MIN(step, input->len - at)};
         hyperscan_scan(peer, &item, counts);
         for (size_t rule = 0; rule < workload->rules.count; rule++)
             pairs += counts[rule] != 0;

@@ -58,7 +58,7 @@ static void try_engine(const void *context, void *result)
 /* The number of (item, rule) pairs with a match, or -1. */
 static int64_t scan_with_re2(struct re2_set *set, const struct workload *workload)
 {
-    const struct input *input = &workload->input;
+    const struct workload_input *input = &workload->input;
     size_t step = workload->item_size ? workload->item_size : input->len;
     int64_t pairs = 0;
     for (size_t at = 0; at < input->len; at += step) {

@@ -25,7 +25,7 @@ static double bytes_after_scan(const struct bench *bench, const struct workload 
 static double stream_bytes(const struct workload *workload, struct riffle_set *set)
 {
     const struct riffle_scan_options options = {.report = workload->report, .count = true};
-    const struct input *input = &workload->input;
+    const struct workload_input *input = &workload->input;
     struct riffle_result result = {0};
     struct riffle_stream *stream;
     struct riffle_error err;

@@ -89,7 +89,7 @@ void section_small(struct bench *bench, const struct workloads *list)
 void section_noise(struct bench *bench, const struct workloads *list)
 {
     struct random random = {1};
-    struct input input = {must(malloc(HOSTILE_BYTES)), HOSTILE_BYTES};
+    struct workload_input input = {must(malloc(HOSTILE_BYTES)), HOSTILE_BYTES};
     for (size_t i = 0; i < input.len; i++)
         input.data[i] = (uint8_t)random_next(&random);
     puts(HEADING "\n| --- | ---: | ---: | ---: | ---: |");
@@ -144,7 +144,7 @@ void section_hostile(struct bench *bench, const struct workloads *list)
         struct workload near = workload_variant(base, "near-misses");
         if (!base->rules.literal || base->item_size || !bench_selects(bench, near.name))
             continue;
-        struct input misses = generate_near_misses(&base->rules, HOSTILE_BYTES);
+        struct workload_input misses = generate_near_misses(&base->rules, HOSTILE_BYTES);
         near.input = misses;
         run_hostile(bench, &near, &near_misses, &growth);
         free(misses.data);

@@ -8,7 +8,7 @@
 #include "tests/bench/harness.h"
 
 /* Terminated, so that it can serve as text. */
-static struct input read_file(const char *folder, const char *name)
+static struct workload_input read_file(const char *folder, const char *name)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/%s", name[0] == '/' ? "" : folder, name);
@@ -16,7 +16,7 @@ static struct input read_file(const char *folder, const char *name)
     struct stat info;
     if (!file || fstat(fileno(file), &info))
         die("%s: %s", path, strerror(errno));
-    struct input input = {must(calloc((size_t)info.st_size + 1, 1)), (size_t)info.st_size};
+    struct workload_input input = {must(calloc((size_t)info.st_size + 1, 1)), (size_t)info.st_size};
     if (!input.len || fread(input.data, 1, input.len, file) != input.len)
         die("%s: the file is empty or cannot be read", path);
     fclose(file);
@@ -35,7 +35,7 @@ static struct workload read_workload(const char *folder, json_t *entry, size_t i
     bool first = strcmp(report, "first") == 0;
     if ((!first && strcmp(report, "all") != 0) || item_size < 0)
         die("%s: expected a report of all or first, and an item_size of 0 or more", name);
-    struct input text = read_file(folder, rules);
+    struct workload_input text = read_file(folder, rules);
     struct workload workload = {
         .rules = patterns_parse(rules, (char *)text.data, text.len),
         .input = read_file(folder, input),
@@ -49,7 +49,7 @@ static struct workload read_workload(const char *folder, json_t *entry, size_t i
 
 void workloads_read(struct workloads *list, const char *folder)
 {
-    struct input text = read_file(folder, "workloads.json");
+    struct workload_input text = read_file(folder, "workloads.json");
     json_error_t error;
     json_t *root = json_loadb((const char *)text.data, text.len, 0, &error);
     if (!root)
@@ -86,9 +86,9 @@ struct workload workload_variant(const struct workload *base, const char *suffix
     return variant;
 }
 
-struct input input_repeat(struct input input, size_t times)
+struct workload_input input_repeat(struct workload_input input, size_t times)
 {
-    struct input repeated = {must(malloc(input.len * times)), input.len * times};
+    struct workload_input repeated = {must(malloc(input.len * times)), input.len * times};
     for (size_t i = 0; i < times; i++)
         memcpy(repeated.data + i * input.len, input.data, input.len);
     return repeated;

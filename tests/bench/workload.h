@@ -4,7 +4,7 @@
 #include "core/riffle.h"
 #include "tests/bench/patterns.h"
 
-struct input {
+struct workload_input {
     uint8_t *data;
     size_t len;
 };
@@ -13,7 +13,7 @@ struct input {
 struct workload {
     char name[96];
     struct patterns rules;
-    struct input input;
+    struct workload_input input;
     enum riffle_report report;
     size_t item_size; /* 0: the input is one item. */
     int64_t expected; /* The number of matches, or -1 when it is not known. */
@@ -34,7 +34,7 @@ void workloads_fini(struct workloads *list);
 struct workload workload_variant(const struct workload *base, const char *suffix);
 
 /* `times` copies of the input, for the caller to free. */
-struct input input_repeat(struct input input, size_t times);
+struct workload_input input_repeat(struct workload_input input, size_t times);
 
 /* ---- generate.c ---- */
 
@@ -45,7 +45,7 @@ void generate_motifs_and_dna(struct workloads *list);
 struct patterns generate_host_names(size_t count);
 
 /* The literals in a seeded order, each with its last byte changed. */
-struct input generate_near_misses(const struct patterns *literals, size_t len);
+struct workload_input generate_near_misses(const struct patterns *literals, size_t len);
 
 /* a..aba..a for each length of the runs from `shortest` to `longest`. */
 struct patterns generate_flood_rules(size_t shortest, size_t longest);

@@ -12,7 +12,7 @@ import threading
 
 import pytest
 import riffle
-from harness import PATIENCE_S, ROOT
+from harness import ROOT, TIMEOUT_S
 
 WORDS = "he\nshe\nhis\nhers\n"
 USHERS = [("1", 4), ("2", 4), ("4", 6)]
@@ -40,7 +40,7 @@ def daemon(module_riffled, certificates):
 
 def connect_tls(daemon, context):
     port = daemon.listening("tls").rpartition(":")[2]
-    return riffle.Client(f"tls:localhost:{port}", timeout=PATIENCE_S, tls=context)
+    return riffle.Client(f"tls:localhost:{port}", timeout=TIMEOUT_S, tls=context)
 
 
 @pytest.fixture(params=["unix", "tcp", "tls"])
@@ -51,14 +51,14 @@ def anywhere(request, daemon, certificates):
         client = connect_tls(daemon, context)
     else:
         address = daemon.address if request.param == "unix" else daemon.listening("tcp")
-        client = riffle.Client(address, timeout=PATIENCE_S)
+        client = riffle.Client(address, timeout=TIMEOUT_S)
     with client:
         yield client
 
 
 @pytest.fixture
 def client(daemon):
-    with riffle.Client(daemon.address, timeout=PATIENCE_S) as client:
+    with riffle.Client(daemon.address, timeout=TIMEOUT_S) as client:
         yield client
 
 
@@ -181,7 +181,7 @@ class Scripted:
 
     def __init__(self, *script):
         self.listener = socket.create_server(("127.0.0.1", 0))
-        self.listener.settimeout(PATIENCE_S)
+        self.listener.settimeout(TIMEOUT_S)
         self.address = f"tcp:127.0.0.1:{self.listener.getsockname()[1]}"
         self.thread = threading.Thread(target=self.serve, args=script)
         self.thread.start()
@@ -205,7 +205,7 @@ class Scripted:
 )
 def test_only_a_harmless_request_is_sent_again_and_only_once(op, script, failure):
     peer = Scripted(*script)
-    with riffle.Client(peer.address, timeout=PATIENCE_S) as client:
+    with riffle.Client(peer.address, timeout=TIMEOUT_S) as client:
         if failure:
             with pytest.raises(riffle.ConnectionFailed, match=failure):
                 client.request({"op": op})
@@ -216,7 +216,7 @@ def test_only_a_harmless_request_is_sent_again_and_only_once(op, script, failure
 
 def test_an_undecided_scan_is_not_clean():
     peer = Scripted(b'{"ok":true,"matches":[],"incomplete":[{"rule":"1","reason":"limit"}]}\n')
-    with riffle.Client(peer.address, timeout=PATIENCE_S) as client:
+    with riffle.Client(peer.address, timeout=TIMEOUT_S) as client:
         result = client.scan("")
     assert (result.incomplete, result.clean) == ([riffle.Notice("1", "limit")], False)
     peer.thread.join()
@@ -224,7 +224,7 @@ def test_an_undecided_scan_is_not_clean():
 
 def test_a_stream_does_not_move_to_a_new_connection():
     peer = Scripted(b'{"ok":true,"stream":1}\n', b'{"ok":true}\n')
-    with riffle.Client(peer.address, timeout=PATIENCE_S) as client:
+    with riffle.Client(peer.address, timeout=TIMEOUT_S) as client:
         stream = client.scanner().stream()
         client.ping()
         with pytest.raises(riffle.ConnectionFailed):

@@ -8,14 +8,14 @@ import signal
 import subprocess
 
 import pytest
-from harness import PATIENCE_S, SLOW_INPUT, SLOW_RULE, code, ends, tls_context, wait_until
+from harness import SLOW_INPUT, SLOW_RULE, TIMEOUT_S, code, ends, tls_context, wait_until
 
 
 def connect(daemon, context=None):
     port = int(daemon.listening("tls" if context else "tcp", "HTTP").rsplit(":", 1)[1])
     if context:
-        return http.client.HTTPSConnection("localhost", port, timeout=PATIENCE_S, context=context)
-    return http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)
+        return http.client.HTTPSConnection("localhost", port, timeout=TIMEOUT_S, context=context)
+    return http.client.HTTPConnection("127.0.0.1", port, timeout=TIMEOUT_S)
 
 
 def fetch(connection, path, body=None):

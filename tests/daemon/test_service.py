@@ -9,12 +9,12 @@ import subprocess
 import sys
 
 import pytest
-from harness import BUILD, PATIENCE_S, ROOT, Client, Daemon, code, ends, line, wait_until
+from harness import BUILD, ROOT, TIMEOUT_S, Client, Daemon, code, ends, line, wait_until
 
 
 def run(*flags):
     command = [BUILD / "riffled", *flags]
-    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, check=False)
+    return subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S, check=False)
 
 
 def needs(tool):
@@ -103,7 +103,7 @@ def test_sigterm_finishes_what_has_begun(riffled, words):
     os.close(reading)
     replies = [busy.receive() for _ in range(4)]
     assert (ends(replies[0]), ends(replies[2]), replies[3]) == ([("1", 2)], [("3", 3)], None)
-    assert daemon.process.wait(PATIENCE_S) == 0
+    assert daemon.process.wait(TIMEOUT_S) == 0
 
 
 def test_the_drain_is_bounded(riffled):
@@ -113,17 +113,17 @@ def test_the_drain_is_bounded(riffled):
     wait_until(lambda: daemon.ask("stats")["running_requests"])
     daemon.signal(signal.SIGTERM)
     daemon.wait_for_log("drain_timeout")
-    assert daemon.process.wait(PATIENCE_S) == 0
+    assert daemon.process.wait(TIMEOUT_S) == 0
     os.close(reading)
     os.close(writing)
 
 
 @pytest.fixture
-def supervisor(tmp_path):
+def systemd(tmp_path):
     """The environment that points a daemon at a notify socket, and a way to wait for a message."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notify:
         notify.bind(str(tmp_path / "notify"))
-        notify.settimeout(PATIENCE_S)
+        notify.settimeout(TIMEOUT_S)
 
         def expect(word):
             while word not in (message := notify.recv(4096).decode()):
@@ -133,8 +133,8 @@ def supervisor(tmp_path):
         yield {**os.environ, "NOTIFY_SOCKET": str(tmp_path / "notify")}, expect
 
 
-def test_notifications(supervisor, riffled, words):
-    environment, expect = supervisor
+def test_notifications(systemd, riffled, words):
+    environment, expect = systemd
     daemon = riffled(rules={"words": words}, env={**environment, "WATCHDOG_USEC": "400000"})
     expect("READY=1")
     expect("WATCHDOG=1")

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 import riffle
-from harness import BUILD, PATIENCE_S, ROOT, wait_until
+from harness import BUILD, ROOT, TIMEOUT_S, wait_until
 
 DEPLOY = ROOT / "deploy"
 HAPROXY = shutil.which("haproxy", path=os.environ["PATH"] + ":/usr/sbin")
@@ -72,7 +72,7 @@ class Proxy:
             client.ping()
 
     def client(self, port):
-        return riffle.Client(f"tcp:127.0.0.1:{self.ports[port]}", timeout=PATIENCE_S)
+        return riffle.Client(f"tcp:127.0.0.1:{self.ports[port]}", timeout=TIMEOUT_S)
 
     def command(self, text):
         with socket.socket(socket.AF_UNIX) as admin:
@@ -103,7 +103,7 @@ def who(matches, end=6):
 def on_new_connections(proxy):
     """Without the client's second try, which would hide a loss."""
     while True:
-        with socket.create_connection(("127.0.0.1", proxy.ports["scans"]), PATIENCE_S) as peer:
+        with socket.create_connection(("127.0.0.1", proxy.ports["scans"]), TIMEOUT_S) as peer:
             peer.sendall(b'{"op":"scan","set":"default","data":"needle"}\n')
             with peer.makefile() as reader:
                 yield json.loads(reader.readline())["matches"][0]["rule"]
@@ -117,7 +117,7 @@ def pipelined(proxy):
 
 
 def over_http(proxy):
-    peer = http.client.HTTPConnection("127.0.0.1", proxy.ports["http"], timeout=PATIENCE_S)
+    peer = http.client.HTTPConnection("127.0.0.1", proxy.ports["http"], timeout=TIMEOUT_S)
     with contextlib.closing(peer):
         while True:
             peer.request("POST", "/v1/scan/default", b"needle")
@@ -170,7 +170,7 @@ def test_a_restart_loses_no_request(proxy, announced):
         wait_until(lambda: stream.feed("").clean and proxy.states(name) == {"DOWN"})
         assert who(stream.feed("dle").matches) == name
         stream.close()
-        assert replica.daemon.process.wait(PATIENCE_S) == 0
+        assert replica.daemon.process.wait(TIMEOUT_S) == 0
         counts = [len(names) for names in answers]
         wait_until(lambda: all(len(n) > c + 1 for n, c in zip(answers, counts, strict=True)))
         assert name not in [names[-1] for names in answers]

@@ -8,7 +8,7 @@ import signal
 import subprocess
 
 import pytest
-from harness import BUILD, PATIENCE_S, Client, code, wait_until
+from harness import BUILD, TIMEOUT_S, Client, code, wait_until
 
 RULES = """\
 alert http $HOME_NET any -> $EXTERNAL_NET any (msg:"Gate"; flow:to_server; http.uri; \
@@ -61,7 +61,7 @@ def rules(tmp_path):
 
 def hunt(rules, *arguments, log=b""):
     command = [BUILD / "riffle", "eve", "--rules", rules, *arguments]
-    return subprocess.run(command, input=log, capture_output=True, timeout=PATIENCE_S, check=False)
+    return subprocess.run(command, input=log, capture_output=True, timeout=TIMEOUT_S, check=False)
 
 
 EVENTS = {
@@ -184,7 +184,7 @@ def test_follow_across_rotation(rules, tmp_path):
     ) as run:
 
         def next_flow():
-            assert select.select([run.stdout], [], [], PATIENCE_S)[0]
+            assert select.select([run.stdout], [], [], TIMEOUT_S)[0]
             return json.loads(run.stdout.readline())["flow_id"]
 
         try:
@@ -245,7 +245,7 @@ def test_listener_reopens_its_file_and_drains(riffled, rules, tmp_path):
         assert daemon.ask("stats")["eve_broken_lines"] == 1
         suricata.write(GATE)
         daemon.signal(signal.SIGTERM)
-        assert daemon.process.wait(PATIENCE_S) == 0
+        assert daemon.process.wait(TIMEOUT_S) == 0
     assert sids(old.read_bytes()) == [1]
     assert sids(alerts.read_bytes()) == [1] + [2] * 1000 + [1]
 
