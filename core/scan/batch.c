@@ -5,7 +5,7 @@
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
-#include "core/scan/run.h"
+#include "core/scan/pass.h"
 
 enum {
     LARGE_ITEM_BYTES = 256 << 10,
@@ -18,12 +18,12 @@ enum {
 struct group {
     const uint8_t *data;
     size_t first_item, item_count;
-    unsigned lane;
+    unsigned slot;
     size_t staged_at, match_count, result_at;
 };
 
 struct batch {
-    struct call *call;
+    struct scan_call *call;
     const size_t *sizes;
     const uint8_t *start;
     const uint8_t *data; /* Of the next item. */
@@ -35,30 +35,30 @@ struct batch {
 static void scan_group(void *context, size_t index, unsigned slot)
 {
     struct batch *batch = context;
-    const struct call *call = batch->call;
+    const struct scan_call *call = batch->call;
     struct group *group = &batch->groups[index];
-    struct run run = {.query = call->query, .lanes = &call->lanes[slot], .width = 1};
-    run.out = call->width > 1 ? &call->lanes[slot]->staged : call->result;
-    run.most_matches =
+    struct scan_pass pass = {.query = call->query, .scratches = &call->scratches[slot], .width = 1};
+    pass.out = call->width > 1 ? &call->scratches[slot]->staged : call->result;
+    pass.most_matches =
         call->query->options.max_matches - (call->width > 1 ? call->result->match_count : 0);
-    group->lane = slot;
-    group->staged_at = run.out->match_count;
+    group->slot = slot;
+    group->staged_at = pass.out->match_count;
     const uint8_t *data = group->data;
     size_t item = group->first_item, end = item + group->item_count;
     size_t stride = call->query->options.progress ? 1 : group->item_count;
     while (item < end) {
         if (slot == 0)
             batch->call->done = (size_t)(data - batch->start);
-        if (!call_keeps_going(batch->call, slot))
+        if (!scan_call_keeps_going(batch->call, slot))
             break;
         size_t until = MIN(item + stride, end);
-        run_items(&run, data, item, until - item);
+        pass_items(&pass, data, item, until - item);
         while (until < end && item < until)
             data += batch->sizes[item++];
         item = until;
         stride = MIN(2 * stride, (size_t)ITEMS_PER_LOOK);
     }
-    group->match_count = run.out->match_count - group->staged_at;
+    group->match_count = pass.out->match_count - group->staged_at;
 }
 
 static void copy_group(void *context, size_t index, unsigned slot)
@@ -67,21 +67,22 @@ static void copy_group(void *context, size_t index, unsigned slot)
     const struct group *group = &batch->groups[index];
     if (group->match_count)
         memcpy(batch->call->result->matches + group->result_at,
-               batch->call->lanes[group->lane]->staged.matches + group->staged_at,
+               batch->call->scratches[group->slot]->staged.matches + group->staged_at,
                group->match_count * sizeof(struct riffle_match));
 }
 
-/* A lane that stopped short had filled the result by then, so nothing before the cut is missing. */
+/* A worker that stopped short had filled the result by then, so nothing before the cut is missing.
+ */
 static bool gather_groups(struct batch *batch)
 {
-    const struct call *call = batch->call;
+    const struct scan_call *call = batch->call;
     struct riffle_result *result = call->result;
     size_t total = result->match_count;
     for (size_t i = 0; i < batch->group_count; i++) {
         struct group *group = &batch->groups[i];
         size_t room = call->query->options.max_matches - total;
         result->truncated |=
-            group->match_count > room || call->lanes[group->lane]->staged.truncated;
+            group->match_count > room || call->scratches[group->slot]->staged.truncated;
         group->match_count = MIN(group->match_count, room);
         group->result_at = total;
         total += group->match_count;
@@ -110,12 +111,12 @@ static size_t step(struct batch *batch)
 
 static void form_groups(struct batch *batch)
 {
-    const struct call *call = batch->call;
-    size_t left = call_round_bytes(call, batch->cost_left);
+    const struct scan_call *call = batch->call;
+    size_t left = scan_call_round_bytes(call, batch->cost_left);
     batch->group_count = 0;
     while (left && next_is_small(batch) && batch->group_count < MOST_GROUPS) {
         struct group group = {.data = batch->data, .first_item = batch->item};
-        size_t share = call->width > 1 ? call_piece_bytes(call, left) : left, cost = 0;
+        size_t share = call->width > 1 ? scan_call_piece_bytes(call, left) : left, cost = 0;
         for (; cost < share && next_is_small(batch); group.item_count++)
             cost += step(batch);
         left -= MIN(cost, left);
@@ -125,14 +126,15 @@ static void form_groups(struct batch *batch)
 
 static enum riffle_code scan_small_items(struct batch *batch)
 {
-    struct call *call = batch->call;
+    struct scan_call *call = batch->call;
     form_groups(batch);
     for (unsigned i = 0; i < call->width; i++)
-        result_empty(&call->lanes[i]->staged);
+        result_empty(&call->scratches[i]->staged);
     pool_for(call->query->options.pool, call->width, batch->group_count, scan_group, batch);
     if (call->verdict != RIFFLE_OK)
         return call->verdict;
-    if (lanes_have_failed(call->lanes, call->width) || (call->width > 1 && !gather_groups(batch)))
+    if (scan_scratch_have_failed(call->scratches, call->width) ||
+        (call->width > 1 && !gather_groups(batch)))
         return error_nomem(call->err);
     call->done = (size_t)(batch->data - batch->start);
     return RIFFLE_OK;
@@ -140,14 +142,14 @@ static enum riffle_code scan_small_items(struct batch *batch)
 
 static enum riffle_code scan_large_item(struct batch *batch)
 {
-    struct run run = run_for_call(batch->call);
-    run.item = (uint32_t)batch->item;
-    enum riffle_code rc = run_whole(&run, batch->data, batch->sizes[batch->item]);
+    struct scan_pass pass = pass_for_call(batch->call);
+    pass.item = (uint32_t)batch->item;
+    enum riffle_code rc = pass_whole(&pass, batch->data, batch->sizes[batch->item]);
     step(batch);
     return rc;
 }
 
-enum riffle_code batch_scan(struct call *call, const uint8_t *data, size_t len)
+enum riffle_code batch_scan(struct scan_call *call, const uint8_t *data, size_t len)
 {
     struct batch batch;
     batch.call = call;
@@ -159,7 +161,7 @@ enum riffle_code batch_scan(struct call *call, const uint8_t *data, size_t len)
     enum riffle_code rc = RIFFLE_OK;
     while (rc == RIFFLE_OK && batch.item < batch.item_count && !call->result->truncated) {
         if (batch.item)
-            rc = call_progress(call, 0);
+            rc = scan_call_progress(call, 0);
         if (rc == RIFFLE_OK)
             rc = next_is_small(&batch) ? scan_small_items(&batch) : scan_large_item(&batch);
     }

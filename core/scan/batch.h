@@ -4,5 +4,6 @@
 #include "core/scan/call.h"
 
 /* The query's sizes are known to add up to len. */
-RIFFLE_MUST_USE enum riffle_code batch_scan(struct call *call, const uint8_t *data, size_t len);
+RIFFLE_MUST_USE enum riffle_code batch_scan(struct scan_call *call, const uint8_t *data,
+                                            size_t len);
 #endif

@@ -18,7 +18,7 @@ enum {
     PROGRESS_EVERY_NS = 20 * 1000 * 1000,
 };
 
-enum riffle_code query_init(struct query *query, struct riffle_set *set,
+enum riffle_code query_init(struct scan_query *query, struct riffle_set *set,
                             const struct riffle_scan_options *options, struct riffle_error *err)
 {
     static const struct riffle_scan_options defaults;
@@ -38,26 +38,26 @@ enum riffle_code query_init(struct query *query, struct riffle_set *set,
 }
 
 /* A matcher without state reads its history again for each piece. */
-static size_t at_least_lookback(const struct call *call, size_t bytes)
+static size_t at_least_lookback(const struct scan_call *call, size_t bytes)
 {
     return MAX(bytes, 4 * call->query->set->lookback);
 }
 
-static size_t full_round_bytes(const struct call *call)
+static size_t full_round_bytes(const struct scan_call *call)
 {
     size_t piece = at_least_lookback(call, PIECE_BYTES);
     return call->width == 1 ? piece : piece * PIECES_PER_WORKER * call->width;
 }
 
-size_t call_piece_bytes(const struct call *call, size_t left)
+size_t scan_call_piece_bytes(const struct scan_call *call, size_t left)
 {
     size_t bytes = MIN(left / (2 * call->width), (size_t)PIECE_BYTES);
     bytes = at_least_lookback(call, MAX(bytes, (size_t)LEAST_PIECE_BYTES)) & ~(size_t)63;
     return left > bytes + bytes / 2 ? bytes : left;
 }
 
-enum riffle_code call_begin(struct call *call, const struct query *query, size_t len,
-                            struct riffle_result *result, struct riffle_error *err)
+enum riffle_code scan_call_begin(struct scan_call *call, const struct scan_query *query, size_t len,
+                                 struct riffle_result *result, struct riffle_error *err)
 {
     const struct riffle_scan_options *options = &query->options;
     size_t shares = options->chunk_size ? len / options->chunk_size + 1 : len / BYTES_PER_WORKER;
@@ -66,7 +66,7 @@ enum riffle_code call_begin(struct call *call, const struct query *query, size_t
     call->result = result;
     call->err = err;
     call->done = 0;
-    call->width = (unsigned)MAX(MIN(MIN(width, shares), (size_t)LANES_MAX), (size_t)1);
+    call->width = (unsigned)MAX(MIN(MIN(width, shares), (size_t)SCAN_WORKERS_MAX), (size_t)1);
     call->round_bytes = full_round_bytes(call);
     call->round_started = call->told_ns = 0;
     atomic_init(&call->verdict, RIFFLE_OK);
@@ -74,10 +74,11 @@ enum riffle_code call_begin(struct call *call, const struct query *query, size_t
         call->round_bytes /= PIECES_PER_WORKER;
         call->round_started = clock_now();
     }
-    return lanes_take(query->set, call->lanes, call->width) ? RIFFLE_OK : error_nomem(err);
+    return scan_scratch_take(query->set, call->scratches, call->width) ? RIFFLE_OK
+                                                                       : error_nomem(err);
 }
 
-enum riffle_code call_progress(struct call *call, size_t bytes)
+enum riffle_code scan_call_progress(struct scan_call *call, size_t bytes)
 {
     const struct riffle_scan_options *options = &call->query->options;
     call->done += bytes;
@@ -100,41 +101,41 @@ enum riffle_code call_progress(struct call *call, size_t bytes)
                      (unsigned long long)call->done);
 }
 
-bool call_keeps_going(struct call *call, unsigned slot)
+bool scan_call_keeps_going(struct scan_call *call, unsigned slot)
 {
     if (slot == 0 && call->query->options.progress && call->verdict == RIFFLE_OK) {
         uint64_t now = clock_now();
         bool due = call->told_ns && now - call->told_ns > PROGRESS_EVERY_NS;
         if (due)
-            call->verdict = call_progress(call, 0);
+            call->verdict = scan_call_progress(call, 0);
         if (due || !call->told_ns)
             call->told_ns = now;
     }
     return call->verdict == RIFFLE_OK;
 }
 
-/* Lists a tally's rules in order, in the first lane's keys. */
-static bool sort_rules(struct call *call, const struct sparse_map *tally)
+/* Lists the rules of a map in order, in the first worker's keys. */
+static bool sort_rules(struct scan_call *call, const struct sparse_map *map)
 {
-    struct keys *keys = &call->lanes[0]->keys;
+    struct keys *keys = &call->scratches[0]->keys;
     keys->count = 0;
-    if (!keys_reserve(keys, tally->count))
+    if (!keys_reserve(keys, map->count))
         return false;
-    for (size_t i = 0; i < tally->count; i++)
-        keys->items[keys->count++] = tally->entries[i].rule;
+    for (size_t i = 0; i < map->count; i++)
+        keys->items[keys->count++] = map->entries[i].rule;
     return keys_sort(keys);
 }
 
-/* Sums the lanes' counts in the first lane's `firsts`, which has served its purpose. */
-static struct sparse_map *sum_counts(struct call *call)
+/* Sums the workers' counts in the first worker's `firsts`, which has served its purpose. */
+static struct sparse_map *sum_counts(struct scan_call *call)
 {
     const struct riffle_set *set = call->query->set;
-    struct sparse_map *sums = &call->lanes[0]->firsts;
+    struct sparse_map *sums = &call->scratches[0]->firsts;
     if (call->width == 1 && !set->id_owners)
-        return &call->lanes[0]->counts;
+        return &call->scratches[0]->counts;
     sparse_map_clear(sums);
     for (unsigned i = 0; i < call->width; i++) {
-        const struct sparse_map *counts = &call->lanes[i]->counts;
+        const struct sparse_map *counts = &call->scratches[i]->counts;
         if (!sparse_map_reserve(sums, counts->count, set->rules->count))
             return NULL;
         for (size_t j = 0; j < counts->count; j++)
@@ -144,7 +145,7 @@ static struct sparse_map *sum_counts(struct call *call)
     return sums;
 }
 
-static bool list_counts(struct call *call)
+static bool list_counts(struct scan_call *call)
 {
     struct riffle_result *result = call->result;
     struct sparse_map *sums = sum_counts(call);
@@ -152,19 +153,19 @@ static bool list_counts(struct call *call)
         !ARRAY_RESERVE(result->counts, result->count_capacity, sums->count))
         return false;
     for (size_t i = 0; i < sums->count; i++) {
-        uint32_t rule = (uint32_t)call->lanes[0]->keys.items[i];
+        uint32_t rule = (uint32_t)call->scratches[0]->keys.items[i];
         result->counts[i] = (struct riffle_count){sparse_map_entry(sums, rule, 0)->number, rule};
     }
     result->count_count = sums->count;
     return true;
 }
 
-static bool list_undecided(struct call *call)
+static bool list_undecided(struct scan_call *call)
 {
     struct riffle_result *result = call->result;
-    struct sparse_map *all = &call->lanes[0]->undecided;
+    struct sparse_map *all = &call->scratches[0]->undecided;
     for (unsigned i = 1; i < call->width; i++) {
-        const struct sparse_map *some = &call->lanes[i]->undecided;
+        const struct sparse_map *some = &call->scratches[i]->undecided;
         if (some->count && !sparse_map_reserve(all, some->count, call->query->set->rules->count))
             return false;
         for (size_t j = 0; j < some->count; j++)
@@ -176,7 +177,7 @@ static bool list_undecided(struct call *call)
         !ARRAY_RESERVE(result->incomplete, result->incomplete_capacity, all->count))
         return false;
     for (size_t i = 0; i < all->count; i++) {
-        uint32_t rule = (uint32_t)call->lanes[0]->keys.items[i];
+        uint32_t rule = (uint32_t)call->scratches[0]->keys.items[i];
         result->incomplete[i] =
             (struct riffle_incomplete){sparse_map_entry(all, rule, 0)->reason, rule};
     }
@@ -184,15 +185,15 @@ static bool list_undecided(struct call *call)
     return true;
 }
 
-enum riffle_code call_end(struct call *call, enum riffle_code rc)
+enum riffle_code scan_call_end(struct scan_call *call, enum riffle_code rc)
 {
-    bool sound = !lanes_have_failed(call->lanes, call->width);
+    bool sound = !scan_scratch_have_failed(call->scratches, call->width);
     if (rc == RIFFLE_OK &&
         !(sound && (!call->query->options.count || list_counts(call)) && list_undecided(call)))
         rc = error_nomem(call->err);
     if (rc != RIFFLE_OK)
         result_empty(call->result);
-    lanes_return(call->query->set, call->lanes, call->width);
+    scan_scratch_return(call->query->set, call->scratches, call->width);
     return rc;
 }
 

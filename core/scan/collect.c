@@ -1,9 +1,9 @@
-/* Drains a lane's sink. Hits that no one asked for are dropped; the others are counted, or kept as
- * their rule's first so far, or become keys. A lane holds at most twice as many keys as are wanted:
- * it then keeps the earliest, and lowers the matchers' horizon to the last of those. */
-#include "core/scan/run.h"
+/* Drains a worker's sink. Hits that no one asked for are dropped; the others are counted, or kept
+ * as their rule's first so far, or become keys. A worker holds at most twice as many keys as are
+ * wanted: it then keeps the earliest, and lowers the matchers' horizon to the last of those. */
+#include "core/scan/pass.h"
 
-static bool is_selected(const struct query *query, uint32_t rule)
+static bool is_selected(const struct scan_query *query, uint32_t rule)
 {
     return rule != RULE_NONE &&
            (!query->selected_tags || tags_allow(&query->set->tags, query->selected_tags, rule));
@@ -17,13 +17,13 @@ static bool is_in_bounds(const struct riffle_set *set, struct hit hit)
 }
 
 /* Gives the hits the set's indices, and returns how many are of use. */
-static size_t filter(const struct scan_scratch *lane, struct hit *hits, size_t count)
+static size_t filter(const struct scan_scratch *scratch, struct hit *hits, size_t count)
 {
-    const struct query *query = lane->run->query;
+    const struct scan_query *query = scratch->pass->query;
     const uint8_t *traits = query->set->traits;
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
-        struct hit hit = {.end = hits[i].end, .rule = map_rule(lane->map, hits[i].rule)};
+        struct hit hit = {.end = hits[i].end, .rule = map_rule(scratch->map, hits[i].rule)};
         hits[kept] = hit;
         kept += is_selected(query, hit.rule) &&
                 !(traits && (traits[hit.rule] & TRAIT_BOUNDED) && !is_in_bounds(query->set, hit));
@@ -33,128 +33,128 @@ static size_t filter(const struct scan_scratch *lane, struct hit *hits, size_t c
 
 /* Takes the hits of the rules that are reported once, and returns how many others there are.
  * Without `traits` all rules are. */
-static size_t take_firsts(struct scan_scratch *lane, struct hit *hits, size_t count,
+static size_t take_firsts(struct scan_scratch *scratch, struct hit *hits, size_t count,
                           const uint8_t *traits)
 {
     size_t others = 0;
-    if (!sparse_map_reserve(&lane->firsts, count, lane->set->rules->count)) {
-        lane->sink.out_of_memory = true;
+    if (!sparse_map_reserve(&scratch->firsts, count, scratch->set->rules->count)) {
+        scratch->sink.out_of_memory = true;
         return 0;
     }
-    const struct input input = *lane->run->input;
+    const struct set_input input = *scratch->pass->input;
     for (size_t i = 0; i < count; i++) {
         struct hit hit = hits[i];
         if (traits && !(traits[hit.rule] & TRAIT_ONCE)) {
             hits[others++] = hit;
         } else if (!input_has_reported(&input, hit.rule)) {
-            struct sparse_map_entry *first = sparse_map_entry(&lane->firsts, hit.rule, hit.end);
+            struct sparse_map_entry *first = sparse_map_entry(&scratch->firsts, hit.rule, hit.end);
             first->number = MIN(first->number, hit.end);
         }
     }
     return others;
 }
 
-static bool take_counts(struct scan_scratch *lane, const struct hit *hits, size_t count)
+static bool take_counts(struct scan_scratch *scratch, const struct hit *hits, size_t count)
 {
-    if (!sparse_map_reserve(&lane->counts, count, lane->set->rules->count))
+    if (!sparse_map_reserve(&scratch->counts, count, scratch->set->rules->count))
         return false;
-    struct sparse_map counts = lane->counts;
+    struct sparse_map counts = scratch->counts;
     for (size_t i = 0; i < count; i++)
         sparse_map_entry(&counts, hits[i].rule, 0)->number++;
-    lane->counts = counts;
+    scratch->counts = counts;
     return true;
 }
 
-static bool keep_earliest(struct scan_scratch *lane)
+static bool keep_earliest(struct scan_scratch *scratch)
 {
-    const struct run *run = lane->run;
-    struct keys *keys = &lane->keys;
-    size_t enough = lane->key_limit == UINT64_MAX ? keys->count : keys->count / 2;
-    if (enough < run->wanted)
+    const struct scan_pass *pass = scratch->pass;
+    struct keys *keys = &scratch->keys;
+    size_t enough = scratch->key_limit == UINT64_MAX ? keys->count : keys->count / 2;
+    if (enough < pass->wanted)
         return true;
     if (!keys_sort(keys))
         return false;
-    keys->count = run->wanted;
-    lane->key_limit = keys->items[keys->count - 1];
-    if (!run->stream)
-        lane->sink.horizon = run_hit(run, lane->key_limit).end;
+    keys->count = pass->wanted;
+    scratch->key_limit = keys->items[keys->count - 1];
+    if (!pass->stream)
+        scratch->sink.horizon = pass_hit(pass, scratch->key_limit).end;
     return true;
 }
 
-static bool take_keys(struct scan_scratch *lane, const struct hit *hits, size_t count)
+static bool take_keys(struct scan_scratch *scratch, const struct hit *hits, size_t count)
 {
-    if (!lane->run->wanted)
+    if (!scratch->pass->wanted)
         return true;
-    if (!keys_reserve(&lane->keys, count))
+    if (!keys_reserve(&scratch->keys, count))
         return false;
-    uint64_t *out = lane->keys.items + lane->keys.count;
-    const uint64_t base = lane->run->key_base, limit = lane->key_limit;
-    const unsigned bits = lane->set->rule_bits;
+    uint64_t *out = scratch->keys.items + scratch->keys.count;
+    const uint64_t base = scratch->pass->key_base, limit = scratch->key_limit;
+    const unsigned bits = scratch->set->rule_bits;
     for (size_t i = 0; i < count; i++) {
         uint64_t key = (hits[i].end - base) << bits | hits[i].rule;
         *out = key;
         out += key < limit;
     }
-    lane->keys.count = (size_t)(out - lane->keys.items);
-    return keep_earliest(lane);
+    scratch->keys.count = (size_t)(out - scratch->keys.items);
+    return keep_earliest(scratch);
 }
 
 void collect_hits(struct sink *sink)
 {
-    struct scan_scratch *lane = (struct scan_scratch *)sink;
-    const struct query *query = lane->run->query;
+    struct scan_scratch *scratch = (struct scan_scratch *)sink;
+    const struct scan_query *query = scratch->pass->query;
     const uint8_t *traits = query->set->traits;
     enum riffle_report report = query->options.report;
     size_t count = (size_t)(sink->at - sink->hits);
     sink->at = sink->hits;
-    if (lane->map || traits || query->selected_tags)
-        count = filter(lane, sink->hits, count);
+    if (scratch->map || traits || query->selected_tags)
+        count = filter(scratch, sink->hits, count);
     if (count && report == RIFFLE_REPORT_FIRST)
-        count = take_firsts(lane, sink->hits, count, NULL);
+        count = take_firsts(scratch, sink->hits, count, NULL);
     else if (count && report == RIFFLE_REPORT_ALL && traits)
-        count = take_firsts(lane, sink->hits, count, traits);
+        count = take_firsts(scratch, sink->hits, count, traits);
     if (!count)
         return;
     bool counted = query->options.count && report == RIFFLE_REPORT_ALL;
-    if (!(counted ? take_counts : take_keys)(lane, sink->hits, count))
+    if (!(counted ? take_counts : take_keys)(scratch, sink->hits, count))
         sink->out_of_memory = true;
 }
 
-void collect_undecided(struct scan_scratch *lane, uint32_t rule, const char *reason)
+void collect_undecided(struct scan_scratch *scratch, uint32_t rule, const char *reason)
 {
-    if (sparse_map_reserve(&lane->undecided, 1, lane->set->rules->count))
-        sparse_map_entry(&lane->undecided, rule, 0)->reason = reason;
+    if (sparse_map_reserve(&scratch->undecided, 1, scratch->set->rules->count))
+        sparse_map_entry(&scratch->undecided, rule, 0)->reason = reason;
     else
-        lane->sink.out_of_memory = true;
+        scratch->sink.out_of_memory = true;
 }
 
 static void note_incomplete(struct sink *sink, uint32_t number, const char *reason)
 {
-    struct scan_scratch *lane = (struct scan_scratch *)sink;
-    uint32_t rule = map_rule(lane->map, number);
-    if (is_selected(lane->run->query, rule))
-        collect_undecided(lane, rule, reason);
+    struct scan_scratch *scratch = (struct scan_scratch *)sink;
+    uint32_t rule = map_rule(scratch->map, number);
+    if (is_selected(scratch->pass->query, rule))
+        collect_undecided(scratch, rule, reason);
 }
 
-void collect_begin(struct run *run)
+void collect_begin(struct scan_pass *pass)
 {
-    const struct riffle_scan_options *options = &run->query->options;
+    const struct riffle_scan_options *options = &pass->query->options;
     bool any = options->report == RIFFLE_REPORT_ANY;
     /* One match more than fits shows that the result is truncated. */
-    size_t room = options->count ? SIZE_MAX : run->most_matches - run->out->match_count;
-    run->wanted = any ? 1 : MIN(room, SIZE_MAX - 1) + 1;
-    for (unsigned i = 0; i < run->width; i++) {
-        struct scan_scratch *lane = run->lanes[i];
-        lane->run = run;
-        lane->keys.count = 0;
-        lane->key_limit = UINT64_MAX;
-        sparse_map_clear(&lane->firsts);
+    size_t room = options->count ? SIZE_MAX : pass->most_matches - pass->out->match_count;
+    pass->wanted = any ? 1 : MIN(room, SIZE_MAX - 1) + 1;
+    for (unsigned i = 0; i < pass->width; i++) {
+        struct scan_scratch *scratch = pass->scratches[i];
+        scratch->pass = pass;
+        scratch->keys.count = 0;
+        scratch->key_limit = UINT64_MAX;
+        sparse_map_clear(&scratch->firsts);
         /* A small buffer lowers the horizon sooner. */
-        lane->sink.limit = lane->hits + (any && !run->stream ? 1 : LANE_HITS);
-        lane->sink.drain = collect_hits;
-        lane->sink.incomplete = note_incomplete;
-        lane->sink.horizon = UINT64_MAX;
-        lane->sink.first_only =
-            options->report != RIFFLE_REPORT_ALL && !run->query->set->needs_every_end;
+        scratch->sink.limit = scratch->hits + (any && !pass->stream ? 1 : SCAN_SINK_HITS);
+        scratch->sink.drain = collect_hits;
+        scratch->sink.incomplete = note_incomplete;
+        scratch->sink.horizon = UINT64_MAX;
+        scratch->sink.first_only =
+            options->report != RIFFLE_REPORT_ALL && !pass->query->set->needs_every_end;
     }
 }

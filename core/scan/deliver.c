@@ -1,8 +1,8 @@
-/* From the lanes' keys to ordered matches. Each lane's keys are sorted by a worker of their own.
- * The range of keys is then cut into parts, and each part is merged straight into its place in the
- * result. */
+/* From the workers' keys to ordered matches. Each worker's keys are sorted by a worker of their
+ * own. The range of keys is then cut into parts, and each part is merged straight into its place in
+ * the result. */
 #include "core/base/pool.h"
-#include "core/scan/run.h"
+#include "core/scan/pass.h"
 
 enum {
     KEYS_PER_WORKER = 2048,
@@ -10,7 +10,7 @@ enum {
 };
 
 struct merge {
-    const struct run *run;
+    const struct scan_pass *pass;
     uint64_t limit;              /* Keys from this one on stay. */
     const struct keys *splitter; /* Its quantiles cut the range. */
     size_t splitter_count, parts;
@@ -18,20 +18,20 @@ struct merge {
     size_t room;
 };
 
-static bool count_match(struct scan_scratch *lane, uint32_t rule)
+static bool count_match(struct scan_scratch *scratch, uint32_t rule)
 {
-    if (!sparse_map_reserve(&lane->counts, 1, lane->set->rules->count))
+    if (!sparse_map_reserve(&scratch->counts, 1, scratch->set->rules->count))
         return false;
-    sparse_map_entry(&lane->counts, rule, 0)->number++;
+    sparse_map_entry(&scratch->counts, rule, 0)->number++;
     return true;
 }
 
-static bool gather_firsts(const struct run *run)
+static bool gather_firsts(const struct scan_pass *pass)
 {
-    struct sparse_map *all = &run->lanes[0]->firsts;
-    for (unsigned i = 1; i < run->width; i++) {
-        struct sparse_map *some = &run->lanes[i]->firsts;
-        if (some->count && !sparse_map_reserve(all, some->count, run->query->set->rules->count))
+    struct sparse_map *all = &pass->scratches[0]->firsts;
+    for (unsigned i = 1; i < pass->width; i++) {
+        struct sparse_map *some = &pass->scratches[i]->firsts;
+        if (some->count && !sparse_map_reserve(all, some->count, pass->query->set->rules->count))
             return false;
         for (size_t j = 0; j < some->count; j++) {
             uint64_t end = some->entries[j].number;
@@ -54,13 +54,13 @@ static bool is_surely_first(const struct riffle_set *set, struct sparse_map_entr
 }
 
 /* Makes matches of the first hits that no other can come before. */
-static bool release_firsts(const struct run *run, uint64_t settled)
+static bool release_firsts(const struct scan_pass *pass, uint64_t settled)
 {
-    const struct riffle_set *set = run->query->set;
-    struct scan_scratch *lane = run->lanes[0];
-    struct sparse_map *firsts = &lane->firsts;
+    const struct riffle_set *set = pass->query->set;
+    struct scan_scratch *scratch = pass->scratches[0];
+    struct sparse_map *firsts = &scratch->firsts;
     size_t count = firsts->count;
-    if (!keys_reserve(&lane->keys, count))
+    if (!keys_reserve(&scratch->keys, count))
         return false;
     sparse_map_clear(firsts);
     for (size_t i = 0; i < count; i++) {
@@ -69,21 +69,21 @@ static bool release_firsts(const struct run *run, uint64_t settled)
             sparse_map_entry(firsts, first.rule, first.number);
             continue;
         }
-        if (settled != UINT64_MAX && !input_mark_reported(run->input, set, first.rule))
+        if (settled != UINT64_MAX && !input_mark_reported(pass->input, set, first.rule))
             return false;
-        if (!run->query->options.count)
-            lane->keys.items[lane->keys.count++] = run_key(run, first.number, first.rule);
-        else if (!count_match(lane, first.rule))
+        if (!pass->query->options.count)
+            scratch->keys.items[scratch->keys.count++] = pass_key(pass, first.number, first.rule);
+        else if (!count_match(scratch, first.rule))
             return false;
     }
     return true;
 }
 
-static void sort_lane(void *context, size_t index, unsigned slot)
+static void sort_worker_keys(void *context, size_t index, unsigned slot)
 {
-    struct scan_scratch *lane = ((const struct run *)context)->lanes[index];
-    if (!keys_sort(&lane->keys))
-        lane->sink.out_of_memory = true;
+    struct scan_scratch *scratch = ((const struct scan_pass *)context)->scratches[index];
+    if (!keys_sort(&scratch->keys))
+        scratch->sink.out_of_memory = true;
 }
 
 static uint64_t part_start(const struct merge *merge, size_t part)
@@ -115,20 +115,20 @@ static uint64_t bring_least_forward(struct cursor *cursors, size_t count)
 static void merge_part(void *context, size_t part, unsigned slot)
 {
     const struct merge *merge = context;
-    const struct run *run = merge->run;
-    struct cursor cursors[LANES_MAX];
+    const struct scan_pass *pass = merge->pass;
+    struct cursor cursors[SCAN_WORKERS_MAX];
     size_t count = 0, place = 0;
-    for (unsigned i = 0; i < run->width; i++) {
-        const struct keys *keys = &run->lanes[i]->keys;
+    for (unsigned i = 0; i < pass->width; i++) {
+        const struct keys *keys = &pass->scratches[i]->keys;
         size_t from = part ? keys_below(keys, part_start(merge, part)) : 0;
         size_t to = keys_below(keys, part_start(merge, part + 1));
         place += from;
         if (from < to)
             cursors[count++] = (struct cursor){keys->items + from, keys->items + to};
     }
-    const unsigned bits = run->query->set->rule_bits;
-    const uint64_t base = run->key_base, mask = (UINT64_C(1) << bits) - 1;
-    const uint32_t item = run->item;
+    const unsigned bits = pass->query->set->rule_bits;
+    const uint64_t base = pass->key_base, mask = (UINT64_C(1) << bits) - 1;
+    const uint32_t item = pass->item;
     while (count && place < merge->room) {
         uint64_t next = bring_least_forward(cursors, count);
         const uint64_t *at = cursors[0].at;
@@ -144,13 +144,13 @@ static void merge_part(void *context, size_t part, unsigned slot)
     }
 }
 
-/* Leaves the keys from `limit` on, all in the first lane. */
-static bool keep_rest(const struct run *run, uint64_t limit)
+/* Leaves the keys from `limit` on, all in the first worker. */
+static bool keep_rest(const struct scan_pass *pass, uint64_t limit)
 {
-    struct keys *rest = &run->lanes[0]->keys;
-    for (unsigned i = 0; i < run->width; i++) {
-        struct keys *keys = &run->lanes[i]->keys;
-        size_t from = keys_below(keys, limit), count = run->wanted ? keys->count - from : 0;
+    struct keys *rest = &pass->scratches[0]->keys;
+    for (unsigned i = 0; i < pass->width; i++) {
+        struct keys *keys = &pass->scratches[i]->keys;
+        size_t from = keys_below(keys, limit), count = pass->wanted ? keys->count - from : 0;
         keys->count = 0;
         if (!count)
             continue;
@@ -163,19 +163,19 @@ static bool keep_rest(const struct run *run, uint64_t limit)
 }
 
 /* Delivers the first `count` of the keys below the merge's limit. */
-static bool deliver_sorted(struct run *run, struct merge *merge, size_t count)
+static bool deliver_sorted(struct scan_pass *pass, struct merge *merge, size_t count)
 {
-    const struct riffle_scan_options *options = &run->query->options;
-    struct riffle_result *out = run->out;
-    run->wanted -= count;
+    const struct riffle_scan_options *options = &pass->query->options;
+    struct riffle_result *out = pass->out;
+    pass->wanted -= count;
     if (options->count) {
         struct riffle_match first = {0};
         merge->out = &first;
         merge->room = merge->parts = 1;
         merge_part(merge, 0, 0);
-        return count_match(run->lanes[0], first.rule);
+        return count_match(pass->scratches[0], first.rule);
     }
-    merge->room = MIN(count, run->most_matches - out->match_count);
+    merge->room = MIN(count, pass->most_matches - out->match_count);
     out->truncated = out->truncated || merge->room < count;
     if (!merge->room)
         return true;
@@ -183,48 +183,50 @@ static bool deliver_sorted(struct run *run, struct merge *merge, size_t count)
         return false;
     merge->out = out->matches + out->match_count;
     out->match_count += merge->room;
-    merge->parts = run->width > 1 && count > KEYS_PER_WORKER ? run->width * PARTS_PER_WORKER : 1;
+    merge->parts = pass->width > 1 && count > KEYS_PER_WORKER ? pass->width * PARTS_PER_WORKER : 1;
     if (merge->parts == 1)
         merge_part(merge, 0, 0);
     else
-        pool_for(options->pool, run->width, merge->parts, merge_part, merge);
+        pool_for(options->pool, pass->width, merge->parts, merge_part, merge);
     return true;
 }
 
-static bool deliver_keys(struct run *run, uint64_t below)
+static bool deliver_keys(struct scan_pass *pass, uint64_t below)
 {
     size_t total = 0, ready = 0;
-    for (unsigned i = 0; i < run->width; i++)
-        total += run->lanes[i]->keys.count;
+    for (unsigned i = 0; i < pass->width; i++)
+        total += pass->scratches[i]->keys.count;
     if (!total)
         return true;
-    if (run->width == 1)
-        sort_lane(run, 0, 0);
+    if (pass->width == 1)
+        sort_worker_keys(pass, 0, 0);
     else
-        pool_for(run->query->options.pool, total > KEYS_PER_WORKER ? run->width : 1, run->width,
-                 sort_lane, run);
+        pool_for(pass->query->options.pool, total > KEYS_PER_WORKER ? pass->width : 1, pass->width,
+                 sort_worker_keys, pass);
 
-    struct merge merge = {.run = run,
-                          .limit = below == UINT64_MAX ? below : run_key(run, below, 0)};
-    for (unsigned i = 0; i < run->width; i++) {
-        if (run->lanes[i]->sink.out_of_memory)
+    struct merge merge = {.pass = pass,
+                          .limit = below == UINT64_MAX ? below : pass_key(pass, below, 0)};
+    for (unsigned i = 0; i < pass->width; i++) {
+        if (pass->scratches[i]->sink.out_of_memory)
             return false;
-        size_t count = keys_below(&run->lanes[i]->keys, merge.limit);
+        size_t count = keys_below(&pass->scratches[i]->keys, merge.limit);
         ready += count;
         if (count > merge.splitter_count) {
-            merge.splitter = &run->lanes[i]->keys;
+            merge.splitter = &pass->scratches[i]->keys;
             merge.splitter_count = count;
         }
     }
-    ready = MIN(ready, run->wanted);
-    return (!ready || deliver_sorted(run, &merge, ready)) && keep_rest(run, merge.limit);
+    ready = MIN(ready, pass->wanted);
+    return (!ready || deliver_sorted(pass, &merge, ready)) && keep_rest(pass, merge.limit);
 }
 
-void deliver(struct run *run, uint64_t settled, uint64_t below)
+void deliver(struct scan_pass *pass, uint64_t settled, uint64_t below)
 {
-    bool ok = gather_firsts(run) && (!run->lanes[0]->firsts.count || release_firsts(run, settled));
-    if (!ok || !deliver_keys(run, MAX(below, run->key_base)))
-        run->lanes[0]->sink.out_of_memory = true;
-    if (run->input->reported_count == run->query->set->rules->count && !run->lanes[0]->keys.count)
-        run->wanted = 0;
+    bool ok =
+        gather_firsts(pass) && (!pass->scratches[0]->firsts.count || release_firsts(pass, settled));
+    if (!ok || !deliver_keys(pass, MAX(below, pass->key_base)))
+        pass->scratches[0]->sink.out_of_memory = true;
+    if (pass->input->reported_count == pass->query->set->rules->count &&
+        !pass->scratches[0]->keys.count)
+        pass->wanted = 0;
 }

@@ -3,8 +3,8 @@ core_sources += files(
   'call.c',
   'collect.c',
   'deliver.c',
-  'run.c',
+  'leftmost.c',
+  'pass.c',
   'scan.c',
-  'spans.c',
   'stream.c',
 )

@@ -1,8 +1,8 @@
 /* riffle_scan(): an input or a batch that is all in memory. */
 #include "core/base/error.h"
 #include "core/scan/batch.h"
-#include "core/scan/run.h"
-#include "core/scan/spans.h"
+#include "core/scan/leftmost.h"
+#include "core/scan/pass.h"
 
 static enum riffle_code check_sizes(const struct riffle_scan_options *options, size_t len,
                                     struct riffle_error *err)
@@ -20,30 +20,30 @@ static enum riffle_code check_sizes(const struct riffle_scan_options *options, s
     return RIFFLE_OK;
 }
 
-static enum riffle_code scan(struct call *call, const uint8_t *data, size_t len)
+static enum riffle_code scan(struct scan_call *call, const uint8_t *data, size_t len)
 {
     const struct riffle_scan_options *options = &call->query->options;
-    struct run run = run_for_call(call);
-    enum riffle_code rc = run_check_length(&run, len);
+    struct scan_pass pass = pass_for_call(call);
+    enum riffle_code rc = pass_check_length(&pass, len);
     if (rc == RIFFLE_OK && options->sizes)
         rc = check_sizes(options, len, call->err);
     if (rc == RIFFLE_OK)
-        rc = options->sizes ? batch_scan(call, data, len) : run_whole(&run, data, len);
-    return rc == RIFFLE_OK && options->start ? spans_find(call, data, len) : rc;
+        rc = options->sizes ? batch_scan(call, data, len) : pass_whole(&pass, data, len);
+    return rc == RIFFLE_OK && options->start ? leftmost_find_starts(call, data, len) : rc;
 }
 
 enum riffle_code riffle_scan(struct riffle_set *set, const uint8_t *data, size_t len,
                              const struct riffle_scan_options *options,
                              struct riffle_result *result, struct riffle_error *err)
 {
-    struct query query;
-    struct call call;
+    struct scan_query query;
+    struct scan_call call;
     result_empty(result);
     enum riffle_code rc = query_init(&query, set, options, err);
     if (rc == RIFFLE_OK)
-        rc = call_begin(&call, &query, len, result, err);
+        rc = scan_call_begin(&call, &query, len, result, err);
     if (rc == RIFFLE_OK)
-        rc = call_end(&call, scan(&call, len ? data : (const uint8_t *)"", len));
+        rc = scan_call_end(&call, scan(&call, len ? data : (const uint8_t *)"", len));
     query_fini(&query);
     return rc;
 }

@@ -2,7 +2,7 @@
  * feed is added to the window, which slides when it is full. Of a large feed only the head goes
  * through the window; the rest is its own history, and is scanned where it lies. */
 #include "core/base/error.h"
-#include "core/scan/run.h"
+#include "core/scan/pass.h"
 
 enum {
     LEAST_SLACK_BYTES = 4096,
@@ -11,8 +11,8 @@ enum {
 };
 
 struct riffle_stream {
-    struct query query;
-    struct input input;
+    struct scan_query query;
+    struct set_input input;
     uint8_t *window; /* The bytes from offset - window_len to offset. */
     size_t window_len, window_capacity;
     uint64_t offset, settled;
@@ -74,103 +74,105 @@ static bool window_reserve(struct riffle_stream *stream, size_t need)
 }
 
 /* Makes the window the history at the end of a view that has been consumed. */
-static void slide(struct riffle_stream *stream, const struct run *run, const struct view *view)
+static void slide(struct riffle_stream *stream, const struct scan_pass *pass,
+                  const struct view *view)
 {
     uint64_t keep = view->end - history_of(stream);
-    run_retire(run, view, keep);
+    pass_retire(pass, view, keep);
     memmove(stream->window, view_at(view, keep), history_of(stream));
     stream->window_len = history_of(stream);
     stream->offset = view->end;
 }
 
 /* len is at most the window's limit less the history. */
-static enum riffle_code feed_window(struct riffle_stream *stream, struct run *run,
+static enum riffle_code feed_window(struct riffle_stream *stream, struct scan_pass *pass,
                                     const uint8_t *data, size_t len)
 {
     struct view view = window_view(stream);
     if (stream->window_len + len > window_limit(stream))
-        slide(stream, run, &view);
+        slide(stream, pass, &view);
     if (!window_reserve(stream, stream->window_len + len))
-        return error_nomem(run->call->err);
+        return error_nomem(pass->call->err);
     memcpy(stream->window + stream->window_len, data, len);
     stream->window_len += len;
     stream->offset += len;
     view = window_view(stream);
-    return run_range(run, &view, view.end - len, view.end);
+    return pass_range(pass, &view, view.end - len, view.end);
 }
 
-static enum riffle_code feed(struct riffle_stream *stream, struct run *run, const uint8_t *data,
-                             size_t len)
+static enum riffle_code feed(struct riffle_stream *stream, struct scan_pass *pass,
+                             const uint8_t *data, size_t len)
 {
     size_t history = history_of(stream);
     if (len <= window_limit(stream) - history)
-        return len ? feed_window(stream, run, data, len) : RIFFLE_OK;
+        return len ? feed_window(stream, pass, data, len) : RIFFLE_OK;
 
     const struct view own = {.data = data, .base = stream->offset, .end = stream->offset + len};
     enum riffle_code rc = RIFFLE_OK;
     if (own.base) {
-        rc = feed_window(stream, run, data, history);
-        if (rc != RIFFLE_OK || run_is_over(run))
+        rc = feed_window(stream, pass, data, history);
+        if (rc != RIFFLE_OK || pass_is_over(pass))
             return rc;
         struct view window = window_view(stream);
-        run_retire(run, &window, own.base);
+        pass_retire(pass, &window, own.base);
     } else if (!window_reserve(stream, history)) {
-        return error_nomem(run->call->err);
+        return error_nomem(pass->call->err);
     }
-    rc = run_range(run, &own, stream->offset, own.end);
-    if (rc == RIFFLE_OK && !run_is_over(run))
-        slide(stream, run, &own);
+    rc = pass_range(pass, &own, stream->offset, own.end);
+    if (rc == RIFFLE_OK && !pass_is_over(pass))
+        slide(stream, pass, &own);
     return rc;
 }
 
-static void push_held(struct riffle_stream *stream, struct scan_scratch *lane)
+static void push_held(struct riffle_stream *stream, struct scan_scratch *scratch)
 {
-    lane->map = NULL;
+    scratch->map = NULL;
     for (size_t i = 0; i < stream->held_count; i++)
-        sink_push(&lane->sink, stream->held[i].rule, stream->held[i].end);
+        sink_push(&scratch->sink, stream->held[i].rule, stream->held[i].end);
     if (stream->held_count)
-        collect_hits(&lane->sink);
+        collect_hits(&scratch->sink);
     stream->held_count = 0;
 }
 
-/* Delivers all that is certain, and takes over what the first lane is left with. */
-static bool pause_run(struct riffle_stream *stream, struct run *run)
+/* Delivers all that is certain, and takes over what the first worker is left with. */
+static bool pause_pass(struct riffle_stream *stream, struct scan_pass *pass)
 {
-    const struct scan_scratch *lane = run->lanes[0];
+    const struct scan_scratch *scratch = pass->scratches[0];
     bool any = stream->query.options.report == RIFFLE_REPORT_ANY;
     stream->settled = input_settled(&stream->input, stream->query.set, stream->offset);
-    deliver(run, stream->settled, any ? stream->settled : UINT64_MAX);
-    if (!ARRAY_RESERVE(stream->held, stream->held_capacity, lane->keys.count + lane->firsts.count))
+    deliver(pass, stream->settled, any ? stream->settled : UINT64_MAX);
+    if (!ARRAY_RESERVE(stream->held, stream->held_capacity,
+                       scratch->keys.count + scratch->firsts.count))
         return false;
-    for (size_t i = 0; i < lane->keys.count; i++)
-        stream->held[stream->held_count++] = run_hit(run, lane->keys.items[i]);
-    for (size_t i = 0; i < lane->firsts.count; i++)
+    for (size_t i = 0; i < scratch->keys.count; i++)
+        stream->held[stream->held_count++] = pass_hit(pass, scratch->keys.items[i]);
+    for (size_t i = 0; i < scratch->firsts.count; i++)
         stream->held[stream->held_count++] =
-            (struct hit){lane->firsts.entries[i].number, lane->firsts.entries[i].rule};
+            (struct hit){scratch->firsts.entries[i].number, scratch->firsts.entries[i].rule};
     return true;
 }
 
-static enum riffle_code resume(struct riffle_stream *stream, struct call *call, const uint8_t *data,
-                               size_t len, bool last)
+static enum riffle_code resume(struct riffle_stream *stream, struct scan_call *call,
+                               const uint8_t *data, size_t len, bool last)
 {
-    struct run run = run_for_call(call);
-    run.input = &stream->input;
-    run.stream = true;
-    run.key_base = stream->settled - MIN(stream->settled, (uint64_t)KEY_MARGIN);
-    enum riffle_code rc = run_check_length(&run, stream->offset - run.key_base + len);
+    struct scan_pass pass = pass_for_call(call);
+    pass.input = &stream->input;
+    pass.stream = true;
+    pass.key_base = stream->settled - MIN(stream->settled, (uint64_t)KEY_MARGIN);
+    enum riffle_code rc = pass_check_length(&pass, stream->offset - pass.key_base + len);
     if (rc != RIFFLE_OK)
         return rc;
-    collect_begin(&run);
-    push_held(stream, run.lanes[0]);
+    collect_begin(&pass);
+    push_held(stream, pass.scratches[0]);
     if (last) {
         struct view view = window_view(stream);
         view.last = true;
-        return run_range(&run, &view, view.end, view.end);
+        return pass_range(&pass, &view, view.end, view.end);
     }
-    rc = feed(stream, &run, data, len);
-    if (rc == RIFFLE_OK && !run_is_over(&run) && !pause_run(stream, &run))
+    rc = feed(stream, &pass, data, len);
+    if (rc == RIFFLE_OK && !pass_is_over(&pass) && !pause_pass(stream, &pass))
         rc = error_nomem(call->err);
-    stream->over = run_is_over(&run);
+    stream->over = pass_is_over(&pass);
     return rc;
 }
 
@@ -182,10 +184,10 @@ static enum riffle_code step(struct riffle_stream *stream, const uint8_t *data, 
         return error_set(err, RIFFLE_ERR_ARGUMENT, "the stream has been closed, or has failed");
     enum riffle_code rc = RIFFLE_OK;
     if (!stream->over) {
-        struct call call;
-        rc = call_begin(&call, &stream->query, len, result, err);
+        struct scan_call call;
+        rc = scan_call_begin(&call, &stream->query, len, result, err);
         if (rc == RIFFLE_OK)
-            rc = call_end(&call, resume(stream, &call, data, len, last));
+            rc = scan_call_end(&call, resume(stream, &call, data, len, last));
     }
     stream->ended = last || rc != RIFFLE_OK;
     return rc;

@@ -30,7 +30,7 @@ static bool can_share(const struct layer_options *a, const struct layer_options 
            a->regex.max_pattern_bytes == b->regex.max_pattern_bytes;
 }
 
-static enum riffle_code build_added(struct riffle_set *set, const struct numbers *indices,
+static enum riffle_code build_added(struct riffle_set *set, const struct u32_list *indices,
                                     struct riffle_error *err)
 {
     struct riffle_rules *added = riffle_rules_new();
@@ -49,7 +49,7 @@ static enum riffle_code build_added(struct riffle_set *set, const struct numbers
 static enum riffle_code build_layers(struct riffle_set *set, const struct riffle_set *previous,
                                      struct riffle_error *err)
 {
-    struct numbers lacking;
+    struct u32_list lacking;
     set->layer_count = 1;
     if (!previous || !can_share(&set->options, &previous->options) ||
         !reuse_plan(previous, set->rules, &set->layers[0].map, &lacking))
@@ -62,7 +62,7 @@ static enum riffle_code build_layers(struct riffle_set *set, const struct riffle
 }
 
 /* Where the rule at `index` is once those at the rising `gone` are. */
-static uint32_t index_without(const struct numbers *gone, uint32_t index)
+static uint32_t index_without(const struct u32_list *gone, uint32_t index)
 {
     size_t below = 0;
     for (size_t above = gone->count; below < above;) {
@@ -76,7 +76,7 @@ static uint32_t index_without(const struct numbers *gone, uint32_t index)
     return is_gone || index == RULE_NONE ? RULE_NONE : index - (uint32_t)below;
 }
 
-static bool renumber(struct layer_use *use, const struct numbers *gone)
+static bool renumber(struct layer_use *use, const struct u32_list *gone)
 {
     size_t count = use->layer->rule_count;
     uint32_t *map = use->map ? use->map : malloc((count + 1) * sizeof *map);
@@ -90,11 +90,11 @@ static bool renumber(struct layer_use *use, const struct numbers *gone)
 static bool drop_invalid(struct riffle_set *set)
 {
     const struct layer_use *last = &set->layers[set->layer_count - 1];
-    struct numbers gone = {0};
+    struct u32_list gone = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < last->layer->invalid.count; i++) {
         uint32_t index = map_rule(last->map, last->layer->invalid.items[i]);
-        ok = index == RULE_NONE || numbers_add(&gone, index);
+        ok = index == RULE_NONE || u32_list_add(&gone, index);
     }
     for (size_t i = 0; ok && gone.count && i < set->layer_count; i++)
         ok = renumber(&set->layers[i], &gone);
@@ -125,7 +125,7 @@ static void add_stages(struct riffle_set *set, bool stateful)
         for (size_t j = 0; j < use->layer->matchers.count; j++) {
             const struct matcher *matcher = use->layer->matchers.items[j];
             if ((matcher->ops->state_new != NULL) == stateful)
-                set->stages[set->stage_count++] = (struct stage){matcher, use->map};
+                set->stages[set->stage_count++] = (struct set_stage){matcher, use->map};
             set->history = MAX(set->history, matcher->history);
             if (!matcher->ops->state_new)
                 set->lookback = MAX(set->lookback, MAX(matcher->history, matcher->good_range / 4));
@@ -173,7 +173,7 @@ static bool finish(struct riffle_set *set)
         set->rule_bits++;
     set->options.build.pool = NULL;
     return ok && list_stages(set) && list_traits(set) && tags_init(&set->tags, set->rules) &&
-           namesakes_find(set->rules, &set->id_owners);
+           duplicate_ids_find(set->rules, &set->id_owners);
 }
 
 enum riffle_code riffle_compile(struct riffle_rules *rules,

@@ -119,7 +119,7 @@ static bool warn(struct riffle_rules *rules, uint32_t index, uint32_t owner, uin
     return notices_add_for(&rules->warnings, &rule, message);
 }
 
-bool namesakes_find(struct riffle_rules *rules, uint32_t **owners)
+bool duplicate_ids_find(struct riffle_rules *rules, uint32_t **owners)
 {
     *owners = NULL;
     if (ids_surely_differ(rules))

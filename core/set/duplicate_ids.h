@@ -6,5 +6,5 @@
 /* Gives, for each rule, the first one with its id, and warns once of each id that several lines
  * use. *owners is NULL when all ids differ, and is the caller's to free. False when out of memory.
  */
-bool namesakes_find(struct riffle_rules *rules, uint32_t **owners);
+bool duplicate_ids_find(struct riffle_rules *rules, uint32_t **owners);
 #endif

@@ -5,9 +5,9 @@ static size_t reported_bytes(const struct riffle_set *set)
     return set->rules->count / 8 + 1;
 }
 
-bool input_init(struct input *input, const struct riffle_set *set)
+bool input_init(struct set_input *input, const struct riffle_set *set)
 {
-    *input = (struct input){.states = calloc(set->stateful_count + 1, sizeof *input->states)};
+    *input = (struct set_input){.states = calloc(set->stateful_count + 1, sizeof *input->states)};
     for (size_t i = 0; input->states && i < set->stateful_count; i++) {
         const struct matcher *matcher = set->stages[i].matcher;
         input->states[i] = matcher->ops->state_new(matcher);
@@ -17,7 +17,7 @@ bool input_init(struct input *input, const struct riffle_set *set)
     return input->states;
 }
 
-void input_reset(struct input *input, const struct riffle_set *set)
+void input_reset(struct set_input *input, const struct riffle_set *set)
 {
     for (size_t i = 0; i < set->stateful_count; i++) {
         const struct matcher *matcher = set->stages[i].matcher;
@@ -29,7 +29,7 @@ void input_reset(struct input *input, const struct riffle_set *set)
     input->reported_count = 0;
 }
 
-size_t input_bytes(const struct input *input, const struct riffle_set *set)
+size_t input_bytes(const struct set_input *input, const struct riffle_set *set)
 {
     size_t bytes = input->reported ? reported_bytes(set) : 0;
     for (size_t i = 0; input->states && i < set->stateful_count; i++) {
@@ -41,17 +41,17 @@ size_t input_bytes(const struct input *input, const struct riffle_set *set)
     return bytes;
 }
 
-void input_fini(struct input *input, const struct riffle_set *set)
+void input_fini(struct set_input *input, const struct riffle_set *set)
 {
     for (size_t i = 0; input->states && i < set->stateful_count; i++)
         if (input->states[i] && set->stages[i].matcher->ops->state_free)
             set->stages[i].matcher->ops->state_free(input->states[i]);
     free(input->states);
     free(input->reported);
-    *input = (struct input){0};
+    *input = (struct set_input){0};
 }
 
-bool input_mark_reported(struct input *input, const struct riffle_set *set, uint32_t rule)
+bool input_mark_reported(struct set_input *input, const struct riffle_set *set, uint32_t rule)
 {
     if (!input->reported && !(input->reported = calloc(reported_bytes(set), 1)))
         return false;
@@ -60,7 +60,7 @@ bool input_mark_reported(struct input *input, const struct riffle_set *set, uint
     return true;
 }
 
-uint64_t input_settled(const struct input *input, const struct riffle_set *set, uint64_t offset)
+uint64_t input_settled(const struct set_input *input, const struct riffle_set *set, uint64_t offset)
 {
     uint64_t least = offset ? offset + 1 : 0; /* No matcher has been called at offset 0. */
     for (size_t i = 0; i < set->stateful_count; i++) {

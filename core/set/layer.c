@@ -168,21 +168,22 @@ static void parse_rule(void *context, size_t index, unsigned slot)
         *parsed->fault = err;
 }
 
-static enum riffle_code judge_rule(const struct builder *builder, const struct parsed *parsed,
-                                   struct notices *skipped, struct riffle_error *err)
+static enum riffle_code accept_or_skip_rule(const struct builder *builder,
+                                            const struct parsed *parsed, struct notices *skipped,
+                                            struct riffle_error *err)
 {
     struct layer *layer = builder->layer;
     const struct riffle_rule *rule = &parsed->source;
     if (parsed->valid) {
         bool warn = parsed->regex.matches_empty && !(rule->flags & RIFFLE_ALLOW_EMPTY);
-        return !warn || numbers_add(&layer->match_empty, parsed->number) ? RIFFLE_OK
-                                                                         : error_nomem(err);
+        return !warn || u32_list_add(&layer->match_empty, parsed->number) ? RIFFLE_OK
+                                                                          : error_nomem(err);
     }
     if (parsed->fault && !builder->options->skip_invalid) {
         *err = *parsed->fault;
         return err->code;
     }
-    return parsed->fault && numbers_add(&layer->invalid, parsed->number) &&
+    return parsed->fault && u32_list_add(&layer->invalid, parsed->number) &&
                    notices_add(skipped, rule->id, strlen(rule->id), parsed->fault)
                ? RIFFLE_OK
                : error_nomem(err);
@@ -286,7 +287,7 @@ static enum riffle_code build_layer(struct builder *builder, struct notices *ski
     pool_for(build->pool, build->threads, builder->parsed_count, parse_rule, builder);
     enum riffle_code rc = RIFFLE_OK;
     for (size_t i = 0; i < builder->parsed_count && rc == RIFFLE_OK; i++)
-        rc = judge_rule(builder, &builder->parsed[i], skipped, err);
+        rc = accept_or_skip_rule(builder, &builder->parsed[i], skipped, err);
     if (rc == RIFFLE_OK)
         rc = add_expansions(builder, err);
     if (rc == RIFFLE_OK && builder->literal_count)

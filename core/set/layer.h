@@ -6,12 +6,12 @@
 #include "core/regex/regex.h"
 #include "core/rules/rules.h"
 
-struct numbers {
+struct u32_list {
     uint32_t *items;
     size_t count, capacity;
 };
 
-static inline bool numbers_add(struct numbers *list, uint32_t number)
+static inline bool u32_list_add(struct u32_list *list, uint32_t number)
 {
     if (!ARRAY_RESERVE(list->items, list->capacity, list->count + 1))
         return false;
@@ -23,9 +23,9 @@ struct layer {
     atomic_size_t references;
     struct matcher_list matchers;
     size_t rule_count;
-    struct numbers invalid;     /* The rules that were skipped, rising. */
-    struct numbers match_empty; /* The rules that deserve a warning for it, rising. */
-    bool needs_every_end;       /* A literal's hits are filtered, so first_only would lose some. */
+    struct u32_list invalid;     /* The rules that were skipped, rising. */
+    struct u32_list match_empty; /* The rules that deserve a warning for it, rising. */
+    bool needs_every_end;        /* A literal's hits are filtered, so first_only would lose some. */
 };
 
 struct layer_options {

@@ -99,13 +99,13 @@ static bool pair_rule(const struct pairing *pairing, const struct rule_part *par
     return false;
 }
 
-static bool pair_rest(const struct pairing *pairing, size_t limit, struct numbers *fresh)
+static bool pair_rest(const struct pairing *pairing, size_t limit, struct u32_list *fresh)
 {
     for (size_t p = 0; p < pairing->after->part_count; p++) {
         const struct rule_part *part = &pairing->after->parts[p];
         for (uint32_t i = 0; !pairing->new_shared[p] && i < part->block->count; i++)
             if (!pair_rule(pairing, part, i) &&
-                (fresh->count == limit || !numbers_add(fresh, part->first + i)))
+                (fresh->count == limit || !u32_list_add(fresh, part->first + i)))
                 return false;
     }
     return true;
@@ -119,12 +119,12 @@ static int rising(const void *a, const void *b)
 
 /* The rules that the previous set had added to its base are built again with the fresh ones. */
 static bool add_survivors(const struct riffle_set *previous, const uint32_t *became,
-                          struct numbers *lacking)
+                          struct u32_list *lacking)
 {
     const struct layer_use *added = &previous->layers[1];
     for (size_t i = 0; added->layer && i < added->layer->rule_count; i++)
         if (added->map[i] != RULE_NONE && became[added->map[i]] != RULE_NONE &&
-            !numbers_add(lacking, became[added->map[i]]))
+            !u32_list_add(lacking, became[added->map[i]]))
             return false;
     if (lacking->count)
         qsort(lacking->items, lacking->count, sizeof *lacking->items, rising);
@@ -143,14 +143,14 @@ static uint32_t *map_base(const struct layer_use *base, uint32_t **became)
 }
 
 bool reuse_plan(const struct riffle_set *previous, const struct riffle_rules *rules, uint32_t **map,
-                struct numbers *lacking)
+                struct u32_list *lacking)
 {
     const struct riffle_rules *before = previous->rules;
     const struct layer_use *base = &previous->layers[0];
     size_t built = base->layer->rule_count - base->layer->invalid.count;
     size_t limit = most_changes(rules->count);
     *map = NULL;
-    *lacking = (struct numbers){0};
+    *lacking = (struct u32_list){0};
     if (MAX(built, rules->count) - MIN(built, rules->count) > limit)
         return false;
 
@@ -171,7 +171,7 @@ bool reuse_plan(const struct riffle_set *previous, const struct riffle_rules *ru
     free(pairing.became);
     if (!*map) {
         free(lacking->items);
-        *lacking = (struct numbers){0};
+        *lacking = (struct u32_list){0};
     }
     return *map;
 }

@@ -7,5 +7,5 @@
  * new rules, and the rising indices of those that it lacks. Both are the caller's to free.
  * False when it is better, or for lack of memory necessary, to build all of them. */
 bool reuse_plan(const struct riffle_set *previous, const struct riffle_rules *rules, uint32_t **map,
-                struct numbers *lacking);
+                struct u32_list *lacking);
 #endif

@@ -1,4 +1,4 @@
-/* A lane is all that one worker writes while it scans with one set. Lanes stay with their set
+/* Scan scratch is all that one worker writes while it scans with one set. It stays with its set
  * between scans, so that a scan of a packet allocates and clears nothing. */
 #ifndef RIFFLE_SET_SCAN_SCRATCH_H
 #define RIFFLE_SET_SCAN_SCRATCH_H
@@ -7,21 +7,21 @@
 #include "core/set/input.h"
 
 enum {
-    LANE_HITS = 512,
-    LANES_MAX = 128, /* For one scan. */
+    SCAN_SINK_HITS = 512,
+    SCAN_WORKERS_MAX = 128, /* For one scan. */
 };
 
-struct run;
+struct scan_pass;
 
-/* An idle lane has no hits, keys or tallied rules. */
+/* Idle scratch has no hits, keys or counted rules. */
 struct scan_scratch {
     _Alignas(64) struct sink sink;
     const struct riffle_set *set;
     struct scan_scratch *next;
-    void **scratch;     /* By stage. */
-    struct input input; /* For inputs that are not streams. Made on first use. */
+    void **stages;          /* By stage. */
+    struct set_input input; /* For inputs that are not streams. Made on first use. */
 
-    const struct run *run;
+    const struct scan_pass *pass;
     const uint32_t *map; /* Of the stage that is pushing. */
     struct keys keys;
     uint64_t key_limit;          /* Keys from this one on are not wanted. */
@@ -29,34 +29,35 @@ struct scan_scratch {
     struct sparse_map counts;    /* For the whole call. */
     struct sparse_map undecided; /* For the whole call. */
     struct riffle_result staged; /* The matches of a batch's items, until they are put in order. */
-    struct hit hits[LANE_HITS];
+    struct hit hits[SCAN_SINK_HITS];
 };
 
-/* Fills `lanes` with idle or new ones. False, with none taken, when out of memory. */
-bool lanes_take(struct riffle_set *set, struct scan_scratch **lanes, unsigned count);
-void lanes_return(struct riffle_set *set, struct scan_scratch *const *lanes, unsigned count);
+/* Fills `scratches` with idle or new scratch. False, with none taken, when out of memory. */
+bool scan_scratch_take(struct riffle_set *set, struct scan_scratch **scratches, unsigned count);
+void scan_scratch_return(struct riffle_set *set, struct scan_scratch *const *scratches,
+                         unsigned count);
 
-static inline bool lanes_have_failed(struct scan_scratch *const *lanes, unsigned count)
+static inline bool scan_scratch_have_failed(struct scan_scratch *const *scratches, unsigned count)
 {
     for (unsigned i = 0; i < count; i++)
-        if (UNLIKELY(lanes[i]->sink.out_of_memory))
+        if (UNLIKELY(scratches[i]->sink.out_of_memory))
             return true;
     return false;
 }
 
-struct input *lane_make_input(struct scan_scratch *lane);
+struct set_input *scan_scratch_make_input(struct scan_scratch *scratch);
 
-/* The lane's input, at offset 0. NULL when out of memory. */
-static inline struct input *lane_begin_input(struct scan_scratch *lane)
+/* The worker's input, at offset 0. NULL when out of memory. */
+static inline struct set_input *scan_scratch_begin_input(struct scan_scratch *scratch)
 {
-    if (UNLIKELY(!lane->input.states))
-        return lane_make_input(lane);
-    if (lane->set->stateful_count || lane->input.reported_count)
-        input_reset(&lane->input, lane->set);
-    return &lane->input;
+    if (UNLIKELY(!scratch->input.states))
+        return scan_scratch_make_input(scratch);
+    if (scratch->set->stateful_count || scratch->input.reported_count)
+        input_reset(&scratch->input, scratch->set);
+    return &scratch->input;
 }
 
 /* Both follow `next`. */
-size_t lanes_bytes(const struct scan_scratch *lane);
-void lanes_free(struct scan_scratch *lane);
+size_t scan_scratch_bytes(const struct scan_scratch *scratch);
+void scan_scratch_free(struct scan_scratch *scratch);
 #endif

@@ -33,7 +33,7 @@ void riffle_set_unref(struct riffle_set *set)
 {
     if (!set || atomic_fetch_sub_explicit(&set->references, 1, memory_order_acq_rel) > 1)
         return;
-    lanes_free(set->idle_lanes);
+    scan_scratch_free(set->idle_scratch);
     regex_finder_slot *finders = atomic_load(&set->finders);
     for (size_t i = 0; finders && i < set->rules->count; i++)
         regex_finder_free(atomic_load_explicit(&finders[i], memory_order_relaxed));
@@ -100,7 +100,7 @@ size_t riffle_set_bytes(const struct riffle_set *set)
     for (size_t i = 0; finders && i < count; i++)
         bytes += sizeof *finders + regex_finder_bytes(atomic_load(&finders[i]));
     pthread_mutex_lock(&shared->lock);
-    bytes += lanes_bytes(set->idle_lanes);
+    bytes += scan_scratch_bytes(set->idle_scratch);
     pthread_mutex_unlock(&shared->lock);
     return bytes;
 }
@@ -131,7 +131,7 @@ static void relay_automaton(struct explain *explain, const char *engine,
 void explain_set(const struct riffle_set *set, struct explain *out)
 {
     for (size_t i = 0; i < set->stage_count; i++) {
-        const struct stage *stage = &set->stages[i];
+        const struct set_stage *stage = &set->stages[i];
         struct relay relay = {.explain = *out, .out = out, .map = stage->map};
         relay.explain.rule = relay_rule;
         relay.explain.automaton = relay_automaton;

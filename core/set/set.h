@@ -19,7 +19,7 @@ static inline uint32_t map_rule(const uint32_t *map, uint32_t number)
     return map ? map[number] : number;
 }
 
-struct stage {
+struct set_stage {
     const struct matcher *matcher;
     const uint32_t *map;
 };
@@ -38,7 +38,7 @@ struct riffle_set {
     /* The base, and the rules that have been added or changed since the base was built. */
     struct layer_use layers[2];
     size_t layer_count;
-    struct stage *stages; /* Every matcher of the layers; those with state come first. */
+    struct set_stage *stages; /* Every matcher of the layers; those with state come first. */
     size_t stage_count, stateful_count;
     size_t history;     /* The most that a matcher needs. */
     size_t lookback;    /* The most that one without state does. */
@@ -51,6 +51,6 @@ struct riffle_set {
     atomic_size_t references;
     _Atomic(regex_finder_slot *) finders; /* By rule. Published once, when first needed. */
     pthread_mutex_t lock;
-    struct scan_scratch *idle_lanes; /* Under lock. */
+    struct scan_scratch *idle_scratch; /* Under lock. */
 };
 #endif

@@ -10,7 +10,7 @@ struct whole {
     uint32_t lengths[]; /* By rule. */
 };
 
-struct sieve {
+struct length_filter {
     struct sink sink;
     const struct whole *whole;
     struct sink *out;
@@ -22,12 +22,12 @@ static const struct matcher *inner_of(const struct matcher *matcher)
     return ((const struct whole *)matcher)->inner;
 }
 
-static void sift(struct sink *sink)
+static void pass_on_whole_hits(struct sink *sink)
 {
-    const struct sieve *sieve = (const struct sieve *)sink;
+    const struct length_filter *filter = (const struct length_filter *)sink;
     for (const struct hit *hit = sink->hits; hit < sink->at; hit++)
-        if (sieve->whole->lengths[hit->rule] == sieve->len)
-            sink_push(sieve->out, hit->rule, hit->end);
+        if (filter->whole->lengths[hit->rule] == filter->len)
+            sink_push(filter->out, hit->rule, hit->end);
     sink->at = sink->hits;
 }
 
@@ -37,17 +37,18 @@ static void advance(const struct matcher *matcher, const struct worker *worker, 
     if (!view->last || to < view->end || !to || to > matcher->history)
         return;
     struct hit hits[64];
-    struct sieve sieve = {.whole = (const struct whole *)matcher, .out = worker->sink, .len = to};
-    sieve.sink = (struct sink){.hits = hits,
-                               .at = hits,
-                               .limit = hits + ARRAY_LEN(hits),
-                               .drain = sift,
-                               .horizon = UINT64_MAX};
+    struct length_filter filter = {
+        .whole = (const struct whole *)matcher, .out = worker->sink, .len = to};
+    filter.sink = (struct sink){.hits = hits,
+                                .at = hits,
+                                .limit = hits + ARRAY_LEN(hits),
+                                .drain = pass_on_whole_hits,
+                                .horizon = UINT64_MAX};
     const struct matcher *inner = inner_of(matcher);
-    inner->ops->advance(inner, &(struct worker){worker->scratch, &sieve.sink}, NULL, view, to - 1,
+    inner->ops->advance(inner, &(struct worker){worker->scratch, &filter.sink}, NULL, view, to - 1,
                         to);
-    sift(&sieve.sink);
-    worker->sink->out_of_memory |= sieve.sink.out_of_memory;
+    pass_on_whole_hits(&filter.sink);
+    worker->sink->out_of_memory |= filter.sink.out_of_memory;
 }
 
 /* There is nothing to remember, but only a matcher with state is called at a stream's end. */

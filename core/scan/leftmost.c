@@ -1,17 +1,17 @@
 /* A literal starts its length before its end. The other matches are sorted by rule, and each rule
  * is a task that finds its starts item by item. */
-#include "core/scan/spans.h"
+#include "core/scan/leftmost.h"
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
-#include "core/scan/run.h"
+#include "core/scan/pass.h"
 
 enum {
     INDEX_BITS = 64 - RULES_MAX_BITS,
 };
 
 struct search {
-    struct call *call;
+    struct scan_call *call;
     const uint8_t *data;
     size_t *offsets;    /* Of each item, and of the end. */
     struct keys sorted; /* The rule above the match's index. */
@@ -30,11 +30,11 @@ static void search_rule(void *context, size_t task, unsigned slot)
 {
     struct search *search = context;
     const struct riffle_set *set = search->call->query->set;
-    struct scan_scratch *lane = search->call->lanes[slot];
+    struct scan_scratch *scratch = search->call->scratches[slot];
     size_t from = search->tasks.items[task], end = search->tasks.items[task + 1];
     uint32_t index = match_at(search, from)->rule;
     struct riffle_rule rule = rules_get(set->rules, index);
-    while (from < end && call_keeps_going(search->call, slot)) {
+    while (from < end && scan_call_keeps_going(search->call, slot)) {
         uint32_t item = match_at(search, from)->item;
         struct regex_spans spans = {.data = search->data + search->offsets[item],
                                     .len = search->offsets[item + 1] - search->offsets[item],
@@ -45,11 +45,11 @@ static void search_rule(void *context, size_t task, unsigned slot)
         struct riffle_error err;
         if (regex_find_starts(&search->finders[index], &rule, set->options.regex.whole, &spans,
                               &err) != RIFFLE_OK) {
-            lane->sink.out_of_memory = true;
+            scratch->sink.out_of_memory = true;
             return;
         }
         if (spans.incomplete)
-            collect_undecided(lane, index, spans.incomplete);
+            collect_undecided(scratch, index, spans.incomplete);
         for (size_t i = 0; i < spans.count; i++)
             match_at(search, from++)->start = spans.starts[i];
     }
@@ -107,7 +107,7 @@ static bool prepare(struct search *search, size_t len)
     return true;
 }
 
-enum riffle_code spans_find(struct call *call, const uint8_t *data, size_t len)
+enum riffle_code leftmost_find_starts(struct scan_call *call, const uint8_t *data, size_t len)
 {
     struct search search = {.call = call, .data = data};
     bool ok = list_matches(&search) && (!search.sorted.count || prepare(&search, len));

@@ -1,0 +1,209 @@
+/* An input is scanned in rounds, so memory does not grow with its length. Within a round, a matcher
+ * that can split its state does so itself; the others make one list of tasks for the workers. */
+#include "core/scan/pass.h"
+
+#include "core/base/error.h"
+#include "core/base/pool.h"
+
+struct round {
+    const struct scan_pass *pass;
+    const struct view *view;
+    uint64_t cuts[SPLIT_MAX_CHUNKS + 1];
+    size_t count;
+};
+
+static void *state_of(const struct scan_pass *pass, size_t stage)
+{
+    return stage < pass->query->set->stateful_count ? pass->input->states[stage] : NULL;
+}
+
+static inline void advance(const struct scan_pass *pass, struct scan_scratch *scratch, size_t index,
+                           const struct view *view, uint64_t from, uint64_t to)
+{
+    const struct set_stage *stage = &pass->query->set->stages[index];
+    void *state = state_of(pass, index);
+    if (!state && (from == to || from >= scratch->sink.horizon))
+        return;
+    scratch->map = stage->map;
+    stage->matcher->ops->advance(stage->matcher,
+                                 &(struct worker){scratch->stages[index], &scratch->sink}, state,
+                                 view, from, to);
+    if (scratch->sink.at != scratch->hits)
+        collect_hits(&scratch->sink);
+}
+
+static inline void advance_all(const struct scan_pass *pass, const struct view *view, uint64_t from,
+                               uint64_t to)
+{
+    for (size_t i = 0; i < pass->query->set->stage_count; i++)
+        advance(pass, pass->scratches[0], i, view, from, to);
+}
+
+static bool splits(const struct riffle_set *set, size_t stage)
+{
+    return set->stages[stage].matcher->ops->split;
+}
+
+static void split_stage(const struct round *round, size_t index)
+{
+    const struct scan_pass *pass = round->pass;
+    const struct set_stage *stage = &pass->query->set->stages[index];
+    struct worker workers[SCAN_WORKERS_MAX];
+    for (unsigned i = 0; i < pass->width; i++) {
+        pass->scratches[i]->map = stage->map;
+        workers[i] = (struct worker){pass->scratches[i]->stages[index], &pass->scratches[i]->sink};
+    }
+    const struct split split = {.cuts = round->cuts,
+                                .count = round->count,
+                                .pool = pass->query->options.pool,
+                                .width = pass->width,
+                                .workers = workers};
+    stage->matcher->ops->split(stage->matcher, &split, state_of(pass, index), round->view);
+    for (unsigned i = 0; i < pass->width; i++)
+        collect_hits(&pass->scratches[i]->sink);
+}
+
+/* The long tasks come first: one for each stage with state, then one for each chunk. */
+static void scan_task(void *context, size_t index, unsigned slot)
+{
+    const struct round *round = context;
+    const struct riffle_set *set = round->pass->query->set;
+    struct scan_scratch *scratch = round->pass->scratches[slot];
+    if (index < set->stateful_count) {
+        if (!splits(set, index))
+            advance(round->pass, scratch, index, round->view, round->cuts[0],
+                    round->cuts[round->count]);
+        return;
+    }
+    const uint64_t *cut = &round->cuts[index - set->stateful_count];
+    for (size_t stage = set->stateful_count; stage < set->stage_count; stage++)
+        if (!splits(set, stage))
+            advance(round->pass, scratch, stage, round->view, cut[0], cut[1]);
+}
+
+enum riffle_code pass_check_length(const struct scan_pass *pass, uint64_t len)
+{
+    uint64_t most = UINT64_MAX >> (pass->query->set->rule_bits + 1);
+    if (LIKELY(len <= most))
+        return RIFFLE_OK;
+    return error_set(pass->call->err, RIFFLE_ERR_TOO_LARGE,
+                     "with this many rules one call takes at most %llu bytes; use a stream",
+                     (unsigned long long)most);
+}
+
+/* Scans up to `to`, or as far as one round's chunks reach, and returns where that is. */
+static uint64_t scan_chunks(const struct scan_pass *pass, const struct view *view, uint64_t from,
+                            uint64_t to)
+{
+    const struct riffle_set *set = pass->query->set;
+    size_t chunk_size = pass->query->options.chunk_size;
+    struct round round;
+    round.pass = pass;
+    round.view = view;
+    round.cuts[0] = from;
+    for (round.count = 0; from < to && round.count < SPLIT_MAX_CHUNKS;) {
+        size_t left = to - from;
+        from += chunk_size ? MIN(chunk_size, left) : scan_call_piece_bytes(pass->call, left);
+        round.cuts[++round.count] = from;
+    }
+    bool has_tasks = false;
+    for (size_t i = 0; i < set->stage_count; i++) {
+        if (splits(set, i))
+            split_stage(&round, i);
+        else
+            has_tasks = true;
+    }
+    if (has_tasks)
+        pool_for(pass->query->options.pool, pass->width, set->stateful_count + round.count,
+                 scan_task, &round);
+    return from;
+}
+
+static uint64_t scan_round(const struct scan_pass *pass, const struct view *view, uint64_t from,
+                           uint64_t to)
+{
+    size_t chunk_size = pass->query->options.chunk_size, left = to - from;
+    size_t bytes = scan_call_round_bytes(pass->call, left);
+    if (chunk_size && bytes < left) {
+        size_t chunks = MAX(bytes / chunk_size, (size_t)pass->width);
+        bytes = chunks <= left / chunk_size ? chunks * chunk_size : left;
+    }
+    if (chunk_size ? bytes > chunk_size
+                   : pass->width > 1 && scan_call_piece_bytes(pass->call, bytes) < bytes)
+        return scan_chunks(pass, view, from, from + bytes);
+    advance_all(pass, view, from, from + bytes);
+    return from + bytes;
+}
+
+enum riffle_code pass_range(struct scan_pass *pass, const struct view *view, uint64_t from,
+                            uint64_t to)
+{
+    for (;;) {
+        uint64_t reached = scan_round(pass, view, from, to), settled = reached;
+        if (scan_scratch_have_failed(pass->scratches, pass->width))
+            return error_nomem(pass->call->err);
+        if (!view->last)
+            settled = input_settled(pass->input, pass->query->set, reached);
+        else if (reached == view->end)
+            settled = UINT64_MAX;
+        deliver(pass, settled, settled);
+        if (reached == to || pass_is_over(pass)) {
+            pass->call->done += reached - from;
+            return RIFFLE_OK;
+        }
+        enum riffle_code rc = scan_call_progress(pass->call, reached - from);
+        if (rc != RIFFLE_OK)
+            return rc;
+        from = reached;
+    }
+}
+
+enum riffle_code pass_whole(struct scan_pass *pass, const uint8_t *data, size_t len)
+{
+    pass->input = scan_scratch_begin_input(pass->scratches[0]);
+    if (!pass->input)
+        return error_nomem(pass->call->err);
+    pass->key_base = 0;
+    collect_begin(pass);
+    return pass_range(pass, &(struct view){.data = data, .end = len, .last = true}, 0, len);
+}
+
+void pass_items(struct scan_pass *pass, const uint8_t *data, size_t first, size_t count)
+{
+    const struct riffle_scan_options *options = &pass->query->options;
+    struct scan_scratch *scratch = pass->scratches[0];
+    pass->input = &scratch->input;
+    collect_begin(pass);
+    for (size_t i = first; i < first + count; data += options->sizes[i++]) {
+        if (scratch->sink.out_of_memory || pass->out->truncated ||
+            !scan_scratch_begin_input(scratch))
+            return;
+        const struct view view = {.data = data, .end = options->sizes[i], .last = true};
+        if (LIKELY(!options->chunk_size) || !view.end)
+            advance_all(pass, &view, 0, view.end);
+        else
+            for (uint64_t at = 0; at < view.end && !scratch->sink.out_of_memory;)
+                at = scan_chunks(pass, &view, at, view.end);
+        /* Most items have no match, and leave the collector as it was. */
+        if (scratch->keys.count || scratch->firsts.count) {
+            pass->item = (uint32_t)i;
+            deliver(pass, UINT64_MAX, UINT64_MAX);
+            collect_begin(pass);
+        }
+    }
+}
+
+void pass_retire(const struct scan_pass *pass, const struct view *view, uint64_t keep)
+{
+    const struct riffle_set *set = pass->query->set;
+    struct scan_scratch *scratch = pass->scratches[0];
+    for (size_t i = 0; i < set->stateful_count; i++) {
+        const struct matcher *matcher = set->stages[i].matcher;
+        if (!matcher->ops->retire)
+            continue;
+        scratch->map = set->stages[i].map;
+        matcher->ops->retire(matcher, &(struct worker){scratch->stages[i], &scratch->sink},
+                             pass->input->states[i], view, keep);
+        collect_hits(&scratch->sink);
+    }
+}
