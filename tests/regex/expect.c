@@ -77,7 +77,7 @@ struct riffle_set *set_of(const struct riffle_rule *rules, size_t count,
     return set;
 }
 
-bool example_ask_oracle(struct example *example, bool whole, bool jit)
+bool example_ask_oracle(struct regex_example *example, bool whole, bool jit)
 {
     uint64_t *starts = malloc((example->len + 1) * sizeof *starts);
     bool ok = true;
@@ -102,7 +102,8 @@ bool example_ask_oracle(struct example *example, bool whole, bool jit)
     return ok;
 }
 
-static struct matches wanted_by(const struct example *example, struct riffle_scan_options options)
+static struct matches wanted_by(const struct regex_example *example,
+                                struct riffle_scan_options options)
 {
     struct matches wanted = {0};
     bool *seen = calloc(riffle_set_count(example->set), sizeof *seen);
@@ -119,7 +120,7 @@ static struct matches wanted_by(const struct example *example, struct riffle_sca
     return wanted;
 }
 
-static void report(const struct example *example, const char *way, const char *fault,
+static void report(const struct regex_example *example, const char *way, const char *fault,
                    struct riffle_match match)
 {
     struct riffle_rule rule = riffle_set_rule(example->set, match.rule);
@@ -137,7 +138,7 @@ static void report(const struct example *example, const char *way, const char *f
                  example->len, around);
 }
 
-static void compare(const struct example *example, struct riffle_scan_options options,
+static void compare(const struct regex_example *example, struct riffle_scan_options options,
                     const struct matches *got, const char *kind, size_t cut)
 {
     struct matches wanted = wanted_by(example, options);
@@ -157,8 +158,8 @@ static void compare(const struct example *example, struct riffle_scan_options op
     matches_fini(&wanted);
 }
 
-static void take(const struct example *example, enum riffle_code rc, struct riffle_result *result,
-                 const struct riffle_error *err, struct matches *got)
+static void take(const struct regex_example *example, enum riffle_code rc,
+                 struct riffle_result *result, const struct riffle_error *err, struct matches *got)
 {
     REQUIRE(rc == RIFFLE_OK, "%s: %s", example->note, err->message);
     if (result->incomplete_count &&
@@ -168,7 +169,7 @@ static void take(const struct example *example, enum riffle_code rc, struct riff
     matches_add_result(got, result);
 }
 
-void expect_scan(const struct example *example, struct riffle_scan_options options)
+void expect_scan(const struct regex_example *example, struct riffle_scan_options options)
 {
     struct riffle_result result = {0};
     struct riffle_error err;
@@ -181,7 +182,7 @@ void expect_scan(const struct example *example, struct riffle_scan_options optio
     matches_fini(&got);
 }
 
-void expect_stream(const struct example *example, struct riffle_scan_options options,
+void expect_stream(const struct regex_example *example, struct riffle_scan_options options,
                    const size_t *cuts, size_t cut_count)
 {
     struct riffle_stream *stream;
@@ -204,7 +205,7 @@ void expect_stream(const struct example *example, struct riffle_scan_options opt
     matches_fini(&got);
 }
 
-void expect_stream_by(const struct example *example, struct riffle_scan_options options,
+void expect_stream_by(const struct regex_example *example, struct riffle_scan_options options,
                       size_t write_size)
 {
     size_t count = example->len / write_size, *cuts = calloc(count + 1, sizeof *cuts);
@@ -215,7 +216,7 @@ void expect_stream_by(const struct example *example, struct riffle_scan_options 
     free(cuts);
 }
 
-void expect_at_every_cut(const struct example *example, struct riffle_pool *pool)
+void expect_at_every_cut(const struct regex_example *example, struct riffle_pool *pool)
 {
     expect_stream_by(example, (struct riffle_scan_options){0}, 1);
     for (size_t cut = 0; cut <= example->len; cut++) {

@@ -22,7 +22,7 @@ struct riffle_set *set_of(const struct riffle_rule *rules, size_t count,
                           const struct riffle_compile_options *options);
 
 /* One input, and all its matches in order. */
-struct example {
+struct regex_example {
     struct riffle_set *set;
     const uint8_t *data;
     size_t len;
@@ -32,15 +32,15 @@ struct example {
 };
 
 /* Fills `expected` by PCRE2, with starts and the rules' bounds. False when PCRE2 gave up. */
-bool example_ask_oracle(struct example *example, bool whole, bool jit);
+bool example_ask_oracle(struct regex_example *example, bool whole, bool jit);
 
 /* These fail the test unless the matches are those expected, and nothing is incomplete. */
-void expect_scan(const struct example *example, struct riffle_scan_options options);
-void expect_stream(const struct example *example, struct riffle_scan_options options,
+void expect_scan(const struct regex_example *example, struct riffle_scan_options options);
+void expect_stream(const struct regex_example *example, struct riffle_scan_options options,
                    const size_t *cuts, size_t cut_count);
-void expect_stream_by(const struct example *example, struct riffle_scan_options options,
+void expect_stream_by(const struct regex_example *example, struct riffle_scan_options options,
                       size_t write_size);
 
 /* Whole, in chunks of every size, and as a stream with every single cut and with all cuts. */
-void expect_at_every_cut(const struct example *example, struct riffle_pool *pool);
+void expect_at_every_cut(const struct regex_example *example, struct riffle_pool *pool);
 #endif

@@ -37,8 +37,8 @@ START_TEST(known_answers)
 {
     const struct known_case *c = &known_cases[_i];
     struct riffle_rule rule = rule_of(c->pattern, c->flags);
-    struct example example = {set_of(&rule, 1, NULL), (const uint8_t *)c->data, strlen(c->data),
-                              .note = "known"};
+    struct regex_example example = {set_of(&rule, 1, NULL), (const uint8_t *)c->data,
+                                    strlen(c->data), .note = "known"};
     add_ends(&example.expected, c->ends);
     expect_at_every_cut(&example, NULL);
     matches_fini(&example.expected);
@@ -59,7 +59,7 @@ static void check_with_oracle(const char *pattern, const char *alphabet, size_t 
     uint8_t *data = malloc(len);
     ck_assert_ptr_nonnull(data);
     fill_random(data, len, alphabet, &random);
-    struct example example = {set_of(&rule, 1, NULL), data, len, .note = "large rule"};
+    struct regex_example example = {set_of(&rule, 1, NULL), data, len, .note = "large rule"};
     ck_assert(example_ask_oracle(&example, false, true));
     ck_assert_uint_gt(example.expected.count, 0);
     expect_scan(&example, (struct riffle_scan_options){.start = true});
@@ -119,8 +119,8 @@ START_TEST(a_lone_literal_is_found_after_any_gap)
             memcpy(data + (at -= gap), lone[which].text, text_len);
         struct guarded guarded = guarded_copy(data, len, round % 2);
         struct riffle_rule rule = rule_of(lone[which].pattern, lone[which].flags);
-        struct example example = {set_of(&rule, 1, NULL), guarded.data, len,
-                                  .note = lone[which].pattern};
+        struct regex_example example = {set_of(&rule, 1, NULL), guarded.data, len,
+                                        .note = lone[which].pattern};
         ck_assert(example_ask_oracle(&example, false, true));
         ck_assert_uint_ge(example.expected.count, 3);
         expect_scan(&example, (struct riffle_scan_options){0});

@@ -52,7 +52,7 @@ static void for_each_line(const char *name, enum riffle_engine engine, size_t le
 }
 
 /* The forced engines get every cut too when RIFFLE_ROUNDS is above 1. */
-static void check(struct example *example, const json_t *data,
+static void check(struct regex_example *example, const json_t *data,
                   struct riffle_compile_options options)
 {
     uint8_t *bytes = bytes_of(data, &example->len);
@@ -74,7 +74,7 @@ static bool run_regex(const json_t *object, struct riffle_compile_options option
     struct riffle_rule rule = rule_of("", json_string_value(json_object_get(object, "flags")));
     uint8_t *pattern = bytes_of(json_object_get(object, "regex"), &rule.length);
     rule.pattern = pattern;
-    struct example example = {.set = set_of(&rule, 1, &options)};
+    struct regex_example example = {.set = set_of(&rule, 1, &options)};
     const json_t *cases = json_object_get(object, "cases");
     for (size_t i = 0; example.set && i < json_array_size(cases); i++) {
         const json_t *one = json_array_get(cases, i), *ends = json_object_get(one, "ends");
@@ -104,7 +104,7 @@ static struct riffle_rules *rules_of_lines(const json_t *lines)
 
 static bool run_pitfall(const json_t *object, struct riffle_compile_options options)
 {
-    struct example example = {0};
+    struct regex_example example = {0};
     struct riffle_error err;
     struct riffle_rules *rules = rules_of_lines(json_object_get(object, "patterns"));
     enum riffle_code rc = riffle_compile(rules, &options, &example.set, &err);
@@ -164,7 +164,7 @@ START_TEST(rules_beyond_hyperscan)
         {"patterns/crs-regexes-beyond.pat", "inputs/access.log", "sh "},
         {"patterns/user-agents-beyond.pat", "inputs/access.log", "bot"},
     };
-    struct example example = {.set = read_set(pairs[_i].rules), .note = pairs[_i].rules};
+    struct regex_example example = {.set = read_set(pairs[_i].rules), .note = pairs[_i].rules};
     size_t len;
     uint8_t *input = example.set ? test_read_shared(pairs[_i].input, &len) : NULL;
     if (input) {

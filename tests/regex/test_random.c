@@ -100,7 +100,7 @@ static struct riffle_scan_options generate_options(struct random_round *round)
     };
 }
 
-static void try_every_way(struct random_round *round, const struct example *example)
+static void try_every_way(struct random_round *round, const struct regex_example *example)
 {
     struct random *random = &round->random;
     expect_scan(example, (struct riffle_scan_options){.start = true});
@@ -136,8 +136,8 @@ static size_t run_round(struct random_round *round, uint64_t number)
         generate_input(round);
         struct guarded copy = guarded_copy(round->data, round->len, one_in(round, 2));
         char note[160];
-        struct example example = {sets[0], copy.data, round->len,
-                                  {0},     note,      round->kind->beyond && round->len > 100};
+        struct regex_example example = {
+            sets[0], copy.data, round->len, {0}, note, round->kind->beyond && round->len > 100};
         bool known = example_ask_oracle(&example, round->whole, false);
         for (size_t i = 0; known && i < 2 && sets[i]; i++) {
             snprintf(note, sizeof note, "%s, round %" PRIu64 ", %s, %s%s", round->kind->name,

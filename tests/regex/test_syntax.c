@@ -247,7 +247,7 @@ START_TEST(unicode_classes_agree_with_pcre2)
     };
     static uint8_t text[1 << 16];
     struct riffle_rule rule = rule_of(classes[_i][0], classes[_i][1]);
-    struct example example = {.set = set_of(&rule, 1, NULL), .data = text, .note = "class"};
+    struct regex_example example = {.set = set_of(&rule, 1, NULL), .data = text, .note = "class"};
     for (uint32_t c = 0; c <= CHAR_LAST; c += c < 0x2200 ? 1 : c < 0x11000 ? 23 : 1021)
         if (c < SURROGATE_FIRST || c > SURROGATE_LAST)
             example.len += utf8_encode(c, text + example.len);

@@ -24,7 +24,7 @@ START_TEST(threads_compile_and_scan_one_set)
     while (at < text + 2000)
         at = stpcpy(at, pieces[random_below(&random, ARRAY_LEN(pieces))]);
     pool = riffle_pool_new(4);
-    struct example example = {
+    struct regex_example example = {
         set_of(rules, ARRAY_LEN(rules), &(struct riffle_compile_options){.pool = pool}),
         (const uint8_t *)text, (size_t)(at - text), .note = "shared"};
     ck_assert(example_ask_oracle(&example, false, false));
