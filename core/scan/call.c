@@ -7,35 +7,12 @@
 #include "core/base/pool.h"
 
 enum {
-    /* Less is scanned sooner than another worker wakes up. */
-    BYTES_PER_WORKER = 32 << 10,
     LEAST_PIECE_BYTES = 16 << 10,
-    /* Small enough to stay in the cache from one matcher to the next. */
-    PIECE_BYTES = 256 << 10,
     PIECES_PER_WORKER = 16,
     /* A round that is quicker than this may grow without keeping the progress function waiting. */
     QUICK_ROUND_NS = 10 * 1000 * 1000,
     PROGRESS_EVERY_NS = 20 * 1000 * 1000,
 };
-
-enum riffle_code query_init(struct scan_query *query, struct riffle_set *set,
-                            const struct riffle_scan_options *options, struct riffle_error *err)
-{
-    static const struct riffle_scan_options defaults;
-    options = options ? options : &defaults;
-    query->set = set;
-    query->options = *options;
-    query->selected_tags = NULL;
-    struct riffle_scan_options *own = &query->options;
-    own->tags = NULL;
-    if (!own->max_matches)
-        own->max_matches = RIFFLE_DEFAULT_MAX_MATCHES;
-    if ((unsigned)own->report > RIFFLE_REPORT_ANY)
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "there is no report mode %d", (int)own->report);
-    if (!options->tag_count)
-        return RIFFLE_OK;
-    return tags_select(&set->tags, options->tags, options->tag_count, &query->selected_tags, err);
-}
 
 /* A matcher without state reads its history again for each piece. */
 static size_t at_least_lookback(const struct scan_call *call, size_t bytes)
@@ -45,37 +22,32 @@ static size_t at_least_lookback(const struct scan_call *call, size_t bytes)
 
 static size_t full_round_bytes(const struct scan_call *call)
 {
-    size_t piece = at_least_lookback(call, PIECE_BYTES);
+    size_t piece = at_least_lookback(call, SCAN_PIECE_BYTES);
     return call->width == 1 ? piece : piece * PIECES_PER_WORKER * call->width;
 }
 
 size_t scan_call_piece_bytes(const struct scan_call *call, size_t left)
 {
-    size_t bytes = MIN(left / (2 * call->width), (size_t)PIECE_BYTES);
+    size_t bytes = MIN(left / (2 * call->width), (size_t)SCAN_PIECE_BYTES);
     bytes = at_least_lookback(call, MAX(bytes, (size_t)LEAST_PIECE_BYTES)) & ~(size_t)63;
     return left > bytes + bytes / 2 ? bytes : left;
 }
 
-enum riffle_code scan_call_begin(struct scan_call *call, const struct scan_query *query, size_t len,
-                                 struct riffle_result *result, struct riffle_error *err)
+enum riffle_code scan_call_take_workers(struct scan_call *call, size_t len)
 {
+    const struct scan_query *query = call->query;
     const struct riffle_scan_options *options = &query->options;
-    size_t shares = options->chunk_size ? len / options->chunk_size + 1 : len / BYTES_PER_WORKER;
+    size_t shares =
+        options->chunk_size ? len / options->chunk_size + 1 : len / SCAN_BYTES_PER_WORKER;
     size_t width = shares > 1 ? pool_width(options->pool, options->threads) : 1;
-    call->query = query;
-    call->result = result;
-    call->err = err;
-    call->done = 0;
     call->width = (unsigned)MAX(MIN(MIN(width, shares), (size_t)SCAN_WORKERS_MAX), (size_t)1);
     call->round_bytes = full_round_bytes(call);
-    call->round_started = call->told_ns = 0;
-    atomic_init(&call->verdict, RIFFLE_OK);
     if (options->progress && call->width > 1) {
         call->round_bytes /= PIECES_PER_WORKER;
         call->round_started = clock_now();
     }
     return scan_scratch_take(query->set, call->scratches, call->width) ? RIFFLE_OK
-                                                                       : error_nomem(err);
+                                                                       : error_nomem(call->err);
 }
 
 enum riffle_code scan_call_progress(struct scan_call *call, size_t bytes)
@@ -185,7 +157,7 @@ static bool list_undecided(struct scan_call *call)
     return true;
 }
 
-enum riffle_code scan_call_end(struct scan_call *call, enum riffle_code rc)
+enum riffle_code scan_call_finish(struct scan_call *call, enum riffle_code rc)
 {
     bool sound = !scan_scratch_have_failed(call->scratches, call->width);
     if (rc == RIFFLE_OK &&
@@ -193,7 +165,7 @@ enum riffle_code scan_call_end(struct scan_call *call, enum riffle_code rc)
         rc = error_nomem(call->err);
     if (rc != RIFFLE_OK)
         result_empty(call->result);
-    scan_scratch_return(call->query->set, call->scratches, call->width);
+    scan_scratch_return(call->scratches, call->width);
     return rc;
 }
 

@@ -1,7 +1,15 @@
 /* One call of riffle_scan(), riffle_stream_feed() or riffle_stream_close(). */
 #ifndef RIFFLE_SCAN_CALL_H
 #define RIFFLE_SCAN_CALL_H
+#include "core/base/error.h"
 #include "core/set/scan_scratch.h"
+
+enum {
+    /* Less is scanned sooner than another worker wakes up. */
+    SCAN_BYTES_PER_WORKER = 32 << 10,
+    /* Small enough to stay in the cache from one matcher to the next. */
+    SCAN_PIECE_BYTES = 256 << 10,
+};
 
 /* What was asked for. A stream keeps it between calls. */
 struct scan_query {
@@ -10,13 +18,32 @@ struct scan_query {
     uint8_t *selected_tags;             /* NULL: every rule. */
 };
 
-RIFFLE_MUST_USE enum riffle_code query_init(struct scan_query *query, struct riffle_set *set,
-                                            const struct riffle_scan_options *options,
-                                            struct riffle_error *err);
+/* The query needs query_fini() even if this fails. `options` may be NULL. */
+RIFFLE_MUST_USE static inline enum riffle_code query_init(struct scan_query *query,
+                                                          struct riffle_set *set,
+                                                          const struct riffle_scan_options *options,
+                                                          struct riffle_error *err)
+{
+    static const struct riffle_scan_options defaults;
+    options = options ? options : &defaults;
+    query->set = set;
+    query->options = *options;
+    query->options.tags = NULL;
+    query->selected_tags = NULL;
+    if (!options->max_matches)
+        query->options.max_matches = RIFFLE_DEFAULT_MAX_MATCHES;
+    if (UNLIKELY((unsigned)options->report > RIFFLE_REPORT_ANY))
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "there is no report mode %d",
+                         (int)options->report);
+    if (LIKELY(!options->tag_count))
+        return RIFFLE_OK;
+    return tags_select(&set->tags, options->tags, options->tag_count, &query->selected_tags, err);
+}
 
 static inline void query_fini(struct scan_query *query)
 {
-    free(query->selected_tags);
+    if (UNLIKELY(query->selected_tags))
+        free(query->selected_tags);
 }
 
 struct scan_call {
@@ -38,11 +65,26 @@ static inline void result_empty(struct riffle_result *result)
     result->truncated = false;
 }
 
+/* The parts of scan_call_begin() and scan_call_end() that a short call without matches skips. */
+RIFFLE_MUST_USE enum riffle_code scan_call_take_workers(struct scan_call *call, size_t len);
+RIFFLE_MUST_USE enum riffle_code scan_call_finish(struct scan_call *call, enum riffle_code rc);
+
 /* The result is empty. Takes as many workers as `len` bytes can keep busy. */
-RIFFLE_MUST_USE enum riffle_code scan_call_begin(struct scan_call *call,
-                                                 const struct scan_query *query, size_t len,
-                                                 struct riffle_result *result,
-                                                 struct riffle_error *err);
+RIFFLE_MUST_USE static inline enum riffle_code
+scan_call_begin(struct scan_call *call, const struct scan_query *query, size_t len,
+                struct riffle_result *result, struct riffle_error *err)
+{
+    call->query = query;
+    call->result = result;
+    call->err = err;
+    call->done = call->round_started = call->told_ns = 0;
+    atomic_init(&call->verdict, RIFFLE_OK);
+    call->width = 1;
+    call->round_bytes = SCAN_PIECE_BYTES;
+    if (len >= SCAN_BYTES_PER_WORKER || query->options.chunk_size)
+        return scan_call_take_workers(call, len);
+    return scan_scratch_take_one(query->set, call->scratches) ? RIFFLE_OK : error_nomem(err);
+}
 
 /* Between two rounds, the first of which had `bytes`: tells the progress function. */
 RIFFLE_MUST_USE enum riffle_code scan_call_progress(struct scan_call *call, size_t bytes);
@@ -52,7 +94,15 @@ RIFFLE_MUST_USE enum riffle_code scan_call_progress(struct scan_call *call, size
 bool scan_call_keeps_going(struct scan_call *call, unsigned slot);
 
 /* After a success, completes the result; after a failure, empties it. Gives the workers back. */
-RIFFLE_MUST_USE enum riffle_code scan_call_end(struct scan_call *call, enum riffle_code rc);
+RIFFLE_MUST_USE static inline enum riffle_code scan_call_end(struct scan_call *call,
+                                                             enum riffle_code rc)
+{
+    struct scan_scratch *scratch = call->scratches[0];
+    if (rc != RIFFLE_OK || call->width > 1 || scratch->collected || scratch->sink.out_of_memory)
+        return scan_call_finish(call, rc);
+    scan_scratch_release(scratch);
+    return RIFFLE_OK;
+}
 
 /* The size of the next piece of a round that has `left` bytes to hand out. Pieces shrink towards
  * the end, so that the workers finish together. */

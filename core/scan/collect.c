@@ -107,6 +107,7 @@ void collect_hits(struct sink *sink)
     enum riffle_report report = query->options.report;
     size_t count = (size_t)(sink->at - sink->hits);
     sink->at = sink->hits;
+    scratch->collected = true;
     if (scratch->map || traits || query->selected_tags)
         count = filter(scratch, sink->hits, count);
     if (count && report == RIFFLE_REPORT_FIRST)
@@ -122,39 +123,17 @@ void collect_hits(struct sink *sink)
 
 void collect_undecided(struct scan_scratch *scratch, uint32_t rule, const char *reason)
 {
+    scratch->collected = true;
     if (sparse_map_reserve(&scratch->undecided, 1, scratch->set->rules->count))
         sparse_map_entry(&scratch->undecided, rule, 0)->reason = reason;
     else
         scratch->sink.out_of_memory = true;
 }
 
-static void note_incomplete(struct sink *sink, uint32_t number, const char *reason)
+void collect_incomplete(struct sink *sink, uint32_t number, const char *reason)
 {
     struct scan_scratch *scratch = (struct scan_scratch *)sink;
     uint32_t rule = map_rule(scratch->map, number);
     if (is_selected(scratch->pass->query, rule))
         collect_undecided(scratch, rule, reason);
-}
-
-void collect_begin(struct scan_pass *pass)
-{
-    const struct riffle_scan_options *options = &pass->query->options;
-    bool any = options->report == RIFFLE_REPORT_ANY;
-    /* One match more than fits shows that the result is truncated. */
-    size_t room = options->count ? SIZE_MAX : pass->most_matches - pass->out->match_count;
-    pass->wanted = any ? 1 : MIN(room, SIZE_MAX - 1) + 1;
-    for (unsigned i = 0; i < pass->width; i++) {
-        struct scan_scratch *scratch = pass->scratches[i];
-        scratch->pass = pass;
-        scratch->keys.count = 0;
-        scratch->key_limit = UINT64_MAX;
-        sparse_map_clear(&scratch->firsts);
-        /* A small buffer lowers the horizon sooner. */
-        scratch->sink.limit = scratch->hits + (any && !pass->stream ? 1 : SCAN_SINK_HITS);
-        scratch->sink.drain = collect_hits;
-        scratch->sink.incomplete = note_incomplete;
-        scratch->sink.horizon = UINT64_MAX;
-        scratch->sink.first_only =
-            options->report != RIFFLE_REPORT_ALL && !pass->query->set->needs_every_end;
-    }
 }

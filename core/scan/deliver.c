@@ -191,8 +191,35 @@ static bool deliver_sorted(struct scan_pass *pass, struct merge *merge, size_t c
     return true;
 }
 
+/* Delivers the keys of a lone worker, if all of them are ready and fit in the result. That is the
+ * usual case, and needs no merge. Returns false if it does not apply. */
+static bool deliver_all_keys(struct scan_pass *pass, uint64_t below)
+{
+    struct keys *keys = &pass->scratches[0]->keys;
+    struct riffle_result *out = pass->out;
+    size_t count = keys->count;
+    if (pass->width > 1 || pass->query->options.count || count >= pass->wanted ||
+        out->match_count + count > out->match_capacity || (count > 1 && !keys_sort(keys)) ||
+        (count && pass_hit(pass, keys->items[count - 1]).end >= below))
+        return false;
+    const unsigned bits = pass->query->set->rule_bits;
+    const uint64_t base = pass->key_base, mask = (UINT64_C(1) << bits) - 1;
+    const uint32_t item = pass->item;
+    for (size_t i = 0, first = out->match_count; i < count; i++) {
+        uint64_t key = keys->items[i];
+        out->matches[first + i] = (struct riffle_match){
+            .end = (key >> bits) + base, .rule = (uint32_t)(key & mask), .item = item};
+    }
+    out->match_count += count;
+    pass->wanted -= count;
+    keys->count = 0;
+    return true;
+}
+
 static bool deliver_keys(struct scan_pass *pass, uint64_t below)
 {
+    if (deliver_all_keys(pass, below))
+        return true;
     size_t total = 0, ready = 0;
     for (unsigned i = 0; i < pass->width; i++)
         total += pass->scratches[i]->keys.count;

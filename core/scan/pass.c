@@ -12,33 +12,6 @@ struct round {
     size_t count;
 };
 
-static void *state_of(const struct scan_pass *pass, size_t stage)
-{
-    return stage < pass->query->set->stateful_count ? pass->input->states[stage] : NULL;
-}
-
-static inline void advance(const struct scan_pass *pass, struct scan_scratch *scratch, size_t index,
-                           const struct view *view, uint64_t from, uint64_t to)
-{
-    const struct set_stage *stage = &pass->query->set->stages[index];
-    void *state = state_of(pass, index);
-    if (!state && (from == to || from >= scratch->sink.horizon))
-        return;
-    scratch->map = stage->map;
-    stage->matcher->ops->advance(stage->matcher,
-                                 &(struct worker){scratch->stages[index], &scratch->sink}, state,
-                                 view, from, to);
-    if (scratch->sink.at != scratch->hits)
-        collect_hits(&scratch->sink);
-}
-
-static inline void advance_all(const struct scan_pass *pass, const struct view *view, uint64_t from,
-                               uint64_t to)
-{
-    for (size_t i = 0; i < pass->query->set->stage_count; i++)
-        advance(pass, pass->scratches[0], i, view, from, to);
-}
-
 static bool splits(const struct riffle_set *set, size_t stage)
 {
     return set->stages[stage].matcher->ops->split;
@@ -58,7 +31,7 @@ static void split_stage(const struct round *round, size_t index)
                                 .pool = pass->query->options.pool,
                                 .width = pass->width,
                                 .workers = workers};
-    stage->matcher->ops->split(stage->matcher, &split, state_of(pass, index), round->view);
+    stage->matcher->ops->split(stage->matcher, &split, pass_state(pass, index), round->view);
     for (unsigned i = 0; i < pass->width; i++)
         collect_hits(&pass->scratches[i]->sink);
 }
@@ -71,24 +44,14 @@ static void scan_task(void *context, size_t index, unsigned slot)
     struct scan_scratch *scratch = round->pass->scratches[slot];
     if (index < set->stateful_count) {
         if (!splits(set, index))
-            advance(round->pass, scratch, index, round->view, round->cuts[0],
-                    round->cuts[round->count]);
+            pass_advance(round->pass, scratch, index, round->view, round->cuts[0],
+                         round->cuts[round->count]);
         return;
     }
     const uint64_t *cut = &round->cuts[index - set->stateful_count];
     for (size_t stage = set->stateful_count; stage < set->stage_count; stage++)
         if (!splits(set, stage))
-            advance(round->pass, scratch, stage, round->view, cut[0], cut[1]);
-}
-
-enum riffle_code pass_check_length(const struct scan_pass *pass, uint64_t len)
-{
-    uint64_t most = UINT64_MAX >> (pass->query->set->rule_bits + 1);
-    if (LIKELY(len <= most))
-        return RIFFLE_OK;
-    return error_set(pass->call->err, RIFFLE_ERR_TOO_LARGE,
-                     "with this many rules one call takes at most %llu bytes; use a stream",
-                     (unsigned long long)most);
+            pass_advance(round->pass, scratch, stage, round->view, cut[0], cut[1]);
 }
 
 /* Scans up to `to`, or as far as one round's chunks reach, and returns where that is. */
@@ -131,12 +94,12 @@ static uint64_t scan_round(const struct scan_pass *pass, const struct view *view
     if (chunk_size ? bytes > chunk_size
                    : pass->width > 1 && scan_call_piece_bytes(pass->call, bytes) < bytes)
         return scan_chunks(pass, view, from, from + bytes);
-    advance_all(pass, view, from, from + bytes);
+    pass_advance_all(pass, view, from, from + bytes);
     return from + bytes;
 }
 
-enum riffle_code pass_range(struct scan_pass *pass, const struct view *view, uint64_t from,
-                            uint64_t to)
+enum riffle_code pass_rounds(struct scan_pass *pass, const struct view *view, uint64_t from,
+                             uint64_t to)
 {
     for (;;) {
         uint64_t reached = scan_round(pass, view, from, to), settled = reached;
@@ -158,16 +121,6 @@ enum riffle_code pass_range(struct scan_pass *pass, const struct view *view, uin
     }
 }
 
-enum riffle_code pass_whole(struct scan_pass *pass, const uint8_t *data, size_t len)
-{
-    pass->input = scan_scratch_begin_input(pass->scratches[0]);
-    if (!pass->input)
-        return error_nomem(pass->call->err);
-    pass->key_base = 0;
-    collect_begin(pass);
-    return pass_range(pass, &(struct view){.data = data, .end = len, .last = true}, 0, len);
-}
-
 void pass_items(struct scan_pass *pass, const uint8_t *data, size_t first, size_t count)
 {
     const struct riffle_scan_options *options = &pass->query->options;
@@ -180,7 +133,7 @@ void pass_items(struct scan_pass *pass, const uint8_t *data, size_t first, size_
             return;
         const struct view view = {.data = data, .end = options->sizes[i], .last = true};
         if (LIKELY(!options->chunk_size) || !view.end)
-            advance_all(pass, &view, 0, view.end);
+            pass_advance_all(pass, &view, 0, view.end);
         else
             for (uint64_t at = 0; at < view.end && !scratch->sink.out_of_memory;)
                 at = scan_chunks(pass, &view, at, view.end);
@@ -190,20 +143,5 @@ void pass_items(struct scan_pass *pass, const uint8_t *data, size_t first, size_
             deliver(pass, UINT64_MAX, UINT64_MAX);
             collect_begin(pass);
         }
-    }
-}
-
-void pass_retire(const struct scan_pass *pass, const struct view *view, uint64_t keep)
-{
-    const struct riffle_set *set = pass->query->set;
-    struct scan_scratch *scratch = pass->scratches[0];
-    for (size_t i = 0; i < set->stateful_count; i++) {
-        const struct matcher *matcher = set->stages[i].matcher;
-        if (!matcher->ops->retire)
-            continue;
-        scratch->map = set->stages[i].map;
-        matcher->ops->retire(matcher, &(struct worker){scratch->stages[i], &scratch->sink},
-                             pass->input->states[i], view, keep);
-        collect_hits(&scratch->sink);
     }
 }

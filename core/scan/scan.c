@@ -29,7 +29,9 @@ static enum riffle_code scan(struct scan_call *call, const uint8_t *data, size_t
         rc = check_sizes(options, len, call->err);
     if (rc == RIFFLE_OK)
         rc = options->sizes ? batch_scan(call, data, len) : pass_whole(&pass, data, len);
-    return rc == RIFFLE_OK && options->start ? leftmost_find_starts(call, data, len) : rc;
+    return rc == RIFFLE_OK && options->start && call->result->match_count
+               ? leftmost_find_starts(call, data, len)
+               : rc;
 }
 
 enum riffle_code riffle_scan(struct riffle_set *set, const uint8_t *data, size_t len,

@@ -1,15 +1,26 @@
-/* A stream keeps a window of its last bytes, at least as many as any matcher looks back. A small
- * feed is added to the window, which slides when it is full. Of a large feed only the head goes
- * through the window; the rest is its own history, and is scanned where it lies. */
+/* A stream keeps a window of its last bytes, as many as any matcher looks back: its history. The
+ * matchers need the history and the new bytes side by side, which is arranged in one of two ways.
+ *
+ *   - A short history is all that the stream holds. Each write joins it with the new bytes in the
+ *     worker's scratch, so an open stream costs little memory and few cache misses.
+ *   - A long history would take too long to copy for each write. The new bytes are then added to
+ *     the window, which grows to twice the history and slides when it is full.
+ *
+ * Either way, of a large write only the head is copied. The rest is its own history, and is
+ * scanned where it lies. */
 #include "core/base/error.h"
 #include "core/scan/pass.h"
 
 enum {
-    LEAST_SLACK_BYTES = 4096,
+    SHORT_HISTORY_BYTES = 2048,
+    JOINED_WRITE_BYTES = 4096, /* A longer write costs less as two ranges than as a copy. */
     /* How far below the settled offset the keys of a call begin. */
     KEY_MARGIN = 1 << 20,
 };
+static_assert(SHORT_HISTORY_BYTES + JOINED_WRITE_BYTES <= SCAN_JOINED_BYTES,
+              "a history and a write fit in the scratch");
 
+/* It is one allocation, with the matchers' states and then a short history at its end. */
 struct riffle_stream {
     struct scan_query query;
     struct set_input input;
@@ -20,7 +31,13 @@ struct riffle_stream {
     size_t held_count, held_capacity;
     bool over;  /* `any` has had its match. */
     bool ended; /* Closed, or failed. */
+    void *states[];
 };
+
+static bool has_short_history(const struct riffle_set *set)
+{
+    return set->history <= SHORT_HISTORY_BYTES;
+}
 
 enum riffle_code riffle_stream_open(struct riffle_set *set,
                                     const struct riffle_scan_options *options,
@@ -30,27 +47,22 @@ enum riffle_code riffle_stream_open(struct riffle_set *set,
     if (options && (options->start || options->sizes))
         return error_set(err, RIFFLE_ERR_ARGUMENT, "a stream cannot %s",
                          options->start ? "give starts: their bytes may be gone" : "be a batch");
-    struct riffle_stream *stream = calloc(1, sizeof *stream);
+    size_t window_capacity = has_short_history(set) ? set->history : 0;
+    struct riffle_stream *stream =
+        calloc(1, sizeof *stream + set->stateful_count * sizeof(void *) + window_capacity);
     if (!stream)
         return error_nomem(err);
+    if (has_short_history(set))
+        stream->window = (uint8_t *)(stream->states + set->stateful_count);
+    stream->window_capacity = window_capacity;
     enum riffle_code rc = query_init(&stream->query, riffle_set_ref(set), options, err);
-    if (rc == RIFFLE_OK && !input_init(&stream->input, set))
+    if (rc == RIFFLE_OK && !input_init(&stream->input, set, stream->states))
         rc = error_nomem(err);
     if (rc == RIFFLE_OK)
         *out = stream;
     else
         riffle_stream_free(stream);
     return rc;
-}
-
-static size_t history_of(const struct riffle_stream *stream)
-{
-    return MAX(stream->query.set->history, (size_t)1);
-}
-
-static size_t window_limit(const struct riffle_stream *stream)
-{
-    return history_of(stream) + MAX(history_of(stream), (size_t)LEAST_SLACK_BYTES);
 }
 
 static struct view window_view(const struct riffle_stream *stream)
@@ -60,11 +72,19 @@ static struct view window_view(const struct riffle_stream *stream)
                          .end = stream->offset};
 }
 
+/* The longest write that is copied whole. */
+static size_t most_copied(const struct riffle_set *set)
+{
+    return MAX(set->history, (size_t)JOINED_WRITE_BYTES);
+}
+
 static bool window_reserve(struct riffle_stream *stream, size_t need)
 {
+    const struct riffle_set *set = stream->query.set;
     if (need <= stream->window_capacity)
         return true;
-    size_t capacity = MIN(MAX(need, 2 * stream->window_capacity), window_limit(stream));
+    assert(!has_short_history(set));
+    size_t capacity = MIN(MAX(need, 2 * stream->window_capacity), set->history + most_copied(set));
     uint8_t *window = realloc(stream->window, capacity);
     if (!window)
         return false;
@@ -74,23 +94,44 @@ static bool window_reserve(struct riffle_stream *stream, size_t need)
 }
 
 /* Makes the window the history at the end of a view that has been consumed. */
-static void slide(struct riffle_stream *stream, const struct scan_pass *pass,
-                  const struct view *view)
+static inline void keep_history(struct riffle_stream *stream, const struct scan_pass *pass,
+                                const struct view *view)
 {
-    uint64_t keep = view->end - history_of(stream);
-    pass_retire(pass, view, keep);
-    memmove(stream->window, view_at(view, keep), history_of(stream));
-    stream->window_len = history_of(stream);
+    size_t len = (size_t)MIN(view->end - view->base, (uint64_t)stream->query.set->history);
+    if (view->end - len > view->base)
+        pass_retire(pass, view, view->end - len);
+    memmove(stream->window, view_at(view, view->end - len), len);
+    stream->window_len = len;
     stream->offset = view->end;
 }
 
-/* len is at most the window's limit less the history. */
+/* Scans a write with a short history, both copied to the worker's scratch. */
+static inline enum riffle_code feed_joined(struct riffle_stream *stream, struct scan_pass *pass,
+                                           const uint8_t *data, size_t len)
+{
+    struct scan_scratch *scratch = pass->scratches[0];
+    if (UNLIKELY(!scratch->joined) && !(scratch->joined = aligned_alloc(64, SCAN_JOINED_BYTES)))
+        return error_nomem(pass->call->err);
+    uint8_t *fresh = scratch->joined + SHORT_HISTORY_BYTES;
+    memcpy(fresh - stream->window_len, stream->window, stream->window_len);
+    memcpy(fresh, data, len);
+    const struct view view = {.data = fresh - stream->window_len,
+                              .base = stream->offset - stream->window_len,
+                              .end = stream->offset + len};
+    enum riffle_code rc = pass_range(pass, &view, stream->offset, view.end);
+    if (rc == RIFFLE_OK && !pass_is_over(pass))
+        keep_history(stream, pass, &view);
+    return rc;
+}
+
+/* Scans a write with a long history, at the end of the window. */
 static enum riffle_code feed_window(struct riffle_stream *stream, struct scan_pass *pass,
                                     const uint8_t *data, size_t len)
 {
+    const struct riffle_set *set = stream->query.set;
     struct view view = window_view(stream);
-    if (stream->window_len + len > window_limit(stream))
-        slide(stream, pass, &view);
+    if (stream->window_len + len > set->history + most_copied(set))
+        keep_history(stream, pass, &view);
     if (!window_reserve(stream, stream->window_len + len))
         return error_nomem(pass->call->err);
     memcpy(stream->window + stream->window_len, data, len);
@@ -100,27 +141,35 @@ static enum riffle_code feed_window(struct riffle_stream *stream, struct scan_pa
     return pass_range(pass, &view, view.end - len, view.end);
 }
 
-static enum riffle_code feed(struct riffle_stream *stream, struct scan_pass *pass,
-                             const uint8_t *data, size_t len)
+static inline enum riffle_code feed_copy(struct riffle_stream *stream, struct scan_pass *pass,
+                                         const uint8_t *data, size_t len)
 {
-    size_t history = history_of(stream);
-    if (len <= window_limit(stream) - history)
-        return len ? feed_window(stream, pass, data, len) : RIFFLE_OK;
+    assert(len <= most_copied(stream->query.set));
+    if (!len)
+        return RIFFLE_OK;
+    return has_short_history(stream->query.set) ? feed_joined(stream, pass, data, len)
+                                                : feed_window(stream, pass, data, len);
+}
 
+static enum riffle_code feed_in_place(struct riffle_stream *stream, struct scan_pass *pass,
+                                      const uint8_t *data, size_t len)
+{
+    size_t history = stream->query.set->history;
     const struct view own = {.data = data, .base = stream->offset, .end = stream->offset + len};
     enum riffle_code rc = RIFFLE_OK;
     if (own.base) {
-        rc = feed_window(stream, pass, data, history);
+        rc = feed_copy(stream, pass, data, history);
         if (rc != RIFFLE_OK || pass_is_over(pass))
             return rc;
         struct view window = window_view(stream);
-        pass_retire(pass, &window, own.base);
+        if (window.base < own.base)
+            pass_retire(pass, &window, own.base);
     } else if (!window_reserve(stream, history)) {
         return error_nomem(pass->call->err);
     }
     rc = pass_range(pass, &own, stream->offset, own.end);
     if (rc == RIFFLE_OK && !pass_is_over(pass))
-        slide(stream, pass, &own);
+        keep_history(stream, pass, &own);
     return rc;
 }
 
@@ -129,17 +178,15 @@ static void push_held(struct riffle_stream *stream, struct scan_scratch *scratch
     scratch->map = NULL;
     for (size_t i = 0; i < stream->held_count; i++)
         sink_push(&scratch->sink, stream->held[i].rule, stream->held[i].end);
-    if (stream->held_count)
-        collect_hits(&scratch->sink);
+    collect_hits(&scratch->sink);
     stream->held_count = 0;
 }
 
 /* Delivers all that is certain, and takes over what the first worker is left with. */
-static bool pause_pass(struct riffle_stream *stream, struct scan_pass *pass)
+static bool deliver_or_hold(struct riffle_stream *stream, struct scan_pass *pass)
 {
     const struct scan_scratch *scratch = pass->scratches[0];
     bool any = stream->query.options.report == RIFFLE_REPORT_ANY;
-    stream->settled = input_settled(&stream->input, stream->query.set, stream->offset);
     deliver(pass, stream->settled, any ? stream->settled : UINT64_MAX);
     if (!ARRAY_RESERVE(stream->held, stream->held_capacity,
                        scratch->keys.count + scratch->firsts.count))
@@ -152,8 +199,8 @@ static bool pause_pass(struct riffle_stream *stream, struct scan_pass *pass)
     return true;
 }
 
-static enum riffle_code resume(struct riffle_stream *stream, struct scan_call *call,
-                               const uint8_t *data, size_t len, bool last)
+static inline enum riffle_code resume(struct riffle_stream *stream, struct scan_call *call,
+                                      const uint8_t *data, size_t len, bool last)
 {
     struct scan_pass pass = pass_for_call(call);
     pass.input = &stream->input;
@@ -163,15 +210,20 @@ static enum riffle_code resume(struct riffle_stream *stream, struct scan_call *c
     if (rc != RIFFLE_OK)
         return rc;
     collect_begin(&pass);
-    push_held(stream, pass.scratches[0]);
+    if (stream->held_count)
+        push_held(stream, pass.scratches[0]);
     if (last) {
         struct view view = window_view(stream);
         view.last = true;
         return pass_range(&pass, &view, view.end, view.end);
     }
-    rc = feed(stream, &pass, data, len);
-    if (rc == RIFFLE_OK && !pass_is_over(&pass) && !pause_pass(stream, &pass))
-        rc = error_nomem(call->err);
+    rc = len <= most_copied(stream->query.set) ? feed_copy(stream, &pass, data, len)
+                                               : feed_in_place(stream, &pass, data, len);
+    if (rc == RIFFLE_OK && !pass_is_over(&pass)) {
+        stream->settled = input_settled(&stream->input, stream->query.set, stream->offset);
+        if (pass_has_hits(&pass) && !deliver_or_hold(stream, &pass))
+            rc = error_nomem(call->err);
+    }
     stream->over = pass_is_over(&pass);
     return rc;
 }
@@ -218,7 +270,8 @@ void riffle_stream_free(struct riffle_stream *stream)
     if (!stream)
         return;
     free(stream->held);
-    free(stream->window);
+    if (!has_short_history(stream->query.set))
+        free(stream->window);
     input_fini(&stream->input, stream->query.set);
     query_fini(&stream->query);
     riffle_set_unref(stream->query.set);

@@ -142,6 +142,7 @@ static bool list_stages(struct riffle_set *set)
     set->stages = calloc(count, sizeof *set->stages);
     if (!set->stages)
         return false;
+    set->history = 1;
     add_stages(set, true);
     set->stateful_count = set->stage_count;
     add_stages(set, false);
@@ -189,7 +190,6 @@ enum riffle_code riffle_compile(struct riffle_rules *rules,
         return error_nomem(err);
     }
     atomic_init(&set->references, 1);
-    pthread_mutex_init(&set->lock, NULL);
     set->rules = rules;
     set->options = options_for(options);
 

@@ -1,7 +1,15 @@
 /* Scan scratch is all that one worker writes while it scans with one set. It stays with its set
- * between scans, so that a scan of a packet allocates and clears nothing. */
+ * between scans, so that a scan of a packet allocates and clears nothing.
+ *
+ * There is no lock. A set has a list of scratch that only grows, up to the most workers that have
+ * scanned at once, and a worker takes one by setting its flag. The set also remembers which one
+ * each thread had last, so a call usually costs one atomic exchange on a cache line that no other
+ * core uses. */
 #ifndef RIFFLE_SET_SCAN_SCRATCH_H
 #define RIFFLE_SET_SCAN_SCRATCH_H
+#include <pthread.h>
+#include <stdatomic.h>
+
 #include "core/base/keys.h"
 #include "core/base/sparse_map.h"
 #include "core/set/input.h"
@@ -9,6 +17,7 @@
 enum {
     SCAN_SINK_HITS = 512,
     SCAN_WORKERS_MAX = 128, /* For one scan. */
+    SCAN_JOINED_BYTES = 6 << 10,
 };
 
 struct scan_pass;
@@ -16,11 +25,14 @@ struct scan_pass;
 /* Idle scratch has no hits, keys or counted rules. */
 struct scan_scratch {
     _Alignas(64) struct sink sink;
+    atomic_bool taken; /* Whoever sets it, with acquire order, owns the rest of the struct. */
     const struct riffle_set *set;
-    struct scan_scratch *next;
-    void **stages;          /* By stage. */
-    struct set_input input; /* For inputs that are not streams. Made on first use. */
+    struct scan_scratch *next; /* Fixed once the scratch is in the list. */
+    void **stages;             /* By stage. NULL when the scratch is empty. */
+    uint8_t *joined;           /* Where a stream joins its history to a write. Made on first use. */
+    struct set_input input;    /* For inputs that are not streams. Made on first use. */
 
+    bool collected; /* The call has put something in one of the lists below. */
     const struct scan_pass *pass;
     const uint32_t *map; /* Of the stage that is pushing. */
     struct keys keys;
@@ -34,8 +46,42 @@ struct scan_scratch {
 
 /* Fills `scratches` with idle or new scratch. False, with none taken, when out of memory. */
 bool scan_scratch_take(struct riffle_set *set, struct scan_scratch **scratches, unsigned count);
-void scan_scratch_return(struct riffle_set *set, struct scan_scratch *const *scratches,
-                         unsigned count);
+
+/* Makes them idle, and gives them back. */
+void scan_scratch_return(struct scan_scratch *const *scratches, unsigned count);
+
+static inline bool scan_scratch_try_take(struct scan_scratch *scratch)
+{
+    return !atomic_load_explicit(&scratch->taken, memory_order_relaxed) &&
+           !atomic_exchange_explicit(&scratch->taken, true, memory_order_acquire);
+}
+
+/* Gives back scratch that is idle already. */
+static inline void scan_scratch_release(struct scan_scratch *scratch)
+{
+    atomic_store_explicit(&scratch->taken, false, memory_order_release);
+}
+
+/* Where the set remembers the calling thread's last scratch. Threads may share a place. */
+static inline _Atomic(struct scan_scratch *) *scan_scratch_recent(struct riffle_set *set)
+{
+    uint64_t hash = (uint64_t)(uintptr_t)pthread_self() * UINT64_C(0x9e3779b97f4a7c15);
+    return &set->recent_scratch[hash >> (64 - SET_RECENT_BITS)];
+}
+
+/* Does what scan_scratch_take() does for one worker, with the usual case inline. */
+static inline bool scan_scratch_take_one(struct riffle_set *set, struct scan_scratch **out)
+{
+    struct scan_scratch *recent =
+        atomic_load_explicit(scan_scratch_recent(set), memory_order_acquire);
+    if (LIKELY(recent && scan_scratch_try_take(recent))) {
+        *out = recent;
+        if (LIKELY(recent->stages))
+            return true;
+        scan_scratch_release(recent);
+    }
+    return scan_scratch_take(set, out, 1);
+}
 
 static inline bool scan_scratch_have_failed(struct scan_scratch *const *scratches, unsigned count)
 {
@@ -52,12 +98,13 @@ static inline struct set_input *scan_scratch_begin_input(struct scan_scratch *sc
 {
     if (UNLIKELY(!scratch->input.states))
         return scan_scratch_make_input(scratch);
-    if (scratch->set->stateful_count || scratch->input.reported_count)
-        input_reset(&scratch->input, scratch->set);
+    input_reset(&scratch->input, scratch->set);
     return &scratch->input;
 }
 
-/* Both follow `next`. */
-size_t scan_scratch_bytes(const struct scan_scratch *scratch);
-void scan_scratch_free(struct scan_scratch *scratch);
+/* The memory of the set's idle scratch. */
+size_t scan_scratch_bytes(struct riffle_set *set);
+
+/* Frees all of the set's scratch, which must be idle. */
+void scan_scratch_free(struct riffle_set *set);
 #endif

@@ -33,7 +33,7 @@ void riffle_set_unref(struct riffle_set *set)
 {
     if (!set || atomic_fetch_sub_explicit(&set->references, 1, memory_order_acq_rel) > 1)
         return;
-    scan_scratch_free(set->idle_scratch);
+    scan_scratch_free(set);
     regex_finder_slot *finders = atomic_load(&set->finders);
     for (size_t i = 0; finders && i < set->rules->count; i++)
         regex_finder_free(atomic_load_explicit(&finders[i], memory_order_relaxed));
@@ -47,7 +47,6 @@ void riffle_set_unref(struct riffle_set *set)
         free(set->layers[i].map);
     }
     riffle_rules_free(set->rules);
-    pthread_mutex_destroy(&set->lock);
     free(set);
 }
 
@@ -99,42 +98,23 @@ size_t riffle_set_bytes(const struct riffle_set *set)
     regex_finder_slot *finders = atomic_load(&shared->finders);
     for (size_t i = 0; finders && i < count; i++)
         bytes += sizeof *finders + regex_finder_bytes(atomic_load(&finders[i]));
-    pthread_mutex_lock(&shared->lock);
-    bytes += scan_scratch_bytes(set->idle_scratch);
-    pthread_mutex_unlock(&shared->lock);
-    return bytes;
+    return bytes + scan_scratch_bytes(shared);
 }
 
 /* Passes on what a matcher explains, with the set's own indices. */
-struct relay {
-    struct explain explain;
-    struct explain *out;
-    const uint32_t *map;
-};
-
-static void relay_rule(struct explain *explain, uint32_t number, const char *method,
-                       const char *reason, double cost)
+static void explain_by_index(const void *map, struct explain *out, uint32_t number,
+                             const char *method, const char *reason, double cost)
 {
-    const struct relay *relay = (const struct relay *)explain;
-    uint32_t rule = map_rule(relay->map, number);
+    uint32_t rule = map_rule(map, number);
     if (rule != RULE_NONE)
-        relay->out->rule(relay->out, rule, method, reason, cost);
-}
-
-static void relay_automaton(struct explain *explain, const char *engine,
-                            const struct explain_figure *figures, size_t count)
-{
-    const struct relay *relay = (const struct relay *)explain;
-    relay->out->automaton(relay->out, engine, figures, count);
+        out->rule(out, rule, method, reason, cost);
 }
 
 void explain_set(const struct riffle_set *set, struct explain *out)
 {
     for (size_t i = 0; i < set->stage_count; i++) {
         const struct set_stage *stage = &set->stages[i];
-        struct relay relay = {.explain = *out, .out = out, .map = stage->map};
-        relay.explain.rule = relay_rule;
-        relay.explain.automaton = relay_automaton;
+        struct explain_relay relay = explain_remap(out, explain_by_index, stage->map);
         stage->matcher->ops->explain(stage->matcher, &relay.explain);
     }
 }

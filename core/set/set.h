@@ -2,8 +2,6 @@
  */
 #ifndef RIFFLE_SET_SET_H
 #define RIFFLE_SET_SET_H
-#include <pthread.h>
-
 #include "core/engines/confirm/starts.h"
 #include "core/set/layer.h"
 #include "core/set/tags.h"
@@ -31,6 +29,9 @@ enum trait {
 };
 
 struct scan_scratch;
+enum {
+    SET_RECENT_BITS = 6
+};
 
 struct riffle_set {
     struct riffle_rules *rules;
@@ -40,7 +41,7 @@ struct riffle_set {
     size_t layer_count;
     struct set_stage *stages; /* Every matcher of the layers; those with state come first. */
     size_t stage_count, stateful_count;
-    size_t history;     /* The most that a matcher needs. */
+    size_t history;     /* The most that a matcher needs, and at least 1. */
     size_t lookback;    /* The most that one without state does. */
     unsigned rule_bits; /* Enough for any index. */
     bool needs_every_end;
@@ -50,7 +51,7 @@ struct riffle_set {
 
     atomic_size_t references;
     _Atomic(regex_finder_slot *) finders; /* By rule. Published once, when first needed. */
-    pthread_mutex_t lock;
-    struct scan_scratch *idle_scratch; /* Under lock. */
+    /* scan_scratch.h explains these. Both are stored with release order. */
+    _Atomic(struct scan_scratch *) all_scratch, recent_scratch[1 << SET_RECENT_BITS];
 };
 #endif
