@@ -1,6 +1,7 @@
 #include "cli/client.h"
 
 #include <signal.h>
+#include <unistd.h>
 
 #include "cli/terminal.h"
 #include "cli/transport.h"
@@ -11,11 +12,18 @@
 #define READ_BYTES ((size_t)64 << 10)
 #define MAX_REPLY_BYTES ((size_t)1 << 30)
 
+/* Unless systemd holds its socket, a daemon that restarts refuses connections for a moment. */
+#define RECONNECT_SECONDS 10U
+#define RECONNECT_PAUSE_US 50000
+#define MAX_RECONNECTS 3 /* With no reply between them. */
+
 struct client {
     struct client_transport transport;
     struct buffer received; /* Bytes of replies that have not been returned yet. */
     bool broken;
     char refusal[32];
+    bool lost;           /* The connection ended where a reply was due. */
+    unsigned reconnects; /* Since the last reply. */
 };
 
 const struct command_flag set_flags[] = {{"set", "NAME", "The daemon's rule set", 's', false}, {0}};
@@ -146,8 +154,10 @@ static json_t *receive_reply(struct client *client, struct riffle_error *err)
             error_nomem(err);
             return NULL;
         }
-        if (transport_receive(&client->transport, in->data + in->len, READ_BYTES, &got, err))
+        if (transport_receive(&client->transport, in->data + in->len, READ_BYTES, &got, err)) {
+            client->lost = err->code == RIFFLE_ERR_IO;
             return NULL;
+        }
         end = memchr(in->data + in->len, '\n', got);
         in->len += got;
     }
@@ -178,10 +188,18 @@ static void note_refusal(struct client *client, json_t *reply, struct riffle_err
     err->caret = (unsigned)MIN((size_t)caret, sizeof err->excerpt);
 }
 
+/* Says in an error that it arose on a connection which replaced a lost one. */
+static void add_loss(struct riffle_error *err)
+{
+    const struct riffle_error cause = *err;
+    error_set(err, cause.code, "the daemon closed the connection, and then: %s", cause.message);
+}
+
 json_t *client_call(struct client *client, json_t *request, const struct client_payload *payload,
                     struct riffle_error *err)
 {
     client->refusal[0] = '\0';
+    client->lost = false;
     if (!request) {
         error_set(err, RIFFLE_ERR_ARGUMENT, "cannot make the request; names must be UTF-8");
         return NULL;
@@ -197,10 +215,36 @@ json_t *client_call(struct client *client, json_t *request, const struct client_
     signal(SIGPIPE, usual);
     json_decref(request);
     client->broken |= send_failure || !reply;
+    if (reply)
+        client->reconnects = 0;
+    else if (client->reconnects && !client->lost)
+        add_loss(err);
     if (json_is_false(json_object_get(reply, "ok")))
         note_refusal(client, reply, err);
     else if (!send_failure)
         return reply;
     json_decref(reply);
     return NULL;
+}
+
+bool client_reconnect(struct client *client, struct riffle_error *err)
+{
+    if (!client->lost || client->reconnects++ == MAX_RECONNECTS)
+        return false;
+    unsigned limit = client->transport.timeout_s;
+    double deadline = seconds_now() + (limit ? MIN(limit, RECONNECT_SECONDS) : RECONNECT_SECONDS);
+    sighandler_t usual = ignore_sigpipe();
+    for (;;) {
+        transport_close(&client->transport);
+        client->broken = transport_connect(&client->transport, err) != RIFFLE_OK;
+        if (!client->broken || seconds_now() >= deadline)
+            break;
+        usleep(RECONNECT_PAUSE_US);
+    }
+    signal(SIGPIPE, usual);
+    client->lost = false;
+    client->received.len = 0;
+    if (client->broken)
+        add_loss(err);
+    return !client->broken;
 }

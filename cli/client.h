@@ -20,6 +20,11 @@ bool client_passes_descriptors(const struct client *client);
 /* True once the connection can carry no more requests. */
 bool client_is_broken(const struct client *client);
 
+/* Call it when client_call() has failed with *err. If the daemon went away without an answer, as it
+ * does in a restart, this waits for the next one and connects to it; streams are then gone. It
+ * gives up after a few connections in a row that brought no reply. */
+bool client_reconnect(struct client *client, struct riffle_error *err);
+
 /* The bytes that a request carries: `data`, or when that is NULL the descriptor. */
 struct client_payload {
     const uint8_t *data;

@@ -81,6 +81,7 @@ struct scanner {
     size_t max_matches;     /* For one scan(): as many as take a modest amount of memory. */
     bool takes_descriptors; /* A payload may be a descriptor in place of bytes. */
     bool failed; /* The last error was not the input's fault, so there is no use in going on. */
+    bool stream_lost; /* feed() failed because the daemon restarted. A new stream can be opened. */
 };
 
 /* On NULL, the reason has been printed. */

@@ -90,13 +90,34 @@ static enum riffle_code classify(struct remote_scanner *remote, struct riffle_er
     return err->code;
 }
 
-/* Sends the request, which it takes, and reads the findings in its reply. */
-static enum riffle_code exchange(struct remote_scanner *remote, json_t *request,
-                                 const struct client_payload *payload, struct findings *out,
-                                 struct riffle_error *err)
+/* After a failed request: connects again if the daemon is restarting. */
+static bool reconnect(struct remote_scanner *remote, struct riffle_error *err)
+{
+    if (!client_reconnect(remote->client, err))
+        return false;
+    remote->scanner.stream_lost |= remote->streaming;
+    remote->streaming = false;
+    return true;
+}
+
+/* Sends a `scan` or an `open`, again if the daemon restarts before it has answered. */
+static json_t *call_until_answered(struct remote_scanner *remote, const char *op,
+                                   const struct scanner_query *query,
+                                   const struct client_payload *payload, struct riffle_error *err)
+{
+    json_t *reply;
+    do
+        reply = client_call(remote->client, make_request(remote, op, query), payload, err);
+    while (!reply && reconnect(remote, err));
+    return reply;
+}
+
+/* Reads the findings in a reply, which it takes. With NULL, *err says why there is none. */
+static enum riffle_code read_reply(struct remote_scanner *remote, json_t *reply,
+                                   struct findings *out, struct riffle_error *err)
 {
     findings_clear(out);
-    json_t *reply = out->strings = client_call(remote->client, request, payload, err);
+    out->strings = reply;
     if (!reply)
         return classify(remote, err);
     json_t *matches = json_object_get(reply, "matches"), *counts = json_object_get(reply, "counts");
@@ -113,13 +134,12 @@ static enum riffle_code scan_remote(struct scanner *scanner, const struct scanne
                                     struct riffle_error *err)
 {
     struct remote_scanner *remote = (struct remote_scanner *)scanner;
-    return exchange(remote, make_request(remote, "scan", query), payload, out, err);
+    return read_reply(remote, call_until_answered(remote, "scan", query, payload, err), out, err);
 }
 
 /* Makes a `feed`, or without `more` a `close`. */
-static json_t *stream_request(struct remote_scanner *remote, bool more)
+static json_t *stream_request(const struct remote_scanner *remote, bool more)
 {
-    remote->streaming = more;
     return json_pack("{s:s, s:I}", "op", more ? "feed" : "close", "stream", remote->stream);
 }
 
@@ -129,7 +149,8 @@ static enum riffle_code open_remote(struct scanner *scanner, const struct scanne
     struct remote_scanner *remote = (struct remote_scanner *)scanner;
     if (remote->streaming)
         json_decref(client_call(remote->client, stream_request(remote, false), NULL, err));
-    json_t *reply = client_call(remote->client, make_request(remote, "open", query), NULL, err);
+    json_t *reply = call_until_answered(remote, "open", query, NULL, err);
+    remote->streaming = scanner->stream_lost = false;
     if (!reply)
         return classify(remote, err);
     remote->stream = json_integer_value(json_object_get(reply, "stream"));
@@ -142,7 +163,15 @@ static enum riffle_code feed_remote(struct scanner *scanner, const struct client
                                     struct findings *out, struct riffle_error *err)
 {
     struct remote_scanner *remote = (struct remote_scanner *)scanner;
-    return exchange(remote, stream_request(remote, payload != NULL), payload, out, err);
+    json_t *reply = NULL;
+    if (!scanner->stream_lost)
+        reply = client_call(remote->client, stream_request(remote, payload != NULL), payload, err);
+    if (!reply && (scanner->stream_lost || reconnect(remote, err)))
+        error_set(err, RIFFLE_ERR_IO, "the daemon keeps closing the connection at this input");
+    remote->streaming &= payload != NULL;
+    enum riffle_code rc = read_reply(remote, reply, out, err);
+    scanner->failed &= !scanner->stream_lost;
+    return rc;
 }
 
 static void free_remote(struct scanner *scanner)

@@ -3,6 +3,7 @@
  * through a stream, in pieces whose size follows the density of matches. */
 #include "cli/search.h"
 
+#include <inttypes.h>
 #include <math.h>
 
 #include "cli/terminal.h"
@@ -22,6 +23,7 @@
 #define FILE_PIECE_BYTES ((size_t)1 << 20)
 #define PIPE_PIECE_BYTES ((size_t)64 << 10)
 #define MAX_RESTARTS 5 /* Pieces are single bytes by then. */
+#define MAX_LOSSES 3   /* Streams in a row that are lost before they get any further. */
 #define CALL_MATCHES ((size_t)RIFFLE_DEFAULT_MAX_MATCHES)
 
 /* How far back the start of a streamed match is sought. */
@@ -139,10 +141,10 @@ static enum riffle_code find_starts(struct search *search, struct riffle_error *
     return RIFFLE_OK;
 }
 
-/* Feeds a piece, or with NULL ends the stream. `print` is false while a restarted stream repeats
- * what has been printed already. */
-static enum riffle_code feed(struct search *search, const struct client_payload *piece, bool print,
-                             struct riffle_error *err)
+/* Feeds a piece, or with NULL ends the stream, which began at `origin`. `print` is false while a
+ * restarted stream repeats what has been printed already. */
+static enum riffle_code feed(struct search *search, const struct client_payload *piece,
+                             uint64_t origin, bool print, struct riffle_error *err)
 {
     struct findings *findings = &search->findings;
     enum riffle_code rc = search->scanner->ops->feed(search->scanner, piece, findings, err);
@@ -152,6 +154,8 @@ static enum riffle_code feed(struct search *search, const struct client_payload 
     }
     if (rc || findings->truncated || !print)
         return rc;
+    for (size_t i = 0; origin && i < findings->found.count; i++)
+        findings->found.items[i].end += origin;
     if (findings->found.count && output_shows_text(&search->output))
         rc = find_starts(search, err);
     return rc ? rc : report(search, err);
@@ -171,12 +175,16 @@ static enum riffle_code await_piece(struct source *source, uint64_t fed, size_t 
     return RIFFLE_OK;
 }
 
-/* A piece with more matches than one reply may hold has lost some, so the stream starts again
- * from the beginning. These are the offsets at which that happened. Everything before the last
- * of them has been printed, and each one makes the pieces after it 16 times smaller. */
+/* A stream starts again from the beginning when the daemon has restarted, or when a piece had more
+ * matches than one reply may hold. */
 struct stream_restarts {
+    /* The offsets of such pieces. Each one makes the pieces after it 16 times smaller. */
     uint64_t at[MAX_RESTARTS + 1];
     size_t count;
+    uint64_t printed; /* The matches that the bytes before this offset bring have been printed. */
+    uint64_t origin;  /* Where the stream begins; 0 unless a pipe's first bytes are gone. */
+    uint64_t lost_at; /* The furthest offset at which a stream was lost, */
+    unsigned losses;  /* and how many have been lost since one got that far. */
 };
 
 /* The size of the next piece. A restarted stream is cut exactly at each earlier offset, so that
@@ -189,6 +197,8 @@ static size_t limit_piece(const struct source *source, const struct stream_resta
         largest = MAX(largest / 16, (size_t)1);
     if (i < restarts->count)
         largest = (size_t)MIN(largest, restarts->at[i] - fed);
+    if (fed < restarts->printed)
+        largest = (size_t)MIN(largest, restarts->printed - fed);
     return MIN(size, largest);
 }
 
@@ -201,18 +211,19 @@ static enum riffle_code scan_in_pieces(struct search *search, struct stream_rest
     struct scanner_query query = search->query;
     query.max_matches = source->rewinds && !restarts->count ? CALL_MATCHES : INT32_MAX;
     enum riffle_code rc = search->scanner->ops->open(search->scanner, &query, err);
-    uint64_t fed = 0, printed = restarts->count ? restarts->at[restarts->count - 1] : 0;
+    uint64_t fed = restarts->origin;
     for (size_t size = FIRST_PIECE_BYTES; !rc;) {
         struct client_payload piece = {0};
         size = limit_piece(source, restarts, fed, size);
         if (await_piece(source, fed, size, &piece, err))
             return err->code;
         bool last = !piece.len && source->ended;
-        rc = feed(search, last ? NULL : &piece, fed >= printed, err);
+        rc = feed(search, last ? NULL : &piece, restarts->origin, fed >= restarts->printed, err);
         assert(restarts->count <= MAX_RESTARTS);
+        restarts->printed = MAX(restarts->printed, fed);
         if (search->findings.truncated)
-            restarts->at[restarts->count++] = MAX(fed, printed);
-        if (last || search->findings.truncated || ferror(stdout) ||
+            restarts->at[restarts->count++] = restarts->printed;
+        if (rc || last || search->findings.truncated || ferror(stdout) ||
             (query.report == RIFFLE_REPORT_ANY && search->matched))
             break;
         fed += piece.len;
@@ -226,20 +237,43 @@ static enum riffle_code scan_in_pieces(struct search *search, struct stream_rest
     return rc;
 }
 
-/* When matches suddenly grow too dense, the stream starts again. */
+/* Prepares to feed a new daemon what the old one had been fed. A pipe can be repeated only as far
+ * back as the window reaches. False when the daemon does not get any further with this input. */
+static bool plan_replay(struct search *search, struct stream_restarts *restarts)
+{
+    const struct source *source = &search->source;
+    restarts->losses = restarts->printed > restarts->lost_at ? 1 : restarts->losses + 1;
+    restarts->lost_at = MAX(restarts->lost_at, restarts->printed);
+    if (restarts->losses > MAX_LOSSES)
+        return false;
+    if (!source->rewinds && source->base > restarts->origin) {
+        restarts->origin = source->base;
+        search->resumed = true;
+        complain("%s: the daemon restarted; going on from offset %" PRIu64
+                 ", so a rule that depends on earlier bytes may be decided wrongly",
+                 source->name, restarts->origin);
+    }
+    /* The new daemon may have new rules, whose matches cannot be repeats if there were none. */
+    if (!search->matched && !search->resumed)
+        restarts->printed = 0;
+    return true;
+}
+
+/* Scans the input as a stream, and again for as long as there is a reason to start again. */
 static enum riffle_code scan_as_stream(struct search *search, struct riffle_error *err)
 {
     struct source *source = &search->source;
     for (struct stream_restarts restarts = {0};;) {
         enum riffle_code rc = scan_in_pieces(search, &restarts, err);
-        if (rc || !search->findings.truncated)
+        bool lost = rc && search->scanner->stream_lost;
+        if (lost ? !plan_replay(search, &restarts) : rc || !search->findings.truncated)
             return rc;
-        if (restarts.count > MAX_RESTARTS || (source->base && !source->rewinds))
+        if (restarts.count > MAX_RESTARTS || (source->base > restarts.origin && !source->rewinds))
             return error_set(
                 err, RIFFLE_ERR_TOO_LARGE,
                 "stopped: the input or its matches pass the daemon's limits on one request; "
                 "use --count, --report first or --rules");
-        if (source->base && source_rewind(source, err))
+        if (source->base > restarts.origin && source_rewind(source, err))
             return err->code;
     }
 }
@@ -248,7 +282,7 @@ enum command_status search_input(struct search *search, const char *name, int fd
 {
     struct source *source = &search->source;
     source_begin(source, name, fd);
-    search->matched = search->undecided = false;
+    search->matched = search->undecided = search->resumed = false;
 
     struct riffle_error err;
     bool done = false;
@@ -266,7 +300,7 @@ enum command_status search_input(struct search *search, const char *name, int fd
     search->matching_inputs += search->matched;
     search->done_bytes += MAX(source->size, source->end);
     progress_show(name, search->done_bytes, search->total_bytes);
-    if (rc || search->undecided)
+    if (rc || search->undecided || (search->resumed && !search->matched))
         return STATUS_TROUBLE;
     return search->matched ? STATUS_MATCHED : STATUS_CLEAN;
 }

@@ -161,6 +161,8 @@ void transport_close(struct client_transport *transport)
     SSL_free(transport->tls);
     if (transport->fd >= 0)
         close(transport->fd);
+    transport->tls = NULL;
+    transport->fd = -1;
 }
 
 /* Returns the bytes that were sent, or 0 with errno set. A descriptor travels with the first

@@ -134,7 +134,7 @@ def test_a_peer_that_fails_is_never_clean(cli, answer, message):
         listener.bind("mock.sock")
         listener.listen()
         argv = cli.argv(
-            "scan", "-c", "unix:mock.sock", "--timeout", 60 if answer is not None else 1, os.devnull
+            "scan", "-c", "unix:mock.sock", "--timeout", 60 if answer else 3, os.devnull
         )
         with subprocess.Popen(argv, stderr=subprocess.PIPE) as scan, listener.accept()[0] as peer:
             peer.recv(4096)
