@@ -201,7 +201,8 @@ void unicode_add_cases(struct charset *set, uint32_t low, uint32_t high)
     }
     pthread_mutex_lock(&lock);
     set->failed |= !cased && !list_cased();
-    size_t first = search_lower_bound(&low, cased, cased_count, sizeof *cased, compare_cased);
+    size_t first =
+        cased ? search_lower_bound(&low, cased, cased_count, sizeof *cased, compare_cased) : 0;
     for (size_t i = first; cased && i < cased_count && cased[i].c <= high; i++) {
         set->failed |= !cased[i].count && !read_cases(&cased[i]);
         for (uint32_t k = 0; k < cased[i].count; k++)

@@ -1,5 +1,5 @@
-/* A literal starts its length before its end. The other matches are sorted by rule, and each rule
- * is a task that finds its starts item by item. */
+/* Gives the matches of a result their starts, with the set's start finder. Many matches are divided
+ * among the workers, in consecutive parts. */
 #include "core/scan/leftmost.h"
 
 #include "core/base/error.h"
@@ -7,116 +7,102 @@
 #include "core/scan/pass.h"
 
 enum {
-    INDEX_BITS = 64 - RULES_MAX_BITS,
+    /* A part may have to read the input before its first match again, so there are few. */
+    LEAST_PART_MATCHES = 1024,
 };
 
-struct search {
+/* What the parts share. */
+struct leftmost_search {
     struct scan_call *call;
+    struct start_finder *finder;
     const uint8_t *data;
-    size_t *offsets;    /* Of each item, and of the end. */
-    struct keys sorted; /* The rule above the match's index. */
-    struct keys tasks;  /* Where each rule begins in `sorted`, and the end. */
-    uint64_t *ends, *starts;
-    regex_finder_slot *finders;
+    const size_t *offsets; /* Of each item, and of the end. */
+    size_t part_count;
 };
 
-static struct riffle_match *match_at(const struct search *search, size_t place)
+/* The context of one part's callbacks. */
+struct leftmost_worker {
+    struct scan_call *call;
+    unsigned slot;
+};
+
+static void note_incomplete(void *context, uint32_t rule, const char *reason)
 {
-    uint64_t index = search->sorted.items[place] & ((UINT64_C(1) << INDEX_BITS) - 1);
-    return &search->call->result->matches[index];
+    const struct leftmost_worker *worker = context;
+    collect_undecided(worker->call->scratches[worker->slot], rule, reason);
 }
 
-static void search_rule(void *context, size_t task, unsigned slot)
+static bool keep_going(void *context)
 {
-    struct search *search = context;
-    const struct riffle_set *set = search->call->query->set;
-    struct scan_scratch *scratch = search->call->scratches[slot];
-    size_t from = search->tasks.items[task], end = search->tasks.items[task + 1];
-    uint32_t index = match_at(search, from)->rule;
-    struct riffle_rule rule = rules_get(set->rules, index);
-    while (from < end && scan_call_keeps_going(search->call, slot)) {
-        uint32_t item = match_at(search, from)->item;
-        struct regex_spans spans = {.data = search->data + search->offsets[item],
-                                    .len = search->offsets[item + 1] - search->offsets[item],
-                                    .ends = search->ends + from,
-                                    .starts = search->starts + from};
-        for (size_t at = from; at < end && match_at(search, at)->item == item; at++, spans.count++)
-            search->ends[at] = match_at(search, at)->end;
-        struct riffle_error err;
-        if (regex_find_starts(&search->finders[index], &rule, set->options.regex.whole, &spans,
-                              &err) != RIFFLE_OK) {
-            scratch->sink.out_of_memory = true;
-            return;
-        }
-        if (spans.incomplete)
-            collect_undecided(scratch, index, spans.incomplete);
-        for (size_t i = 0; i < spans.count; i++)
-            match_at(search, from++)->start = spans.starts[i];
-    }
+    const struct leftmost_worker *worker = context;
+    return scan_call_keeps_going(worker->call, worker->slot);
 }
 
-static regex_finder_slot *finders_of(struct riffle_set *set)
+static void search_part(void *context, size_t part, unsigned slot)
 {
-    regex_finder_slot *finders = atomic_load(&set->finders);
-    if (finders)
-        return finders;
-    regex_finder_slot *made = calloc(set->rules->count, sizeof *made);
-    if (!made || atomic_compare_exchange_strong(&set->finders, &finders, made))
-        return made;
-    free((void *)made);
-    return finders;
-}
-
-/* Gives literals their starts, and lists the other matches. */
-static bool list_matches(struct search *search)
-{
+    const struct leftmost_search *search = context;
     const struct riffle_result *result = search->call->result;
-    for (size_t i = 0; i < result->match_count; i++) {
-        struct riffle_match *match = &result->matches[i];
-        const struct rule_part *part = rules_part(search->call->query->set->rules, match->rule);
-        size_t place = match->rule - part->first;
-        if (layer_is_plain(part->block, place))
-            match->start = match->end - part->block->records[place].length;
-        else if (keys_reserve(&search->sorted, 1))
-            search->sorted.items[search->sorted.count++] = (uint64_t)match->rule << INDEX_BITS | i;
-        else
-            return false;
-    }
-    return keys_sort(&search->sorted);
+    size_t from = result->match_count * part / search->part_count;
+    size_t to = result->match_count * (part + 1) / search->part_count;
+    const struct start_request request = {
+        .matches = result->matches + from,
+        .count = to - from,
+        .data = search->data,
+        .offsets = search->offsets,
+        .incomplete = note_incomplete,
+        .keep_going = keep_going,
+        .context = &(struct leftmost_worker){search->call, slot},
+    };
+    if (!start_finder_run(search->finder, &request))
+        search->call->scratches[slot]->sink.out_of_memory = true;
 }
 
-static bool prepare(struct search *search, size_t len)
+static struct riffle_rule rule_at(const void *rules, uint32_t index)
 {
-    const struct riffle_scan_options *options = &search->call->query->options;
-    size_t items = options->sizes ? options->item_count : 1, count = search->sorted.count;
-    search->finders = finders_of(search->call->query->set);
-    search->offsets = calloc(items + 1, sizeof *search->offsets);
-    search->ends = malloc(2 * count * sizeof *search->ends);
-    if (!search->finders || !search->offsets || !search->ends)
-        return false;
-    search->starts = search->ends + count;
-    for (size_t i = 0; i < items; i++)
-        search->offsets[i + 1] = search->offsets[i] + (options->sizes ? options->sizes[i] : len);
-    for (size_t i = 0; i <= count; i++) {
-        if (i && i < count && match_at(search, i)->rule == match_at(search, i - 1)->rule)
-            continue;
-        if (!keys_reserve(&search->tasks, 1))
-            return false;
-        search->tasks.items[search->tasks.count++] = i;
-    }
-    return true;
+    return rules_get(rules, index);
+}
+
+/* The set's finder, made now if need be. NULL when out of memory. */
+static struct start_finder *finder_of(struct riffle_set *set)
+{
+    struct start_finder *finder = atomic_load(&set->start_finder);
+    if (finder)
+        return finder;
+    struct start_finder *made =
+        start_finder_new(set->rules->count, set->options.regex.whole, rule_at, set->rules);
+    if (!made || atomic_compare_exchange_strong(&set->start_finder, &finder, made))
+        return made;
+    start_finder_free(made);
+    return finder;
+}
+
+/* NULL when out of memory. */
+static size_t *item_offsets(const struct riffle_scan_options *options)
+{
+    size_t *offsets = calloc(options->item_count + 1, sizeof *offsets);
+    for (size_t i = 0; offsets && i < options->item_count; i++)
+        offsets[i + 1] = offsets[i] + options->sizes[i];
+    return offsets;
 }
 
 enum riffle_code leftmost_find_starts(struct scan_call *call, const uint8_t *data, size_t len)
 {
-    struct search search = {.call = call, .data = data};
-    bool ok = list_matches(&search) && (!search.sorted.count || prepare(&search, len));
-    if (ok && search.sorted.count)
-        pool_for(call->query->options.pool, call->width, search.tasks.count - 1, search_rule,
-                 &search);
-    free(search.ends);
-    free(search.offsets);
-    keys_fini(&search.tasks);
-    keys_fini(&search.sorted);
+    const struct riffle_scan_options *options = &call->query->options;
+    size_t count = call->result->match_count;
+    if (count == 0)
+        return RIFFLE_OK;
+    const size_t one_item[] = {0, len};
+    size_t *offsets = options->sizes ? item_offsets(options) : NULL;
+    struct leftmost_search search = {
+        .call = call,
+        .finder = finder_of(call->query->set),
+        .data = data,
+        .offsets = options->sizes ? offsets : one_item,
+        .part_count = MIN((size_t)call->width, (count - 1) / LEAST_PART_MATCHES + 1),
+    };
+    bool ok = search.finder && search.offsets;
+    if (ok)
+        pool_for(options->pool, call->width, search.part_count, search_part, &search);
+    free(offsets);
     return ok ? call->verdict : error_nomem(call->err);
 }

@@ -34,10 +34,7 @@ void riffle_set_unref(struct riffle_set *set)
     if (!set || atomic_fetch_sub_explicit(&set->references, 1, memory_order_acq_rel) > 1)
         return;
     scan_scratch_free(set);
-    regex_finder_slot *finders = atomic_load(&set->finders);
-    for (size_t i = 0; finders && i < set->rules->count; i++)
-        regex_finder_free(atomic_load_explicit(&finders[i], memory_order_relaxed));
-    free((void *)finders);
+    start_finder_free(atomic_load(&set->start_finder));
     tags_fini(&set->tags);
     free(set->id_owners);
     free(set->traits);
@@ -95,9 +92,7 @@ size_t riffle_set_bytes(const struct riffle_set *set)
         bytes +=
             layer_bytes(use->layer) + (use->map ? use->layer->rule_count * sizeof *use->map : 0);
     }
-    regex_finder_slot *finders = atomic_load(&shared->finders);
-    for (size_t i = 0; finders && i < count; i++)
-        bytes += sizeof *finders + regex_finder_bytes(atomic_load(&finders[i]));
+    bytes += start_finder_bytes(atomic_load(&shared->start_finder));
     return bytes + scan_scratch_bytes(shared);
 }
 

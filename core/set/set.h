@@ -50,7 +50,7 @@ struct riffle_set {
     struct tags tags;
 
     atomic_size_t references;
-    _Atomic(regex_finder_slot *) finders; /* By rule. Published once, when first needed. */
+    _Atomic(struct start_finder *) start_finder; /* Published once, when first needed. */
     /* scan_scratch.h explains these. Both are stored with release order. */
     _Atomic(struct scan_scratch *) all_scratch, recent_scratch[1 << SET_RECENT_BITS];
 };

@@ -21,7 +21,7 @@ struct callout_state {
 RIFFLE_MUST_USE bool callout_prepare(struct attempt_memo *memo, const struct instrumented *pattern);
 
 /* The function to give to pcre2_set_callout(), with a struct callout_state as its data. */
-int callout_handle(pcre2_callout_block *block, void *context);
+int callout_handle(pcre2_callout_block *block, void *arg);
 
 /* Reports a match that ends at this position of the subject, unless it is still undecided. */
 void callout_note_end(struct callout_state *call, size_t position);

@@ -12,7 +12,9 @@
  *     pcre_attempt.c    runs PCRE2 from one start
  *     callout.c         lists the ends, and keeps PCRE2 from repeating work
  *     instrumented.c    compiles the rule with those callouts, which instrument.c places
- *   starts.c            uses a verifier to find leftmost starts after a scan */
+ *   starts.c            finds leftmost starts after a scan, with a verifier or with these:
+ *     start_search.c    chooses between reading backwards from an end and reading forwards
+ *     start_dfa.c       reads forwards, with a start for each group of threads */
 #ifndef RIFFLE_CONFIRM_CONFIRM_H
 #define RIFFLE_CONFIRM_CONFIRM_H
 #include "core/matcher/matcher.h"

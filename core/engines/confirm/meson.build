@@ -8,6 +8,8 @@ core_sources += files(
   'pcre_attempt.c',
   'pcre_verify.c',
   'reverse_search.c',
+  'start_dfa.c',
+  'start_search.c',
   'starts.c',
   'verifier.c',
 )

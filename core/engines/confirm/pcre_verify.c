@@ -37,9 +37,9 @@ static const char out_of_window[] = "deciding needs more of the stream than its 
 struct pcre_verify {
     const struct verify_context *ctx;
     struct pcre_attempt attempt;
-    struct regex_spans *spans; /* When starts are wanted. */
-    size_t starts_missing;     /* The ends in `spans` that have no start yet. */
-    uint64_t undecided;        /* Candidates from here on that were not found have to wait. */
+    struct verify_spans *spans; /* When starts are wanted. */
+    size_t starts_missing;      /* The ends in `spans` that have no start yet. */
+    uint64_t undecided;         /* Candidates from here on that were not found have to wait. */
 };
 
 /* How far before a candidate a stream looks for its start. */
@@ -126,7 +126,7 @@ static bool found_end(void *arg, uint64_t start, uint64_t end)
 static bool found_start(void *arg, uint64_t start, uint64_t end)
 {
     struct pcre_verify *verify = arg;
-    struct regex_spans *spans = verify->spans;
+    struct verify_spans *spans = verify->spans;
     size_t i = search_lower_bound_u64(spans->ends, spans->count, end);
     if (i < spans->count && spans->ends[i] == end) {
         verify->starts_missing -= spans->starts[i] == UINT64_MAX;
@@ -325,14 +325,15 @@ uint64_t pcre_verify_decide(const struct verify_context *ctx, struct sink *sink,
     return first;
 }
 
-bool pcre_verify_find_starts(const struct verify_context *ctx, struct regex_spans *spans)
+bool pcre_verify_find_starts(const struct verify_context *ctx, struct verify_spans *spans)
 {
+    assert(!ctx->verifier->exact && ctx->view->base == 0 && ctx->view->last);
+    assert(spans->count > 0 && ctx->progress->count == 0);
     struct pcre_verify verify = {.ctx = ctx, .spans = spans, .starts_missing = spans->count};
     bool past_floor;
     memset(spans->starts, 0xff, spans->count * sizeof *spans->starts);
     refill_budget(ctx->progress, ctx->view, ctx->view->end);
     bool ok = try_all(&verify, spans->ends, spans->count, &past_floor);
-    spans->incomplete = ctx->progress->incomplete;
     for (size_t i = 0; i < spans->count; i++)
         spans->starts[i] = MIN(spans->starts[i], spans->ends[i]);
     return ok;

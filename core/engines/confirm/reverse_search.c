@@ -39,9 +39,8 @@ struct reverse_checkpoint {
     uint64_t *states; /* A bit for each NFA state that was followed from here. */
 };
 
-/* Swaps the two sides of an assertion. Reading backwards cannot see whether a newline is the
- * input's last byte, so it allows both, which may only add starts. */
-static uint32_t mirror(uint32_t contexts)
+/* Swaps the two sides of an assertion. */
+static uint32_t mirror(uint32_t contexts, enum reverse_newlines newlines)
 {
     static const enum regex_before as_before[AFTER_COUNT] = {
         BEFORE_START, BEFORE_NEWLINE, BEFORE_NEWLINE, BEFORE_WORD, BEFORE_OTHER};
@@ -50,16 +49,18 @@ static uint32_t mirror(uint32_t contexts)
     uint32_t mirrored = 0;
     for (unsigned before = 0; before < BEFORE_COUNT; before++)
         for (unsigned after = 0; after < AFTER_COUNT; after++)
-            if (contexts & REGEX_CONTEXT(before, after))
+            if (contexts & REGEX_CONTEXT(before, after) &&
+                (after != AFTER_LAST_NEWLINE || newlines == REVERSE_ANY_NEWLINES))
                 mirrored |= REGEX_CONTEXT(as_before[after], as_after[before]);
     return mirrored;
 }
 
-bool reverse_program_build(struct lazy_dfa_program *out, struct regex *regex)
+bool reverse_program_build(struct lazy_dfa_program *out, struct regex *regex,
+                           enum reverse_newlines newlines)
 {
     for (struct regex_node *node = regex->nodes; node < regex->nodes + regex->node_count; node++) {
         if (node->kind == REGEX_ASSERT)
-            node->contexts = mirror(node->contexts);
+            node->contexts = mirror(node->contexts, newlines);
         for (uint32_t i = 0; node->kind == REGEX_CONCAT && i < node->count / 2; i++) {
             uint32_t *kids = regex->kids + node->first, kid = kids[i];
             kids[i] = kids[node->count - 1 - i];

@@ -6,9 +6,17 @@
 #include "core/matcher/matcher.h"
 #include "core/nfa/lazy_dfa.h"
 
+/* Reading backwards cannot see whether a newline is the input's last byte, before which `$` holds.
+ */
+enum reverse_newlines {
+    REVERSE_ANY_NEWLINES,   /* Each may be the last, which can only add starts. */
+    REVERSE_INNER_NEWLINES, /* None is, which is exact unless a search meets the last. */
+};
+
 /* Builds the automaton that reads backwards, and leaves the tree reversed. False when out of
  * memory; call reverse_program_fini() in either case. */
-RIFFLE_MUST_USE bool reverse_program_build(struct lazy_dfa_program *out, struct regex *regex);
+RIFFLE_MUST_USE bool reverse_program_build(struct lazy_dfa_program *out, struct regex *regex,
+                                           enum reverse_newlines newlines);
 size_t reverse_program_bytes(const struct lazy_dfa_program *program);
 void reverse_program_fini(struct lazy_dfa_program *program);
 

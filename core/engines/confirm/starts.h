@@ -1,33 +1,38 @@
 /* Leftmost starts, found after a scan from the ends that it reported. */
 #ifndef RIFFLE_CONFIRM_STARTS_H
 #define RIFFLE_CONFIRM_STARTS_H
-#include <stdatomic.h>
-
+#include "core/base/util.h"
 #include "core/riffle.h"
 
-/* What one rule's starts are found with. It is built on first use and is immutable from then on,
- * so keep a slot for each rule, NULL at first, for as long as the set lives. */
-struct regex_finder;
-typedef _Atomic(struct regex_finder *) regex_finder_slot;
-size_t regex_finder_bytes(const struct regex_finder *finder); /* 0 for NULL. */
-void regex_finder_free(struct regex_finder *finder);
+/* Gives the rule with this index. It must have compiled, and stay valid while the finder lives. */
+typedef struct riffle_rule start_finder_rule_fn(const void *context, uint32_t index);
 
-/* One rule's matches in one item. */
-struct regex_spans {
-    const uint8_t *data; /* The whole item. */
-    size_t len;
-    const uint64_t *ends; /* Rising; each was reported by a scan. */
-    uint64_t *starts;     /* Filled, one for each end. */
+/* Finds the starts for one list of rules. What a rule needs is built when it first has a match, and
+ * is kept. Any number of threads may use a finder at once. */
+struct start_finder;
+
+/* `whole` is the option that the rules compiled with. NULL when out of memory. */
+struct start_finder *start_finder_new(size_t rule_count, bool whole, start_finder_rule_fn *rule,
+                                      const void *context);
+size_t start_finder_bytes(struct start_finder *finder); /* 0 for NULL. */
+void start_finder_free(struct start_finder *finder);
+
+/* One call's matches, and how it talks to its caller. Everything is borrowed. */
+struct start_request {
+    struct riffle_match *matches; /* By item and then by end. Their starts are filled. */
     size_t count;
-    /* Set to a static reason when a start could not be decided. The scan must then list the rule
-     * as incomplete; that start is the leftmost one found, or else the end. */
-    const char *incomplete;
+    const uint8_t *data;
+    const size_t *offsets; /* Where each item begins in `data`, and where the last one ends. */
+
+    /* Says that a limit kept a start from being decided. It is then the leftmost one that was
+     * found, or else the end. */
+    void (*incomplete)(void *context, uint32_t rule, const char *static_reason);
+    /* Is asked every few milliseconds. After false, the rest of the starts are left as they are. */
+    bool (*keep_going)(void *context);
+    void *context;
 };
 
-/* The rule must have compiled with this `whole`. Any number of threads may share a slot. Fails only
- * when out of memory. */
-RIFFLE_MUST_USE enum riffle_code regex_find_starts(regex_finder_slot *slot,
-                                                   const struct riffle_rule *rule, bool whole,
-                                                   struct regex_spans *spans,
-                                                   struct riffle_error *err);
+/* False when out of memory. */
+RIFFLE_MUST_USE bool start_finder_run(struct start_finder *finder,
+                                      const struct start_request *request);
 #endif

@@ -23,7 +23,7 @@ enum riffle_code verifier_init(struct verifier *verifier, const struct riffle_ru
     verifier->min_len = outline.min_len;
     verifier->max_len = outline.max_len;
     if (verifier->exact ? !pikevm_build(&verifier->pikevm, &regex, outline.max_len)
-                        : !reverse_program_build(&verifier->reverse, &regex))
+                        : !reverse_program_build(&verifier->reverse, &regex, REVERSE_ANY_NEWLINES))
         rc = error_nomem(err);
     else if (!verifier->exact)
         rc = instrumented_build(&verifier->pattern, rule, &outline, err);
@@ -150,18 +150,4 @@ bool verifier_retire(const struct verify_context *ctx, uint64_t keep)
 {
     assert(keep < ctx->view->end);
     return !ctx->verifier->exact || ctx->verifier->whole || advance_threads(ctx, keep + 1);
-}
-
-bool verifier_find_starts(const struct verify_context *ctx, struct regex_spans *spans)
-{
-    assert(ctx->view->base == 0 && ctx->view->last);
-    assert(spans->count > 0 && ctx->progress->count == 0);
-    if (!ctx->verifier->exact)
-        return pcre_verify_find_starts(ctx, spans);
-    for (size_t i = 0; i < spans->count; i++) {
-        if (!find_start(ctx, spans->ends[i], &spans->starts[i]))
-            return false;
-        spans->starts[i] = MIN(spans->starts[i], spans->ends[i]);
-    }
-    return true;
 }

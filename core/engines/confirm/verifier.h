@@ -11,7 +11,6 @@
 #define RIFFLE_CONFIRM_VERIFIER_H
 #include "core/engines/confirm/pcre_attempt.h"
 #include "core/engines/confirm/reverse_search.h"
-#include "core/engines/confirm/starts.h"
 #include "core/nfa/pikevm.h"
 
 enum {
@@ -94,17 +93,23 @@ uint64_t verifier_decide(const struct verify_context *ctx, struct sink *sink, ui
  * False when out of memory. */
 RIFFLE_MUST_USE bool verifier_retire(const struct verify_context *ctx, uint64_t keep);
 
-/* Fills spans->starts. The view must be the whole input, and the state new or reset. False when out
- * of memory. */
-RIFFLE_MUST_USE bool verifier_find_starts(const struct verify_context *ctx,
-                                          struct regex_spans *spans);
-
 /* ---- The same for an approximate tree, in pcre_verify.c ---- */
 
 size_t pcre_verify_history(const struct verifier *verifier);
 uint64_t pcre_verify_decide(const struct verify_context *ctx, struct sink *sink, uint32_t rule);
+
+/* Some of one rule's matches in one input. */
+struct verify_spans {
+    const uint64_t *ends; /* Rising; each was reported by a scan. */
+    uint64_t *starts;     /* One for each end. */
+    size_t count;
+};
+
+/* Fills spans->starts. The view must be the whole input, and the state new or reset. If the state
+ * is left incomplete, a start is the leftmost one found, or else its end. False when out of
+ * memory. */
 RIFFLE_MUST_USE bool pcre_verify_find_starts(const struct verify_context *ctx,
-                                             struct regex_spans *spans);
+                                             struct verify_spans *spans);
 
 /* Drops everything that is true of the current view only. */
 void pcre_verify_forget(struct verify_state *progress);

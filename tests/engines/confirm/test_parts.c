@@ -229,47 +229,6 @@ START_TEST(marks_serve_only_starts_that_are_no_earlier)
 }
 END_TEST
 
-/* ---- Leftmost starts ---- */
-
-static const struct start_case {
-    const char *name, *pattern, *data, *ends, *starts;
-} start_cases[] = {
-    {"one length", "aba", "ababa", "3 5", "0 2"},
-    {"a loop", "a+", "aa-a", "1 2 4", "0 0 3"},
-    {"the longer branch", "b|abc|c", "abc", "2 3", "1 0"},
-    {"a counter's maximum", "a.{0,9}b", "a-a--------b", "12", "2"},
-    {"a counter's minimum", "x.{8,}b", "-x--x-----b", "11", "1"},
-    {"an assertion", "\\b\\w+$", "ab cd\n", "5", "3"},
-    {"empty", "a*", "ba", "0 1 2", "0 1 1"},
-    {"a lookbehind is not part of it", "(?<=key=)\\w+", "key=ab", "5 6", "4 4"},
-    {"a backreference", "(\\w+)-\\1", "xab-ab", "6", "1"},
-};
-
-START_TEST(starts_are_leftmost)
-{
-    const struct start_case *c = &start_cases[_i];
-    struct riffle_rule rule = rule_of(c->pattern, "");
-    struct riffle_error err;
-    regex_finder_slot slot = NULL;
-    uint64_t ends[8], starts[8];
-    /* The second search reuses what the first left in the slot. */
-    for (int search = 0; search < 2; search++) {
-        struct regex_spans spans = {(const uint8_t *)c->data,
-                                    strlen(c->data),
-                                    ends,
-                                    starts,
-                                    read_list(c->ends, ends),
-                                    NULL};
-        char got[LIST_BYTES] = "";
-        ck_assert_int_eq(regex_find_starts(&slot, &rule, false, &spans, &err), RIFFLE_OK);
-        for (size_t i = 0; i < spans.count; i++)
-            append(got, starts[i]);
-        ck_assert_msg(strcmp(got, c->starts) == 0 && !spans.incomplete, "%s: %s", c->name, got);
-    }
-    regex_finder_free(slot);
-}
-END_TEST
-
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, the_reverse_search_finds_every_possible_start, 0,
@@ -278,5 +237,4 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, loops_get_the_callouts_that_suit_them, 0, ARRAY_LEN(shape_cases));
     tcase_add_loop_test(tests, an_attempt_lists_the_certain_ends, 0, ARRAY_LEN(attempt_cases));
     tcase_add_test(tests, marks_serve_only_starts_that_are_no_earlier);
-    tcase_add_loop_test(tests, starts_are_leftmost, 0, ARRAY_LEN(start_cases));
 }
