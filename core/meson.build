@@ -7,7 +7,7 @@ pcre2 = dependency('libpcre2-8')
 core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
   dependency('libxxhash')]
 
-foreach folder : ['base', 'rules', 'regex', 'nfa', 'engines/aho', 'engines/literal',
+foreach folder : ['base', 'decode', 'rules', 'regex', 'nfa', 'engines/aho', 'engines/literal',
     'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'set', 'scan', 'ids',
     'ruleset']
   subdir(folder)
@@ -40,8 +40,10 @@ ids_archive = static_library('ids', ids_sources, dependencies: core_deps + ids_d
   include_directories: root_include)
 ruleset_archive = static_library('ruleset', ruleset_sources, dependencies: core_deps,
   include_directories: root_include)
-core = declare_dependency(link_with: [ruleset_archive, ids_archive, core_archive],
-  dependencies: core_deps + ids_deps, include_directories: root_include)
+decode_archive = static_library('decode', decode_sources, dependencies: core_deps + decode_deps,
+  include_directories: root_include)
+core = declare_dependency(link_with: [ruleset_archive, ids_archive, decode_archive, core_archive],
+  dependencies: core_deps + ids_deps + decode_deps, include_directories: root_include)
 
 if get_option('b_sanitize') == 'none' and not get_option('fuzz')
   libriffle = shared_library('riffle', link_whole: core_archive, dependencies: core_deps,

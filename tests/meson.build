@@ -6,6 +6,7 @@ if check.found()
   suites = []
   foreach folder : [
       'base',
+      'decode',
       'rules',
       'regex',
       'engines/aho',

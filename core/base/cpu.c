@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 #include <strings.h>
 
+#include "core/base/cgroup.h"
 #include "core/base/util.h"
 
 static atomic_int chosen_cap = -1; /* Relaxed. While it is -1, RIFFLE_ISA decides. */
@@ -59,5 +60,8 @@ const char *cpu_isa_name(enum isa isa)
 unsigned cpu_count(void)
 {
     cpu_set_t allowed;
-    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (unsigned)CPU_COUNT(&allowed) : 1;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
+        return 1;
+    unsigned quota = cgroup_cpu_quota("");
+    return MIN((unsigned)CPU_COUNT(&allowed), quota);
 }

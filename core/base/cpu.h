@@ -22,6 +22,6 @@ void cpu_cap_isa(enum isa cap);
 /* The level's name as users see it, such as "avx2". */
 const char *cpu_isa_name(enum isa isa);
 
-/* The number of CPUs that this process may run on, which is at least 1. */
+/* The number of CPUs that this process may use, by its affinity and its quota. At least 1. */
 unsigned cpu_count(void);
 #endif

@@ -1,6 +1,7 @@
 core_sources += files(
   'arena.c',
   'byte_class.c',
+  'cgroup.c',
   'cpu.c',
   'error.c',
   'files.c',
@@ -8,6 +9,7 @@ core_sources += files(
   'index_table.c',
   'interner.c',
   'keys.c',
+  'meter.c',
   'pool.c',
   'span.c',
   'strmap.c',

@@ -1,5 +1,6 @@
 suites += [
   ['byte_class', files('test_byte_class.c'), [], []],
+  ['cgroup', files('test_cgroup.c'), [], []],
   ['error', files('test_error.c'), [], []],
   ['pool', files('test_pool.c'), [], ['threads']],
   ['search', files('test_search.c'), [], []],

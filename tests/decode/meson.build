@@ -1,0 +1,1 @@
+suites += [['decoder', files('test_decoder.c'), [core, dependency('libbrotlienc')], []]]
