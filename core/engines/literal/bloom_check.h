@@ -27,7 +27,7 @@ static ALWAYS_INLINE size_t bloom_check_as(const struct literal_group *group, co
     return kept;
 }
 
-/* Chooses a loop in which the commonest stride and the kind of key are constants. */
+/* Chooses a loop in which the commonest strides and the kind of key are constants. */
 static inline size_t bloom_check_keys(const struct literal_group *group, const uint8_t *block,
                                       const struct literal_samples *samples,
                                       struct literal_anchors *out)
@@ -35,6 +35,9 @@ static inline size_t bloom_check_keys(const struct literal_group *group, const u
     if (samples->stride == 1)
         return group->key.len > 8 ? bloom_check_as(group, block, samples, out, 1, true)
                                   : bloom_check_as(group, block, samples, out, 1, false);
+    if (samples->stride == 2)
+        return group->key.len > 8 ? bloom_check_as(group, block, samples, out, 2, true)
+                                  : bloom_check_as(group, block, samples, out, 2, false);
     return group->key.len > 8 ? bloom_check_as(group, block, samples, out, samples->stride, true)
                               : bloom_check_as(group, block, samples, out, samples->stride, false);
 }

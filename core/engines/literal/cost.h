@@ -17,9 +17,13 @@
 #define COST_RARE 0.08         /* The rare-bytes filter. */
 #define COST_GOOD_ENOUGH 0.36  /* Below this, a search for a better tiering does not pay. */
 
+#define COST_BLOCK 40.0 /* For each call of a filter, however short its block. */
+
 /* For each sample of a gram filter: */
-#define COST_SAMPLE 1.4 /* A narrow gram, with the table in the first-level cache. */
-#define COST_WIDE 0.4   /* What a gram that is not narrow adds. */
+#define COST_SAMPLE                                                                                \
+    1.0               /* A dense gram of up to 4 bytes, with the table in the first-level cache. */
+#define COST_WIDE 0.1 /* What a longer one adds. */
+#define COST_SPARSE 0.5 /* What a gram that is not dense adds. */
 #define COST_LINK 0.04  /* What each link adds. */
 
 /* For each candidate: */
@@ -27,8 +31,11 @@
 #define COST_KEY 7.0            /* Probing the Bloom filter for one byte. */
 #define COST_MISPREDICTION 25.0 /* Leaving a kernel's loop, which expects no candidates. */
 
-#define RULE_LIKE_SHARE 0.4 /* The share of the input that is drawn from the literals' bytes. */
-#define NEAR_MISSES 0.0007  /* For each byte, the literals of which all but the end is there. */
+/* The share of the input that is drawn from the literals' bytes is its likeness. This one is
+ * assumed until the input has been seen. */
+#define LIKENESS_USUAL 0.4F
+
+#define NEAR_MISSES 0.0007 /* For each byte, the literals of which all but the end is there. */
 
 enum {
     TABLE_CACHED_BITS = 15, /* A gram table of 2^15 bytes fits the first-level cache. */
@@ -50,6 +57,11 @@ static inline double cost_of_sample(unsigned bits)
     assert(bits <= TABLE_MAX_BITS);
     static const double beyond_cache[] = {0, 0.25, 0.5, 0.7, 1.1, 2.2, 3.2};
     return COST_SAMPLE + beyond_cache[MAX(bits, TABLE_CACHED_BITS) - TABLE_CACHED_BITS];
+}
+
+static inline double cost_of_hash(const struct gram_shape *shape)
+{
+    return !grams_are_dense(shape->stride) ? COST_SPARSE : shape->len > 4 ? COST_WIDE : 0;
 }
 
 /* The cycles for a sample that passes the filter. Each byte that it stands for has a key to
@@ -103,6 +115,6 @@ static inline double chance_of_passing(const struct gram_shape *shape, size_t co
         chain.by_hash *= link.by_hash;
         chain.by_text *= MIN(again, 0.95F);
     }
-    return chain.by_hash + (shape->even ? 1 : RULE_LIKE_SHARE) * chain.by_text;
+    return chain.by_hash + (shape->even ? 1 : shape->likeness) * chain.by_text;
 }
 #endif

@@ -95,7 +95,6 @@ struct gram_filter {
     uint8_t *table; /* A set bit rules its bucket out. */
     struct gram_hash {
         uint64_t mask;
-        uint64_t mixer; /* Its lower half is zero for narrow grams, so 32 bits are enough. */
         unsigned shift;
     } hash;
     unsigned len, stride;
@@ -108,16 +107,37 @@ struct gram_filter {
     uint8_t buckets; /* Those of all groups. */
 };
 
-/* Narrow grams fit in 32 bits and lie close together, so a vector hashes 8 or 16 at a time. */
-static inline bool grams_are_narrow(unsigned len, unsigned stride)
+/* Dense grams lie so close together that vectors hash them, in halves of 32 bits. */
+static inline bool grams_are_dense(unsigned stride)
 {
-    return len <= 4 && stride <= 4;
+    return stride <= 4;
+}
+
+#define GRAM_LOW_MIXER UINT32_C(0x9e3779b9)
+#define GRAM_HIGH_MIXER UINT32_C(0xc2b2ae3d)
+
+static inline size_t gram_slot_dense(const struct gram_hash *hash, const uint8_t *gram)
+{
+    uint64_t word = word_at(gram) & hash->mask;
+    return ((uint32_t)word * GRAM_LOW_MIXER + (uint32_t)(word >> 32) * GRAM_HIGH_MIXER) >>
+           (hash->shift - 32);
+}
+
+static inline size_t gram_slot_sparse(const struct gram_hash *hash, const uint8_t *gram)
+{
+    return (word_at(gram) & hash->mask) * WORD_MIXER >> hash->shift;
 }
 
 /* The index in the table of the gram that starts at this address. It reads eight bytes. */
-static inline size_t gram_slot(const struct gram_hash *hash, const uint8_t *gram)
+static inline size_t gram_slot(const struct gram_filter *filter, const uint8_t *gram)
 {
-    return (word_at(gram) & hash->mask) * hash->mixer >> hash->shift;
+    return grams_are_dense(filter->stride) ? gram_slot_dense(&filter->hash, gram)
+                                           : gram_slot_sparse(&filter->hash, gram);
+}
+
+static inline unsigned gram_table_bits(const struct gram_filter *filter)
+{
+    return 64 - filter->hash.shift;
 }
 
 /* The inner loops, for one instruction set. The portable ones in kernels.c define the results.
@@ -133,6 +153,9 @@ struct literal_kernels {
     /* Sets bit i when an anchor may be among the 64 bytes from 64 * i. Bits for bytes past `len`
      * may be set too. */
     uint64_t (*alphabet)(const struct alphabet_skip *alphabet, const uint8_t *block, size_t len);
+    /* The same for a required byte: bit i is set when it is in that line or REQUIRED_REACH bytes
+     * before it. */
+    uint64_t (*required)(struct required_byte required, const uint8_t *block, size_t len);
     /* Probes the group's Bloom filter for each byte that the samples stand for. Lists those that
      * pass, and returns how many do. */
     size_t (*bloom_check)(const struct literal_group *group, const uint8_t *block,
@@ -142,6 +165,11 @@ struct literal_kernels {
     /* Returns how many bytes can be skipped before the first 64 that hold a candidate. `len` is
      * any multiple of 64, and may be longer than a block. */
     size_t (*rare_skip)(const struct rare_filter *filter, const uint8_t *bytes, size_t len);
+    /* The index of the first required byte, or `len`. Reads no byte outside. */
+    size_t (*required_skip)(struct required_byte required, const uint8_t *bytes, size_t len);
+    /* Copies bytes[-before] to bytes[len - 1] to the same places in `out`, and fills the rest of
+     * both margins with zeros. It may write 64 bytes past the second. */
+    void (*pad)(uint8_t *out, const uint8_t *bytes, size_t before, size_t len);
 };
 
 extern const struct literal_kernels literal_kernels_scalar, literal_kernels_avx2,
@@ -160,20 +188,23 @@ void rare_filter_init(struct rare_filter *filter, const struct literal_ending *e
 /* Builds a filter for count <= TEDDY_LITERALS endings, and sets buckets[i] to the bit of each
  * one's bucket. Returns the estimated cycles for each byte of input. */
 double teddy_filter_init(struct teddy_filter *filter, const struct literal_ending *endings,
-                         size_t count, enum isa isa, uint8_t *buckets);
+                         size_t count, float likeness, enum isa isa, uint8_t *buckets);
 
 /* The parameters of a gram filter, with the statistics that predict how well it will do. */
 struct gram_shape {
     unsigned stride, len;
-    float match;   /* The chance that a gram of rule-like input equals one of a literal. */
-    float novelty; /* The share of the grams nearest the anchors that are not repeats. */
+    float match;    /* The chance that a gram of rule-like input equals one of a literal. */
+    float novelty;  /* The share of the grams nearest the anchors that are not repeats. */
+    float likeness; /* The share of the input that is expected to be rule-like. */
     bool even; /* The alphabet is small, as that of DNA, and all its grams are about as common. */
 };
 
-/* Builds a filter for count <= GROUPS_MAX groups, and sets their `buckets`. Each group's window
- * must be at least len + stride - 1. The caller frees filter->table. False when out of memory. */
+/* Builds a filter for count <= GROUPS_MAX groups, and sets buckets[g] to the bit of each. Each
+ * group's window must be at least len + stride - 1. The caller frees filter->table. False when out
+ * of memory. */
 bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape,
-                      struct literal_group *groups, size_t count, const struct build *build);
+                      const struct literal_group *groups, size_t count, const struct build *build,
+                      uint8_t *buckets);
 
 /* Leaves the skip off unless it could pay on binary input. The groups are in order of length. */
 void alphabet_skip_init(struct alphabet_skip *alphabet, const struct gram_filter *filter,

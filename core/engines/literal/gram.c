@@ -83,8 +83,9 @@ static void share_links(const struct gram_builder *builder, const struct literal
 }
 
 /* Gives a group its own bucket and those of its links. The links are spread over the window,
- * since grams that overlap tell little that is new. */
-static void add_buckets(struct gram_builder *builder, struct literal_group *group, unsigned links)
+ * since grams that overlap tell little that is new. Returns the bit of its own. */
+static uint8_t add_buckets(struct gram_builder *builder, const struct literal_group *group,
+                           unsigned links)
 {
     assert(builder->bucket_count + links < BUCKETS);
     assert(builder->filter->link_count + links <= LINKS_MAX);
@@ -92,17 +93,18 @@ static void add_buckets(struct gram_builder *builder, struct literal_group *grou
     struct gram_filter *filter = builder->filter;
     unsigned apart = (filter->len + filter->stride - 1) / filter->stride;
     unsigned span = MIN(room_for_links(builder->shape, group->window), links * apart);
-    group->buckets = (uint8_t)(1U << (builder->bucket_count + links));
+    uint8_t own = (uint8_t)(1U << (builder->bucket_count + links));
     for (unsigned i = links; i > 0; i--) {
         unsigned distance = span * i / links;
         builder->buckets[builder->bucket_count++] =
             (struct gram_bucket){group, distance, .own = false};
         filter->links[filter->link_count++] =
-            (struct gram_link){(uint16_t)distance, (uint16_t)(1U << i), group->buckets};
+            (struct gram_link){(uint16_t)distance, (uint16_t)(1U << i), own};
     }
     builder->buckets[builder->bucket_count++] = (struct gram_bucket){group, .own = true};
-    filter->buckets |= group->buckets;
+    filter->buckets |= own;
     filter->reach = MAX(filter->reach, span);
+    return own;
 }
 
 /* The words in one bucket's bitmap. */
@@ -126,7 +128,7 @@ static void fill_bucket(void *context, size_t index, unsigned slot)
             __builtin_prefetch(entry_anchor(group, &group->entries[i + LOOK_AHEAD]) - back);
         const uint8_t *gram = entry_anchor(group, &group->entries[i]) - back;
         for (unsigned phase = 0; phase < filter.stride; phase++) {
-            size_t at = gram_slot(&filter.hash, gram - phase);
+            size_t at = gram_slot(&filter, gram - phase);
             bucket->bits[at / 64] |= UINT64_C(1) << at % 64;
         }
     }
@@ -153,7 +155,7 @@ static double cost_of_table(const struct gram_builder *builder, bool halved)
          l < builder->buckets + builder->bucket_count; l++) {
         unsigned filled = 0;
         for (size_t i = 0; i < SAMPLE_WORDS; i++)
-            filled += (unsigned)__builtin_popcountll(halved ? halve_word(l->bits[i]) : l->bits[i]);
+            filled += word_bit_count(halved ? halve_word(l->bits[i]) : l->bits[i]);
         chain *= filled / (SAMPLE_WORDS * (halved ? 32.0 : 64.0));
         if (l->own) {
             passing += chain;
@@ -190,7 +192,8 @@ static void fill_part(void *context, size_t part, unsigned slot)
 }
 
 bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape,
-                      struct literal_group *groups, size_t count, const struct build *build)
+                      const struct literal_group *groups, size_t count, const struct build *build,
+                      uint8_t *buckets)
 {
     assert(count >= 1 && count <= GROUPS_MAX);
     assert(shape->len >= 1 && shape->len <= 8 && shape->stride <= STRIDE_MAX);
@@ -200,20 +203,20 @@ bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape
         grams += (uint64_t)groups[g].count * shape->stride;
         caseless |= groups[g].caseless;
     }
-    /* Start with 8 slots for each gram, or up to 256 while the table fits in the cache anyway. */
-    unsigned bits = bits_for(MAX(8 * grams, MIN(256 * grams, 1U << TABLE_CACHED_BITS)));
+    /* Start with 8 slots for each gram, or up to 256 while the table fits in the cache anyway. On
+     * input unlike the literals nearly all candidates are collisions, so a larger table may pay. */
+    unsigned roomy_bits = TABLE_CACHED_BITS + (shape->likeness < LIKENESS_USUAL ? 2 : 0);
+    unsigned bits = bits_for(MAX(8 * grams, MIN(256 * grams, 1U << roomy_bits)));
     bits = MIN(MAX(bits, TABLE_MIN_BITS), TABLE_MAX_BITS);
-    *filter = (struct gram_filter){.hash = {word_mask(shape->len, caseless), WORD_MIXER, 64 - bits},
+    *filter = (struct gram_filter){.hash = {word_mask(shape->len, caseless), 64 - bits},
                                    .len = shape->len,
                                    .stride = shape->stride};
-    if (grams_are_narrow(shape->len, shape->stride))
-        filter->hash.mixer &= ~(uint64_t)UINT32_MAX;
 
     struct gram_builder builder = {.filter = filter, .shape = shape, .table_bits = bits};
     unsigned links[GROUPS_MAX] = {0};
     share_links(&builder, groups, count, links);
     for (size_t g = 0; g < count; g++)
-        add_buckets(&builder, &groups[g], links[g]);
+        buckets[g] = add_buckets(&builder, &groups[g], links[g]);
     uint64_t *bitmaps = calloc(BUCKETS * bucket_words(&builder), sizeof *bitmaps);
     if (!bitmaps)
         return false;

@@ -11,6 +11,7 @@
 #include "core/base/pool.h"
 #include "core/engines/literal/anchor.h"
 #include "core/engines/literal/fallback.h"
+#include "core/engines/literal/required.h"
 
 enum {
     BATCH = 2048,          /* Literals for one task. */
@@ -173,6 +174,8 @@ static void enter_batch(void *context, size_t batch, unsigned slot)
     const struct group_builder *builder = context;
     const struct literal_group *group = builder->group;
     struct literal_traits traits = {0};
+    struct required_search required;
+    required_search_init(&required);
     bool used[2][256] = {{false}}; /* By literals that mind case, and by those that do not. */
     for (size_t i = batch * BATCH, end = MIN(i + BATCH, group->count); i < end; i++) {
         const struct entry_draft *draft = &builder->drafts[i];
@@ -186,12 +189,14 @@ static void enter_batch(void *context, size_t batch, unsigned slot)
         traits.max_tail = MAX(traits.max_tail, draft->tail);
         note_run(&traits.runs, literal->bytes, literal->len, literal->caseless);
         note_run(&traits.run_anchors, past - word, word, literal->caseless);
+        required_search_add(&required, past, MIN(literal->len - draft->tail, REQUIRED_REACH));
         for (const uint8_t *c = past - MIN(group->window, 8); c < past; c++)
             used[literal->caseless][*c] = true;
     }
     for (unsigned c = 0; c < 256; c++)
         if (used[false][c] || used[true][c])
             add_cases(&traits.alphabet, (uint8_t)c, used[true][c]);
+    traits.not_required = required_search_lacking(&required);
     builder->batches[batch].traits = traits;
 }
 

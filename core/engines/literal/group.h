@@ -20,10 +20,11 @@
 #include "core/engines/literal/word.h"
 
 enum {
-    KEY_MAX = 16,    /* Two words. */
-    WINDOW_MAX = 32, /* A longer window would let no filter skip more. */
-    TAIL_MAX = 255,  /* An entry keeps its tail in a byte. */
-    TEXT_MARGIN = 8  /* A word may be loaded across the end of a stored literal. */
+    KEY_MAX = 16,        /* Two words. */
+    WINDOW_MAX = 32,     /* A longer window would let no filter skip more. */
+    TAIL_MAX = 255,      /* An entry keeps its tail in a byte. */
+    REQUIRED_REACH = 32, /* The bytes up to an anchor among which a required byte lies. */
+    TEXT_MARGIN = 8      /* A word may be loaded across the end of a stored literal. */
 };
 
 /* One literal in the hash table. */
@@ -45,13 +46,25 @@ struct literal_key_shape {
     unsigned len, last_at;
 };
 
+/* A range of byte values, one of which every literal has near its anchor. UTF-16 strings all have
+ * a zero, host names a dot, and Russian words a byte above 127. */
+struct required_byte {
+    uint8_t low, span; /* The range is low to low + span. */
+};
+
+static inline bool required_byte_is(struct required_byte required, uint8_t c)
+{
+    return (uint8_t)(c - required.low) <= required.span;
+}
+
 /* Facts about a collection of literals that let a scan skip input. All zero is right for an
  * empty collection. A run is a stretch of one repeated byte. */
 struct literal_traits {
     unsigned max_tail;
-    struct byteset runs;        /* The bytes of which a run can hold a whole match. */
-    struct byteset run_anchors; /* The same for the 8 bytes that end with an anchor. */
-    struct byteset alphabet;    /* The bytes that can match the last 8 of a window. */
+    struct byteset runs;         /* The bytes of which a run can hold a whole match. */
+    struct byteset run_anchors;  /* The same for the 8 bytes that end with an anchor. */
+    struct byteset alphabet;     /* The bytes that can match the last 8 of a window. */
+    struct byteset not_required; /* The candidates of required.h that some literal lacks. */
 };
 
 static inline void literal_traits_join(struct literal_traits *traits,
@@ -61,6 +74,7 @@ static inline void literal_traits_join(struct literal_traits *traits,
     byteset_union(&traits->runs, &other->runs);
     byteset_union(&traits->run_anchors, &other->run_anchors);
     byteset_union(&traits->alphabet, &other->alphabet);
+    byteset_union(&traits->not_required, &other->not_required);
 }
 
 struct literal_fallback;
@@ -68,7 +82,7 @@ struct literal_fallback;
 struct literal_group {
     struct literal_key_shape key;
     uint64_t *bloom;
-    uint32_t *starts; /* Bucket b is entries [starts[b], starts[b + 1]). */
+    uint32_t *starts; /* Bin b is entries [starts[b], starts[b + 1]). */
     struct literal_entry *entries;
     uint8_t *text; /* A copy of the literals, one after another. */
     struct literal_fallback *fallback;
@@ -77,8 +91,7 @@ struct literal_group {
     uint32_t count, longest;
     size_t text_len;
     struct literal_traits traits;
-    bool caseless;   /* Whether any literal is. Keys and grams then ignore bit 0x20. */
-    uint8_t buckets; /* The bits of a filter's verdict that stand for this group. */
+    bool caseless; /* Whether any literal is. Keys and grams then ignore bit 0x20. */
 };
 
 /* Hashes the key that ends with *anchor. It reads up to seven bytes after the anchor. is_long

@@ -65,7 +65,7 @@ static size_t gram_scalar(const struct gram_filter *filter, const uint8_t *block
     uint8_t found[WINDOW_MAX + BLOCK_BYTES + 8], *slots = found + WINDOW_MAX;
     ptrdiff_t samples = (ptrdiff_t)((len + f.stride - 1) / f.stride), stride = f.stride;
     for (ptrdiff_t i = -(ptrdiff_t)f.reach; i < samples; i++)
-        slots[i] = f.table[gram_slot(&f.hash, block + i * stride + 1 - f.len)];
+        slots[i] = f.table[gram_slot(&f, block + i * stride + 1 - f.len)];
     memset(slots + samples, UINT8_MAX, 8);
     size_t count = 0;
     for (ptrdiff_t first = 0; first < samples; first += 8) {
@@ -103,9 +103,43 @@ static size_t run_scalar(const uint8_t *bytes, size_t len)
     return at;
 }
 
+static size_t required_skip_scalar(struct required_byte required, const uint8_t *bytes, size_t len)
+{
+    size_t at = 0;
+    while (at < len && !required_byte_is(required, bytes[at]))
+        at++;
+    return at;
+}
+
+static uint64_t required_scalar(struct required_byte required, const uint8_t *block, size_t len)
+{
+    const size_t span = REQUIRED_REACH + 64;
+    uint64_t open = 0;
+    for (size_t at = 0; at < len; at += 64)
+        open |= (uint64_t)(required_skip_scalar(required, block + at - REQUIRED_REACH, span) < span)
+                << at / 64;
+    return open;
+}
+
+static void pad_scalar(uint8_t *out, const uint8_t *bytes, size_t before, size_t len)
+{
+    memset(out - BLOCK_BEFORE, 0, BLOCK_BEFORE);
+    memset(out + len, 0, BLOCK_AFTER);
+    memcpy(out - before, bytes - before, before + len);
+}
+
 const struct literal_kernels literal_kernels_scalar = {
-    rare_scalar,      teddy_scalar, gram_scalar,     alphabet_scalar,
-    bloom_check_keys, run_scalar,   rare_skip_scalar};
+    .rare = rare_scalar,
+    .teddy = teddy_scalar,
+    .gram = gram_scalar,
+    .alphabet = alphabet_scalar,
+    .required = required_scalar,
+    .bloom_check = bloom_check_keys,
+    .run = run_scalar,
+    .rare_skip = rare_skip_scalar,
+    .required_skip = required_skip_scalar,
+    .pad = pad_scalar,
+};
 
 const struct literal_kernels *literal_kernels(enum isa isa)
 {

@@ -1,6 +1,6 @@
 /* The kernels in AVX2. Each loop takes two vectors at a time, so that its result is a 64-bit
  * mask as with AVX-512. filter.h gives the contracts, and kernels.c the plain versions. */
-#include "core/engines/literal/x86_grams.h"
+#include "core/engines/literal/x86.h"
 
 static ALWAYS_INLINE __m256i load(const uint8_t *bytes)
 {
@@ -147,21 +147,6 @@ static size_t teddy_avx2(const struct teddy_filter *filter, const uint8_t *block
     return TEDDY_BY_SHAPE(teddy_as, filter, block, len, out);
 }
 
-static SPECIALISED void hash_sixteen_avx2(const struct gram_narrow_hash *hash, const uint8_t *gram,
-                                          uint64_t *pairs)
-{
-    UNROLLED
-    for (size_t half = 0; half < 2; half++, gram += 8 * hash->stride) {
-        __m256i bytes =
-            _mm256_loadu2_m128i((const __m128i *)(gram + 4 * hash->stride), (const __m128i *)gram);
-        __m256i grams = _mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(hash->spread)) &
-                        _mm256_set1_epi32(hash->mask);
-        __m256i mixed = _mm256_mullo_epi32(grams, _mm256_set1_epi32(hash->mixer));
-        _mm256_store_si256((__m256i *)pairs + half,
-                           _mm256_srlv_epi32(mixed, _mm256_set1_epi32(hash->shift)));
-    }
-}
-
 /* The second half of the gram kernel, from the samples' bytes of the table to candidates. It
  * lists them in a second loop, so that the first has no branch that depends on the input. */
 static SPECIALISED size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
@@ -191,7 +176,7 @@ static size_t gram_avx2(const struct gram_filter *filter, const uint8_t *block, 
                         struct literal_candidates *out)
 {
     _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
-    size_t samples = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx2);
+    size_t samples = look_up_grams_avx2(filter, block, len, slots + 64);
     return GRAMS_BY_LINKS(follow_links, filter, slots + 64, samples, out);
 }
 
@@ -237,5 +222,89 @@ static size_t run_avx2(const uint8_t *bytes, size_t len)
     return finish_run(bytes, len, at);
 }
 
+/* How far each of 32 bytes lies above the required range's start, counting round from 255 to 0. */
+static ALWAYS_INLINE __m256i above_start(struct required_byte required, const uint8_t *bytes)
+{
+    return _mm256_sub_epi8(load(bytes), splat(required.low));
+}
+
+static ALWAYS_INLINE uint32_t within_span(struct required_byte required, __m256i above)
+{
+    return (uint32_t)_mm256_movemask_epi8(
+        _mm256_cmpeq_epi8(_mm256_min_epu8(above, splat(required.span)), above));
+}
+
+static uint64_t required_avx2(struct required_byte required, const uint8_t *block, size_t len)
+{
+    uint64_t open = 0;
+    __m256i before = above_start(required, block - 32);
+    for (size_t at = 0; at < len; at += 64) {
+        prefetch_ahead(block + at);
+        __m256i least = _mm256_min_epu8(before, above_start(required, block + at));
+        before = above_start(required, block + at + 32);
+        open |= (uint64_t)(within_span(required, _mm256_min_epu8(least, before)) != 0) << at / 64;
+    }
+    return open;
+}
+
+static size_t required_skip_avx2(struct required_byte required, const uint8_t *bytes, size_t len)
+{
+    if (len < 32)
+        return literal_kernels_scalar.required_skip(required, bytes, len);
+    size_t at = 0;
+    while (at + 256 <= len) {
+        __m256i least = splat(UINT8_MAX);
+        UNROLLED
+        for (size_t i = 0; i < 256; i += 32)
+            least = _mm256_min_epu8(least, above_start(required, bytes + at + i));
+        if (within_span(required, least))
+            break;
+        at += 256 - (uintptr_t)(bytes + at) % 32;
+    }
+    for (;; at += 32) {
+        at = MIN(at, len - 32);
+        uint32_t found = within_span(required, above_start(required, bytes + at));
+        if (found || at == len - 32)
+            return at + _tzcnt_u32(found);
+    }
+}
+
+static ALWAYS_INLINE void store(uint8_t *out, __m256i bytes)
+{
+    _mm256_storeu_si256((__m256i *)out, bytes);
+}
+
+static void pad_avx2(uint8_t *out, const uint8_t *bytes, size_t before, size_t len)
+{
+    UNROLLED
+    for (size_t i = 32; i <= BLOCK_BEFORE; i += 32)
+        store(out - i, splat(0));
+    UNROLLED
+    for (size_t i = 0; i < BLOCK_AFTER + 32; i += 32)
+        store(out + len / 32 * 32 + i, splat(0));
+    out -= before;
+    bytes -= before;
+    len += before;
+    if (len < 32 || len > 256) {
+        memcpy(out, bytes, len);
+        return;
+    }
+    for (size_t at = 32; at < len; at += 32) {
+        store(out + at - 32, load(bytes + at - 32));
+        __asm__("" ::: "memory"); /* The compiler would turn the loop into a call. */
+    }
+    store(out + len - 32, load(bytes + len - 32));
+}
+
 const struct literal_kernels literal_kernels_avx2 = {
-    rare_avx2, teddy_avx2, gram_avx2, alphabet_avx2, bloom_check_keys, run_avx2, rare_skip_avx2};
+    .rare = rare_avx2,
+    .teddy = teddy_avx2,
+    .gram = gram_avx2,
+    .alphabet = alphabet_avx2,
+    .required = required_avx2,
+    .bloom_check = bloom_check_keys,
+    .run = run_avx2,
+    .rare_skip = rare_skip_avx2,
+    .required_skip = required_skip_avx2,
+    .pad = pad_avx2,
+};

@@ -1,5 +1,5 @@
 /* The kernels in AVX-512. They are those of kernels_avx2.c, with one vector in place of two. */
-#include "core/engines/literal/x86_grams.h"
+#include "core/engines/literal/x86.h"
 
 #include "core/base/avx512.h"
 
@@ -94,22 +94,6 @@ static size_t teddy_avx512(const struct teddy_filter *filter, const uint8_t *blo
     return TEDDY_BY_SHAPE(teddy_as, filter, block, len, out);
 }
 
-static SPECIALISED void hash_sixteen_avx512(const struct gram_narrow_hash *hash,
-                                            const uint8_t *gram, uint64_t *pairs)
-{
-    typedef uint32_t dwords __attribute__((vector_size(64)));
-    /* Quarter k of the vector takes the 16 bytes from 4 * stride * k. */
-    const __m512i quarters = _mm512_set_epi32(3, 3, 3, 3, 2, 2, 2, 2, 1, 1, 1, 1, 0, 0, 0, 0);
-    const __m512i sources =
-        _mm512_add_epi32(_mm512_mullo_epi32(quarters, _mm512_set1_epi32((int)hash->stride)),
-                         _mm512_broadcast_i32x4(_mm_setr_epi32(0, 1, 2, 3)));
-    __m512i bytes = _mm512_permutexvar_epi32(sources, load(gram));
-    __m512i grams = _mm512_shuffle_epi8(bytes, _mm512_broadcast_i32x4(hash->spread)) &
-                    _mm512_set1_epi32(hash->mask);
-    __m512i mixed = (__m512i)((dwords)grams * (uint32_t)hash->mixer);
-    _mm512_store_si512(pairs, _mm512_srlv_epi32(mixed, _mm512_set1_epi32(hash->shift)));
-}
-
 static SPECIALISED size_t follow_links(const struct gram_filter *shared, const uint8_t *slots,
                                        size_t samples, struct literal_candidates *out,
                                        unsigned links)
@@ -135,7 +119,7 @@ static size_t gram_avx512(const struct gram_filter *filter, const uint8_t *block
                           struct literal_candidates *out)
 {
     _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
-    size_t samples = look_up_grams(filter, block, len, slots + 64, hash_sixteen_avx512);
+    size_t samples = look_up_grams_avx2(filter, block, len, slots + 64);
     return GRAMS_BY_LINKS(follow_links, filter, slots + 64, samples, out);
 }
 
@@ -179,9 +163,91 @@ static size_t run_avx512(const uint8_t *bytes, size_t len)
     return finish_run(bytes, len, at);
 }
 
+static ALWAYS_INLINE __m512i above_start(struct required_byte required, const uint8_t *bytes)
+{
+    return _mm512_sub_epi8(load(bytes), splat(required.low));
+}
+
+static ALWAYS_INLINE uint64_t within_span(struct required_byte required, __m512i above)
+{
+    return _mm512_cmple_epu8_mask(above, splat(required.span));
+}
+
+static uint64_t required_avx512(struct required_byte required, const uint8_t *block, size_t len)
+{
+    uint64_t open = 0, found = within_span(required, above_start(required, block - 64));
+    for (size_t at = 0; at < len; at += 64) {
+        prefetch_ahead(block + at);
+        uint64_t before = found >> 32;
+        found = within_span(required, above_start(required, block + at));
+        open |= (uint64_t)((before | found) != 0) << at / 64;
+    }
+    return open;
+}
+
+static size_t required_skip_avx512(struct required_byte required, const uint8_t *bytes, size_t len)
+{
+    if (len < 64)
+        return literal_kernels_avx2.required_skip(required, bytes, len);
+    size_t at = 0;
+    while (at + 256 <= len) {
+        __m512i least = splat(UINT8_MAX);
+        UNROLLED
+        for (size_t i = 0; i < 256; i += 64)
+            least = _mm512_min_epu8(least, above_start(required, bytes + at + i));
+        if (within_span(required, least))
+            break;
+        at += 256 - (uintptr_t)(bytes + at) % 64;
+    }
+    for (;; at += 64) {
+        at = MIN(at, len - 64);
+        uint64_t found = within_span(required, above_start(required, bytes + at));
+        if (found || at == len - 64)
+            return at + _tzcnt_u64(found);
+    }
+}
+
+static void pad_avx512(uint8_t *out, const uint8_t *bytes, size_t before, size_t len)
+{
+    static_assert(BLOCK_BEFORE == 64, "the margin before a block is one vector");
+    if (len < 64) {
+        literal_kernels_avx2.pad(out, bytes, before, len);
+        return;
+    }
+    _mm512_storeu_si512(out - 64, splat(0));
+    UNROLLED
+    for (size_t i = 0; i < BLOCK_AFTER + 64; i += 64)
+        _mm512_storeu_si512(out + len / 64 * 64 + i, splat(0));
+    if (before)
+        _mm512_storeu_si512(out - before, load(bytes - before));
+    for (size_t at = 64; at < len; at += 64) {
+        _mm512_storeu_si512(out + at - 64, load(bytes + at - 64));
+        __asm__("" ::: "memory"); /* The compiler would turn the loop into a call. */
+    }
+    _mm512_storeu_si512(out + len - 64, load(bytes + len - 64));
+}
+
 const struct literal_kernels literal_kernels_avx512 = {
-    rare_avx512,      teddy_avx512, gram_avx512,     alphabet_avx512,
-    bloom_check_keys, run_avx512,   rare_skip_avx512};
-const struct literal_kernels literal_kernels_vbmi = {rare_avx512,     teddy_vbmi,       gram_avx512,
-                                                     alphabet_avx512, bloom_check_keys, run_avx512,
-                                                     rare_skip_avx512};
+    .rare = rare_avx512,
+    .teddy = teddy_avx512,
+    .gram = gram_avx512,
+    .alphabet = alphabet_avx512,
+    .required = required_avx512,
+    .bloom_check = bloom_check_keys,
+    .run = run_avx512,
+    .rare_skip = rare_skip_avx512,
+    .required_skip = required_skip_avx512,
+    .pad = pad_avx512,
+};
+const struct literal_kernels literal_kernels_vbmi = {
+    .rare = rare_avx512,
+    .teddy = teddy_vbmi,
+    .gram = gram_avx512,
+    .alphabet = alphabet_avx512,
+    .required = required_avx512,
+    .bloom_check = bloom_check_keys,
+    .run = run_avx512,
+    .rare_skip = rare_skip_avx512,
+    .required_skip = required_skip_avx512,
+    .pad = pad_avx512,
+};

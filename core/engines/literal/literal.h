@@ -10,7 +10,11 @@
  *
  * The longer the shortest literal, the more of the input a filter can step over. So tiering.c
  * divides the literals by length into up to three tiers, each with a filter of its own, and each
- * tier into groups, each with its own hash table. scan.c takes the input through all of them. */
+ * tier into groups, each with its own hash table. scan.c takes the input through all of them.
+ *
+ * The filters of all tiers are a bank (bank.h). A matcher may have several, for different kinds of
+ * input, and each worker measures which is cheapest on its own (chooser.h). That is what the
+ * matcher's scratch is for, so keep it from one scan to the next. */
 #ifndef RIFFLE_LITERAL_LITERAL_H
 #define RIFFLE_LITERAL_LITERAL_H
 #include "core/matcher/literal.h"

@@ -1,10 +1,13 @@
 core_sources += files(
   'anchor.c',
+  'bank.c',
+  'chooser.c',
   'fallback.c',
   'gram.c',
   'group.c',
   'kernels.c',
   'literal.c',
+  'required.c',
   'scan.c',
   'stats.c',
   'teddy.c',
@@ -12,6 +15,7 @@ core_sources += files(
   'verify.c',
 )
 avx2_sources += files(
+  'grams_avx2.c',
   'kernels_avx2.c',
 )
 avx512_sources += files(

@@ -1,47 +1,50 @@
 /* Scans a range of input with a literal matcher.
  *
- * The input goes a block at a time through each tier, while the block is in the cache. A match
- * belongs to the block that holds its anchor. Since a match may end a tail's length after its
- * anchor, the first block begins that far before `from`, and verification drops the matches that
- * end outside the range. Long runs of one byte, and bytes outside the literals' alphabet, are
- * skipped without filtering. */
+ * The input goes a block at a time through each tier of the worker's bank, while the block is in
+ * the cache. A match belongs to the block that holds its anchor. Since a match may end a tail's
+ * length after its anchor, the first block begins that far before `from`, and verification drops
+ * the matches that end outside the range.
+ *
+ * Three kinds of input are skipped without filtering: long runs of one byte, stretches that lack a
+ * byte which every literal has, and bytes outside the literals' alphabet. */
 #include "core/engines/literal/scan.h"
 
-#include "core/engines/literal/teddy_reduced.h"
+#include "core/engines/literal/cost.h"
 #include "core/engines/literal/verify.h"
 
 enum {
-    RUN_MIN = 64,                    /* Equal bytes that are worth skipping. */
-    RUN_CHECK_MIN = 48,              /* Candidates in a block that are worth checking for runs. */
-    ALPHABET_MIN = 256,              /* Bytes that are worth trying the alphabet skip on. */
-    ALPHABET_PAUSE = 6 * BLOCK_BYTES /* Bytes without that skip, after it has not paid. */
+    RUN_MIN = 64,       /* Equal bytes that are worth skipping. */
+    RUN_CHECK_MIN = 48, /* Candidates in a block that are worth checking for runs. */
+    LINES_MIN = 256,    /* Bytes that are worth trying to skip lines of. */
+    SKIP_MOST_CREDIT = 2 * BLOCK_BYTES, /* The cap makes a change of input show soon. */
+    SKIP_PAUSE = 8 * BLOCK_BYTES,
 };
 
 /* One call of literal_advance(). */
 struct literal_scan {
     const struct literal_matcher *matcher;
-    struct teddy_reduced *reduced; /* May be NULL. */
+    struct literal_scratch *scratch;
     struct literal_range range;
-    uint64_t next_run;      /* No run is looked for before this offset. */
-    uint64_t next_alphabet; /* Nor is the alphabet skip tried before this one. */
+    uint64_t next_run; /* No run is looked for before this offset. */
+    /* Most short ranges have no candidate, so a group's progress is cleared on first use. */
+    uint32_t started; /* A bit for each group. */
     struct literal_progress progress[TIERS_MAX * GROUPS_MAX];
 };
 
-static size_t apply_filter(const struct literal_scan *scan, const struct literal_tier *tier,
-                           const struct literal_block *block, struct literal_candidates *out)
+/* Whether the skip is to be tried on the next `len` bytes. */
+static inline bool skip_is_due(struct skip_account *account, size_t len)
 {
-    const struct literal_kernels *kernels = scan->matcher->kernels;
-    switch (tier->spec.kind) {
-    case FILTER_RARE:
-        return kernels->rare(&tier->rare, block->bytes, block->len, out);
-    case FILTER_TEDDY:
-        if (scan->reduced)
-            return teddy_reduced_filter(scan->reduced, kernels, &tier->teddy, block->bytes,
-                                        block->len, out);
-        return kernels->teddy(&tier->teddy, block->bytes, block->len, out);
-    default:
-        return kernels->gram(&tier->gram, block->bytes, block->len, out);
-    }
+    if (!account->pause)
+        return true;
+    account->pause -= (uint32_t)MIN(account->pause, len);
+    return false;
+}
+
+static inline void skip_settle(struct skip_account *account, uint64_t saved, size_t cost)
+{
+    int32_t credit = account->credit + (int32_t)MIN(saved, 2 * SKIP_MOST_CREDIT) - (int32_t)cost;
+    account->credit = credit < 0 ? LINES_MIN : MIN(credit, SKIP_MOST_CREDIT);
+    account->pause = credit < 0 ? SKIP_PAUSE : 0;
 }
 
 /* Padding passes many filters at every byte. Where a sample and the word before it lie in a run,
@@ -49,7 +52,7 @@ static size_t apply_filter(const struct literal_scan *scan, const struct literal
 static size_t drop_candidates_in_runs(const struct literal_tier *tier, const uint8_t *block,
                                       struct literal_candidates *all, size_t count)
 {
-    size_t stride = tier->spec.gram.stride, kept = 0;
+    size_t stride = tier->stride, kept = 0;
     for (size_t i = 0; i < count; i++) {
         uint16_t sample = all->samples[i];
         const uint8_t *at = block + sample * stride;
@@ -64,88 +67,108 @@ static size_t drop_candidates_in_runs(const struct literal_tier *tier, const uin
     return kept;
 }
 
-/* Copies to `out` the candidates whose verdicts have any of these buckets, and returns how many. */
-static size_t select_buckets(const struct literal_candidates *all, size_t count, uint8_t buckets,
-                             uint16_t *out)
+static inline void verify_group(struct literal_scan *scan, unsigned group,
+                                const struct literal_block *block,
+                                const struct literal_samples *samples)
 {
-    size_t kept = 0;
-    for (size_t i = 0; i < count; i++) {
-        uint16_t sample = all->samples[i];
-        out[kept] = sample;
-        kept += (all->verdicts[sample] & buckets) != 0;
-    }
-    return kept;
+    struct literal_progress *progress = &scan->progress[group];
+    if (!(scan->started >> group & 1))
+        *progress = (struct literal_progress){0};
+    scan->started |= 1U << group;
+    literal_verify_samples(&scan->matcher->groups[group], progress, &scan->range, block, samples);
 }
 
-/* Filters a block, and has each of the tier's groups verify the candidates in its buckets. */
-static void scan_tier(struct literal_scan *scan, const struct literal_tier *tier,
-                      const struct literal_block *block)
+/* Deals the candidates out to the tier's groups, without a branch, and has each verify its own. */
+static void verify_candidates(struct literal_scan *scan, const struct literal_tier *tier,
+                              const struct literal_block *block, struct literal_candidates *all,
+                              size_t count)
 {
-    _Alignas(64) struct literal_candidates all;
-    uint16_t selected[BLOCK_BYTES];
-    size_t count = apply_filter(scan, tier, block, &all);
-    if (count >= RUN_CHECK_MIN && tier->spec.kind != FILTER_RARE && tier->spec.gram.stride <= 8)
-        count = drop_candidates_in_runs(tier, block->bytes, &all, count);
-    bool shared = tier->spec.group_count > 1;
-    unsigned buckets = 0;
-    for (size_t i = 0; shared && i < count; i++)
-        buckets |= all.verdicts[all.samples[i]];
-    for (unsigned g = 0; count && g < tier->spec.group_count; g++) {
-        const struct literal_group *group = &tier->groups[g];
-        if (shared && !(buckets & group->buckets))
-            continue;
-        struct literal_samples samples = {all.samples, count, tier->spec.gram.stride};
-        if (shared) {
-            samples.list = selected;
-            samples.count = select_buckets(&all, count, group->buckets, selected);
-        }
-        literal_verify_samples(group, &scan->progress[group - scan->matcher->groups], &scan->range,
-                               block, &samples);
-    }
-}
-
-/* Scans those stretches of the block that the tier's alphabet skip leaves. Where it skips too
- * little to pay, it is paused. */
-static void scan_in_alphabet(struct literal_scan *scan, const struct literal_tier *tier,
-                             const struct literal_block *block)
-{
-    if (!tier->alphabet.run || block->len < ALPHABET_MIN || block->offset < scan->next_alphabet) {
-        scan_tier(scan, tier, block);
+    if (count >= RUN_CHECK_MIN && tier->kind != FILTER_RARE && tier->stride <= 8)
+        count = drop_candidates_in_runs(tier, block->bytes, all, count);
+    scan->scratch->chooser.checking += tier->candidate_cost * (float)(int)count;
+    if (tier->group_count == 1) {
+        verify_group(scan, tier->first_group, block,
+                     &(struct literal_samples){all->samples, count, tier->stride});
         return;
     }
-    uint64_t all = UINT64_MAX >> (64 - (block->len + 63) / 64);
-    uint64_t open = scan->range.kernels->alphabet(&tier->alphabet, block->bytes, block->len) & all;
-    open |= open << 1 & open >> 1; /* One gap saves less than a new stretch costs. */
-    /* Trying the skip and starting each stretch cost about as much as taking this many times 64
-     * samples. */
-    int overhead = __builtin_popcountll(all) / 10 + __builtin_popcountll(open & ~(open << 1));
-    if (__builtin_popcountll(all & ~open) < overhead * (int)tier->gram.stride)
-        scan->next_alphabet = block->offset + ALPHABET_PAUSE;
-    while (open) {
-        size_t first = 64 * (size_t)__builtin_ctzll(open);
-        uint64_t after = open + (open & -open);
-        size_t end = after ? MIN(64 * (size_t)__builtin_ctzll(after), block->len) : block->len;
-        scan_tier(
-            scan, tier,
-            &(struct literal_block){block->bytes + first, block->offset + first, end - first});
-        open &= after;
+    /* The lists are an odd number of cache lines apart, so that they do not share a cache set. */
+    uint16_t lists[GROUPS_MAX][BLOCK_BYTES + 160];
+    uint64_t counts = 0; /* Sixteen bits for each group. */
+    for (size_t i = 0; i < count; i++) {
+        uint16_t sample = all->samples[i];
+        _Pragma("GCC unroll 4") for (unsigned g = 0; g < GROUPS_MAX; g++)
+            lists[g][(uint16_t)(counts >> 16 * g)] = sample;
+        /* The multiplication moves bit g of the groups to bit 16 * g. */
+        counts += tier->groups_of[all->verdicts[sample]] * UINT64_C(0x0000200040008001) &
+                  UINT64_C(0x0001000100010001);
+    }
+    while (counts) {
+        unsigned g = (unsigned)__builtin_ctzll(counts) / 16;
+        verify_group(
+            scan, tier->first_group + g, block,
+            &(struct literal_samples){lists[g], (uint16_t)(counts >> 16 * g), tier->stride});
+        counts &= ~((uint64_t)UINT16_MAX << 16 * g);
     }
 }
 
-/* Copies a block that is too near an edge of the view for the kernels, and returns where the
- * copy starts. Zeros stand for what the view lacks. They may add candidates, but no match
- * depends on them. */
-static const uint8_t *copy_with_margins(const struct view *view, const struct literal_block *block,
-                                        uint8_t *copy)
+/* Filters a block, and has the tier's groups verify the candidates. */
+static ALWAYS_INLINE void scan_tier(struct literal_scan *scan, const struct literal_tier *tier,
+                                    const struct literal_block *block)
 {
-    size_t before = MIN(block->offset - view->base, (uint64_t)BLOCK_BEFORE);
-    size_t after = MIN(view->end - block->offset - block->len, (uint64_t)TEXT_MARGIN);
-    uint8_t *start = copy + BLOCK_BEFORE;
-    memset(copy, 0, BLOCK_BEFORE);
-    for (size_t i = 0; i < BLOCK_AFTER; i += 64)
-        memset(start + block->len + i, 0, 64);
-    memcpy(start - before, block->bytes - before, before + block->len + after);
-    return start;
+    _Alignas(64) struct literal_candidates all;
+    const struct literal_kernels *kernels = scan->range.kernels;
+    size_t count =
+        tier->kind == FILTER_GRAM    ? kernels->gram(&tier->gram, block->bytes, block->len, &all)
+        : tier->kind == FILTER_TEDDY ? kernels->teddy(&tier->teddy, block->bytes, block->len, &all)
+                                     : kernels->rare(&tier->rare, block->bytes, block->len, &all);
+    struct literal_chooser *chooser = &scan->scratch->chooser;
+    chooser->filtering += (float)COST_BLOCK + tier->byte_cost * (float)(int)block->len;
+    if (count)
+        verify_candidates(scan, tier, block, &all, count);
+}
+
+/* Settles a skip that has left the lines `open` of the lines `all`, and returns those to scan.
+ * Looking costs about a tenth of a filter with a stride of 1, and starting a stretch about as much
+ * as 64 samples. */
+static uint64_t settle_lines(struct skip_account *account, uint64_t all, uint64_t open,
+                             size_t stride)
+{
+    open |= open << 1 & open >> 1 & all; /* One gap saves less than a new stretch costs. */
+    size_t lines = word_bit_count(all), stretches = word_bit_count(open & ~(open << 1));
+    skip_settle(account, 64 * (lines - word_bit_count(open)),
+                (6 * lines + 64 * stretches) * stride);
+    return open;
+}
+
+/* Scans a block of at least LINES_MIN bytes, less the lines of 64 bytes that can be skipped. */
+static __attribute__((noinline)) void scan_lines(struct literal_scan *scan,
+                                                 const struct literal_block *block)
+{
+    const struct literal_kernels *kernels = scan->range.kernels;
+    struct literal_scratch *scratch = scan->scratch;
+    const struct literal_bank *bank = scratch->chooser.bank;
+    uint64_t all = UINT64_MAX >> (64 - (block->len + 63) / 64);
+    if (scan->matcher->has_required && !scratch->required.pause) {
+        uint64_t open = kernels->required(scan->matcher->required, block->bytes, block->len);
+        all = settle_lines(&scratch->required, all, open & all, 2);
+    }
+    for (unsigned t = 0; all && t < bank->tier_count; t++) {
+        const struct literal_tier *tier = &bank->tiers[t];
+        uint64_t open = all;
+        if (tier->alphabet.run && skip_is_due(&scratch->alphabets[t], block->len)) {
+            open &= kernels->alphabet(&tier->alphabet, block->bytes, block->len);
+            open = settle_lines(&scratch->alphabets[t], all, open, tier->stride);
+        }
+        while (open) {
+            size_t first = 64 * (size_t)__builtin_ctzll(open);
+            uint64_t after = open + (open & -open);
+            size_t end = after ? MIN(64 * (size_t)__builtin_ctzll(after), block->len) : block->len;
+            scan_tier(
+                scan, tier,
+                &(struct literal_block){block->bytes + first, block->offset + first, end - first});
+            open &= after;
+        }
+    }
 }
 
 /* For a set of one literal, whether a block surely has no candidate. This saves copying the
@@ -153,41 +176,49 @@ static const uint8_t *copy_with_margins(const struct view *view, const struct li
  * is given whole vectors, and no anchor before which the view cannot hold the literal. */
 static bool lacks_lone_literal(const struct literal_scan *scan, const struct literal_block *block)
 {
-    const struct literal_tier *tier = scan->matcher->tiers;
-    if (scan->matcher->tier_count > 1 || tier->spec.kind != FILTER_RARE)
-        return false;
-    size_t behind = tier->groups->window - 1;
+    const struct rare_filter *lone = scan->matcher->lone;
+    size_t behind = scan->matcher->groups->window - 1;
     size_t skip = behind - MIN(block->offset - scan->range.view->base, behind);
     if (block->len < skip + 64)
         return false;
-    struct literal_candidates unused;
     const struct literal_kernels *kernels = scan->range.kernels;
-    return !kernels->rare(&tier->rare, block->bytes + skip, (block->len - skip) / 64 * 64,
-                          &unused) &&
-           !kernels->rare(&tier->rare, block->bytes + block->len - 64, 64, &unused);
+    size_t whole = (block->len - skip) / 64 * 64;
+    return kernels->rare_skip(lone, block->bytes + skip, whole) == whole &&
+           kernels->rare_skip(lone, block->bytes + block->len - 64, 64) == 64;
 }
 
-static void scan_block(struct literal_scan *scan, struct literal_block block)
+static ALWAYS_INLINE void scan_block(struct literal_scan *scan, struct literal_block block)
 {
     assert(block.len >= 1 && block.len <= BLOCK_BYTES);
     assert(block.offset >= scan->range.view->base && block.offset + block.len <= scan->range.to);
-    _Alignas(64) uint8_t copy[BLOCK_BEFORE + BLOCK_BYTES + BLOCK_AFTER];
+    _Alignas(64) uint8_t copy[BLOCK_BEFORE + BLOCK_BYTES + TEXT_MARGIN + BLOCK_AFTER + 64];
     const struct view *view = scan->range.view;
-    if (block.offset - view->base < BLOCK_BEFORE ||
-        view->end - block.offset < block.len + BLOCK_AFTER) {
-        if (lacks_lone_literal(scan, &block))
+    uint64_t before = block.offset - view->base, after = view->end - block.offset - block.len;
+    if (before < BLOCK_BEFORE || after < BLOCK_AFTER) {
+        if (scan->matcher->lone && lacks_lone_literal(scan, &block))
             return;
-        block.bytes = copy_with_margins(view, &block, copy);
+        /* Zeros stand for what the view lacks. They may add candidates, but no match depends on
+         * them. A filter looks back no farther than a window. */
+        scan->range.kernels->pad(copy + BLOCK_BEFORE, block.bytes, MIN(before, WINDOW_MAX),
+                                 block.len + MIN(after, TEXT_MARGIN));
+        block.bytes = copy + BLOCK_BEFORE;
     }
-    for (unsigned t = 0; t < scan->matcher->tier_count; t++)
-        scan_in_alphabet(scan, &scan->matcher->tiers[t], &block);
+    struct literal_chooser *chooser = &scan->scratch->chooser;
+    if (block.len >= LINES_MIN)
+        scan_lines(scan, &block);
+    else
+        for (unsigned t = 0; t < chooser->bank->tier_count; t++)
+            scan_tier(scan, &chooser->bank->tiers[t], &block);
+    chooser->bytes += block.len;
+    if (UNLIKELY(chooser->bytes >= CHOOSER_EPOCH_BYTES))
+        literal_chooser_end_epoch(chooser, scan->matcher->banks);
 }
 
 /* Returns the offset at which to go on from `at`, which is later if `at` is deep inside a run of
  * one byte. Only a literal that is itself such a run can have its anchor there. The run is
  * measured from as far back as a literal reaches, and the scan resumes a tail's length before
  * its end. */
-static uint64_t skip_run(struct literal_scan *scan, uint64_t at)
+static inline uint64_t skip_run(struct literal_scan *scan, uint64_t at)
 {
     const struct literal_matcher *matcher = scan->matcher;
     const struct view *view = scan->range.view;
@@ -204,27 +235,59 @@ static uint64_t skip_run(struct literal_scan *scan, uint64_t at)
     return end > at + matcher->traits.max_tail ? end - matcher->traits.max_tail : at;
 }
 
+/* The first offset from `at` that has the required byte within reach, or an earlier one. */
+static inline uint64_t skip_to_required(const struct literal_matcher *matcher,
+                                        const struct view *view, uint64_t at, uint64_t to)
+{
+    uint64_t start = at - MIN(at - view->base, REQUIRED_REACH - 1);
+    start += matcher->kernels->required_skip(matcher->required, view_at(view, start), to - start);
+    return MAX(at, start);
+}
+
 /* The next offset from `at` that may be an anchor of a lone literal, found without going by blocks.
- * For other sets it is `at`. */
+ */
 static inline uint64_t skip_to_lone_literal(const struct literal_matcher *matcher,
                                             const struct view *view, uint64_t at, uint64_t to)
 {
-    if (matcher->tier_count > 1 || matcher->tiers->spec.kind != FILTER_RARE ||
-        to - at < BLOCK_BYTES || at - view->base < BLOCK_BEFORE + 64)
+    if (to - at < BLOCK_BYTES || at - view->base < BLOCK_BEFORE + 64)
         return at;
     uint64_t line = at - (uintptr_t)view_at(view, at) % 64;
-    line += matcher->kernels->rare_skip(&matcher->tiers->rare, view_at(view, line),
+    line += matcher->kernels->rare_skip(matcher->lone, view_at(view, line),
                                         (size_t)(to - line) / 64 * 64);
     return MAX(at, line);
+}
+
+/* Where the anchors of the matches that end after `from` begin. */
+static inline uint64_t first_anchor(const struct literal_matcher *matcher, const struct view *view,
+                                    uint64_t from)
+{
+    return from - MIN(from - view->base, matcher->traits.max_tail);
 }
 
 uint64_t literal_quiet_until(const struct matcher *matcher, const struct view *view, uint64_t from,
                              uint64_t to)
 {
     const struct literal_matcher *self = (const struct literal_matcher *)matcher;
-    uint64_t at =
-        skip_to_lone_literal(self, view, from - MIN(from - view->base, self->traits.max_tail), to);
+    uint64_t at = first_anchor(self, view, from);
+    if (self->lone)
+        at = skip_to_lone_literal(self, view, at, to);
     return MAX(at, from);
+}
+
+/* Returns the next offset from `at` that may be an anchor, as far as can be told cheaply. */
+static inline uint64_t skip_ahead(struct literal_scan *scan, uint64_t at)
+{
+    const struct literal_matcher *matcher = scan->matcher;
+    uint64_t to = scan->range.to;
+    at = skip_run(scan, at);
+    if (matcher->lone)
+        return skip_to_lone_literal(matcher, scan->range.view, at, to);
+    struct skip_account *account = &scan->scratch->required;
+    if (!matcher->has_required || !skip_is_due(account, MIN(to - at, BLOCK_BYTES)))
+        return at;
+    uint64_t next = skip_to_required(matcher, scan->range.view, at, to);
+    skip_settle(account, next - at, 16);
+    return next;
 }
 
 void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,
@@ -234,17 +297,13 @@ void literal_advance(const struct matcher *matcher, const struct worker *worker,
     const struct literal_matcher *self = (const struct literal_matcher *)matcher;
     struct literal_scan scan;
     scan.matcher = self;
-    scan.reduced = self->reduced_saving > 0 ? worker->scratch : NULL;
+    scan.scratch = worker->scratch;
     scan.range = (struct literal_range){view, worker->sink, self->kernels, from, to};
-    scan.next_run = scan.next_alphabet = 0;
-    for (unsigned g = 0; g < self->group_count; g++)
-        scan.progress[g] = (struct literal_progress){0};
+    scan.next_run = 0;
+    scan.started = 0;
 
-    uint64_t at = from - MIN(from - view->base, self->traits.max_tail);
-    while (at < to && at < worker->sink->horizon) {
-        at = skip_to_lone_literal(self, view, skip_run(&scan, at), to);
-        if (at == to)
-            return;
+    uint64_t at = first_anchor(self, view, from);
+    while (at < to && at < worker->sink->horizon && (at = skip_ahead(&scan, at)) < to) {
         struct literal_block block = {view_at(view, at), at,
                                       (size_t)MIN(to - at, (uint64_t)BLOCK_BYTES)};
         /* Later blocks begin on a cache line. */

@@ -1,31 +1,30 @@
 /* The compiled form of a set of literals, which literal.c builds and scan.c scans with. */
 #ifndef RIFFLE_LITERAL_SCAN_H
 #define RIFFLE_LITERAL_SCAN_H
-#include "core/base/byteset.h"
-#include "core/engines/literal/tiering.h"
-
-/* One filter, and the groups that check its candidates. */
-struct literal_tier {
-    struct tiering_tier spec;
-    struct literal_group *groups; /* Borrowed from the matcher. */
-    struct alphabet_skip alphabet;
-    /* By byte: the buckets of the literals whose anchor can lie deep in a run of it. */
-    uint8_t buckets_in_run[256];
-    union { /* By spec.kind. */
-        struct rare_filter rare;
-        struct teddy_filter teddy;
-        struct gram_filter gram;
-    };
-};
+#include "core/engines/literal/chooser.h"
 
 struct literal_matcher {
     struct matcher base;
     const struct literal_kernels *kernels;
-    struct literal_group *groups;
-    unsigned tier_count, group_count;
+    struct literal_group *groups; /* In order of length. */
+    unsigned group_count;
+    const struct rare_filter *lone; /* The filter, when there is only one literal. */
+    bool has_required;
+    struct required_byte required;
     struct literal_traits traits;
-    float reduced_saving; /* When above 0, scratch is the first tier's struct teddy_reduced. */
-    struct literal_tier tiers[];
+    struct literal_banks *banks;
+};
+
+/* Tells whether a way to skip input is paying. It is paused for a while when it is not. */
+struct skip_account {
+    int32_t credit; /* In bytes that a filter would have taken as long for. */
+    uint32_t pause; /* The bytes to go before the next try. */
+};
+
+/* What a worker has learnt of its input. None of it changes a match. */
+struct literal_scratch {
+    _Alignas(64) struct literal_chooser chooser;
+    struct skip_account required, alphabets[TIERS_MAX];
 };
 
 /* The matcher's advance operation. */

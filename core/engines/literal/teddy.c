@@ -229,7 +229,7 @@ static void add_passing(const struct teddy_filter *filter, const float *chances,
 }
 
 double teddy_filter_init(struct teddy_filter *filter, const struct literal_ending *endings,
-                         size_t count, enum isa isa, uint8_t *buckets)
+                         size_t count, float likeness, enum isa isa, uint8_t *buckets)
 {
     *filter = (struct teddy_filter){.index_bits = isa == ISA_VBMI ? 6 : 4};
     choose_distances(endings, count, filter->distances, TEDDY_MASKS);
@@ -238,8 +238,8 @@ double teddy_filter_init(struct teddy_filter *filter, const struct literal_endin
     struct byte_models models;
     double passing[TEDDY_SHAPES] = {0}, least = 0;
     fit_models(&models, endings, count);
-    add_passing(filter, models.chances[0], 2, passing);
-    add_passing(filter, models.chances[1], 2 * RULE_LIKE_SHARE, passing);
+    add_passing(filter, models.chances[0], MIN(0.2 + 4.5 * likeness, 2 + likeness), passing);
+    add_passing(filter, models.chances[1], 2 * likeness, passing);
     for (size_t s = 0; s < TEDDY_SHAPES; s++) {
         double cost = cost_of_teddy(isa, teddy_shapes[s].masks, teddy_shapes[s].wide_masks) +
                       MIN(passing[s], 1) * cost_of_candidate(1) +

@@ -46,6 +46,15 @@ static unsigned next_length(const struct tiering *tiering, unsigned len)
     return MIN(len, (unsigned)PAST);
 }
 
+/* Whether one filter can serve the lengths [low, high). */
+static bool fit_one_tier(const struct tiering *tiering, unsigned low, unsigned high)
+{
+    unsigned lengths = 0;
+    for (unsigned len = low; tiering->group_by_length && len < high; len++)
+        lengths += count_between(tiering, len, len + 1) > 0;
+    return lengths <= GROUPS_MAX;
+}
+
 /* Cuts the lengths [low, high) into groups. A group of longer literals has a longer key and room
  * for more links. That gain is greatest among the shortest, so the groups start narrow. */
 static struct tiering_tier cut_groups(const struct tiering *tiering, enum literal_filter_kind kind,
@@ -55,6 +64,10 @@ static struct tiering_tier cut_groups(const struct tiering *tiering, enum litera
     for (unsigned len = low; len < high && tier.group_count < GROUPS_MAX;) {
         unsigned step = tier.group_count == 0 && kind == FILTER_GRAM ? 1 : 3 + len / 8;
         tier.bounds[tier.group_count++] = len;
+        if (tiering->group_by_length) {
+            len = next_length(tiering, len + 1);
+            continue;
+        }
         if (len >= (kind == FILTER_GRAM ? KEY_MAX + stride : 4))
             break;
         len = next_length(tiering, len + (step + stride - 1) / stride * stride);
@@ -80,9 +93,10 @@ static double cost_of_grams(const struct tiering *tiering, const struct tiering_
         if (bits == TABLE_MAX_BITS || least <= cost_of_sample(bits + 1))
             break;
     }
-    least += grams_are_narrow(shape->len, shape->stride) ? 0 : COST_WIDE;
+    least += cost_of_hash(shape);
     /* A sample may miss a literal's last bytes, so each near miss is a candidate. */
-    return COST_TIER + least / shape->stride + NEAR_MISSES * cost_of_candidate(shape->stride);
+    return COST_TIER + least / shape->stride +
+           NEAR_MISSES * shape->likeness / LIKENESS_USUAL * cost_of_candidate(shape->stride);
 }
 
 /* Tries each stride and length of gram for the lengths [low, high). It stops at the stride whose
@@ -100,6 +114,7 @@ static struct tiering_tier best_gram_tier(const struct tiering_search *search, u
         unsigned longest = MIN(low - (strides[i] - 1), 8);
         for (unsigned len = longest; len >= MIN(longest, 4); len--) {
             tier.gram = literal_stats_shape(&search->stats, strides[i], len);
+            tier.gram.likeness = search->tiering->likeness;
             tier.cost = cost_of_grams(search->tiering, &tier);
             if (tier.cost < best.cost)
                 best = tier;
@@ -122,7 +137,8 @@ static struct tiering_tier small_tier(const struct tiering_search *search,
     if (count == 1)
         tier.cost = COST_TIER + COST_RARE;
     else if (endings)
-        tier.cost = COST_TIER + teddy_filter_init(&trial, endings, count, search->isa, buckets);
+        tier.cost = COST_TIER + teddy_filter_init(&trial, endings, count, tiering->likeness,
+                                                  search->isa, buckets);
     return tier;
 }
 
@@ -143,13 +159,14 @@ static void choose_gram_tiers(const struct tiering_search *search, struct tierin
     unsigned shortest = next_length(tiering, 1);
     best[PAST] = (struct tiering_choice){0};
     for (unsigned low = WINDOW_MAX; low >= shortest; low--) {
-        best[low].cost = INFINITY;
-        if (next_length(tiering, low) != low || low > next_length(tiering, CUT_MAX))
+        best[low] = (struct tiering_choice){.cost = INFINITY};
+        if (next_length(tiering, low) != low ||
+            (low > next_length(tiering, CUT_MAX) && !tiering->group_by_length))
             continue;
         for (unsigned high = PAST; high > low; high--) {
             /* Whatever lies below `high` costs at least a sample for each `low` bytes. */
             if (best[high].cost + COST_SAMPLE / low >= best[low].cost ||
-                best[high].count == TIERS_MAX)
+                best[high].count == TIERS_MAX || !fit_one_tier(tiering, low, high))
                 continue;
             struct tiering_tier tier = best_gram_tier(search, low, high);
             tier.cost += high < PAST ? COST_SHARED_CACHE : 0;
@@ -197,19 +214,18 @@ static struct tiering_choice choose_tiers(const struct tiering_search *search,
     return best;
 }
 
-void tiering_init(struct tiering *tiering, const struct literal *literals, size_t count,
-                  enum isa isa)
+void tiering_choose(struct tiering *tiering, const struct literal *literals, size_t count,
+                    enum isa isa)
 {
     assert(count >= 1);
     struct tiering_search search = {tiering, literals, count, .isa = isa};
-    *tiering = (struct tiering){0};
     for (size_t i = 0; i < count; i++)
         tiering->shorter[tiering_length(&literals[i]) + 1]++;
     for (unsigned len = 1; len <= PAST; len++)
         tiering->shorter[len] += tiering->shorter[len - 1];
     /* Without vectors, the small filters are slower than grams. */
     unsigned limit = isa == ISA_SCALAR ? 1 : PAST;
-    while (tiering->shorter[limit] > TEDDY_LITERALS)
+    while (tiering->shorter[limit] > TEDDY_LITERALS || !fit_one_tier(tiering, 1, limit))
         limit--;
     struct literal_ending endings[TEDDY_LITERALS];
     if (tiering->shorter[limit])

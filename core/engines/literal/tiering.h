@@ -25,6 +25,8 @@ struct tiering_tier {
 
 /* The tiers are in order of length, and cover every length that a literal has. */
 struct tiering {
+    float likeness;       /* Of the input to the literals; see cost.h. */
+    bool group_by_length; /* Each length must be a group of its own, since the groups exist. */
     struct tiering_tier tiers[TIERS_MAX];
     unsigned tier_count;
     size_t shorter[WINDOW_MAX + 2]; /* How many literals are shorter than each length. */
@@ -36,7 +38,8 @@ static inline unsigned tiering_length(const struct literal *literal)
     return MIN(literal->len, (unsigned)WINDOW_MAX);
 }
 
-/* Chooses the tiering of count >= 1 literals. It allocates nothing, and cannot fail. */
-void tiering_init(struct tiering *tiering, const struct literal *literals, size_t count,
-                  enum isa isa);
+/* Chooses the tiering of count >= 1 literals. The caller has set the first two fields, and zeroed
+ * the rest. It allocates nothing, and cannot fail. */
+void tiering_choose(struct tiering *tiering, const struct literal *literals, size_t count,
+                    enum isa isa);
 #endif

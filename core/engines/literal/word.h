@@ -36,6 +36,14 @@ static inline uint64_t word_case_bits(uint64_t word)
     return (from_a & ~past_z & ~word & WORD_ONES * 0x80) >> 2;
 }
 
+/* The number of set bits. The builtin would be a library call in a portable build. */
+static inline unsigned word_bit_count(uint64_t word)
+{
+    word -= word >> 1 & WORD_ONES * 0x55;
+    word = (word & WORD_ONES * 0x33) + (word >> 2 & WORD_ONES * 0x33);
+    return (unsigned)(((word + (word >> 4)) & WORD_ONES * 0x0f) * WORD_ONES >> 56);
+}
+
 /* The least k with 2^k >= value. */
 static inline unsigned bits_for(uint64_t value)
 {

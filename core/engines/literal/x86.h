@@ -21,6 +21,11 @@
 #define LOADED_ONCE(vector) __asm__("" : "+v"(vector))
 #endif
 
+/* Fills `slots` with each sample's byte of the table, from index -reach up to the block's number of
+ * samples, which it returns. The next 64 are ruled out, so that whole vectors can be read. */
+size_t look_up_grams_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len,
+                          uint8_t *slots);
+
 size_t teddy_vbmi(const struct teddy_filter *filter, const uint8_t *block, size_t len,
                   struct literal_candidates *out);
 
@@ -107,4 +112,13 @@ static ALWAYS_INLINE bool run_finder_next(struct literal_run_finder *finder, uin
      : (filter)->shape.masks == 8      ? kernel(filter, __VA_ARGS__, 8, 1)                         \
      : (filter)->shape.wide_masks == 1 ? kernel(filter, __VA_ARGS__, 4, 1)                         \
                                        : kernel(filter, __VA_ARGS__, 4, 4))
+
+/* Calls kernel(filter, ..., links) with the filter's number of links as a constant. */
+#define GRAMS_BY_LINKS(kernel, filter, ...)                                                        \
+    ((filter)->link_count == 0   ? kernel(filter, __VA_ARGS__, 0)                                  \
+     : (filter)->link_count == 1 ? kernel(filter, __VA_ARGS__, 1)                                  \
+     : (filter)->link_count == 2 ? kernel(filter, __VA_ARGS__, 2)                                  \
+     : (filter)->link_count == 3 ? kernel(filter, __VA_ARGS__, 3)                                  \
+     : (filter)->link_count == 4 ? kernel(filter, __VA_ARGS__, 4)                                  \
+                                 : kernel(filter, __VA_ARGS__, LINKS_MAX))
 #endif

@@ -90,7 +90,7 @@ START_TEST(teddy_of_every_shape)
     struct teddy_filter filter;
     for (size_t i = 0; i < 20; i++)
         endings[i] = ending_of(&t.sample.literals[i], i % 2);
-    teddy_filter_init(&filter, endings, 20, _i, buckets);
+    teddy_filter_init(&filter, endings, 20, 0.4F, _i, buckets);
     for (size_t s = 0; s < TEDDY_SHAPES; s++) {
         size_t total = 0;
         filter.shape = teddy_shapes[s];
@@ -108,7 +108,7 @@ static void compare_grams(struct kernel_trial *t, struct literal_group *groups,
 {
     struct gram_filter filter;
     size_t total = 0;
-    ck_assert(gram_filter_init(&filter, shape, groups, 1, &(struct build){0}));
+    ck_assert(gram_filter_init(&filter, shape, groups, 1, &(struct build){0}, &(uint8_t){0}));
     while (next_block(t))
         total += same_candidates(portable->gram(&filter, t->block, t->len, &expected),
                                  t->kernels->gram(&filter, t->block, t->len, &found), true);
@@ -128,9 +128,9 @@ START_TEST(grams_at_every_stride)
     ck_assert(literal_group_init(&group, t.sample.literals, members, 20, &(struct build){0}));
     for (unsigned s = 0; s < GRAM_STRIDES; s++) {
         compare_grams(&t, &group,
-                      &(struct gram_shape){gram_strides[s], 1 + s % 4, 0.01F, 1, false});
+                      &(struct gram_shape){gram_strides[s], 1 + s % 4, 0.01F, 1, 0.4F, false});
         compare_grams(&t, &group,
-                      &(struct gram_shape){gram_strides[s], 5 + s % 4, 0.01F, 1, false});
+                      &(struct gram_shape){gram_strides[s], 5 + s % 4, 0.01F, 1, 0.4F, false});
     }
     literal_group_fini(&group);
     sample_fini(&t.sample);
@@ -179,11 +179,54 @@ START_TEST(runs_of_every_length)
 }
 END_TEST
 
+START_TEST(required_bytes_at_every_place)
+{
+    if (!isa_runs_here(_i))
+        return;
+    const struct required_byte required = {0xf0, 9};
+    struct kernel_trial t = trial_new(_i, 1, 1);
+    for (size_t i = 0; i < t.sample.len; i++)
+        t.sample.text[i] =
+            (uint8_t)(random_below(&t.random, 150) ? 0xfa + random_below(&t.random, 246)
+                                                   : 0xf0 + random_below(&t.random, 10));
+    while (next_block(&t)) {
+        ck_assert_uint_eq(t.kernels->required(required, t.block, t.len),
+                          portable->required(required, t.block, t.len));
+        struct guarded bare = guarded_copy(t.block, t.len, t.len % 2);
+        ck_assert_uint_eq(t.kernels->required_skip(required, bare.data, t.len),
+                          portable->required_skip(required, bare.data, t.len));
+        guarded_fini(&bare);
+    }
+    sample_fini(&t.sample);
+}
+END_TEST
+
+START_TEST(padded_copies_of_every_length)
+{
+    if (!isa_runs_here(_i))
+        return;
+    static uint8_t want[BLOCK_BEFORE + BLOCK_BYTES + BLOCK_AFTER + 64], got[sizeof want];
+    struct kernel_trial t = trial_new(_i, 20, 5);
+    while (next_block(&t)) {
+        size_t before = random_below(&t.random, WINDOW_MAX + 1);
+        struct guarded bare = guarded_copy(t.block - before, before + t.len, t.len % 2);
+        memset(got, 1, sizeof got);
+        portable->pad(want + BLOCK_BEFORE, bare.data + before, before, t.len);
+        t.kernels->pad(got + BLOCK_BEFORE, bare.data + before, before, t.len);
+        ck_assert(memcmp(want, got, BLOCK_BEFORE + t.len + BLOCK_AFTER) == 0);
+        guarded_fini(&bare);
+    }
+    sample_fini(&t.sample);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, rare_bytes, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, teddy_of_every_shape, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, grams_at_every_stride, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, alphabet_skips_of_every_length, ISA_AVX2, ISA_VBMI + 1);
+    tcase_add_loop_test(tests, required_bytes_at_every_place, ISA_AVX2, ISA_VBMI + 1);
+    tcase_add_loop_test(tests, padded_copies_of_every_length, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, runs_of_every_length, ISA_SCALAR, ISA_VBMI + 1);
 }

@@ -99,9 +99,12 @@ START_TEST(matches_around_a_run)
 }
 END_TEST
 
-static bool has_fallen_back(const struct literal_matcher *matcher, size_t bytes_when_new)
+static size_t fallback_bytes(const struct literal_matcher *matcher)
 {
-    return matcher->base.ops->bytes(&matcher->base) > bytes_when_new;
+    size_t bytes = 0;
+    for (unsigned g = 0; g < matcher->group_count; g++)
+        bytes += literal_fallback_bytes(matcher->groups[g].fallback);
+    return bytes;
 }
 
 START_TEST(dense_candidates_go_to_the_automaton)
@@ -112,10 +115,10 @@ START_TEST(dense_candidates_go_to_the_automaton)
     for (size_t count = 1; count <= 16; count += 15) {
         struct sample sample = sample_periodic(&random, count, count == 1 ? 200000 : 76000);
         struct literal_matcher *matcher = sample_compile(&sample, _i, NULL);
-        size_t bytes = matcher->base.ops->bytes(&matcher->base);
+        size_t bytes = fallback_bytes(matcher);
         ck_assert(count == 1 || matcher->traits.max_tail > 0);
         ck_assert_uint_gt(sample_check(&sample, &matcher->base, sample.len), 10);
-        ck_assert(has_fallen_back(matcher, bytes));
+        ck_assert_uint_gt(fallback_bytes(matcher), bytes);
         sample_check(&sample, &matcher->base, 3001);
         matcher_free(&matcher->base);
         sample_fini(&sample);
@@ -166,9 +169,9 @@ START_TEST(ordinary_input_builds_no_automaton)
     struct random random = {1};
     struct sample sample = sample_words(&random, 200, 6, 20000);
     struct literal_matcher *matcher = sample_compile(&sample, cpu_best_isa(), NULL);
-    size_t bytes = matcher->base.ops->bytes(&matcher->base);
+    size_t bytes = fallback_bytes(matcher);
     ck_assert_uint_gt(sample_check(&sample, &matcher->base, sample.len), 100);
-    ck_assert(!has_fallen_back(matcher, bytes));
+    ck_assert_uint_eq(fallback_bytes(matcher), bytes);
     matcher_free(&matcher->base);
     sample_fini(&sample);
 }
@@ -199,8 +202,9 @@ START_TEST(short_literals_get_a_tier_of_their_own)
         sample_add(&sample, sample.text + i, 40, false);
     sample_add(&sample, "id=", 3, true);
     struct literal_matcher *matcher = sample_compile(&sample, MIN(cpu_best_isa(), ISA_AVX2), NULL);
-    ck_assert_uint_eq(matcher->tier_count, 2);
-    ck_assert_uint_ge(matcher->tiers[1].gram.stride, 4);
+    const struct literal_bank *bank = literal_banks_get(matcher->banks, BANK_USUAL);
+    ck_assert_uint_eq(bank->tier_count, 2);
+    ck_assert_uint_ge(bank->tiers[1].gram.stride, 4);
     ck_assert_uint_ge(sample_check(&sample, &matcher->base, sample.len), 200);
     matcher_free(&matcher->base);
     sample_fini(&sample);
@@ -215,8 +219,10 @@ START_TEST(offsets_past_four_gibibytes)
     struct sink sink = {hits, hits, hits + 2, .horizon = UINT64_MAX};
     uint64_t base = (UINT64_C(1) << 32) - 9;
     struct view view = {(const uint8_t *)"hay, needle, hay", base, base + 16, true};
-    matcher->base.ops->advance(&matcher->base, &(struct worker){.sink = &sink}, NULL, &view,
-                               base + 8, view.end);
+    struct worker worker = {.sink = &sink};
+    ck_assert(matcher_scratch_new(&matcher->base, &worker.scratch));
+    matcher_advance(&matcher->base, &worker, NULL, &view, base + 8, view.end);
+    matcher_scratch_free(&matcher->base, worker.scratch);
     ck_assert_int_eq(sink.at - hits, 1);
     ck_assert_uint_eq(hits[0].end, base + 11);
     matcher_free(&matcher->base);

@@ -1,0 +1,193 @@
+/* Builds the filters of a bank from groups that are complete. */
+#include "core/engines/literal/bank.h"
+
+#include "core/engines/literal/cost.h"
+#include "core/matcher/explain.h"
+
+/* Builds a rare-bytes or Teddy filter, from the anchors that the tier's groups have chosen. */
+static void build_small_filter(struct literal_tier *tier, const struct literal_group *groups,
+                               float likeness, enum isa isa, uint8_t *group_buckets)
+{
+    struct literal_ending endings[TEDDY_LITERALS];
+    uint8_t owners[TEDDY_LITERALS], buckets[TEDDY_LITERALS];
+    size_t count = 0;
+    for (unsigned g = 0; g < tier->group_count; g++) {
+        const struct literal_group *group = &groups[g];
+        for (const struct literal_entry *e = group->entries; e < group->entries + group->count;
+             e++) {
+            assert(count < TEDDY_LITERALS);
+            owners[count] = (uint8_t)g;
+            endings[count++] =
+                (struct literal_ending){entry_anchor(group, e), e->len - e->tail, e->caseless};
+        }
+    }
+    assert((count == 1) == (tier->kind == FILTER_RARE));
+    if (count == 1) {
+        rare_filter_init(&tier->rare, endings);
+        tier->byte_cost = COST_TIER + COST_RARE;
+        return;
+    }
+    teddy_filter_init(&tier->teddy, endings, count, likeness, isa, buckets);
+    tier->byte_cost = (float)(COST_TIER + cost_of_teddy(isa, tier->teddy.shape.masks,
+                                                        tier->teddy.shape.wide_masks));
+    for (size_t i = 0; i < count; i++)
+        group_buckets[owners[i]] |= buckets[i];
+}
+
+static bool build_gram_filter(struct literal_tier *tier, const struct literal_group *groups,
+                              const struct gram_shape *shape, const struct build *build,
+                              uint8_t *group_buckets)
+{
+    if (!gram_filter_init(&tier->gram, shape, groups, tier->group_count, build, group_buckets))
+        return false;
+    if (build->isa != ISA_SCALAR)
+        alphabet_skip_init(&tier->alphabet, &tier->gram, groups, tier->group_count);
+    double sample = cost_of_sample(gram_table_bits(&tier->gram)) + cost_of_hash(shape);
+    tier->byte_cost = (float)(COST_TIER + sample / shape->stride);
+    return true;
+}
+
+/* Fills the tier's tables by verdict and by byte. */
+static void index_buckets(struct literal_tier *tier, const struct literal_group *groups,
+                          const uint8_t *group_buckets)
+{
+    for (unsigned g = 0; g < tier->group_count; g++) {
+        for (unsigned verdict = 0; verdict < 256; verdict++)
+            tier->groups_of[verdict] |= (uint8_t)(((verdict & group_buckets[g]) != 0) << g);
+        const struct byteset *bytes = &groups[g].traits.run_anchors;
+        for (unsigned c = byteset_next(bytes, 0); c < 256; c = byteset_next(bytes, c + 1))
+            tier->buckets_in_run[c] |= group_buckets[g];
+    }
+}
+
+struct literal_bank *literal_bank_new(const struct tiering *tiering,
+                                      const struct literal_group *groups, const struct build *build)
+{
+    struct literal_bank *bank = calloc(1, sizeof *bank + tiering->tier_count * sizeof *bank->tiers);
+    if (!bank)
+        return NULL;
+    for (unsigned first = 0; bank->tier_count < tiering->tier_count;) {
+        const struct tiering_tier *spec = &tiering->tiers[bank->tier_count];
+        struct literal_tier *tier = &bank->tiers[bank->tier_count++];
+        tier->kind = spec->kind;
+        tier->stride = spec->gram.stride;
+        tier->first_group = first;
+        tier->group_count = spec->group_count;
+        tier->candidate_cost = (float)(cost_of_candidate(tier->stride) + COST_MISPREDICTION / 2);
+        uint8_t group_buckets[GROUPS_MAX] = {0};
+        if (spec->kind != FILTER_GRAM) {
+            build_small_filter(tier, groups + first, tiering->likeness, build->isa, group_buckets);
+        } else if (!build_gram_filter(tier, groups + first, &spec->gram, build, group_buckets)) {
+            literal_bank_free(bank);
+            return NULL;
+        }
+        index_buckets(tier, groups + first, group_buckets);
+        bank->byte_cost += tier->byte_cost;
+        first += tier->group_count;
+    }
+    return bank;
+}
+
+/* Whether a tiering has the same filters as a bank, as far as can be told before it is built. */
+static bool is_same(const struct tiering *tiering, const struct literal_bank *bank)
+{
+    bool same = tiering->tier_count == bank->tier_count;
+    for (unsigned t = 0; same && t < bank->tier_count; t++) {
+        const struct tiering_tier *spec = &tiering->tiers[t];
+        const struct literal_tier *tier = &bank->tiers[t];
+        same =
+            spec->kind == tier->kind && spec->group_count == tier->group_count &&
+            spec->gram.stride == tier->stride &&
+            (spec->kind == FILTER_GRAM ? spec->gram.len == tier->gram.len : bank->tier_count > 1);
+    }
+    return same;
+}
+
+struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
+                                       const struct literal_group *groups, float likeness,
+                                       enum isa isa)
+{
+    const struct literal_tier *last = &nearest->tiers[nearest->tier_count - 1];
+    const struct literal_group *past = groups + last->first_group + last->group_count;
+    size_t count = 0;
+    for (const struct literal_group *g = groups; g < past; g++)
+        count += g->count;
+    assert(count >= 1);
+    /* A filter sees only a literal's window, so the tiering is chosen for the windows. */
+    struct literal *windows = malloc(count * sizeof *windows), *next = windows;
+    if (!windows)
+        return NULL;
+    for (const struct literal_group *g = groups; g < past; g++)
+        for (const struct literal_entry *e = g->entries; e < g->entries + g->count; e++)
+            *next++ =
+                (struct literal){entry_anchor(g, e) + 1 - g->window, g->window, 0, e->caseless};
+    struct tiering tiering = {.likeness = likeness, .group_by_length = true};
+    tiering_choose(&tiering, windows, count, isa);
+    free(windows);
+    if (is_same(&tiering, nearest))
+        return NULL;
+    struct literal_bank *bank = literal_bank_new(&tiering, groups, &(struct build){.isa = isa});
+    /* A bank for unlike input has to be cheaper on it, and one for like input to do more. */
+    if (bank && (likeness < LIKENESS_USUAL ? bank->byte_cost > 0.9F * nearest->byte_cost
+                                           : bank->byte_cost <= nearest->byte_cost)) {
+        literal_bank_free(bank);
+        return NULL;
+    }
+    return bank;
+}
+
+static size_t table_bytes(const struct literal_tier *tier)
+{
+    return tier->kind == FILTER_GRAM ? (size_t)1 << gram_table_bits(&tier->gram) : 0;
+}
+
+size_t literal_bank_bytes(const struct literal_bank *bank)
+{
+    size_t bytes = bank ? sizeof *bank : 0;
+    for (unsigned t = 0; bank && t < bank->tier_count; t++)
+        bytes += sizeof bank->tiers[t] + table_bytes(&bank->tiers[t]);
+    return bytes;
+}
+
+void literal_bank_free(struct literal_bank *bank)
+{
+    for (unsigned t = 0; bank && t < bank->tier_count; t++)
+        if (bank->tiers[t].kind == FILTER_GRAM)
+            free(bank->tiers[t].gram.table);
+    free(bank);
+}
+
+static void explain_tier(const struct literal_tier *tier, const struct literal_group *groups,
+                         struct explain *out)
+{
+    static const char *const names[] = {"rare-bytes", "shuffle-filter", "gram-filter"};
+    struct explain_figure figures[8] = {{"literals", 0}, {"shortest", groups->window}};
+    size_t count = 2;
+    for (const struct literal_group *g = groups; g < groups + tier->group_count; g++) {
+        char reason[96];
+        snprintf(reason, sizeof reason, "a plain string, found by the %s and a key of %u bytes",
+                 names[tier->kind], g->key.len);
+        for (uint32_t i = 0; i < g->count; i++)
+            out->rule(out, g->entries[i].rule, "literal", reason, 0);
+        figures[0].value += g->count;
+    }
+    if (tier->kind == FILTER_TEDDY) {
+        figures[count++] = (struct explain_figure){"taps", tier->teddy.shape.masks};
+        figures[count++] = (struct explain_figure){"wide_taps", tier->teddy.shape.wide_masks};
+    } else if (tier->kind == FILTER_GRAM) {
+        figures[count++] = (struct explain_figure){"stride", tier->gram.stride};
+        figures[count++] = (struct explain_figure){"gram_bytes", tier->gram.len};
+        figures[count++] = (struct explain_figure){"groups", tier->group_count};
+        figures[count++] = (struct explain_figure){"links", tier->gram.link_count};
+        figures[count++] = (struct explain_figure){"gate_bytes", tier->alphabet.run};
+        figures[count++] = (struct explain_figure){"table_bytes", table_bytes(tier)};
+    }
+    out->automaton(out, names[tier->kind], figures, count);
+}
+
+void literal_bank_explain(const struct literal_bank *bank, const struct literal_group *groups,
+                          struct explain *out)
+{
+    for (unsigned t = 0; t < bank->tier_count; t++)
+        explain_tier(&bank->tiers[t], groups + bank->tiers[t].first_group, out);
+}
