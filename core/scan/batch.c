@@ -87,7 +87,7 @@ static bool gather_groups(struct batch *batch)
         group->result_at = total;
         total += group->match_count;
     }
-    if (!ARRAY_RESERVE(result->matches, result->match_capacity, total))
+    if (!scan_scratch_reserve_matches(call->scratches[0], result, total))
         return false;
     unsigned width = total - result->match_count > MATCHES_PER_WORKER ? call->width : 1;
     pool_for(call->query->options.pool, width, batch->group_count, copy_group, batch);

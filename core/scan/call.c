@@ -46,8 +46,11 @@ enum riffle_code scan_call_take_workers(struct scan_call *call, size_t len)
         call->round_bytes /= PIECES_PER_WORKER;
         call->round_started = clock_now();
     }
-    return scan_scratch_take(query->set, call->scratches, call->width) ? RIFFLE_OK
-                                                                       : error_nomem(call->err);
+    if (!scan_scratch_take(query->set, call->scratches, call->width))
+        return error_nomem(call->err);
+    for (unsigned i = 0; call->width > 1 && i < call->width; i++)
+        call->scratches[i]->meter = meter_current;
+    return RIFFLE_OK;
 }
 
 enum riffle_code scan_call_progress(struct scan_call *call, size_t bytes)

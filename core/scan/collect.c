@@ -85,7 +85,7 @@ static bool take_keys(struct scan_scratch *scratch, const struct hit *hits, size
 {
     if (!scratch->pass->wanted)
         return true;
-    if (!keys_reserve(&scratch->keys, count))
+    if (!scan_scratch_reserve_keys(scratch, count))
         return false;
     uint64_t *out = scratch->keys.items + scratch->keys.count;
     const uint64_t base = scratch->pass->key_base, limit = scratch->key_limit;

@@ -60,7 +60,7 @@ static bool release_firsts(const struct scan_pass *pass, uint64_t settled)
     struct scan_scratch *scratch = pass->scratches[0];
     struct sparse_map *firsts = &scratch->firsts;
     size_t count = firsts->count;
-    if (!keys_reserve(&scratch->keys, count))
+    if (!scan_scratch_reserve_keys(scratch, count))
         return false;
     sparse_map_clear(firsts);
     for (size_t i = 0; i < count; i++) {
@@ -154,7 +154,7 @@ static bool keep_rest(const struct scan_pass *pass, uint64_t limit)
         keys->count = 0;
         if (!count)
             continue;
-        if (!keys_reserve(rest, count))
+        if (!scan_scratch_reserve_keys(pass->scratches[0], count))
             return false;
         memmove(rest->items + rest->count, keys->items + from, count * sizeof *rest->items);
         rest->count += count;
@@ -179,7 +179,7 @@ static bool deliver_sorted(struct scan_pass *pass, struct merge *merge, size_t c
     out->truncated = out->truncated || merge->room < count;
     if (!merge->room)
         return true;
-    if (!ARRAY_RESERVE(out->matches, out->match_capacity, out->match_count + merge->room))
+    if (!scan_scratch_reserve_matches(pass->scratches[0], out, out->match_count + merge->room))
         return false;
     merge->out = out->matches + out->match_count;
     out->match_count += merge->room;

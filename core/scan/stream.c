@@ -188,8 +188,9 @@ static bool deliver_or_hold(struct riffle_stream *stream, struct scan_pass *pass
     const struct scan_scratch *scratch = pass->scratches[0];
     bool any = stream->query.options.report == RIFFLE_REPORT_ANY;
     deliver(pass, stream->settled, any ? stream->settled : UINT64_MAX);
-    if (!ARRAY_RESERVE(stream->held, stream->held_capacity,
-                       scratch->keys.count + scratch->firsts.count))
+    size_t count = scratch->keys.count + scratch->firsts.count;
+    if (!scan_scratch_charge(scratch, stream->held_capacity, count, sizeof *stream->held) ||
+        !ARRAY_RESERVE(stream->held, stream->held_capacity, count))
         return false;
     for (size_t i = 0; i < scratch->keys.count; i++)
         stream->held[stream->held_count++] = pass_hit(pass, scratch->keys.items[i]);

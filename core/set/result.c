@@ -1,5 +1,6 @@
 #include "core/set/result.h"
 
+#include "core/base/meter.h"
 #include "core/base/util.h"
 
 static bool add_matches(struct riffle_result *total, const struct riffle_result *part, size_t most)
@@ -8,7 +9,8 @@ static bool add_matches(struct riffle_result *total, const struct riffle_result 
     total->truncated |= part->truncated || taken < part->match_count;
     if (!taken)
         return true;
-    if (!ARRAY_RESERVE(total->matches, total->match_capacity, total->match_count + taken))
+    if (!meter_charge(meter_current, taken * sizeof *part->matches) ||
+        !ARRAY_RESERVE(total->matches, total->match_capacity, total->match_count + taken))
         return false;
     memcpy(total->matches + total->match_count, part->matches, taken * sizeof *part->matches);
     total->match_count += taken;

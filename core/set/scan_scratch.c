@@ -109,6 +109,7 @@ void scan_scratch_return(struct scan_scratch *const *scratches, unsigned count)
     /* A matcher that gave up may have left its scratch or its state half written. */
     bool failed = scan_scratch_have_failed(scratches, count);
     for (unsigned i = 0; i < count; i++) {
+        scratches[i]->meter = NULL;
         if (UNLIKELY(failed))
             empty(scratches[i]);
         else

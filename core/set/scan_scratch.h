@@ -11,6 +11,7 @@
 #include <stdatomic.h>
 
 #include "core/base/keys.h"
+#include "core/base/meter.h"
 #include "core/base/sparse_map.h"
 #include "core/set/input.h"
 
@@ -32,7 +33,8 @@ struct scan_scratch {
     uint8_t *joined;           /* Where a stream joins its history to a write. Made on first use. */
     struct set_input input;    /* For inputs that are not streams. Made on first use. */
 
-    bool collected; /* The call has put something in one of the lists below. */
+    bool collected;      /* The call has put something in one of the lists below. */
+    struct meter *meter; /* The calling thread's, in a call with several workers. */
     const struct scan_pass *pass;
     const uint32_t *map; /* Of the stage that is pushing. */
     struct keys keys;
@@ -89,6 +91,31 @@ static inline bool scan_scratch_have_failed(struct scan_scratch *const *scratche
         if (UNLIKELY(scratches[i]->sink.out_of_memory))
             return true;
     return false;
+}
+
+/* Charges the request's meter for growing an array of matches to `need` elements of `size`
+ * bytes. False when the request may not have that much. */
+static inline bool scan_scratch_charge(const struct scan_scratch *scratch, size_t capacity,
+                                       size_t need, size_t size)
+{
+    return LIKELY(need <= capacity) || meter_charge(scratch->meter ? scratch->meter : meter_current,
+                                                    MAX(need - capacity, capacity / 2) * size);
+}
+
+/* Makes room for more keys, and counts as much again for sorting them. */
+static inline bool scan_scratch_reserve_keys(struct scan_scratch *scratch, size_t more)
+{
+    struct keys *keys = &scratch->keys;
+    return scan_scratch_charge(scratch, keys->capacity, keys->count + more,
+                               2 * sizeof *keys->items) &&
+           keys_reserve(keys, more);
+}
+
+static inline bool scan_scratch_reserve_matches(const struct scan_scratch *scratch,
+                                                struct riffle_result *result, size_t need)
+{
+    return scan_scratch_charge(scratch, result->match_capacity, need, sizeof *result->matches) &&
+           ARRAY_RESERVE(result->matches, result->match_capacity, need);
 }
 
 struct set_input *scan_scratch_make_input(struct scan_scratch *scratch);

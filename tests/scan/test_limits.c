@@ -1,6 +1,7 @@
 /* Scans at their edges: wrong arguments, stopping, floods of matches, and very long streams. */
 #include <pthread.h>
 
+#include "core/base/meter.h"
 #include "core/set/set.h"
 #include "tests/scan/model.h"
 
@@ -198,6 +199,34 @@ START_TEST(threads_share_a_set_and_a_pool)
 }
 END_TEST
 
+static _Atomic(ptrdiff_t) meter_left;
+
+static bool take_from_meter(struct meter *meter, ptrdiff_t bytes)
+{
+    return atomic_fetch_sub(&meter_left, bytes) >= bytes;
+}
+
+/* Alone, on two workers, and as a batch. */
+START_TEST(matches_are_charged_to_the_meter)
+{
+    const size_t sizes[] = {100000, 100000};
+    const struct riffle_scan_options options = {.max_matches = SIZE_MAX,
+                                                .pool = _i ? pool : NULL,
+                                                .sizes = _i == 2 ? sizes : NULL,
+                                                .item_count = _i == 2 ? 2 : 0};
+    struct meter meter = {take_from_meter};
+    meter_current = &meter;
+    meter_left = 1 << 20;
+    enum riffle_code refused = scan(200000, options);
+    meter_left = 1 << 30;
+    enum riffle_code allowed = scan(200000, options);
+    meter_current = NULL;
+    ck_assert_int_eq(refused, RIFFLE_ERR_NOMEM);
+    ck_assert_int_eq(allowed, RIFFLE_OK);
+    ck_assert_int_ge((1 << 30) - meter_left, result.match_count * sizeof *result.matches);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_checked_fixture(tests, set_up, tear_down);
@@ -207,5 +236,6 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_truncated_feed_does_not_harm_the_next, 0, 2);
     tcase_add_loop_test(tests, a_certain_match_comes_with_its_feed, 0, 6);
     tcase_add_loop_test(tests, a_stream_counts_past_4_gib_in_little_memory, 0, 3);
+    tcase_add_loop_test(tests, matches_are_charged_to_the_meter, 0, 3);
     tcase_add_test(tests, threads_share_a_set_and_a_pool);
 }
