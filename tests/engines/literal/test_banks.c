@@ -108,7 +108,8 @@ START_TEST(the_bank_follows_the_input)
     unsigned in_misses = learner_scan(learner, learner->misses, STRETCH_BYTES, 2);
     ck_assert_uint_lt(in_noise, BANK_USUAL);
     ck_assert_uint_gt(in_misses, in_noise);
-    for (size_t at = 0; at < 32 * (size_t)STRETCH_BYTES; at += 128)
+    /* What the trials have lost in the near misses is earned back first. */
+    for (size_t at = 0; at < 256 * (size_t)STRETCH_BYTES; at += 128)
         learner_scan(learner, learner->noise + at % STRETCH_BYTES, 128, 1);
     ck_assert_uint_lt(learner->scratch->chooser.settled, in_misses);
     learner_free(learner);
