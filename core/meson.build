@@ -8,7 +8,8 @@ core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
   dependency('libxxhash')]
 
 foreach folder : ['base', 'decode', 'rules', 'regex', 'nfa', 'engines/aho', 'engines/literal',
-    'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'set', 'scan', 'ids',
+    'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'engines/indicator',
+    'set', 'scan', 'ids',
     'ruleset']
   subdir(folder)
 endforeach

@@ -94,11 +94,13 @@ struct riffle_notice {
 };
 
 enum riffle_format {
-    RIFFLE_FORMAT_AUTO, /* By the file's extension. */
+    RIFFLE_FORMAT_AUTO, /* By the file's extension and content. */
     RIFFLE_FORMAT_LIST,
     RIFFLE_FORMAT_PAT,
     RIFFLE_FORMAT_JSON,
     RIFFLE_FORMAT_HOSTS,
+    RIFFLE_FORMAT_REGEX,
+    RIFFLE_FORMAT_INDICATORS,
 };
 
 struct riffle_set;
@@ -106,7 +108,7 @@ struct riffle_set;
 struct riffle_read_options {
     enum riffle_format format;
     bool skip_invalid;
-    bool caseless; /* For lists. */
+    bool caseless; /* Every rule but those in hex. */
     bool iupac;    /* A list is DNA, with IUPAC ambiguity codes. */
     struct riffle_pool *pool;
     const struct riffle_set *previous; /* Lines unchanged since this set are not parsed again. */
@@ -129,6 +131,11 @@ RIFFLE_API RIFFLE_MUST_USE enum riffle_code
 riffle_rules_read_buffer(struct riffle_rules *rules, const char *name, const uint8_t *text,
                          size_t len, const struct riffle_read_options *options,
                          struct riffle_error *err);
+
+/* Chooses the columns of the tables of indicators that are read from now on: titles or numbers from
+ * 1, with commas between them. NULL goes back to finding the column. */
+RIFFLE_API RIFFLE_MUST_USE enum riffle_code
+riffle_rules_set_column(struct riffle_rules *rules, const char *column, struct riffle_error *err);
 
 /* Removes every rule with this id, and returns how many there were. */
 RIFFLE_API size_t riffle_rules_remove(struct riffle_rules *rules, const char *id);

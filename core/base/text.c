@@ -135,18 +135,34 @@ static const char *container_name(const uint8_t *bytes, size_t len)
 {
     static const struct {
         const char *magic, *name;
+        size_t at;
     } kinds[] = {
-        {"\x1f\x8b\x08", "compressed with gzip; unpack it first"},
-        {"PK\x03\x04\x14", "a zip archive or an office document; unpack it, or save it as text"},
-        {"{\\rtf1", "rich text; save it as plain text"},
+        {"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first", 0},
+        {"\x50\x2a\x4d\x18", "compressed with zstd; unpack it first", 0}, /* By pzstd. */
+        {"\xfd\x37zXZ", "compressed with xz; unpack it first", 0},
+        {"1AY&SY", "compressed with bzip2; unpack it first", 4},
+        {"\x17rE8P\x90", "compressed with bzip2; unpack it first", 4}, /* And empty. */
+        {"\x04\x22\x4d\x18", "compressed with lz4; unpack it first", 0},
+        {"7z\xbc\xaf\x27\x1c", "a 7z archive; unpack it first", 0},
+        {"PK\x03\x04\x0a", "a zip archive; unpack it first", 0},
+        {"PK\x03\x04\x2d", "a zip archive or an office document; unpack it, or save it as text", 0},
+        {"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "an office document; save it as text or CSV", 0},
+        {"\x1f\x8b\x08", "compressed with gzip; unpack it first", 0},
+        {"PK\x03\x04\x14", "a zip archive or an office document; unpack it, or save it as text", 0},
+        {"{\\rtf1", "rich text; save it as plain text", 0},
     };
     for (size_t i = 0; i < ARRAY_LEN(kinds); i++) {
-        size_t magic_len = strlen(kinds[i].magic);
-        if (len > magic_len && memcmp(bytes, kinds[i].magic, magic_len) == 0 &&
-            bytes[magic_len] != '\n')
+        size_t at = kinds[i].at, end = at + strlen(kinds[i].magic);
+        /* A list of signatures may start with one of these, and then has a line break after it. */
+        bool ends_line = len <= end || (bytes[end] == '\n' && !at) ||
+                         (bytes[end - 1] == '\n' && bytes[end]) ||
+                         (len > end + 1 && bytes[end] == '\r' && bytes[end + 1] == '\n');
+        if (!ends_line && memcmp(bytes + at, kinds[i].magic, end - at) == 0 &&
+            memcmp(bytes, "BZh", MIN(at, (size_t)3)) == 0)
             return kinds[i].name;
     }
-    return NULL;
+    bool is_tar = len >= 512 && memcmp(bytes + 257, "ustar", 5) == 0 && !bytes[99] && !bytes[511];
+    return is_tar ? "a tar archive; unpack it first" : NULL;
 }
 
 static enum riffle_code refuse(const char *name, enum riffle_code code, const char *what,

@@ -84,7 +84,7 @@ bool block_add(struct rule_block *block, const struct riffle_rule *rule, size_t 
     uint8_t *text = block_room(block, rule->length + id_len);
     if (!text || !ARRAY_RESERVE(block->records, block->capacity, block->count + 1))
         return false;
-    uint32_t flags = rule->flags;
+    uint32_t flags = rule->flags & ~(uint32_t)RULE_REWRITTEN;
     if (rule->min_offset || rule->max_offset || rule->min_length || rule->tag_count ||
         rule->metadata) {
         if (!add_extra(block, rule))
@@ -110,6 +110,33 @@ bool block_add(struct rule_block *block, const struct riffle_rule *rule, size_t 
     block->text_len += rule->length + id_len + 2;
     block->any_flags |= flags;
     return true;
+}
+
+bool block_keep_written(struct rule_block *block, struct span regex)
+{
+    assert(block->count > 0 && atomic_load(&block->references) == 1);
+    struct rule_record *record = &block->records[block->count - 1];
+    /* A regex without escapes is its own literal, and is not stored twice. */
+    if (regex.len == record->length && memcmp(regex.data, block->text + record->at, regex.len) == 0)
+        regex.len = 0;
+    uint8_t *text = block_room(block, regex.len);
+    if (!text)
+        return false;
+    memcpy(text, regex.data, regex.len);
+    text[regex.len] = '\0';
+    block->text_len += regex.len + 1;
+    record->flags |= RULE_REWRITTEN;
+    return true;
+}
+
+struct span block_written(const struct rule_block *block, size_t index)
+{
+    const struct rule_record *record = &block->records[index];
+    assert(record->flags & RULE_REWRITTEN);
+    size_t start = record->at + record->length + block_id_len(block, index) + 2;
+    size_t end = (index + 1 < block->count ? record[1].at : block->text_len) - 1;
+    return start < end ? (struct span){block->text + start, end - start}
+                       : (struct span){block->text + record->at, record->length};
 }
 
 void block_trim(struct rule_block *block)

@@ -7,25 +7,29 @@
 #define RIFFLE_RULES_BLOCK_H
 #include <stdatomic.h>
 
-#include "core/base/util.h"
-#include "core/riffle.h"
+#include "core/base/span.h"
+#include "core/rules/indicators/flags.h"
 
 enum {
     BLOCK_MAX_RULES = 2048, /* Where a block that grows rule by rule is closed. */
     RULE_MAX_BYTES = 1 << 30,
 };
 
-/* Internal flags, kept in the same word as those of enum riffle_flag. */
+/* Internal flags, kept in the same word as those of enum riffle_flag and of indicators. */
 enum {
     RULE_PUBLIC_FLAGS = (RIFFLE_EXTENDED << 1) - 1,
     RULE_BOUNDED = 1 << 16,    /* It has a min_offset or a max_offset. */
     RULE_TAGGED = 1 << 17,     /* It has tags. */
     RULE_MIN_LENGTH = 1 << 18, /* It has a min_length. */
     RULE_IN_JSON = 1 << 19,    /* In its file, the pattern has JSON's escapes. */
+    RULE_REWRITTEN = 1 << 15,  /* block_keep_written() has its regex as the user wrote it. */
+
+    /* The flags that decide what a rule matches. */
+    RULE_MATCHING_FLAGS = ~(RULE_TAGGED | RULE_IN_JSON | RULE_REWRITTEN),
 };
 
 /* One rule. From offset `at` of the block's text lie its pattern of `length` bytes, a NUL, its
- * id and a NUL. */
+ * id and a NUL, and with RULE_REWRITTEN the regex as it was written and a NUL. */
 struct rule_record {
     uint32_t at, length;
     uint32_t line, column; /* The line counts from the block's place in its file. */
@@ -86,6 +90,13 @@ static inline uint8_t *block_room(struct rule_block *block, size_t bytes)
     return block->text + block->text_len;
 }
 
+/* Keeps the regex from which the last rule's pattern was made, to show it to users. Returns false
+ * when out of memory. */
+bool block_keep_written(struct rule_block *block, struct span regex);
+
+/* That regex, for a rule with RULE_REWRITTEN. */
+struct span block_written(const struct rule_block *block, size_t index);
+
 /* Gives back the memory that was reserved and not used. */
 void block_trim(struct rule_block *block);
 
@@ -104,6 +115,8 @@ static inline const char *block_id(const struct rule_block *block, size_t index)
 static inline size_t block_id_len(const struct rule_block *block, size_t index)
 {
     assert(index < block->count);
+    if (UNLIKELY(block->records[index].flags & RULE_REWRITTEN))
+        return strlen(block_id(block, index));
     size_t end = index + 1 < block->count ? block->records[index + 1].at : block->text_len;
     return end - block->records[index].at - block->records[index].length - 2;
 }

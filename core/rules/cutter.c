@@ -89,3 +89,15 @@ struct cut cutter_next(struct cutter *cutter)
     cutter->rest.len -= cut.text.len;
     return cut;
 }
+
+struct cut cutter_rest(struct cutter *cutter)
+{
+    assert(cutter->rest.len > 0);
+    struct cut cut = cut_after(cutter, cutter->rest.len);
+    uint32_t part = cutter->previous ? cutter->parts[cut.last_line & cutter->mask] : 0;
+    if (part)
+        ends_like(cutter, &cut, part - 1);
+    cutter->rest.bytes += cut.text.len;
+    cutter->rest.len = 0;
+    return cut;
+}

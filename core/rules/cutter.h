@@ -33,4 +33,7 @@ void cutter_fini(struct cutter *cutter);
 
 /* Takes the next segment off cutter->rest, which must not be empty. */
 struct cut cutter_next(struct cutter *cutter);
+
+/* The same, but the segment is all that is left. */
+struct cut cutter_rest(struct cutter *cutter);
 #endif

@@ -37,6 +37,9 @@ struct json_rule {
     struct json_place place, places[FIELD_COUNT];
     json_t *values[FIELD_COUNT];
     struct riffle_rule rule;
+    bool caseless; /* As an option for the whole file. */
+    struct pitfall pitfall;
+    struct json_place pattern_place;
     char number_id[24];
     uint8_t *bytes;
     const char **tags;
@@ -138,6 +141,20 @@ static bool decode_hex(struct json_rule *object)
     return true;
 }
 
+/* Looks at the pattern both as the file has it and as JSON has decoded it. */
+static void find_pitfall(struct json_rule *object, enum field field)
+{
+    const struct text *text = object->walk->text;
+    const struct riffle_rule *rule = &object->rule;
+    object->pattern_place = object->places[field];
+    struct span source = span_from((struct span){text->bytes, text->len}, object->pattern_place.at);
+    object->pitfall = pitfall_in_json_string(source, rule->flags);
+    if (object->pitfall.message)
+        object->pattern_place.column += text_column(source.data, object->pitfall.at) - 1;
+    else if (field == FIELD_REGEX)
+        object->pitfall = pitfall_in_regex((struct span){rule->pattern, rule->length});
+}
+
 static bool take_pattern(struct json_rule *object)
 {
     enum field field = FIELD_COUNT;
@@ -160,6 +177,10 @@ static bool take_pattern(struct json_rule *object)
     rule->flags |= field == FIELD_REGEX ? RULE_IN_JSON : RIFFLE_LITERAL;
     rule->line = object->places[field].line;
     rule->column = object->places[field].column + 1;
+    if (field != FIELD_HEX) {
+        rule->flags |= object->caseless ? RIFFLE_CASELESS : 0;
+        find_pitfall(object, field);
+    }
     object->bytes = malloc(3 * rule->length + 1); /* Room to decode, and twice that to quote. */
     if (!object->bytes)
         return no_memory(object);
@@ -313,6 +334,13 @@ static enum riffle_code keep_rule(struct json_reader *reader, struct json_rule *
         return notices_add(&reader->rules->skipped, id, strlen(id), err) ? RIFFLE_OK
                                                                          : error_nomem(err);
     }
+    const struct riffle_rule place = {.id = object->rule.id,
+                                      .file = reader->file->name,
+                                      .line = object->pattern_place.line,
+                                      .column = object->pattern_place.column};
+    if (object->pitfall.message &&
+        !notices_add_for(&reader->rules->warnings, &place, object->pitfall.message))
+        return error_nomem(err);
     if (!reader->block)
         reader->block = block_new(reader->file->name);
     if (!reader->block || !block_add(reader->block, &object->rule, strlen(object->rule.id)))
@@ -323,7 +351,8 @@ static enum riffle_code keep_rule(struct json_reader *reader, struct json_rule *
 static void read_rule(struct json_reader *reader)
 {
     struct json_walk *walk = &reader->walk;
-    struct json_rule object = {.walk = walk, .place = walk->place};
+    struct json_rule object = {
+        .walk = walk, .place = walk->place, .caseless = reader->file->options.caseless};
     if (json_walk_take(walk, '{')) {
         for (size_t done = 0; json_walk_more(walk, '}', done); done++)
             read_field(reader, &object);

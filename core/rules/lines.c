@@ -40,6 +40,36 @@ enum riffle_code line_fault(struct line_reader *reader, size_t at)
     return reader->err.code;
 }
 
+/* The id is written backwards from
+ * the end of the buffer, because snprintf() would cost more than the rest of a line. */
+void line_set_number_id(struct line_reader *reader)
+{
+    char *end = reader->list_id + sizeof reader->list_id, *at = end;
+    for (unsigned number = reader->line.number; number; number /= 10)
+        *--at = (char)('0' + number % 10);
+    if (reader->file->id_prefix[0]) {
+        size_t len = MIN(strlen(reader->file->id_prefix), (size_t)(at - reader->list_id));
+        at -= len;
+        memcpy(at, reader->file->id_prefix, len);
+    }
+    reader->id = at;
+    reader->id_len = (size_t)(end - at);
+}
+
+enum riffle_code line_notice(struct line_reader *reader, struct notices *list,
+                             struct pitfall pitfall, size_t at)
+{
+    if (!pitfall.message)
+        return RIFFLE_OK;
+    assert(at + pitfall.at <= reader->line.len);
+    struct riffle_error what;
+    error_set(&what, RIFFLE_OK, "%s", pitfall.message);
+    error_locate(&what, reader->file->name, reader->line.number,
+                 text_column(reader->line.bytes, at + pitfall.at));
+    return notices_add(list, reader->id, reader->id_len, &what) ? RIFFLE_OK
+                                                                : error_nomem(&reader->err);
+}
+
 enum riffle_code line_add(struct line_reader *reader, struct riffle_rule *rule, size_t at)
 {
     assert(reader->line.number > reader->lines_before && at <= reader->line.len);
@@ -51,16 +81,24 @@ enum riffle_code line_add(struct line_reader *reader, struct riffle_rule *rule, 
     return block_add(reader->block, rule, reader->id_len) ? RIFFLE_OK : error_nomem(&reader->err);
 }
 
+static bool holds_indicators(const struct rule_file *file)
+{
+    return file->options.format == RIFFLE_FORMAT_INDICATORS ||
+           file->options.format == RIFFLE_FORMAT_HOSTS;
+}
+
 /* `parts_before` is how many parts the list has so far. If the earlier files have not changed,
  * this file started at the same part of the previous rules. */
 static bool cut_segments(struct segmented_file *input, size_t parts_before)
 {
+    const struct rule_file *file = input->file;
     struct cutter cutter;
-    bool ok =
-        cutter_init(&cutter, &input->file->text, input->seed, input->file->previous, parts_before);
+    bool ok = cutter_init(&cutter, &file->text, input->seed, file->previous, parts_before);
+    /* A row of a table may span lines, and a record of a zone depends on those before it. */
+    bool in_order = file->is_table || (file->content.zone && holds_indicators(file));
     while (ok && cutter.rest.len &&
            (ok = ARRAY_RESERVE(input->segments, input->capacity, input->count + 1))) {
-        struct cut cut = cutter_next(&cutter);
+        struct cut cut = in_order ? cutter_rest(&cutter) : cutter_next(&cutter);
         input->segments[input->count++] =
             (struct line_segment){.text = cut.text,
                                   .previous = cut.previous,
@@ -133,9 +171,11 @@ static void measure_segment(void *context, size_t index, unsigned slot)
 static enum riffle_code read_line(struct line_reader *reader)
 {
     const struct riffle_read_options *options = &reader->file->options;
-    enum riffle_code rc = options->format == RIFFLE_FORMAT_PAT    ? pat_read_line(reader)
-                          : options->format == RIFFLE_FORMAT_LIST ? list_read_line(reader)
-                                                                  : hosts_read_line(reader);
+    enum riffle_code rc = options->format == RIFFLE_FORMAT_LIST    ? list_read_line(reader)
+                          : options->format == RIFFLE_FORMAT_PAT   ? pat_read_line(reader)
+                          : options->format == RIFFLE_FORMAT_REGEX ? regex_read_line(reader)
+                          : reader->file->is_table                 ? indicators_read_row(reader)
+                                                                   : indicators_read_line(reader);
     if (rc == RIFFLE_OK || rc == RIFFLE_ERR_NOMEM || !options->skip_invalid)
         return rc;
     if (!notices_add(&reader->skipped, reader->id, reader->id_len, &reader->err))
@@ -161,6 +201,8 @@ static void parse_segment(void *context, size_t index, unsigned slot)
     }
     reader->ascii = is_ascii(&segment->text);
     reader->line.number = reader->lines_before;
+    if (holds_indicators(input->file))
+        indicators_begin(reader);
     while (text_next_line(&segment->text, &reader->line))
         if (reader->line.len && read_line(reader) != RIFFLE_OK)
             return;
@@ -175,13 +217,19 @@ static void parse_segment(void *context, size_t index, unsigned slot)
 static uint64_t seed_for(const struct rule_file *file)
 {
     const struct riffle_read_options *options = &file->options;
-    uint64_t seed = options->format << 3 | options->caseless << 2 | options->iupac << 1;
-    seed = XXH3_64bits_withSeed(file->id_prefix, strlen(file->id_prefix), seed | file->binary);
+    const struct sniff_result *content = &file->content;
+    const uint8_t choices[] = {options->format,  options->caseless,  options->iupac,
+                               file->binary,     file->named,        file->is_table,
+                               content->adblock, content->delimited, content->mostly_indicators};
+    uint64_t seed = XXH3_64bits(choices, sizeof choices);
+    seed = XXH3_64bits_withSeed(file->id_prefix, strlen(file->id_prefix), seed);
+    if (file->is_table)
+        seed = XXH3_64bits_withSeed(file->table.is_read, sizeof file->table.is_read, seed);
     return file->name ? XXH3_64bits_withSeed(file->name, strlen(file->name), seed) : seed;
 }
 
-static enum riffle_code append_segment(struct riffle_rules *rules, struct line_reader *reader,
-                                       struct riffle_error *err)
+enum riffle_code line_reader_append(struct riffle_rules *rules, struct line_reader *reader,
+                                    struct riffle_error *err)
 {
     if (reader->err.code != RIFFLE_OK) {
         *err = reader->err;
@@ -191,6 +239,13 @@ static enum riffle_code append_segment(struct riffle_rules *rules, struct line_r
         !notices_take(&rules->warnings, &reader->warnings))
         return error_nomem(err);
     return rules_append(rules, block_ref(reader->block), reader->lines_before, err);
+}
+
+void line_reader_fini(struct line_reader *reader)
+{
+    block_unref(reader->block);
+    notices_fini(&reader->skipped);
+    notices_fini(&reader->warnings);
 }
 
 enum riffle_code lines_read(struct riffle_rules *rules, const struct rule_file *file,
@@ -214,10 +269,8 @@ enum riffle_code lines_read(struct riffle_rules *rules, const struct rule_file *
     for (size_t i = 0; i < input.count; i++) {
         struct line_reader *reader = &input.segments[i].reader;
         if (rc == RIFFLE_OK)
-            rc = append_segment(rules, reader, err);
-        block_unref(reader->block);
-        notices_fini(&reader->skipped);
-        notices_fini(&reader->warnings);
+            rc = line_reader_append(rules, reader, err);
+        line_reader_fini(reader);
     }
     free(input.segments);
     return rc;

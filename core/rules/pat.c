@@ -84,6 +84,15 @@ static bool warn_of_code_page(struct line_reader *reader)
            notices_add(&reader->warnings, reader->id, reader->id_len, &what);
 }
 
+static struct pitfall find_pitfall(const struct line_reader *reader, const struct riffle_rule *rule)
+{
+    struct span regex = {rule->pattern, rule->length};
+    struct pitfall pitfall = pitfall_swallowed_comment(regex);
+    if (!pitfall.message && !reader->ascii)
+        pitfall = pitfall_in_characters(regex, rule->flags);
+    return pitfall.message ? pitfall : pitfall_in_regex(regex);
+}
+
 enum riffle_code pat_read_line(struct line_reader *reader)
 {
     assert(reader->line.len > 0 && !text_is_blank(reader->line.bytes[reader->line.len - 1]));
@@ -113,6 +122,9 @@ enum riffle_code pat_read_line(struct line_reader *reader)
         return expected(reader, line->len, "'/' after the regex");
     struct riffle_rule rule = {.pattern = bytes + at, .length = close - at};
     if (read_suffix(reader, close + 1, &rule) != RIFFLE_OK)
+        return reader->err.code;
+    rule.flags |= reader->file->options.caseless ? RIFFLE_CASELESS : 0;
+    if (line_notice(reader, &reader->warnings, find_pitfall(reader, &rule), at) != RIFFLE_OK)
         return reader->err.code;
     uint8_t *room = block_room(reader->block, line->len);
     if (!room || (!reader->ascii && !warn_of_code_page(reader)))

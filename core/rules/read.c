@@ -1,6 +1,5 @@
-/* Takes a path or a buffer to the reader of its format. The format is the one that was asked
- * for, or else the one that the name's extension stands for, or else a guess from the first
- * lines. A failed read leaves the list of rules as it was. */
+/* Takes a path or a buffer to the reader of its format, which format.c chooses. A failed read
+ * leaves the list of rules as it was. */
 #include "core/rules/read.h"
 
 #include <stdio.h>
@@ -10,18 +9,18 @@
 #include "core/rules/reader.h"
 
 enum {
-    SAMPLE_BYTES = 64 << 10
+    MAX_WARNINGS = 100 /* For one file. A slip that a tool has made is on every line. */
 };
 
 /* The lengths of a list's arrays before a call, to go back to after a failure. */
 struct rules_checkpoint {
-    size_t parts, skipped, warnings;
+    size_t parts, skipped, warnings, origins;
 };
 
 static struct rules_checkpoint checkpoint_of(const struct riffle_rules *rules)
 {
-    return (struct rules_checkpoint){rules->part_count, rules->skipped.count,
-                                     rules->warnings.count};
+    return (struct rules_checkpoint){rules->part_count, rules->skipped.count, rules->warnings.count,
+                                     rules->origin_count};
 }
 
 static enum riffle_code roll_back_on_error(struct riffle_rules *rules,
@@ -31,6 +30,7 @@ static enum riffle_code roll_back_on_error(struct riffle_rules *rules,
         rules_truncate(rules, checkpoint.parts);
         notices_truncate(&rules->skipped, checkpoint.skipped);
         notices_truncate(&rules->warnings, checkpoint.warnings);
+        rules_truncate_origins(rules, checkpoint.origins);
     }
     return rc;
 }
@@ -42,89 +42,62 @@ static enum riffle_code refuse(const char *name, const char *message, struct rif
     return RIFFLE_ERR_SYNTAX;
 }
 
-static enum riffle_format format_by_name(const char *name)
+static enum riffle_code warn_of_file(struct riffle_rules *rules, const char *path,
+                                     const char *message, struct riffle_error *err)
 {
-    static const struct {
-        const char *ending;
-        enum riffle_format format;
-    } endings[] = {
-        {".txt", RIFFLE_FORMAT_LIST},    {".list", RIFFLE_FORMAT_LIST},
-        {".data", RIFFLE_FORMAT_LIST},   {".pat", RIFFLE_FORMAT_PAT},
-        {".json", RIFFLE_FORMAT_JSON},   {".hosts", RIFFLE_FORMAT_HOSTS},
-        {"/hosts", RIFFLE_FORMAT_HOSTS},
-    };
-    for (size_t i = 0; i < ARRAY_LEN(endings); i++)
-        if (files_has_extension(name, endings[i].ending))
-            return endings[i].format;
-    return RIFFLE_FORMAT_AUTO;
+    const struct riffle_rule place = {.id = "", .file = path};
+    return notices_add_for(&rules->warnings, &place, message) ? RIFFLE_OK : error_nomem(err);
 }
 
-/* Recognises JSON and pattern files by their first line that is no comment, for text whose name
- * says nothing, as from a pipe. Returns RIFFLE_FORMAT_AUTO for anything else. */
-static enum riffle_format format_by_content(const struct text *text)
+static enum riffle_code limit_warnings(struct riffle_rules *rules, const char *name, size_t first,
+                                       struct riffle_error *err)
 {
-    struct text_line line = {0};
-    while (text_next_line(text, &line)) {
-        size_t at = 0, digits = 0;
-        while (at < line.len && text_is_blank(line.bytes[at]))
-            at++;
-        if (at == line.len || line.bytes[at] == '#')
-            continue;
-        if (line.bytes[at] == '{' && memmem(text->bytes, text->len, "\"rules\"", 7))
-            return RIFFLE_FORMAT_JSON;
-        for (; at < line.len && ascii_is_digit(line.bytes[at]); at++)
-            digits++;
-        bool pat = digits && line.len - at > 2 && memcmp(line.bytes + at, ":/", 2) == 0;
-        return pat ? RIFFLE_FORMAT_PAT : RIFFLE_FORMAT_AUTO;
-    }
-    return RIFFLE_FORMAT_AUTO;
+    size_t count = rules->warnings.count - first;
+    if (count <= MAX_WARNINGS)
+        return RIFFLE_OK;
+    char message[64];
+    snprintf(message, sizeof message, "the file has %zu more warnings", count - MAX_WARNINGS);
+    notices_truncate(&rules->warnings, first + MAX_WARNINGS);
+    return warn_of_file(rules, name, message, err);
 }
 
-/* Decides file->options.format. An unknown extension is an error and not a list, because any
- * text reads as a list, and would load as rules that never match. */
-static enum riffle_code choose_format(struct rule_file *file, struct riffle_error *err)
+/* Odd entries are skipped, but a file with nothing else is not a list of indicators. */
+static enum riffle_code refuse_unread_entries(const struct rule_file *file,
+                                              const struct riffle_notice *first,
+                                              struct riffle_error *err)
 {
-    const char *name = file->name ? file->name : "";
-    enum riffle_format *format = &file->options.format;
-    if (*format == RIFFLE_FORMAT_AUTO && files_has_extension(name, ".rules"))
-        return refuse(name,
-                      "Suricata and Snort rules make a set of their own, which cannot be scanned "
-                      "with or mixed with other formats",
-                      err);
-    if (*format == RIFFLE_FORMAT_AUTO)
-        *format = format_by_name(name);
-    if (*format == RIFFLE_FORMAT_AUTO)
-        *format = format_by_content(&file->text);
-    if (*format == RIFFLE_FORMAT_AUTO && strchr(basename(name), '.'))
-        return refuse(name,
-                      "the extension names no rule format; expected .txt, .list, .data, .hosts, "
-                      ".pat or .json",
-                      err);
-    if (*format == RIFFLE_FORMAT_AUTO || *format == RIFFLE_FORMAT_LIST)
-        *format = hosts_detect(&file->text) ? RIFFLE_FORMAT_HOSTS : RIFFLE_FORMAT_LIST;
-    return RIFFLE_OK;
-}
-
-/* No editor puts control bytes in text, so a list that has them was written as bytes. */
-static bool is_binary(const struct text *text)
-{
-    for (size_t i = 0; i < MIN(text->len, (size_t)SAMPLE_BYTES); i++)
-        if (text->bytes[i] < '\t' || (text->bytes[i] > '\r' && text->bytes[i] < ' '))
-            return true;
-    return false;
+    error_set(err, RIFFLE_ERR_SYNTAX, "no entry of the file can be used: %s", first->message);
+    error_locate(err, file->name, first->line, first->column);
+    return RIFFLE_ERR_SYNTAX;
 }
 
 /* Reads the rules from file->text, and releases that text. */
 static enum riffle_code read_text(struct riffle_rules *rules, struct rule_file *file,
                                   struct riffle_error *err)
 {
-    enum riffle_code rc = choose_format(file, err);
-    file->binary = file->options.format == RIFFLE_FORMAT_LIST && is_binary(&file->text);
+    struct rules_checkpoint before = checkpoint_of(rules);
+    size_t count_before = rules->count;
+    file->column = rules->column;
+    enum riffle_code rc = format_choose(rules, file, err);
     if (rc == RIFFLE_OK)
         rc = file->options.format == RIFFLE_FORMAT_JSON ? json_rules_read(rules, file, err)
                                                         : lines_read(rules, file, err);
     text_fini(&file->text);
-    return rc;
+    if (rc != RIFFLE_OK)
+        return rc;
+    if (rules->count == count_before && rules->skipped.count > before.skipped &&
+        !file->options.skip_invalid)
+        return refuse_unread_entries(file, &rules->skipped.items[before.skipped], err);
+
+    char format[256];
+    format_describe(file, format, sizeof format);
+    const struct rule_origin origin = {.name = (char *)(file->name ? file->name : ""),
+                                       .format = format,
+                                       .count = rules->count - count_before,
+                                       .is_page = file->is_page};
+    return rules_add_origin(rules, &origin)
+               ? limit_warnings(rules, file->name, before.warnings, err)
+               : error_nomem(err);
 }
 
 static struct rule_file file_named(const char *name, const struct riffle_read_options *options,
@@ -136,16 +109,32 @@ static struct rule_file file_named(const char *name, const struct riffle_read_op
     return file;
 }
 
+static enum riffle_code read_bytes(struct riffle_rules *rules, struct rule_file *file,
+                                   const uint8_t *text, size_t len, struct riffle_error *err)
+{
+    struct rules_checkpoint checkpoint = checkpoint_of(rules);
+    enum riffle_code rc = text_decode(file->name, text, len, &file->text, err);
+    return roll_back_on_error(rules, checkpoint,
+                              rc == RIFFLE_OK ? read_text(rules, file, err) : rc);
+}
+
 enum riffle_code rules_read_buffer(struct riffle_rules *rules, const char *name,
                                    const uint8_t *text, size_t len,
                                    const struct riffle_read_options *options,
                                    const struct riffle_rules *previous, struct riffle_error *err)
 {
-    struct rules_checkpoint checkpoint = checkpoint_of(rules);
     struct rule_file file = file_named(name, options, previous);
-    enum riffle_code rc = text_decode(name, text, len, &file.text, err);
-    return roll_back_on_error(rules, checkpoint,
-                              rc == RIFFLE_OK ? read_text(rules, &file, err) : rc);
+    return read_bytes(rules, &file, text, len, err);
+}
+
+enum riffle_code rules_read_unnamed(struct riffle_rules *rules, const char *label,
+                                    const uint8_t *text, size_t len,
+                                    const struct riffle_read_options *options,
+                                    const struct riffle_rules *previous, struct riffle_error *err)
+{
+    struct rule_file file = file_named(label, options, previous);
+    file.unnamed = true;
+    return read_bytes(rules, &file, text, len, err);
 }
 
 static enum riffle_code read_file(struct riffle_rules *rules, struct rule_file *file,
@@ -155,23 +144,55 @@ static enum riffle_code read_file(struct riffle_rules *rules, struct rule_file *
     return rc == RIFFLE_OK ? read_text(rules, file, err) : rc;
 }
 
-/* In a folder, an extension such as .pat or .json overrides the format that was asked for. The
- * extensions of lists, such as .txt, say too little for that. */
-static enum riffle_format format_in_folder(const char *path, enum riffle_format asked)
+/* Whether the name is that of a download in progress or a copy, such as hosts.txt.part. */
+static bool is_copy(const char *path)
 {
-    enum riffle_format named = format_by_name(path);
-    bool open = named == RIFFLE_FORMAT_AUTO || named == RIFFLE_FORMAT_LIST;
-    return open && asked != RIFFLE_FORMAT_AUTO ? asked : named;
+    static const char *const endings[] = {".tmp", ".part", ".new", ".off", ".download"};
+    for (size_t i = 0; i < ARRAY_LEN(endings); i++)
+        if (files_has_extension(path, endings[i]))
+            return true;
+    char stem[256];
+    snprintf(stem, sizeof stem, "%s", basename(path));
+    char *dot = strrchr(stem, '.');
+    if (dot)
+        *dot = '\0';
+    return dot && format_by_name(stem) != RIFFLE_FORMAT_AUTO;
 }
 
-static enum riffle_code warn_of_unread_file(struct riffle_rules *rules, const char *path,
-                                            struct riffle_error *err)
+/* What a folder's file is read as. */
+struct folder_entry {
+    enum riffle_format format; /* To ask for. */
+    bool is_read, has_line_ids;
+};
+
+/* In a folder, .pat, .json and .hosts override the format that was asked for. A file of an unknown
+ * extension is read if it plainly holds indicators, or did at the last reading: what a failed
+ * download has left in its place must fail the reload. */
+static struct folder_entry judge_entry(const char *path, const struct rule_file *folder)
 {
-    const struct riffle_rule place = {.id = "", .file = path};
-    return notices_add_for(&rules->warnings, &place,
-                           "the file is not read: its extension names no rule format")
-               ? RIFFLE_OK
-               : error_nomem(err);
+    enum riffle_format named = format_by_name(path), asked = folder->options.format;
+    bool overrides =
+        named == RIFFLE_FORMAT_PAT || named == RIFFLE_FORMAT_JSON || named == RIFFLE_FORMAT_HOSTS;
+    struct folder_entry entry = {.format = overrides ? RIFFLE_FORMAT_AUTO : asked, .is_read = true};
+    enum riffle_format format = entry.format != RIFFLE_FORMAT_AUTO ? entry.format : named;
+    if (format == RIFFLE_FORMAT_AUTO && !files_has_extension(path, ".rules"))
+        entry.is_read = rules_find_origin(folder->previous, path) ||
+                        (!is_copy(path) && sniff_file(path).format == SNIFF_INDICATORS);
+    entry.has_line_ids =
+        entry.is_read && format != RIFFLE_FORMAT_PAT && format != RIFFLE_FORMAT_JSON;
+    return entry;
+}
+
+/* A table of something else may lie among the rules, and is passed over like any other file. */
+static enum riffle_code read_entry(struct riffle_rules *rules, struct rule_file *file,
+                                   struct riffle_error *err)
+{
+    enum riffle_code rc = read_file(rules, file, err);
+    if (!file->lacks_column || rules_find_origin(file->previous, file->name))
+        return rc;
+    char message[sizeof err->message + 32];
+    snprintf(message, sizeof message, "the file is not read: %s", err->message);
+    return warn_of_file(rules, file->name, message, err);
 }
 
 /* Reads each file that has a rule format. With more than one list, line numbers alone would not
@@ -179,18 +200,20 @@ static enum riffle_code warn_of_unread_file(struct riffle_rules *rules, const ch
 static enum riffle_code read_folder(struct riffle_rules *rules, const struct file_list *files,
                                     const struct rule_file *folder, struct riffle_error *err)
 {
+    struct folder_entry *entries = calloc(files->count + 1, sizeof *entries);
+    if (!entries)
+        return error_nomem(err);
     size_t lists = 0, read = 0;
     for (size_t i = 0; i < files->count; i++) {
-        enum riffle_format format = format_in_folder(files->paths[i], folder->options.format);
-        lists += format == RIFFLE_FORMAT_LIST || format == RIFFLE_FORMAT_HOSTS;
+        entries[i] = judge_entry(files->paths[i], folder);
+        lists += entries[i].has_line_ids;
     }
     enum riffle_code rc = RIFFLE_OK;
     for (size_t i = 0; i < files->count && rc == RIFFLE_OK; i++) {
         struct rule_file file = file_named(files->paths[i], &folder->options, folder->previous);
-        file.options.format = format_in_folder(file.name, folder->options.format);
-        if (file.options.format == RIFFLE_FORMAT_AUTO &&
-            !files_has_extension(file.name, ".rules")) {
-            rc = warn_of_unread_file(rules, file.name, err);
+        if (!entries[i].is_read) {
+            rc = warn_of_file(rules, file.name,
+                              "the file is not read: its extension names no rule format", err);
             continue;
         }
         char prefix[sizeof err->file + 1];
@@ -198,13 +221,14 @@ static enum riffle_code read_folder(struct riffle_rules *rules, const struct fil
         size_t len = error_escape(prefix, sizeof prefix - 1, (const uint8_t *)inner, strlen(inner));
         memcpy(prefix + len, ":", 2);
         file.id_prefix = lists > 1 ? prefix : "";
-        rc = read_file(rules, &file, err);
-        read++;
+        file.options.format = entries[i].format;
+        file.in_folder = true;
+        rc = read_entry(rules, &file, err);
+        read += !file.lacks_column;
     }
+    free(entries);
     if (rc == RIFFLE_OK && !read)
-        return refuse(folder->name,
-                      "the folder has no rule files (.txt, .list, .data, .hosts, .pat or .json)",
-                      err);
+        return refuse(folder->name, "the folder has no rule files (" FORMAT_EXTENSIONS ")", err);
     return rc;
 }
 

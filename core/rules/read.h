@@ -16,4 +16,17 @@ RIFFLE_MUST_USE enum riffle_code rules_read_buffer(struct riffle_rules *rules, c
                                                    const struct riffle_read_options *options,
                                                    const struct riffle_rules *previous,
                                                    struct riffle_error *err);
+
+/* The same for text that came without a file's name. `label` stands for one in messages. */
+RIFFLE_MUST_USE enum riffle_code rules_read_unnamed(struct riffle_rules *rules, const char *label,
+                                                    const uint8_t *text, size_t len,
+                                                    const struct riffle_read_options *options,
+                                                    const struct riffle_rules *previous,
+                                                    struct riffle_error *err);
+
+/* Appends one regex, read as a line of the format `regex` would be but with no comment or slashes
+ * around it. `name` stands for its file in messages. */
+RIFFLE_MUST_USE enum riffle_code rules_add_regex(struct riffle_rules *rules, const char *name,
+                                                 const char *id, const char *regex, bool caseless,
+                                                 struct riffle_error *err);
 #endif

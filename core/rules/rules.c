@@ -19,6 +19,9 @@ void riffle_rules_free(struct riffle_rules *rules)
     rules_truncate(rules, 0);
     notices_fini(&rules->skipped);
     notices_fini(&rules->warnings);
+    rules_truncate_origins(rules, 0);
+    free(rules->origins);
+    free(rules->column);
     free(rules->parts);
     free(rules);
 }
@@ -26,6 +29,49 @@ void riffle_rules_free(struct riffle_rules *rules)
 size_t riffle_rules_count(const struct riffle_rules *rules)
 {
     return rules->count;
+}
+
+enum riffle_code riffle_rules_set_column(struct riffle_rules *rules, const char *column,
+                                         struct riffle_error *err)
+{
+    char *copy = column ? strdup(column) : NULL;
+    if (column && !copy)
+        return error_nomem(err);
+    free(rules->column);
+    rules->column = copy;
+    return RIFFLE_OK;
+}
+
+bool rules_add_origin(struct riffle_rules *rules, const struct rule_origin *origin)
+{
+    /* Each edit of a set is read under the same name. */
+    if (rules->origin_count &&
+        strcmp(rules->origins[rules->origin_count - 1].name, origin->name) == 0)
+        return true;
+    if (!ARRAY_RESERVE(rules->origins, rules->origin_capacity, rules->origin_count + 1))
+        return false;
+    struct rule_origin copy = *origin;
+    copy.name = malloc(strlen(origin->name) + strlen(origin->format) + 2);
+    if (!copy.name)
+        return false;
+    copy.format = stpcpy(copy.name, origin->name) + 1;
+    stpcpy(copy.format, origin->format);
+    rules->origins[rules->origin_count++] = copy;
+    return true;
+}
+
+void rules_truncate_origins(struct riffle_rules *rules, size_t count)
+{
+    while (rules->origin_count > count)
+        free(rules->origins[--rules->origin_count].name);
+}
+
+const struct rule_origin *rules_find_origin(const struct riffle_rules *rules, const char *name)
+{
+    for (size_t i = 0; rules && name && i < rules->origin_count; i++)
+        if (strcmp(rules->origins[i].name, name) == 0)
+            return &rules->origins[i];
+    return NULL;
 }
 
 enum riffle_code rules_append(struct riffle_rules *rules, struct rule_block *block,
@@ -102,6 +148,24 @@ static enum riffle_code add_quoted(struct riffle_rules *rules, struct riffle_rul
     return rc;
 }
 
+/* Adds a regex, as a literal if it is one, just as the readers of files do. */
+static enum riffle_code add_simplified(struct riffle_rules *rules, struct riffle_rule *rule,
+                                       struct riffle_error *err)
+{
+    const struct span written = {rule->pattern, rule->length};
+    uint8_t small[256], *room = rule->length <= sizeof small ? small : malloc(rule->length);
+    if (!room)
+        return error_nomem(err);
+    syntax_simplify(rule, room);
+    enum riffle_code rc = rules_add(rules, rule, err);
+    /* Without the memory for that, the rule still matches, and shows as its literal. */
+    if (rc == RIFFLE_OK && (rule->flags & RIFFLE_LITERAL))
+        (void)block_keep_written(rules->parts[rules->part_count - 1].block, written);
+    if (room != small)
+        free(room);
+    return rc;
+}
+
 enum riffle_code riffle_rules_add(struct riffle_rules *rules, const struct riffle_rule *rule,
                                   struct riffle_error *err)
 {
@@ -116,6 +180,8 @@ enum riffle_code riffle_rules_add(struct riffle_rules *rules, const struct riffl
         rc = error_set(err, RIFFLE_ERR_ARGUMENT, "unknown flags in 0x%x", named.flags);
     if (rc == RIFFLE_OK)
         rc = syntax_check_rule(&named, err);
+    if (rc == RIFFLE_OK && !(named.flags & RIFFLE_LITERAL))
+        return add_simplified(rules, &named, err);
     if (rc == RIFFLE_OK)
         return syntax_needs_regex(&named) ? add_quoted(rules, &named, err)
                                           : rules_add(rules, &named, err);
@@ -135,7 +201,9 @@ static struct rule_block *copy_without(const struct rule_part *part, const uint3
             continue;
         }
         struct riffle_rule rule = block_rule(part->block, i);
-        if (!block_add(copy, &rule, block_id_len(part->block, i))) {
+        if (!block_add(copy, &rule, block_id_len(part->block, i)) ||
+            ((rule.flags & RULE_REWRITTEN) &&
+             !block_keep_written(copy, block_written(part->block, i)))) {
             block_unref(copy);
             return NULL;
         }
@@ -227,6 +295,12 @@ struct riffle_rules *rules_copy(const struct riffle_rules *rules)
     }
     copy->part_count = rules->part_count;
     copy->count = rules->count;
+    for (size_t i = 0; i < rules->origin_count; i++) {
+        if (!rules_add_origin(copy, &rules->origins[i])) {
+            riffle_rules_free(copy);
+            return NULL;
+        }
+    }
     return copy;
 }
 
@@ -245,5 +319,18 @@ struct riffle_rule rules_get(const struct riffle_rules *rules, uint32_t index)
     struct riffle_rule rule = block_rule(part->block, index - part->first);
     rule.flags &= RULE_PUBLIC_FLAGS;
     rule.line += part->lines_before;
+    return rule;
+}
+
+struct riffle_rule rules_get_written(const struct riffle_rules *rules, uint32_t index)
+{
+    const struct rule_part *part = rules_part(rules, index);
+    struct riffle_rule rule = rules_get(rules, index);
+    if (rules_flags(rules, index) & RULE_REWRITTEN) {
+        struct span written = block_written(part->block, index - part->first);
+        rule.pattern = written.data;
+        rule.length = written.len;
+        rule.flags &= ~(unsigned)RIFFLE_LITERAL;
+    }
     return rule;
 }

@@ -18,11 +18,22 @@ struct rule_part {
     uint32_t lines_before;    /* The lines of the file before the block. */
 };
 
+/* A file that was read into the list. */
+struct rule_origin {
+    char *name;   /* One allocation holds both strings. */
+    char *format; /* For people: its name, and perhaps more in brackets. */
+    size_t count; /* The rules that it gave. */
+    bool is_page; /* It seems to be a server's answer, and was loaded all the same. */
+};
+
 struct riffle_rules {
     struct rule_part *parts;
     size_t part_count, part_capacity;
     size_t count;
     struct notices skipped, warnings;
+    struct rule_origin *origins;
+    size_t origin_count, origin_capacity;
+    char *column;       /* Of the tables that are read next, or NULL. */
     bool out_of_memory; /* riffle_rules_remove() failed. Compiling reports it. */
 };
 
@@ -36,6 +47,13 @@ RIFFLE_MUST_USE enum riffle_code rules_append(struct riffle_rules *rules, struct
 RIFFLE_MUST_USE enum riffle_code
 rules_add(struct riffle_rules *rules, const struct riffle_rule *rule, struct riffle_error *err);
 
+/* Copies the origin to the end of the list. False when out of memory. */
+bool rules_add_origin(struct riffle_rules *rules, const struct rule_origin *origin);
+void rules_truncate_origins(struct riffle_rules *rules, size_t count);
+
+/* NULL when no file had the name. Both arguments may be NULL. */
+const struct rule_origin *rules_find_origin(const struct riffle_rules *rules, const char *name);
+
 /* Drops the parts from this one on. */
 void rules_truncate(struct riffle_rules *rules, size_t part_count);
 
@@ -43,7 +61,8 @@ void rules_truncate(struct riffle_rules *rules, size_t part_count);
  * of memory; the list is then still valid, but only some of the rules are gone. */
 bool rules_drop(struct riffle_rules *rules, const uint32_t *indices, size_t count);
 
-/* Returns a list that shares the blocks and has no notices, or NULL when out of memory. */
+/* Returns a list that shares the blocks, and has the origins but no notices, or NULL when out of
+ * memory. */
 struct riffle_rules *rules_copy(const struct riffle_rules *rules);
 size_t rules_bytes(const struct riffle_rules *rules);
 
@@ -76,4 +95,7 @@ static inline uint32_t rules_any_flags(const struct riffle_rules *rules)
 /* Returns the rule as users see it: with the public flags only, and its line in the file. Its
  * pointers stay valid until the list is changed. */
 struct riffle_rule rules_get(const struct riffle_rules *rules, uint32_t index);
+
+/* The same, but a regex that was rewritten for the engines is given as it was written. */
+struct riffle_rule rules_get_written(const struct riffle_rules *rules, uint32_t index);
 #endif

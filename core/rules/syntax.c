@@ -18,11 +18,13 @@ enum riffle_code syntax_add_flag(uint8_t letter, unsigned *flags, struct riffle_
         ['8'] = RIFFLE_UTF8,     ['W'] = RIFFLE_UCP,      ['x'] = RIFFLE_EXTENDED,
     };
     *flags |= meaning[letter];
-    if (meaning[letter])
+    /* Hyperscan's O lets matches come in any order, and P lets it report more than there are.
+     * Exact matches in order satisfy both. */
+    if (meaning[letter] || letter == 'O' || letter == 'P')
         return RIFFLE_OK;
     char shown[8];
     error_escape(shown, sizeof shown, &letter, 1);
-    return error_set(err, RIFFLE_ERR_SYNTAX, "expected a flag (i s m x H L V 8 W), found '%s'",
+    return error_set(err, RIFFLE_ERR_SYNTAX, "expected a flag (i s m x H L V 8 W O P), found '%s'",
                      shown);
 }
 

@@ -1,7 +1,9 @@
 /* The table of formats and their kinds, and the choice of a kind for a source. */
 #include "core/base/error.h"
 #include "core/base/files.h"
+#include "core/rules/sniff.h"
 #include "core/ruleset/kind.h"
+#include "core/set/set.h"
 
 /* When a folder holds files of several kinds, the earlier row wins. */
 const struct ruleset_format ruleset_formats[] = {
@@ -9,6 +11,8 @@ const struct ruleset_format ruleset_formats[] = {
     {"pat", &pattern_kind, RIFFLE_FORMAT_PAT, {".pat"}},
     {"json", &pattern_kind, RIFFLE_FORMAT_JSON, {".json"}},
     {"hosts", &pattern_kind, RIFFLE_FORMAT_HOSTS, {".hosts"}},
+    {"regex", &pattern_kind, RIFFLE_FORMAT_REGEX, {".regex"}},
+    {"indicators", &pattern_kind, RIFFLE_FORMAT_INDICATORS, {".csv", ".tsv"}},
     {"ids", &ids_kind, RIFFLE_FORMAT_AUTO, {".rules"}},
     {0},
 };
@@ -30,6 +34,27 @@ const struct ruleset_format *ruleset_format_of_path(const char *path)
     return NULL;
 }
 
+/* The readers of literals and regexes choose among their own formats. */
+static const struct ruleset_kind *kind_of_content(struct sniff_result content)
+{
+    const struct ruleset_format *format =
+        ruleset_format_named(content.format == SNIFF_IDS    ? "ids"
+                             : content.format == SNIFF_YARA ? "yara"
+                                                            : "list");
+    return format ? format->kind : &pattern_kind;
+}
+
+static const struct ruleset_kind *kind_of_text(const struct ruleset_source *source)
+{
+    struct text text;
+    struct riffle_error ignored; /* The load meets the same fault, and reports it. */
+    if (text_decode(source->name, source->text, source->text_len, &text, &ignored) != RIFFLE_OK)
+        return &pattern_kind;
+    const struct ruleset_kind *kind = kind_of_content(sniff_text(&text));
+    text_fini(&text);
+    return kind;
+}
+
 static const struct ruleset_kind *kind_of_path(const char *path)
 {
     for (const struct ruleset_format *format = ruleset_formats; format->name; format++) {
@@ -37,7 +62,9 @@ static const struct ruleset_kind *kind_of_path(const char *path)
         if (ops->claims_path && ops->claims_path(path))
             return format->kind;
     }
-    return &pattern_kind;
+    const struct ruleset_format *named = ruleset_format_of_path(path);
+    return named && named->reader != RIFFLE_FORMAT_LIST ? named->kind
+                                                        : kind_of_content(sniff_file(path));
 }
 
 const struct ruleset_kind *ruleset_kind_of(const struct ruleset_source *source,
@@ -49,8 +76,10 @@ const struct ruleset_kind *ruleset_kind_of(const struct ruleset_source *source,
     }
     if (options->settings.format)
         return options->settings.format->kind;
+    if (source->text)
+        return kind_of_text(source);
     /* The built-in rules are regexes, so whatever joins them must be of that kind too. */
-    if (source->text || source->builtin || !source->path_count)
+    if (source->builtin || source->regex_count || !source->path_count)
         return &pattern_kind;
     return kind_of_path(source->paths[0]);
 }
@@ -73,4 +102,21 @@ enum riffle_code ruleset_check_one_kind(const struct ruleset_source *source,
             source->paths[first_claimed ? i : 0]);
     }
     return RIFFLE_OK;
+}
+
+bool ruleset_origin(const struct ruleset *set, size_t index, struct ruleset_origin *out)
+{
+    const struct riffle_set *patterns = ruleset_patterns(set);
+    if (index >= (patterns ? patterns->rules->origin_count : 1))
+        return false;
+    if (patterns) {
+        const struct rule_origin *origin = &patterns->rules->origins[index];
+        *out = (struct ruleset_origin){origin->name, origin->format, origin->count};
+        return true;
+    }
+    const struct ruleset_format *format = ruleset_formats;
+    while (format->kind != set->kind)
+        format++;
+    *out = (struct ruleset_origin){.format = format->name, .count = set->count};
+    return true;
 }

@@ -3,6 +3,7 @@
 
 #include "core/base/error.h"
 #include "core/matcher/explain.h"
+#include "core/rules/read.h"
 #include "core/ruleset/kind.h"
 #include "core/set/set.h"
 
@@ -35,11 +36,25 @@ static const struct riffle_set *previous_set(const struct ruleset_options *optio
 }
 
 static enum riffle_code read_json(struct riffle_rules *rules, const char *name, const char *text,
-                                  bool skip_invalid, struct riffle_error *err)
+                                  struct riffle_read_options json, struct riffle_error *err)
 {
-    const struct riffle_read_options json = {.format = RIFFLE_FORMAT_JSON,
-                                             .skip_invalid = skip_invalid};
+    json.format = RIFFLE_FORMAT_JSON;
     return riffle_rules_read_buffer(rules, name, (const uint8_t *)text, strlen(text), &json, err);
+}
+
+/* By themselves the regexes are numbered like the lines of a file. Beside other rules, whose ids
+ * may be numbers too, they are e1, e2 and so on. */
+static enum riffle_code read_regexes(struct riffle_rules *rules,
+                                     const struct ruleset_source *source, bool caseless,
+                                     struct riffle_error *err)
+{
+    enum riffle_code rc = RIFFLE_OK;
+    for (size_t i = 0; i < source->regex_count && rc == RIFFLE_OK; i++) {
+        char id[24];
+        snprintf(id, sizeof id, "%s%zu", source->path_count ? "e" : "", i + 1);
+        rc = rules_add_regex(rules, "-e", id, source->regexes[i], caseless, err);
+    }
+    return rc;
 }
 
 static enum riffle_code read_source(struct riffle_rules *rules, const struct ruleset_source *source,
@@ -54,15 +69,16 @@ static enum riffle_code read_source(struct riffle_rules *rules, const struct rul
         .pool = options->pool,
         .previous = previous_set(options),
     };
-    if (source->text)
-        return riffle_rules_read_buffer(rules, source->name, source->text, source->text_len,
-                                        &reading, err);
-    enum riffle_code rc = RIFFLE_OK;
-    if (source->builtin)
-        rc = read_json(rules, "built-in", source->builtin, false, err);
+    enum riffle_code rc = riffle_rules_set_column(rules, settings->column, err);
+    if (rc == RIFFLE_OK && source->text)
+        return rules_read_unnamed(rules, source->name, source->text, source->text_len, &reading,
+                                  reading.previous ? reading.previous->rules : NULL, err);
+    if (rc == RIFFLE_OK && source->builtin)
+        rc = read_json(rules, "built-in", source->builtin,
+                       (struct riffle_read_options){.caseless = settings->caseless}, err);
     for (size_t i = 0; i < source->path_count && rc == RIFFLE_OK; i++)
         rc = riffle_rules_read_path(rules, source->paths[i], &reading, err);
-    return rc;
+    return rc == RIFFLE_OK ? read_regexes(rules, source, settings->caseless, err) : rc;
 }
 
 /* Removes the rules that the new ones replace. The new ones are then written out as a rule file,
@@ -79,8 +95,8 @@ static enum riffle_code add_rules(struct riffle_rules *rules, json_t *add, bool 
     }
     json_t *file = json_pack("{sO}", "rules", add); /* Borrows the list. */
     char *text = file ? json_dumps(file, JSON_COMPACT) : NULL;
-    enum riffle_code rc =
-        text ? read_json(rules, "add", text, skip_invalid, err) : error_nomem(err);
+    const struct riffle_read_options reading = {.skip_invalid = skip_invalid};
+    enum riffle_code rc = text ? read_json(rules, "add", text, reading, err) : error_nomem(err);
     free(text);
     json_decref(file);
     return rc;

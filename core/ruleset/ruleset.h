@@ -48,7 +48,7 @@ struct ruleset_format {
 
 /* Every format, and then a row without a name. The macro lists their names for messages. */
 extern const struct ruleset_format ruleset_formats[];
-#define RULESET_FORMAT_NAMES "list, pat, json, hosts or ids"
+#define RULESET_FORMAT_NAMES "list, pat, json, hosts, regex, indicators or ids"
 
 /* These return NULL when no format has the name, or the path's extension. */
 const struct ruleset_format *ruleset_format_named(const char *name);
@@ -60,7 +60,9 @@ const struct ruleset_format *ruleset_format_of_path(const char *path);
 struct ruleset_source {
     const char *const *paths; /* Files and folders. */
     size_t path_count;
-    const char *builtin; /* Rules in the json format that come before those of the paths. */
+    const char *builtin;        /* Rules in the json format that come before those of the paths. */
+    const char *const *regexes; /* Single regexes, which come after them. */
+    size_t regex_count;
 
     const uint8_t *text; /* One rule file that came in a request. It may name no other file. */
     size_t text_len;
@@ -74,6 +76,7 @@ struct ruleset_source {
 /* What users choose for one set. All zero is the default. */
 struct ruleset_settings {
     const struct ruleset_format *format; /* NULL: found from the source. */
+    const char *column; /* Of tables of indicators, borrowed for the load. NULL: it is found. */
     enum riffle_engine engine;
     bool whole, caseless, iupac, skip_invalid;
 };
@@ -101,7 +104,7 @@ struct ruleset {
 const struct ruleset_kind *ruleset_kind_of(const struct ruleset_source *source,
                                            const struct ruleset_options *options);
 
-/* Fails if the paths, judged by their names, hold rules of more than one kind. */
+/* Fails if the paths, judged by their names and heads, hold rules of more than one kind. */
 RIFFLE_MUST_USE enum riffle_code ruleset_check_one_kind(const struct ruleset_source *source,
                                                         struct riffle_error *err);
 
@@ -133,6 +136,16 @@ struct ruleset_rule {
 
 struct ruleset_rule ruleset_rule(const struct ruleset *set, uint32_t index);
 const char *ruleset_id(const struct ruleset *set, uint32_t index); /* The same id, but quicker. */
+
+/* A file that the set was read from, and the format that it was read as, for people. */
+struct ruleset_origin {
+    const char *file; /* NULL for all the files of a kind that has one format. */
+    const char *format;
+    size_t count; /* The rules that it gave. */
+};
+
+/* Fills *out with the origin at this index, from 0. Returns false past the last. */
+bool ruleset_origin(const struct ruleset *set, size_t index, struct ruleset_origin *out);
 
 /* The memory that the set holds now. */
 size_t ruleset_bytes(const struct ruleset *set);

@@ -4,6 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/base/pool.h"
+#include "core/engines/indicator/indicator.h"
 #include "core/scan/pass.h"
 
 enum {
@@ -38,6 +39,20 @@ static bool keep_going(void *context)
     return scan_call_keeps_going(worker->call, worker->slot);
 }
 
+/* The start finder takes each match of an indicator to be one byte long. */
+static void find_indicator_starts(const struct riffle_rules *rules,
+                                  const struct start_request *request)
+{
+    for (struct riffle_match *match = request->matches; match < request->matches + request->count;
+         match++) {
+        const struct rule_part *part = rules_part(rules, match->rule);
+        const size_t *item = &request->offsets[match->item];
+        if (part->block->records[match->rule - part->first].flags & RULE_INDICATOR)
+            match->start = indicator_start(part->block, match->rule - part->first,
+                                           request->data + item[0], item[1] - item[0], match->end);
+    }
+}
+
 static void search_part(void *context, size_t part, unsigned slot)
 {
     const struct leftmost_search *search = context;
@@ -55,11 +70,16 @@ static void search_part(void *context, size_t part, unsigned slot)
     };
     if (!start_finder_run(search->finder, &request))
         search->call->scratches[slot]->sink.out_of_memory = true;
+    const struct riffle_rules *rules = search->call->query->set->rules;
+    if (rules_any_flags(rules) & RULE_INDICATOR)
+        find_indicator_starts(rules, &request);
 }
 
 static struct riffle_rule rule_at(const void *rules, uint32_t index)
 {
-    return rules_get(rules, index);
+    struct riffle_rule rule = rules_get(rules, index);
+    rule.length = rules_flags(rules, index) & RULE_INDICATOR ? 1 : rule.length;
+    return rule;
 }
 
 /* The set's finder, made now if need be. NULL when out of memory. */

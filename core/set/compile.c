@@ -51,7 +51,9 @@ static enum riffle_code build_layers(struct riffle_set *set, const struct riffle
 {
     struct u32_list lacking;
     set->layer_count = 1;
+    /* An exception acts only on the indicators of its own layer. */
     if (!previous || !can_share(&set->options, &previous->options) ||
+        ((rules_any_flags(set->rules) | rules_any_flags(previous->rules)) & RULE_EXCEPTION) ||
         !reuse_plan(previous, set->rules, &set->layers[0].map, &lacking))
         return layer_new(set->rules, &set->options, &set->rules->skipped, &set->layers[0].layer,
                          err);

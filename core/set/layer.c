@@ -8,6 +8,7 @@
 #include "core/engines/aho/expand.h"
 #include "core/engines/confirm/confirm.h"
 #include "core/engines/dfa/build.h"
+#include "core/engines/indicator/indicator.h"
 #include "core/engines/opencl/opencl.h"
 #include "core/set/whole.h"
 
@@ -24,7 +25,9 @@ struct builder {
     const struct riffle_rules *rules;
     const struct layer_options *options;
     struct layer *layer;
-    size_t *literals_before; /* By part, and one more. */
+    struct layer_counts {
+        size_t literals, parsed;
+    } * before; /* By part, and one more. An indicator counts as neither. */
     struct literal *literals;
     uint8_t *expanded; /* The bytes of the literals that regexes stand for. */
     struct parsed *parsed;
@@ -40,7 +43,7 @@ static bool is_automaton(enum riffle_engine engine)
 bool layer_is_plain(const struct rule_block *block, size_t index)
 {
     uint32_t flags = block->records[index].flags;
-    return (flags & RIFFLE_LITERAL) &&
+    return (flags & (RIFFLE_LITERAL | RULE_INDICATOR)) == RIFFLE_LITERAL &&
            (!(flags & RULE_MIN_LENGTH) ||
             block->extras[index]->min_length <= block->records[index].length);
 }
@@ -55,18 +58,21 @@ static void count_part(void *context, size_t index, unsigned slot)
 {
     const struct builder *builder = context;
     const struct rule_block *block = builder->rules->parts[index].block;
-    size_t count = 0;
-    for (size_t i = 0; i < block->count; i++)
-        count += goes_as_literal(builder, block, i);
-    builder->literals_before[index + 1] = count;
+    size_t literals = 0, indicators = 0;
+    for (size_t i = 0; i < block->count; i++) {
+        literals += goes_as_literal(builder, block, i);
+        indicators += (block->records[i].flags & RULE_INDICATOR) != 0;
+    }
+    builder->before[index + 1] =
+        (struct layer_counts){literals, block->count - literals - indicators};
 }
 
 static void sort_part(void *context, size_t index, unsigned slot)
 {
     const struct builder *builder = context;
     const struct rule_part *part = &builder->rules->parts[index];
-    struct literal *literal = builder->literals + builder->literals_before[index];
-    struct parsed *parsed = builder->parsed + (part->first - builder->literals_before[index]);
+    struct literal *literal = builder->literals + builder->before[index].literals;
+    struct parsed *parsed = builder->parsed + builder->before[index].parsed;
     for (uint32_t i = 0; i < part->block->count; i++) {
         const struct rule_record *record = &part->block->records[i];
         uint32_t number = part->first + i;
@@ -75,7 +81,7 @@ static void sort_part(void *context, size_t index, unsigned slot)
                                           .len = record->length,
                                           .rule = number,
                                           .caseless = record->flags & RIFFLE_CASELESS};
-        else
+        else if (!(record->flags & RULE_INDICATOR))
             *parsed++ = (struct parsed){.source = rules_get(builder->rules, number),
                                         .number = number,
                                         .in_json = record->flags & RULE_IN_JSON};
@@ -86,14 +92,16 @@ static bool sort_rules(struct builder *builder)
 {
     const struct build *build = &builder->options->build;
     size_t parts = builder->rules->part_count;
-    builder->literals_before = calloc(parts + 1, sizeof *builder->literals_before);
-    if (!builder->literals_before)
+    builder->before = calloc(parts + 1, sizeof *builder->before);
+    if (!builder->before)
         return false;
     pool_for(build->pool, build->threads, parts, count_part, builder);
-    for (size_t i = 0; i < parts; i++)
-        builder->literals_before[i + 1] += builder->literals_before[i];
+    for (size_t i = 0; i < parts; i++) {
+        builder->before[i + 1].literals += builder->before[i].literals;
+        builder->before[i + 1].parsed += builder->before[i].parsed;
+    }
 
-    size_t literals = builder->literals_before[parts], others = builder->rules->count - literals;
+    size_t literals = builder->before[parts].literals, others = builder->before[parts].parsed;
     builder->literals = malloc((literals + 1) * sizeof *builder->literals);
     builder->parsed = calloc(others + 1, sizeof *builder->parsed);
     if (!builder->literals || !builder->parsed)
@@ -219,19 +227,36 @@ static enum riffle_code add_expansions(struct builder *builder, struct riffle_er
     return RIFFLE_OK;
 }
 
+/* The engines that build automata take no literals, so under them indicators go as with auto. */
+static enum riffle_code new_literal_matcher(const struct literal *literals, size_t count,
+                                            const struct build *build, struct matcher **out,
+                                            struct riffle_error *err)
+{
+    if (build->engine == RIFFLE_ENGINE_AUTO || is_automaton(build->engine))
+        return literal_matcher_new(literals, count, build, out, err);
+    if (build->engine == RIFFLE_ENGINE_OPENCL)
+        return opencl_matcher_new(literals, count, build, out, err);
+    return aho_matcher_new(literals, count, build, out, err);
+}
+
+static enum riffle_code build_indicators(const struct builder *builder, struct riffle_error *err)
+{
+    const struct layer_options *options = builder->options;
+    struct matcher *matcher;
+    enum riffle_code rc = indicator_matcher_new(
+        builder->rules, &options->build, options->regex.whole, new_literal_matcher, &matcher, err);
+    return rc != RIFFLE_OK || matcher_list_add(&builder->layer->matchers, matcher)
+               ? rc
+               : error_nomem(err);
+}
+
 static enum riffle_code build_literals(const struct builder *builder, struct riffle_error *err)
 {
     const struct build *build = &builder->options->build;
     const struct literal *literals = builder->literals;
     size_t count = builder->literal_count;
     struct matcher *matcher = NULL;
-    enum riffle_code rc;
-    if (build->engine == RIFFLE_ENGINE_AUTO)
-        rc = literal_matcher_new(literals, count, build, &matcher, err);
-    else if (build->engine == RIFFLE_ENGINE_OPENCL)
-        rc = opencl_matcher_new(literals, count, build, &matcher, err);
-    else
-        rc = aho_matcher_new(literals, count, build, &matcher, err);
+    enum riffle_code rc = new_literal_matcher(literals, count, build, &matcher, err);
     if (rc != RIFFLE_OK)
         return rc;
     if (build->engine == RIFFLE_ENGINE_AUTO)
@@ -292,6 +317,8 @@ static enum riffle_code build_layer(struct builder *builder, struct notices *ski
         rc = add_expansions(builder, err);
     if (rc == RIFFLE_OK && builder->literal_count)
         rc = build_literals(builder, err);
+    if (rc == RIFFLE_OK && (rules_any_flags(builder->rules) & RULE_INDICATOR))
+        rc = build_indicators(builder, err);
     if (rc == RIFFLE_OK)
         rc = build_regexes(builder, true, err);
     return rc == RIFFLE_OK ? build_regexes(builder, false, err) : rc;
@@ -317,7 +344,7 @@ enum riffle_code layer_new(const struct riffle_rules *rules, const struct layer_
     free(builder.parsed);
     free(builder.expanded);
     free(builder.literals);
-    free(builder.literals_before);
+    free(builder.before);
     if (rc == RIFFLE_OK)
         *out = builder.layer;
     else

@@ -79,7 +79,7 @@ static bool index_rest(struct pairing *pairing, size_t count)
 
 static bool match_alike(const struct riffle_rule *a, const struct riffle_rule *b)
 {
-    return a->length == b->length && !((a->flags ^ b->flags) & RULE_PUBLIC_FLAGS) &&
+    return a->length == b->length && !((a->flags ^ b->flags) & RULE_MATCHING_FLAGS) &&
            a->min_offset == b->min_offset && a->max_offset == b->max_offset &&
            a->min_length == b->min_length && memcmp(a->pattern, b->pattern, a->length) == 0;
 }
@@ -90,6 +90,7 @@ static bool pair_rule(const struct pairing *pairing, const struct rule_part *par
     uint32_t *link = chain_for(pairing, part->block, index);
     for (; *link; link = &pairing->next[*link - 1]) {
         struct riffle_rule old = rules_get(pairing->before, pairing->olds[*link - 1]);
+        old.flags = rules_flags(pairing->before, pairing->olds[*link - 1]);
         if (match_alike(&rule, &old)) {
             pairing->became[pairing->olds[*link - 1]] = part->first + index;
             *link = pairing->next[*link - 1];

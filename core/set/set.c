@@ -60,7 +60,7 @@ const char *riffle_set_id(const struct riffle_set *set, uint32_t index)
 
 struct riffle_rule riffle_set_rule(const struct riffle_set *set, uint32_t index)
 {
-    return rules_get(set->rules, index);
+    return rules_get_written(set->rules, index);
 }
 
 const struct riffle_notice *riffle_set_skipped(const struct riffle_set *set, size_t *count)

@@ -1,0 +1,6 @@
+core_sources += files(
+  'addresses.c',
+  'indicator.c',
+  'names.c',
+  'networks.c',
+)

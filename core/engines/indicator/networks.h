@@ -1,0 +1,28 @@
+/* A table of the networks of one family, which finds all that hold an address. */
+#ifndef RIFFLE_INDICATOR_NETWORKS_H
+#define RIFFLE_INDICATOR_NETWORKS_H
+#include "core/matcher/sink.h"
+#include "core/rules/indicators/ip.h"
+
+struct network_entry;
+
+/* All zero is empty. Add the networks, and then finish it. */
+struct network_table {
+    struct network_entry *entries;
+    size_t count, capacity;
+    uint32_t *buckets; /* By an address's top bits: how many entries start below those. */
+    unsigned bucket_bits;
+};
+
+/* `flags` are those of the rule. These two return false when out of memory. */
+bool networks_add(struct network_table *table, const struct ip_network *network, uint32_t rule,
+                  uint32_t flags);
+bool networks_finish(struct network_table *table);
+void networks_fini(struct network_table *table);
+size_t networks_bytes(const struct network_table *table);
+
+/* Pushes, with this end, the rule of each network that holds the address. An exception that holds
+ * it hides the networks that are no smaller than itself. */
+void networks_report(const struct network_table *table, struct ip_address address,
+                     struct sink *sink, uint64_t end);
+#endif
