@@ -73,7 +73,7 @@ static const struct {
     {"[sets a]\n", "did you mean [set NAME]?", 1},
     {"[set a/b]\n", "name", 1},
     {"\n[set a]\nengine = ac\n", "needs a 'path'", 2},
-    {"[set a]\nformat = csv\n", "list, pat, json, hosts or ids", 2},
+    {"[set a]\nformat = csv\n", "list, pat, json, hosts, regex", 2},
     {"[set a]\npath = caf\xe9\n", "UTF-8", 2},
     {"[limits\n", "expected [section]", 1},
     {"[daemon]\nwatch\nwrong = 1\n", "key = value", 2},
