@@ -71,6 +71,14 @@ void charset_invert(struct charset *set)
     *set = rest;
 }
 
+bool charset_has(const struct charset *set, uint32_t c)
+{
+    const struct charset_range above = {c + 1, 0};
+    size_t count =
+        search_lower_bound(&above, set->ranges, set->count, sizeof above, compare_ranges);
+    return count > 0 && c <= set->ranges[count - 1].high;
+}
+
 /* A node for the members up to `last`, each as one byte. */
 static uint32_t bytes_up_to(const struct charset *set, struct tree *tree, uint32_t last)
 {

@@ -33,6 +33,9 @@ void charset_add_all(struct charset *set, const struct charset_range *ranges, si
 void charset_sort(struct charset *set);
 void charset_invert(struct charset *set);
 
+/* Whether a sorted set has the code point. */
+bool charset_has(const struct charset *set, uint32_t c);
+
 /* A node that matches any one member of a sorted set: as a byte, or as well-formed UTF-8. */
 uint32_t charset_as_byte(const struct charset *set, struct tree *tree);
 uint32_t charset_as_utf8(const struct charset *set, struct tree *tree);

@@ -1,5 +1,6 @@
 core_sources += files(
   'charset.c',
+  'class.c',
   'lower.c',
   'parse.c',
   'parse_class.c',
@@ -7,6 +8,7 @@ core_sources += files(
   'parse_group.c',
   'parse_reference.c',
   'pcre.c',
+  'portable.c',
   'regex.c',
   'tree.c',
   'tree_alt.c',

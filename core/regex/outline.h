@@ -2,6 +2,7 @@
  * to add callouts to the text before handing that to PCRE2. */
 #ifndef RIFFLE_REGEX_OUTLINE_H
 #define RIFFLE_REGEX_OUTLINE_H
+#include "core/regex/portable.h"
 #include "core/regex/regex.h"
 
 enum regex_atom_kind {
@@ -43,12 +44,14 @@ struct regex_atom {
     bool wide;            /* It also takes characters of several bytes. */
     bool quoted;          /* It lies within \Q...\E. */
     bool suffixed;        /* Its quantifier ends in a second ? or +. */
+    uint8_t boundary;     /* 'b' or 'B' for that assertion under flag W, or else 0. */
     bool is_condition;    /* The assertion that a conditional group starts with. */
 };
 
 struct regex_outline {
     struct regex_atom *atoms; /* By their ends: a group comes after what it holds. */
     size_t count, capacity;
+    struct portable_rewrites rewrites; /* Each lies within an atom, or at its end. */
     size_t body, body_end;     /* Leaves out settings such as (*UTF), and a comment left open. */
     uint32_t min_len, max_len; /* Of the tree's matches; max_len may be REGEX_UNBOUNDED. */
     /* The longest matches of all lookbehinds added up, and of all that looks ahead. */
@@ -56,6 +59,7 @@ struct regex_outline {
     bool utf, not_empty, not_empty_at_start;
     bool other_newline; /* A setting such as (*CRLF) is in force. */
     bool ordered;       /* Verbs or the like make the result depend on the order of trying. */
+    bool skips_to_mark; /* It has (*SKIP:name). */
     bool rereads; /* A script run or (*SKIP:name) goes back over the match each time it is tried. */
 };
 

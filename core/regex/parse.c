@@ -61,6 +61,7 @@ bool syntax_add_piece(struct regex_parser *p, struct regex_atom atom, struct par
         return syntax_nomem(p);
     p->pieces[p->piece_count++] = piece;
     p->quantifiable = true;
+    p->atom_end = p->at;
     if (!p->spans)
         return true;
     if (!ARRAY_RESERVE(outline->atoms, outline->capacity, outline->count + 1))
@@ -92,6 +93,24 @@ bool syntax_add(struct regex_parser *p, enum regex_atom_kind kind, uint32_t node
     if (!syntax_add_piece(p, atom, (struct parser_piece){.node = node, .inexact = p->atom_inexact}))
         return false;
     p->quantifiable = kind < ATOM_ASSERT;
+    return true;
+}
+
+bool syntax_add_char(struct regex_parser *p, uint32_t c)
+{
+    if (p->unportable) {
+        portable_begin_rewrite(&p->outline->rewrites, p->atom_from, p->at);
+        portable_append(&p->outline->rewrites.text, "\\x{%x}", c);
+    }
+    return syntax_add(p, ATOM_CHAR, class_literal(p, c));
+}
+
+bool syntax_add_boundary(struct regex_parser *p, uint8_t letter)
+{
+    if (!syntax_add(p, ATOM_ASSERT, lower_anchor(p, letter)))
+        return false;
+    if (p->spans && p->ucp)
+        p->outline->atoms[p->outline->count - 1].boundary = letter;
     return true;
 }
 
@@ -175,7 +194,7 @@ bool syntax_sees_quantifier(const struct regex_parser *p)
     if (c != '{')
         return c == '*' || c == '+' || c == '?';
     size_t end = past_digits(p, 1);
-    if (end > 1 && syntax_peek(p, end) == ',')
+    if (syntax_peek(p, end) == ',' && (end > 1 || (p->for_pcre2 && syntax_sees_digit(p, 2))))
         end = past_digits(p, end + 1);
     return end > 1 && syntax_peek(p, end) == '}';
 }
@@ -203,6 +222,10 @@ static bool read_counts(struct regex_parser *p, struct regex_atom *atom)
     atom->max = c == '?' ? 1 : REGEX_UNBOUNDED;
     if (c != '{')
         return true;
+    if (syntax_peek(p, 0) == ',') {
+        portable_begin_rewrite(&p->outline->rewrites, from, p->at);
+        portable_append(&p->outline->rewrites.text, "{0");
+    }
     atom->min = atom->max = syntax_number(p);
     if (syntax_take(p, ","))
         atom->max = syntax_sees_digit(p, 0) ? syntax_number(p) : REGEX_UNBOUNDED;
@@ -225,6 +248,11 @@ static bool parse_quantifier(struct regex_parser *p)
     assert(p->piece_count > syntax_frame(p)->first_piece);
     struct regex_atom unrecorded = {0};
     struct regex_atom *atom = p->spans ? &p->outline->atoms[p->outline->count - 1] : &unrecorded;
+    /* A rewritten class switches flag i back on, which it must do after its quantifier. */
+    struct portable_rewrites *rewrites = &p->outline->rewrites;
+    bool restores_caseless =
+        rewrites->count && rewrites->items[rewrites->count - 1].from == p->atom_end;
+    rewrites->count -= restores_caseless;
     if (!read_counts(p, atom))
         return false;
     atom->end = p->at;
@@ -235,6 +263,10 @@ static bool parse_quantifier(struct regex_parser *p)
     atom->suffixed = suffix == '?' || suffix == '+';
     if (atom->suffixed)
         atom->end = ++p->at;
+    if (restores_caseless) {
+        portable_begin_rewrite(rewrites, atom->end, atom->end);
+        portable_append(&rewrites->text, "(?i)");
+    }
     if (suffix == '?')
         lazy = !lazy;
     atom->greed = suffix == '+' ? ATOM_POSSESSIVE : lazy ? ATOM_LAZY : ATOM_GREEDY;
@@ -250,6 +282,7 @@ static bool parse_item(struct regex_parser *p)
 {
     p->atom_from = p->at;
     p->atom_inexact = p->tree.inexact;
+    p->unportable = false;
     if (syntax_frame(p)->wants_condition && (p->quoting || p->text[p->at] != '('))
         return syntax_fail(p, p->at, "expected an assertion as the condition");
     if (p->quoting)
@@ -277,8 +310,12 @@ static bool parse_item(struct regex_parser *p)
                           lower_anchor(p, '$'));
     case '.':
         return syntax_add(p, ATOM_CHAR, class_dot(p, p->flags & PARSE_DOTALL));
+    case '{': /* Since 10.43, PCRE2 takes a repeat with spaces in it. */
+        p->unportable =
+            p->at < p->len && p->text[p->at] && strchr("0123456789, \t", p->text[p->at]);
+        return syntax_add_char(p, c);
     default:
-        return syntax_add(p, ATOM_CHAR, class_literal(p, c));
+        return syntax_add_char(p, c);
     }
 }
 
@@ -294,7 +331,7 @@ bool parse_pattern(struct regex_parser *p, uint32_t *root)
             break;
         if (!parse_item(p))
             return false;
-        if (p->tree.failed)
+        if (p->tree.failed || p->outline->rewrites.text.failed)
             return syntax_nomem(p);
     }
     if (p->frame_count > 1)

@@ -1,9 +1,6 @@
 /* Reads what follows a backslash: a character, a set such as \d or \p{L}, an assertion or a
  * reference. The first two can also stand in a class. */
-#include <stdio.h>
-
 #include "core/regex/parser.h"
-#include "core/regex/unicode.h"
 
 enum {
     MAX_PROPERTY_NAME = 48
@@ -64,6 +61,7 @@ static enum parser_escape digit_escape(struct regex_parser *p, bool in_class, ui
         p->at = from + 1;
         if (!huge && (number < 10 || *c >= '8' || number <= p->last_capture))
             return ESCAPE_OTHER;
+        p->unportable |= huge;
     }
     p->at = from + (*c >= '8');
     if (*c < '8')
@@ -103,7 +101,7 @@ static bool read_property_name(struct regex_parser *p, char *name)
 static enum parser_escape property_escape(struct regex_parser *p, bool invert)
 {
     size_t from = p->at - 2;
-    char name[MAX_PROPERTY_NAME + 1] = {0}, expression[MAX_PROPERTY_NAME + 8];
+    char name[MAX_PROPERTY_NAME + 1] = {0};
     if (syntax_take(p, "{")) {
         invert ^= syntax_take(p, "^");
         if (!read_property_name(p, name))
@@ -113,8 +111,7 @@ static enum parser_escape property_escape(struct regex_parser *p, bool invert)
     } else {
         return fail(p, from, "expected a letter, or a property's name in braces");
     }
-    snprintf(expression, sizeof expression, "\\p{%s}", name);
-    if (unicode_add(&p->set, expression, invert))
+    if (class_add_property(p, name, invert))
         return ESCAPE_SET;
     syntax_fail(p, from, "%.*s is not a Unicode property", (int)MIN(p->at - from, 64),
                 p->text + from);
@@ -148,6 +145,7 @@ enum parser_escape parse_character_escape(struct regex_parser *p, bool in_class,
     case 'x':
         if (syntax_take(p, "{"))
             return braced_code(p, 16, c);
+        p->unportable |= p->at == p->len || ascii_hex_value(p->text[p->at]) < 0;
         *c = read_digits(p, 16, 2);
         return ESCAPE_CHAR;
     case 'o':
@@ -182,7 +180,7 @@ static bool other_escape(struct regex_parser *p, uint8_t letter)
     switch (letter) {
     case 'b':
     case 'B':
-        return syntax_add(p, ATOM_ASSERT, lower_anchor(p, letter));
+        return syntax_add_boundary(p, letter);
     case 'A':
     case 'G':
         return syntax_add(p, ATOM_TEXT_START, lower_anchor(p, letter));
@@ -216,9 +214,9 @@ bool parse_escape(struct regex_parser *p)
     uint32_t c;
     switch (parse_character_escape(p, false, &c)) {
     case ESCAPE_CHAR:
-        return syntax_add(p, ATOM_CHAR, class_literal(p, c));
+        return syntax_add_char(p, c);
     case ESCAPE_SET:
-        return syntax_add(p, ATOM_CHAR, class_node(p));
+        return syntax_add(p, ATOM_CHAR, class_finish(p, false));
     case ESCAPE_OTHER:
         return other_escape(p, (uint8_t)c);
     default:

@@ -97,6 +97,24 @@ static const struct group_opener {
     {"*atomic_script_run:", GROUP_SCRIPT_RUN, false, true},
 };
 
+/* Answers a condition such as VERSION>=10.4 as PCRE2 10.42 does. It leaves any other alone. */
+static void rewrite_version_test(struct regex_parser *p)
+{
+    size_t from = p->at;
+    bool at_least = syntax_take(p, "VERSION>=");
+    if (!(at_least || syntax_take(p, "VERSION=")) || !syntax_sees_digit(p, 0))
+        return;
+    uint32_t major = syntax_number(p), minor = 0;
+    if (syntax_sees_digit(p, 1) && syntax_take(p, "."))
+        for (uint32_t unit = 10; unit && syntax_sees_digit(p, 0); unit /= 10)
+            minor += unit * (p->text[p->at++] - '0');
+    if (syntax_peek(p, 0) != ')' || major > 1000)
+        return;
+    bool holds = at_least ? major * 100 + minor <= 1042 : major * 100 + minor == 1042;
+    portable_begin_rewrite(&p->outline->rewrites, from, p->at);
+    portable_append(&p->outline->rewrites.text, "VERSION%s0", holds ? ">=" : "=");
+}
+
 /* Both branches are taken as possible, so the condition itself is only passed over. */
 static bool open_conditional(struct regex_parser *p)
 {
@@ -111,6 +129,7 @@ static bool open_conditional(struct regex_parser *p)
     const uint8_t *end = memchr(p->text + p->at, ')', p->len - p->at);
     if (!end)
         return syntax_fail(p, p->at - 1, "this condition has no closing parenthesis");
+    rewrite_version_test(p);
     p->at = (size_t)(end - p->text) + 1;
     return true;
 }
@@ -193,7 +212,8 @@ static bool parse_verb(struct regex_parser *p)
     bool skip = !accept && !fail && !mark && syntax_take(p, "SKIP");
     bool known = accept || fail || mark || skip || syntax_take(p, "COMMIT") ||
                  syntax_take(p, "PRUNE") || syntax_take(p, "THEN");
-    p->outline->rereads |= skip && syntax_peek(p, 0) == ':';
+    p->outline->skips_to_mark |= skip && syntax_peek(p, 0) == ':';
+    p->outline->rereads |= p->outline->skips_to_mark;
     if (known && syntax_take(p, ":"))
         while (p->at < p->len && p->text[p->at] != ')')
             p->at++;
@@ -249,6 +269,10 @@ bool parse_group(struct regex_parser *p)
         return parse_reference_by_name(p, ATOM_CALL, ')');
     if (syntax_take(p, "("))
         return open_conditional(p);
+    if (syntax_peek(p, 0) == '[')
+        return syntax_fail(p, p->atom_from,
+                           "extended classes, (?[...]), are not supported; write a plain class, "
+                           "with a lookahead such as (?![aeiou]) to take characters out");
     if (syntax_take(p, "C"))
         return skip_callout(p);
     if (syntax_peek(p, 0) == 'R' || syntax_sees_group_number(p))

@@ -103,10 +103,12 @@ struct regex_parser {
     unsigned max_nesting;
     bool whole, spans, second_pass; /* `spans`: starts must be right, and the outline is wanted. */
 
+    bool for_pcre2; /* For regex_portable_text(): {,n} is a repeat, and there are no callouts. */
     bool utf, ucp, crlf_only; /* crlf_only is for \R. */
     enum parser_newline newline;
     unsigned flags;
     bool quoting, quantifiable;     /* Within \Q...\E; a quantifier may come next. */
+    size_t atom_end;                /* Where the latest atom ended, without its quantifier. */
     size_t atom_from, atom_inexact; /* p->at and the tree's count before this atom. */
 
     bool has_references, has_accept;
@@ -115,7 +117,12 @@ struct regex_parser {
     struct tree tree;
     struct charset set, last_set; /* The class being read, and the last large one. */
     uint32_t last_set_node;
-    uint64_t encoded_size; /* Of all the large classes so far. */
+    /* The class's members that are Unicode properties lie apart, with their portable spelling. */
+    struct charset properties;
+    struct portable_text property_text;
+    bool unportable; /* Versions of PCRE2 differ on the atom being read, so it needs a rewrite. */
+    bool has_posix, has_complement; /* The class has a POSIX name; it has a member such as \D. */
+    uint64_t encoded_size;          /* Of all the large classes so far. */
     struct parser_group *frames;
     struct parser_piece *pieces;
     struct parser_capture *captures;
@@ -171,6 +178,12 @@ bool syntax_sees_quantifier(const struct regex_parser *p);
 bool syntax_add(struct regex_parser *p, enum regex_atom_kind kind, uint32_t node);
 bool syntax_add_piece(struct regex_parser *p, struct regex_atom atom, struct parser_piece piece);
 
+/* The same for a literal character, with a rewrite if it is unportable. */
+bool syntax_add_char(struct regex_parser *p, uint32_t c);
+
+/* The same for \b or \B, by its letter. */
+bool syntax_add_boundary(struct regex_parser *p, uint8_t letter);
+
 /* Reads the text from p->at on. */
 bool parse_pattern(struct regex_parser *p, uint32_t *root);
 
@@ -179,7 +192,7 @@ bool parse_pattern(struct regex_parser *p, uint32_t *root);
 enum parser_escape {
     ESCAPE_FAILED,
     ESCAPE_CHAR, /* It is *c. */
-    ESCAPE_SET,  /* It was added to p->set. */
+    ESCAPE_SET,  /* It was added to the class. */
     ESCAPE_OTHER /* Only its letter was read, into *c. */
 };
 enum parser_escape parse_character_escape(struct regex_parser *p, bool in_class, uint32_t *c);
@@ -189,11 +202,25 @@ bool parse_escape(struct regex_parser *p);
 
 bool parse_class(struct regex_parser *p); /* After the bracket. */
 
-/* Adds the set of one of \d \s \w \h \v, or of their capitals, to p->set. */
+/* ---- class.c ---- */
+
+/* Adds a range, with its other cases if the pattern is caseless here. */
+void class_add_range(struct regex_parser *p, uint32_t low, uint32_t high);
+
+/* Adds a POSIX class. False when none has this name. */
+bool class_add_posix(struct regex_parser *p, const uint8_t *name, size_t len, bool invert);
+
+/* Adds the set of one of \d \s \w \h \v, or of their capitals, to the class. */
 void class_add_shorthand(struct regex_parser *p, uint8_t letter);
 
-/* These give the node for one character; class_node() empties p->set. */
+/* Adds a property, given by its name in lower case. False when there is no such property. */
+bool class_add_property(struct regex_parser *p, const char *name, bool invert);
+
+/* These give the node for one character. The first two empty the class, and class_finish() is for
+ * one that is the whole of the current atom. */
+uint32_t class_finish(struct regex_parser *p, bool invert);
 uint32_t class_node(struct regex_parser *p);
+uint32_t class_word_edge(struct regex_parser *p, enum parser_group_kind side); /* Its \w. */
 uint32_t class_literal(struct regex_parser *p, uint32_t c);
 uint32_t class_dot(struct regex_parser *p, bool dotall);
 

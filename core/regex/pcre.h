@@ -19,6 +19,13 @@ struct pcre_fault {
 pcre2_code *pcre_compile_rule(const uint8_t *text, size_t len, unsigned flags, uint32_t options,
                               struct pcre_fault *fault);
 
+/* Whether the installed PCRE2 is later than 10.42, and so has combining marks in \w under flag W.
+ */
+bool pcre_is_after_10_42(void);
+
+/* Writes what the fault means, in the same words for every version where that matters. */
+void pcre_fault_describe(const struct pcre_fault *fault, char *text, size_t size);
+
 /* Whether the pattern is valid for all that PCRE2 saw, and only passes one of its limits. */
 bool pcre_fault_is_size(const struct pcre_fault *fault);
 #endif

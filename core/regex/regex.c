@@ -92,6 +92,7 @@ static bool read_pass(struct regex_parser *p, uint32_t *root)
                (flags & RIFFLE_EXTENDED ? PARSE_EXTENDED : 0);
     p->at = p->outline->body;
     p->outline->count = 0;
+    p->outline->rewrites.count = p->outline->rewrites.text.len = 0;
     p->outline->behind = p->outline->ahead = 0;
     p->outline->body_end = p->len;
     p->tree.inexact = p->encoded_size = 0;
@@ -123,7 +124,7 @@ static bool accepts_empty_input(const pcre2_code *code)
 static bool ask_pcre2(struct regex_parser *p, bool *matches_empty)
 {
     struct pcre_fault fault;
-    pcre2_code *code = pcre_compile_rule(p->text, p->len, p->rule->flags, 0, &fault);
+    pcre2_code *code = portable_compile(p->rule, &p->outline->rewrites, &fault);
     if (code) {
         if (*matches_empty && p->tree.inexact)
             *matches_empty = accepts_empty_input(code);
@@ -133,7 +134,7 @@ static bool ask_pcre2(struct regex_parser *p, bool *matches_empty)
     if (fault.code == PCRE2_ERROR_HEAP_FAILED)
         return syntax_nomem(p);
     char reason[160], message[256];
-    pcre2_get_error_message(fault.code, (PCRE2_UCHAR *)reason, sizeof reason);
+    pcre_fault_describe(&fault, reason, sizeof reason);
     if (!pcre_fault_is_size(&fault))
         return syntax_fail(p, MIN(fault.offset, p->len), "%s", reason);
     snprintf(message, sizeof message, "this rule needs PCRE2 to confirm it, which says: %s",
@@ -214,6 +215,8 @@ static enum riffle_code parse_with_limit(struct regex_parser *p, size_t max_byte
     tree_fini(&p->tree);
     charset_fini(&p->set);
     charset_fini(&p->last_set);
+    charset_fini(&p->properties);
+    free(p->property_text.bytes);
     free(p->frames);
     free(p->pieces);
     free(p->captures);
@@ -234,7 +237,10 @@ enum riffle_code regex_parse(const struct riffle_rule *rule, const struct regex_
         .max_nesting = given.max_nesting ? given.max_nesting : DEFAULT_MAX_NESTING,
     };
     size_t max_bytes = given.max_pattern_bytes;
-    return parse_with_limit(&parser, max_bytes ? max_bytes : DEFAULT_MAX_PATTERN_BYTES, out);
+    enum riffle_code rc =
+        parse_with_limit(&parser, max_bytes ? max_bytes : DEFAULT_MAX_PATTERN_BYTES, out);
+    regex_outline_fini(&outline);
+    return rc;
 }
 
 enum riffle_code regex_parse_spans(const struct riffle_rule *rule, bool whole, struct regex *out,
@@ -255,8 +261,49 @@ enum riffle_code regex_parse_spans(const struct riffle_rule *rule, bool whole, s
     return rc;
 }
 
+/* A quick test that spares most patterns the parser. */
+static bool may_be_unportable(const struct riffle_rule *rule)
+{
+    for (size_t i = 0; i + 1 < rule->length; i++) {
+        uint8_t c = rule->pattern[i], next = rule->pattern[i + 1];
+        uint8_t third = i + 2 < rule->length ? rule->pattern[i + 2] : 0;
+        bool space = next == ' ' || next == '\t';
+        if ((c == '{' && next == ',') ||
+            (c == '(' && (next == '*' || (next == '?' && third == '('))) ||
+            (space && (c == '{' || c == ',' || ascii_is_digit(c))) ||
+            (c == '\\' &&
+             (next == 'x' ? ascii_hex_value(third) < 0 : next && strchr("pPg89", next))))
+            return true;
+    }
+    return rule->flags & (RIFFLE_UTF8 | RIFFLE_UCP);
+}
+
+bool regex_portable_text(const struct riffle_rule *rule, uint8_t **text, size_t *len)
+{
+    *text = NULL;
+    if (!may_be_unportable(rule))
+        return true;
+    struct regex regex;
+    struct regex_outline outline = {0};
+    struct riffle_error err;
+    struct regex_parser parser = {.rule = rule,
+                                  .err = &err,
+                                  .outline = &outline,
+                                  .spans = true,
+                                  .for_pcre2 = true,
+                                  .max_nesting = UINT_MAX};
+    enum riffle_code rc = parse_with_limit(&parser, SIZE_MAX, &regex);
+    if (rc == RIFFLE_OK && outline.rewrites.count &&
+        !(*text = portable_apply(rule, &outline.rewrites, len)))
+        rc = RIFFLE_ERR_NOMEM;
+    regex_outline_fini(&outline);
+    regex_fini(&regex);
+    return rc != RIFFLE_ERR_NOMEM;
+}
+
 void regex_outline_fini(struct regex_outline *outline)
 {
     free(outline->atoms);
+    portable_rewrites_fini(&outline->rewrites);
     *outline = (struct regex_outline){0};
 }

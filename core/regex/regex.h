@@ -84,6 +84,13 @@ RIFFLE_MUST_USE enum riffle_code regex_parse(const struct riffle_rule *rule,
                                              struct riffle_error *err);
 void regex_fini(struct regex *regex);
 
+/* For a caller that gives a pattern to PCRE2 by itself. If versions of PCRE2 would read the pattern
+ * differently, sets *text to a spelling that they all read as riffle does, except that {,n} is a
+ * repeat and \b under flag W is PCRE2's own. The caller frees it. Otherwise, and for a pattern that
+ * riffle cannot parse, *text is NULL. False when out of memory. */
+RIFFLE_MUST_USE bool regex_portable_text(const struct riffle_rule *rule, uint8_t **text,
+                                         size_t *len);
+
 /* A rule as the regex engines get it. Everything is borrowed while they build. */
 struct regex_rule {
     const struct regex *regex;

@@ -138,6 +138,15 @@ bool unicode_add(struct charset *set, const char *expression, bool invert)
     return members || set->failed;
 }
 
+const struct charset *unicode_alphanumerics(void)
+{
+    bool failed = false;
+    pthread_mutex_lock(&lock);
+    const struct charset *members = find_property("\\p{xan}", &failed);
+    pthread_mutex_unlock(&lock);
+    return members;
+}
+
 /* Needs the lock. Fills `cased` and `cased_text`. */
 static bool list_cased(void)
 {

@@ -8,6 +8,9 @@
  * for one character, such as \p{greek}. False when PCRE2 does not know it. */
 RIFFLE_MUST_USE bool unicode_add(struct charset *set, const char *expression, bool invert);
 
+/* The sorted set of all letters and numbers, which is never freed. NULL when out of memory. */
+const struct charset *unicode_alphanumerics(void);
+
 /* Adds the other cases of the characters from low to high. */
 void unicode_add_cases(struct charset *set, uint32_t low, uint32_t high);
 #endif

@@ -1,6 +1,6 @@
 /* The regex parser: it accepts what PCRE2 does, and its trees keep their promises. The first byte
  * gives the flags. A small rule that PCRE2 confirms is also run on its own text. */
-#include "core/engines/confirm/starts.h"
+#include "core/engines/confirm/verifier.h"
 #include "tests/regex/verdict.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -40,12 +40,24 @@ static uint64_t check_tree(const struct regex *regex)
 
 static void find_own_starts(const struct riffle_rule *rule)
 {
-    regex_finder_slot slot = NULL;
-    uint64_t end = MIN(rule->length, 16), start;
-    struct regex_spans spans = {rule->pattern, end, &end, &start, 1, NULL};
+    struct verifier verifier;
     struct riffle_error err;
-    require(regex_find_starts(&slot, rule, false, &spans, &err) == RIFFLE_OK && start <= end);
-    regex_finder_free(slot);
+    enum riffle_code rc = verifier_init(&verifier, rule, false, cpu_isa(), &err);
+    require(rc == RIFFLE_OK || rc == RIFFLE_ERR_TOO_LARGE);
+    if (rc != RIFFLE_OK)
+        return;
+    struct verify_state state = {0};
+    struct verify_scratch scratch = {0};
+    struct reverse_cache cache = {0};
+    uint64_t end = MIN(rule->length, 16), start = 0;
+    const struct view view = {rule->pattern, 0, end, true};
+    const struct verify_context ctx = {&verifier, &state, &scratch, &cache, &view};
+    struct verify_spans spans = {&end, &start, 1};
+    require(verifier.exact || (pcre_verify_find_starts(&ctx, &spans) && start <= end));
+    reverse_cache_fini(&cache);
+    verify_scratch_fini(&scratch);
+    verify_state_fini(&state);
+    verifier_fini(&verifier);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -5,5 +5,6 @@ suites += [
   ['regex_syntax', files('test_syntax.c'), [regex_support], []],
   ['regex_bounds', files('test_bounds.c'), [regex_support], []],
   ['regex_cases', files('test_cases.c'), [regex_support], []],
+  ['regex_portable', files('test_portable.c'), [regex_support], []],
   ['regex_random', files('test_random.c'), [regex_support], []],
 ]

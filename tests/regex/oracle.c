@@ -1,5 +1,7 @@
 #include "tests/regex/oracle.h"
 
+#include <stdio.h>
+
 #include "core/base/util.h"
 
 enum {
@@ -43,17 +45,56 @@ static size_t settings_of(const struct riffle_rule *rule)
     }
 }
 
+#define WORD "[\\p{L}\\p{N}_]"
+#define EDGE(same, other) "(?:(?<=" WORD ")(?" same WORD ")|(?<!" WORD ")(?" other WORD "))"
+
+/* The atoms of the tests' rules that PCRE2 reads differently after 10.42, in words that it does
+ * not. They are written here, and not taken from the parser, so that the oracle stays independent.
+ */
+static const struct old_meaning {
+    const char *atom, *meaning;
+    unsigned flags; /* It applies under all of these. */
+} old_meanings[] = {
+    {"\\P{Ll}", "(?-i:\\P{Ll})", 0},
+    {"\\P{^Lu}", "(?-i:\\p{Lu})", 0},
+    {"[[:upper:]]", "(?-i:\\p{Lu})", RIFFLE_UCP},
+    {"\\w", "(?-i:" WORD ")", RIFFLE_UCP},
+    {"\\W", "(?-i:[^\\p{L}\\p{N}_])", RIFFLE_UCP},
+    {"\\b", EDGE("!", "="), RIFFLE_UCP},
+    {"\\B", EDGE("=", "!"), RIFFLE_UCP},
+    {"[[:<:]]", "(?<!" WORD ")(?=" WORD ")", RIFFLE_UCP},
+};
+
+static void write_body(FILE *out, const struct riffle_rule *rule, size_t at)
+{
+    while (at < rule->length) {
+        const struct old_meaning *old = NULL;
+        for (size_t i = 0; pcre_is_after_10_42() && i < ARRAY_LEN(old_meanings); i++) {
+            size_t len = strlen(old_meanings[i].atom);
+            if (!(old_meanings[i].flags & ~rule->flags) && len <= rule->length - at &&
+                memcmp(rule->pattern + at, old_meanings[i].atom, len) == 0)
+                old = &old_meanings[i];
+        }
+        if (old)
+            fputs(old->meaning, out);
+        else
+            fputc(rule->pattern[at], out);
+        at += old ? strlen(old->atom) : 1;
+    }
+}
+
 pcre2_code *oracle_new(const struct riffle_rule *rule, bool jit)
 {
-    static const uint8_t opening[3] = "(?:", closing[10] = "\\E)(?C251)";
-    size_t settings = settings_of(rule), len = rule->length + sizeof opening + sizeof closing;
-    uint8_t *text = malloc(len);
-    if (!text)
+    uint8_t *text = NULL;
+    size_t settings = settings_of(rule), len = 0;
+    FILE *out = open_memstream((char **)&text, &len);
+    if (!out)
         return NULL;
-    memcpy(text, rule->pattern, settings);
-    memcpy(text + settings, opening, sizeof opening);
-    memcpy(text + settings + sizeof opening, rule->pattern + settings, rule->length - settings);
-    memcpy(text + len - sizeof closing, closing, sizeof closing);
+    fwrite(rule->pattern, 1, settings, out);
+    fputs("(?:", out);
+    write_body(out, rule, settings);
+    fputs("\\E)(?C251)", out);
+    fclose(out);
     struct pcre_fault fault;
     uint32_t options =
         PCRE2_ANCHORED | PCRE2_NO_AUTO_POSSESS | PCRE2_NO_START_OPTIMIZE | PCRE2_NO_DOTSTAR_ANCHOR;

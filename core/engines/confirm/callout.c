@@ -31,6 +31,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "core/base/utf8.h"
 #include "core/engines/confirm/marks.h"
 
 enum {
@@ -283,6 +284,30 @@ static int visit_atomic_loop(struct callout_state *call, const struct callout_si
 
 /* ---- Callouts ---- */
 
+/* Whether the subject has a character at this position that is \w under flag W. */
+static bool is_word_at(const struct callout_state *call, size_t position)
+{
+    if (position == call->len)
+        return false;
+    const struct instrumented *pattern = call->attempt->pattern;
+    uint32_t c = call->subject[position];
+    if (c < 0x80)
+        return ascii_is_word((uint8_t)c);
+    if (pattern->utf && !utf8_decode(call->subject + position, call->len - position, &c))
+        return false;
+    return charset_has(pattern->alphanumerics, c);
+}
+
+static bool is_boundary(const struct callout_state *call, size_t position)
+{
+    if (position == 0)
+        return is_word_at(call, 0);
+    size_t before = position - 1;
+    while (call->attempt->pattern->utf && before && utf8_is_continuation(call->subject[before]))
+        before--;
+    return is_word_at(call, before) != is_word_at(call, position);
+}
+
 /* An upper bound on the bytes that a backreference compares. */
 static size_t longest_capture(const struct callout_state *call, const pcre2_callout_block *block)
 {
@@ -362,6 +387,9 @@ int callout_handle(pcre2_callout_block *block, void *arg)
     case SITE_BACKREF:
         attempt->work -= (int64_t)MIN(longest_capture(call, block), call->len - position) / 8;
         return GO_ON;
+    case SITE_BOUNDARY:
+    case SITE_NO_BOUNDARY:
+        return is_boundary(call, position) == (site->kind == SITE_BOUNDARY) ? GO_ON : BACKTRACK;
     case SITE_TEXT_START:
         return call->at_first ? GO_ON : BACKTRACK;
     case SITE_TEXT_END:

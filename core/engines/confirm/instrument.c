@@ -5,6 +5,7 @@
 #include "core/engines/confirm/instrument.h"
 
 #include "core/base/utf8.h"
+#include "core/regex/unicode.h"
 
 enum {
     LONGEST_FREE_RUN = 64, /* A longer x{n} counts as work. */
@@ -193,6 +194,19 @@ static void instrument_assertion(struct instrumenter *w, const struct regex_atom
     put_before(w, atom, site);
 }
 
+/* Versions of PCRE2 differ on what a word is under flag W, so the callout decides \b by itself. */
+static void instrument_boundary(struct instrumenter *w, const struct regex_atom *atom,
+                                const struct enclosing_groups *outer)
+{
+    struct callout_site site = step_site(w, outer->atomic, 1);
+    site.kind = atom->boundary == 'b' ? SITE_BOUNDARY : SITE_NO_BOUNDARY;
+    put_before(w, atom, site);
+    if (w->rule->pattern[atom->from] == '\\')
+        add_edit(w, (struct instrument_edit){atom->from, PTRDIFF_MAX, "", .replaces = 2});
+    if (!w->pattern->alphanumerics && !(w->pattern->alphanumerics = unicode_alphanumerics()))
+        w->failed = true;
+}
+
 /* A group, a backreference, a call, \R or \X. If it is repeated, it is wrapped in a group with its
  * callout, so that the callout is made in every iteration. */
 static void instrument_compound(struct instrumenter *w, const struct regex_atom *atom,
@@ -229,7 +243,9 @@ static void instrument_atom(struct instrumenter *w, const struct regex_atom *ato
 {
     if (atom->kind == ATOM_CALL && outer->behind)
         w->pattern->behind = INSTRUMENTED_UNBOUNDED;
-    if (w->pattern->minimal || atom->is_condition || atom->kind == ATOM_VERB)
+    if (atom->boundary && (!w->pattern->minimal || pcre_is_after_10_42()))
+        instrument_boundary(w, atom, outer);
+    else if (w->pattern->minimal || atom->is_condition || atom->kind == ATOM_VERB)
         ;
     else if (atom->kind == ATOM_CHAR)
         instrument_char(w, atom, outer);
@@ -256,6 +272,20 @@ static struct enclosing_groups enter_group(const struct instrumenter *w,
     outer.repeated |= group->max > 1;
     outer.behind |= group->kind == ATOM_BEHIND;
     return outer;
+}
+
+/* A replacement comes after all that opens at its offset. An insertion comes after all that closes
+ * there, and before all that opens. */
+static void add_rewrites(struct instrumenter *w)
+{
+    const struct portable_rewrites *rewrites = &w->outline->rewrites;
+    for (size_t i = 0; i < rewrites->count; i++) {
+        const struct portable_rewrite *rewrite = &rewrites->items[i];
+        add_edit(w, (struct instrument_edit){rewrite->from,
+                                             rewrite->to > rewrite->from ? PTRDIFF_MAX : 0,
+                                             rewrites->text.bytes + rewrite->text,
+                                             .replaces = rewrite->to - rewrite->from});
+    }
 }
 
 void instrument_choose_edits(struct instrumenter *w)
@@ -286,4 +316,5 @@ void instrument_choose_edits(struct instrumenter *w)
         }
     }
     free(stack);
+    add_rewrites(w);
 }

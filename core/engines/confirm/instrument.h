@@ -4,7 +4,7 @@
 #include "core/engines/confirm/instrumented.h"
 
 enum {
-    MAX_EDIT_BYTES = 16, /* No edit adds more text. */
+    MAX_EDIT_BYTES = 16, /* No edit adds more text, beside that of a portable rewrite. */
 };
 
 /* Text to put at an offset. Where several meet, those that close come first, inner before outer,

@@ -47,10 +47,11 @@ static void write_pattern(struct instrumenter *w)
     const uint8_t *source = w->rule->pattern;
     size_t at = w->outline->body;
     write_bytes(w, source, at);
-    write_text(w, "(?:");
+    /* The empty group keeps PCRE2 from anchoring the pattern by itself. */
+    write_text(w, w->pattern->anchored ? "(?:" : "(?:)(?:");
     for (size_t i = 0; i < w->edit_count; i++) {
         const struct instrument_edit *edit = &w->edits[i];
-        assert(edit->at >= at && (!edit->text || strlen(edit->text) <= MAX_EDIT_BYTES));
+        assert(edit->at >= at);
         write_bytes(w, source + at, edit->at - at);
         at = edit->at + edit->replaces;
         write_text(w, edit->quoted ? "\\E" : "");
@@ -86,7 +87,8 @@ static void compile(struct instrumenter w, struct pcre_fault *fault)
     struct instrumented *pattern = w.pattern;
     drop_sites(pattern);
     instrument_choose_edits(&w);
-    pattern->text_len = w.rule->length + MAX_EDIT_BYTES * w.edit_count + 32;
+    pattern->text_len =
+        w.rule->length + w.outline->rewrites.text.len + MAX_EDIT_BYTES * w.edit_count + 32;
     w.text = malloc(pattern->text_len);
     pattern->site_at = calloc(pattern->text_len, sizeof *pattern->site_at);
     pattern->sites = calloc(w.edit_count + 2, sizeof *pattern->sites);
@@ -97,7 +99,8 @@ static void compile(struct instrumenter w, struct pcre_fault *fault)
             qsort(w.edits, w.edit_count, sizeof *w.edits, compare_edits);
         write_pattern(&w);
         /* PCRE2's shortcuts assume that one match is all that is wanted. */
-        uint32_t options = PCRE2_ANCHORED | PCRE2_NO_AUTO_POSSESS | PCRE2_NO_START_OPTIMIZE |
+        uint32_t options = (pattern->anchored ? PCRE2_ANCHORED : PCRE2_USE_OFFSET_LIMIT) |
+                           PCRE2_NO_AUTO_POSSESS | PCRE2_NO_START_OPTIMIZE |
                            PCRE2_NO_DOTSTAR_ANCHOR;
         fault->code = PCRE2_ERROR_PATTERN_TOO_LARGE;
         if (pattern->site_count <= UINT16_MAX)
@@ -126,27 +129,32 @@ static void measure(struct instrumenter *w)
     pattern->ahead = far_ahead ? INSTRUMENTED_UNBOUNDED : outline->ahead * scale + EDGE_BYTES;
 }
 
-/* The JIT and the interpreter differ on (*SKIP) in an anchored pattern, and on the cases of a
- * backreference under flag W without flag 8. Matches must not depend on which of them a host has.
- */
+/* The JIT and the interpreter differ on (*SKIP) in an anchored pattern, on the cases of a
+ * backreference under flag W without flag 8, and up to 10.44 on those of a reference to a name that
+ * several groups have. Matches must not depend on which of them a host has. */
 static bool suits_jit(const struct instrumented *pattern, const struct regex_outline *outline)
 {
-    uint32_t options = 0;
+    uint32_t options = 0, duplicate_names = 0;
     pcre2_pattern_info(pattern->code, PCRE2_INFO_ALLOPTIONS, &options);
-    return !outline->ordered && (outline->utf || !(options & PCRE2_UCP));
+    pcre2_pattern_info(pattern->code, PCRE2_INFO_JCHANGED, &duplicate_names);
+    return !outline->ordered && !(duplicate_names && pattern->key_count) &&
+           (outline->utf || !(options & PCRE2_UCP));
 }
 
 enum riffle_code instrumented_build(struct instrumented *out, const struct riffle_rule *rule,
                                     const struct regex_outline *outline, struct riffle_error *err)
 {
-    *out = (struct instrumented){.utf = outline->utf,
+    /* PCRE2 ignores a (*SKIP:name) without a mark by matching again from the same start, which it
+     * leaves out for an anchored pattern. */
+    *out = (struct instrumented){.anchored = !outline->skips_to_mark,
+                                 .utf = outline->utf,
                                  .rereads = outline->rereads,
                                  .not_empty = outline->not_empty,
                                  .not_empty_at_start = outline->not_empty_at_start};
     struct instrumenter writer = {.rule = rule, .outline = outline, .pattern = out};
     struct pcre_fault fault;
     measure(&writer);
-    pcre2_code *plain = pcre_compile_rule(rule->pattern, rule->length, rule->flags, 0, &fault);
+    pcre2_code *plain = portable_compile(rule, &outline->rewrites, &fault);
     if (plain) {
         pcre2_pattern_info(plain, PCRE2_INFO_BACKREFMAX, &out->key_count);
         pcre2_code_free(plain);

@@ -7,6 +7,7 @@
 #ifndef RIFFLE_CONFIRM_INSTRUMENTED_H
 #define RIFFLE_CONFIRM_INSTRUMENTED_H
 #include "core/base/byte_class.h"
+#include "core/regex/charset.h"
 #include "core/regex/outline.h"
 #include "core/regex/pcre.h"
 
@@ -25,6 +26,8 @@ enum callout_kind {
     SITE_LINE_END,
     SITE_TEXT_START,
     SITE_TEXT_END,
+    SITE_BOUNDARY, /* These two stand in place of \b and \B under flag W. */
+    SITE_NO_BOUNDARY,
 };
 
 /* One callout in the pattern. */
@@ -68,13 +71,16 @@ struct instrumented {
     struct callout_site *sites;
     struct instrumented_loop *loops;
     struct literal_skip *skips;
-    uint16_t *site_at; /* Indices into `sites`, by the text offset just after a callout. */
+    const struct charset
+        *alphanumerics; /* Borrowed; set if there is a SITE_BOUNDARY or its opposite. */
+    uint16_t *site_at;  /* Indices into `sites`, by the text offset just after a callout. */
     size_t site_count, loop_count, group_loop_count, skip_count, text_len;
     uint32_t key_count; /* The highest group that is referred to. */
     uint64_t behind,
         ahead; /* The bytes that it may read outside a match, or INSTRUMENTED_UNBOUNDED. */
     bool jit;
-    bool minimal; /* Only the last callout fitted within PCRE2's limits. */
+    bool anchored; /* Otherwise an offset limit keeps PCRE2 to one start. */
+    bool minimal;  /* Only the last callout fitted within PCRE2's limits. */
     bool utf, not_empty, not_empty_at_start, rereads; /* As in struct regex_outline. */
 };
 

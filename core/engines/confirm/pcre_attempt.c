@@ -122,6 +122,8 @@ static int match(struct callout_state *call)
                        (call->at_last ? 0 : PCRE2_NOTEOL);
     uint32_t limit = attempt->pattern->minimal ? FIRST_MINIMAL_LIMIT : UINT32_MAX;
     pcre2_set_callout(pcre->context, callout_handle, call);
+    pcre2_set_offset_limit(pcre->context,
+                           attempt->pattern->anchored ? PCRE2_UNSET : call->start - call->base);
     for (;;) {
         attempt->work -= ATTEMPT_COST + (attempt->pattern->minimal ? limit : 0);
         if (attempt->work < 0)
