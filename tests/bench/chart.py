@@ -1,122 +1,70 @@
-"""Draws the ratios of bench_scan's tables as SVG.
+"""Draws the matrix as a heat map in SVG: a row for each set, and a square for each cell.
 
-Bars start at 1x on a logarithmic axis, so a loss by half is as long as a win by double.
+The colours go by the logarithm of the ratio, so a loss by half is as dark as a win by double.
 """
 
 import math
-from dataclasses import dataclass
 from html import escape
 
-WIDTH, LEFT, RIGHT, TOP, ROW = 860, 200, 90, 76, 18
-WIN, LOSS, INK, GRID = "#1f6fb2", "#d9480f", "#222", "#ddd"
-MOST_RATIO = 16.0  # A larger win runs off the axis, so that it does not dwarf the losses.
-LEAST_RATIO = 0.005  # What a table rounds to 0.00x.
+from matrix import BEHIND, WAYS, Cell, grouped
+
+LEFT, TOP, WIDTH, HEIGHT, GAP = 110, 150, 11, 16, 10
+WIN, LOSS, EVEN, INK = (31, 111, 178), (217, 72, 15), (240, 240, 240), "#222"
+DARKEST = 4.0  # This ratio, and its inverse, have the full colour.
+LEGEND = [0.25, 0.5, 0.7, 1, 1.4, 2, 4]
 
 
-@dataclass
-class Row:
-    name: str
-    one_worker: float
-    two_workers: float | None
-
-
-def read_ratio(cell: str) -> float | None:
-    return max(float(cell[:-1]), LEAST_RATIO) if cell.endswith("x") else None
-
-
-def read_rows(markdown: str) -> list[Row]:
-    """The rows of the first table."""
-    table = markdown.strip().split("\n\n")[0]
-    lines = [[cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines()]
-    rows = []
-    for cells in lines[2:]:
-        named = dict(zip(lines[0], cells, strict=True))
-        if ratio := read_ratio(named["One worker"]):
-            rows.append(Row(named["Workload"], ratio, read_ratio(named.get("Two workers", ""))))
-    return rows
-
-
-@dataclass
-class Axis:
-    """From 2**low to 2**high."""
-
-    low: int
-    high: int
-
-    def x(self, ratio: float) -> float:
-        share = (math.log2(min(ratio, MOST_RATIO)) - self.low) / (self.high - self.low)
-        return round(LEFT + share * (WIDTH - LEFT - RIGHT), 1)
-
-
-def label(x: float, y: float, text: str, anchor: str = "start", style: str = "") -> str:
-    return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}"{style}>{escape(text)}</text>'
-
-
-def box(x: float, y: float, width: float, colour: str) -> str:
-    return f'<rect x="{x:g}" y="{y - 10:g}" width="{width:.1f}" height="12" fill="{colour}"/>'
-
-
-def ring(x: float, y: float) -> str:
-    return f'<circle cx="{x:g}" cy="{y - 4:g}" r="4" fill="white" stroke="{INK}"/>'
-
-
-def draw_axis(axis: Axis, bottom: int) -> list[str]:
-    parts = []
-    for power in range(axis.low, axis.high + 1):
-        x, colour = axis.x(2.0**power), GRID if power else INK
-        name = f"{2**power}x" if power >= 0 else f"1/{2**-power}"
-        parts.append(f'<path d="M{x:g} {TOP - 6}V{bottom}" stroke="{colour}"/>')
-        parts += [label(x, TOP - 10, name, "middle"), label(x, bottom + 16, name, "middle")]
-    return parts
-
-
-def draw_row(axis: Axis, row: Row, y: int) -> list[str]:
-    level, tip = axis.x(1), axis.x(row.one_worker)
-    won = row.one_worker >= 1
-    parts = [
-        label(LEFT - 12, y, row.name, "end"),
-        box(min(level, tip), y, max(abs(tip - level), 1), WIN if won else LOSS),
-        label(WIDTH - 12, y, f"{row.one_worker:.2f}x", "end", "" if won else f' fill="{LOSS}"'),
-    ]
-    if row.one_worker > MOST_RATIO:
-        parts.append(f'<path d="M{tip:g} {y - 10}l8 6l-8 6z" fill="{WIN}"/>')
-    if row.two_workers:
-        parts.append(ring(axis.x(row.two_workers), y))
-    return parts
-
-
-def draw(groups: dict[str, list[Row]]) -> str:
-    rows = [row for group in groups.values() for row in group]
-    ratios = [0.5, 2.0] + [
-        ratio for row in rows for ratio in (row.one_worker, row.two_workers) if ratio
-    ]
-    axis = Axis(
-        math.floor(math.log2(min(ratios))), math.ceil(math.log2(min(max(ratios), MOST_RATIO)))
+def colour(ratio: float) -> str:
+    share = min(abs(math.log(ratio, DARKEST)), 1)
+    full = WIN if ratio >= 1 else LOSS
+    return "#" + "".join(
+        f"{round(a + share * (b - a)):02x}" for a, b in zip(EVEN, full, strict=True)
     )
-    bold = ' font-weight="bold"'
-    body, y = [], TOP
-    for title, group in groups.items():
-        if group:
-            y += ROW + 6
-            body.append(label(LEFT - 12, y, title, "end", bold))
-        for row in group:
-            y += ROW
-            body += draw_row(axis, row, y)
+
+
+def label(x: float, y: float, text: str, style: str = "") -> str:
+    return f'<text x="{x:g}" y="{y:g}"{style}>{escape(text)}</text>'
+
+
+def square(x: int, y: int, ratio: float) -> str:
+    """A loss also has a dot, so that it shows without colour."""
+    box = f'<path d="M{x} {y}h{WIDTH - 1}v{HEIGHT - 1}H{x}z" fill="{colour(ratio)}"/>'
+    dot = f'<circle cx="{x + (WIDTH - 1) / 2:g}" cy="{y + (HEIGHT - 1) / 2:g}" r="1.5"/>'
+    return box + (dot if ratio < BEHIND else "")
+
+
+def draw_way(x: int, way: str, cells: list[Cell], rows: dict[str, int]) -> tuple[list[str], int]:
+    """Returns the drawing and its width."""
+    by_input = grouped(cells, "input")
+    width = max(len(by_input) * WIDTH, 48)
+    parts = [label(x, TOP - 70, WAYS[way][0], ' font-weight="bold"')]
+    for column, (name, some) in enumerate(by_input.items()):
+        left = x + column * WIDTH
+        turned = f' font-size="9" transform="rotate(-90 {left + 8} {TOP - 4})"'
+        parts.append(label(left + 8, TOP - 4, name, turned))
+        parts += [square(left, rows[cell.rules], cell.ratio) for cell in some]
+    return parts, width
+
+
+def draw(cells: list[Cell]) -> str:
+    rows = {name: TOP + i * HEIGHT for i, name in enumerate(grouped(cells, "rules"))}
+    body = [label(LEFT - 6, y + 12, name, ' text-anchor="end"') for name, y in rows.items()]
+    x = LEFT
+    for way, some in grouped(cells, "way").items():
+        parts, width = draw_way(x, way, some, rows)
+        body += parts
+        x += width + GAP
+    for i, ratio in enumerate(LEGEND):
+        body += [square(LEFT + 60 * i, 36, ratio), label(LEFT + 60 * i + 15, 48, f"{ratio:g}x")]
     title = "Scan speed of riffle as a multiple of Hyperscan's"
-    size = f'width="{WIDTH}" height="{y + 40}"'
+    width, height = max(x, LEFT + 60 * len(LEGEND)), TOP + len(rows) * HEIGHT + GAP
+    size = f'width="{width}" height="{height}"'
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {WIDTH} {y + 40}" '
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {width} {height}" '
         f'font-family="sans-serif" font-size="12" fill="{INK}">',
         f"<title>{title}</title>",
         f'<rect {size} fill="white"/>',
-        label(LEFT, 22, title, style=bold + ' font-size="15"'),
-        box(LEFT, 44, 12, LOSS),
-        label(LEFT + 18, 44, "slower on one worker"),
-        box(LEFT + 180, 44, 12, WIN),
-        label(LEFT + 198, 44, "faster on one worker"),
-        ring(LEFT + 366, 44),
-        label(LEFT + 378, 44, "two workers"),
-        *draw_axis(axis, y + 10),
+        label(LEFT, 22, title, ' font-weight="bold" font-size="15"'),
         *body,
         "</svg>\n",
     ]

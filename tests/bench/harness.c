@@ -26,7 +26,7 @@ bool bench_selects(const struct bench *bench, const char *name)
 static void print_message(const char *format, va_list values)
 {
     fflush(stdout);
-    fputs("bench_scan: ", stderr);
+    fprintf(stderr, "%s: ", program_invocation_short_name);
     vfprintf(stderr, format, values);
     fputc('\n', stderr);
 }
@@ -66,6 +66,11 @@ static double read_clock(clockid_t clock)
 double wall_seconds(void)
 {
     return read_clock(CLOCK_MONOTONIC);
+}
+
+double cpu_seconds(void)
+{
+    return read_clock(CLOCK_PROCESS_CPUTIME_ID);
 }
 
 double bench_seconds(const struct bench *bench, unsigned threads)

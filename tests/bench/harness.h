@@ -25,6 +25,7 @@ _Noreturn void die(const char *format, ...) PRINTF_LIKE(1, 2);
 void *must(void *allocated) __attribute__((returns_nonnull));
 
 double wall_seconds(void);
+double cpu_seconds(void); /* Of all threads. */
 double bench_seconds(const struct bench *bench, unsigned threads);
 
 /* Runs task in a child process that is killed after `seconds` of CPU time. What it has written to

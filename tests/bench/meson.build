@@ -6,6 +6,9 @@ executable('bench_scan', 'bench_scan.c', 'generate.c', 'harness.c', 'measure.c',
   'patterns.c', 'peer_hyperscan.c', 'peer_re2.cc', 'section_engines.c', 'section_growth.c',
   'section_variants.c', 'section_workloads.c', 'targets.c', 'workload.c',
   dependencies: [core, hyperscan, dependency('re2')])
+# matrix.py runs this one.
+executable('matrix_cells', 'matrix_cells.c', 'harness.c', 'measure.c', 'patterns.c',
+  'peer_hyperscan.c', 'workload.c', dependencies: [core, hyperscan])
 executable('bench_reload', 'bench_reload.c', 'harness.c', dependencies: core)
 
 dictionary_sources = files('dictionary.c', 'generate.c', 'harness.c', 'motifs.c', 'patterns.c',
@@ -16,7 +19,7 @@ if have_opencl
 endif
 executable('bench_daemon', 'bench_daemon.c', 'wire.c', 'generate.c', 'harness.c', 'motifs.c',
   'patterns.c', 'workload.c', dependencies: proto)
-executable('bench_ids', 'bench_ids.c', 'harness.c', 'patterns.c', 'peer_hyperscan.c',
+executable('bench_ids', 'bench_ids.c', 'harness.c', 'patterns.c', 'peer_hyperscan.c', 'workload.c',
   dependencies: [proto, hyperscan])
 executable('bench_sfa', 'bench_sfa.c', 'harness.c', 'motifs.c', '../engines/dfa/plain_sfa.c',
   dependencies: core)

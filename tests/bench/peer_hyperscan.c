@@ -27,30 +27,78 @@ static unsigned translate_flags(const struct pattern *pattern, enum riffle_repor
     return flags;
 }
 
+/* Compiles `count` rules from `first`. Returns NULL and sets *error if Hyperscan refuses them. */
+static hs_database_t *compile_some(const struct workload *workload, size_t first, size_t count,
+                                   hs_compile_error_t **error)
+{
+    const char **expressions = (const char **)must(calloc(count, sizeof *expressions));
+    unsigned *flags = must(calloc(count, sizeof *flags)), *ids = must(calloc(count, sizeof *ids));
+    for (size_t i = 0; i < count; i++) {
+        const struct pattern *pattern = &workload->rules.items[first + i];
+        if (strchr(pattern->flags, '{'))
+            die("%s: pattern %zu: the benchmark takes no {...} bounds", workload->name,
+                first + i + 1);
+        expressions[i] = pattern->regex;
+        flags[i] = translate_flags(pattern, workload->report) |
+                   (workload->peer_mode == HYPERSCAN_STARTS ? HS_FLAG_SOM_LEFTMOST : 0);
+        ids[i] = (unsigned)i;
+    }
+    hs_database_t *database = NULL;
+    hs_compile_multi(expressions, flags, ids, (unsigned)count,
+                     workload->peer_mode == HYPERSCAN_STREAM ? HS_MODE_STREAM : HS_MODE_BLOCK, NULL,
+                     &database, error);
+    free(ids);
+    free(flags);
+    free((void *)expressions);
+    return database;
+}
+
 static void compile(struct hyperscan *peer, const struct bench *bench,
                     const struct workload *workload)
 {
-    size_t count = workload->rules.count;
-    const char **expressions = must(calloc(count, sizeof *expressions));
-    unsigned *flags = must(calloc(count, sizeof *flags)), *ids = must(calloc(count, sizeof *ids));
-    for (size_t i = 0; i < count; i++) {
-        const struct pattern *pattern = &workload->rules.items[i];
-        if (strchr(pattern->flags, '{'))
-            die("%s: pattern %zu: the benchmark takes no {...} bounds", workload->name, i + 1);
-        expressions[i] = pattern->regex;
-        flags[i] = translate_flags(pattern, workload->report);
-        ids[i] = (unsigned)i;
-    }
     hs_compile_error_t *error;
     double began = bench_seconds(bench, 1);
-    if (hs_compile_multi(expressions, flags, ids, (unsigned)count, HS_MODE_BLOCK, NULL,
-                         &peer->database, &error) != HS_SUCCESS)
+    peer->database = compile_some(workload, 0, workload->rules.count, &error);
+    if (!peer->database)
         die("%s: Hyperscan refuses pattern %d: %s", workload->name, error->expression + 1,
             error->message);
     peer->compile_seconds = bench_seconds(bench, 1) - began;
-    free(ids);
-    free(flags);
-    free(expressions);
+}
+
+static uint64_t key_of(const struct workload *workload)
+{
+    return XXH64(workload->rules.text, workload->rules.len,
+                 workload->report + 4 * workload->peer_mode);
+}
+
+/* Writes the rules that Hyperscan takes, trying each that is not a plain string by itself. */
+static void write_accepted(const struct workload *workload, const char *path)
+{
+    char draft[PATH_MAX + 16];
+    snprintf(draft, sizeof draft, "%s.%d", path, (int)getpid());
+    FILE *file = fopen(draft, "wbe");
+    for (size_t i = 0; file && i < workload->rules.count; i++) {
+        const struct pattern *pattern = &workload->rules.items[i];
+        hs_compile_error_t *error = NULL;
+        if (!pattern_literal(pattern, NULL))
+            hs_free_database(compile_some(workload, i, 1, &error));
+        if (!error)
+            fprintf(file, "%zu:/%s/%s\n", i + 1, pattern->regex, pattern->flags);
+        hs_free_compile_error(error);
+    }
+    if (!file || fclose(file) || rename(draft, path))
+        die("%s: cannot write the cache", path);
+}
+
+void hyperscan_drop_refused(const struct bench *bench, struct workload *workload)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/%016" PRIx64 ".pat", bench->cache, key_of(workload));
+    if (access(path, R_OK) != 0)
+        write_accepted(workload, path);
+    struct workload_input text = input_read(".", path);
+    patterns_fini(&workload->rules);
+    workload->rules = patterns_parse(path, (char *)text.data, text.len);
 }
 
 /* A cache file is the compile time, then the serialised database. */
@@ -85,7 +133,7 @@ static void cache_write(const struct hyperscan *peer, const char *path)
 
 const struct hyperscan *hyperscan_get(const struct bench *bench, const struct workload *workload)
 {
-    uint64_t key = XXH64(workload->rules.text, workload->rules.len, workload->report);
+    uint64_t key = key_of(workload);
     for (struct hyperscan *peer = compiled; peer; peer = peer->next)
         if (peer->key == key)
             return peer;

@@ -1,4 +1,4 @@
-/* Hyperscan in block mode, as the peer and as the oracle for counts. */
+/* Hyperscan, as the peer and as the oracle for counts. */
 #ifndef RIFFLE_BENCH_PEER_HYPERSCAN_H
 #define RIFFLE_BENCH_PEER_HYPERSCAN_H
 #include "tests/bench/harness.h"
@@ -15,6 +15,9 @@ struct hyperscan {
 
 /* Compiles the workload's rules, once in a process for each set of rules and report mode. */
 const struct hyperscan *hyperscan_get(const struct bench *bench, const struct workload *workload);
+
+/* Takes the rules that Hyperscan refuses out of the workload. The bench must have a cache. */
+void hyperscan_drop_refused(const struct bench *bench, struct workload *workload);
 void hyperscan_free_all(void);
 
 /* Sets counts[rule] to the rule's number of matches. */

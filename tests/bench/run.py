@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""Runs the benchmarks in turn, and with --write puts their tables into docs/performance.md.
+"""Runs the benchmarks in turn, and with --write puts their tables into the docs.
 
-A section is one of bench_scan's, or any other program built as tests/bench/bench_NAME. Its place
-in the page lies between the comments `begin NAME` and `end NAME`.
+A section is the matrix, one of bench_scan's, or any other program built as tests/bench/bench_NAME.
+Its place is between the comments `begin NAME` and `end NAME`, in whichever page has them.
 """
 
 import argparse
@@ -15,15 +15,10 @@ import time
 from pathlib import Path
 
 import chart
+import matrix
 
 ROOT = Path(__file__).resolve().parents[2]
 SCAN_SECTIONS = ["workloads", "small", "noise", "hostile", "growth", "engines"]
-CHART_TITLES = {
-    "workloads": "Workloads",
-    "small": "Small sets, the worst of five samples",
-    "noise": "Random bytes",
-    "hostile": "Near misses and floods",
-}
 
 
 def find_programs(build: Path) -> dict[str, Path]:
@@ -86,7 +81,7 @@ def run_sections(
         if passed:
             results = split_scan_output(output)
     for name in sections:
-        if name in SCAN_SECTIONS:
+        if name not in programs:
             continue
         print(f"\n## {name}\n", flush=True)
         output, succeeded = run_program([str(programs[name]), *data], build)
@@ -101,30 +96,44 @@ def find_place(page: str, name: str) -> re.Match[str] | None:
     return re.search(f"<!-- begin {name} -->\n(.*?)<!-- end {name} -->", page, re.DOTALL)
 
 
-def read_place(page: str, name: str) -> str:
-    place = find_place(page, name)
-    return place[1].strip() if place else ""
+def without_targets(text: str) -> str:
+    """A table of targets is for whoever runs the benchmark, and not for the docs."""
+    return "\n\n".join(
+        part for part in text.strip().split("\n\n") if not part.startswith("| Target |")
+    )
 
 
-def fill_place(page: str, name: str, text: str) -> str:
-    """A section that has no place yet gets one at the end."""
-    marked = f"<!-- begin {name} -->\n\n{text.strip()}\n\n<!-- end {name} -->"
-    if place := find_place(page, name):
-        return page[: place.start()] + marked + page[place.end() :]
-    return f"{page}\n## {name}\n\n{marked}\n"
+def write_pages(docs: Path, results: dict[str, str], hardware: str) -> None:
+    """Each page that gets figures also gets the hardware, if it has a place for that."""
+    unplaced = set(results) - {"versions"}
+    for path in sorted(docs.glob("*.md")):
+        page = path.read_text()
+        names = [name for name in results if name != "versions" and find_place(page, name)]
+        if not names:
+            continue
+        for name, text in {**results, "hardware": hardware}.items():
+            if place := find_place(page, name):
+                marked = f"<!-- begin {name} -->\n\n{without_targets(text)}\n\n<!-- end {name} -->"
+                page = page[: place.start()] + marked + page[place.end() :]
+        path.write_text(page)
+        unplaced -= set(names)
+        print(f"Wrote {', '.join(names)} to {path}", file=sys.stderr)
+    if unplaced:
+        print(f"No page has a place for {', '.join(sorted(unplaced))}", file=sys.stderr)
 
 
-def write_page(path: Path, results: dict[str, str]) -> None:
-    page = path.read_text()
-    for name, text in results.items():
-        page = fill_place(page, name, text)
-    path.write_text(page)
-    groups = {
-        title: chart.read_rows(read_place(page, name)) for name, title in CHART_TITLES.items()
-    }
-    if any(groups.values()):
-        path.with_suffix(".svg").write_text(chart.draw(groups))
-    print(f"Wrote {', '.join(results)} to {path}", file=sys.stderr)
+def run_matrix(folder: Path, build: Path, choice: matrix.Choice, picture: Path) -> dict[str, str]:
+    """Returns the tables, or none after a failure."""
+    print("\n## matrix\n", flush=True)
+    try:
+        cells = matrix.measure(folder, build, choice)
+    except matrix.MatrixError as error:
+        print(f"matrix: {error}", file=sys.stderr)
+        return {}
+    tables = matrix.report(cells)
+    print(*tables.values(), f"The heat map is {picture}.", sep="\n\n", flush=True)
+    picture.write_text(chart.draw(cells))
+    return tables
 
 
 def main() -> int:
@@ -136,8 +145,15 @@ def main() -> int:
         help="holds workloads.json (default: ../shared/data, or else generated workloads)",
     )
     parser.add_argument("--section", help="run only these, with commas between")
-    parser.add_argument("--write", action="store_true", help="update the page and its chart")
-    parser.add_argument("--page", type=Path, default=ROOT / "docs/performance.md")
+    parser.add_argument("--write", action="store_true", help="update the docs and the heat map")
+    parser.add_argument("--docs", type=Path, default=ROOT / "docs")
+    part = parser.add_argument_group("a part of the matrix, as globs with commas between")
+    part.add_argument("--sets", default="*", help="the names of files in FOLDER/patterns")
+    part.add_argument("--inputs", default="*", help="such as traffic,html")
+    part.add_argument("--ways", default="*", help=f"of {', '.join(matrix.WAYS)}")
+    part.add_argument(
+        "--seconds", type=float, default=matrix.Choice.seconds, help="about the most for one pass"
+    )
     parser.add_argument(
         "--build", type=Path, default=os.environ.get("RIFFLE_BUILD", ROOT / "build")
     )
@@ -147,7 +163,7 @@ def main() -> int:
     programs = find_programs(build)
     if "scan" not in programs:
         parser.error(f"{build} has no benchmarks; build with ./dev bench, or -Dbench=enabled")
-    known = SCAN_SECTIONS + [name for name in programs if name != "scan"]
+    known = ["matrix", *SCAN_SECTIONS] + [name for name in programs if name != "scan"]
     sections = args.section.split(",") if args.section else known
     if unknown := [name for name in sections if name not in known]:
         parser.error(f"unknown section '{unknown[0]}'; there are {', '.join(known)}")
@@ -156,15 +172,23 @@ def main() -> int:
     if args.folder and not found:
         parser.error(f"{folder} has no workloads.json")
 
+    choice = matrix.Choice(args.sets, args.inputs, args.ways, args.seconds)
+    if args.write and (args.sets, args.inputs, args.ways) != ("*", "*", "*"):
+        parser.error("--write takes the whole matrix")
+    if args.section and "matrix" in sections and not found:
+        parser.error("the matrix needs a folder with workloads.json and patterns/")
+
     hardware = describe_hardware()
-    if args.write and set(sections) != set(known):
-        written = read_place(args.page.read_text(), "hardware")
-        if written and written != hardware:
-            parser.error("the page's figures come from other hardware; write all sections at once")
     print(hardware, flush=True)
     results, passed = run_sections(sections, programs, folder if found else None, build)
-    if args.write and results:
-        write_page(args.page, {"hardware": hardware, **results})
+    if "matrix" in sections and found:
+        picture = args.docs / "performance.svg" if args.write else build / "matrix/heat-map.svg"
+        tables = run_matrix(folder, build, choice, picture)
+        results, passed = results | tables, passed and bool(tables)
+    elif "matrix" in sections:
+        print("The matrix is skipped, since it needs a folder of rules.", file=sys.stderr)
+    if args.write:
+        write_pages(args.docs, results, hardware)
     return 0 if passed else 1
 
 

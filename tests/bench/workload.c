@@ -7,8 +7,7 @@
 
 #include "tests/bench/harness.h"
 
-/* Terminated, so that it can serve as text. */
-static struct workload_input read_file(const char *folder, const char *name)
+struct workload_input input_read(const char *folder, const char *name)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/%s", name[0] == '/' ? "" : folder, name);
@@ -35,10 +34,10 @@ static struct workload read_workload(const char *folder, json_t *entry, size_t i
     bool first = strcmp(report, "first") == 0;
     if ((!first && strcmp(report, "all") != 0) || item_size < 0)
         die("%s: expected a report of all or first, and an item_size of 0 or more", name);
-    struct workload_input text = read_file(folder, rules);
+    struct workload_input text = input_read(folder, rules);
     struct workload workload = {
         .rules = patterns_parse(rules, (char *)text.data, text.len),
-        .input = read_file(folder, input),
+        .input = input_read(folder, input),
         .report = first ? RIFFLE_REPORT_FIRST : RIFFLE_REPORT_ALL,
         .item_size = (size_t)item_size,
         .expected = matches,
@@ -49,7 +48,7 @@ static struct workload read_workload(const char *folder, json_t *entry, size_t i
 
 void workloads_read(struct workloads *list, const char *folder)
 {
-    struct workload_input text = read_file(folder, "workloads.json");
+    struct workload_input text = input_read(folder, "workloads.json");
     json_error_t error;
     json_t *root = json_loadb((const char *)text.data, text.len, 0, &error);
     if (!root)

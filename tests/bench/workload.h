@@ -9,12 +9,20 @@ struct workload_input {
     size_t len;
 };
 
+/* What Hyperscan is compiled for. */
+enum hyperscan_mode {
+    HYPERSCAN_BLOCK,
+    HYPERSCAN_STARTS,
+    HYPERSCAN_STREAM
+};
+
 /* A variant is a copy of its workload with another name and other rules or another input. */
 struct workload {
     char name[96];
     struct patterns rules;
     struct workload_input input;
     enum riffle_report report;
+    enum hyperscan_mode peer_mode;
     size_t item_size; /* 0: the input is one item. */
     int64_t expected; /* The number of matches, or -1 when it is not known. */
     bool added;       /* The motifs or the DNA, which stand outside the geometric means. */
@@ -32,6 +40,9 @@ void workloads_fini(struct workloads *list);
 
 /* Named NAME/suffix. It borrows the rules and the input until the caller replaces them. */
 struct workload workload_variant(const struct workload *base, const char *suffix);
+
+/* Reads a file that is not empty. It is terminated, so that it can serve as text. */
+struct workload_input input_read(const char *folder, const char *name);
 
 /* `times` copies of the input, for the caller to free. */
 struct workload_input input_repeat(struct workload_input input, size_t times);
