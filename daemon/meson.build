@@ -8,7 +8,7 @@ subdir('net')
 subdir('sets')
 subdir('ops')
 subdir('frontend')
-daemon_deps = [config, dependency('libevent'), dependency('libevent_openssl'),
+daemon_deps = [config, dependency('libevent'),
   dependency('openssl', version: '>=3.0'), dependency('libsystemd')]
 
 daemon_archive = static_library('daemon', daemon_sources, dependencies: daemon_deps)

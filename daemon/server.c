@@ -10,10 +10,8 @@
 
 #include "core/base/cpu.h"
 #include "core/engines/opencl/opencl.h"
-#include "daemon/frontend/eve.h"
-#include "daemon/frontend/http.h"
 #include "daemon/net/tls.h"
-#include "daemon/runtime/clock.h"
+#include "daemon/runtime/closer.h"
 #include "daemon/runtime/log.h"
 #include "daemon/runtime/thread.h"
 #include "daemon/sets/builder.h"
@@ -28,13 +26,13 @@ enum {
 static void check_drain(evutil_socket_t fd, short events, void *argument)
 {
     struct server *server = argument;
-    if (builder_wind_down(server->context.builder) && !server->context.connections) {
+    if (builder_wind_down(server->context.builder) && !server->context.admitted) {
         event_base_loopbreak(loop_base(server->control));
     } else if (clock_passed(server->context.draining_since,
                             server->context.config->limits.drain_timeout_ms, clock_now())) {
         /* Their threads cannot all be interrupted, and nothing here needs saving. */
         log_write(LEVEL_WARNING, "stopping with %zu connections unfinished (drain_timeout)",
-                  (size_t)server->context.connections);
+                  (size_t)server->context.admitted);
         _exit(EXIT_SUCCESS);
     }
 }
@@ -47,8 +45,7 @@ static void begin_drain(struct server *server)
     server->context.draining_since = clock_now();
     systemd_stopping();
     listeners_drain(&server->listeners);
-    eve_drain(server->listeners.eve);
-    log_write(LEVEL_INFO, "draining %zu connections", (size_t)server->context.connections);
+    log_write(LEVEL_INFO, "draining %zu connections", (size_t)server->context.admitted);
     event_add(server->drain_timer, &interval);
 }
 
@@ -95,6 +92,7 @@ static void tune_process(void)
     /* Keep the memory of one request for the next: fresh pages cost more than a fast scan. */
     mallopt(M_MMAP_THRESHOLD, 8 << 20);
     mallopt(M_TRIM_THRESHOLD, 32 << 20);
+    budget_meter_json();
     json_object_seed(0);
 }
 
@@ -109,7 +107,7 @@ static void begin_reload(void *argument, bool all)
     struct server *server = argument;
     systemd_reloading();
     if (all)
-        eve_reopen(server->listeners.eve);
+        listeners_reopen(&server->listeners);
 }
 
 static void end_reload(void *argument, const struct fault *fault)
@@ -124,21 +122,16 @@ static bool start_threads(struct server *server, const sigset_t *signals)
     server->context.workers = workers_new(MAX(2 * workers, MIN_RUNNING_TASKS));
     server->context.builder = builder_new(&(struct builder_options){
         &server->context.registry, server->context.tls, workers, begin_reload, end_reload, server});
-    server->listeners.io_loops = calloc(io_loops, sizeof *server->listeners.io_loops);
-    if (!server->context.workers || !server->context.builder || !server->listeners.io_loops)
+    if (!server->context.workers || !server->context.builder || !closer_start())
         return false;
-    while (server->listeners.io_loop_count < io_loops) {
-        if (!io_loop_start(&server->listeners.io_loops[server->listeners.io_loop_count++],
-                           &server->context))
-            return false;
-    }
     struct event_base *base = loop_base(server->control);
     int fd = signalfd(-1, signals, SFD_NONBLOCK | SFD_CLOEXEC);
     server->signals =
         fd < 0 ? NULL : event_new(base, fd, EV_READ | EV_PERSIST, take_signal, server);
     server->drain_timer = event_new(base, -1, EV_PERSIST, check_drain, server);
     return server->signals && server->drain_timer && event_add(server->signals, NULL) == 0 &&
-           systemd_start_watchdog(&server->context, server->control, &server->watchdog);
+           systemd_start_watchdog(&server->context, server->control, &server->watchdog) &&
+           listeners_start(&server->listeners, io_loops);
 }
 
 /* Sockets are bound before the rules are built, so early clients wait and are not refused. */
@@ -160,11 +153,12 @@ static bool start(struct server *server, bool check_only)
         return fail(&err);
     if (!builder_load_all(&server->context.registry, server->context.pool))
         return false;
-    if (eve_new(&server->listeners, check_only, &err))
+    if (listeners_start_services(&server->listeners, check_only, &err))
         return fail(&err);
     if (check_only)
         return true;
-    if (!start_threads(server, &signals) || !listeners_start(&server->listeners)) {
+    context_fit_connections(&server->context);
+    if (!start_threads(server, &signals)) {
         log_write(LEVEL_ERROR, "cannot start: out of memory, threads or descriptors");
         return false;
     }
@@ -176,14 +170,11 @@ static bool start(struct server *server, bool check_only)
 
 static void stop(struct server *server)
 {
-    workers_free(server->context.workers);
-    for (size_t i = 0; i < server->listeners.io_loop_count; i++)
-        io_loop_stop(&server->listeners.io_loops[i]);
-    free(server->listeners.io_loops);
-    builder_free(server->context.builder);
-    eve_free(server->listeners.eve);
     listeners_close(&server->listeners);
-    http_free(server->listeners.http);
+    workers_free(server->context.workers);
+    builder_free(server->context.builder);
+    listeners_fini(&server->listeners);
+    closer_stop();
     int signal_fd = server->signals ? event_get_fd(server->signals) : -1;
     struct event *events[] = {server->signals, server->watchdog, server->drain_timer};
     for (size_t i = 0; i < ARRAY_LEN(events); i++) {

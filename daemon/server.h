@@ -1,8 +1,9 @@
 /* The daemon as a whole.
  *
- *     control loop    signals, listeners, HTTP; on the main thread
+ *     control loop    signals and accepting; on the main thread
  *     I/O loops       own the connections, and answer their small requests
  *     workers         the other requests; a large scan spreads from its worker over `pool`
+ *     closers         close the descriptors that clients have passed
  *     builder         loads and reloads
  *
  * No thread holds two of their locks at once. */

@@ -3,7 +3,6 @@
 
 #include "core/base/cpu.h"
 #include "core/engines/opencl/opencl.h"
-#include "daemon/frontend/eve.h"
 #include "daemon/net/tls.h"
 #include "daemon/server.h"
 
@@ -12,7 +11,6 @@ static struct stats_figures server_figures(struct server *server)
     struct context *context = &server->context;
     const struct counters *counters = &context->counters;
     struct workers_load load = workers_load(context->workers);
-    struct eve_figures eve = eve_figures(server->listeners.eve);
     uint64_t takeovers = 0;
     for (size_t i = 0; i < server->listeners.io_loop_count; i++)
         takeovers += loop_takeovers(server->listeners.io_loops[i].loop);
@@ -21,7 +19,7 @@ static struct stats_figures server_figures(struct server *server)
          "Time since the start."},
         {"workers", STATS_GAUGE, riffle_pool_workers(context->pool),
          "Threads that share a large scan."},
-        {"connections", STATS_GAUGE, context->connections, "Connections that are open."},
+        {"connections", STATS_GAUGE, context_connections(context), "Connections that are open."},
         {"connections_accepted", STATS_COUNTER, counters->accepted,
          "Connections that were served."},
         {"connections_refused", STATS_COUNTER, counters->refused, "Connections that met a limit."},
@@ -36,11 +34,6 @@ static struct stats_figures server_figures(struct server *server)
         {"certificates_stale", STATS_GAUGE, context->tls && tls_is_stale(context->tls),
          "1 when the last reload of the certificates failed."},
         {"draining", STATS_GAUGE, context->draining_since != 0, "1 after SIGTERM."},
-        {"eve_events", STATS_COUNTER, eve.totals.events, "EVE events that were read."},
-        {"eve_broken_lines", STATS_COUNTER, eve.totals.broken, "EVE lines that were no event."},
-        {"eve_alerts", STATS_COUNTER, eve.totals.alerts, "Alerts on EVE events."},
-        {"eve_lost_alerts", STATS_COUNTER, eve.lost_alerts,
-         "Of those, the ones that were not written."},
     }};
 }
 
@@ -102,6 +95,7 @@ struct stats *server_take_stats(struct context *context)
     stats->version = riffle_version();
     stats->isa = cpu_isa_name(cpu_isa());
     stats->figures = server_figures(server_of(context));
+    listeners_add_stats(&server_of(context)->listeners, &stats->figures);
     for (size_t i = 0; i < OP_KINDS; i++)
         stats->requests[i] = counters->requests[i];
     for (size_t i = 0; i < FAULT_CODES; i++)

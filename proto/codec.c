@@ -6,7 +6,9 @@
 enum {
     FIRST_PAYLOAD_BYTES = 2 << 20, /* The most that is reserved before any byte has arrived. */
     PAYLOAD_GROWTH = 7,            /* After that, this many times what has arrived. */
-    HUGE_PAYLOAD_BYTES = 8 << 20,  /* From this size on, a payload asks for huge pages. */
+    SLOW_PAYLOAD_BYTES =
+        4 << 10, /* For a slow peer, this much and a quarter of what has arrived. */
+    HUGE_PAYLOAD_BYTES = 8 << 20, /* From this size on, a payload asks for huge pages. */
 };
 
 uint8_t *message_payload_space(struct message *message, uint64_t remaining, size_t *room)
@@ -15,7 +17,11 @@ uint8_t *message_payload_space(struct message *message, uint64_t remaining, size
     assert(remaining && !message->complete);
     if (payload->len == payload->capacity) {
         size_t most = MAX(FIRST_PAYLOAD_BYTES, PAYLOAD_GROWTH * payload->len);
-        if (!buffer_reserve(payload, (size_t)MIN(remaining, most))) {
+        if (message->slow)
+            most = SLOW_PAYLOAD_BYTES + payload->len / 4;
+        /* In a payload of unknown size, more parts will follow this one. */
+        size_t more = (size_t)MIN(MAX(remaining, message->expected ? 0 : payload->len), most);
+        if (!buffer_resize(payload, payload->len + more)) {
             fault_nomem(&message->fault);
             return NULL;
         }
@@ -27,6 +33,15 @@ uint8_t *message_payload_space(struct message *message, uint64_t remaining, size
     return (uint8_t *)payload->data + payload->len;
 }
 
+void message_shrink(struct message *message)
+{
+    struct buffer *payload = &message->payload;
+    if (payload->capacity - payload->len > SLOW_PAYLOAD_BYTES + payload->len / 4) {
+        buffer_shrink(payload);
+        message->slow = true;
+    }
+}
+
 void message_fini(const struct codec_ops *codec, struct message *message)
 {
     if (message->released)
@@ -35,7 +50,10 @@ void message_fini(const struct codec_ops *codec, struct message *message)
     if (codec->message_fini)
         codec->message_fini(message);
     buffer_fini(&message->header);
-    buffer_fini(&message->payload);
+    if (!message->echoes_payload) {
+        buffer_fini(&message->payload);
+        buffer_fini(&message->after_payload);
+    }
     buffer_fini(&message->interim);
     message->extra_bytes = 0;
 }

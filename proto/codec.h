@@ -25,8 +25,21 @@ struct message {
      * each feed(). A codec that pipelines may not use this. */
     struct buffer interim;
 
-    /* The operation, if the codec knows it before the payload arrives. */
+    /* The operation, if the codec knows it before the payload arrives, and the payload's size, or
+     * 0. With these the daemon refuses a request for its rights or its size before holding it. */
     enum op announced;
+    uint64_t expected;
+
+    /* All but the payload has arrived, and space() takes each of its `expected` bytes. parse() may
+     * then be called at once, on the loop, so that the payload can be scanned as it arrives. */
+    bool parsable;
+
+    bool slow; /* The payload arrives slowly, so little room is reserved ahead of it. */
+
+    /* encode() may set these to have the payload sent after its reply without a copy, followed by
+     * `after_payload`. Such a reply is never refused for its size. */
+    bool echoes_payload;
+    struct buffer after_payload;
 
     bool wants_fd; /* It takes the next descriptor that the client has passed. */
     bool complete; /* It is ready for parse(). */
@@ -49,6 +62,9 @@ static inline size_t message_bytes(const struct message *message)
  * what has arrived, so an announcement alone costs little. NULL, with a fault, when out of memory.
  */
 uint8_t *message_payload_space(struct message *message, uint64_t remaining, size_t *room);
+
+/* Gives back the room that the payload has not used yet. */
+void message_shrink(struct message *message);
 
 /* The limits that a codec enforces, with FAULT_TOO_LARGE and a message that names the key. */
 struct codec_limits {
@@ -83,6 +99,13 @@ struct codec_ops {
      * no session, and `last` must be set by the time that the message is complete. */
     bool pipelines;
 
+    /* The peer is a sensor that gets no replies (proto/feed.h). Its work is never cancelled, and
+     * end() and paused() are called in any phase. */
+    bool is_feed;
+
+    /* A reply can tell the client that the connection closes, so a drain sets `last`. */
+    bool announces_close;
+
     void (*session_init)(void *session, const struct codec_setup *setup);
     void (*session_fini)(void *session); /* May be NULL. */
     void (*message_fini)(
@@ -102,8 +125,13 @@ struct codec_ops {
      * it should have a reply. */
     void (*end)(void *session, struct message *message);
 
-    /* The daemon has set the message's fault, perhaps before its first byte. Completes it, and
-     * either arranges to discard the rest of the request or sets `last`. */
+    /* May be NULL. The client has sent nothing for pause_ms, in CODEC_READING. It is called once
+     * for each such pause, and may do whatever feed() may. */
+    unsigned pause_ms;
+    void (*paused)(void *session, struct message *message);
+
+    /* The daemon has set the message's fault, perhaps before its first byte or after its last.
+     * Completes it, and either arranges to discard the rest of the request or sets `last`. */
     void (*refuse)(void *session, struct message *message);
 
     /* Fills in a request that request_init() has prepared, or sets the message's fault. */
@@ -117,9 +145,11 @@ struct codec_ops {
     /* Text that a client ignores before a reply, or NULL. Sending it shows whether a TCP client
      * that has finished sending is still there. */
     const char *keepalive;
+    bool keepalive_begins_reply; /* It is how every reply starts, and is then not sent twice. */
 };
 
-/* Frees all that a message holds. Its flags and its fault stay. A second call does nothing. */
+/* Frees all that a message holds. Its flags, its fault and what it echoes stay. A second call does
+ * nothing. */
 void message_fini(const struct codec_ops *codec, struct message *message);
 
 /* Appends what a new connection would be sent if it were refused with this fault. */

@@ -1,16 +1,17 @@
 /* The names of operations and sets, and the release of a response. */
 #include "proto/operation.h"
 
-static const char *const op_names[OP_KINDS] = {
-    [OP_UNKNOWN] = "unknown", [OP_PING] = "ping",       [OP_STATS] = "stats",
-    [OP_SCAN] = "scan",       [OP_OPEN] = "open",       [OP_FEED] = "feed",
-    [OP_CLOSE] = "close",     [OP_INSPECT] = "inspect", [OP_LOAD] = "load",
-    [OP_RELOAD] = "reload",
+static const char *const op_names[OP_ALL_KINDS] = {
+    [OP_UNKNOWN] = "unknown",  [OP_PING] = "ping",       [OP_STATS] = "stats",
+    [OP_SCAN] = "scan",        [OP_OPEN] = "open",       [OP_FEED] = "feed",
+    [OP_CLOSE] = "close",      [OP_INSPECT] = "inspect", [OP_LOAD] = "load",
+    [OP_RELOAD] = "reload",    [OP_HEALTH] = "/healthz", [OP_READY] = "/readyz",
+    [OP_METRICS] = "/metrics", [OP_INGEST] = "a feed",
 };
 
 const char *op_name(enum op op)
 {
-    assert(op < OP_KINDS);
+    assert(op < OP_ALL_KINDS);
     return op_names[op];
 }
 

@@ -5,6 +5,7 @@
 #define RIFFLE_PROTO_OPERATION_H
 #include <jansson.h>
 
+#include "core/decode/decoder.h"
 #include "core/ruleset/ruleset.h"
 #include "proto/fault.h"
 #include "proto/stats.h"
@@ -18,6 +19,10 @@ struct request {
     bool fd;             /* The bytes are those of a descriptor that the client passed. */
     uint64_t stream;     /* For feed and close: the number that open returned. */
     uint64_t timeout_ms; /* 0 leaves only the daemon's own scan_timeout. */
+    struct decoder_codings codings; /* These are undone before the payload is used. */
+
+    /* For ingest: the feed ends after these bytes, or it has been silent for a while. */
+    bool ends, paused;
 
     /* For scan and open. */
     enum riffle_report report;
@@ -67,7 +72,8 @@ struct response {
 
     uint64_t stream;     /* For open. */
     json_t *verdict;     /* For inspect: an object with `alerts`. Owned. */
-    struct stats *stats; /* For stats. Owned. */
+    struct stats *stats; /* For stats and metrics. Owned. */
+    const char *trouble; /* For health and ready: a word for what is wrong, or NULL. */
 };
 
 /* Frees what the response owns, and leaves it empty. */

@@ -1,280 +1,128 @@
 /* A connection runs one request at a time, which keeps replies in order and lets each request see
- * what those before it did, and it receives the next one meanwhile. On its turn it reads, frames
- * and answers until its time is up or it must wait, and then writes all the replies at once. */
+ * what those before it did. If its codec pipelines, it receives the next one meanwhile. On its turn
+ * it reads and answers until its time is up or it must wait, and then writes all the replies at
+ * once. Events only schedule a turn, so every change of state happens in one place. */
 #include "daemon/frontend/connection.h"
 
-#include <unistd.h>
-
 #include "daemon/net/tls.h"
-#include "daemon/runtime/clock.h"
+#include "daemon/ops/early_scan.h"
 #include "daemon/runtime/timeouts.h"
 
 #define TURN_TIME (400 * MICROSECOND)
 
-enum {
-    INPUT_BYTES = 128 << 10,
-    LARGEST_READ_BYTES = 1 << 20,
-    UNSENT_BYTES = 8 << 20, /* Past this, no more requests are begun. */
-    COPIED_REPLY_BYTES = 32 << 10,
-};
-
 #define CONNECTION_OF(pointer, member)                                                             \
     ((struct connection *)(void *)((char *)(pointer)-offsetof(struct connection, member)))
-
-static void schedule(struct connection *connection)
-{
-    loop_schedule(connection->io->loop, &connection->turn);
-}
 
 void connection_fail(struct connection *connection)
 {
     connection->failed = true;
-    if (connection->running)
-        connection->running->cancelled = true;
-    schedule(connection);
+    connection_schedule(connection);
 }
 
-void connection_finish(struct connection *connection)
+static void leave_turned_away(struct connection *connection)
 {
-    connection->ended = true;
-    schedule(connection);
-}
-
-static bool has_request(const struct connection *connection)
-{
-    return connection->incoming && connection->incoming->message->complete;
-}
-
-/* The frame being received. NULL when out of memory. */
-static struct message *incoming_frame(struct connection *connection)
-{
-    if (!connection->incoming)
-        connection->incoming = call_new(connection->io->context, connection->codec);
-    return connection->incoming ? connection->incoming->message : NULL;
-}
-
-static void take_no_more(struct connection *connection)
-{
-    connection->lost = true;
-    connection->refused_at = connection->heard_at = clock_now();
-}
-
-static bool send_last_reply(struct connection *connection, const struct fault *fault)
-{
-    struct message *frame = incoming_frame(connection);
-    if (!frame)
-        return false;
-    frame->fault = *fault;
-    connection->codec->refuse(connection->session, frame);
-    take_no_more(connection);
-    connection->incoming->received_at = connection->heard_at;
-    return true;
-}
-
-void connection_time_out(struct connection *connection, const char *why)
-{
-    struct fault fault = {0};
-    fault_set(&fault, FAULT_TIMEOUT, "%s", why);
-    connection->failed = !send_last_reply(connection, &fault);
-    schedule(connection);
-}
-
-static void account_for_buffers(struct connection *connection, size_t input_bytes)
-{
-    budget_hold(&connection->io->context->budget, &connection->held,
-                input_bytes + evbuffer_get_length(connection->output));
-}
-
-/* After bytes have gone into the incoming frame. */
-static void account_for_frame(struct connection *connection, uint64_t now)
-{
-    struct call *call = connection->incoming;
-    struct transport *transport = &connection->transport;
-    struct message *frame = call->message;
-    /* What has moved from the input to the frame must not count twice against it. */
-    if (message_bytes(frame) > BUDGET_SMALL_BYTES)
-        account_for_buffers(connection, connection->input_end - connection->input_at);
-    if (!budget_claim(&call->context->budget, &call->held, message_bytes(frame), &frame->fault))
-        connection->codec->refuse(connection->session, frame);
-    if (!frame->complete)
+    if (!connection->away_link.tqe_prev)
         return;
-    call->received_at = connection->heard_at = now;
-    if (frame->fault.code)
-        connection->refused_at = now;
-    connection->lost |= frame->last;
-    if (frame->wants_fd)
-        call->fd = transport_take_fd(transport, &frame->fault);
-    if (transport->passed_count)
-        transport_expire_fds(transport,
-                             transport->received - (connection->input_end - connection->input_at));
+    TAILQ_REMOVE(&connection->io->turned_away, connection, away_link);
+    connection->away_link.tqe_prev = NULL;
+    connection->io->turned_away_count--;
 }
 
-static bool has_input(const struct connection *connection)
+/* A probe takes a moment, so closing the oldest keeps idle peers from shutting probes out. */
+static void join_turned_away(struct connection *connection)
 {
-    return connection->input_at < connection->input_end && !connection->input_is_cut;
-}
-
-static void frame_input(struct connection *connection, struct message *frame, uint64_t now)
-{
-    if (connection->lost) {
-        connection->input_at = connection->input_end;
-        return;
+    struct io_loop *io = connection->io;
+    TAILQ_INSERT_TAIL(&io->turned_away, connection, away_link);
+    if (++io->turned_away_count > io->max_turned_away) {
+        struct connection *oldest = TAILQ_FIRST(&io->turned_away);
+        leave_turned_away(oldest);
+        connection_fail(oldest);
     }
-    if (connection_phase(connection) == CODEC_IDLE)
-        connection->heard_at = now;
-    connection->input_at += connection->codec->feed(connection->session, frame,
-                                                    connection->input + connection->input_at,
-                                                    connection->input_end - connection->input_at);
-    connection->input_is_cut = !frame->complete;
-    account_for_frame(connection, now);
+    if (!connection->frontend->answers_probes)
+        connection_refuse(connection, connection->refusal);
 }
 
-static size_t read_into(struct connection *connection, uint8_t *to, size_t room, uint64_t now)
+static bool keep_refusal(struct connection *connection, const struct fault *refusal)
 {
-    struct transport *transport = &connection->transport;
-    size_t got;
-    enum io_status status = transport_read(transport, to, room, &got);
-    connection->readable = !transport->drained;
-    connection->ended |= status == IO_END;
-    connection->failed |= status == IO_FAILED;
-    if (transport->received - connection->heard_bytes >= PROGRESS_BYTES) {
-        connection->heard_bytes = transport->received;
-        connection->heard_at = now;
-    }
-    return got;
+    connection->refusal = malloc(sizeof *refusal);
+    if (connection->refusal)
+        *connection->refusal = *refusal;
+    return connection->refusal;
 }
 
-/* Reads straight into the payload. False when the codec wants the bytes fed to it. */
-static bool read_payload(struct connection *connection, struct message *frame, uint64_t now)
+void connection_turn_away(struct connection *connection, const struct fault *refusal)
 {
-    size_t room;
-    uint8_t *space =
-        connection->lost ? NULL : connection->codec->space(connection->session, frame, &room);
-    if (space)
-        connection->codec->filled(connection->session, frame,
-                                  read_into(connection, space, MIN(room, LARGEST_READ_BYTES), now));
-    if (space || frame->complete)
-        account_for_frame(connection, now);
-    return space || frame->complete;
-}
-
-static void read_input(struct connection *connection, uint64_t now)
-{
-    size_t left = connection->input_end - connection->input_at;
-    if (!connection->input && !(connection->input = malloc(INPUT_BYTES))) {
-        connection->failed = true;
-        return;
-    }
-    memmove(connection->input, connection->input + connection->input_at, left);
-    size_t got = read_into(connection, connection->input + left, INPUT_BYTES - left, now);
-    connection->input_at = 0;
-    connection->input_end = left + got;
-    connection->input_is_cut = !got;
-}
-
-/* Takes one step towards a complete request. False when there is none to take. */
-static bool receive(struct connection *connection, uint64_t now)
-{
-    bool can_read = connection->readable && !connection->ended;
-    bool cut_short =
-        connection->ended && !connection->lost && connection_phase(connection) != CODEC_IDLE;
-    if (!has_input(connection) && !can_read && !cut_short)
-        return false;
-    struct message *frame = incoming_frame(connection);
-    if (!frame) {
-        connection->failed = true;
-    } else if (has_input(connection)) {
-        frame_input(connection, frame, now);
-    } else if (cut_short) {
-        connection->codec->end(connection->session, frame);
-        account_for_frame(connection, now);
-    } else if (!read_payload(connection, frame, now)) {
-        read_input(connection, now);
-    }
-    return true;
-}
-
-static void free_reply(const void *data, size_t len, void *memory)
-{
-    free(memory);
-}
-
-static bool append_reply(struct evbuffer *output, struct buffer *reply)
-{
-    if (reply->len <= COPIED_REPLY_BYTES)
-        return evbuffer_add(output, reply->data, reply->len) == 0;
-    if (evbuffer_add_reference(output, reply->data, reply->len, free_reply, reply->data) != 0)
-        return false;
-    reply->data = NULL; /* Handed over. */
-    return true;
-}
-
-/* Takes the call. */
-static void queue_reply(struct connection *connection, struct call *call, uint64_t now)
-{
-    struct buffer *reply = &call->reply;
-    struct evbuffer *output = connection->output;
-    if (!evbuffer_get_length(output))
-        connection->sent_at = now;
-    connection->failed |= reply->failed || !append_reply(output, reply);
-    connection->running = NULL;
-    connection->heard_at = now;
-    call_free(call, now);
+    if (keep_refusal(connection, refusal))
+        join_turned_away(connection);
+    else
+        connection_fail(connection);
 }
 
 static void on_call_done(struct loop_task *task)
 {
     struct call *call = call_of(task);
     struct connection *connection = call->owner;
-    queue_reply(connection, call, clock_now());
-    schedule(connection);
+    connection_queue_reply(connection, call, clock_now());
+    connection_schedule(connection);
+}
+
+static void on_early_scan_done(struct loop_task *task)
+{
+    struct connection *connection = early_scan_call(task)->owner;
+    connection->scanning_early = false;
+    connection_schedule(connection);
+}
+
+/* Has a worker scan what has arrived of a large payload, while the loop reads on. */
+static void scan_early(struct connection *connection)
+{
+    struct call *call = connection->incoming;
+    if (!call || !call->message->parsable || connection->running || connection->scanning_early)
+        return;
+    struct loop_task *task = early_scan_next(call);
+    if (!task)
+        return;
+    task->done = on_early_scan_done;
+    task->loop = connection->io->loop;
+    connection->scanning_early = true;
+    workers_submit(connection->context->workers, task);
+}
+
+/* Whether the reply should tell the client to take its next request elsewhere. */
+static bool closes_after(const struct connection *connection)
+{
+    if (connection->refusal)
+        return true;
+    return connection->codec->announces_close && connection->context->draining_since &&
+           !connection_has_input(connection) && !transport_has_unread(&connection->transport);
 }
 
 /* False when the loop has been taken over. */
 static bool begin_request(struct connection *connection, uint64_t *now)
 {
-    struct context *context = connection->io->context;
     struct loop *loop = connection->io->loop;
     struct call *call = connection->running = connection->incoming;
     connection->incoming = NULL;
-    if (!connection->rights_known)
-        connection->rights =
-            access_rights(&context->access, connection->transport.fd, connection->transport.ssl);
-    connection->rights_known = true;
-    call->rights = connection->rights;
-    call->streams = &connection->streams;
-    call->owner = connection;
+    call->message->last |= closes_after(connection);
     call->task.done = on_call_done;
     call->task.loop = loop;
-    if (!call_is_quick(call) || !loop_has_standby(loop)) {
-        workers_submit(context->workers, &call->task);
+    enum call_cost cost = call_estimate(call);
+    if (cost == CALL_TRIVIAL) {
+        call_run(&call->task);
+    } else if (cost == CALL_LONG || !loop_has_standby(loop)) {
+        workers_submit(connection->context->workers, &call->task);
         return true;
-    }
-    if (!loop_run_here(loop, &call->task))
+    } else if (!loop_run_here(loop, &call->task)) {
         return false;
+    }
     *now = clock_now();
-    queue_reply(connection, call, *now);
+    connection_queue_reply(connection, call, *now);
     return true;
 }
 
-/* A client that does not read its replies is not read from, sooner so when memory is short. */
 static bool may_begin(const struct connection *connection)
 {
-    const struct budget *budget = &connection->io->context->budget;
-    size_t unsent = evbuffer_get_length(connection->output);
-    return !connection->running &&
-           (unsent < BUDGET_SMALL_BYTES ||
-            (unsent < UNSENT_BYTES && budget_used(budget) < budget->limit / 4));
-}
-
-static void send_replies(struct connection *connection, uint64_t now)
-{
-    size_t before = evbuffer_get_length(connection->output);
-    if (!before || connection->failed)
-        return;
-    connection->failed = transport_write(&connection->transport, connection->output) != IO_OK;
-    if (evbuffer_get_length(connection->output) < before)
-        connection->sent_at = connection->heard_at = now;
+    return !connection->running && !connection->scanning_early && connection_has_room(connection);
 }
 
 static void watch(struct connection *connection, struct event *event, bool *added, bool wanted)
@@ -287,7 +135,9 @@ static void watch(struct connection *connection, struct event *event, bool *adde
 static void watch_socket(struct connection *connection)
 {
     const struct transport *transport = &connection->transport;
-    bool reads = !connection->ended && !has_request(connection);
+    /* Leaving the event in place until it fires saves two system calls for most requests. */
+    bool reads =
+        !connection->ended && (connection_may_receive(connection) || !connection->readable);
     bool writes = evbuffer_get_length(connection->output);
     bool on_read =
         (reads && !transport->read_needs_write) || (writes && transport->write_needs_read);
@@ -298,23 +148,39 @@ static void watch_socket(struct connection *connection)
           on_write && !connection->failed);
 }
 
+/* Frees what connection_start() made, apart from the socket. */
+static void release(struct connection *connection)
+{
+    if (connection->codec->session_fini)
+        connection->codec->session_fini(connection->session);
+    if (connection->ingest)
+        connection->ingest->free(connection->ingest);
+    if (connection->output)
+        evbuffer_free(connection->output);
+    free(connection->refusal);
+    free(connection);
+}
+
 static void destroy(struct connection *connection)
 {
-    struct context *context = connection->io->context;
+    struct context *context = connection->context;
     enum admission admission = connection->admission;
+    struct event *events[] = {connection->read_event, connection->write_event,
+                              connection->pause_event};
+    assert(!connection->running && !connection->scanning_early);
     LIST_REMOVE(connection, link);
+    leave_turned_away(connection);
     loop_unschedule(connection->io->loop, &connection->turn);
-    if (connection->read_event)
-        event_free(connection->read_event);
-    if (connection->write_event)
-        event_free(connection->write_event);
+    for (size_t i = 0; i < ARRAY_LEN(events); i++) {
+        if (events[i])
+            event_free(events[i]);
+    }
     call_free(connection->incoming, 0);
     stream_table_fini(&connection->streams, context);
-    evbuffer_free(connection->output);
     free(connection->input);
     budget_hold(&context->budget, &connection->held, 0);
     transport_fini(&connection->transport);
-    free(connection);
+    release(connection);
     context_release(context, admission);
 }
 
@@ -323,38 +189,36 @@ static void destroy(struct connection *connection)
  * True when the connection is over. */
 static bool wind_down(struct connection *connection, uint64_t now)
 {
-    if (connection->running || has_request(connection) || has_input(connection) ||
-        evbuffer_get_length(connection->output))
+    if (connection->running || connection->scanning_early || connection_has_request(connection) ||
+        connection_has_input(connection) || evbuffer_get_length(connection->output))
         return false;
-    uint64_t draining_since = connection->io->context->draining_since;
-    bool between = connection_phase(connection) == CODEC_IDLE;
-    if (draining_since && clock_passed(draining_since, DRAIN_GRACE_MS, now) && between &&
-        !connection->streams.count && !transport_has_unread(&connection->transport))
-        take_no_more(connection);
-    bool over = connection->ended && (between || connection->lost);
-    if (!connection->shut && (over || connection->lost)) {
+    uint64_t draining_since = connection->context->draining_since;
+    if (draining_since && clock_passed(draining_since, DRAIN_GRACE_MS, now) &&
+        connection_phase(connection) == CODEC_IDLE && !connection->streams.count &&
+        !connection->refusal && !connection->codec->is_feed &&
+        !transport_has_unread(&connection->transport))
+        connection_stop_taking(connection);
+    if (connection->closing && !connection->shut) {
         transport_shutdown(&connection->transport);
         connection->shut = true;
+        connection->discarding_since = connection->heard_at = now;
     }
-    return over;
+    return connection->closing && connection->ended;
 }
 
 static void end_turn(struct connection *connection, uint64_t now)
 {
-    send_replies(connection, now);
-    if (connection->input_at == connection->input_end) {
-        free(connection->input);
-        connection->input = NULL;
-        connection->input_at = connection->input_end = 0;
-    }
-    account_for_buffers(connection, connection->input_end);
+    connection_send(connection, now);
+    connection_settle_buffers(connection);
     watch_socket(connection);
     if (connection->failed && connection->running)
         connection->running->cancelled = true;
+    else if (connection->failed && connection->scanning_early)
+        connection->incoming->cancelled = true;
     else if (connection->failed || wind_down(connection, now))
         destroy(connection);
-    else if (has_request(connection) && may_begin(connection))
-        schedule(connection);
+    else if (connection_has_request(connection) && may_begin(connection))
+        connection_schedule(connection);
 }
 
 static bool serve(struct loop_turn *turn)
@@ -363,11 +227,12 @@ static bool serve(struct loop_turn *turn)
     uint64_t now = clock_now(), until = now + TURN_TIME;
     while (!connection->failed) {
         if (now > until) {
-            schedule(connection);
+            connection_schedule(connection);
             break;
         }
-        if (!has_request(connection)) {
-            if (!receive(connection, now))
+        if (!connection_has_request(connection)) {
+            scan_early(connection);
+            if (!connection_receive(connection, now))
                 break;
             now = clock_now();
         } else if (!may_begin(connection)) {
@@ -384,7 +249,12 @@ static void on_ready(evutil_socket_t fd, short events, void *argument)
 {
     struct connection *connection = argument;
     connection->readable |= events & EV_READ || connection->transport.read_needs_write;
-    schedule(connection);
+    connection_schedule(connection);
+}
+
+static void on_pause(evutil_socket_t fd, short events, void *connection)
+{
+    connection_paused(connection);
 }
 
 static void arrive(struct loop_task *task)
@@ -395,41 +265,47 @@ static void arrive(struct loop_task *task)
     LIST_INSERT_HEAD(&connection->io->connections, connection, link);
     connection->read_event = event_new(base, fd, EV_READ | EV_PERSIST, on_ready, connection);
     connection->write_event = event_new(base, fd, EV_WRITE | EV_PERSIST, on_ready, connection);
-    connection->failed = !connection->read_event || !connection->write_event;
-    schedule(connection);
+    if (connection->codec->paused)
+        connection->pause_event = evtimer_new(base, on_pause, connection);
+    connection->failed = !connection->read_event || !connection->write_event ||
+                         (connection->codec->paused && !connection->pause_event);
+    if (connection->refusal)
+        join_turned_away(connection);
+    connection_learn_rights(connection);
+    connection_schedule(connection);
 }
 
-bool connection_start(struct io_loop *io, const struct frontend_ops *frontend, int fd, bool tls,
-                      enum admission admission, const struct fault *fault)
+bool connection_start(struct io_loop *io, const struct connection_setup *setup)
 {
-    const struct limits *limits = &io->context->config->limits;
+    const struct frontend_ops *frontend = setup->frontend;
     struct connection *connection = calloc(1, sizeof *connection + frontend->codec->session_size);
     if (!connection)
         return false;
+    SSL *ssl = setup->tls ? tls_session(io->context->tls) : NULL;
     *connection = (struct connection){
         .turn.serve = serve,
         .arrival = {.done = arrive, .loop = io->loop},
         .io = io,
-        .admission = admission,
-        .transport = {.fd = fd, .ssl = tls ? tls_session(io->context->tls) : NULL},
-        .readable = true,
+        .context = io->context,
+        .frontend = frontend,
         .codec = frontend->codec,
         .session = connection + 1,
+        .ingest = frontend->ingest_new ? frontend->ingest_new(setup->service) : NULL,
+        .admission = setup->admission,
+        .transport = {.fd = setup->fd, .ssl = ssl},
+        .readable = true,
         .output = evbuffer_new(),
         .heard_at = clock_now(),
     };
-    const struct codec_setup setup = {{limits->max_line, limits->max_payload, limits->max_batch},
-                                      NULL};
-    connection->codec->session_init(connection->session, &setup);
-    SSL *ssl = connection->transport.ssl;
-    if (connection->output && (!tls || (ssl && SSL_set_fd(ssl, fd))) &&
-        (admission == ADMIT || send_last_reply(connection, fault))) {
+    const struct codec_setup codec_setup = frontend_setup(io->context, setup->service);
+    connection->codec->session_init(connection->session, &codec_setup);
+    if (connection->output && (connection->ingest || !frontend->ingest_new) &&
+        (!setup->tls || (ssl && SSL_set_fd(ssl, setup->fd))) &&
+        (setup->admission == ADMIT || keep_refusal(connection, setup->refusal))) {
         loop_post(&connection->arrival);
         return true;
     }
-    if (connection->output)
-        evbuffer_free(connection->output);
     SSL_free(ssl);
-    free(connection);
+    release(connection);
     return false;
 }

@@ -1,46 +1,30 @@
+/* Each connection has a reader of its own, and all share the set and the file. The reader is given
+ * one line at a time, so that a line which needs too much memory is lost alone. */
 #include "daemon/frontend/eve.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
-#include "core/base/error.h"
-#include "daemon/frontend/listener.h"
+#include "daemon/frontend/alert_file.h"
 #include "daemon/runtime/log.h"
+#include "proto/ids/eve.h"
 
 enum {
-    BATCH_BYTES = 64 << 10
-};
-
-/* While its task is out, only the worker touches `hunt`, `ended` and `held`. */
-struct peer {
-    struct eve_reader reader;
-    struct eve *eve;
-    int fd;
-    struct event *readable;
-    struct loop_task task;
-    bool ended;
-    size_t held; /* Its share of the budget. */
-    LIST_ENTRY(peer) link;
+    ALERT_BATCH_BYTES = 64 << 10, /* Alerts are written once this many bytes of them wait. */
+    LARGE_LINE_BYTES = 64 << 10,  /* After such a line the reader's memory is given back. */
 };
 
 struct eve {
-    struct context *context;
-    struct named_set *entry;
-    LIST_HEAD(, peer) peers;
-
-    pthread_mutex_t lock; /* Guards the rest. */
-    int fd;
-    bool torn; /* The file ends within a line. */
-    struct eve_figures figures;
+    struct named_set *set;
+    struct alert_file file;
+    _Atomic uint64_t events, broken, alerts;
 };
 
-static int open_alerts(const struct context *context)
-{
-    return open(context->config->ids.eve_alerts, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640);
-}
+struct eve_peer {
+    struct ingest ingest;
+    struct eve *eve;
+    struct eve_reader reader;
+};
 
 /* The named set, or else the only IDS set. */
 static enum riffle_code choose_set(struct context *context, struct named_set **out,
@@ -48,10 +32,10 @@ static enum riffle_code choose_set(struct context *context, struct named_set **o
 {
     const char *name = context->config->ids.eve_set;
     size_t count = 0;
-    for (struct named_set *entry = context->registry.first; entry; entry = entry->next) {
-        struct generation *live = registry_live(&context->registry, entry);
-        if (live && ruleset_ids(live->rules) && (!name || strcmp(name, entry->name) == 0)) {
-            *out = entry;
+    for (struct named_set *set = context->registry.first; set; set = set->next) {
+        struct generation *live = registry_live(&context->registry, set);
+        if (live && ruleset_ids(live->rules) && (!name || strcmp(name, set->name) == 0)) {
+            *out = set;
             count++;
         }
         generation_unref(live);
@@ -66,103 +50,53 @@ static enum riffle_code choose_set(struct context *context, struct named_set **o
                            : "[eve] needs a set of IDS rules, such as --rules ids=FILE.rules");
 }
 
-enum riffle_code eve_new(struct listeners *listeners, bool check_only, struct riffle_error *err)
+enum riffle_code eve_start(struct context *context, bool check_only, void **service,
+                           struct riffle_error *err)
 {
-    struct context *context = listeners->context;
-    struct eve **out = &listeners->eve;
-    bool wanted = false;
-    for (size_t i = 0; i < listeners->count; i++) {
-        const struct listener *listener = &listeners->items[i];
-        wanted |= listener->frontend == &frontends[FRONTEND_EVE];
-        if (listener->frontend == &frontends[FRONTEND_EVE] && listener->tls)
-            return error_set(err, RIFFLE_ERR_ARGUMENT, "[eve] address must be unix: or tcp:");
-    }
-    struct named_set *entry = NULL;
-    if (!wanted)
-        return RIFFLE_OK;
-    if (!context->config->ids.eve_alerts)
+    const char *path = context->config->ids.eve_alerts;
+    struct named_set *set = NULL;
+    if (!path)
         return error_set(err, RIFFLE_ERR_ARGUMENT, "a socket named eve needs 'alerts' in [eve]");
-    enum riffle_code rc = choose_set(context, &entry, err);
+    enum riffle_code rc = choose_set(context, &set, err);
     if (rc != RIFFLE_OK || check_only)
         return rc;
-    int fd = open_alerts(context);
-    if (fd < 0)
-        return error_set(err, RIFFLE_ERR_IO, "[eve] alerts: cannot open %s: %s",
-                         context->config->ids.eve_alerts, strerror(errno));
-    *out = malloc(sizeof **out);
-    if (!*out) {
-        close(fd);
+    struct eve *eve = malloc(sizeof *eve);
+    if (!eve)
         return error_nomem(err);
+    *eve = (struct eve){.set = set};
+    if (!alert_file_open(&eve->file, path)) {
+        error_set(err, RIFFLE_ERR_IO, "[eve] alerts: cannot open %s: %s", path, strerror(errno));
+        free(eve);
+        return RIFFLE_ERR_IO;
     }
-    **out = (struct eve){
-        .context = context, .entry = entry, .lock = PTHREAD_MUTEX_INITIALIZER, .fd = fd};
+    *service = eve;
     return RIFFLE_OK;
 }
 
-void eve_reopen(struct eve *eve)
+void eve_stop(void *service)
 {
-    if (!eve)
-        return;
-    /* Opening under the lock means that no alert goes to the old file once the new one exists. */
-    pthread_mutex_lock(&eve->lock);
-    int fd = open_alerts(eve->context), cause = errno;
-    if (fd >= 0) {
-        close(eve->fd);
-        eve->fd = fd;
-    }
-    pthread_mutex_unlock(&eve->lock);
-    if (fd < 0)
-        log_write(LEVEL_ERROR, "cannot reopen %s, so alerts go to the old file: %s",
-                  eve->context->config->ids.eve_alerts, strerror(cause));
+    alert_file_close(&((struct eve *)service)->file);
+    free(service);
 }
 
-/* The caller holds the lock. Returns errno, or 0. */
-static int write_alerts(struct eve *eve, struct span rest)
+void eve_reopen(void *service)
 {
-    if (rest.len && eve->torn && write(eve->fd, "\n", 1) == 1)
-        eve->torn = false;
-    for (ssize_t done; rest.len; rest = span_from(rest, (size_t)done)) {
-        done = write(eve->fd, rest.data, rest.len);
-        if (done <= 0) {
-            for (size_t i = 0; i < rest.len; i++)
-                eve->figures.lost_alerts += rest.data[i] == '\n';
-            return errno;
-        }
-        eve->torn = rest.data[done - 1] != '\n';
-    }
-    return 0;
+    alert_file_reopen(&((struct eve *)service)->file);
 }
 
-static void publish(struct eve *eve, struct eve_reader *reader)
+void eve_add_stats(void *service, struct stats_figures *figures)
 {
-    static log_ratelimit ratelimit;
-    struct eve_totals *totals = &eve->figures.totals;
-    pthread_mutex_lock(&eve->lock);
-    int cause =
-        reader->alerts.failed
-            ? ENOMEM
-            : write_alerts(eve, (struct span){(uint8_t *)reader->alerts.data, reader->alerts.len});
-    eve->figures.lost_alerts += reader->alerts.failed ? reader->totals.alerts : 0;
-    totals->events += reader->totals.events;
-    totals->broken += reader->totals.broken;
-    totals->alerts += reader->totals.alerts;
-    totals->incomplete += reader->totals.incomplete;
-    pthread_mutex_unlock(&eve->lock);
-    if (cause && log_ratelimit_allows(&ratelimit))
-        log_write(LEVEL_ERROR, "losing alerts: cannot write %s: %s",
-                  eve->context->config->ids.eve_alerts, strerror(cause));
-    buffer_fini(&reader->alerts);
-    reader->totals = (struct eve_totals){0};
-}
-
-struct eve_figures eve_figures(struct eve *eve)
-{
-    if (!eve)
-        return (struct eve_figures){0};
-    pthread_mutex_lock(&eve->lock);
-    struct eve_figures figures = eve->figures;
-    pthread_mutex_unlock(&eve->lock);
-    return figures;
+    static const struct eve none;
+    const struct eve *eve = service ? service : &none;
+    const struct stats_figure own[] = {
+        {"eve_events", STATS_COUNTER, eve->events, "EVE events that were read."},
+        {"eve_broken_lines", STATS_COUNTER, eve->broken, "EVE lines that were no event."},
+        {"eve_alerts", STATS_COUNTER, eve->alerts, "Alerts on EVE events."},
+        {"eve_lost_alerts", STATS_COUNTER, eve->file.lost,
+         "Of those, the ones that were not written."},
+    };
+    for (size_t i = 0; i < ARRAY_LEN(own); i++)
+        stats_add(figures, own[i]);
 }
 
 static void complain(struct eve_reader *reader, const char *text)
@@ -172,118 +106,91 @@ static void complain(struct eve_reader *reader, const char *text)
         log_write(LEVEL_WARNING, "EVE line %" PRIu64 ": %s", reader->line, text);
 }
 
-static struct peer *peer_of(struct loop_task *task)
-{
-    return (struct peer *)((char *)task - offsetof(struct peer, task));
-}
-
-/* False, with a fault, when the peer must go. No bytes means that it has closed. */
-static bool hunt_batch(struct peer *peer, struct span bytes, struct fault *fault)
+/* Writes the alerts so far, and then counts them and the `bytes` that they came from. */
+static void publish(struct eve_peer *peer, size_t bytes)
 {
     struct eve *eve = peer->eve;
+    struct eve_totals *totals = &peer->reader.totals;
+    alert_file_write(&eve->file, &peer->reader.alerts, totals->alerts);
+    named_set_count(eve->set, bytes, totals->alerts, totals->incomplete);
+    eve->alerts += totals->alerts;
+    eve->broken += totals->broken;
+    eve->events += totals->events;
+    *totals = (struct eve_totals){0};
+}
+
+/* Frees the working memory that a large line has left with the reader. */
+static void renew_reader(struct eve_reader *reader)
+{
+    struct eve_reader fresh = {
+        .set = reader->set, .state = reader->state, .complain = complain, .line = reader->line};
+    eve_reader_fini(reader);
+    *reader = fresh;
+}
+
+static void take_lines(struct eve_peer *peer, struct call *call)
+{
     struct eve_reader *reader = &peer->reader;
-    struct generation *live = registry_live(&eve->context->registry, eve->entry);
-    bool ok =
-        ruleset_ids(live->rules) ||
-        fault_set(fault, FAULT_UNKNOWN_SET, "set '%s' no longer holds IDS rules", eve->entry->name);
-    if (ok) {
-        reader->set = ruleset_ids(live->rules);
-        reader->state = eve->entry->state.ids;
-        ok = (bytes.len ? eve_reader_feed(reader, bytes) : eve_reader_finish(reader)) ||
-             fault_nomem(fault);
-        named_set_count(eve->entry, bytes.len, reader->totals.alerts, reader->totals.incomplete);
-        publish(eve, reader);
+    size_t unpublished = 0;
+    for (struct span rest = {call_bytes(call), call_len(call)}; rest.len;) {
+        struct span line = span_head(rest, span_find(rest, '\n') + 1);
+        rest = span_from(rest, line.len);
+        unpublished += line.len;
+        reader->alerts.metered = true;
+        bool ok = eve_reader_feed(reader, line) && eve_reader_finish(reader);
+        if (!ok || call->meter.refused) {
+            struct fault fault = {0};
+            call_explain_nomem(call, &fault);
+            reader->totals.broken += !ok;
+            counter_add(&call->context->counters.errors[fault.code], 1);
+            complain(reader, fault.error.message);
+        }
+        bool renews = !ok || line.len > LARGE_LINE_BYTES;
+        if (renews || !rest.len || reader->alerts.len > ALERT_BATCH_BYTES) {
+            publish(peer, unpublished);
+            unpublished = 0;
+        }
+        if (renews)
+            renew_reader(reader);
+        budget_meter_reset(&call->meter);
+        workers_heartbeat(clock_now());
     }
+}
+
+static bool take(struct ingest *ingest, struct call *call)
+{
+    struct eve_peer *peer = (struct eve_peer *)ingest;
+    struct named_set *set = peer->eve->set;
+    struct generation *live = registry_live(&call->context->registry, set);
+    peer->reader.set = ruleset_ids(live->rules);
+    peer->reader.state = set->state.ids;
+    if (peer->reader.set)
+        take_lines(peer, call);
+    else
+        fault_set(call->fault, FAULT_UNKNOWN_SET, "set '%s' no longer holds IDS rules", set->name);
     generation_unref(live);
-    return ok && budget_claim(&eve->context->budget, &peer->held, reader->pending.capacity, fault);
+    return !call->fault->code;
 }
 
-static void serve(struct loop_task *task)
+static void dropped(struct ingest *ingest, const struct fault *fault)
 {
-    static log_ratelimit ratelimit;
-    struct peer *peer = peer_of(task);
-    struct fault fault = {0};
-    uint8_t batch[BATCH_BYTES];
-    ssize_t got = read(peer->fd, batch, sizeof batch);
-    if (got < 0 && (errno == EAGAIN || errno == EINTR))
-        return;
-    bool ok = hunt_batch(peer, (struct span){batch, (size_t)MAX(got, 0)}, &fault);
-    if (!ok && log_ratelimit_allows(&ratelimit))
-        log_write(LEVEL_ERROR, "closing an EVE connection: %s", fault.error.message);
-    peer->ended = !ok || got <= 0;
+    struct eve_peer *peer = (struct eve_peer *)ingest;
+    peer->reader.line++;
+    complain(&peer->reader, fault->error.message);
+    peer->eve->broken++;
 }
 
-static void peer_free(struct peer *peer)
+static void free_peer(struct ingest *ingest)
 {
-    struct context *context = peer->eve->context;
-    LIST_REMOVE(peer, link);
-    if (peer->readable)
-        event_free(peer->readable);
-    close(peer->fd);
-    eve_reader_fini(&peer->reader);
-    budget_hold(&context->budget, &peer->held, 0);
-    context_release(context, ADMIT);
-    free(peer);
+    eve_reader_fini(&((struct eve_peer *)ingest)->reader);
+    free(ingest);
 }
 
-static void on_readable(evutil_socket_t fd, short events, void *argument)
+struct ingest *eve_ingest_new(void *service)
 {
-    struct peer *peer = argument;
-    workers_submit(peer->eve->context->workers, &peer->task);
-}
-
-static void on_served(struct loop_task *task)
-{
-    struct peer *peer = peer_of(task);
-    if (peer->ended || event_add(peer->readable, NULL) != 0)
-        peer_free(peer);
-}
-
-void eve_accept(struct listener *listener, int fd)
-{
-    struct eve *eve = listener->all->eve;
-    static log_ratelimit ratelimit;
-    struct context *context = eve->context;
-    struct fault fault = {0};
-    bool allowed = access_rights(&context->access, fd, NULL) & RIGHT_SCAN;
-    if (!allowed && log_ratelimit_allows(&ratelimit))
-        log_write(LEVEL_WARNING, "refusing an EVE connection: the peer has no right to scan");
-    enum admission admission = allowed ? context_admit(context, &fault) : DROP;
-    struct peer *peer = admission == ADMIT ? malloc(sizeof *peer) : NULL;
-    if (!peer) {
-        context_release(context, admission);
-        close(fd);
-        return;
-    }
-    *peer = (struct peer){
-        .reader.complain = complain,
-        .eve = eve,
-        .fd = fd,
-        .readable = event_new(loop_base(listener->all->control), fd, EV_READ, on_readable, peer),
-        .task = {.run = serve, .done = on_served, .loop = listener->all->control},
-    };
-    LIST_INSERT_HEAD(&eve->peers, peer, link);
-    if (!peer->readable || event_add(peer->readable, NULL) != 0)
-        peer_free(peer);
-}
-
-/* What a socket already holds can still be read after this, and then it ends. */
-void eve_drain(struct eve *eve)
-{
-    for (struct peer *peer = eve ? LIST_FIRST(&eve->peers) : NULL; peer;
-         peer = LIST_NEXT(peer, link))
-        shutdown(peer->fd, SHUT_RD);
-}
-
-void eve_free(struct eve *eve)
-{
-    if (!eve)
-        return;
-    for (struct peer *peer = LIST_FIRST(&eve->peers), *next; peer; peer = next) {
-        next = LIST_NEXT(peer, link);
-        peer_free(peer);
-    }
-    close(eve->fd);
-    pthread_mutex_destroy(&eve->lock);
-    free(eve);
+    struct eve_peer *peer = malloc(sizeof *peer);
+    if (!peer)
+        return NULL;
+    *peer = (struct eve_peer){{take, dropped, free_peer}, service, {.complain = complain}};
+    return &peer->ingest;
 }

@@ -2,14 +2,24 @@
 #include "daemon/frontend/frontend.h"
 
 #include "daemon/frontend/eve.h"
-#include "daemon/frontend/http.h"
+#include "proto/feed.h"
+#include "proto/http/http.h"
 #include "proto/native/native.h"
 
 const struct frontend_ops frontends[FRONTEND_COUNT] = {
     [FRONTEND_NATIVE] = {"protocol", "tls", "", offsetof(struct config, listen),
                          .codec = &native_codec},
     [FRONTEND_HTTP] = {"http", "https", " for HTTP", offsetof(struct config, http),
-                       .listen = http_listen, .unlisten = http_unlisten},
-    [FRONTEND_EVE] = {"eve", NULL, " for EVE", offsetof(struct config, ids.eve_listen),
-                      .accept = eve_accept},
+                       .codec = &http_codec, .answers_probes = true, .closes_idle_early = true},
+    [FRONTEND_EVE] = {"eve", "eve-tls", " for EVE", offsetof(struct config, ids.eve_listen),
+                      .codec = &feed_lines_codec, .start = eve_start, .stop = eve_stop,
+                      .reopen = eve_reopen, .add_stats = eve_add_stats,
+                      .ingest_new = eve_ingest_new},
 };
+
+struct codec_setup frontend_setup(const struct context *context, void *service)
+{
+    const struct limits *limits = &context->config->limits;
+    return (struct codec_setup){{limits->max_line, limits->max_payload, limits->max_batch},
+                                service};
+}

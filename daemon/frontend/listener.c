@@ -1,3 +1,4 @@
+/* Finds, binds and accepts on the daemon's sockets, and hands each client to an I/O loop. */
 #include "daemon/frontend/listener.h"
 
 #include <errno.h>
@@ -8,10 +9,8 @@
 #include <unistd.h>
 
 #include "daemon/frontend/connection.h"
-#include "daemon/frontend/http.h"
-#include "daemon/runtime/clock.h"
+#include "daemon/runtime/closer.h"
 #include "daemon/runtime/log.h"
-#include "proto/native/reply.h"
 
 enum {
     ACCEPTS_AT_ONCE = 64,
@@ -89,6 +88,15 @@ static enum riffle_code add_address(struct listeners *listeners, const struct ad
     return rc;
 }
 
+static bool serves(const struct listeners *listeners, enum frontend_id id)
+{
+    for (size_t i = 0; i < listeners->count; i++) {
+        if (listeners->items[i].frontend == &frontends[id])
+            return true;
+    }
+    return false;
+}
+
 static enum riffle_code add_configured(struct listeners *listeners, bool check_only,
                                        struct riffle_error *err)
 {
@@ -102,10 +110,8 @@ static enum riffle_code add_configured(struct listeners *listeners, bool check_o
                 return err->code;
         }
     }
-    for (size_t i = 0; i < listeners->count; i++) {
-        if (listeners->items[i].frontend == &frontends[FRONTEND_NATIVE])
-            return RIFFLE_OK;
-    }
+    if (serves(listeners, FRONTEND_NATIVE))
+        return RIFFLE_OK;
     if (address_default_listen(!check_only, &address, err) != RIFFLE_OK)
         return err->code;
     return add_address(listeners, &address, &frontends[FRONTEND_NATIVE], err);
@@ -161,21 +167,26 @@ static void take_spare(struct listeners *listeners)
     listeners->has_spare = listeners->spare_fd >= 0;
 }
 
+static void *service_of(const struct listener *listener)
+{
+    return listener->all->services[listener->frontend - frontends];
+}
+
 /* Sends the error if that takes no handshake, and closes. */
 static void drop(const struct listener *listener, int fd, const struct fault *fault)
 {
+    const struct codec_setup setup = frontend_setup(listener->all->context, service_of(listener));
     struct buffer reply = {0};
-    if (listener->frontend->listen)
-        http_write_refusal(&reply, fault);
-    else
-        reply_fault(&reply, NULL, fault);
-    if (!listener->tls && !reply.failed)
+    codec_encode_refusal(listener->frontend->codec, &setup, fault, &reply);
+    if (!listener->tls && !reply.failed && reply.len)
         send(fd, reply.data, reply.len, MSG_DONTWAIT);
     buffer_fini(&reply);
-    close(fd);
+    closer_close_connection(fd);
 }
 
-bool listener_shed(struct listener *listener)
+/* After accept() has failed with errno: turns one waiting client away if descriptors have run out.
+ * False when that did not help, and the caller should pause. */
+static bool shed(struct listener *listener)
 {
     static log_ratelimit ratelimit;
     struct listeners *listeners = listener->all;
@@ -190,7 +201,7 @@ bool listener_shed(struct listener *listener)
     if (no_descriptors && listeners->has_spare) {
         close(listeners->spare_fd);
         listeners->has_spare = false;
-        fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
+        fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     }
     if (fd >= 0) {
         counter_add(&listener->all->context->counters.refused, 1);
@@ -202,15 +213,22 @@ bool listener_shed(struct listener *listener)
 
 static void accept_one(struct listener *listener, int fd)
 {
-    struct context *context = listener->all->context;
+    struct listeners *all = listener->all;
     struct fault fault = {0};
-    enum admission admission = context_admit(context, &fault);
-    struct io_loop *io =
-        &listener->all->io_loops[listener->all->next_io_loop++ % listener->all->io_loop_count];
-    if (admission == DROP ||
-        !connection_start(io, listener->frontend, fd, listener->tls, admission, &fault)) {
+    const struct connection_setup setup = {
+        .frontend = listener->frontend,
+        .service = service_of(listener),
+        .fd = fd,
+        .tls = listener->tls,
+        .admission = context_admit(all->context, &fault),
+        .refusal = &fault,
+    };
+    /* Otherwise a read would drop urgent bytes, and close the descriptors that came with them. */
+    setsockopt(fd, SOL_SOCKET, SO_OOBINLINE, &(int){1}, sizeof(int));
+    struct io_loop *io = &all->io_loops[all->next_io_loop++ % all->io_loop_count];
+    if (setup.admission == DROP || !connection_start(io, &setup)) {
         fault_nomem(&fault);
-        context_release(context, admission);
+        context_release(all->context, setup.admission);
         drop(listener, fd, &fault);
     }
 }
@@ -220,13 +238,11 @@ static bool accept_some(struct listener *listener, size_t most)
 {
     for (size_t i = 0; i < most; i++) {
         int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-        if (fd >= 0 && listener->frontend->accept)
-            listener->frontend->accept(listener, fd);
-        else if (fd >= 0)
+        if (fd >= 0)
             accept_one(listener, fd);
         else if (errno == EAGAIN)
             break;
-        else if (!listener_shed(listener))
+        else if (!shed(listener))
             return false;
     }
     return true;
@@ -251,15 +267,47 @@ static bool start_one(struct listener *listener)
               listener->frontend->log_suffix);
     /* Accepted sockets inherit it. */
     setsockopt(listener->fd, IPPROTO_TCP, TCP_NODELAY, &yes, sizeof yes);
-    if (listener->frontend->listen)
-        return listener->frontend->listen(listener);
     listener->event =
         event_new(loop_base(listener->all->control), listener->fd, EV_READ, on_pending, listener);
     return listener->event && event_add(listener->event, NULL) == 0;
 }
 
-bool listeners_start(struct listeners *listeners)
+enum riffle_code listeners_start_services(struct listeners *listeners, bool check_only,
+                                          struct riffle_error *err)
 {
+    for (size_t id = 0; id < FRONTEND_COUNT; id++) {
+        if (frontends[id].start && serves(listeners, id) &&
+            frontends[id].start(listeners->context, check_only, &listeners->services[id], err))
+            return err->code;
+    }
+    return RIFFLE_OK;
+}
+
+void listeners_reopen(const struct listeners *listeners)
+{
+    for (size_t id = 0; id < FRONTEND_COUNT; id++) {
+        if (frontends[id].reopen && listeners->services[id])
+            frontends[id].reopen(listeners->services[id]);
+    }
+}
+
+void listeners_add_stats(const struct listeners *listeners, struct stats_figures *figures)
+{
+    for (size_t id = 0; id < FRONTEND_COUNT; id++) {
+        if (frontends[id].add_stats)
+            frontends[id].add_stats(listeners->services[id], figures);
+    }
+}
+
+bool listeners_start(struct listeners *listeners, size_t io_loop_count)
+{
+    if (!(listeners->io_loops = calloc(io_loop_count, sizeof *listeners->io_loops)))
+        return false;
+    while (listeners->io_loop_count < io_loop_count) {
+        if (!io_loop_start(&listeners->io_loops[listeners->io_loop_count++], listeners->context,
+                           io_loop_count))
+            return false;
+    }
     take_spare(listeners);
     for (size_t i = 0; i < listeners->count; i++) {
         if (listeners->items[i].fd >= 0 && !start_one(&listeners->items[i]))
@@ -278,9 +326,8 @@ static void close_one(struct listener *listener)
 {
     if (listener->event)
         event_free(listener->event);
-    if (listener->frontend->listen)
-        listener->frontend->unlisten(listener);
-    close(listener->fd);
+    /* Clients that still wait may have sent descriptors. */
+    closer_close(listener->fd);
     listener->fd = -1;
 }
 
@@ -288,7 +335,7 @@ void listeners_drain(struct listeners *listeners)
 {
     for (size_t i = 0; i < listeners->count; i++) {
         struct listener *listener = &listeners->items[i];
-        if (listener->fd < 0 || (listener->frontend->listen && !listener->inherited))
+        if (listener->fd < 0 || (listener->frontend->answers_probes && !listener->inherited))
             continue;
         remove_file(listener);
         /* Those who wait on systemd's socket are the next daemon's. Those on ours would be lost. */
@@ -308,5 +355,21 @@ void listeners_close(struct listeners *listeners)
     }
     if (listeners->has_spare)
         close(listeners->spare_fd);
+    for (size_t i = 0; i < listeners->io_loop_count; i++)
+        io_loop_close_all(&listeners->io_loops[i]);
+    const struct timespec moment = clock_timespec(MILLISECOND);
+    while (listeners->context && context_connections(listeners->context))
+        nanosleep(&moment, NULL);
+}
+
+void listeners_fini(struct listeners *listeners)
+{
+    for (size_t i = 0; i < listeners->io_loop_count; i++)
+        io_loop_stop(&listeners->io_loops[i]);
+    for (size_t id = 0; id < FRONTEND_COUNT; id++) {
+        if (frontends[id].stop && listeners->services[id])
+            frontends[id].stop(listeners->services[id]);
+    }
+    free(listeners->io_loops);
     free(listeners->items);
 }

@@ -17,7 +17,6 @@ struct listener {
     bool has_alternative; /* Its host has another address. */
     int fd;
     struct event *event;
-    struct http_listener *door; /* For HTTP, in place of `event`. */
 };
 
 struct listeners {
@@ -25,8 +24,7 @@ struct listeners {
     struct loop *control;
     struct io_loop *io_loops; /* New connections go to each in turn. */
     size_t io_loop_count, next_io_loop;
-    struct http *http; /* NULL without a listener for HTTP. */
-    struct eve *eve;   /* NULL without a listener for EVE. */
+    void *services[FRONTEND_COUNT]; /* What each front end's start() has made, or NULL. */
 
     struct listener *items;
     size_t count, capacity;
@@ -39,15 +37,23 @@ RIFFLE_MUST_USE enum riffle_code listeners_open(struct listeners *listeners,
                                                 struct context *context, struct loop *control,
                                                 bool check_only, struct riffle_error *err);
 
-/* Begins to accept. False when out of memory. */
-bool listeners_start(struct listeners *listeners);
+/* Starts each front end that has a listener, once the sets are live. */
+RIFFLE_MUST_USE enum riffle_code
+listeners_start_services(struct listeners *listeners, bool check_only, struct riffle_error *err);
 
-/* Stops accepting, except for the daemon's own HTTP sockets, which report the drain. */
+/* Starts the I/O loops, and begins to accept. False when out of memory or threads. */
+bool listeners_start(struct listeners *listeners, size_t io_loop_count);
+
+/* From any thread: has the front ends open their files again, and add their figures. */
+void listeners_reopen(const struct listeners *listeners);
+void listeners_add_stats(const struct listeners *listeners, struct stats_figures *figures);
+
+/* Stops accepting, except on the daemon's own sockets for probes, which report the drain. */
 void listeners_drain(struct listeners *listeners);
 
+/* Closes every socket and connection, and waits for those to end. The loops then stand idle. */
 void listeners_close(struct listeners *listeners);
 
-/* After accept() has failed with errno: turns one waiting client away if descriptors have run out.
- * False when that did not help, and the caller should pause. */
-bool listener_shed(struct listener *listener);
+/* Stops the loops and the front ends, once no worker can post to a loop. */
+void listeners_fini(struct listeners *listeners);
 #endif

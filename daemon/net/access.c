@@ -1,3 +1,5 @@
+/* Users and groups are looked up once, at the start, and a peer's rights once for each connection.
+ */
 #include "daemon/net/access.h"
 
 #include <errno.h>
@@ -9,6 +11,7 @@
 #include "config/value.h"
 #include "core/base/error.h"
 #include "daemon/net/tls.h"
+#include "daemon/runtime/log.h"
 
 static enum riffle_code look_up(const char *name, bool is_group, id_t *out,
                                 struct riffle_error *err)
@@ -36,6 +39,15 @@ static enum riffle_code look_up_all(const struct strings *names, bool are_groups
     return rc;
 }
 
+static void warn_of_wildcards(const struct strings *names)
+{
+    for (size_t i = 0; i < names->count; i++) {
+        if (names->items[i][0] == '.')
+            log_write(LEVEL_WARNING, "[access] '%s' grants nothing; list each whole name",
+                      names->items[i]);
+    }
+}
+
 enum riffle_code access_init(struct access *access, const struct config *config,
                              struct riffle_error *err)
 {
@@ -47,6 +59,8 @@ enum riffle_code access_init(struct access *access, const struct config *config,
                   look_up_all(&config->admins.groups, true, &access->admins.groups, err) ||
                   (config->socket_group && look_up(config->socket_group, true, &group, err));
     access->socket_group = group;
+    warn_of_wildcards(&config->scanners.names);
+    warn_of_wildcards(&config->admins.names);
     if (failed)
         error_locate(err, config->file, 0, 0);
     return failed ? err->code : RIFFLE_OK;

@@ -1,3 +1,4 @@
+/* A reload makes a new context, and sessions keep the one that they began with. */
 #include "daemon/net/tls.h"
 
 #include <openssl/err.h>
@@ -55,6 +56,8 @@ static enum riffle_code configure(SSL_CTX *context, const struct config *config,
         return RIFFLE_OK;
     if (SSL_CTX_load_verify_locations(context, config->client_ca, NULL) != 1)
         return refuse("the clients' authority", config->client_ca, err);
+    /* Every certificate in the file is trusted, also an issuing authority without its root. */
+    X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
     int required = config->require_client_certificate ? SSL_VERIFY_FAIL_IF_NO_PEER_CERT : 0;
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER | required, NULL);
     return RIFFLE_OK;
@@ -121,8 +124,9 @@ bool tls_peer_is_named(const SSL *ssl, const struct strings *names)
     if (!certificate || SSL_get_verify_result(ssl) != X509_V_OK)
         return false;
     for (size_t i = 0; i < names->count; i++) {
-        if (X509_check_host(certificate, names->items[i], 0, X509_CHECK_FLAG_NO_WILDCARDS, NULL) ==
-            1)
+        /* OpenSSL would take a name with a leading dot for all the names below it. */
+        if (names->items[i][0] != '.' && X509_check_host(certificate, names->items[i], 0,
+                                                         X509_CHECK_FLAG_NO_WILDCARDS, NULL) == 1)
             return true;
     }
     return false;

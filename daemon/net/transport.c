@@ -1,16 +1,21 @@
+/* Nothing here may block, so each descriptor that a client has passed goes to the closer. */
 #include "daemon/net/transport.h"
 
 #include <errno.h>
 #include <openssl/err.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
+#include "daemon/runtime/closer.h"
 #include "daemon/runtime/log.h"
 
 enum {
     TLS_RECORD_BYTES = 16384,
     WRITE_BYTES = 1 << 20,
+    /* The most that Linux passes at once. It would close those that found no room, on this thread.
+     */
+    KERNEL_MAX_FDS = 253,
 };
 
 void transport_fini(struct transport *transport)
@@ -18,17 +23,21 @@ void transport_fini(struct transport *transport)
     transport_expire_fds(transport, UINT64_MAX);
     free(transport->passed);
     SSL_free(transport->ssl);
-    close(transport->fd);
+    closer_close_connection(transport->fd);
 }
 
+/* Past the most that are kept, one mark stands for all that were lost. */
 static void keep_fd(struct transport *transport, int fd)
 {
     size_t count = transport->passed_count;
-    if (count <= TRANSPORT_MAX_FDS &&
-        ARRAY_RESERVE(transport->passed, transport->passed_capacity, count + 1))
+    bool kept = count <= TRANSPORT_MAX_FDS &&
+                ARRAY_RESERVE(transport->passed, transport->passed_capacity, count + 1);
+    if (!kept || count == TRANSPORT_MAX_FDS) {
+        closer_close(fd);
+        fd = -1;
+    }
+    if (kept)
         transport->passed[transport->passed_count++] = (struct passed_fd){fd, transport->received};
-    else if (fd >= 0)
-        close(fd);
 }
 
 static void keep_fds(struct transport *transport, struct msghdr *message)
@@ -48,7 +57,7 @@ static void keep_fds(struct transport *transport, struct msghdr *message)
 
 static enum io_status read_plain(struct transport *transport, uint8_t *to, size_t room, size_t *got)
 {
-    _Alignas(struct cmsghdr) char control[CMSG_SPACE(TRANSPORT_MAX_FDS * sizeof(int))];
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(KERNEL_MAX_FDS * sizeof(int))];
     struct iovec vector = {to, room};
     struct msghdr message = {.msg_iov = &vector,
                              .msg_iovlen = 1,
@@ -81,7 +90,8 @@ static enum io_status tls_status(struct transport *transport, bool reading)
     if (error == SSL_ERROR_SSL && reason && log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_WARNING, "a TLS client failed: %s", reason);
     ERR_clear_error();
-    return IO_FAILED;
+    transport->refused = error == SSL_ERROR_SSL;
+    return transport->refused ? IO_REFUSED : IO_FAILED;
 }
 
 static enum io_status read_tls(struct transport *transport, uint8_t *to, size_t room, size_t *got)
@@ -103,8 +113,8 @@ static enum io_status read_tls(struct transport *transport, uint8_t *to, size_t 
 enum io_status transport_read(struct transport *transport, uint8_t *to, size_t room, size_t *got)
 {
     *got = 0;
-    return transport->ssl ? read_tls(transport, to, room, got)
-                          : read_plain(transport, to, room, got);
+    return transport->ssl && !transport->refused ? read_tls(transport, to, room, got)
+                                                 : read_plain(transport, to, room, got);
 }
 
 static enum io_status write_tls(struct transport *transport, struct evbuffer *output)
@@ -133,7 +143,8 @@ enum io_status transport_write(struct transport *transport, struct evbuffer *out
 
 void transport_shutdown(struct transport *transport)
 {
-    if (transport->ssl && SSL_is_init_finished(transport->ssl) && SSL_shutdown(transport->ssl) < 0)
+    if (transport->ssl && !transport->refused && SSL_is_init_finished(transport->ssl) &&
+        SSL_shutdown(transport->ssl) < 0)
         ERR_clear_error();
     shutdown(transport->fd, SHUT_WR);
 }
@@ -145,10 +156,24 @@ bool transport_has_unread(const struct transport *transport)
            recv(transport->fd, &byte, 1, MSG_PEEK) > 0;
 }
 
-bool transport_is_gone(const struct transport *transport)
+void transport_stop_reading(struct transport *transport)
 {
-    struct pollfd watch = {.fd = transport->fd};
-    return poll(&watch, 1, 0) > 0;
+    shutdown(transport->fd, SHUT_RD);
+}
+
+enum transport_peer transport_peer(const struct transport *transport)
+{
+    struct pollfd watch = {.fd = transport->fd, .events = POLLRDHUP};
+    if (poll(&watch, 1, 0) <= 0)
+        return TRANSPORT_PEER_OPEN;
+    return watch.revents & (POLLHUP | POLLERR) ? TRANSPORT_PEER_GONE : TRANSPORT_PEER_ENDED;
+}
+
+size_t transport_unacknowledged(const struct transport *transport)
+{
+    int bytes = 0;
+    ioctl(transport->fd, TIOCOUTQ, &bytes);
+    return (size_t)bytes;
 }
 
 static int pop_fd(struct transport *transport)
@@ -175,9 +200,6 @@ int transport_take_fd(struct transport *transport, struct fault *fault)
 
 void transport_expire_fds(struct transport *transport, uint64_t offset)
 {
-    while (transport->passed_count && transport->passed[0].end <= offset) {
-        int fd = pop_fd(transport);
-        if (fd >= 0)
-            close(fd);
-    }
+    while (transport->passed_count && transport->passed[0].end <= offset)
+        closer_close(pop_fd(transport));
 }

@@ -1,13 +1,14 @@
-/* A loop asks call_is_quick() of each call, and either runs it at once or hands it to a worker.
+/* A loop asks call_estimate() of each call, and either runs it at once or hands it to a worker.
  * The answer comes from the size of the request and the recent cost of a byte on its set. */
 #include "daemon/ops/call.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
+#include "daemon/ops/decode.h"
 #include "daemon/ops/descriptor.h"
+#include "daemon/ops/early_scan.h"
 #include "daemon/ops/scan.h"
-#include "daemon/runtime/clock.h"
+#include "daemon/runtime/closer.h"
 #include "daemon/runtime/log.h"
 #include "daemon/sets/builder.h"
 #include "proto/ids/inspect.h"
@@ -15,7 +16,6 @@
 #define QUICK_TIME (250 * MICROSECOND)
 
 enum {
-    QUICK_HEADER_BYTES = 16 << 10,
     QUICK_PAYLOAD_BYTES = 128 << 10,
     OVERHEAD_BYTES = 256, /* What a request or an item of a batch costs, in bytes scanned. */
 };
@@ -30,7 +30,8 @@ struct call *call_new(struct context *context, const struct codec_ops *codec)
     call->codec = codec;
     call->message = (struct message *)(call + 1);
     call->fault = &call->message->fault;
-    call->fd = -1;
+    call->fd = call->relay[0] = call->relay[1] = -1;
+    budget_meter_init(&call->meter, &context->budget);
     return call;
 }
 
@@ -41,29 +42,45 @@ void call_free(struct call *call, uint64_t now)
     if (now)
         counters_add_request(&call->context->counters, call->request.op, call->fault->code,
                              now - call->received_at);
-    if (call->fd >= 0)
-        close(call->fd);
+    closer_close(call->fd);
+    early_scan_free(call->early);
+    budget_meter_reset(&call->meter);
     budget_hold(&call->context->budget, &call->held, 0);
     generation_unref(call->generation);
     message_fini(call->codec, call->message);
+    buffer_fini(&call->message->payload);
+    buffer_fini(&call->message->after_payload);
     buffer_fini(&call->reply);
     free(call);
 }
 
-bool call_may_go_on(struct call *call)
+bool call_is_in_time(const struct call *call, uint64_t since, struct fault *fault)
 {
     uint64_t now = clock_now(), limit_ms = call->context->config->limits.scan_timeout_ms;
     uint64_t asked_ms = call->request.timeout_ms;
     workers_heartbeat(now);
     if (call->cancelled)
-        return fault_set(call->fault, FAULT_CANCELLED, "the client has gone");
-    if (clock_passed(call->started_at, asked_ms, now))
-        return fault_set(call->fault, FAULT_TIMEOUT,
-                         "the scan took over %" PRIu64 " ms (timeout_ms)", asked_ms);
-    if (clock_passed(call->started_at, limit_ms, now))
-        return fault_set(call->fault, FAULT_TIMEOUT,
-                         "the scan took over %" PRIu64 " ms (scan_timeout)", limit_ms);
+        return fault_set(fault, FAULT_CANCELLED, "the client has gone");
+    if (clock_passed(since, asked_ms, now))
+        return fault_set(fault, FAULT_TIMEOUT, "the scan took over %" PRIu64 " ms (timeout_ms)",
+                         asked_ms);
+    if (clock_passed(since, limit_ms, now))
+        return fault_set(fault, FAULT_TIMEOUT, "the scan took over %" PRIu64 " ms (scan_timeout)",
+                         limit_ms);
     return true;
+}
+
+bool call_may_go_on(struct call *call)
+{
+    return call_is_in_time(call, call->started_at, call->fault);
+}
+
+void call_explain_nomem(const struct call *call, struct fault *fault)
+{
+    size_t refused = call->meter.refused;
+    if (refused)
+        budget_refuse(&call->context->budget, (uint64_t)refused + call->held, fault);
+    fault_nomem(fault);
 }
 
 static bool answer_ping(struct call *call, struct response *response)
@@ -77,6 +94,25 @@ static bool answer_stats(struct call *call, struct response *response)
     return response->stats || fault_nomem(call->fault);
 }
 
+static bool answer_health(struct call *call, struct response *response)
+{
+    response->trouble = call->context->is_healthy(call->context) ? NULL : "stuck";
+    return true;
+}
+
+static bool answer_ready(struct call *call, struct response *response)
+{
+    response->trouble = call->context->draining_since ? "draining" : NULL;
+    return true;
+}
+
+static bool answer_ingest(struct call *call, struct response *response)
+{
+    bool ok = call->ingest->take(call->ingest, call);
+    call->message->last |= !ok;
+    return ok;
+}
+
 static bool answer_inspect(struct call *call, struct response *response)
 {
     const struct request *request = &call->request;
@@ -87,8 +123,8 @@ static bool answer_inspect(struct call *call, struct response *response)
         return fault_nomem(call->fault);
     enum riffle_code rc =
         inspect_run(ruleset_ids(generation->rules), generation->owner->state.ids, request->document,
-                    request->has_bytes ? call_bytes(call) : NULL, call->message->payload.len,
-                    &verdict, response->verdict, &err);
+                    request->has_bytes ? call_bytes(call) : NULL, call_len(call), &verdict,
+                    response->verdict, &err);
     if (rc == RIFFLE_OK)
         named_set_count(generation->owner, message_bytes(call->message), verdict.alert_count,
                         verdict.incomplete_count);
@@ -105,7 +141,7 @@ static bool answer_build(struct call *call, struct response *response)
         .set = request->set,
         .fault = call->fault,
         .text = request->has_bytes ? call_bytes(call) : NULL,
-        .text_len = call->message->payload.len,
+        .text_len = call_len(call),
         .format = request->format,
         .add = request->add,
         .remove = request->remove,
@@ -134,8 +170,9 @@ static const struct operation {
         IDS_SET,
         STREAM
     } needs;
-    bool builds, wants_bytes_in_memory;
-} operations[OP_KINDS] = {
+    bool blocks; /* It waits for something else, and its effect stays whatever follows. */
+    bool wants_bytes_in_memory;
+} operations[OP_ALL_KINDS] = {
     [OP_PING] = {answer_ping, 0, NOTHING, false, false},
     [OP_STATS] = {answer_stats, RIGHT_SCAN | RIGHT_ADMIN, NOTHING, false, false},
     [OP_SCAN] = {scan_answer, RIGHT_SCAN, SET, false, false},
@@ -145,6 +182,10 @@ static const struct operation {
     [OP_INSPECT] = {answer_inspect, RIGHT_SCAN, IDS_SET, false, true},
     [OP_LOAD] = {answer_build, RIGHT_ADMIN, NOTHING, true, true},
     [OP_RELOAD] = {answer_build, RIGHT_ADMIN, NOTHING, true, false},
+    [OP_HEALTH] = {answer_health, 0, NOTHING, false, false},
+    [OP_READY] = {answer_ready, 0, NOTHING, false, false},
+    [OP_METRICS] = {answer_stats, RIGHT_SCAN | RIGHT_ADMIN, NOTHING, false, false},
+    [OP_INGEST] = {answer_ingest, RIGHT_SCAN, NOTHING, true, false},
 };
 
 static bool find_set(struct call *call, bool ids)
@@ -158,8 +199,27 @@ static bool find_set(struct call *call, bool ids)
                      ids ? "scan" : "inspect");
 }
 
-/* Parses the request, checks the right to it, and finds what it names. False after a fault. */
-static bool prepare(struct call *call)
+static bool has_right(struct call *call, enum op op)
+{
+    unsigned rights = operations[op].rights;
+    if (!rights || rights & call->rights)
+        return true;
+    return fault_set(call->fault, FAULT_FORBIDDEN,
+                     "%s needs the right to %s, which [access] grants", op_name(op),
+                     rights == RIGHT_ADMIN ? "administer" : "scan");
+}
+
+bool call_check_rights(struct call *call, enum op op, size_t bytes)
+{
+    if (call->rights || bytes <= BUDGET_TINY_BYTES)
+        return has_right(call, op);
+    return has_right(call, op) &&
+           fault_set(call->fault, FAULT_FORBIDDEN,
+                     "a request of over %zu bytes needs a right, which [access] grants",
+                     BUDGET_TINY_BYTES);
+}
+
+bool call_prepare(struct call *call)
 {
     struct fault *fault = call->fault;
     if (call->prepared)
@@ -167,13 +227,11 @@ static bool prepare(struct call *call)
     call->prepared = true;
     request_init(&call->request);
     call->codec->parse(call->session, call->message, &call->request);
-    if (fault->code)
+    if (!call->request.op)
+        call->request.op = call->message->announced; /* So that a refusal is counted under it. */
+    if (fault->code || !has_right(call, call->request.op))
         return false;
     const struct operation *operation = &operations[call->request.op];
-    if (operation->rights && !(operation->rights & call->rights))
-        return fault_set(fault, FAULT_FORBIDDEN, "%s needs the right to %s, which [access] grants",
-                         op_name(call->request.op),
-                         operation->rights == RIGHT_ADMIN ? "administer" : "scan");
     if (operation->needs != STREAM)
         return operation->needs == NOTHING || find_set(call, operation->needs == IDS_SET);
     call->stream = stream_table_find(call->streams, call->request.stream, fault);
@@ -185,23 +243,27 @@ static bool prepare(struct call *call)
 static size_t weight_of(const struct call *call)
 {
     const struct message *message = call->message;
-    if (call->request.fd || call->request.chunk_size || message->payload.len > QUICK_PAYLOAD_BYTES)
+    if (call->request.fd || call->request.chunk_size || call->request.codings.count ||
+        message->payload.len > QUICK_PAYLOAD_BYTES)
         return 0;
     return message->header.len + message->payload.len +
            (call->request.size_count + 1) * OVERHEAD_BYTES;
 }
 
-bool call_is_quick(struct call *call)
+enum call_cost call_estimate(struct call *call)
 {
-    if (call->message->header.len > QUICK_HEADER_BYTES || call->fd >= 0)
-        return false;
-    if (!prepare(call))
-        return true;
+    if (call->message->header.len > CALL_QUICK_HEADER_BYTES || call->fd >= 0)
+        return CALL_LONG;
+    if (!call_prepare(call))
+        return call->early ? CALL_LONG : CALL_TRIVIAL;
+    const struct operation *operation = &operations[call->request.op];
+    if (!operation->rights)
+        return CALL_TRIVIAL;
     if (!call->generation)
-        return !operations[call->request.op].builds;
+        return operation->blocks ? CALL_LONG : CALL_QUICK;
     uint64_t cost_ps = atomic_load_explicit(&call->generation->cost_ps, memory_order_relaxed);
     size_t weight = weight_of(call);
-    return weight && weight * cost_ps / 1000 <= QUICK_TIME;
+    return weight && weight * cost_ps / 1000 <= QUICK_TIME ? CALL_QUICK : CALL_LONG;
 }
 
 /* A moving average. One sample moves it little, since a thread may just have been preempted. */
@@ -222,6 +284,8 @@ static bool execute(struct call *call, struct response *response)
     const struct operation *operation = &operations[call->request.op];
     if (call->request.fd && operation->wants_bytes_in_memory && !descriptor_read_all(call))
         return false;
+    if (call->request.codings.count && !decode_payload(call))
+        return false;
     if (!operation->answer(call, response))
         return false;
     if (call->generation) {
@@ -234,40 +298,65 @@ static bool execute(struct call *call, struct response *response)
 /* Writes the reply of a call that succeeded. False, with a fault, if it is too large to hold. */
 static bool encode_response(struct call *call, const struct response *response)
 {
-    bool builds = operations[call->request.op].builds;
-    call->codec->encode(call->session, call->message, &call->request, response, &call->reply);
-    if (!builds)
-        learn_cost(call);
-    if (call->reply.failed)
-        return fault_nomem(call->fault);
     /* A set that has been loaded is live, so its reply must not turn into an error. */
-    return builds ||
-           budget_claim(&call->context->budget, &call->held, call->reply.len, call->fault);
+    bool lasting = operations[call->request.op].blocks;
+    call->reply.metered = !lasting;
+    call->codec->encode(call->session, call->message, &call->request, response, &call->reply);
+    if (!lasting)
+        learn_cost(call);
+    return !call->reply.failed || fault_nomem(call->fault);
+}
+
+static void encode_fault(struct call *call)
+{
+    struct message *message = call->message;
+    assert(call->fault->code);
+    /* Whatever error a refusal by the meter has turned into on its way up, it is the cause. */
+    if (call->meter.refused && call->fault->code != FAULT_CANCELLED) {
+        call->fault->code = FAULT_NONE;
+        call_explain_nomem(call, call->fault);
+    }
+    buffer_fini(&call->reply);
+    buffer_fini(&message->after_payload);
+    message->echoes_payload = false;
+    call->codec->encode(call->session, message, &call->request, &(struct response){0},
+                        &call->reply);
+    if (call->ingest && call->ingest->dropped && !message->last)
+        call->ingest->dropped(call->ingest, call->fault);
+    log_write(LEVEL_DEBUG, "%s failed: %s", op_name(call->request.op),
+              fault_name(call->fault->code));
 }
 
 /* Whatever may take long to release is released here, and not on the loop. */
+static void release(struct call *call, bool answered)
+{
+    struct message *message = call->message;
+    /* After a failed feed the stream has a gap, and what it reported would be wrong. */
+    if (call->stream && (!answered || call->request.op == OP_CLOSE))
+        stream_table_remove(call->streams, call->stream, call->context);
+    descriptor_release(call);
+    early_scan_free(call->early);
+    call->early = NULL;
+    buffer_fini(&call->decoded);
+    generation_unref(call->generation);
+    call->generation = NULL;
+    message_fini(call->codec, message);
+    budget_hold(&call->context->budget, &call->held, call->reply.len + message->payload.len);
+    budget_meter_reset(&call->meter);
+}
+
 void call_run(struct loop_task *task)
 {
     struct call *call = call_of(task);
     struct response response = {0};
-    assert(call->message->complete);
+    assert(call->message->complete && !meter_current);
     call->started_at = clock_now();
-    bool answered = prepare(call) && execute(call, &response) && encode_response(call, &response);
+    meter_current = &call->meter.meter;
+    bool answered =
+        call_prepare(call) && execute(call, &response) && encode_response(call, &response);
+    meter_current = NULL;
     response_fini(&response);
-    if (!answered) {
-        assert(call->fault->code);
-        buffer_fini(&call->reply);
-        call->codec->encode(call->session, call->message, &call->request, &response, &call->reply);
-        log_write(LEVEL_DEBUG, "%s failed: %s", op_name(call->request.op),
-                  fault_name(call->fault->code));
-    }
-    /* After a failed feed the stream has a gap, and what it reported would be wrong. */
-    if (call->stream && (!answered || call->request.op == OP_CLOSE))
-        stream_table_remove(call->streams, call->stream, call->context);
-    if (call->fd >= 0)
-        close(call->fd);
-    call->fd = -1;
-    generation_unref(call->generation);
-    call->generation = NULL;
-    message_fini(call->codec, call->message);
+    if (!answered)
+        encode_fault(call);
+    release(call, answered);
 }

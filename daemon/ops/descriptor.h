@@ -13,7 +13,7 @@ struct descriptor {
     bool ended;
 };
 
-/* Takes files and block devices, which are read from their start, and pipes and sockets. */
+/* Takes files and block devices, which are read from their start, and pipes and stream sockets. */
 bool descriptor_open(struct descriptor *descriptor, struct call *call);
 
 /* Reads at least one byte, or sets `ended`. */
@@ -21,6 +21,12 @@ bool descriptor_read(struct descriptor *descriptor, uint8_t *to, size_t room, si
 
 /* Makes all of it the call's payload, within max_payload. */
 bool descriptor_read_all(struct call *call);
+
+/* False for a file whose pages a user's program supplies, and so could withhold from a scan. */
+bool descriptor_is_safe_to_map(const struct descriptor *descriptor);
+
+/* Closes the call's descriptor, if it has one, and what reading it needed. */
+void descriptor_release(struct call *call);
 
 bool descriptor_refuse_shrunk(struct call *call);
 #endif

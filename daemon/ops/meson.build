@@ -1,7 +1,9 @@
 daemon_sources += files(
   'call.c',
   'context.c',
+  'decode.c',
   'descriptor.c',
+  'early_scan.c',
   'mapping.c',
   'pager.c',
   'scan.c',

@@ -3,6 +3,7 @@
 #include "daemon/ops/scan.h"
 
 #include "daemon/ops/descriptor.h"
+#include "daemon/ops/early_scan.h"
 #include "daemon/ops/mapping.h"
 #include "daemon/runtime/clock.h"
 
@@ -31,25 +32,20 @@ static enum riffle_code on_progress(void *argument, uint64_t done)
     return call_may_go_on(call) && !call->fault->code ? RIFFLE_OK : RIFFLE_ERR_CANCELLED;
 }
 
-/* Turns the request's fields into the job's options and the stream's settings. */
-static void read_options(struct job *job)
+struct ruleset_scan_options scan_options(const struct call *call,
+                                         enum riffle_code (*progress)(void *context, uint64_t done),
+                                         void *context)
 {
     static const size_t no_items[1];
-    struct call *call = job->call;
     const struct request *request = &call->request;
-    struct stream_entry *stream = job->stream;
-    stream->call = call;
-    stream->shape =
-        (struct response_shape){request->count, request->start, request->batch, request->metadata};
-    stream->max_matches = MIN(request->max_matches, call->context->config->limits.max_matches);
-
     const size_t *sizes = request->sizes ? request->sizes : no_items;
-    job->options.state = &call->generation->owner->state;
-    job->options.scan = (struct riffle_scan_options){
+    size_t max_matches = MIN(request->max_matches, call->context->config->limits.max_matches);
+    struct ruleset_scan_options options = {.state = &call->generation->owner->state};
+    options.scan = (struct riffle_scan_options){
         .report = request->report,
         .count = request->count,
         .start = request->start,
-        .max_matches = MAX(stream->max_matches, 1),
+        .max_matches = MAX(max_matches, 1),
         .sizes = request->batch ? sizes : NULL,
         .item_count = request->size_count,
         .tags = request->tags,
@@ -57,9 +53,41 @@ static void read_options(struct job *job)
         .pool = call->context->pool,
         .threads = (unsigned)MIN(request->threads, UINT16_MAX),
         .chunk_size = (size_t)MIN(request->chunk_size, SIZE_MAX / 2),
-        .progress = on_progress,
-        .progress_context = stream,
+        .progress = progress,
+        .progress_context = context,
     };
+    return options;
+}
+
+static int compare_matches(const void *left, const void *right)
+{
+    const struct riffle_match *a = left, *b = right;
+    if (a->end != b->end)
+        return a->end < b->end ? -1 : 1;
+    return (a->rule > b->rule) - (a->rule < b->rule);
+}
+
+void scan_sort_matches(struct riffle_result *result)
+{
+    size_t ordered = 1;
+    while (ordered < result->match_count &&
+           compare_matches(&result->matches[ordered - 1], &result->matches[ordered]) <= 0)
+        ordered++;
+    if (ordered < result->match_count)
+        qsort(result->matches, result->match_count, sizeof *result->matches, compare_matches);
+}
+
+/* Turns the request's fields into the job's options and the stream's settings. */
+static void read_options(struct job *job)
+{
+    struct call *call = job->call;
+    const struct request *request = &call->request;
+    struct stream_entry *stream = job->stream;
+    stream->call = call;
+    stream->shape =
+        (struct response_shape){request->count, request->start, request->batch, request->metadata};
+    stream->max_matches = MIN(request->max_matches, call->context->config->limits.max_matches);
+    job->options = scan_options(call, on_progress, stream);
 }
 
 static bool open_state(struct job *job)
@@ -90,7 +118,11 @@ static bool run(struct job *job, const uint8_t *bytes, size_t len, struct rulese
 
 static bool run_payload(struct job *job)
 {
-    return run(job, call_bytes(job->call), job->call->message->payload.len, &job->response->result);
+    struct call *call = job->call;
+    if (!call->early || !early_scan_finish(call, &job->response->result, &job->time))
+        return run(job, call_bytes(call), call_len(call), &job->response->result);
+    job->response->bytes = call_len(call);
+    return true;
 }
 
 static bool run_blocks(struct job *job, struct descriptor *descriptor, bool closes)
@@ -99,6 +131,7 @@ static bool run_blocks(struct job *job, struct descriptor *descriptor, bool clos
     struct fault *fault = call->fault;
     struct ruleset_result part = {0};
     uint8_t *block = malloc(BLOCK_BYTES);
+    /* It is counted but never refused, so that a file can be scanned under any limit. */
     bool ok = block || fault_nomem(fault);
     budget_hold(&call->context->budget, &call->held, call->held + BLOCK_BYTES);
     while (ok && !descriptor->ended) {
@@ -109,6 +142,7 @@ static bool run_blocks(struct job *job, struct descriptor *descriptor, bool clos
                  (ruleset_result_add(&job->response->result, &part, job->stream->max_matches) ||
                   fault_nomem(fault));
     }
+    scan_sort_matches(&job->response->result.found);
     ruleset_result_fini(&part);
     free(block);
     return ok;
@@ -124,7 +158,8 @@ static bool run_descriptor(struct job *job)
     bool regular = S_ISREG(status->st_mode);
     bool small = regular && status->st_size > 0 && status->st_size < SMALLEST_MAPPED_BYTES &&
                  (uint64_t)status->st_size <= call->context->config->limits.max_payload;
-    if (regular && !small && status->st_size > 0 && call->context->config->map_files)
+    if (regular && !small && status->st_size > 0 && call->context->config->map_files &&
+        descriptor_is_safe_to_map(&descriptor))
         call->mapping = mapping_open(call->fd, status);
     if (call->mapping) {
         bool ok =
@@ -181,7 +216,7 @@ bool scan_answer_open(struct call *call, struct response *response)
     struct budget *budget = &call->context->budget;
     struct fault *fault = call->fault;
     if (budget_used(budget) > budget->limit)
-        return budget_refuse(budget, fault);
+        return budget_refuse(budget, 0, fault);
     struct stream_entry *stream = call->stream =
         stream_table_add(call->streams, call->context, fault);
     if (!stream)
@@ -191,9 +226,8 @@ bool scan_answer_open(struct call *call, struct response *response)
     read_options(&job);
     if (!open_state(&job))
         return false;
-    budget_hold(budget, &stream->held, bytes_of(stream));
     response->stream = stream->number;
-    return true;
+    return stream_table_resize(call->streams, stream, bytes_of(stream), budget, fault);
 }
 
 bool scan_answer_feed(struct call *call, struct response *response)
@@ -202,7 +236,8 @@ bool scan_answer_feed(struct call *call, struct response *response)
     struct job job = {.call = call, .stream = stream, .response = response};
     stream->call = call;
     return run_request(&job) &&
-           budget_claim(&call->context->budget, &stream->held, bytes_of(stream), call->fault) &&
+           stream_table_resize(call->streams, stream, bytes_of(stream), &call->context->budget,
+                               call->fault) &&
            finish(&job);
 }
 

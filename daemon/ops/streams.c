@@ -50,6 +50,17 @@ struct stream_entry *stream_table_find(const struct stream_table *streams, uint6
     return NULL;
 }
 
+bool stream_table_resize(struct stream_table *streams, struct stream_entry *stream, size_t bytes,
+                         struct budget *budget, struct fault *fault)
+{
+    size_t total = streams->held - stream->bytes + bytes;
+    struct fault ignored = {0};
+    stream->bytes = bytes;
+    /* The client can close other streams, so only this one's size decides whether it could fit. */
+    return budget_claim(budget, &streams->held, total, &ignored) ||
+           budget_refuse(budget, bytes, fault);
+}
+
 void stream_table_remove(struct stream_table *streams, struct stream_entry *stream,
                          struct context *context)
 {
@@ -58,7 +69,7 @@ void stream_table_remove(struct stream_table *streams, struct stream_entry *stre
             (--streams->count - at) * sizeof *streams->items);
     ruleset_stream_free(stream->state);
     generation_unref(stream->generation);
-    budget_hold(&context->budget, &stream->held, 0);
+    budget_hold(&context->budget, &streams->held, streams->held - stream->bytes);
     context->counters.streams--;
     free(stream);
 }

@@ -1,6 +1,7 @@
 /* The open streams of one connection. */
 #ifndef RIFFLE_DAEMON_OPS_STREAMS_H
 #define RIFFLE_DAEMON_OPS_STREAMS_H
+#include "daemon/runtime/budget.h"
 #include "daemon/sets/registry.h"
 
 struct context;
@@ -12,7 +13,7 @@ struct stream_entry {
     struct response_shape shape;
     size_t max_matches;
     struct call *call; /* The one that is using it. */
-    size_t held;       /* Its share of the budget. */
+    size_t bytes;      /* Its part of the table's `held`. */
 };
 
 /* All zero is empty. */
@@ -20,6 +21,7 @@ struct stream_table {
     struct stream_entry **items; /* By rising number. */
     size_t count, capacity;
     uint64_t last_number;
+    size_t held; /* One share of the budget for all, since each alone may be too small to refuse. */
 };
 
 /* Adds a stream that has a number and nothing else. NULL with a fault. */
@@ -27,6 +29,11 @@ struct stream_entry *stream_table_add(struct stream_table *streams, struct conte
                                       struct fault *fault);
 struct stream_entry *stream_table_find(const struct stream_table *streams, uint64_t number,
                                        struct fault *fault);
+
+/* Counts the stream as having this many bytes. False, with a fault, when it should be closed. */
+bool stream_table_resize(struct stream_table *streams, struct stream_entry *stream, size_t bytes,
+                         struct budget *budget, struct fault *fault);
+
 void stream_table_remove(struct stream_table *streams, struct stream_entry *stream,
                          struct context *context);
 void stream_table_fini(struct stream_table *streams, struct context *context);

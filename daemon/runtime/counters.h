@@ -20,9 +20,11 @@ static inline void counter_add(_Atomic uint64_t *counter, uint64_t amount)
 static inline void counters_add_request(struct counters *counters, enum op op, enum fault_code code,
                                         uint64_t latency)
 {
-    counter_add(&counters->requests[op], 1);
     if (code)
         counter_add(&counters->errors[code], 1);
+    if (op >= OP_KINDS)
+        return;
+    counter_add(&counters->requests[op], 1);
     size_t bucket = 0;
     while (bucket < STATS_BUCKETS && latency > stats_bucket_us[bucket] * MICROSECOND)
         bucket++;

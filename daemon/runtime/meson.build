@@ -1,4 +1,6 @@
 daemon_sources += files(
+  'budget.c',
+  'closer.c',
   'log.c',
   'loop.c',
   'thread.c',

@@ -62,6 +62,7 @@ static void run_next(struct workers *workers)
     self->is_counted = true;
     self->started = clock_now();
     atomic_store_explicit(&self->heartbeat, self->started, memory_order_relaxed);
+    bool returns = task->loop; /* Otherwise run() may free the task. */
     task->run(task);
     atomic_store_explicit(&self->heartbeat, 0, memory_order_relaxed);
 
@@ -70,7 +71,8 @@ static void run_next(struct workers *workers)
     workers->running--;
     workers->counted -= self->is_counted;
     pthread_mutex_unlock(&workers->lock);
-    loop_post(task);
+    if (returns)
+        loop_post(task);
     pthread_mutex_lock(&workers->lock);
 }
 

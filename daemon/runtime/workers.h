@@ -12,7 +12,8 @@ struct workers *workers_new(unsigned max_running); /* NULL on failure. */
 /* Finishes what is queued, and waits for the threads. */
 void workers_free(struct workers *workers);
 
-/* From any thread: has a worker call task->run(), and then post the task to its loop. */
+/* From any thread: has a worker call task->run(), and then post the task to its loop if it has one.
+ */
 void workers_submit(struct workers *workers, struct loop_task *task);
 
 /* For a running task; on other threads they do nothing. workers_heartbeat() shows that it makes

@@ -3,21 +3,56 @@
 
 #include <stdio.h>
 
+#include "core/base/meter.h"
+
+enum {
+    LEAST_BYTES = 256,
+    LARGE_BYTES = 1 << 20, /* Past this, a metered buffer grows by quarters and not by doubling. */
+};
+
 void buffer_fini(struct buffer *out)
 {
     free(out->data);
     *out = (struct buffer){0};
 }
 
+bool buffer_resize(struct buffer *out, size_t capacity)
+{
+    assert(capacity && capacity >= out->len);
+    bool allowed = !out->metered || capacity <= out->capacity ||
+                   meter_charge(meter_current, capacity - out->capacity);
+    char *data = allowed ? realloc(out->data, capacity) : NULL;
+    out->failed |= !data;
+    if (data) {
+        out->data = data;
+        out->capacity = capacity;
+    }
+    return data;
+}
+
+void buffer_shrink(struct buffer *out)
+{
+    char *data = out->len && out->len < out->capacity ? realloc(out->data, out->len) : NULL;
+    if (data) {
+        out->data = data;
+        out->capacity = out->len;
+    } else if (!out->len) {
+        free(out->data);
+        out->data = NULL;
+        out->capacity = 0;
+    }
+}
+
 bool buffer_grow(struct buffer *out, size_t more)
 {
     assert(out->len <= out->capacity);
-    if (more > SIZE_MAX - out->len ||
-        !ARRAY_RESERVE(out->data, out->capacity, MAX(out->len + more, (size_t)256))) {
+    if (more > PTRDIFF_MAX - out->len) {
         out->failed = true;
         return false;
     }
-    return true;
+    size_t step = out->metered && out->capacity > LARGE_BYTES ? out->capacity / 4 : out->capacity;
+    size_t capacity = MAX(out->len + more, out->capacity + step);
+    return buffer_resize(out, MAX(capacity, (size_t)LEAST_BYTES));
 }
 
 void buffer_number(struct buffer *out, uint64_t value)

@@ -12,9 +12,16 @@ struct buffer {
     char *data;
     size_t len, capacity;
     bool failed;
+    bool metered; /* Its growth is charged to the thread's meter (core/base/meter.h). */
 };
 
 void buffer_fini(struct buffer *out);
+
+/* Sets the capacity, which must be at least `len` and more than 0. */
+bool buffer_resize(struct buffer *out, size_t capacity);
+
+/* Gives back the room past `len`, if it can. */
+void buffer_shrink(struct buffer *out);
 
 /* The slow path of buffer_reserve(). */
 bool buffer_grow(struct buffer *out, size_t more);

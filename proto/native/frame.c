@@ -78,6 +78,24 @@ static uint64_t announced_size(const char *value)
     return strchr(" \t\r,}", *value) ? size : 0;
 }
 
+/* Tells the daemon the operation of a request with a large payload, if the line has given it
+ * plainly so far. The parser still has the last word. */
+static void announce_op(const struct framer_line *line, struct message *message)
+{
+    const char *end = message->header.data + message->header.len;
+    const char *at = line->op_at ? message->header.data + line->op_at : end;
+    char name[16];
+    size_t len = 0;
+    while (at < end && is_blank((uint8_t)*at))
+        at++;
+    if (at == end || *at++ != '"')
+        return;
+    for (; at < end && *at != '"' && len + 1 < sizeof name; at++)
+        name[len++] = *at;
+    name[len] = '\0';
+    message->announced = op_from_name(name);
+}
+
 /* Decides what follows a line that has ended: raw bytes, or the next request. */
 static void end_line(struct framer *framer, struct frame *frame)
 {
@@ -98,6 +116,10 @@ static void end_line(struct framer *framer, struct frame *frame)
     }
     framer->state = framer->remaining ? FRAMER_PAYLOAD : FRAMER_BETWEEN;
     frame->message.complete = !framer->remaining;
+    frame->message.expected = framer->remaining;
+    frame->message.parsable = framer->remaining && !frame->message.payload.len;
+    if (framer->remaining > CODEC_DIRECT_READ_BYTES)
+        announce_op(line, &frame->message);
     if (framer->remaining > framer->limits.payload)
         refuse_payload(framer, frame);
     else if (frame->message.fault.code)
@@ -110,6 +132,8 @@ static void note_key(struct framer_line *line, struct frame *frame, const char *
 #define KEY_IS(name) (len == sizeof(name) - 1 && memcmp(key, name, len) == 0)
     if (KEY_IS("id"))
         frame->id_at = frame->message.header.len;
+    else if (KEY_IS("op"))
+        line->op_at = frame->message.header.len;
     else if (KEY_IS("size"))
         line->size_at = frame->message.header.len;
     else if (KEY_IS("fd"))
@@ -218,6 +242,8 @@ static size_t feed_data(struct framer *framer, struct frame *frame, const uint8_
         refuse_payload(framer, frame);
     else if (framer->line.decoder.ended)
         framer->state = FRAMER_STRING;
+    else if (frame->message.payload.len > CODEC_DIRECT_READ_BYTES && !frame->message.announced)
+        announce_op(&framer->line, &frame->message);
     return used;
 }
 
@@ -315,6 +341,9 @@ size_t framer_feed(struct framer *framer, struct frame *frame, const uint8_t *by
         case FRAMER_LINE:
         case FRAMER_STRING:
             at += feed_line(framer, frame, bytes + at, len - at);
+            /* The daemon checks rights and limits here, before a large payload is kept. */
+            if (framer->state == FRAMER_PAYLOAD && framer->remaining > CODEC_DIRECT_READ_BYTES)
+                return at;
             break;
         case FRAMER_DATA:
             at += feed_data(framer, frame, bytes + at, len - at);

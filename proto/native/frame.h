@@ -57,7 +57,7 @@ struct framer {
     struct framer_line {
         size_t depth, values;         /* Open brackets, and the JSON values so far. */
         size_t string_at, string_end; /* The last string in the header, with its quotes. */
-        size_t size_at, fd_at;        /* Where these values start in the header, or 0. */
+        size_t op_at, size_at, fd_at; /* Where these values start in the header, or 0. */
         bool escaped;                 /* The last byte was a backslash that escapes the next. */
         char lift;                    /* The character that would open a value to lift out, or 0. */
         struct string_decoder decoder;
@@ -71,9 +71,10 @@ struct framer {
     } line;
 };
 
-/* Adds bytes to the frame, and returns how many were used. It stops when the frame is complete, and
- * may leave a few bytes of a cut character, to be given again with those that follow. A frame that
- * passes a limit is completed at once with a fault, and later calls discard the rest of it. */
+/* Adds bytes to the frame, and returns how many were used. It stops when the frame is complete or a
+ * large payload begins, and may leave a few bytes of a cut character, to be given again with those
+ * that follow. A frame that passes a limit is completed at once with a fault, and later calls
+ * discard the rest of it. */
 size_t framer_feed(struct framer *framer, struct frame *frame, const uint8_t *bytes, size_t len);
 
 /* In FRAMER_PAYLOAD the caller may read straight into the frame: up to *len bytes at the result,

@@ -29,7 +29,7 @@ static size_t native_feed(void *session, struct message *message, const uint8_t 
 static uint8_t *native_space(void *session, struct message *message, size_t *room)
 {
     struct framer *framer = session;
-    if (framer->state != FRAMER_PAYLOAD || framer->remaining < CODEC_DIRECT_READ_BYTES)
+    if (framer->state != FRAMER_PAYLOAD || message->expected < CODEC_DIRECT_READ_BYTES)
         return NULL;
     return framer_space(framer, frame_of(message), room);
 }

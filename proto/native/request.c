@@ -355,7 +355,7 @@ static json_t *salvage_id(const struct frame *frame)
 bool request_parse(struct request *request, struct frame *frame)
 {
     struct message *message = &frame->message;
-    assert(message->complete);
+    assert(message->complete || message->parsable);
     if (frame->id_at)
         lift_number_id(frame, &frame->id);
     if (!message->fault.code) {

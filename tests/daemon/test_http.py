@@ -74,10 +74,10 @@ def test_limits_on_connections_memory_and_slow_peers(start):
     daemon = start(**{"limits.max_connections": 1, "limits.max_buffered": "200K"})
     first = connect(daemon)
     assert fetch(first, "/healthz") == (200, "ok\n")
-    status, reply = fetch(connect(daemon), "/healthz")
+    status, reply = fetch(connect(daemon), "/v1/scan/words", b"x")
     assert (status, code(reply)) == (503, "overloaded")
     status, reply = fetch(first, "/v1/scan/words", b"x" * 1_000_000)
-    assert status == 503 and "max_buffered" in reply["error"]["message"]
+    assert status == 413 and "max_buffered" in reply["error"]["message"]
 
     daemon = start(**{"limits.stall_timeout": "100ms"})
     client = daemon.connect(daemon.listening("tcp", "HTTP"))

@@ -225,4 +225,4 @@ def test_soak(riffled, words):
     stats = admin.ask("stats")
     assert (stats["streams"], stats["sets"]["words"]["generations_held"]) == (0, 1)
     assert stats["buffered_bytes"] < 100
-    assert len(os.listdir(f"/proc/{daemon.process.pid}/fd")) == descriptors
+    wait_until(lambda: len(os.listdir(f"/proc/{daemon.process.pid}/fd")) == descriptors)

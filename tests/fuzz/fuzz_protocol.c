@@ -50,7 +50,7 @@ static void answer(struct call *call, struct stream_table *streams)
 {
     call->rights = RIGHT_SCAN; /* The readers of rules have their own targets. */
     call->streams = streams;
-    call_is_quick(call);
+    call_estimate(call);
     if (!call->fault->code && call->request.op && !frame_of(call->message)->root)
         check_against_jansson(call);
     call_run(&call->task);

@@ -1,0 +1,88 @@
+/* A parser charges its meter for every node, and the budget's total is shared by all threads. So a
+ * meter passes on only whole steps of 64 KiB, and most requests never touch the total. */
+#include "daemon/runtime/budget.h"
+
+#include <jansson.h>
+#include <malloc.h>
+
+enum {
+    STEP_BYTES = 64 << 10,
+    /* A small request with its matches and its reply stays below this, and is not refused. */
+    SMALL_WORK_BYTES = 256 << 10,
+    MALLOC_OVERHEAD_BYTES = 16,
+};
+
+bool budget_refuse(const struct budget *budget, uint64_t bytes, struct fault *fault)
+{
+    if (!budget_could_fit(budget, bytes))
+        return fault_set(fault, FAULT_TOO_LARGE,
+                         "the request needs more than the %zu bytes that the daemon holds for all "
+                         "its clients (max_buffered)",
+                         budget->limit);
+    return fault_set(fault, FAULT_OVERLOADED,
+                     "the daemon holds %zu bytes for its clients (max_buffered); try again later",
+                     budget->limit);
+}
+
+static size_t whole_steps(ptrdiff_t bytes)
+{
+    return bytes > 0 ? (size_t)bytes / STEP_BYTES * STEP_BYTES : 0;
+}
+
+/* Returns the meter's new total. */
+static ptrdiff_t move(struct budget_meter *meter, ptrdiff_t bytes)
+{
+    ptrdiff_t before = atomic_fetch_add_explicit(&meter->bytes, bytes, memory_order_relaxed);
+    size_t held = whole_steps(before);
+    budget_hold(meter->budget, &held, whole_steps(before + bytes));
+    return before + bytes;
+}
+
+static bool add(struct meter *base, ptrdiff_t bytes)
+{
+    struct budget_meter *meter = (struct budget_meter *)base;
+    const struct budget *budget = meter->budget;
+    bytes = MIN(bytes, PTRDIFF_MAX / 1024); /* Beyond any memory, and safe to add up. */
+    ptrdiff_t total = move(meter, bytes);
+    if (bytes <= 0 || total <= STEP_BYTES || budget_used(budget) <= budget->limit ||
+        (total <= SMALL_WORK_BYTES && budget_allowance(budget) == BUDGET_SMALL_BYTES))
+        return true;
+    move(meter, -bytes);
+    atomic_store_explicit(&meter->refused, (size_t)total, memory_order_relaxed);
+    return false;
+}
+
+void budget_meter_init(struct budget_meter *meter, struct budget *budget)
+{
+    *meter = (struct budget_meter){.meter.add = add, .budget = budget};
+}
+
+void budget_meter_reset(struct budget_meter *meter)
+{
+    ptrdiff_t bytes = atomic_load_explicit(&meter->bytes, memory_order_relaxed);
+    if (bytes)
+        move(meter, -bytes);
+    atomic_store_explicit(&meter->refused, 0, memory_order_relaxed);
+}
+
+static void *json_allocate(size_t bytes)
+{
+    void *memory = malloc(bytes);
+    if (!memory || !meter_current ||
+        meter_charge(meter_current, malloc_usable_size(memory) + MALLOC_OVERHEAD_BYTES))
+        return memory;
+    free(memory);
+    return NULL;
+}
+
+static void json_release(void *memory)
+{
+    if (memory && meter_current)
+        meter_refund(meter_current, malloc_usable_size(memory) + MALLOC_OVERHEAD_BYTES);
+    free(memory);
+}
+
+void budget_meter_json(void)
+{
+    json_set_alloc_funcs(json_allocate, json_release);
+}
