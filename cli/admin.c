@@ -168,6 +168,7 @@ static json_t *load_request(const struct args *args)
 {
     static const char *const switches[][2] = {{"skip-invalid", "skip_invalid"},
                                               {"whole", "whole"},
+                                              {"unpack", "unpack"},
                                               {"caseless", "caseless"},
                                               {"iupac", "iupac"}};
     json_t *request = json_pack("{s:s, s:s, s:s*}", "op", "load", "set", args_value(args, "set"),
@@ -249,6 +250,7 @@ static enum command_status run_load(const struct args *args)
 static const struct command_flag load_flags[] = {
     {"rules", "FILE", "The rule file, which may also come without this flag", 'r', false},
     {"add", "RULE", "Add a rule, written as in the json format; may be repeated", 0, true},
+    {"unpack", NULL, "Scans with this set look inside archives, mail and documents", 'z', false},
     {"remove", "ID", "Remove a rule; may be repeated", 0, true},
     {0},
 };

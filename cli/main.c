@@ -5,6 +5,7 @@
 #include "cli/terminal.h"
 #include "core/base/cpu.h"
 #include "core/base/suggest.h"
+#include "core/unpack/helper/serve.h"
 
 static const struct command *const commands[] = {
     &scan_command, &explain_command, &check_command, &eve_command,     &bench_command,
@@ -98,6 +99,7 @@ static enum command_status dispatch(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+    unpack_helper_enter(argc, argv);
     setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
     enum command_status status = dispatch(argc, argv);
     progress_clear();

@@ -9,6 +9,7 @@ cli_sources = files(
   'eve_log.c',
   'explain.c',
   'explanation.c',
+  'layers.c',
   'main.c',
   'notices.c',
   'output.c',
@@ -22,4 +23,4 @@ cli_sources = files(
   'transport.c',
   'walk.c',
 )
-cli_deps = [core, proto, dependency('openssl')]
+cli_deps = [core, proto, config, dependency('openssl')]

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "cli/layers.h"
 #include "cli/terminal.h"
 #include "core/base/error.h"
 
@@ -101,6 +102,8 @@ static void print_in_context(const struct output *output, struct source *source,
 static enum riffle_code print_readable(const struct output *output, struct source *source,
                                        const struct finding *match, struct riffle_error *err)
 {
+    struct layer_source room;
+    source = layers_source_of(match, source, &room);
     if (source->rewinds && source_read(source, match->end + CONTEXT_BYTES + 1, 0, err))
         return err->code;
     print_coloured(output, FILE_COLOUR, source->name);
@@ -137,6 +140,7 @@ static enum riffle_code print_json(struct output *output, const struct source *s
     line->len = 0;
     buffer_text(line, "{\"file\":");
     buffer_string(line, source->name);
+    layers_write_path(line, finding);
     buffer_text(line, ",\"rule\":");
     buffer_string(line, finding->rule);
     buffer_text(line, output->count ? ",\"count\":" : ",\"end\":");
@@ -183,12 +187,16 @@ enum riffle_code output_found(struct output *output, struct source *source,
     return rc;
 }
 
-void output_undecided(struct output *output, const struct source *source,
+void output_undecided(struct output *output, struct source *source,
                       const struct finding_list *undecided)
 {
     for (size_t i = 0; i < undecided->count; i++) {
         const struct finding *finding = &undecided->items[i];
-        if (json_object_get(output->undecided, finding->rule))
+        struct layer_source room;
+        if (!finding->rule)
+            complain("%s: incomplete: %s", layers_source_of(finding, source, &room)->name,
+                     finding->message);
+        if (!finding->rule || json_object_get(output->undecided, finding->rule))
             continue;
         complain("%s: incomplete: rule %s: %s", source->name, finding->rule, finding->message);
         add_count(&output->undecided, finding->rule, 1); /* A failure only repeats the message. */

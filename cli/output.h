@@ -22,13 +22,14 @@ static inline bool output_shows_text(const struct output *output)
     return !output->json && !output->count && !output->quiet;
 }
 
-/* Prints matches in the order of their ends, and reads on in the source for their text. */
+/* Prints matches of one layer in the order of their ends, and reads on in the source for their
+ * text. One that has a place brings its own text: see layers_source_of(). */
 RIFFLE_MUST_USE enum riffle_code output_found(struct output *output, struct source *source,
                                               const struct finding *found, size_t count,
                                               struct riffle_error *err);
 
-/* Names each undecided rule on stderr, once for each input. */
-void output_undecided(struct output *output, const struct source *source,
+/* Names each undecided rule on stderr, once for each input, and whatever was not unpacked. */
+void output_undecided(struct output *output, struct source *source,
                       const struct finding_list *undecided);
 
 /* Prints the input's counts, and forgets it. */

@@ -97,6 +97,10 @@ static bool check_flags(const struct args *args)
                      args->given[i].flag->name);
         return false;
     }
+    if (args_has(args, "unpack-limit") && !(local && args_has(args, "unpack"))) {
+        args_mistake(args, "--unpack-limit needs -z and --rules: a daemon has its own limits");
+        return false;
+    }
     if (!args->operand_count && isatty(STDIN_FILENO)) {
         args_mistake(args, "name the files or folders to scan, or - for stdin");
         return false;
@@ -120,6 +124,7 @@ static bool parse_flags(const struct args *args, struct search *search)
     struct scanner_query *query = &search->query;
     query->report = search->output.quiet ? RIFFLE_REPORT_ANY : (enum riffle_report)report;
     query->count = search->output.count;
+    query->unpack = args_has(args, "unpack");
     query->tags = calloc(args->given_count + 1, sizeof *query->tags);
     if (!query->tags) {
         complain("out of memory");
@@ -153,6 +158,8 @@ static const struct command_flag scan_flags[] = {
     {"quiet", NULL, "Print nothing; the exit status tells", 'q', false},
     {"report", "MODE", "all (default), first of each rule, or any one match", 0, false},
     {"tag", "TAG", "Only rules with this tag; may be repeated", 't', true},
+    {"unpack", NULL, "Look inside archives, mail, documents, base64 and UTF-16", 'z', false},
+    {"unpack-limit", "KEY=VALUE", "max_bytes, max_members, max_depth or timeout", 0, true},
     {"color", "WHEN", "auto (default), always or never", 0, false},
     {0},
 };
@@ -163,10 +170,11 @@ const struct command scan_command = {
     .usage = "[--rules PATH | --connect ADDRESS [--set NAME]] [FLAGS] FILE...",
     .details = "A FILE of - is stdin. Without --rules, the daemon does the scanning.\n"
                "Exits 0 when clean, 1 when something matched, and 2 after an error or when a rule\n"
-               "could not be decided.\n\n"
+               "could not be decided or, with -z, something could not be read.\n\n"
                "Examples:\n"
                "  riffle scan /var/log\n"
                "  riffle scan --rules secrets.pat --json src/ > findings.jsonl\n"
+               "  riffle scan -z --rules secrets.pat backup.tar.gz mail/\n"
                "  tail -f access.log | riffle scan --set urls -\n"
                "  riffle scan --connect tls:scan.example:7443 --tls-ca ca.pem upload.bin\n",
     .flags = {scan_flags, rules_flags, compile_flags, set_flags, client_flags},

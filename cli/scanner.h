@@ -2,9 +2,9 @@
 #ifndef RIFFLE_CLI_SCANNER_H
 #define RIFFLE_CLI_SCANNER_H
 #include "cli/client.h"
-#include "core/base/util.h"
+#include "core/unpack/unpack.h"
 
-#define START_UNKNOWN UINT64_MAX
+#define START_UNKNOWN UNPACK_START_UNKNOWN
 
 /* What to report. The fields are those of struct riffle_scan_options. */
 struct scanner_query {
@@ -13,13 +13,16 @@ struct scanner_query {
     size_t max_matches;
     const char **tags;
     size_t tag_count;
+    bool unpack, excerpts; /* As in the protocol. They are not for streams. */
 };
 
-/* A match, a rule's count, an IDS alert or a rule that could not be decided. */
+/* A match, a rule's count, an IDS alert or a rule that could not be decided. What could not be
+ * unpacked counts as undecided too, and has no rule. */
 struct finding {
     const char *rule;
     const char *message; /* An alert's text, or why the rule is undecided; otherwise NULL. */
     uint64_t start, end, count;
+    const struct unpack_place *place; /* NULL unless it comes from unpacking; see cli/layers.h. */
 };
 
 struct finding_list {
@@ -41,6 +44,8 @@ struct findings {
     struct finding_list found, undecided;
     bool truncated;  /* There were more than max_matches. */
     json_t *strings; /* Owns what the lists point to, unless the scanner does. */
+    struct arena places;
+    const char *packed; /* The format of an input that is packed and was not unpacked, or NULL. */
 };
 
 static inline void findings_clear(struct findings *findings)
@@ -49,6 +54,8 @@ static inline void findings_clear(struct findings *findings)
     findings->strings = NULL;
     findings->found.count = findings->undecided.count = 0;
     findings->truncated = false;
+    findings->packed = NULL;
+    arena_reset(&findings->places);
 }
 
 static inline void findings_fini(struct findings *findings)
@@ -56,6 +63,7 @@ static inline void findings_fini(struct findings *findings)
     findings_clear(findings);
     free(findings->found.items);
     free(findings->undecided.items);
+    arena_fini(&findings->places);
 }
 
 struct scanner;
@@ -78,8 +86,10 @@ struct scanner_ops {
 /* The first member of each kind's own struct. */
 struct scanner {
     const struct scanner_ops *ops;
-    size_t max_matches;     /* For one scan(): as many as take a modest amount of memory. */
-    bool takes_descriptors; /* A payload may be a descriptor in place of bytes. */
+    size_t max_matches;       /* For one scan(): as many as take a modest amount of memory. */
+    bool takes_descriptors;   /* A payload may be the descriptor of a file, in place of bytes. */
+    bool unpacks_descriptors; /* To unpack, it may be any descriptor, which is read from its offset.
+                               */
     bool failed; /* The last error was not the input's fault, so there is no use in going on. */
     bool stream_lost; /* feed() failed because the daemon restarted. A new stream can be opened. */
 };

@@ -1,7 +1,14 @@
 /* Scanning with rules that this process has compiled. */
+#include <errno.h>
+#include <poll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/layers.h"
 #include "cli/notices.h"
 #include "cli/scanner.h"
 #include "cli/terminal.h"
+#include "config/config.h"
 #include "core/base/error.h"
 
 #define SHOWN_NOTICES 5
@@ -12,6 +19,9 @@ struct local_scanner {
     struct local_rules rules;
     struct ruleset_stream *stream;
     struct ruleset_result result;
+    struct unpack_limits limits;
+    struct unpack_result inside;
+    bool stream_begun;
 };
 
 static struct ruleset_scan_options scan_options(const struct local_scanner *local,
@@ -50,8 +60,12 @@ static enum riffle_code translate(const struct local_scanner *local, bool has_st
     bool ok = true;
     findings_clear(out);
     out->truncated = result->truncated;
-    for (size_t i = 0; ok && i < result->match_count; i++)
-        ok = finding_add(&out->found, finding_of_match(set, &result->matches[i], has_starts));
+    for (size_t i = 0; ok && i < result->match_count; i++) {
+        struct finding finding = finding_of_match(set, &result->matches[i], has_starts);
+        const struct unpack_place place = unpack_place_of(&local->inside, i);
+        ok = layers_place_from_result(&finding, &place, &out->places) &&
+             finding_add(&out->found, finding);
+    }
     for (size_t i = 0; ok && i < result->count_count; i++) {
         const struct riffle_count *count = &result->counts[i];
         ok = finding_add(&out->found, (struct finding){.rule = ruleset_id(set, count->rule),
@@ -62,7 +76,45 @@ static enum riffle_code translate(const struct local_scanner *local, bool has_st
         ok = finding_add(&out->undecided, (struct finding){.rule = ruleset_id(set, open->rule),
                                                            .message = open->reason});
     }
+    for (size_t i = 0; ok && i < local->inside.gap_count; i++) {
+        const struct unpack_gap *gap = &local->inside.gaps[i];
+        struct finding finding = {.message = gap->text};
+        ok = layers_place_from_result(&finding, &(struct unpack_place){.path = gap->path},
+                                      &out->places) &&
+             finding_add(&out->undecided, finding);
+    }
     return ok ? RIFFLE_OK : error_nomem(err);
+}
+
+static enum riffle_code read_descriptor(void *fd, uint8_t *out, size_t room, size_t *got,
+                                        struct riffle_error *err)
+{
+    ssize_t len;
+    while ((len = read(*(const int *)fd, out, room)) < 0) {
+        if (errno == EAGAIN)
+            poll(&(struct pollfd){.fd = *(const int *)fd, .events = POLLIN}, 1, -1);
+        else if (errno != EINTR)
+            return error_set(err, RIFFLE_ERR_IO, "%s", strerror(errno));
+    }
+    *got = (size_t)len;
+    return RIFFLE_OK;
+}
+
+static enum riffle_code unpack_local(struct local_scanner *local, const struct scanner_query *query,
+                                     const struct client_payload *payload, struct riffle_error *err)
+{
+    const struct unpack_options options = {
+        .scan = scan_options(local, query), .limits = local->limits, .excerpts = query->excerpts};
+    struct unpack_data data = {.bytes = payload->data, .len = payload->len, .fd = payload->fd};
+    struct stat status;
+    if (!payload->data) {
+        data.read = read_descriptor;
+        data.context = &data.fd;
+        if (fstat(data.fd, &status) == 0 && S_ISREG(status.st_mode) &&
+            lseek(data.fd, 0, SEEK_CUR) == 0)
+            data.file_size = (uint64_t)status.st_size;
+    }
+    return unpack_scan(local->rules.set, &data, &options, &local->result, &local->inside, err);
 }
 
 static enum riffle_code scan_local(struct scanner *scanner, const struct scanner_query *query,
@@ -71,11 +123,15 @@ static enum riffle_code scan_local(struct scanner *scanner, const struct scanner
 {
     struct local_scanner *local = (struct local_scanner *)scanner;
     struct ruleset_scan_options options = scan_options(local, query);
-    assert(payload->data); /* This scanner takes no descriptors. */
-    enum riffle_code rc =
-        ruleset_scan(local->rules.set, payload->data, payload->len, &options, &local->result, err);
+    assert(payload->data || query->unpack);
+    enum riffle_code rc = query->unpack ? unpack_local(local, query, payload, err)
+                                        : ruleset_scan(local->rules.set, payload->data,
+                                                       payload->len, &options, &local->result, err);
     scanner->failed = rc == RIFFLE_ERR_ARGUMENT; /* Such as an unknown tag. */
-    return rc ? rc : translate(local, query->start, out, err);
+    rc = rc ? rc : translate(local, query->start, out, err);
+    if (!rc && !query->unpack)
+        out->packed = unpack_hint(payload->data, payload->len);
+    return rc;
 }
 
 static enum riffle_code open_local(struct scanner *scanner, const struct scanner_query *query,
@@ -84,6 +140,7 @@ static enum riffle_code open_local(struct scanner *scanner, const struct scanner
     struct local_scanner *local = (struct local_scanner *)scanner;
     struct ruleset_scan_options options = scan_options(local, query);
     ruleset_stream_free(local->stream);
+    local->stream_begun = false;
     enum riffle_code rc = ruleset_stream_open(local->rules.set, &options, &local->stream, err);
     scanner->failed = rc == RIFFLE_ERR_ARGUMENT;
     return rc;
@@ -98,13 +155,19 @@ static enum riffle_code feed_local(struct scanner *scanner, const struct client_
                               ? ruleset_stream_feed(local->stream, RULESET_TO_SERVER, payload->data,
                                                     payload->len, &local->result, err)
                               : ruleset_stream_close(local->stream, &local->result, err);
-    return rc ? rc : translate(local, false, out, err);
+    rc = rc ? rc : translate(local, false, out, err);
+    if (!rc && payload && payload->len && !local->stream_begun) {
+        out->packed = unpack_hint(payload->data, payload->len);
+        local->stream_begun = true;
+    }
+    return rc;
 }
 
 static void free_local(struct scanner *scanner)
 {
     struct local_scanner *local = (struct local_scanner *)scanner;
     ruleset_result_fini(&local->result);
+    unpack_result_fini(&local->inside);
     ruleset_stream_free(local->stream);
     local_rules_fini(&local->rules);
     free(local);
@@ -121,6 +184,25 @@ static void mention(const char *kind, const struct riffle_notice *notices, size_
         complain("%s: and %zu more; 'riffle check' lists them all", kind, count - SHOWN_NOTICES);
 }
 
+/* Reads each --unpack-limit as a key of the configuration's [unpack] section. */
+static bool read_limits(const struct args *args, struct unpack_limits *limits)
+{
+    struct config config;
+    struct riffle_error err = {0};
+    config_init(&config);
+    const char *setting;
+    for (size_t i = 0; !err.code && (setting = args_nth(args, "unpack-limit", i)); i++) {
+        char key[64];
+        size_t len = strcspn(setting, "=");
+        snprintf(key, sizeof key, "%.*s", (int)len, setting);
+        if (config_apply(&config, "unpack", key, setting + len + (setting[len] != 0), "", &err))
+            args_mistake(args, "--unpack-limit: %s", err.message);
+    }
+    *limits = config.unpack;
+    config_fini(&config);
+    return !err.code;
+}
+
 struct scanner *scanner_local_new(const struct args *args)
 {
     static const struct scanner_ops with_streams = {scan_local, open_local, feed_local, free_local};
@@ -130,12 +212,14 @@ struct scanner *scanner_local_new(const struct args *args)
         complain("out of memory");
         return NULL;
     }
-    if (local_rules_open(args, false, RIFFLE_ENGINE_AUTO, &local->rules)) {
+    if (read_limits(args, &local->limits) &&
+        local_rules_open(args, false, RIFFLE_ENGINE_AUTO, &local->rules)) {
         const struct ruleset *set = local->rules.set;
         mention("skipped", set->skipped, set->skipped_count);
         mention("warning", set->warnings, set->warning_count);
         local->scanner.ops = ruleset_can(set, RULESET_STREAM) ? &with_streams : &without_streams;
         local->scanner.max_matches = MAX_MATCHES;
+        local->scanner.unpacks_descriptors = true;
         if (!set->count)
             complain("%s: there are no rules to scan with", args_value(args, "rules"));
         else if (!ruleset_can(set, RULESET_TAGS) && args_has(args, "tag"))

@@ -1,4 +1,5 @@
 /* Scanning through the daemon. */
+#include "cli/layers.h"
 #include "cli/rules.h"
 #include "cli/scanner.h"
 #include "cli/terminal.h"
@@ -27,6 +28,8 @@ static json_t *make_request(const struct remote_scanner *remote, const char *op,
     ok = ok && !(remote->set && json_object_set_new(request, "set", json_string(remote->set)));
     ok = ok && !(query->count && json_object_set_new(request, "count", json_true()));
     ok = ok && !(query->start && json_object_set_new(request, "start", json_true()));
+    ok = ok && !(query->unpack && json_object_set_new(request, "unpack", json_true()));
+    ok = ok && !(query->excerpts && json_object_set_new(request, "excerpts", json_true()));
     ok = ok && !(remote->threads && json_object_set_new(request, "threads",
                                                         json_integer((json_int_t)remote->threads)));
     if (!ok)
@@ -36,7 +39,7 @@ static json_t *make_request(const struct remote_scanner *remote, const char *op,
 
 /* This and the next two read one member of a reply, which may be absent. They return false if it
  * is malformed or memory runs out. The findings point into the reply. */
-static bool read_matches(json_t *matches, struct finding_list *list)
+static bool read_matches(json_t *matches, struct finding_list *list, struct arena *places)
 {
     for (size_t i = 0; i < json_array_size(matches); i++) {
         const json_t *match = json_array_get(matches, i);
@@ -46,7 +49,10 @@ static bool read_matches(json_t *matches, struct finding_list *list)
             .start = start ? (uint64_t)json_integer_value(start) : START_UNKNOWN,
             .end = (uint64_t)json_integer_value(end),
         };
-        if (!finding.rule || !json_is_integer(end) || !finding_add(list, finding))
+        const struct finding *before = list->count ? &list->items[list->count - 1] : NULL;
+        if (!finding.rule || !json_is_integer(end) ||
+            !layers_place_from_reply(&finding, match, before, places) ||
+            !finding_add(list, finding))
             return false;
     }
     return true;
@@ -64,13 +70,13 @@ static bool read_counts(json_t *counts, struct finding_list *list)
     return true;
 }
 
-static bool read_undecided(json_t *incomplete, struct finding_list *list)
+static bool read_undecided(json_t *incomplete, struct finding_list *list, struct arena *places)
 {
     for (size_t i = 0; i < json_array_size(incomplete); i++) {
         struct finding finding = {0};
-        if (json_unpack(json_array_get(incomplete, i), "{s:s, s:s}", "rule", &finding.rule,
-                        "reason", &finding.message) ||
-            !finding_add(list, finding))
+        json_t *entry = json_array_get(incomplete, i);
+        if (json_unpack(entry, "{s?s, s:s}", "rule", &finding.rule, "reason", &finding.message) ||
+            !layers_place_from_reply(&finding, entry, NULL, places) || !finding_add(list, finding))
             return false;
     }
     return true;
@@ -121,10 +127,11 @@ static enum riffle_code read_reply(struct remote_scanner *remote, json_t *reply,
     if (!reply)
         return classify(remote, err);
     json_t *matches = json_object_get(reply, "matches"), *counts = json_object_get(reply, "counts");
+    out->packed = json_string_value(json_object_get(reply, "packed"));
     out->truncated = json_is_true(json_object_get(reply, "truncated"));
-    if ((json_is_array(matches) || json_is_object(counts)) && read_matches(matches, &out->found) &&
-        read_counts(counts, &out->found) &&
-        read_undecided(json_object_get(reply, "incomplete"), &out->undecided))
+    if ((json_is_array(matches) || json_is_object(counts)) &&
+        read_matches(matches, &out->found, &out->places) && read_counts(counts, &out->found) &&
+        read_undecided(json_object_get(reply, "incomplete"), &out->undecided, &out->places))
         return RIFFLE_OK;
     return error_set(err, RIFFLE_ERR_IO, "cannot read the matches in the daemon's reply");
 }

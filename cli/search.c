@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <math.h>
 
+#include "cli/layers.h"
 #include "cli/terminal.h"
 #include "core/base/error.h"
 
@@ -17,6 +18,10 @@
  * send than to map. */
 #define LEAST_PASSED_BYTES ((uint64_t)64 << 10)
 #define MOST_PASSED_BYTES ((uint64_t)256 << 20) /* Past it, a stream keeps the progress moving. */
+
+/* For an input that is unpacked. */
+#define MOST_SENT_BYTES ((size_t)1 << 30)
+#define UNPACKED_MATCHES ((size_t)1000000)
 
 /* A stream's pieces start small, and double up to these sizes while matches are rare. */
 #define FIRST_PIECE_BYTES ((size_t)4 << 10)
@@ -56,7 +61,71 @@ static enum riffle_code report(struct search *search, struct riffle_error *err)
     search->undecided |= search->findings.undecided.count > 0;
     search->matched |= found->count > 0;
     output_undecided(&search->output, &search->source, &search->findings.undecided);
-    return output_found(&search->output, &search->source, found->items, found->count, err);
+    if (search->findings.packed && !search->hinted)
+        complain("%s: packed as %s, and scanned only as it is; -z unpacks", search->source.name,
+                 search->findings.packed);
+    search->hinted |= search->findings.packed != NULL;
+    enum riffle_code rc = RIFFLE_OK;
+    for (size_t at = 0, alike; !rc && at < found->count; at += alike) {
+        alike = layers_count_alike(found->items + at, found->count - at);
+        rc = output_found(&search->output, &search->source, found->items + at, alike, err);
+    }
+    return rc;
+}
+
+/* Reads all of an input into memory, for a daemon that cannot be given its descriptor. */
+static enum riffle_code read_whole(struct source *source, struct buffer *whole,
+                                   struct riffle_error *err)
+{
+    while (!source->ended) {
+        if (source_read(source, whole->len + SOURCE_HISTORY, INFINITY, err))
+            return err->code;
+        buffer_bytes(whole, source_at(source, whole->len), (size_t)(source->end - whole->len));
+        if (whole->failed)
+            return error_nomem(err);
+        if (whole->len > MOST_SENT_BYTES)
+            return error_set(err, RIFFLE_ERR_TOO_LARGE,
+                             "over %zu MiB is too much to send for unpacking; use --rules, or name "
+                             "a file to a daemon on a Unix socket",
+                             MOST_SENT_BYTES >> 20);
+    }
+    return RIFFLE_OK;
+}
+
+/* An input that is to be unpacked goes in one call, whatever its size. */
+static enum riffle_code scan_unpacking(struct search *search, struct riffle_error *err)
+{
+    struct source *source = &search->source;
+    struct scanner *scanner = search->scanner;
+    struct scanner_query query = search->query;
+    query.start = query.excerpts = output_shows_text(&search->output);
+    query.max_matches = UNPACKED_MATCHES;
+    struct client_payload payload = {NULL, 0, source->fd};
+    struct buffer whole = {0};
+    enum riffle_code rc = RIFFLE_OK;
+    bool passed = scanner->unpacks_descriptors || (scanner->takes_descriptors && !source->origin &&
+                                                   source->size > LEAST_PASSED_BYTES);
+    if (source->rewinds && source->size < source->capacity &&
+        (!passed || scanner->unpacks_descriptors)) {
+        rc = source_read(source, source->capacity, INFINITY, err);
+        if (!rc && source->ended)
+            payload = (struct client_payload){source->data, (size_t)source->end, -1};
+        else if (!rc)
+            rc = source_rewind(source, err); /* It has grown. */
+    }
+    if (!rc && !payload.data && !passed) {
+        rc = read_whole(source, &whole, err);
+        payload =
+            (struct client_payload){(const uint8_t *)(whole.data ? whole.data : ""), whole.len, -1};
+    }
+    rc = rc ? rc : scanner->ops->scan(scanner, &query, &payload, &search->findings, err);
+    rc = rc ? rc : report(search, err);
+    buffer_fini(&whole);
+    if (rc || !search->findings.truncated)
+        return rc;
+    return error_set(err, RIFFLE_ERR_TOO_LARGE,
+                     "stopped after %zu matches; use --count or --report first",
+                     search->findings.found.count);
 }
 
 /* Tries to scan the input in one call. *done stays false, with nothing printed, if the input is
@@ -105,7 +174,7 @@ static void copy_starts(const struct finding_list *found, const struct finding_l
         while (next < again->count && from + again->items[next].end < match->end)
             next++;
         for (size_t i = next; i < again->count && from + again->items[i].end == match->end; i++) {
-            if (strcmp(again->items[i].rule, match->rule) != 0)
+            if (again->items[i].place || strcmp(again->items[i].rule, match->rule) != 0)
                 continue;
             uint64_t start = again->items[i].start;
             match->start = start || !from ? from + start : START_UNKNOWN;
@@ -282,11 +351,11 @@ enum command_status search_input(struct search *search, const char *name, int fd
 {
     struct source *source = &search->source;
     source_begin(source, name, fd);
-    search->matched = search->undecided = search->resumed = false;
+    search->matched = search->undecided = search->resumed = search->hinted = false;
 
     struct riffle_error err;
-    bool done = false;
-    enum riffle_code rc = scan_at_once(search, &done, &err);
+    bool done = search->query.unpack;
+    enum riffle_code rc = done ? scan_unpacking(search, &err) : scan_at_once(search, &done, &err);
     if (!rc && !done)
         rc = scan_as_stream(search, &err);
     if (rc && search->scanner->failed)

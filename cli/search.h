@@ -13,6 +13,7 @@ struct search {
     struct source source;
     struct findings findings, starts;
     bool matched, undecided; /* In the current input. */
+    bool hinted;             /* It has been said that the input is packed. */
     bool resumed; /* The daemon restarted when the input's beginning could no longer be read. */
 };
 

@@ -95,6 +95,13 @@ static const struct config_setting {
     {"limits", "drain_timeout", DURATION, AT(limits.drain_timeout_ms), 30000, 0, YEAR_MS},
     {"limits", "stuck_timeout", DURATION, AT(limits.stuck_timeout_ms), 120000, 0, YEAR_MS},
 
+    {"unpack", "max_bytes", BYTES, AT(unpack.max_bytes), 0, 1, MOST},
+    {"unpack", "max_members", NUMBER, AT(unpack.max_members), UNPACK_DEFAULT_MEMBERS, 1,
+     UINT32_MAX},
+    {"unpack", "max_depth", NUMBER, AT(unpack.max_depth), UNPACK_DEFAULT_DEPTH, 1,
+     UNPACK_MAX_DEPTH},
+    {"unpack", "timeout", DURATION, AT(unpack.timeout_ms), 0, 1, UINT32_MAX},
+
     {"ids", "classification", PATH, AT(ids.classification), 0, 0, 0},
     {"ids", "max_entries", NUMBER, AT(ids.max_entries), IDS_DEFAULT_STATE_ENTRIES, 1, INT32_MAX},
     {"ids", "flow_timeout", DURATION, AT(ids.flow_timeout_ms), IDS_DEFAULT_FLOW_TIMEOUT_S * 1000ULL,
@@ -113,6 +120,7 @@ static const struct config_setting {
     {"set", "caseless", FLAG, IN_SET(settings.caseless), 0, 0, 0},
     {"set", "iupac", FLAG, IN_SET(settings.iupac), 0, 0, 0},
     {"set", "skip_invalid", FLAG, IN_SET(settings.skip_invalid), 0, 0, 0},
+    {"set", "unpack", FLAG, IN_SET(settings.unpack), 0, 0, 0},
     {"set", "allow_empty", FLAG, IN_SET(allow_empty), 0, 0, 0},
 };
 static const struct config_setting *const settings_end = settings + ARRAY_LEN(settings);

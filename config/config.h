@@ -2,6 +2,7 @@
 #ifndef RIFFLE_CONFIG_CONFIG_H
 #define RIFFLE_CONFIG_CONFIG_H
 #include "core/ruleset/ruleset.h"
+#include "core/unpack/unpack.h"
 
 /* The values of a key that may be repeated. */
 struct strings {
@@ -68,6 +69,7 @@ struct config {
     struct set_config *sets;
     size_t set_count, set_capacity;
     struct limits limits;
+    struct unpack_limits unpack;
     struct ids_config ids;
 
     const char *file;     /* The configuration file, or NULL. */

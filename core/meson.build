@@ -10,7 +10,7 @@ core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
 foreach folder : ['base', 'decode', 'rules', 'regex', 'nfa', 'engines/aho', 'engines/literal',
     'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'engines/indicator',
     'set', 'scan', 'ids',
-    'ruleset']
+    'ruleset', 'unpack']
   subdir(folder)
 endforeach
 
@@ -43,8 +43,12 @@ ruleset_archive = static_library('ruleset', ruleset_sources, dependencies: core_
   include_directories: root_include)
 decode_archive = static_library('decode', decode_sources, dependencies: core_deps + decode_deps,
   include_directories: root_include)
-core = declare_dependency(link_with: [ruleset_archive, ids_archive, decode_archive, core_archive],
-  dependencies: core_deps + ids_deps + decode_deps, include_directories: root_include)
+unpack_archive = static_library('unpack', unpack_sources, dependencies: core_deps + unpack_deps,
+  include_directories: root_include)
+core = declare_dependency(
+  link_with: [unpack_archive, ruleset_archive, ids_archive, decode_archive, core_archive],
+  dependencies: core_deps + ids_deps + decode_deps + unpack_deps,
+  include_directories: root_include)
 
 if get_option('b_sanitize') == 'none' and not get_option('fuzz')
   libriffle = shared_library('riffle', link_whole: core_archive, dependencies: core_deps,

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "core/base/suggest.h"
+#include "core/unpack/helper/serve.h"
 #include "daemon/runtime/log.h"
 #include "daemon/server.h"
 
@@ -175,6 +176,7 @@ static int configure_and_run(struct config *config, int argc, char **argv,
 
 int main(int argc, char **argv)
 {
+    unpack_helper_enter(argc, argv);
     log_init(LEVEL_INFO);
     struct early_flags early = {0};
     int status = read_early_flags(argc, argv, &early);

@@ -35,6 +35,7 @@ bool set_name_is_valid(const char *name)
 void response_fini(struct response *response)
 {
     ruleset_result_fini(&response->result);
+    unpack_result_fini(&response->inside);
     json_decref(response->verdict);
     stats_free(response->stats);
     *response = (struct response){0};

@@ -7,6 +7,7 @@
 
 #include "core/decode/decoder.h"
 #include "core/ruleset/ruleset.h"
+#include "core/unpack/unpack.h"
 #include "proto/fault.h"
 #include "proto/stats.h"
 
@@ -33,6 +34,10 @@ struct request {
     size_t size_count;
     const char *const *tags;
     size_t tag_count;
+
+    /* For scan and load. Without `has_unpack`, a scan that does not ask does as its set says. */
+    bool unpack, has_unpack;
+    bool excerpts; /* With `unpack`: give each match its line and its text. */
 
     /* For load. An edit keeps the set's engine and `whole` unless the request gives them. */
     const char *format;
@@ -69,6 +74,9 @@ struct response {
     struct ruleset_result result;
     struct response_shape shape;
     uint64_t bytes, scan_us;
+    /* The paths of the matches, and what was not read. With any gap the input is not clean. */
+    struct unpack_result inside;
+    const char *packed; /* The format of a packed input that was not unpacked, or NULL. Static. */
 
     uint64_t stream;     /* For open. */
     json_t *verdict;     /* For inspect: an object with `alerts`. Owned. */

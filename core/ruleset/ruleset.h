@@ -79,6 +79,7 @@ struct ruleset_settings {
     const char *column; /* Of tables of indicators, borrowed for the load. NULL: it is found. */
     enum riffle_engine engine;
     bool whole, caseless, iupac, skip_invalid;
+    bool unpack; /* For the caller: scans unpack unless they say otherwise. No kind reads it. */
 };
 
 /* A limit of 0 is the default. */

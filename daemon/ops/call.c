@@ -8,6 +8,7 @@
 #include "daemon/ops/descriptor.h"
 #include "daemon/ops/early_scan.h"
 #include "daemon/ops/scan.h"
+#include "daemon/ops/unpacking.h"
 #include "daemon/runtime/closer.h"
 #include "daemon/runtime/log.h"
 #include "daemon/sets/builder.h"
@@ -149,9 +150,11 @@ static bool answer_build(struct call *call, struct response *response)
                      .whole = request->whole,
                      .caseless = request->caseless,
                      .iupac = request->iupac,
+                     .unpack = request->unpack,
                      .skip_invalid = request->skip_invalid},
         .has_engine = request->has_engine,
         .has_whole = request->has_whole,
+        .has_unpack = request->has_unpack,
         .threads = (unsigned)MIN(request->threads, UINT16_MAX),
     };
     workers_blocking();
@@ -263,13 +266,14 @@ enum call_cost call_estimate(struct call *call)
         return operation->blocks ? CALL_LONG : CALL_QUICK;
     uint64_t cost_ps = atomic_load_explicit(&call->generation->cost_ps, memory_order_relaxed);
     size_t weight = weight_of(call);
-    return weight && weight * cost_ps / 1000 <= QUICK_TIME ? CALL_QUICK : CALL_LONG;
+    bool quick = weight && weight * cost_ps / 1000 <= QUICK_TIME && !unpacking_is_needed(call);
+    return quick ? CALL_QUICK : CALL_LONG;
 }
 
 /* A moving average. One sample moves it little, since a thread may just have been preempted. */
 static void learn_cost(struct call *call)
 {
-    size_t weight = call->generation ? weight_of(call) : 0;
+    size_t weight = call->generation && !unpacking_is_wanted(call) ? weight_of(call) : 0;
     if (!weight)
         return;
     _Atomic uint64_t *average = &call->generation->cost_ps;

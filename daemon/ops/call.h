@@ -30,6 +30,7 @@ struct call {
     bool refused;  /* The daemon has set the fault, and not the codec. */
     bool prepared; /* `request` is filled, and what it names has been looked up. */
     struct request request;
+    bool is_plain; /* It asks to unpack, and its payload is known to hold nothing packed. */
     struct generation *generation; /* A reference, for operations on a set. */
     struct stream_entry *stream;   /* For feed and close. */
     struct mapping *mapping;       /* While a passed file is being scanned. */

@@ -12,6 +12,7 @@
 #include "daemon/ops/early_scan.h"
 
 #include "daemon/ops/scan.h"
+#include "daemon/ops/unpacking.h"
 
 enum {
     LEAST_PAYLOAD_BYTES = 512 << 10, /* For less, the extra hand-overs cost what is gained. */
@@ -94,7 +95,8 @@ static bool suits_a_stream(const struct call *call)
 {
     const struct request *request = &call->request;
     return request->op == OP_SCAN && !request->start && !request->batch &&
-           !request->codings.count && ruleset_patterns(call->generation->rules);
+           !request->codings.count && !unpacking_is_wanted(call) &&
+           ruleset_patterns(call->generation->rules);
 }
 
 static struct early_scan *early_scan_new(struct call *call)

@@ -8,4 +8,5 @@ daemon_sources += files(
   'pager.c',
   'scan.c',
   'streams.c',
+  'unpacking.c',
 )

@@ -5,6 +5,7 @@
 #include "daemon/ops/descriptor.h"
 #include "daemon/ops/early_scan.h"
 #include "daemon/ops/mapping.h"
+#include "daemon/ops/unpacking.h"
 #include "daemon/runtime/clock.h"
 
 enum {
@@ -103,9 +104,16 @@ static bool run(struct job *job, const uint8_t *bytes, size_t len, struct rulese
 {
     struct ruleset_stream *state = job->stream->state;
     struct riffle_error err;
-    enum riffle_code rc;
+    enum riffle_code rc = RIFFLE_OK;
+    const struct span text = {bytes, len};
+    bool unpacks = unpacking_is_wanted(job->call), ok = true;
     uint64_t started = clock_now();
-    if (!state)
+    if (!unpacks && len && !job->stream->begun)
+        ok = unpacking_hint(job->call, &job->options, text, job->response);
+    job->stream->begun |= len > 0;
+    if (unpacks)
+        ok = unpacking_scan_bytes(job->call, &job->options, text, job->response);
+    else if (!state)
         rc = ruleset_scan(job->call->generation->rules, bytes, len, &job->options, result, &err);
     else if (bytes)
         rc = ruleset_stream_feed(state, RULESET_TO_SERVER, bytes, len, result, &err);
@@ -113,7 +121,7 @@ static bool run(struct job *job, const uint8_t *bytes, size_t len, struct rulese
         rc = ruleset_stream_close(state, result, &err);
     job->time += clock_now() - started;
     job->response->bytes += len;
-    return rc == RIFFLE_OK || fault_from_error(job->call->fault, &err);
+    return rc == RIFFLE_OK ? ok : fault_from_error(job->call->fault, &err);
 }
 
 static bool run_payload(struct job *job)
@@ -122,7 +130,8 @@ static bool run_payload(struct job *job)
     if (!call->early || !early_scan_finish(call, &job->response->result, &job->time))
         return run(job, call_bytes(call), call_len(call), &job->response->result);
     job->response->bytes = call_len(call);
-    return true;
+    return unpacking_hint(call, &job->options, (struct span){call_bytes(call), call_len(call)},
+                          job->response);
 }
 
 static bool run_blocks(struct job *job, struct descriptor *descriptor, bool closes)
@@ -168,6 +177,12 @@ static bool run_descriptor(struct job *job)
         call->mapping = NULL;
         return intact ? ok : descriptor_refuse_shrunk(call);
     }
+    if (unpacking_is_wanted(call) && !small && !job->options.scan.sizes) {
+        uint64_t started = clock_now();
+        bool ok = unpacking_scan_descriptor(&descriptor, &job->options, job->response);
+        job->time = clock_now() - started;
+        return ok;
+    }
     if (small || job->options.scan.start || job->options.scan.sizes)
         return descriptor_read_all(call) && run_payload(job);
     bool closes = !job->stream->state;
@@ -188,7 +203,7 @@ static bool finish(struct job *job)
     for (size_t i = 0; i < result->count_count; i++)
         matches += result->counts[i].count;
     named_set_count(job->call->generation->owner, response->bytes, matches,
-                    result->incomplete_count);
+                    result->incomplete_count || response->inside.gap_count);
     result->truncated |= result->match_count > job->stream->max_matches;
     result->match_count = MIN(result->match_count, job->stream->max_matches);
     response->scan_us = job->time / MICROSECOND;

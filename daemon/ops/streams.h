@@ -12,6 +12,7 @@ struct stream_entry {
     struct ruleset_stream *state;
     struct response_shape shape;
     size_t max_matches;
+    bool begun;        /* It has been given its first bytes. */
     struct call *call; /* The one that is using it. */
     size_t bytes;      /* Its part of the table's `held`. */
 };

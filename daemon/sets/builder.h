@@ -33,8 +33,9 @@ struct build_request {
     const char *format; /* The name of the file's format, not yet checked. */
     json_t *add, *remove;
     struct ruleset_settings settings; /* Its format is not used. */
-    bool has_engine, has_whole;       /* An edit keeps these two settings unless they are given. */
-    unsigned threads;                 /* 0: all of the builder's pool. */
+    bool has_engine, has_whole,
+        has_unpack;   /* An edit keeps these two settings unless they are given. */
+    unsigned threads; /* 0: all of the builder's pool. */
 
     /* The outcome, unless there is a fault. */
     uint64_t number;               /* The generation that is now live. */

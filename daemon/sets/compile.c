@@ -119,6 +119,8 @@ static struct generation *compile_edit(const struct compile_job *job,
     settings.skip_invalid = request->settings.skip_invalid;
     if (request->has_engine)
         settings.engine = request->settings.engine;
+    if (request->has_unpack)
+        settings.unpack = request->settings.unpack;
     if (request->has_whole)
         settings.whole = request->settings.whole;
     return compile(job, &source, &settings, request->threads);

@@ -2,6 +2,7 @@ proto_sources += files(
   'frame.c',
   'native.c',
   'reply.c',
+  'reply_unpack.c',
   'request.c',
   'string_decoder.c',
 )

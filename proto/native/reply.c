@@ -5,6 +5,8 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
+#include "proto/native/reply_unpack.h"
+
 static inline void write_name(struct buffer *out, const char *name)
 {
     buffer_text(out, ",\"");
@@ -133,7 +135,7 @@ static void write_match(struct buffer *out, const char *id, const struct riffle_
     }
     if (shape.item)
         to = decimal_put(PUT(to, ",\"item\":"), match->item);
-    if (shape.start)
+    if (shape.start && match->start != UNPACK_START_UNKNOWN)
         to = decimal_put(PUT(to, ",\"start\":"), match->start);
     to = decimal_put(PUT(to, ",\"end\":"), match->end);
     out->len = (size_t)(to - out->data);
@@ -152,9 +154,11 @@ static void write_metadata(struct buffer *out, struct ruleset_rule rule)
     }
 }
 
-static void write_matches(struct buffer *out, const struct ruleset *set,
-                          const struct riffle_result *result, struct response_shape shape)
+static void write_matches(struct buffer *out, const struct response *response)
 {
+    const struct ruleset *set = response->rules;
+    const struct riffle_result *result = &response->result.found;
+    const struct response_shape shape = response->shape;
     enum {
         USUAL_MATCH_BYTES = 32,
         IDS_AT_ONCE = 32,
@@ -171,6 +175,8 @@ static void write_matches(struct buffer *out, const struct ruleset *set,
             __builtin_prefetch(ids[k]);
         }
         write_match(out, ids[i % IDS_AT_ONCE], match, shape);
+        if (i < response->inside.place_count)
+            reply_place(out, &response->inside.places[i]);
         if (shape.metadata)
             write_metadata(out, ruleset_rule(set, match->rule));
         buffer_text(out, "},");
@@ -224,21 +230,37 @@ static void write_counts(struct buffer *out, const struct ruleset *set,
     free(table);
 }
 
-static void write_result(struct buffer *out, const struct ruleset *set,
-                         const struct riffle_result *result, struct response_shape shape)
+/* Lists the rules that could not be decided, and then what could not be unpacked. */
+static void write_incomplete(struct buffer *out, const struct response *response)
 {
-    if (shape.count)
-        write_counts(out, set, result);
+    const struct riffle_result *result = &response->result.found;
+    buffer_text(out, ",\"incomplete\":[");
+    for (size_t i = 0; i < result->incomplete_count; i++) {
+        buffer_text(out, i ? ",{\"rule\":" : "{\"rule\":");
+        buffer_string(out, ruleset_id(response->rules, result->incomplete[i].rule));
+        write_string(out, "reason", result->incomplete[i].reason);
+        buffer_text(out, "}");
+    }
+    for (size_t i = 0; i < response->inside.gap_count; i++) {
+        buffer_text(out, i || result->incomplete_count ? "," : "");
+        reply_gap(out, &response->inside.gaps[i], response->shape.item);
+    }
+    buffer_text(out, "]");
+}
+
+static void write_result(struct buffer *out, const struct response *response)
+{
+    const struct riffle_result *result = &response->result.found;
+    if (response->shape.count)
+        write_counts(out, response->rules, result);
     else
-        write_matches(out, set, result, shape);
+        write_matches(out, response);
     if (result->truncated)
         buffer_text(out, ",\"truncated\":true");
-    for (size_t i = 0; i < result->incomplete_count; i++) {
-        buffer_text(out, i ? ",{\"rule\":" : ",\"incomplete\":[{\"rule\":");
-        buffer_string(out, ruleset_id(set, result->incomplete[i].rule));
-        write_string(out, "reason", result->incomplete[i].reason);
-        buffer_text(out, i + 1 == result->incomplete_count ? "}]" : "}");
-    }
+    if (result->incomplete_count || response->inside.gap_count)
+        write_incomplete(out, response);
+    if (response->packed)
+        write_string(out, "packed", response->packed);
 }
 
 static void write_figures(struct buffer *out, const struct stats_figures *figures)
@@ -303,7 +325,7 @@ void reply_response(struct buffer *out, const struct request_id *id, enum op op,
     case OP_CLOSE:
         write_number(out, "bytes", response->bytes);
         write_number(out, "scan_us", response->scan_us);
-        write_result(out, response->rules, &response->result.found, response->shape);
+        write_result(out, response);
         break;
     case OP_OPEN:
         write_number(out, "stream", response->stream);

@@ -77,6 +77,8 @@ static const struct field {
     FIELD(threads, POSITIVE, SCAN | OPEN | LOAD),
     FIELD(chunk_size, POSITIVE, SCAN | OPEN),
     FIELD(timeout_ms, POSITIVE, SCAN | FEED),
+    FIELD(unpack, FLAG, SCAN | LOAD),
+    FIELD(excerpts, FLAG, SCAN),
     FIELD(format, TEXT, LOAD),
     FIELD(engine, ENGINE, LOAD),
     FIELD(skip_invalid, FLAG, LOAD),
@@ -214,6 +216,7 @@ static bool read_field(struct request *request, struct frame *frame,
         return fault_set(fault, FAULT_BAD_REQUEST,
                          "give only one of 'data', 'base64', 'size' and 'fd'");
     request->has_bytes |= carries;
+    request->has_unpack |= field->offset == offsetof(struct request, unpack);
     frame->given |= bit_of(field);
     return true;
 }
@@ -236,6 +239,9 @@ static bool check_required(const struct request *request, const struct frame *fr
         return fault_set(fault, FAULT_BAD_REQUEST, "load needs 'set', a name of " SET_NAME_RULE);
     if (op == OP_LOAD && !edits && !request->format)
         return fault_set(fault, FAULT_BAD_REQUEST, "load needs 'format'");
+    if (request->excerpts && (!request->unpack || request->batch))
+        return fault_set(fault, FAULT_BAD_REQUEST,
+                         "'excerpts' needs 'unpack', and takes no 'sizes'");
     if (request->tags && !request->tag_count)
         return fault_set(fault, FAULT_BAD_REQUEST, "'tags' is empty, which would select no rule");
     return true;

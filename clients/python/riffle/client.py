@@ -45,9 +45,9 @@ class Client:
     ) -> None:
         self._connection = Connection(address or default_address(), timeout, tls)
 
-    def scan(self, data: Data, set: str = "default") -> ScanResult:
+    def scan(self, data: Data, set: str = "default", *, unpack: bool | None = None) -> ScanResult:
         """Every match. scanner() has the options, batches, files and streams."""
-        return self.scanner(set).scan(data)
+        return self.scanner(set, unpack=unpack).scan(data)
 
     def scanner(
         self,
@@ -62,6 +62,7 @@ class Client:
         threads: int | None = None,
         chunk_size: int | None = None,
         timeout_ms: int | None = None,
+        unpack: bool | None = None,
     ) -> Scanner:
         """The options are those of the protocol's `scan`."""
         options = {
@@ -71,6 +72,7 @@ class Client:
             "start": start or None,
             "metadata": metadata or None,
             "tags": None if tags is None else _names(tags),
+            "unpack": unpack,
             "max_matches": max_matches,
             "threads": threads,
             "chunk_size": chunk_size,
@@ -103,9 +105,11 @@ class Client:
         whole: bool = False,
         caseless: bool = False,
         iupac: bool = False,
+        unpack: bool = False,
     ) -> LoadResult:
         """Replaces a set with the text of a rule file, and returns once it is live."""
         flags = {"skip_invalid": skip_invalid, "whole": whole, "caseless": caseless, "iupac": iupac}
+        flags["unpack"] = unpack
         fields: Json = {"op": "load", "set": set, "format": format, "engine": engine}
         fields.update((name, True) for name, wanted in flags.items() if wanted)
         return LoadResult.from_json(self.request(fields, rules))

@@ -8,7 +8,10 @@ from .link import Json
 
 @dataclass(frozen=True, slots=True)
 class Match:
-    """Offsets count bytes, within the item for a batch. `end` is just past the match."""
+    """Offsets count bytes, within the item for a batch. `end` is just past the match.
+
+    After unpacking, `path` names the layers around the match, and offsets count in the last.
+    """
 
     rule: str
     end: int
@@ -16,25 +19,47 @@ class Match:
     item: int | None = None
     tags: tuple[str, ...] = ()
     metadata: Any = None
+    path: tuple[str, ...] = ()
 
     @staticmethod
     def from_json(match: Json) -> "Match":
         get = match.get
-        tags = tuple(get("tags", ()))
-        return Match(match["rule"], match["end"], get("start"), get("item"), tags, get("metadata"))
+        return Match(
+            match["rule"],
+            match["end"],
+            start=get("start"),
+            item=get("item"),
+            tags=tuple(get("tags", ())),
+            metadata=get("metadata"),
+            path=tuple(get("path", ())),
+        )
 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """A rule that was skipped, that loaded with a warning, or that could not be decided."""
+    """A rule that was skipped, that loaded with a warning, or that could not be decided.
+
+    For something that could not be unpacked, `rule` is empty and `path` names it.
+    """
 
     rule: str
     reason: str
     line: int | None = None
+    path: tuple[str, ...] | None = None
+    item: int | None = None
 
 
 def _notices(reply: Json, name: str) -> list[Notice]:
-    return [Notice(n["rule"], n["reason"], n.get("line")) for n in reply.get(name, ())]
+    return [
+        Notice(
+            n.get("rule", ""),
+            n["reason"],
+            n.get("line"),
+            tuple(n["path"]) if "path" in n else None,
+            n.get("item"),
+        )
+        for n in reply.get(name, ())
+    ]
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +72,14 @@ class ScanResult:
     reply: Json = field(repr=False, compare=False)
 
     @property
+    def packed(self) -> str | None:
+        """The format of an input that is visibly packed and was not unpacked."""
+        packed: str | None = self.reply.get("packed")
+        return packed
+
+    @property
     def clean(self) -> bool:
-        """Nothing matched, and every rule was decided."""
+        """Nothing matched, every rule was decided, and all that was to be unpacked was read."""
         return not (self.matches or self.counts or self.incomplete or self.truncated)
 
     @staticmethod
