@@ -62,9 +62,14 @@ static const struct config_setting {
 
     {"listen", "address", ADDRESSES, AT(listen), 0, 0, 0},
     {"listen", "http", ADDRESSES, AT(http), 0, 0, 0},
+    {"listen", "clamd", ADDRESSES, AT(clamd), 0, 0, 0},
+    {"listen", "icap", ADDRESSES, AT(icap), 0, 0, 0},
     {"listen", "socket_mode", MODE, AT(socket_mode), 0666, 0, 0777},
     {"listen", "socket_group", TEXT, AT(socket_group), 0, 0, 0},
     {"listen", "allow_plain_tcp", FLAG, AT(allow_plain_tcp), false, 0, 0},
+
+    {"clamd", "folder", PATHS, AT(clamd_folders), 0, 0, 0},
+    {"icap", "allow_incomplete", FLAG, AT(icap_allows_incomplete), false, 0, 0},
 
     {"tls", "certificate", PATH, AT(certificate), 0, 0, 0},
     {"tls", "key", PATH, AT(key), 0, 0, 0},
@@ -149,6 +154,7 @@ void config_fini(struct config *config)
     for (size_t i = 0; i < config->owned.count; i++)
         free((char *)config->owned.items[i]);
     free(config->owned.items);
+    free(config->clamd_folders.items);
     free(config->sets);
     free(config->ids.variables);
 }

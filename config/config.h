@@ -57,10 +57,13 @@ struct config {
     uint64_t watch_interval_ms;
     enum log_level log_level;
 
-    struct strings listen, http;
+    struct strings listen, http, clamd, icap;
     uint64_t socket_mode;
     const char *socket_group;
     bool allow_plain_tcp;
+
+    struct strings clamd_folders;
+    bool icap_allows_incomplete;
 
     const char *certificate, *key, *client_ca;
     bool require_client_certificate;

@@ -19,6 +19,8 @@ static const char help[] =
     "  --rules NAME=PATH   serve a file or a folder as the set NAME (repeatable)\n"
     "  --listen ADDRESS    unix:PATH, tcp:HOST:PORT or tls:HOST:PORT (repeatable)\n"
     "  --http ADDRESS      serve /metrics, /healthz, /readyz and /v1/scan (repeatable)\n"
+    "  --clamd ADDRESS     speak clamd's protocol, for its clients (repeatable)\n"
+    "  --icap ADDRESS      speak ICAP, for proxies; a service is a set (repeatable)\n"
     "  --workers N         threads that share a large scan (default: one for each CPU)\n"
     "  --watch             reload when rule files or certificates change\n"
     "  --allow-plain-tcp   listen without TLS on other addresses than loopback\n"
@@ -39,6 +41,8 @@ static const struct option flags[] = {
     {"rules", required_argument, NULL, 'r'},
     {"listen", required_argument, NULL, 'l'},
     {"http", required_argument, NULL, 'H'},
+    {"clamd", required_argument, NULL, 'D'},
+    {"icap", required_argument, NULL, 'I'},
     {"workers", required_argument, NULL, 'w'},
     {"watch", no_argument, NULL, 'W'},
     {"allow-plain-tcp", no_argument, NULL, 'P'},
@@ -117,6 +121,10 @@ static enum riffle_code apply_flag(struct config *config, int flag, const char *
         return config_apply(config, "listen", "address", value, "", err);
     case 'H':
         return config_apply(config, "listen", "http", value, "", err);
+    case 'D':
+        return config_apply(config, "listen", "clamd", value, "", err);
+    case 'I':
+        return config_apply(config, "listen", "icap", value, "", err);
     case 'w':
         return config_apply(config, "daemon", "workers", value, "", err);
     case 'W':
@@ -133,7 +141,7 @@ static enum riffle_code apply_flag(struct config *config, int flag, const char *
 /* What must be known before the other flags can be applied. */
 struct early_flags {
     const char *file;
-    bool listens, serves_http, check_only;
+    bool listens, serves_http, serves_clamd, serves_icap, check_only;
 };
 
 /* Returns an exit status, or -1 to go on. */
@@ -149,6 +157,8 @@ static int read_early_flags(int argc, char **argv, struct early_flags *early)
         early->file = flag == 'c' ? optarg : early->file;
         early->listens |= flag == 'l';
         early->serves_http |= flag == 'H';
+        early->serves_clamd |= flag == 'D';
+        early->serves_icap |= flag == 'I';
         early->check_only |= flag == 'C';
     }
     return optind < argc ? refuse_flag('?', argv[optind]) : -1;
@@ -163,6 +173,10 @@ static int configure_and_run(struct config *config, int argc, char **argv,
         config->listen.count = 0;
     if (early->serves_http)
         config->http.count = 0;
+    if (early->serves_clamd)
+        config->clamd.count = 0;
+    if (early->serves_icap)
+        config->icap.count = 0;
     optind = 0;
     for (int flag; (flag = next_flag(argc, argv)) != -1;) {
         if (apply_flag(config, flag, optarg ? optarg : "", err) != RIFFLE_OK)

@@ -5,10 +5,13 @@ proto_sources = files(
   'feed.c',
   'operation.c',
   'stats.c',
+  'threat.c',
 )
 subdir('json')
 subdir('native')
 subdir('http')
+subdir('clamd')
+subdir('icap')
 subdir('ids')
 proto_deps = [core, jansson, dependency('htp'), cc.find_library('http_parser')]
 

@@ -32,8 +32,24 @@ bool set_name_is_valid(const char *name)
     return len >= 1 && len <= SET_NAME_MAX && !name[len];
 }
 
+bool response_add_file(struct response *response, const char *path, const char *text, bool failed)
+{
+    const struct response_file file = {
+        .path = arena_copy(&response->file_texts, path, strlen(path) + 1),
+        .text = arena_copy(&response->file_texts, text, strlen(text) + 1),
+        .failed = failed,
+    };
+    if (response->file_texts.failed ||
+        !ARRAY_RESERVE(response->files, response->file_capacity, response->file_count + 1))
+        return false;
+    response->files[response->file_count++] = file;
+    return true;
+}
+
 void response_fini(struct response *response)
 {
+    free(response->files);
+    arena_fini(&response->file_texts);
     ruleset_result_fini(&response->result);
     unpack_result_fini(&response->inside);
     json_decref(response->verdict);

@@ -35,6 +35,10 @@ struct request {
     const char *const *tags;
     size_t tag_count;
 
+    /* For a scan of a file or a folder that the daemon opens itself. `fd` is set with it. */
+    const char *path;
+    bool until_match; /* No more files are scanned once one has matched. */
+
     /* For scan and load. Without `has_unpack`, a scan that does not ask does as its set says. */
     bool unpack, has_unpack;
     bool excerpts; /* With `unpack`: give each match its line and its text. */
@@ -62,6 +66,13 @@ struct response_shape {
     bool count, start, item, metadata;
 };
 
+/* A file under a request's path that is not known to be clean. */
+struct response_file {
+    const char *path;
+    const char *text; /* The name of a threat (threat.h), or why the file could not be scanned. */
+    bool failed;      /* The latter. */
+};
+
 /* The outcome of a request that succeeded. All zero is empty, and each operation fills only the
  * fields that concern it. */
 struct response {
@@ -78,11 +89,19 @@ struct response {
     struct unpack_result inside;
     const char *packed; /* The format of a packed input that was not unpacked, or NULL. Static. */
 
+    /* For a scan of a path, in place of the above. */
+    struct response_file *files;
+    size_t file_count, file_capacity;
+    struct arena file_texts;
+
     uint64_t stream;     /* For open. */
     json_t *verdict;     /* For inspect: an object with `alerts`. Owned. */
     struct stats *stats; /* For stats and metrics. Owned. */
     const char *trouble; /* For health and ready: a word for what is wrong, or NULL. */
 };
+
+/* Copies the strings. False when out of memory. */
+bool response_add_file(struct response *response, const char *path, const char *text, bool failed);
 
 /* Frees what the response owns, and leaves it empty. */
 void response_fini(struct response *response);

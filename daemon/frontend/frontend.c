@@ -2,8 +2,11 @@
 #include "daemon/frontend/frontend.h"
 
 #include "daemon/frontend/eve.h"
+#include "daemon/frontend/icap.h"
+#include "proto/clamd/clamd.h"
 #include "proto/feed.h"
 #include "proto/http/http.h"
+#include "proto/icap/icap.h"
 #include "proto/native/native.h"
 
 const struct frontend_ops frontends[FRONTEND_COUNT] = {
@@ -15,6 +18,10 @@ const struct frontend_ops frontends[FRONTEND_COUNT] = {
                       .codec = &feed_lines_codec, .start = eve_start, .stop = eve_stop,
                       .reopen = eve_reopen, .add_stats = eve_add_stats,
                       .ingest_new = eve_ingest_new},
+    [FRONTEND_CLAMD] = {"clamd", "clamd-tls", " for clamd", offsetof(struct config, clamd),
+                        .codec = &clamd_codec},
+    [FRONTEND_ICAP] = {"icap", "icaps", " for ICAP", offsetof(struct config, icap),
+                       .codec = &icap_codec, .start = icap_start, .stop = icap_stop},
 };
 
 struct codec_setup frontend_setup(const struct context *context, void *service)

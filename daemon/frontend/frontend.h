@@ -38,6 +38,8 @@ enum frontend_id {
     FRONTEND_NATIVE,
     FRONTEND_HTTP,
     FRONTEND_EVE,
+    FRONTEND_CLAMD,
+    FRONTEND_ICAP,
     FRONTEND_COUNT
 };
 

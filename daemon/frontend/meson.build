@@ -6,6 +6,7 @@ daemon_sources += files(
   'connection_timeouts.c',
   'eve.c',
   'frontend.c',
+  'icap.c',
   'io_loop.c',
   'listener.c',
 )

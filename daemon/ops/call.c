@@ -7,6 +7,7 @@
 #include "daemon/ops/decode.h"
 #include "daemon/ops/descriptor.h"
 #include "daemon/ops/early_scan.h"
+#include "daemon/ops/paths.h"
 #include "daemon/ops/scan.h"
 #include "daemon/ops/unpacking.h"
 #include "daemon/runtime/closer.h"
@@ -107,6 +108,11 @@ static bool answer_ready(struct call *call, struct response *response)
     return true;
 }
 
+static bool answer_scan(struct call *call, struct response *response)
+{
+    return call->request.path ? paths_answer(call, response) : scan_answer(call, response);
+}
+
 static bool answer_ingest(struct call *call, struct response *response)
 {
     bool ok = call->ingest->take(call->ingest, call);
@@ -178,7 +184,7 @@ static const struct operation {
 } operations[OP_ALL_KINDS] = {
     [OP_PING] = {answer_ping, 0, NOTHING, false, false},
     [OP_STATS] = {answer_stats, RIGHT_SCAN | RIGHT_ADMIN, NOTHING, false, false},
-    [OP_SCAN] = {scan_answer, RIGHT_SCAN, SET, false, false},
+    [OP_SCAN] = {answer_scan, RIGHT_SCAN, SET, false, false},
     [OP_OPEN] = {scan_answer_open, RIGHT_SCAN, SET, false, false},
     [OP_FEED] = {scan_answer_feed, RIGHT_SCAN, STREAM, false, false},
     [OP_CLOSE] = {scan_answer_close, RIGHT_SCAN, STREAM, false, false},

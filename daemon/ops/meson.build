@@ -6,6 +6,7 @@ daemon_sources += files(
   'early_scan.c',
   'mapping.c',
   'pager.c',
+  'paths.c',
   'scan.c',
   'streams.c',
   'unpacking.c',

@@ -1,0 +1,5 @@
+proto_sources += files(
+  'clamd.c',
+  'command.c',
+  'reply.c',
+)

@@ -1,0 +1,5 @@
+proto_sources += files(
+  'head.c',
+  'icap.c',
+  'response.c',
+)
