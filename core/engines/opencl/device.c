@@ -191,7 +191,7 @@ static bool open_device(struct riffle_error *err)
 }
 
 /* Drivers start threads, and their compilers install handlers for SIGHUP, SIGTERM and others. So
- * a driver is entered with all signals blocked, which its threads inherit, and afterwards the
+ * a driver is entered with signals blocked, which its threads inherit, and afterwards the
  * program's own handlers and signal stack are put back. */
 struct saved_signals {
     sigset_t mask;
@@ -203,6 +203,7 @@ static void enter_driver(struct saved_signals *saved)
 {
     sigset_t all;
     sigfillset(&all);
+    sigdelset(&all, SIGBUS); /* A fault in a mapped input must reach its handler. */
     pthread_mutex_lock(&lock);
     pthread_sigmask(SIG_SETMASK, &all, &saved->mask);
     sigaltstack(NULL, &saved->stack);
