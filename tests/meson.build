@@ -15,6 +15,7 @@ if check.found()
       'engines/dfa',
       'engines/hybrid',
       'engines/confirm',
+      'engines/indicator',
       'set',
       'scan',
       'ids',

@@ -139,14 +139,14 @@ static bool elects_indicators(struct sniff_votes *votes)
         if (count[syntax] > count[votes->result.syntax])
             votes->result.syntax = syntax;
     }
+    size_t addresses = count[SYNTAX_ADDRESS];
     bool filter_list = votes->result.adblock && (count[SYNTAX_ADBLOCK] || known >= unknown);
     votes->result.adblock = filter_list || 2 * count[SYNTAX_ADBLOCK] > votes->lines;
     votes->result.mostly_indicators =
         known > unknown &&
-        (unknown <= MAX(votes->lines / 5, (size_t)1) || 2 * marked > votes->lines);
+        (unknown <= MAX(votes->lines / 5, (size_t)1) || 2 * (marked + addresses) > votes->lines);
     if (filter_list || votes->leading >= SURE_LINES)
         return true;
-    size_t addresses = count[SYNTAX_ADDRESS];
     return votes->result.mostly_indicators &&
            (marked >= 2 || 2 * (marked + addresses) >= known ||
             (marked + addresses >= 2 && 5 * (marked + addresses) >= known));

@@ -1,0 +1,1 @@
+suites += [['indicator', files('test_indicator.c'), [], ['threads']]]
