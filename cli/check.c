@@ -3,6 +3,32 @@
 #include "cli/notices.h"
 #include "cli/terminal.h"
 
+static void print_formats(const struct ruleset *rules)
+{
+    struct ruleset_origin origin;
+    for (size_t i = 0; ruleset_origin(rules, i, &origin); i++) {
+        fputs("Read ", stdout);
+        print_text(stdout, origin.file ? origin.file : "the rules");
+        fputs(" in the format ", stdout);
+        print_text(stdout, origin.format);
+        printf(": %s rule%s.\n", format_count(origin.count).text, plural(origin.count));
+    }
+}
+
+static void write_formats(struct buffer *out, const struct ruleset *rules)
+{
+    struct ruleset_origin origin;
+    buffer_text(out, ",\"files\":[");
+    for (size_t i = 0; ruleset_origin(rules, i, &origin); i++) {
+        buffer_text(out, i ? ",{\"file\":" : "{\"file\":");
+        buffer_string(out, origin.file);
+        buffer_text(out, ",\"format\":");
+        buffer_string_bytes(out, origin.format, strcspn(origin.format, " "));
+        buffer_format(out, ",\"rules\":%zu}", origin.count);
+    }
+    buffer_text(out, "]");
+}
+
 static enum command_status print_report(const struct local_rules *local, bool valid)
 {
     const struct ruleset *rules = local->set;
@@ -19,6 +45,7 @@ static enum command_status print_report(const struct local_rules *local, bool va
     else
         printf("The load fails. With --skip-invalid, %s rule%s would load.\n",
                format_count(rules->count).text, plural(rules->count));
+    print_formats(rules);
     return STATUS_CLEAN;
 }
 
@@ -37,6 +64,7 @@ static enum command_status print_json(const struct ruleset *rules, const struct 
     if (rules) {
         buffer_text(&out, ",");
         notices_write_json(&out, rules);
+        write_formats(&out, rules);
     }
     buffer_text(&out, "}\n");
     return print_buffer(&out);
@@ -83,7 +111,7 @@ const struct command check_command = {
                "  riffle check --rules rules/ && riffle reload\n"
                "  riffle check emerging-all.rules\n"
                "  riffle check --json --engine dfa motifs.pat\n",
-    .flags = {rules_flags, compile_flags, json_flags},
+    .flags = {rules_flags, inline_rules_flags, compile_flags, json_flags},
     .max_operands = SIZE_MAX,
     .run = run_check,
 };

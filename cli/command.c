@@ -1,5 +1,5 @@
 /* Parsing flags from a command's table, and printing its help from the same table. Flags may come
- * anywhere among the operands, as --name VALUE, --name=VALUE or a letter; "--" ends them. */
+ * anywhere among the operands, as --name VALUE, --name=VALUE or letters; "--" ends them. */
 #include "cli/command.h"
 
 #include <errno.h>
@@ -66,11 +66,22 @@ static const struct command_flag *find_letter(const struct command *command, cha
     return flag;
 }
 
-/* Reads the flag at argv[*at], and its value. */
-static bool parse_flag(struct args *args, int argc, char **argv, int *at)
+/* Whether the word is several letters, as in -il. Only the last may take a value. */
+static bool is_bundle(const struct command *command, const char *word)
+{
+    for (const char *letter = word + 1; *letter; letter++) {
+        const struct command_flag *flag = find_letter(command, *letter);
+        if (!flag || (flag->value && letter[1]))
+            return false;
+    }
+    return true;
+}
+
+/* Reads the flag in `word`, which is argv[*at] or a part of it, and its value. */
+static bool parse_flag(struct args *args, const char *word, int argc, char **argv, int *at)
 {
     /* A number may touch its letter, as in -j4. Anything else is taken for a misspelt name. */
-    const char *word = argv[*at], *value = ascii_is_digit(word[2]) ? word + 2 : NULL;
+    const char *value = ascii_is_digit(word[2]) ? word + 2 : NULL;
     const struct command_flag *flag =
         word[2] && !value ? NULL : find_letter(args->command, word[1]);
     if (!flag) {
@@ -80,7 +91,9 @@ static bool parse_flag(struct args *args, int argc, char **argv, int *at)
     }
     if (!flag)
         return false;
-    if (flag->value && !value && *at + 1 < argc && strncmp(argv[*at + 1], "--", 2) != 0)
+    /* A value that looks like a flag was probably forgotten, but a regex may well start so. */
+    if (flag->value && !value && *at + 1 < argc &&
+        (strncmp(argv[*at + 1], "--", 2) != 0 || strcmp(flag->value, "REGEX") == 0))
         value = argv[++*at];
     if (flag->value && (!value || !value[0])) {
         args_mistake(args, "--%s needs a value: --%s %s", flag->name, flag->name, flag->value);
@@ -94,17 +107,30 @@ static bool parse_flag(struct args *args, int argc, char **argv, int *at)
         args_mistake(args, "--%s is given twice", flag->name);
         return false;
     }
-    assert(args->given_count < (size_t)argc);
     args->help |= flag == &help_flag;
     args->given[args->given_count++] = (struct args_flag){flag, value ? value : ""};
     return true;
 }
 
+static bool parse_word(struct args *args, int argc, char **argv, int *at)
+{
+    const char *word = argv[*at];
+    if (!is_bundle(args->command, word))
+        return parse_flag(args, word, argc, argv, at);
+    for (const char *letter = word + 1; *letter; letter++)
+        if (!parse_flag(args, (const char[]){'-', *letter, '\0'}, argc, argv, at))
+            return false;
+    return true;
+}
+
 bool args_parse(struct args *args, const struct command *command, int argc, char **argv)
 {
+    size_t most_flags = 1;
+    for (int at = 0; at < argc; at++)
+        most_flags += argv[at][0] == '-' && is_bundle(command, argv[at]) ? strlen(argv[at]) : 1;
     *args = (struct args){
         .command = command,
-        .given = calloc((size_t)argc + 1, sizeof *args->given),
+        .given = calloc(most_flags, sizeof *args->given),
         .operands = calloc((size_t)argc + 1, sizeof *args->operands),
     };
     if (!args->given || !args->operands) {
@@ -117,7 +143,7 @@ bool args_parse(struct args *args, const struct command *command, int argc, char
             args->operands[args->operand_count++] = argv[at];
         else if (strcmp(argv[at], "--") == 0)
             flags_ended = true;
-        else if (!parse_flag(args, argc, argv, &at))
+        else if (!parse_word(args, argc, argv, &at))
             return false;
     }
     if (args->help)

@@ -7,13 +7,16 @@ cli_sources = files(
   'devices.c',
   'eve.c',
   'eve_log.c',
+  'exclude.c',
   'explain.c',
   'explanation.c',
   'layers.c',
   'main.c',
+  'merger.c',
   'notices.c',
   'output.c',
   'rules.c',
+  'sarif.c',
   'scan.c',
   'scanner_local.c',
   'scanner_remote.c',
@@ -23,4 +26,4 @@ cli_sources = files(
   'transport.c',
   'walk.c',
 )
-cli_deps = [core, proto, config, dependency('openssl')]
+cli_deps = [core, config, proto, config, dependency('openssl')]

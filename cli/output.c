@@ -16,6 +16,8 @@
 #define MATCH_COLOUR "1;31"
 #define PLAIN ""
 
+#define REDACTED "REDACTED"
+
 static void set_colour(const struct output *output, const char *colour)
 {
     if (output->colour)
@@ -133,11 +135,108 @@ static bool grows_by_a_byte(const struct finding *match, size_t later)
     return false;
 }
 
+/* Prints what has been written to output->line, and empties that. False when out of memory. */
+static bool print_line(struct output *output)
+{
+    if (!output->line.failed && output->line.len)
+        fwrite_unlocked(output->line.data, 1, output->line.len, stdout);
+    output->line.len = 0;
+    return !output->line.failed;
+}
+
+static void write_finding(struct buffer *line, const char *file,
+                          const struct merged_finding *finding, bool redact)
+{
+    buffer_text(line, "{\"file\":");
+    buffer_string(line, file);
+    buffer_bytes(line, finding->path.data, finding->path.len);
+    buffer_text(line, ",\"rule\":");
+    buffer_string(line, finding->rule);
+    buffer_format(line,
+                  ",\"line\":%" PRIu64 ",\"column\":%" PRIu64 ",\"start\":%" PRIu64
+                  ",\"end\":%" PRIu64 ",\"text\":",
+                  finding->line, finding->column, finding->start, finding->end);
+    if (redact || !finding->text.len)
+        buffer_string(line, redact ? REDACTED : "");
+    else
+        buffer_string_bytes(line, finding->text.data, finding->text.len);
+    buffer_text(line, finding->partial ? ",\"partial\":true" : "");
+    if (finding->message) {
+        buffer_text(line, ",\"msg\":");
+        buffer_string(line, finding->message);
+    }
+    buffer_text(line, "}\n");
+}
+
+/* The rest of the line is left out too: it may hold another secret, or the rest of this one. */
+static void print_redacted(const struct output *output, const char *file,
+                           const struct merged_finding *finding)
+{
+    print_coloured(output, FILE_COLOUR, finding->name ? finding->name : file);
+    if (!finding->whole_input) {
+        set_colour(output, PLACE_COLOUR);
+        printf(":%" PRIu64 ":%" PRIu64, finding->line, finding->column);
+        set_colour(output, PLAIN);
+    }
+    print_rule(output, finding->rule);
+    fputs(": ", stdout);
+    print_text(stdout, finding->message ? finding->message : REDACTED);
+    putchar('\n');
+}
+
+static bool print_merged(void *context, const char *file, const struct merged_finding *finding)
+{
+    struct output *output = context;
+    output->printed++;
+    progress_clear();
+    if (output->sarif)
+        sarif_write_result(&output->log, &output->line, file, finding, output->redact);
+    else if (output->findings)
+        write_finding(&output->line, file, finding, output->redact);
+    else
+        print_redacted(output, file, finding);
+    return print_line(output);
+}
+
+static bool merges(const struct output *output)
+{
+    return output_shows_text(output) && (output->findings || output->sarif || output->redact);
+}
+
+static enum riffle_code add_merged(struct output *output, struct source *source,
+                                   const struct finding *found, size_t count,
+                                   struct riffle_error *err)
+{
+    enum riffle_code rc = RIFFLE_OK;
+    for (size_t i = 0; !rc && i < count; i++)
+        rc = merger_add(&output->merger, source, &found[i], err);
+    /* Only a stream brings the matches of one layer in several calls. */
+    return rc || output->merger.streaming
+               ? rc
+               : merger_advance(&output->merger, source, UINT64_MAX, err);
+}
+
+static enum riffle_code print_name(struct output *output, const struct source *source,
+                                   struct riffle_error *err)
+{
+    if (output->named)
+        return RIFFLE_OK;
+    output->named = true;
+    if (!output->json) {
+        print_coloured(output, FILE_COLOUR, source->name);
+        putchar('\n');
+        return RIFFLE_OK;
+    }
+    buffer_text(&output->line, "{\"file\":");
+    buffer_string(&output->line, source->name);
+    buffer_text(&output->line, "}\n");
+    return print_line(output) ? RIFFLE_OK : error_nomem(err);
+}
+
 static enum riffle_code print_json(struct output *output, const struct source *source,
                                    const struct finding *finding, struct riffle_error *err)
 {
     struct buffer *line = &output->line;
-    line->len = 0;
     buffer_text(line, "{\"file\":");
     buffer_string(line, source->name);
     layers_write_path(line, finding);
@@ -150,10 +249,7 @@ static enum riffle_code print_json(struct output *output, const struct source *s
         buffer_string(line, finding->message);
     }
     buffer_text(line, "}\n");
-    if (line->failed)
-        return error_nomem(err);
-    fwrite_unlocked(line->data, 1, line->len, stdout);
-    return RIFFLE_OK;
+    return print_line(output) ? RIFFLE_OK : error_nomem(err);
 }
 
 /* Adds to a rule's number in a table that is made on first use. False when out of memory. */
@@ -165,6 +261,27 @@ static bool add_count(json_t **table, const char *rule, uint64_t count)
     return json_object_set_new_nocheck(*table, rule, json_integer(sum)) == 0;
 }
 
+enum riffle_code output_begin(struct output *output, struct riffle_error *err)
+{
+    output->merger = (struct merger){.print = print_merged, .context = output};
+    if (output->sarif)
+        sarif_write_start(&output->line);
+    return print_line(output) ? RIFFLE_OK : error_nomem(err);
+}
+
+enum riffle_code output_advance(struct output *output, const struct source *source, uint64_t offset,
+                                struct riffle_error *err)
+{
+    output->merger.streaming = true;
+    return merger_advance(&output->merger, source, offset, err);
+}
+
+void output_fault(struct output *output, const char *name, const char *message)
+{
+    if (output->sarif)
+        sarif_add_fault(&output->log, name, message);
+}
+
 enum riffle_code output_found(struct output *output, struct source *source,
                               const struct finding *found, size_t count, struct riffle_error *err)
 {
@@ -172,6 +289,10 @@ enum riffle_code output_found(struct output *output, struct source *source,
     if (!count || output->quiet)
         return rc;
     progress_clear();
+    if (output->names)
+        return print_name(output, source, err);
+    if (merges(output))
+        return add_merged(output, source, found, count, err);
     for (size_t i = 0; !rc && i < count; i++) {
         if (output_shows_text(output) && found[i].start != START_UNKNOWN &&
             grows_by_a_byte(&found[i], count - 1 - i))
@@ -193,6 +314,8 @@ void output_undecided(struct output *output, struct source *source,
     for (size_t i = 0; i < undecided->count; i++) {
         const struct finding *finding = &undecided->items[i];
         struct layer_source room;
+        if (!finding->rule || !json_object_get(output->undecided, finding->rule))
+            output_fault(output, source->name, finding->message);
         if (!finding->rule)
             complain("%s: incomplete: %s", layers_source_of(finding, source, &room)->name,
                      finding->message);
@@ -206,7 +329,8 @@ void output_undecided(struct output *output, struct source *source,
 enum riffle_code output_end_input(struct output *output, const struct source *source,
                                   struct riffle_error *err)
 {
-    enum riffle_code rc = RIFFLE_OK;
+    enum riffle_code rc = merger_advance(&output->merger, source, UINT64_MAX, err);
+    output->merger.streaming = output->named = false;
     const char *rule;
     json_t *number;
     json_object_foreach (output->counts, rule, number) {
@@ -225,8 +349,17 @@ enum riffle_code output_end_input(struct output *output, const struct source *so
     return rc;
 }
 
+enum riffle_code output_end(struct output *output, bool successful, struct riffle_error *err)
+{
+    if (output->sarif)
+        sarif_write_end(&output->log, &output->line, successful);
+    return print_line(output) ? RIFFLE_OK : error_nomem(err);
+}
+
 void output_fini(struct output *output)
 {
+    merger_fini(&output->merger);
+    sarif_fini(&output->log);
     json_decref(output->counts);
     json_decref(output->undecided);
     buffer_fini(&output->line);

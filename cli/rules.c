@@ -1,6 +1,7 @@
 #include "cli/rules.h"
 
 #include "cli/terminal.h"
+#include "config/config.h"
 #include "core/base/arena.h"
 #include "core/base/error.h"
 #include "core/matcher/engine_names.h"
@@ -13,9 +14,16 @@ const struct command_flag rules_flags[] = {
     {0},
 };
 
+const struct command_flag inline_rules_flags[] = {
+    {"regexp", "REGEX", "A rule, as grep -P takes it; may be repeated", 'e', true},
+    {"builtin", NULL, "The built-in rules for secrets and attacks", 0, false},
+    {0},
+};
+
 const struct command_flag compile_flags[] = {
-    {"format", "FORMAT", RULESET_FORMAT_NAMES " (default: by extension)", 0, false},
-    {"caseless", NULL, "Lists match in either case", 'i', false},
+    {"format", "FORMAT", RULESET_FORMAT_NAMES, 0, false},
+    {"column", "NAME", "The column of a CSV file to read, by title or number", 0, false},
+    {"caseless", NULL, "Rules match in either case", 'i', false},
     {"iupac", NULL, "Lists are DNA, with IUPAC ambiguity codes", 0, false},
     {"skip-invalid", NULL, "Leave out invalid rules, and name them", 0, false},
     {"engine", "ENGINE", ENGINE_NAMES_TEXT, 0, false},
@@ -40,6 +48,7 @@ bool rules_parse_flags(const struct args *args, bool operands, struct rules_choi
     *choice = (struct rules_choice){
         .paths = calloc(args->given_count + args->operand_count + 1, sizeof *choice->paths),
         .args = args,
+        .settings.column = args_value(args, "column"),
         .settings.whole = args_has(args, "whole"),
         .settings.skip_invalid = args_has(args, "skip-invalid"),
         .settings.caseless = args_has(args, "caseless"),
@@ -53,7 +62,7 @@ bool rules_parse_flags(const struct args *args, bool operands, struct rules_choi
         choice->paths[choice->path_count++] = path;
     for (size_t i = 0; operands && i < args->operand_count; i++)
         choice->paths[choice->path_count++] = args->operands[i];
-    if (!choice->path_count) {
+    if (!choice->path_count && !args_has(args, "regexp") && !args_has(args, "builtin")) {
         args_mistake(args, "name the rules with --rules PATH");
         return false;
     }
@@ -91,6 +100,20 @@ static enum riffle_code read_variables(const struct args *args, struct arena *ar
     return RIFFLE_OK;
 }
 
+/* The list of regexes lives in the arena. */
+static enum riffle_code read_inline_rules(const struct args *args, struct arena *arena,
+                                          struct ruleset_source *source, struct riffle_error *err)
+{
+    const char **regexes = arena_alloc(arena, (args->given_count + 1) * sizeof *regexes);
+    if (!regexes)
+        return error_nomem(err);
+    while ((regexes[source->regex_count] = args_nth(args, "regexp", source->regex_count)))
+        source->regex_count++;
+    source->regexes = regexes;
+    source->builtin = args_has(args, "builtin") ? (const char *)config_builtin_rules : NULL;
+    return RIFFLE_OK;
+}
+
 /* A flag that would be ignored is a mistake, since the user expects something of it. */
 static enum riffle_code check_flags(const struct rules_choice *choice,
                                     const struct ruleset_kind *kind, struct riffle_error *err)
@@ -102,6 +125,10 @@ static enum riffle_code check_flags(const struct rules_choice *choice,
         return error_set(err, RIFFLE_ERR_ARGUMENT,
                          "%s rules take no --engine, --dot, --whole, --caseless or --iupac",
                          kind->title);
+    if (!(kind->abilities & RULESET_ENGINES) &&
+        (args_has(choice->args, "regexp") || args_has(choice->args, "builtin") || settings->column))
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "%s rules take no -e, --builtin or --column",
+                         kind->title);
     if (!(kind->abilities & RULESET_NETWORK) &&
         (args_has(choice->args, "var") || args_has(choice->args, "classification")))
         return error_set(err, RIFFLE_ERR_ARGUMENT, "--var and --classification are for IDS rules");
@@ -111,9 +138,8 @@ static enum riffle_code check_flags(const struct rules_choice *choice,
 enum riffle_code local_rules_load(const struct rules_choice *choice, struct local_rules *out,
                                   struct riffle_error *err)
 {
-    assert(choice->path_count > 0);
     double began = seconds_now();
-    const struct ruleset_source source = {.paths = choice->paths, .path_count = choice->path_count};
+    struct ruleset_source source = {.paths = choice->paths, .path_count = choice->path_count};
     struct ruleset_options options = {
         .settings = choice->settings,
         .pool = riffle_pool_new(choice->threads),
@@ -124,6 +150,8 @@ enum riffle_code local_rules_load(const struct rules_choice *choice, struct loca
     enum riffle_code rc = RIFFLE_OK;
     if (!options.pool)
         rc = error_set(err, RIFFLE_ERR_NOMEM, "cannot start threads");
+    if (!rc)
+        rc = read_inline_rules(choice->args, &arena, &source, err);
     if (!rc && !choice->settings.format)
         rc = ruleset_check_one_kind(&source, err);
     if (!rc)

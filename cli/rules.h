@@ -7,6 +7,9 @@
 /* Which rules to load: --rules, what IDS rules need beside them, and --threads. */
 extern const struct command_flag rules_flags[];
 
+/* Rules that need no file: -e and --builtin. */
+extern const struct command_flag inline_rules_flags[];
+
 /* How rule files are read and compiled. The daemon's `load` has the same settings. */
 extern const struct command_flag compile_flags[];
 

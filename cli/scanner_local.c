@@ -221,7 +221,8 @@ struct scanner *scanner_local_new(const struct args *args)
         local->scanner.max_matches = MAX_MATCHES;
         local->scanner.unpacks_descriptors = true;
         if (!set->count)
-            complain("%s: there are no rules to scan with", args_value(args, "rules"));
+            complain("%s: there are no rules to scan with",
+                     args_has(args, "rules") ? args_value(args, "rules") : "-e");
         else if (!ruleset_can(set, RULESET_TAGS) && args_has(args, "tag"))
             args_mistake(args, "--tag does not apply to %s rules", set->kind->title);
         else

@@ -284,7 +284,8 @@ static enum riffle_code scan_in_pieces(struct search *search, struct stream_rest
     for (size_t size = FIRST_PIECE_BYTES; !rc;) {
         struct client_payload piece = {0};
         size = limit_piece(source, restarts, fed, size);
-        if (await_piece(source, fed, size, &piece, err))
+        if (output_advance(&search->output, source, fed, err) ||
+            await_piece(source, fed, size, &piece, err))
             return err->code;
         bool last = !piece.len && source->ended;
         rc = feed(search, last ? NULL : &piece, restarts->origin, fed >= restarts->printed, err);
@@ -362,6 +363,8 @@ enum command_status search_input(struct search *search, const char *name, int fd
         complain("%s", err.message);
     else if (rc)
         complain("%s: %s", name, err.message);
+    if (rc)
+        output_fault(&search->output, name, err.message);
     if (output_end_input(&search->output, source, &err))
         return complain_of(&err);
 

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/exclude.h"
 #include "cli/terminal.h"
 
 static int compare_names(const FTSENT **a, const FTSENT **b)
@@ -17,6 +18,20 @@ static FTS *open_tree(const char *path)
 {
     char *roots[] = {(char *)path, NULL};
     return fts_open(roots, FTS_PHYSICAL | FTS_COMFOLLOW | FTS_NOCHDIR, compare_names);
+}
+
+/* Like fts_read(), but passes over what is excluded, and does not enter such a folder. */
+static FTSENT *next_entry(FTS *tree, const struct args *args, const char *root)
+{
+    for (;;) {
+        errno = 0;
+        FTSENT *entry = fts_read(tree);
+        if (!entry || !exclude_matches(args, root, entry->fts_path,
+                                       entry->fts_info == FTS_D || entry->fts_info == FTS_DNR))
+            return entry;
+        if (entry->fts_info == FTS_D)
+            fts_set(tree, entry, FTS_SKIP);
+    }
 }
 
 /* Scanning the file that takes our output could go on for ever. */
@@ -67,7 +82,8 @@ static enum command_status visit_entry(const FTSENT *entry, walk_visitor *visit,
     return STATUS_CLEAN;
 }
 
-enum command_status walk_path(const char *path, walk_visitor *visit, void *context)
+enum command_status walk_path(const struct args *args, const char *path, walk_visitor *visit,
+                              void *context)
 {
     if (strcmp(path, "-") == 0) {
         visit(context, path, STDIN_FILENO);
@@ -78,8 +94,7 @@ enum command_status walk_path(const char *path, walk_visitor *visit, void *conte
         return complain("%s: %s", path, strerror(errno));
     enum command_status worst = STATUS_CLEAN;
     for (bool more = true; more;) {
-        errno = 0;
-        const FTSENT *entry = fts_read(tree);
+        const FTSENT *entry = next_entry(tree, args, path);
         if (!entry && errno)
             worst = complain("%s: %s", path, strerror(errno));
         if (!entry)
@@ -91,7 +106,7 @@ enum command_status walk_path(const char *path, walk_visitor *visit, void *conte
     return worst;
 }
 
-int64_t walk_size(const char *path)
+int64_t walk_size(const struct args *args, const char *path)
 {
     struct stat info;
     if (strcmp(path, "-") == 0 ? fstat(STDIN_FILENO, &info) : stat(path, &info))
@@ -102,7 +117,7 @@ int64_t walk_size(const char *path)
     if (!tree)
         return -1;
     int64_t size = 0;
-    for (const FTSENT *entry; (entry = fts_read(tree));)
+    for (const FTSENT *entry; (entry = next_entry(tree, args, path));)
         size += entry->fts_info == FTS_F ? entry->fts_statp->st_size : 0;
     fts_close(tree);
     return size;

@@ -17,7 +17,7 @@ _riffle() {
     fi
     case $before in
     --engine) _riffle_offer "auto ac pfac spac dfa sfa parem opencl" ;;
-    --format) _riffle_offer "list hosts pat json ids" ;;
+    --format) _riffle_offer "list indicators hosts regex pat json ids" ;;
     --report) _riffle_offer "all first any" ;;
     *)
         [[ $word == -* ]] || return 0
