@@ -1,8 +1,8 @@
 /* What a kind of rules implements. Only this folder includes it.
  *
- * A kind is one file here that adapts its own folder (core/set, core/ids) to these operations, and
- * a row in kinds.c for each of its formats. Each operation has the contract of the function in
- * ruleset.h that bears its name. */
+ * A kind is one file here that adapts its own folder (core/set, core/ids, core/yara) to these
+ * operations, and a row in kinds.c for each of its formats. Each operation has the contract of the
+ * function in ruleset.h that bears its name. */
 #ifndef RIFFLE_RULESET_KIND_H
 #define RIFFLE_RULESET_KIND_H
 #include "core/ruleset/ruleset.h"
@@ -49,7 +49,7 @@ struct ruleset_ops {
     struct ruleset_state_stats (*state_stats)(const struct ruleset_state *state);
 };
 
-extern const struct ruleset_kind pattern_kind, ids_kind;
+extern const struct ruleset_kind pattern_kind, ids_kind, yara_kind;
 
 /* For a kind whose rules hold or fail for an input as a whole. The first empties a result. The
  * others record, in the order of the rules, that one holds for an item of `len` bytes or could not

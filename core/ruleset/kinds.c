@@ -14,6 +14,7 @@ const struct ruleset_format ruleset_formats[] = {
     {"regex", &pattern_kind, RIFFLE_FORMAT_REGEX, {".regex"}},
     {"indicators", &pattern_kind, RIFFLE_FORMAT_INDICATORS, {".csv", ".tsv"}},
     {"ids", &ids_kind, RIFFLE_FORMAT_AUTO, {".rules"}},
+    {"yara", &yara_kind, RIFFLE_FORMAT_AUTO, {".yar", ".yara"}},
     {0},
 };
 

@@ -3,4 +3,6 @@ ruleset_sources = files(
   'kinds.c',
   'pattern_kind.c',
   'ruleset.c',
+  'yara_details.c',
+  'yara_kind.c',
 )

@@ -1,4 +1,5 @@
 /* Passes each call to the set's kind, and asserts the contracts of ruleset.h on the way. */
+#include "core/base/meter.h"
 #include "core/base/util.h"
 #include "core/ruleset/kind.h"
 #include "core/set/result.h"
@@ -71,6 +72,8 @@ void ruleset_state_fini(struct ruleset_state *state)
 void ruleset_result_clear(struct ruleset_result *result)
 {
     struct riffle_result *found = &result->found;
+    while (result->detail_count)
+        free(result->details[--result->detail_count]);
     found->match_count = found->count_count = found->incomplete_count = 0;
     found->truncated = false;
 }
@@ -109,12 +112,26 @@ bool ruleset_result_add(struct ruleset_result *total, const struct ruleset_resul
                         size_t max_matches)
 {
     assert(total != part && total->found.match_count <= max_matches);
-    return result_add(&total->found, &part->found, max_matches);
+    size_t before = total->found.match_count;
+    if (!result_add(&total->found, &part->found, max_matches))
+        return false;
+    for (size_t i = 0; part->details && before + i < total->found.match_count; i++) {
+        assert(total->detail_count == before + i);
+        if (!meter_charge(meter_current, strlen(part->details[i])) ||
+            !ARRAY_RESERVE(total->details, total->detail_capacity, before + i + 1) ||
+            !(total->details[before + i] = strdup(part->details[i])))
+            return false;
+        total->detail_count++;
+    }
+    return true;
 }
 
 void ruleset_result_fini(struct ruleset_result *result)
 {
+    ruleset_result_clear(result);
     riffle_result_fini(&result->found);
+    free(result->details);
+    *result = (struct ruleset_result){0};
 }
 
 /* ---- Scans and streams ---- */
@@ -124,6 +141,7 @@ enum riffle_code ruleset_scan(const struct ruleset *set, const uint8_t *data, si
                               struct ruleset_result *result, struct riffle_error *err)
 {
     assert(options && (data || !len));
+    ruleset_result_clear(result);
     return set->kind->ops->scan(set, data, len, options, result, err);
 }
 

@@ -1,4 +1,4 @@
-/* A compiled rule set of any kind: literals and regexes, or IDS rules.
+/* A compiled rule set of any kind: literals and regexes, IDS rules, or YARA rules.
  *
  *     source --ruleset_load()--> set --ruleset_scan() or a stream--> result
  *
@@ -15,6 +15,7 @@
 
 #include "core/ids/ids.h"
 #include "core/riffle.h"
+#include "core/yara/yara.h"
 
 /* ---- Kinds and formats ---- */
 
@@ -30,6 +31,7 @@ enum ruleset_ability {
     RULESET_TAGS = 1 << 6,    /* A scan may select rules by their tags. */
     /* Its rules hold or fail for an input as a whole, so a match has no place within it. */
     RULESET_VERDICTS = 1 << 7,
+    RULESET_EXTERNALS = 1 << 8, /* Its rules read `defines`, and the input's path. */
 };
 
 struct ruleset_kind {
@@ -48,7 +50,7 @@ struct ruleset_format {
 
 /* Every format, and then a row without a name. The macro lists their names for messages. */
 extern const struct ruleset_format ruleset_formats[];
-#define RULESET_FORMAT_NAMES "list, pat, json, hosts, regex, indicators or ids"
+#define RULESET_FORMAT_NAMES "list, pat, json, hosts, regex, indicators, ids or yara"
 
 /* These return NULL when no format has the name, or the path's extension. */
 const struct ruleset_format *ruleset_format_named(const char *name);
@@ -77,6 +79,8 @@ struct ruleset_source {
 struct ruleset_settings {
     const struct ruleset_format *format; /* NULL: found from the source. */
     const char *column; /* Of tables of indicators, borrowed for the load. NULL: it is found. */
+    const struct yara_define *defines; /* External variables, borrowed for the load. */
+    size_t define_count;
     enum riffle_engine engine;
     bool whole, caseless, iupac, skip_invalid;
     bool unpack; /* For the caller: scans unpack unless they say otherwise. No kind reads it. */
@@ -191,13 +195,24 @@ struct ruleset_scan_options {
     struct riffle_scan_options scan;
     const char *path;            /* The input's file name, for rules that ask for it, or NULL. */
     struct ruleset_state *state; /* NULL: nothing is remembered past this input. */
+    const struct yara_define *defines; /* For this input, in place of the set's values. */
+    size_t define_count;
+    uint64_t *rule_ns; /* If not NULL, a kind that can tell adds each rule's time to its element. */
 };
 
 /* Start with all zero. Each call replaces the contents and reuses the memory. A kind with
  * RULESET_VERDICTS gives one match for each rule that holds, which ends where the input does. */
 struct ruleset_result {
     struct riffle_result found;
+    /* NULL, or for each match the text of a JSON object with what else its kind says of it. */
+    char **details;
+    size_t detail_count, detail_capacity;
 };
+
+static inline const char *ruleset_details(const struct ruleset_result *result, size_t match)
+{
+    return match < result->detail_count ? result->details[match] : NULL;
+}
 
 /* Adds a part, such as the result of one feed, to a total. Matches past `max_matches` are dropped,
  * and the total is marked as truncated. False when out of memory. */
