@@ -4,14 +4,14 @@
  * A child's failure link is where its letter leads from its parent's failure link, and that is a
  * shallower state. So the states of one level can be done in any order, on any thread. They go
  * to the pool in batches, since a task for each would cost more than its work. */
-#include "core/base/pool.h"
 #include "core/engines/aho/automaton.h"
+#include "core/engines/aho/share.h"
 
 enum {
     /* The states in one task, and the smaller number for states that each have a wide row to
      * fill. */
-    BATCH_STATES = 2048,
-    BATCH_ROWS = 256,
+    BATCH_STATES = 256,
+    BATCH_ROWS = 64,
 };
 
 /* The states [from, to), to be done `batch` at a time. */
@@ -79,7 +79,7 @@ static void link_batch(void *context, size_t index, unsigned slot)
 static void run_batches(struct level_job *level, pool_task *task, const struct build *build)
 {
     size_t batches = (level->to - level->from + level->batch - 1) / level->batch;
-    pool_for(batches > 2 ? build->pool : NULL, build->threads, batches, task, level);
+    aho_share(build, batches, task, level);
 }
 
 void aho_link_rest(struct aho *aho, uint32_t done, const struct build *build)
@@ -98,6 +98,8 @@ bool aho_link(struct aho *aho, uint32_t rows, const struct build *build)
 {
     if (!aho_table_init(&aho->complete, aho, rows))
         return false;
+    aho_share_page_faults(build,
+                          &(struct aho_array){aho->complete.entries, rows * aho_row_bytes(aho)}, 1);
     aho_link_rest(aho, 0, build);
     return true;
 }

@@ -6,6 +6,7 @@ core_sources += files(
   'expand.c',
   'links.c',
   'pfac_scan.c',
+  'share.c',
   'sort.c',
   'trie.c',
 )

@@ -1,29 +1,44 @@
 /* A most-significant-digit radix sort, which also finds the prefix that each word shares with
- * the one before. The buckets of a large range go to the pool. A bucket that holds more than
- * half of its range is sorted by the loop and not by recursion, so the depth of the recursion is
- * logarithmic. */
+ * the one before.
+ *
+ * Literals often share a prefix such as "http", so the buckets of the first letter do not divide
+ * the work evenly. On several threads, a range that is a large share of the whole is therefore
+ * distributed by all of them together, letter by letter, until only small ranges are left. Each of
+ * those is then one task. */
 #include "core/engines/aho/sort.h"
 
-#include "core/base/pool.h"
+#include "core/engines/aho/share.h"
 
 enum {
     DIGITS = 257,      /* 0 for a word that has ended. */
     FEW_WORDS = 24,    /* Up to this many are sorted by insertion. */
-    POOL_WORDS = 4096, /* Fewer are not worth sharing among threads. */
+    POOL_WORDS = 1024, /* Fewer are not worth sharing among threads. */
+    PARTS = 16,        /* Of a range that is distributed by several threads. */
+    RANGES_PER_WORKER = 12,
 };
 
 struct word_sorter {
     struct aho_word *words, *spare;
     const uint8_t *letter_of;
-    const struct build *build;
 };
 
-/* A range of words that agree on `depth` letters, divided by the next. */
-struct radix_buckets {
+/* Words that agree on `depth` letters. */
+struct word_range {
+    uint32_t from, to, depth;
+};
+
+struct word_ranges {
+    struct word_range *items;
+    size_t count, capacity;
+};
+
+/* The distribution of a range into buckets, by the letter at its depth. */
+struct distribution {
     const struct word_sorter *sorter;
+    struct word_range range;
+    size_t part_count;
+    uint32_t (*places)[DIGITS]; /* By part and digit: first a count, then the next word's place. */
     uint32_t bounds[DIGITS + 1];
-    uint32_t depth;
-    unsigned majority; /* The digit of more than half of the words, or 0. */
 };
 
 static uint32_t digit_at(const struct word_sorter *sorter, const struct aho_word *word,
@@ -66,77 +81,158 @@ static void sort_few(const struct word_sorter *sorter, struct aho_word *words, s
         words[i].shared = first_difference(sorter, &words[i - 1], &words[i], depth);
 }
 
-/* Divides [from, to) into buckets by the letter at buckets->depth. Each bucket's first word is
- * left with the length that it shares with the word before the bucket. */
-static void distribute(struct radix_buckets *buckets, uint32_t from, uint32_t to)
+static uint32_t part_start(const struct distribution *job, size_t part)
 {
-    const struct word_sorter *sorter = buckets->sorter;
-    struct aho_word *words = sorter->words;
-    uint32_t shared = words[from].shared;
-    uint32_t next[DIGITS] = {0};
-    for (uint32_t i = from; i < to; i++) {
-        words[i].digit = digit_at(sorter, &words[i], buckets->depth);
-        words[i].shared = buckets->depth;
-        next[words[i].digit]++;
+    return job->range.from +
+           (uint32_t)((uint64_t)(job->range.to - job->range.from) * part / job->part_count);
+}
+
+/* Counts a part's digits, and copies its words to the spare array. */
+static void count_digits(void *context, size_t part, unsigned slot)
+{
+    const struct distribution *job = context;
+    const struct word_sorter *sorter = job->sorter;
+    uint32_t *counts = memset(job->places[part], 0, sizeof *job->places);
+    for (uint32_t i = part_start(job, part), end = part_start(job, part + 1); i < end; i++) {
+        struct aho_word word = sorter->words[i];
+        word.digit = digit_at(sorter, &word, job->range.depth);
+        word.shared = job->range.depth;
+        counts[word.digit]++;
+        sorter->spare[i] = word;
     }
-    buckets->majority = 0;
-    buckets->bounds[0] = from;
+}
+
+static void place_buckets(struct distribution *job)
+{
+    uint32_t next = job->range.from;
     for (unsigned digit = 0; digit < DIGITS; digit++) {
-        if (next[digit] > (to - from) / 2)
-            buckets->majority = digit;
-        buckets->bounds[digit + 1] = buckets->bounds[digit] + next[digit];
-        next[digit] = buckets->bounds[digit];
-    }
-    for (uint32_t i = from; i < to; i++)
-        sorter->spare[next[words[i].digit]++] = words[i];
-    memcpy(words + from, sorter->spare + from, (to - from) * sizeof *words);
-    words[from].shared = shared;
-}
-
-static void sort_range(const struct word_sorter *sorter, uint32_t from, uint32_t to,
-                       uint32_t depth);
-
-static void sort_bucket(void *context, size_t letter, unsigned slot)
-{
-    const struct radix_buckets *buckets = context;
-    uint32_t from = buckets->bounds[letter + 1], to = buckets->bounds[letter + 2];
-    if (to - from > 1 && letter + 1 != buckets->majority)
-        sort_range(buckets->sorter, from, to, buckets->depth + 1);
-}
-
-static void sort_range(const struct word_sorter *sorter, uint32_t from, uint32_t to, uint32_t depth)
-{
-    for (; to - from > FEW_WORDS; depth++) {
-        struct radix_buckets buckets = {.sorter = sorter, .depth = depth};
-        distribute(&buckets, from, to);
-        /* Buckets are sorted on one thread each, or nested tasks would pass the thread limit. */
-        struct word_sorter alone = *sorter;
-        alone.build = NULL;
-        buckets.sorter = &alone;
-        if (sorter->build && to - from >= POOL_WORDS) {
-            pool_for(sorter->build->pool, sorter->build->threads, DIGITS - 1, sort_bucket,
-                     &buckets);
-        } else {
-            for (size_t letter = 0; letter < DIGITS - 1; letter++)
-                sort_bucket(&buckets, letter, 0);
+        job->bounds[digit] = next;
+        for (size_t part = 0; part < job->part_count; part++) {
+            uint32_t count = job->places[part][digit];
+            job->places[part][digit] = next;
+            next += count;
         }
-        if (!buckets.majority)
-            return;
-        from = buckets.bounds[buckets.majority];
-        to = buckets.bounds[buckets.majority + 1];
     }
-    sort_few(sorter, sorter->words + from, to - from, depth);
+    job->bounds[DIGITS] = next;
 }
 
-bool aho_sort(struct aho_word *words, size_t count, const uint8_t letter_of[256],
-              const struct build *build)
+static void scatter(void *context, size_t part, unsigned slot)
+{
+    const struct distribution *job = context;
+    const struct word_sorter *sorter = job->sorter;
+    for (uint32_t i = part_start(job, part), end = part_start(job, part + 1); i < end; i++)
+        sorter->words[job->places[part][sorter->spare[i].digit]++] = sorter->spare[i];
+}
+
+/* Each bucket's first word is left with the length that it shares with the word before the bucket.
+ * `build` is NULL for a distribution in one part. */
+static void distribute(struct distribution *job, const struct build *build)
+{
+    struct aho_word *first = &job->sorter->words[job->range.from];
+    uint32_t shared = first->shared;
+    if (build)
+        aho_share(build, job->part_count, count_digits, job);
+    else
+        count_digits(job, 0, 0);
+    place_buckets(job);
+    if (build)
+        aho_share(build, job->part_count, scatter, job);
+    else
+        scatter(job, 0, 0);
+    first->shared = shared;
+}
+
+static struct word_range bucket_of(const struct distribution *job, unsigned digit)
+{
+    return (struct word_range){job->bounds[digit], job->bounds[digit + 1], job->range.depth + 1};
+}
+
+static uint32_t size_of(struct word_range range)
+{
+    return range.to - range.from;
+}
+
+/* Sorts on one thread. A bucket that holds more than half of its range is sorted by the loop and
+ * not by recursion, so the depth of the recursion is logarithmic. */
+static void sort_range(const struct word_sorter *sorter, struct word_range range)
+{
+    while (size_of(range) > FEW_WORDS) {
+        uint32_t places[1][DIGITS];
+        struct distribution job;
+        job.sorter = sorter;
+        job.range = range;
+        job.part_count = 1;
+        job.places = places;
+        distribute(&job, NULL);
+        range.to = range.from;
+        for (unsigned digit = 1; digit < DIGITS; digit++) {
+            struct word_range bucket = bucket_of(&job, digit);
+            if (size_of(bucket) > size_of(job.range) / 2)
+                range = bucket;
+            else if (size_of(bucket) > 1)
+                sort_range(sorter, bucket);
+        }
+    }
+    if (size_of(range) > 1)
+        sort_few(sorter, sorter->words + range.from, size_of(range), range.depth);
+}
+
+static bool ranges_add(struct word_ranges *ranges, struct word_range range)
+{
+    if (!ARRAY_RESERVE(ranges->items, ranges->capacity, ranges->count + 1))
+        return false;
+    ranges->items[ranges->count++] = range;
+    return true;
+}
+
+/* Distributes all the words until no range has more than `most`, and lists those ranges in order.
+ */
+static bool divide(const struct word_sorter *sorter, uint32_t count, size_t most,
+                   const struct build *build, struct word_ranges *small)
+{
+    _Alignas(64) uint32_t places[PARTS][DIGITS];
+    struct word_ranges stack = {0};
+    bool ok = ranges_add(&stack, (struct word_range){0, count, 0});
+    while (ok && stack.count) {
+        struct word_range range = stack.items[--stack.count];
+        if (size_of(range) <= most) {
+            ok = ranges_add(small, range);
+            continue;
+        }
+        size_t parts = MIN(size_of(range) / (POOL_WORDS / 2), (uint32_t)PARTS);
+        struct distribution job = {
+            .sorter = sorter, .range = range, .part_count = parts, .places = places};
+        distribute(&job, build);
+        for (unsigned digit = DIGITS - 1; ok && digit >= 1; digit--)
+            ok = size_of(bucket_of(&job, digit)) <= 1 || ranges_add(&stack, bucket_of(&job, digit));
+    }
+    free(stack.items);
+    return ok;
+}
+
+struct range_job {
+    const struct word_sorter *sorter;
+    struct word_ranges ranges;
+};
+
+static void sort_task(void *context, size_t index, unsigned slot)
+{
+    const struct range_job *job = context;
+    sort_range(job->sorter, job->ranges.items[index]);
+}
+
+bool aho_sort(struct aho_word *words, struct aho_word *spare, size_t count,
+              const uint8_t letter_of[256], const struct build *build)
 {
     assert(count >= 1 && count <= UINT32_MAX);
-    struct word_sorter sorter = {words, malloc(count * sizeof *words), letter_of, build};
-    if (!sorter.spare)
-        return false;
+    const struct word_sorter sorter = {words, spare, letter_of};
+    size_t width = pool_width(build->pool, build->threads);
+    size_t most = width == 1 ? count : MAX(count / (RANGES_PER_WORKER * width), (size_t)POOL_WORDS);
+    struct range_job job = {.sorter = &sorter};
     words[0].shared = 0;
-    sort_range(&sorter, 0, (uint32_t)count, 0);
-    free(sorter.spare);
-    return true;
+    bool ok = divide(&sorter, (uint32_t)count, most, build, &job.ranges);
+    if (ok)
+        aho_share(build, job.ranges.count, sort_task, &job);
+    free(job.ranges.items);
+    return ok;
 }

@@ -11,7 +11,7 @@ struct aho_word {
 };
 
 /* Sorts count >= 1 words and sets their `shared`. The sort is stable, and a prefix comes before
- * its extensions. Returns false when out of memory. */
-RIFFLE_MUST_USE bool aho_sort(struct aho_word *words, size_t count, const uint8_t letter_of[256],
-                              const struct build *build);
+ * its extensions. `spare` has room for as many. Returns false when out of memory. */
+RIFFLE_MUST_USE bool aho_sort(struct aho_word *words, struct aho_word *spare, size_t count,
+                              const uint8_t letter_of[256], const struct build *build);
 #endif
