@@ -69,10 +69,9 @@ static inline void result_empty(struct riffle_result *result)
 RIFFLE_MUST_USE enum riffle_code scan_call_take_workers(struct scan_call *call, size_t len);
 RIFFLE_MUST_USE enum riffle_code scan_call_finish(struct scan_call *call, enum riffle_code rc);
 
-/* The result is empty. Takes as many workers as `len` bytes can keep busy. */
-RIFFLE_MUST_USE static inline enum riffle_code
-scan_call_begin(struct scan_call *call, const struct scan_query *query, size_t len,
-                struct riffle_result *result, struct riffle_error *err)
+/* Sets up a call of one worker, without its scratch. */
+static inline void scan_call_init(struct scan_call *call, const struct scan_query *query,
+                                  struct riffle_result *result, struct riffle_error *err)
 {
     call->query = query;
     call->result = result;
@@ -81,9 +80,18 @@ scan_call_begin(struct scan_call *call, const struct scan_query *query, size_t l
     atomic_init(&call->verdict, RIFFLE_OK);
     call->width = 1;
     call->round_bytes = SCAN_PIECE_BYTES;
+}
+
+/* The result is empty. Takes as many workers as `len` bytes can keep busy. */
+RIFFLE_MUST_USE static inline enum riffle_code
+scan_call_begin(struct scan_call *call, const struct scan_query *query, size_t len,
+                struct riffle_result *result, struct riffle_error *err)
+{
+    scan_call_init(call, query, result, err);
     if (len >= SCAN_BYTES_PER_WORKER || query->options.chunk_size)
         return scan_call_take_workers(call, len);
-    return scan_scratch_take_one(query->set, call->scratches) ? RIFFLE_OK : error_nomem(err);
+    call->scratches[0] = scan_scratch_take_one(query->set);
+    return call->scratches[0] ? RIFFLE_OK : error_nomem(err);
 }
 
 /* Between two rounds, the first of which had `bytes`: tells the progress function. */

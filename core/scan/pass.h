@@ -2,8 +2,7 @@
  *
  *     pass.c: rounds of chunks --hits--> collect.c: each worker's keys --> deliver.c: the result
  *
- * A short message costs little more than the calls of its matchers, so its whole path is inline
- * here.
+ * The path of a short range is inline here, since a stream takes it for every write.
  *
  * Running out of memory is noted in a worker's sink, and fails the call when it ends. */
 #ifndef RIFFLE_SCAN_PASS_H

@@ -175,8 +175,10 @@ static bool finish(struct riffle_set *set)
     while (set->rules->count > (size_t)1 << set->rule_bits)
         set->rule_bits++;
     set->options.build.pool = NULL;
-    return ok && list_stages(set) && list_traits(set) && tags_init(&set->tags, set->rules) &&
-           duplicate_ids_find(set->rules, &set->id_owners);
+    ok = ok && list_stages(set) && list_traits(set) && tags_init(&set->tags, set->rules) &&
+         duplicate_ids_find(set->rules, &set->id_owners);
+    set->hits_are_matches = !set->traits && !set->layers[0].map && !set->layers[1].map;
+    return ok;
 }
 
 enum riffle_code riffle_compile(struct riffle_rules *rules,

@@ -92,7 +92,6 @@ static void trim_map(struct sparse_map *map)
 
 static void make_idle(struct scan_scratch *scratch)
 {
-    scratch->collected = false;
     scratch->sink.at = scratch->hits;
     scratch->keys.count = 0;
     if (scratch->keys.capacity > KEPT_ELEMENTS)
@@ -110,6 +109,7 @@ void scan_scratch_return(struct scan_scratch *const *scratches, unsigned count)
     bool failed = scan_scratch_have_failed(scratches, count);
     for (unsigned i = 0; i < count; i++) {
         scratches[i]->meter = NULL;
+        scratches[i]->collected = false;
         if (UNLIKELY(failed))
             empty(scratches[i]);
         else

@@ -71,18 +71,19 @@ static inline _Atomic(struct scan_scratch *) *scan_scratch_recent(struct riffle_
     return &set->recent_scratch[hash >> (64 - SET_RECENT_BITS)];
 }
 
-/* Does what scan_scratch_take() does for one worker, with the usual case inline. */
-static inline bool scan_scratch_take_one(struct riffle_set *set, struct scan_scratch **out)
+/* Does what scan_scratch_take() does for one worker, with the usual case inline. NULL when out of
+ * memory. */
+static inline struct scan_scratch *scan_scratch_take_one(struct riffle_set *set)
 {
     struct scan_scratch *recent =
         atomic_load_explicit(scan_scratch_recent(set), memory_order_acquire);
     if (LIKELY(recent && scan_scratch_try_take(recent))) {
-        *out = recent;
         if (LIKELY(recent->stages))
-            return true;
+            return recent;
         scan_scratch_release(recent);
     }
-    return scan_scratch_take(set, out, 1);
+    struct scan_scratch *other;
+    return scan_scratch_take(set, &other, 1) ? other : NULL;
 }
 
 static inline bool scan_scratch_have_failed(struct scan_scratch *const *scratches, unsigned count)

@@ -45,8 +45,9 @@ struct riffle_set {
     size_t lookback;    /* The most that one without state does. */
     unsigned rule_bits; /* Enough for any index. */
     bool needs_every_end;
-    uint8_t *traits;     /* By rule. NULL when no rule has any. */
-    uint32_t *id_owners; /* By rule, the first with the same id. NULL when all ids differ. */
+    bool hits_are_matches; /* No stage has a map, and no rule has a trait. */
+    uint8_t *traits;       /* By rule. NULL when no rule has any. */
+    uint32_t *id_owners;   /* By rule, the first with the same id. NULL when all ids differ. */
     struct tags tags;
 
     atomic_size_t references;

@@ -199,6 +199,23 @@ START_TEST(threads_share_a_set_and_a_pool)
 }
 END_TEST
 
+/* A short call lists a few hits itself, and starts a pass for more, or when its sink fills. */
+START_TEST(a_short_call_lists_any_number_of_matches)
+{
+    static const size_t counts[] = {600, 0, 1, 23, 24, 25, 511, 512, 513, 2000, 3};
+    for (size_t i = 0; i < ARRAY_LEN(counts); i++) {
+        size_t count = counts[i], most = _i ? MAX(count, (size_t)2) - 1 : 0;
+        ck_assert_int_eq(scan(count + 1, (struct riffle_scan_options){.max_matches = most}),
+                         RIFFLE_OK);
+        ck_assert_uint_eq(result.match_count, most ? MIN(count, most) : count);
+        ck_assert(result.truncated == (result.match_count < count));
+        for (size_t j = 0; j < result.match_count; j++)
+            ck_assert(result.matches[j].end == j + 2 && !result.matches[j].start &&
+                      !result.matches[j].item);
+    }
+}
+END_TEST
+
 static _Atomic(ptrdiff_t) meter_left;
 
 static bool take_from_meter(struct meter *meter, ptrdiff_t bytes)
@@ -236,6 +253,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_truncated_feed_does_not_harm_the_next, 0, 2);
     tcase_add_loop_test(tests, a_certain_match_comes_with_its_feed, 0, 6);
     tcase_add_loop_test(tests, a_stream_counts_past_4_gib_in_little_memory, 0, 3);
+    tcase_add_loop_test(tests, a_short_call_lists_any_number_of_matches, 0, 2);
     tcase_add_loop_test(tests, matches_are_charged_to_the_meter, 0, 3);
     tcase_add_test(tests, threads_share_a_set_and_a_pool);
 }

@@ -82,6 +82,7 @@ struct literal_bank *literal_bank_new(const struct tiering *tiering,
             return NULL;
         }
         index_buckets(tier, groups + first, group_buckets);
+        bank->call_cost += (float)COST_BLOCK;
         bank->byte_cost += tier->byte_cost;
         first += tier->group_count;
     }

@@ -27,7 +27,7 @@ struct literal_tier {
 
 struct literal_bank {
     unsigned tier_count;
-    float byte_cost; /* The cycles for each byte of input that has no candidates. */
+    float call_cost, byte_cost; /* In cycles, for input that has no candidates. */
     struct literal_tier tiers[];
 };
 

@@ -21,7 +21,7 @@ static ALWAYS_INLINE size_t bloom_check_as(const struct literal_group *group, co
             uint64_t hash = key_hash(&key, block + at, long_keys), word = bloom[hash >> shift];
             out->anchors[kept] = (uint16_t)at;
             out->hashes[kept] = (uint32_t)(hash >> 32);
-            kept += word >> bloom_bit(hash, 0) & word >> bloom_bit(hash, 1) & 1;
+            kept += bloom_word_has(word, hash);
         } while (++at < end);
     }
     return kept;

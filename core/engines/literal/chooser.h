@@ -62,6 +62,14 @@ const struct literal_bank *literal_banks_get(struct literal_banks *banks, unsign
 
 void literal_chooser_init(struct literal_chooser *chooser, struct literal_banks *banks);
 
-/* Call it once `bytes` has reached CHOOSER_EPOCH_BYTES. It may change `bank`. */
 void literal_chooser_end_epoch(struct literal_chooser *chooser, struct literal_banks *banks);
+
+/* Notes that a block has been scanned and its costs added. It may change `bank`. */
+static inline void literal_chooser_count(struct literal_chooser *chooser,
+                                         struct literal_banks *banks, size_t bytes)
+{
+    chooser->bytes += bytes;
+    if (UNLIKELY(chooser->bytes >= CHOOSER_EPOCH_BYTES))
+        literal_chooser_end_epoch(chooser, banks);
+}
 #endif

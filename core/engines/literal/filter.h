@@ -148,8 +148,9 @@ struct literal_kernels {
                    struct literal_candidates *out);
     size_t (*teddy)(const struct teddy_filter *filter, const uint8_t *block, size_t len,
                     struct literal_candidates *out);
+    /* With `at_start`, no literal begins before the block, so no link looks there. */
     size_t (*gram)(const struct gram_filter *filter, const uint8_t *block, size_t len,
-                   struct literal_candidates *out);
+                   bool at_start, struct literal_candidates *out);
     /* Sets bit i when an anchor may be among the 64 bytes from 64 * i. Bits for bytes past `len`
      * may be set too. */
     uint64_t (*alphabet)(const struct alphabet_skip *alphabet, const uint8_t *block, size_t len);

@@ -41,8 +41,6 @@ static SPECIALISED size_t look_up_sparse(const struct gram_filter *filter, const
     const uint8_t *table = filter->table;
     const struct gram_hash hash = filter->hash;
     const size_t samples = (len + stride - 1) / stride;
-    for (size_t i = 1; i <= filter->reach; i++)
-        *(slots - i) = table[gram_slot_sparse(&hash, gram - i * stride)];
     for (size_t i = 0; i < samples; i += 16, gram += 16 * stride) {
         for (size_t line = 0; line < 16 * stride; line += 64)
             prefetch_ahead(gram + line);
@@ -104,25 +102,25 @@ static SPECIALISED size_t look_up_dense(const struct gram_filter *filter, const 
     const uint8_t *table = filter->table;
     const struct gram_hash hash = filter->hash;
     const size_t samples = (len + stride - 1) / stride;
-    for (size_t i = 1; i <= filter->reach; i++)
-        *(slots - i) = table[gram_slot_dense(&hash, gram - i * stride)];
     _Alignas(64) uint32_t hashes[BATCH_SAMPLES];
-    for (size_t first = 0; first < samples; first += BATCH_SAMPLES) {
-        size_t count = MIN(samples - first, (size_t)BATCH_SAMPLES);
+    for (size_t left = samples; left;) {
+        size_t count = MIN(left, (size_t)BATCH_SAMPLES);
         for (size_t i = 0; i < count; i += STEP_SAMPLES)
-            hash_step(&hash, gram + (first + i) * stride, hashes + i, stride, wide);
-        for (size_t i = 0; i < count; i += STEP_SAMPLES) {
-            const uint32_t *ready = hashes + i;
+            hash_step(&hash, gram + i * stride, hashes + i, stride, wide);
+        left -= count;
+        for (const uint32_t *ready = hashes; ready < hashes + count; ready += STEP_SAMPLES) {
             for (size_t line = 0; line < STEP_SAMPLES * stride; line += 64)
-                prefetch_ahead(gram + (first + i) * stride + line);
+                prefetch_ahead(gram + line);
 #define SLOT(k) table[ready[hash_index(k, stride)]]
-            STORE_SIXTEEN(slots + first + i, SLOT);
+            STORE_SIXTEEN(slots, SLOT);
 #undef SLOT
-            if (i + 16 >= count)
+            if (ready + 16 >= hashes + count)
                 break;
 #define SLOT(k) table[ready[hash_index(16 + (k), stride)]]
-            STORE_SIXTEEN(slots + first + i + 16, SLOT);
+            STORE_SIXTEEN(slots + 16, SLOT);
 #undef SLOT
+            gram += STEP_SAMPLES * stride;
+            slots += STEP_SAMPLES;
         }
     }
     return samples;
@@ -158,10 +156,37 @@ static ALWAYS_INLINE size_t look_up_by_stride(const struct gram_filter *filter, 
     }
 }
 
-size_t look_up_grams_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len,
-                          uint8_t *slots)
+/* The verdicts of 32 samples, by a loop over the links, which needs nothing to be set up. */
+static ALWAYS_INLINE uint32_t follow_few_links(const struct gram_filter *filter,
+                                               const uint8_t *slots, uint8_t *verdicts)
 {
-    size_t samples = look_up_by_stride(filter, block + 1 - filter->len, len, slots);
-    memset(slots + samples, UINT8_MAX, 64);
-    return samples;
+    __m256i ruled_out = _mm256_loadu_si256((const __m256i *)slots);
+    for (const struct gram_link *l = filter->links; l < filter->links + filter->link_count; l++)
+        ruled_out |= _mm256_mullo_epi16(_mm256_loadu_si256((const __m256i *)(slots - l->distance)),
+                                        _mm256_set1_epi16((short)l->factor)) &
+                     _mm256_set1_epi8((char)l->bucket);
+    __m256i passed = ~ruled_out & _mm256_set1_epi8((char)filter->buckets);
+    _mm256_storeu_si256((__m256i *)verdicts, passed);
+    return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(passed, _mm256_setzero_si256()));
+}
+
+size_t grams_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len, bool at_start,
+                  struct literal_candidates *out, gram_links_fn *follow_links)
+{
+    _Alignas(64) uint8_t all_slots[64 + BLOCK_BYTES + 64];
+    uint8_t *slots = all_slots + 64;
+    const uint8_t *gram = block + 1 - filter->len;
+    memset(slots - WINDOW_MAX, UINT8_MAX, WINDOW_MAX);
+    for (size_t i = at_start ? 0 : filter->reach; i > 0; i--)
+        *(slots - i) = filter->table[gram_slot(filter, gram - i * filter->stride)];
+    size_t samples = look_up_by_stride(filter, gram, len, slots);
+    _mm256_storeu_si256((__m256i *)(slots + samples), _mm256_set1_epi8(-1));
+    if (samples > 64) {
+        _mm256_storeu_si256((__m256i *)(slots + samples + 32), _mm256_set1_epi8(-1));
+        return follow_links(filter, slots, samples, out);
+    }
+    uint64_t passed = follow_few_links(filter, slots, out->verdicts);
+    if (samples > 32)
+        passed |= (uint64_t)follow_few_links(filter, slots + 32, out->verdicts + 32) << 32;
+    return passed ? list_samples(out, 0, 0, passed) : 0;
 }

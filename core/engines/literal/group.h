@@ -112,6 +112,11 @@ static inline unsigned bloom_bit(uint64_t hash, unsigned which)
     return hash >> (32 + 6 * which) & 63;
 }
 
+static inline bool bloom_word_has(uint64_t word, uint64_t hash)
+{
+    return word >> bloom_bit(hash, 0) & word >> bloom_bit(hash, 1) & 1;
+}
+
 /* Points to the index of the first entry in the bin for the upper half of a hash. The next
  * element is the index at which that bin ends. */
 static inline uint32_t *group_bin(const struct literal_group *group, uint32_t hash)

@@ -59,13 +59,14 @@ static uint64_t follow_links(const struct gram_filter *filter, const uint8_t *sl
 }
 
 static size_t gram_scalar(const struct gram_filter *filter, const uint8_t *block, size_t len,
-                          struct literal_candidates *out)
+                          bool at_start, struct literal_candidates *out)
 {
     const struct gram_filter f = *filter;
     uint8_t found[WINDOW_MAX + BLOCK_BYTES + 8], *slots = found + WINDOW_MAX;
     ptrdiff_t samples = (ptrdiff_t)((len + f.stride - 1) / f.stride), stride = f.stride;
     for (ptrdiff_t i = -(ptrdiff_t)f.reach; i < samples; i++)
-        slots[i] = f.table[gram_slot(&f, block + i * stride + 1 - f.len)];
+        slots[i] =
+            i < 0 && at_start ? UINT8_MAX : f.table[gram_slot(&f, block + i * stride + 1 - f.len)];
     memset(slots + samples, UINT8_MAX, 8);
     size_t count = 0;
     for (ptrdiff_t first = 0; first < samples; first += 8) {

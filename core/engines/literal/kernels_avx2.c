@@ -172,12 +172,16 @@ static SPECIALISED size_t follow_links(const struct gram_filter *shared, const u
     return list_busy(out, masks, busy);
 }
 
-static size_t gram_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len,
-                        struct literal_candidates *out)
+static size_t follow_links_avx2(const struct gram_filter *filter, const uint8_t *slots,
+                                size_t samples, struct literal_candidates *out)
 {
-    _Alignas(64) uint8_t slots[64 + BLOCK_BYTES + 64];
-    size_t samples = look_up_grams_avx2(filter, block, len, slots + 64);
-    return GRAMS_BY_LINKS(follow_links, filter, slots + 64, samples, out);
+    return GRAMS_BY_LINKS(follow_links, filter, slots, samples, out);
+}
+
+static size_t gram_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len,
+                        bool at_start, struct literal_candidates *out)
+{
+    return grams_avx2(filter, block, len, at_start, out, follow_links_avx2);
 }
 
 /* A shuffle gives zero for a byte with its top bit set, so each byte finds one of the rows. */

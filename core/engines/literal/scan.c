@@ -13,9 +13,8 @@
 #include "core/engines/literal/verify.h"
 
 enum {
-    RUN_MIN = 64,       /* Equal bytes that are worth skipping. */
-    RUN_CHECK_MIN = 48, /* Candidates in a block that are worth checking for runs. */
-    LINES_MIN = 256,    /* Bytes that are worth trying to skip lines of. */
+    RUN_MIN = 64, /* Equal bytes that are worth skipping. */
+    SKIP_FIRST_CREDIT = 256,
     SKIP_MOST_CREDIT = 2 * BLOCK_BYTES, /* The cap makes a change of input show soon. */
     SKIP_PAUSE = 8 * BLOCK_BYTES,
 };
@@ -26,9 +25,7 @@ struct literal_scan {
     struct literal_scratch *scratch;
     struct literal_range range;
     uint64_t next_run; /* No run is looked for before this offset. */
-    /* Most short ranges have no candidate, so a group's progress is cleared on first use. */
-    uint32_t started; /* A bit for each group. */
-    struct literal_progress progress[TIERS_MAX * GROUPS_MAX];
+    struct literal_progress progress;
 };
 
 /* Whether the skip is to be tried on the next `len` bytes. */
@@ -43,88 +40,34 @@ static inline bool skip_is_due(struct skip_account *account, size_t len)
 static inline void skip_settle(struct skip_account *account, uint64_t saved, size_t cost)
 {
     int32_t credit = account->credit + (int32_t)MIN(saved, 2 * SKIP_MOST_CREDIT) - (int32_t)cost;
-    account->credit = credit < 0 ? LINES_MIN : MIN(credit, SKIP_MOST_CREDIT);
+    account->credit = credit < 0 ? SKIP_FIRST_CREDIT : MIN(credit, SKIP_MOST_CREDIT);
     account->pause = credit < 0 ? SKIP_PAUSE : 0;
 }
 
-/* Padding passes many filters at every byte. Where a sample and the word before it lie in a run,
- * only the groups with a literal that ends in such a run stay candidates. */
-static size_t drop_candidates_in_runs(const struct literal_tier *tier, const uint8_t *block,
-                                      struct literal_candidates *all, size_t count)
+static ALWAYS_INLINE size_t apply_filter(const struct literal_kernels *kernels,
+                                         const struct literal_tier *tier, const uint8_t *bytes,
+                                         size_t len, bool at_start, struct literal_candidates *out)
 {
-    size_t stride = tier->stride, kept = 0;
-    for (size_t i = 0; i < count; i++) {
-        uint16_t sample = all->samples[i];
-        const uint8_t *at = block + sample * stride;
-        uint64_t run = WORD_ONES * *at;
-        if (word_at(at - 7) == run && word_at(at + stride - 8) == run) {
-            all->verdicts[sample] &= tier->buckets_in_run[*at];
-            if (!all->verdicts[sample])
-                continue;
-        }
-        all->samples[kept++] = sample;
-    }
-    return kept;
-}
-
-static inline void verify_group(struct literal_scan *scan, unsigned group,
-                                const struct literal_block *block,
-                                const struct literal_samples *samples)
-{
-    struct literal_progress *progress = &scan->progress[group];
-    if (!(scan->started >> group & 1))
-        *progress = (struct literal_progress){0};
-    scan->started |= 1U << group;
-    literal_verify_samples(&scan->matcher->groups[group], progress, &scan->range, block, samples);
-}
-
-/* Deals the candidates out to the tier's groups, without a branch, and has each verify its own. */
-static void verify_candidates(struct literal_scan *scan, const struct literal_tier *tier,
-                              const struct literal_block *block, struct literal_candidates *all,
-                              size_t count)
-{
-    if (count >= RUN_CHECK_MIN && tier->kind != FILTER_RARE && tier->stride <= 8)
-        count = drop_candidates_in_runs(tier, block->bytes, all, count);
-    scan->scratch->chooser.checking += tier->candidate_cost * (float)(int)count;
-    if (tier->group_count == 1) {
-        verify_group(scan, tier->first_group, block,
-                     &(struct literal_samples){all->samples, count, tier->stride});
-        return;
-    }
-    /* The lists are an odd number of cache lines apart, so that they do not share a cache set. */
-    uint16_t lists[GROUPS_MAX][BLOCK_BYTES + 160];
-    uint64_t counts = 0; /* Sixteen bits for each group. */
-    for (size_t i = 0; i < count; i++) {
-        uint16_t sample = all->samples[i];
-        _Pragma("GCC unroll 4") for (unsigned g = 0; g < GROUPS_MAX; g++)
-            lists[g][(uint16_t)(counts >> 16 * g)] = sample;
-        /* The multiplication moves bit g of the groups to bit 16 * g. */
-        counts += tier->groups_of[all->verdicts[sample]] * UINT64_C(0x0000200040008001) &
-                  UINT64_C(0x0001000100010001);
-    }
-    while (counts) {
-        unsigned g = (unsigned)__builtin_ctzll(counts) / 16;
-        verify_group(
-            scan, tier->first_group + g, block,
-            &(struct literal_samples){lists[g], (uint16_t)(counts >> 16 * g), tier->stride});
-        counts &= ~((uint64_t)UINT16_MAX << 16 * g);
-    }
+    if (tier->kind == FILTER_GRAM)
+        return kernels->gram(&tier->gram, bytes, len, at_start, out);
+    if (tier->kind == FILTER_TEDDY)
+        return kernels->teddy(&tier->teddy, bytes, len, out);
+    return kernels->rare(&tier->rare, bytes, len, out);
 }
 
 /* Filters a block, and has the tier's groups verify the candidates. */
-static ALWAYS_INLINE void scan_tier(struct literal_scan *scan, const struct literal_tier *tier,
-                                    const struct literal_block *block)
+static void scan_tier(struct literal_scan *scan, const struct literal_tier *tier,
+                      const struct literal_block *block)
 {
     _Alignas(64) struct literal_candidates all;
-    const struct literal_kernels *kernels = scan->range.kernels;
-    size_t count =
-        tier->kind == FILTER_GRAM    ? kernels->gram(&tier->gram, block->bytes, block->len, &all)
-        : tier->kind == FILTER_TEDDY ? kernels->teddy(&tier->teddy, block->bytes, block->len, &all)
-                                     : kernels->rare(&tier->rare, block->bytes, block->len, &all);
+    size_t count = apply_filter(scan->range.kernels, tier, block->bytes, block->len,
+                                block->offset == scan->range.view->base, &all);
+    if (count)
+        count = literal_verify(scan->matcher->groups, tier, &scan->progress, &scan->range, block,
+                               &all, count);
     struct literal_chooser *chooser = &scan->scratch->chooser;
     chooser->filtering += (float)COST_BLOCK + tier->byte_cost * (float)(int)block->len;
-    if (count)
-        verify_candidates(scan, tier, block, &all, count);
+    chooser->checking += tier->candidate_cost * (float)(int)count;
 }
 
 /* Settles a skip that has left the lines `open` of the lines `all`, and returns those to scan.
@@ -140,9 +83,8 @@ static uint64_t settle_lines(struct skip_account *account, uint64_t all, uint64_
     return open;
 }
 
-/* Scans a block of at least LINES_MIN bytes, less the lines of 64 bytes that can be skipped. */
-static __attribute__((noinline)) void scan_lines(struct literal_scan *scan,
-                                                 const struct literal_block *block)
+/* Scans a block less the lines of 64 bytes that can be skipped. */
+static void scan_lines(struct literal_scan *scan, const struct literal_block *block)
 {
     const struct literal_kernels *kernels = scan->range.kernels;
     struct literal_scratch *scratch = scan->scratch;
@@ -203,15 +145,8 @@ static ALWAYS_INLINE void scan_block(struct literal_scan *scan, struct literal_b
                                  block.len + MIN(after, TEXT_MARGIN));
         block.bytes = copy + BLOCK_BEFORE;
     }
-    struct literal_chooser *chooser = &scan->scratch->chooser;
-    if (block.len >= LINES_MIN)
-        scan_lines(scan, &block);
-    else
-        for (unsigned t = 0; t < chooser->bank->tier_count; t++)
-            scan_tier(scan, &chooser->bank->tiers[t], &block);
-    chooser->bytes += block.len;
-    if (UNLIKELY(chooser->bytes >= CHOOSER_EPOCH_BYTES))
-        literal_chooser_end_epoch(chooser, scan->matcher->banks);
+    scan_lines(scan, &block);
+    literal_chooser_count(&scan->scratch->chooser, scan->matcher->banks, block.len);
 }
 
 /* Returns the offset at which to go on from `at`, which is later if `at` is deep inside a run of
@@ -274,36 +209,38 @@ uint64_t literal_quiet_until(const struct matcher *matcher, const struct view *v
     return MAX(at, from);
 }
 
-/* Returns the next offset from `at` that may be an anchor, as far as can be told cheaply. */
-static inline uint64_t skip_ahead(struct literal_scan *scan, uint64_t at)
+/* The same while that skip pays, and otherwise `at`. */
+static ALWAYS_INLINE uint64_t try_skip_to_required(const struct literal_matcher *matcher,
+                                                   struct literal_scratch *scratch,
+                                                   const struct view *view, uint64_t at,
+                                                   uint64_t to)
 {
-    const struct literal_matcher *matcher = scan->matcher;
-    uint64_t to = scan->range.to;
-    at = skip_run(scan, at);
-    if (matcher->lone)
-        return skip_to_lone_literal(matcher, scan->range.view, at, to);
-    struct skip_account *account = &scan->scratch->required;
+    struct skip_account *account = &scratch->required;
     if (!matcher->has_required || !skip_is_due(account, MIN(to - at, BLOCK_BYTES)))
         return at;
-    uint64_t next = skip_to_required(matcher, scan->range.view, at, to);
-    skip_settle(account, next - at, 16);
+    uint64_t next = skip_to_required(matcher, view, at, to);
+    /* In a short range, skipping a few bytes saves nothing. */
+    skip_settle(account, next == to || next - at >= 64 ? next - at + 64 : 0, 32);
     return next;
 }
 
-void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,
-                     const struct view *view, uint64_t from, uint64_t to)
+/* Scans the anchors from `at` by blocks. */
+static __attribute__((noinline)) void scan_long(const struct literal_matcher *matcher,
+                                                const struct worker *worker,
+                                                const struct view *view, uint64_t from, uint64_t to,
+                                                uint64_t at)
 {
-    assert(view->base <= from && from <= to && to <= view->end);
-    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
     struct literal_scan scan;
-    scan.matcher = self;
+    scan.matcher = matcher;
     scan.scratch = worker->scratch;
-    scan.range = (struct literal_range){view, worker->sink, self->kernels, from, to};
-    scan.next_run = 0;
-    scan.started = 0;
-
-    uint64_t at = first_anchor(self, view, from);
-    while (at < to && at < worker->sink->horizon && (at = skip_ahead(&scan, at)) < to) {
+    scan.range = (struct literal_range){view, worker->sink, matcher->kernels, from, to};
+    scan.next_run = scan.progress.started = 0;
+    while (at < to && at < worker->sink->horizon) {
+        at = skip_run(&scan, at);
+        at = matcher->lone ? skip_to_lone_literal(matcher, view, at, to)
+                           : try_skip_to_required(matcher, scan.scratch, view, at, to);
+        if (at == to)
+            return;
         struct literal_block block = {view_at(view, at), at,
                                       (size_t)MIN(to - at, (uint64_t)BLOCK_BYTES)};
         /* Later blocks begin on a cache line. */
@@ -312,4 +249,50 @@ void literal_advance(const struct matcher *matcher, const struct worker *worker,
         scan_block(&scan, block);
         at += block.len;
     }
+}
+
+/* Scans at most SHORT_BYTES anchors from `at`. What matters here is the fixed cost, so it tries no
+ * skip within them, and its copy has whatever margins the last one left. */
+static __attribute__((noinline)) void scan_short(const struct literal_matcher *matcher,
+                                                 const struct worker *worker,
+                                                 const struct view *view, uint64_t from,
+                                                 uint64_t to, uint64_t at)
+{
+    struct literal_scratch *scratch = worker->scratch;
+    size_t len = to - at, before = MIN(at - view->base, WINDOW_MAX);
+    uint8_t *copy = scratch->copy + BLOCK_BEFORE;
+    memcpy(copy - before, view_at(view, at) - before,
+           before + len + MIN(view->end - to, TEXT_MARGIN));
+
+    struct literal_chooser *chooser = &scratch->chooser;
+    const struct literal_bank *bank = chooser->bank;
+    _Alignas(64) struct literal_candidates all;
+    struct literal_progress progress;
+    progress.started = 0;
+    for (const struct literal_tier *tier = bank->tiers; tier < bank->tiers + bank->tier_count;
+         tier++) {
+        size_t count = apply_filter(matcher->kernels, tier, copy, len, !before, &all);
+        if (!count)
+            continue;
+        count =
+            literal_verify(matcher->groups, tier, &progress,
+                           &(struct literal_range){view, worker->sink, matcher->kernels, from, to},
+                           &(struct literal_block){copy, at, len}, &all, count);
+        chooser->checking += (tier->candidate_cost + (float)COST_MISPREDICTION) * (float)(int)count;
+    }
+    chooser->filtering += bank->call_cost + bank->byte_cost * (float)(int)len;
+    literal_chooser_count(chooser, matcher->banks, len);
+}
+
+void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,
+                     const struct view *view, uint64_t from, uint64_t to)
+{
+    assert(view->base <= from && from <= to && to <= view->end);
+    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
+    uint64_t at = first_anchor(self, view, from);
+    if (to - at > SHORT_BYTES)
+        scan_long(self, worker, view, from, to, at);
+    else if (at < to && (!self->has_required ||
+                         try_skip_to_required(self, worker->scratch, view, at, to) < to))
+        scan_short(self, worker, view, from, to, at);
 }

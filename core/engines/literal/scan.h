@@ -15,6 +15,10 @@ struct literal_matcher {
     struct literal_banks *banks;
 };
 
+enum {
+    SHORT_BYTES = 384 /* A range of up to so many takes a path with less to set up. */
+};
+
 /* Tells whether a way to skip input is paying. It is paused for a while when it is not. */
 struct skip_account {
     int32_t credit; /* In bytes that a filter would have taken as long for. */
@@ -25,6 +29,7 @@ struct skip_account {
 struct literal_scratch {
     _Alignas(64) struct literal_chooser chooser;
     struct skip_account required, alphabets[TIERS_MAX];
+    _Alignas(64) uint8_t copy[BLOCK_BEFORE + SHORT_BYTES + BLOCK_AFTER]; /* Of a short range. */
 };
 
 /* The matcher's advance operation. */

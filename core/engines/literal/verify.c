@@ -9,6 +9,11 @@
 
 #include "core/engines/literal/fallback.h"
 
+enum {
+    FEW_KEYS = 12,      /* So few are checked one by one, without making lists. */
+    RUN_CHECK_MIN = 48, /* Candidates in a block that are worth checking for runs. */
+};
+
 /* A unit of work is one entry looked at or one word compared. */
 enum {
     WORK_PER_BYTE = 8,     /* About what the automaton costs for a byte. */
@@ -43,9 +48,9 @@ static inline bool equals_long(const struct literal_group *group, const struct l
 
 /* Pushes the matches of a bin's literals whose anchor is the byte *at, at offset `anchor`.
  * Returns the work that no match made up for. */
-static inline uint64_t compare_bin(const struct literal_group *group,
-                                   const struct literal_range *range, const uint32_t *bin,
-                                   const uint8_t *at, uint64_t anchor)
+static ALWAYS_INLINE uint64_t compare_bin(const struct literal_group *group,
+                                          const struct literal_range *range, const uint32_t *bin,
+                                          const uint8_t *at, uint64_t anchor)
 {
     const struct literal_entry *entry = group->entries + bin[0], *past = group->entries + bin[1];
     uint64_t work = bin[1] - bin[0], credit = 0;
@@ -75,7 +80,7 @@ static uint64_t allowance(const struct literal_group *group, const struct litera
 /* Scans a stretch after the anchor with the automaton. The stretch is long enough to pay for the
  * history that the automaton rereads, and for the allowance to catch up with the work. If there
  * is no automaton to be had, comparing goes on: it is slow, but exact. */
-static void fall_back(const struct literal_group *group, struct literal_progress *progress,
+static void fall_back(const struct literal_group *group, struct literal_group_progress *progress,
                       const struct literal_range *range, uint64_t anchor)
 {
     assert(progress->work > allowance(group, range, anchor));
@@ -91,9 +96,11 @@ static void fall_back(const struct literal_group *group, struct literal_progress
     }
 }
 
-void literal_verify_samples(const struct literal_group *group, struct literal_progress *progress,
-                            const struct literal_range *range, const struct literal_block *block,
-                            const struct literal_samples *samples)
+/* Pushes one group's matches among its samples. */
+static void verify_samples(const struct literal_group *group,
+                           struct literal_group_progress *progress,
+                           const struct literal_range *range, const struct literal_block *block,
+                           const struct literal_samples *samples)
 {
     if (progress->covered >= block->offset + block->len)
         return;
@@ -118,4 +125,106 @@ void literal_verify_samples(const struct literal_group *group, struct literal_pr
                 return;
         }
     }
+}
+
+/* Padding passes many filters at every byte. Where a sample and the word before it lie in a run,
+ * only the groups with a literal that ends in such a run stay candidates. */
+static size_t drop_candidates_in_runs(const struct literal_tier *tier, const uint8_t *block,
+                                      struct literal_candidates *all, size_t count)
+{
+    size_t stride = tier->stride, kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint16_t sample = all->samples[i];
+        const uint8_t *at = block + sample * stride;
+        uint64_t run = WORD_ONES * *at;
+        if (word_at(at - 7) == run && word_at(at + stride - 8) == run) {
+            all->verdicts[sample] &= tier->buckets_in_run[*at];
+            if (!all->verdicts[sample])
+                continue;
+        }
+        all->samples[kept++] = sample;
+    }
+    return kept;
+}
+
+static inline struct literal_group_progress *progress_of(struct literal_progress *progress,
+                                                         unsigned group)
+{
+    if (!(progress->started >> group & 1))
+        progress->groups[group] = (struct literal_group_progress){0};
+    progress->started |= 1U << group;
+    return &progress->groups[group];
+}
+
+/* Deals the candidates out to the tier's groups, without a branch, and has each verify its own. */
+static __attribute__((noinline)) void
+verify_many(const struct literal_group *groups, const struct literal_tier *tier,
+            struct literal_progress *progress, const struct literal_range *range,
+            const struct literal_block *block, const struct literal_candidates *all, size_t count)
+{
+    if (tier->group_count == 1) {
+        verify_samples(&groups[tier->first_group], progress_of(progress, tier->first_group), range,
+                       block, &(struct literal_samples){all->samples, count, tier->stride});
+        return;
+    }
+    /* The lists are an odd number of cache lines apart, so that they do not share a cache set. */
+    uint16_t lists[GROUPS_MAX][BLOCK_BYTES + 160];
+    uint64_t counts = 0; /* Sixteen bits for each group. */
+    for (size_t i = 0; i < count; i++) {
+        uint16_t sample = all->samples[i];
+        _Pragma("GCC unroll 4") for (unsigned g = 0; g < GROUPS_MAX; g++)
+            lists[g][(uint16_t)(counts >> 16 * g)] = sample;
+        /* The multiplication moves bit g of the groups to bit 16 * g. */
+        counts += tier->groups_of[all->verdicts[sample]] * UINT64_C(0x0000200040008001) &
+                  UINT64_C(0x0001000100010001);
+    }
+    while (counts) {
+        unsigned g = (unsigned)__builtin_ctzll(counts) / 16, number = tier->first_group + g;
+        verify_samples(
+            &groups[number], progress_of(progress, number), range, block,
+            &(struct literal_samples){lists[g], (uint16_t)(counts >> 16 * g), tier->stride});
+        counts &= ~((uint64_t)UINT16_MAX << 16 * g);
+    }
+}
+
+/* Pushes one group's matches that have their anchor at this byte of the block. */
+static inline void verify_key(const struct literal_group *groups, unsigned number,
+                              struct literal_progress *progress, const struct literal_range *range,
+                              const struct literal_block *block, size_t at)
+{
+    const struct literal_group *group = &groups[number];
+    uint64_t hash = key_hash(&group->key, block->bytes + at, true);
+    if (!bloom_word_has(group->bloom[hash >> group->bloom_shift], hash) || at >= block->len)
+        return;
+    struct literal_group_progress *own = progress_of(progress, number);
+    uint64_t anchor = block->offset + at;
+    if (anchor < own->covered)
+        return;
+    own->work += compare_bin(group, range, group_bin(group, (uint32_t)(hash >> 32)),
+                             block->bytes + at, anchor);
+    if (UNLIKELY(own->work > WORK_AT_START) &&
+        own->work > allowance(group, range, block->offset + block->len))
+        fall_back(group, own, range, anchor);
+}
+
+size_t literal_verify(const struct literal_group *groups, const struct literal_tier *tier,
+                      struct literal_progress *progress, const struct literal_range *range,
+                      const struct literal_block *block, struct literal_candidates *candidates,
+                      size_t count)
+{
+    if (count * tier->stride > FEW_KEYS) {
+        if (count >= RUN_CHECK_MIN && tier->kind != FILTER_RARE && tier->stride <= 8)
+            count = drop_candidates_in_runs(tier, block->bytes, candidates, count);
+        verify_many(groups, tier, progress, range, block, candidates, count);
+        return count;
+    }
+    for (size_t i = 0; i < count; i++) {
+        size_t sample = candidates->samples[i], first = sample * tier->stride;
+        unsigned wanted = tier->group_count > 1 ? tier->groups_of[candidates->verdicts[sample]] : 1;
+        for (; wanted; wanted &= wanted - 1)
+            for (size_t at = first; at < first + tier->stride; at++)
+                verify_key(groups, tier->first_group + (unsigned)__builtin_ctz(wanted), progress,
+                           range, block, at);
+    }
+    return count;
 }

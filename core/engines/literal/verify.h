@@ -1,7 +1,7 @@
 /* Turns a filter's candidates into matches. */
 #ifndef RIFFLE_LITERAL_VERIFY_H
 #define RIFFLE_LITERAL_VERIFY_H
-#include "core/engines/literal/filter.h"
+#include "core/engines/literal/bank.h"
 
 /* One call of advance(): the matches that end in (from, to] are wanted. */
 struct literal_range {
@@ -18,14 +18,20 @@ struct literal_block {
     size_t len;
 };
 
-/* What one group has spent in one range. It starts as all zero. */
+/* What the groups have spent in one range. Most short ranges have no candidate, so only `started`
+ * has to be zero at first, and a group's entry is cleared on first use. */
 struct literal_progress {
-    uint64_t work;    /* Units of work spent on comparisons that failed. */
-    uint64_t covered; /* The fall-back has dealt with the anchors before this offset. */
+    uint32_t started; /* A bit for each group. */
+    struct literal_group_progress {
+        uint64_t work;    /* Units of work spent on comparisons that failed. */
+        uint64_t covered; /* The fall-back has dealt with the anchors before this offset. */
+    } groups[TIERS_MAX * GROUPS_MAX];
 };
 
-/* Pushes the group's matches whose anchors are among the bytes that these samples stand for. */
-void literal_verify_samples(const struct literal_group *group, struct literal_progress *progress,
-                            const struct literal_range *range, const struct literal_block *block,
-                            const struct literal_samples *samples);
+/* Pushes the matches whose anchors are among the bytes that a tier's `count` candidates stand for.
+ * `groups` are all of the matcher's. Returns how many candidates had to be checked. */
+size_t literal_verify(const struct literal_group *groups, const struct literal_tier *tier,
+                      struct literal_progress *progress, const struct literal_range *range,
+                      const struct literal_block *block, struct literal_candidates *candidates,
+                      size_t count);
 #endif

@@ -21,10 +21,14 @@
 #define LOADED_ONCE(vector) __asm__("" : "+v"(vector))
 #endif
 
-/* Fills `slots` with each sample's byte of the table, from index -reach up to the block's number of
- * samples, which it returns. The next 64 are ruled out, so that whole vectors can be read. */
-size_t look_up_grams_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len,
-                          uint8_t *slots);
+/* The second half of a gram kernel, from the samples' bytes of the table to candidates. `slots` is
+ * set from index -reach, and the 64 after the last sample are ruled out. */
+typedef size_t gram_links_fn(const struct gram_filter *filter, const uint8_t *slots, size_t samples,
+                             struct literal_candidates *out);
+
+/* The gram kernel, given the second half for blocks of more than 64 samples. */
+size_t grams_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len, bool at_start,
+                  struct literal_candidates *out, gram_links_fn *follow_links);
 
 size_t teddy_vbmi(const struct teddy_filter *filter, const uint8_t *block, size_t len,
                   struct literal_candidates *out);

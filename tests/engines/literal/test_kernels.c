@@ -110,8 +110,9 @@ static void compare_grams(struct kernel_trial *t, struct literal_group *groups,
     size_t total = 0;
     ck_assert(gram_filter_init(&filter, shape, groups, 1, &(struct build){0}, &(uint8_t){0}));
     while (next_block(t))
-        total += same_candidates(portable->gram(&filter, t->block, t->len, &expected),
-                                 t->kernels->gram(&filter, t->block, t->len, &found), true);
+        total += same_candidates(
+            portable->gram(&filter, t->block, t->len, t->len % 3 == 0, &expected),
+            t->kernels->gram(&filter, t->block, t->len, t->len % 3 == 0, &found), true);
     ck_assert_uint_gt(total, 0);
     free(filter.table);
 }
