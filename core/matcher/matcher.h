@@ -53,6 +53,11 @@ enum {
 struct matcher;
 struct explain;
 
+/* A listener embeds this as its first member. What is said of one rule adds up. */
+struct cost_listener {
+    void (*add)(struct cost_listener *out, uint32_t rule, uint64_t estimated_ns);
+};
+
 /* What an engine implements. advance, bytes, explain and free are required; the rest may be NULL.
  * A matcher "has state" if it has state_new. An operation that runs out of memory while scanning
  * sets its sink's out_of_memory, after which its scratch and state are only fit to be freed. */
@@ -94,6 +99,8 @@ struct matcher_ops {
 
     size_t (*bytes)(const struct matcher *matcher); /* Its own memory, without scratch or state. */
     void (*explain)(const struct matcher *matcher, struct explain *out);
+    /* Tells what its rules have cost in all scans so far. Other threads may be scanning. */
+    void (*costs)(const struct matcher *matcher, struct cost_listener *out);
     void (*free)(struct matcher *matcher);
 };
 

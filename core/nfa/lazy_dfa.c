@@ -64,19 +64,23 @@ static uint32_t write_state(struct lazy_dfa *dfa, const struct lazy_dfa_program 
 {
     assert(row + state_cells(&program->nfa, key->set_len, key->match_count) - HEADER_CELLS <=
            dfa->capacity);
-    *lazy_dfa_state(dfa, row) =
-        (struct lazy_dfa_state){key->set_len, key->match_count, LAZY_EXITS_UNTRIED,
-                                (uint16_t)key->before, FIRST_SKIP_CREDIT};
+    *lazy_dfa_state(dfa, row) = (struct lazy_dfa_state){
+        key->set_len,     key->match_count, LAZY_EXITS_UNTRIED, (uint8_t)key->before, 0,
+        FIRST_SKIP_CREDIT};
     struct nfa_word *set =
         (struct nfa_word *)(dfa->cells + row + lazy_dfa_row_cells(&program->nfa));
     uint64_t hot = !program->hot;
     for (uint32_t i = 0; i < key->set_len && !hot; i++)
         hot = key->set[i].bits & program->hot[key->set[i].index];
+    uint64_t counts = 0;
+    for (uint32_t i = 0; i < key->set_len && program->nfa.counter_count; i++)
+        counts |= key->set[i].bits & program->nfa.masks[key->set[i].index].counter_entries;
     if (key->set_len)
         memcpy(set, key->set, key->set_len * sizeof *set);
     if (key->match_count)
         memcpy(set + key->set_len, key->matches, key->match_count * sizeof *key->matches);
-    return row | (hot ? 0 : LAZY_COLD) | (key->match_count ? LAZY_MATCH : 0);
+    return row | (hot ? 0 : LAZY_COLD) | (key->match_count ? LAZY_MATCH : 0) |
+           (counts ? LAZY_COUNT : 0);
 }
 
 static void clear_row(struct lazy_dfa *dfa, const struct nfa *nfa, uint32_t row)
@@ -239,7 +243,8 @@ static struct state_key successor(const struct lazy_dfa_program *program,
                                   unsigned symbol)
 {
     const struct nfa *nfa = &program->nfa;
-    nfa_step(nfa, stepper, key->set, key->set_len, key->before, symbol, !program->anchored);
+    bool begin = !program->anchored && (!program->only_at_start || key->before == BEFORE_START);
+    nfa_step(nfa, stepper, key->set, key->set_len, key->before, symbol, begin);
     enum regex_before before =
         symbol < nfa->class_count ? nfa_before(nfa->class_byte[symbol]) : BEFORE_NEWLINE;
     if (nfa->before_of[before] != BEFORE_OTHER && !needs_lookbehind(program, stepper))
@@ -282,12 +287,14 @@ uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *pro
     assert(dfa->cells[(entry & LAZY_OFFSET) + symbol] & LAZY_UNKNOWN);
     const struct nfa *nfa = &program->nfa;
     struct state_key key = key_of(dfa, nfa, entry);
+    shared->builds++;
     struct state_key next_key = successor(program, &shared->stepper, &key, symbol);
     bool kept;
     uint32_t next = intern(dfa, program, shared, &next_key, &kept), row = entry & LAZY_OFFSET;
     if (!kept || next == LAZY_UNKNOWN)
         return next;
-    if ((next & LAZY_OFFSET) == row && !(next & LAZY_MATCH) && symbol < nfa->class_count) {
+    if ((next & LAZY_OFFSET) == row && !(next & (LAZY_MATCH | LAZY_COUNT)) &&
+        symbol < nfa->class_count) {
         if (lazy_dfa_state(dfa, row)->exits == LAZY_EXITS_UNTRIED)
             find_exits(dfa, program, shared, row);
         if (lazy_dfa_state(dfa, row)->exits != LAZY_EXITS_MANY)
@@ -302,6 +309,13 @@ void lazy_dfa_stop_skipping(struct lazy_dfa *dfa, const struct nfa *nfa, uint32_
     lazy_dfa_state(dfa, entry)->exits = LAZY_EXITS_MANY;
     for (unsigned symbol = 0; symbol < nfa->class_count; symbol++)
         dfa->cells[(entry & LAZY_OFFSET) + symbol] &= ~LAZY_SKIP;
+}
+
+void lazy_dfa_clear(struct lazy_dfa *dfa, struct lazy_dfa_shared *shared)
+{
+    shared->bytes -= dfa->capacity * sizeof *dfa->cells + dfa->slot_count * sizeof *dfa->slots;
+    lazy_dfa_fini(dfa);
+    *dfa = (struct lazy_dfa){0};
 }
 
 void lazy_dfa_fini(struct lazy_dfa *dfa)

@@ -16,7 +16,8 @@
 #include "core/base/byte_class.h"
 #include "core/nfa/nfa.h"
 
-#define LAZY_OFFSET ((UINT32_C(1) << 28) - 1)
+#define LAZY_OFFSET ((UINT32_C(1) << 27) - 1)
+#define LAZY_COUNT (UINT32_C(1) << 27) /* It has the entry state of a counter. */
 #define LAZY_COLD (UINT32_C(1) << 28)  /* No NFA state in it is hot. */
 #define LAZY_MATCH (UINT32_C(1) << 29) /* A rule ended before the symbol that led here. */
 #define LAZY_SKIP (UINT32_C(1) << 30)  /* A loop on a state that few bytes leave. */
@@ -32,14 +33,16 @@ struct lazy_dfa_program {
     uint64_t *hot;
     /* The size at which the cache is emptied. */
     uint32_t max_cells;
-    bool anchored; /* Threads come from lazy_dfa_enter() alone; none begins at each step. */
+    bool anchored;      /* Threads come from lazy_dfa_enter() alone; none begins at each step. */
+    bool only_at_start; /* No thread that begins after BEFORE_START gets anywhere. It saves time. */
 };
 
 /* Lies before a state's row. The set and then the matches lie after the row. */
 struct lazy_dfa_state {
     uint32_t set_len, match_count;
     uint32_t exits; /* Where the struct byte_class for LAZY_SKIP is, or one of these two: */
-    uint16_t before;
+    uint8_t before;
+    uint8_t notes;       /* For the caller's use; 0 in a new state. */
     int16_t skip_credit; /* How well skipping has paid. */
 };
 enum {
@@ -53,6 +56,7 @@ struct lazy_dfa_shared {
     struct nfa_stepper stepper;
     /* The memory of all their caches. */
     size_t bytes;
+    uint64_t builds; /* How many transitions they have built. */
 };
 
 /* All zero is empty. */
@@ -114,6 +118,9 @@ uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *pro
 
 /* Takes LAZY_SKIP off a state's loops. */
 void lazy_dfa_stop_skipping(struct lazy_dfa *dfa, const struct nfa *nfa, uint32_t entry);
+
+/* Frees the cache, and leaves the DFA empty. */
+void lazy_dfa_clear(struct lazy_dfa *dfa, struct lazy_dfa_shared *shared);
 
 void lazy_dfa_fini(struct lazy_dfa *dfa);
 #endif

@@ -4,12 +4,17 @@
 #include "core/nfa/nfa.h"
 
 #include "core/base/error.h"
+#include "core/base/search.h"
 #include "core/nfa/nfa_tables.h"
 
 enum {
     MAX_STATES = 1 << 28,
     /* A group with at least this many optional copies gets repeat peers. */
-    MANY_COPIES = 8
+    MANY_COPIES = 8,
+    /* A counted repeat keeps this many optional copies as states, so that a short stay in it does
+     * not start the counter, and no input starts it at every byte. */
+    UNCOUNTED_COPIES = 4,
+    LEAST_SPAN = 8 /* A shorter repeat is not worth a counter. */
 };
 
 /* A node that waits to be laid out at state `at`, leading on to `next`. */
@@ -43,13 +48,48 @@ static uint64_t repeat_size(const struct regex *regex, const struct regex_node *
     return node->max * child + (node->max - node->min);
 }
 
-/* Fills in each node's number of states, capped at MAX_STATES. */
-static void measure(const struct regex *regex, uint32_t *sizes)
+/* Fills in how often each node will be laid out, capped just above NFA_MAX_COUNTERS. What lies in
+ * a repeat with peers gets the cap, since a peer cannot subsume one whose counter runs longer. */
+static void count_copies(const struct regex *regex, uint32_t *copies)
 {
+    const uint64_t cap = NFA_MAX_COUNTERS + 1;
+    copies[regex->root] = 1;
+    for (uint32_t i = regex->node_count; i-- > 0;) {
+        const struct regex_node *node = &regex->nodes[i];
+        if (node->kind == REGEX_REPEAT) {
+            uint64_t times = node->max == REGEX_UNBOUNDED           ? MAX(node->min, 1U)
+                             : node->max - node->min >= MANY_COPIES ? cap
+                                                                    : node->max;
+            copies[node->child] = (uint32_t)MIN(copies[node->child] + copies[i] * times, cap);
+        } else if (node->kind == REGEX_CONCAT || node->kind == REGEX_ALT) {
+            for (uint32_t k = 0; k < node->count; k++) {
+                uint32_t *kid = &copies[regex->kids[node->first + k]];
+                *kid = (uint32_t)MIN((uint64_t)*kid + copies[i], cap);
+            }
+        }
+    }
+}
+
+static bool is_long_byte_repeat(const struct regex *regex, const struct regex_node *node)
+{
+    return node->kind == REGEX_REPEAT && regex->nodes[node->child].kind == REGEX_BYTE &&
+           node->max != REGEX_UNBOUNDED && node->max - node->min >= UNCOUNTED_COPIES + LEAST_SPAN;
+}
+
+/* Fills in each node's number of states, capped at MAX_STATES. Long repeats take counters from
+ * *spare_counters for as long as there are any. `sizes` comes zeroed. */
+static void measure(const struct regex *regex, uint32_t *sizes, uint32_t *spare_counters)
+{
+    if (*spare_counters)
+        count_copies(regex, sizes);
     for (uint32_t i = 0; i < regex->node_count; i++) {
         const struct regex_node *node = &regex->nodes[i];
         uint64_t size = 1;
-        if (node->kind == REGEX_REPEAT) {
+        uint32_t copies = sizes[i];
+        if (copies && copies <= *spare_counters && is_long_byte_repeat(regex, node)) {
+            *spare_counters -= copies;
+            size = (uint64_t)node->min + UNCOUNTED_COPIES + 2;
+        } else if (node->kind == REGEX_REPEAT) {
             size = repeat_size(regex, node, sizes[node->child]);
         } else if (node->kind == REGEX_CONCAT || node->kind == REGEX_ALT) {
             size = node->kind == REGEX_ALT ? node->count - 1 : 0;
@@ -90,14 +130,20 @@ static uint32_t place(struct nfa_builder *b, uint32_t node, uint32_t at, uint32_
 }
 
 /* Lays out x{m,n} for a single byte x as a chain, with an exit from each state after the first
- * m. */
+ * m. The chain of an unbounded or counted repeat ends in a loop. */
 static void lay_byte_repeat(struct nfa_builder *b, const struct regex_node *node,
                             struct placement p)
 {
     uint32_t set = b->regex->nodes[node->child].set, size = b->sizes[p.node];
+    if (node->max != REGEX_UNBOUNDED && size < node->max) {
+        uint32_t entry = p.at + size - 2;
+        b->nfa->masks[entry / 64].counter_entries |= UINT64_C(1) << entry % 64;
+        b->nfa->counters[b->nfa->counter_count++] =
+            (struct nfa_counter){entry + 1, node->max - (size - 2)};
+    }
     for (uint32_t i = 0; i < size; i++) {
         uint32_t at = p.at + i;
-        uint32_t last_next = node->max == REGEX_UNBOUNDED ? at : p.next;
+        uint32_t last_next = size < node->max ? at : p.next;
         put_byte(b, at, set, i + 1 < size ? at + 1 : last_next, i < node->min ? NFA_NONE : p.next);
         if (i > node->min)
             b->nfa->masks[at / 64].subsumed |= UINT64_C(1) << at % 64;
@@ -197,10 +243,11 @@ static void lay_all(struct nfa_builder *b, const struct regex *const *regexes,
     }
 }
 
-enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, struct nfa *out,
-                           struct riffle_error *err)
+static enum riffle_code build(const struct regex *const *regexes, size_t count,
+                              uint32_t max_counters, struct nfa *out, struct riffle_error *err)
 {
     assert(count >= 1);
+    uint32_t spare_counters = max_counters;
     struct nfa_builder b = {.nfa = out};
     enum riffle_code rc = RIFFLE_ERR_NOMEM;
     *out = (struct nfa){.regex_count = (uint32_t)count};
@@ -213,7 +260,7 @@ enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, str
 
     uint64_t states = count - 1;
     for (size_t i = 0, first = 0; i < count; first += regexes[i++]->node_count) {
-        measure(regexes[i], sizes + first);
+        measure(regexes[i], sizes + first, &spare_counters);
         states += sizes[first + regexes[i]->root] + 1;
     }
     if (states > MAX_STATES) {
@@ -225,9 +272,15 @@ enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, str
     b.states = calloc(states, sizeof *b.states);
     out->masks = calloc(out->word_count, sizeof *out->masks);
     b.set = calloc(states, sizeof *b.set);
-    if (!b.states || !out->masks || !b.set)
+    uint32_t counters = max_counters - spare_counters;
+    out->counters = counters ? calloc(counters, sizeof *out->counters) : NULL;
+    if (!b.states || !out->masks || !b.set || (counters && !out->counters))
         goto cleanup;
     lay_all(&b, regexes, sizes);
+    assert(out->counter_count <= counters);
+    /* A counter's first member is its loop state. */
+    if (counters)
+        qsort(out->counters, out->counter_count, sizeof *out->counters, search_compare_u32);
     if (b.failed || !nfa_tables_fill(out, b.states, b.set, regexes))
         goto cleanup;
     rc = RIFFLE_OK;
@@ -241,8 +294,21 @@ cleanup:
     return rc == RIFFLE_ERR_NOMEM ? error_nomem(err) : rc;
 }
 
+enum riffle_code nfa_build(const struct regex *const *regexes, size_t count, struct nfa *out,
+                           struct riffle_error *err)
+{
+    return build(regexes, count, 0, out, err);
+}
+
+enum riffle_code nfa_build_counted(const struct regex *const *regexes, size_t count,
+                                   struct nfa *out, struct riffle_error *err)
+{
+    return build(regexes, count, NFA_MAX_COUNTERS, out, err);
+}
+
 void nfa_fini(struct nfa *nfa)
 {
+    free(nfa->counters);
     free(nfa->class_byte);
     free(nfa->repeat_peers);
     free(nfa->accepts);
@@ -256,6 +322,6 @@ size_t nfa_bytes(const struct nfa *nfa)
 {
     return nfa->run_count * sizeof *nfa->runs + nfa->state_count * sizeof *nfa->run_of +
            (nfa->repeat_peers ? nfa->state_count * sizeof *nfa->repeat_peers : 0) +
-           nfa->class_count +
+           nfa->class_count + nfa->counter_count * sizeof *nfa->counters +
            nfa->word_count * (sizeof *nfa->masks + nfa->class_count * sizeof *nfa->accepts);
 }

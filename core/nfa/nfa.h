@@ -11,7 +11,16 @@
  *
  * Bounded repeats would make sets large: on "aaaa", /a.{0,100}b/ has a thread for each `a`. But
  * the thread that has used the fewest repeats can do all that the others can. It subsumes them,
- * and a step drops them. */
+ * and a step drops them.
+ *
+ * So of a long repeat only the youngest thread matters, and a counter can stand for it. With
+ * nfa_build_counted(), /a.{0,100}b/ becomes
+ *
+ *   a -> . -> . -> . -> . -> (. entry) -> (. loop) -> b      with an exit to `b` from each dot
+ *
+ * and a counter with a span of 96. The automaton then has a few states where it had a hundred.
+ * Whoever steps it notes where the entry state was last active, and takes the loop state out of
+ * the set once it has been active for `span` positions after that. */
 #ifndef RIFFLE_NFA_NFA_H
 #define RIFFLE_NFA_NFA_H
 #include "core/base/util.h"
@@ -40,8 +49,18 @@ struct nfa_masks {
     uint64_t has_peer; /* The states that have an entry in `repeat_peers`. */
     /* The states whose empty edges lead to an assertion that looks at the byte before. */
     uint64_t needs_lookbehind;
-    uint32_t subsumed_end; /* The first state after this word that is not in `subsumed`. */
-    uint32_t first_run;    /* In `runs`. */
+    uint64_t counter_entries; /* The entry states of counters. */
+    uint32_t subsumed_end;    /* The first state after this word that is not in `subsumed`. */
+    uint32_t first_run;       /* In `runs`. */
+};
+
+enum {
+    NFA_MAX_COUNTERS = 64 /* So that a word can hold a bit for each. */
+};
+
+/* The tail of a long bounded repeat of one byte class. Its entry is the state before `loop`. */
+struct nfa_counter {
+    uint32_t loop, span;
 };
 
 /* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */
@@ -58,7 +77,8 @@ struct nfa {
      * earliest subsumes the others. */
     uint32_t *repeat_peers;
     uint32_t state_count, word_count, start, regex_count;
-    uint32_t class_count, run_count;
+    struct nfa_counter *counters; /* By rising state. */
+    uint32_t class_count, run_count, counter_count;
     uint8_t before_of[BEFORE_COUNT]; /* Maps contexts that no assertion tells apart to one. */
     uint8_t class_of[256];
     uint8_t *class_byte; /* A member of each class. */
@@ -105,10 +125,24 @@ static inline bool nfa_needs_lookbehind(const struct nfa *nfa, uint32_t state)
     return nfa->masks[state / 64].needs_lookbehind >> state % 64 & 1;
 }
 
+/* The counter that has this loop state, or NULL. */
+static inline const struct nfa_counter *nfa_counter_of(const struct nfa *nfa, uint32_t state)
+{
+    if (!state || !(nfa->masks[(state - 1) / 64].counter_entries >> (state - 1) % 64 & 1))
+        return NULL;
+    const struct nfa_counter *counter = nfa->counters;
+    while (counter->loop != state)
+        counter++;
+    return counter;
+}
+
 /* Builds the NFA for the union of count >= 1 regexes, which are borrowed for the call. After a
  * failure, *out is empty. */
 RIFFLE_MUST_USE enum riffle_code nfa_build(const struct regex *const *regexes, size_t count,
                                            struct nfa *out, struct riffle_error *err);
+/* The same, with counters for long bounded repeats. */
+RIFFLE_MUST_USE enum riffle_code nfa_build_counted(const struct regex *const *regexes, size_t count,
+                                                   struct nfa *out, struct riffle_error *err);
 void nfa_fini(struct nfa *nfa);
 size_t nfa_bytes(const struct nfa *nfa);
 
@@ -117,6 +151,15 @@ struct nfa_word {
     uint64_t bits;
     uint64_t index;
 };
+
+static inline bool nfa_set_has(const struct nfa_word *set, uint32_t set_len, uint32_t state)
+{
+    for (uint32_t i = 0; i < set_len; i++) {
+        if (set[i].index == state / 64)
+            return set[i].bits >> state % 64 & 1;
+    }
+    return false;
+}
 
 /* One thread's working memory, and the results of its last step. All zero is empty. */
 struct nfa_stepper {

@@ -8,6 +8,7 @@
 #include "core/engines/aho/expand.h"
 #include "core/engines/confirm/confirm.h"
 #include "core/engines/dfa/build.h"
+#include "core/engines/hybrid/hybrid.h"
 #include "core/engines/indicator/indicator.h"
 #include "core/engines/opencl/opencl.h"
 #include "core/set/whole.h"
@@ -263,31 +264,36 @@ static enum riffle_code build_literals(const struct builder *builder, struct rif
         matcher = opencl_if_faster(matcher, literals, count, build);
     if (builder->options->regex.whole)
         matcher = whole_matcher_new(matcher, literals, count, builder->rules->count);
-
-    for (size_t i = 0; i < builder->rules->part_count; i++) {
-        const struct rule_block *block = builder->rules->parts[i].block;
-        for (size_t j = 0; j < block->extra_count; j++)
-            if (block->extras[j] && block->extras[j]->min_offset && layer_is_plain(block, j))
-                builder->layer->needs_every_end = true;
-    }
     return matcher && matcher_list_add(&builder->layer->matchers, matcher) ? RIFFLE_OK
                                                                            : error_nomem(err);
 }
 
-/* Builds the valid regexes that a forced automaton can decide alone, or else all the others. */
-static enum riffle_code build_regexes(const struct builder *builder, bool forced,
-                                      struct riffle_error *err)
+/* Whether a literal's early hits are filtered out, so that its first hit is not enough. */
+static bool has_literal_with_min_offset(const struct riffle_rules *rules)
+{
+    for (size_t i = 0; i < rules->part_count; i++) {
+        const struct rule_block *block = rules->parts[i].block;
+        for (size_t j = 0; j < block->extra_count; j++)
+            if (block->extras[j] && block->extras[j]->min_offset && layer_is_plain(block, j))
+                return true;
+    }
+    return false;
+}
+
+/* Builds the valid regexes that an automaton can decide alone, or else those that need confirming.
+ * The hybrid engine may take the literals too, and then leaves the builder with none. */
+static enum riffle_code build_regexes(struct builder *builder, bool exact, struct riffle_error *err)
 {
     struct build build = builder->options->build;
+    struct matcher_list *out = &builder->layer->matchers;
     struct regex_rule *rules = malloc((builder->parsed_count + 1) * sizeof *rules);
     if (!rules)
         return error_nomem(err);
     size_t count = 0;
     for (size_t i = 0; i < builder->parsed_count; i++) {
         const struct parsed *parsed = &builder->parsed[i];
-        bool exact = !parsed->regex.approximate && !parsed->source.min_length;
         if (parsed->valid && !parsed->expansion.count &&
-            (is_automaton(build.engine) && exact) == forced)
+            (!parsed->regex.approximate && !parsed->source.min_length) == exact)
             rules[count++] = (struct regex_rule){.regex = &parsed->regex,
                                                  .source = &parsed->source,
                                                  .rule = parsed->number,
@@ -295,10 +301,17 @@ static enum riffle_code build_regexes(const struct builder *builder, bool forced
                                                  .whole = builder->options->regex.whole};
     }
     enum riffle_code rc = RIFFLE_OK;
-    build.engine = forced ? build.engine : RIFFLE_ENGINE_AUTO;
-    if (count)
-        rc = (forced ? dfa_build_matchers : confirm_build)(rules, count, &build,
-                                                           &builder->layer->matchers, err);
+    if (count && !exact) {
+        build.engine = RIFFLE_ENGINE_AUTO;
+        rc = confirm_build(rules, count, &build, out, err);
+    } else if (count && is_automaton(build.engine)) {
+        rc = dfa_build_matchers(rules, count, &build, out, err);
+    } else if (count) {
+        size_t offered = builder->options->regex.whole ? 0 : builder->literal_count;
+        struct hybrid_literals plain = {builder->literals, offered};
+        rc = hybrid_build_mixed(rules, count, &plain, &build, out, err);
+        builder->literal_count -= offered - plain.count;
+    }
     free(rules);
     return rc;
 }
@@ -315,12 +328,14 @@ static enum riffle_code build_layer(struct builder *builder, struct notices *ski
         rc = accept_or_skip_rule(builder, &builder->parsed[i], skipped, err);
     if (rc == RIFFLE_OK)
         rc = add_expansions(builder, err);
+    if (builder->literal_count && has_literal_with_min_offset(builder->rules))
+        builder->layer->needs_every_end = true;
+    if (rc == RIFFLE_OK)
+        rc = build_regexes(builder, true, err);
     if (rc == RIFFLE_OK && builder->literal_count)
         rc = build_literals(builder, err);
     if (rc == RIFFLE_OK && (rules_any_flags(builder->rules) & RULE_INDICATOR))
         rc = build_indicators(builder, err);
-    if (rc == RIFFLE_OK)
-        rc = build_regexes(builder, true, err);
     return rc == RIFFLE_OK ? build_regexes(builder, false, err) : rc;
 }
 

@@ -1,64 +1,92 @@
-/* Describes plans and programs in words. A rule's phrase is made at compile time, because its
- * plan is not kept. */
+/* Plans are not kept, so each rule's phrase is put together from the program's tables. */
 #include "core/engines/hybrid/explain.h"
 
 #include "core/base/error.h"
+#include "core/engines/hybrid/matcher.h"
 #include "core/matcher/explain.h"
 
 enum {
-    SHOWN_LITERALS = 3
+    SHOWN_LITERALS = 3,
+    REASON_BYTES = 256
 };
 
-char *plan_describe(const struct plan *plan)
+/* The triggers of one unit, without its gates. */
+struct trigger_summary {
+    uint32_t counts[TRIGGER_KINDS];
+    uint32_t literals[SHOWN_LITERALS];
+};
+
+static void summarize(const struct hybrid_program *program, struct trigger_summary *summaries)
 {
-    size_t counts[TRIGGER_KINDS] = {0}, size;
-    char *text = NULL;
-    FILE *out = open_memstream(&text, &size);
-    if (!out)
-        return NULL;
-    fputs(plan->trigger_count ? "sleeps until " : "can never match", out);
-    for (size_t i = 0; i < plan->trigger_count; i++) {
-        const struct plan_trigger *trigger = &plan->triggers[i];
-        counts[trigger->kind] += trigger->kind != TRIGGER_LITERAL;
-        for (unsigned k = 0; trigger->kind == TRIGGER_LITERAL && k < trigger->literals.count; k++) {
-            uint8_t bytes[SUFFIX_MAX_LEN];
-            char shown[4 * SUFFIX_MAX_LEN + 1];
-            if (counts[TRIGGER_LITERAL]++ >= SHOWN_LITERALS)
+    for (int kind = 0; kind < TRIGGER_KINDS; kind++) {
+        const struct hybrid_trigger_list *list = &program->triggers[kind];
+        for (uint32_t i = 0, literal = 0; i < list->count; i++) {
+            struct trigger_summary *summary = &summaries[list->items[i].unit];
+            while (kind == TRIGGER_LITERAL && program->literal_firsts[literal + 1] <= i)
+                literal++;
+            if (list->items[i].gate)
                 continue;
-            suffix_bytes(&trigger->literals, k, bytes);
-            error_escape(shown, sizeof shown, bytes, trigger->literals.lens[k]);
-            fprintf(out, "%s\"%s\"", counts[TRIGGER_LITERAL] > 1 ? " or " : "", shown);
+            if (kind == TRIGGER_LITERAL && summary->counts[kind] < SHOWN_LITERALS)
+                summary->literals[summary->counts[kind]] = literal;
+            summary->counts[kind]++;
         }
     }
-    if (counts[TRIGGER_LITERAL] > SHOWN_LITERALS)
-        fprintf(out, " or %zu more", counts[TRIGGER_LITERAL] - SHOWN_LITERALS);
-    if (counts[TRIGGER_CLASSES])
-        fprintf(out, "%sa rare run of classes", counts[TRIGGER_LITERAL] ? ", or " : "");
-    if (counts[TRIGGER_END])
-        fprintf(out, "%sthe input's end",
-                counts[TRIGGER_LITERAL] + counts[TRIGGER_CLASSES] ? ", or " : "");
-    if (counts[TRIGGER_GATE])
-        fputs(", after an earlier literal", out);
-    if (fclose(out) == 0)
-        return text;
-    free(text);
-    return NULL;
 }
 
-void hybrid_explain(const struct matcher *matcher, struct explain *out)
+static void describe(const struct hybrid_program *program, const struct hybrid_unit *unit,
+                     const struct trigger_summary *summary, char text[REASON_BYTES])
+{
+    uint32_t literals = summary->counts[TRIGGER_LITERAL],
+             classes = summary->counts[TRIGGER_CLASSES];
+    bool any = literals || classes || summary->counts[TRIGGER_END];
+    char *at = stpcpy(text, any ? "sleeps until " : "can never match");
+    for (uint32_t i = 0; i < MIN(literals, (uint32_t)SHOWN_LITERALS); i++) {
+        const struct hybrid_spelling *spelling = &program->spellings[summary->literals[i]];
+        at = stpcpy(at, i ? " or \"" : "\"");
+        error_escape(at, 4 * SUFFIX_MAX_LEN + 1, spelling->bytes, spelling->len);
+        at = stpcpy(at + strlen(at), "\"");
+    }
+    char more[32] = "";
+    if (literals > SHOWN_LITERALS)
+        snprintf(more, sizeof more, " or %u more", literals - SHOWN_LITERALS);
+    at = stpcpy(at, more);
+    if (classes)
+        at = stpcpy(stpcpy(at, literals ? ", or " : ""), "a rare run of classes");
+    if (summary->counts[TRIGGER_END])
+        at = stpcpy(stpcpy(at, literals || classes ? ", or " : ""), "the input's end");
+    if (unit->gate_reach != NO_REACH)
+        at = stpcpy(at, ", after an earlier part");
+    at = stpcpy(at, unit->generation ? " (learnt from traffic)" : "");
+    assert(at < text + REASON_BYTES);
+}
+
+static void pass_plain(const void *context, struct explain *out, uint32_t number,
+                       const char *method, const char *reason, double cost)
+{
+    if (number & PLAIN_LITERAL)
+        out->rule(out, number & ~PLAIN_LITERAL, method, reason, cost);
+}
+
+static void explain_program(const struct hybrid_program *program, struct explain *out)
 {
     static const char *const methods[] = {"triggered", "anchored", "always-on"};
-    const struct hybrid_program *program = (const struct hybrid_program *)matcher;
+    const struct hybrid_common *common = &program->common;
+    struct trigger_summary *summaries = calloc(common->unit_count, sizeof *summaries);
+    if (summaries)
+        summarize(program, summaries);
     uint64_t sleeping_states = 0;
-    for (uint32_t u = 0; u < program->unit_count; u++) {
+    for (uint32_t u = 0; u < common->unit_count; u++) {
         const struct hybrid_unit *unit = &program->units[u];
         const struct nfa *nfa = &unit->automaton.nfa;
-        const char *reason = unit->method == METHOD_TRIGGERED ? unit->reason
+        char text[REASON_BYTES] = "sleeps until a trigger fires";
+        if (summaries && unit->method == METHOD_TRIGGERED)
+            describe(program, unit, &summaries[u], text);
+        const char *reason = unit->method == METHOD_TRIGGERED ? text
                              : unit->method == METHOD_ANCHORED
                                  ? "runs from the input's start for as long as it can match"
                                  : "has no rare literal or run of classes, so it reads every byte";
         for (uint32_t i = 0; i < nfa->regex_count; i++) {
-            const struct hybrid_rule *rule = &program->rules[unit->first_rule + i];
+            const struct hybrid_rule *rule = &common->rules[unit->first_rule + i];
             out->rule(out, rule->number, methods[unit->method], reason, rule->cost * 1024.0);
         }
         const struct explain_figure figures[] = {{"rules", nfa->regex_count},
@@ -69,12 +97,25 @@ void hybrid_explain(const struct matcher *matcher, struct explain *out)
         else
             out->automaton(out, methods[unit->method], figures, ARRAY_LEN(figures));
     }
+    free(summaries);
     const struct explain_figure figures[] = {
-        {"rules", program->unit_count - program->group_count},
+        {"rules", common->unit_count - common->group_count},
         {"nfa_states", sleeping_states},
         {"literals", program->literal_count},
         {"class_runs", program->triggers[TRIGGER_CLASSES].count},
+        {"replans", program->generation},
     };
-    if (program->unit_count > program->group_count)
-        out->automaton(out, methods[METHOD_TRIGGERED], figures, ARRAY_LEN(figures));
+    if (common->unit_count > common->group_count)
+        out->automaton(out, methods[METHOD_TRIGGERED], figures,
+                       ARRAY_LEN(figures) - !program->generation);
+}
+
+void hybrid_explain(const struct matcher *matcher, struct explain *out)
+{
+    struct hybrid_program *program = hybrid_current_program(hybrid_matcher_of(matcher));
+    explain_program(program, out);
+    struct explain_relay relay = explain_remap(out, pass_plain, NULL);
+    if (program->common.plain_count)
+        program->literals->ops->explain(program->literals, &relay.explain);
+    hybrid_program_unref(program);
 }

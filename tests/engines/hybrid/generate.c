@@ -12,7 +12,8 @@ static const char *const atoms[] = {
 };
 static const char *const assertions[] = {"^", "$", "\\b", "\\B", "\\z", "(?m:^)", "(?m:$)"};
 static const char *const repeats[] = {"?", "*", "+", "{2}", "{0,3}", "{1,2}", "{1,9}", "{2,}"};
-static const char *const long_repeats[] = {"{0,70}", "{3,300}", "{66}", "{20,}"};
+static const char *const long_repeats[] = {"{0,70}", "{3,300}", "{66}",
+                                           "{20,}",  "{0,12}",  "{2,15}"};
 
 static void put(char *out, const char *text)
 {
@@ -39,7 +40,7 @@ static void put_sequence(struct random *random, char *out, unsigned depth)
             put(out, PICK(random, atoms));
         }
         put(out, ")");
-        if (choice == 3 && depth == 0)
+        if ((choice == 3 && depth == 0) || choice == 4)
             put(out, PICK(random, long_repeats));
         else if (random_below(random, 3) == 0)
             put(out, PICK(random, repeats));

@@ -1,7 +1,11 @@
-/* The method, triggers and reach that rules of typical shapes are given. */
-#include "core/engines/hybrid/explain.h"
+/* The method, triggers and leads that rules of typical shapes are given. */
+#include "core/engines/hybrid/hybrid.h"
+#include "core/engines/hybrid/plan/plan.h"
 #include "core/engines/hybrid/plan/trim.h"
+#include "core/matcher/explain.h"
 #include "tests/support/support.h"
+
+#define UNBOUNDED REGEX_UNBOUNDED
 
 static const struct {
     const char *regex;
@@ -11,49 +15,113 @@ static const struct {
     bool never_dies;
 } plans[] = {
     {"[a-z]{0,50}zebra\\d+", METHOD_TRIGGERED, "sleeps until \"zebra\"", 4, false},
-    {"(?:quartz|jukebox).+", METHOD_TRIGGERED, "sleeps until \"quartz\" or \"jukebox\"", 6, false},
-    {"e[a-z]*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", REGEX_UNBOUNDED, false},
+    {"(?:quartz|jukebox).+", METHOD_TRIGGERED, "sleeps until \"jukebox\" or \"quartz\"", 6, false},
+    {"e[a-z]*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", UNBOUNDED, false},
     {"[a-f0-9]{32}$", METHOD_TRIGGERED, "sleeps until the input's end", 32, false},
-    {"[A-Z]{3}[0-9A-F]{9}", METHOD_TRIGGERED, "sleeps until a rare run of classes", 0, false},
+    {"[A-Z]{3}[0-9A-F]{9}", METHOD_TRIGGERED, "sleeps until a rare run of classes", 11, false},
     {"^GET /", METHOD_ANCHORED, NULL, 0, false},
-    {"^(?s:...)*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", REGEX_UNBOUNDED, true},
+    {"^(?s:...)*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", UNBOUNDED, true},
     {"^(?:[^']*'|[^\"]*\")\\s*;", METHOD_TRIGGERED, NULL, 0, false},
-    {"Fly.{1,9}AppleWebKit", METHOD_TRIGGERED, "sleeps until \"Fly\"", 2, false},
+    {"(?s)the .*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\", after an earlier part",
+     UNBOUNDED, false},
     {"a*", METHOD_ALWAYS, NULL, 0, false},
-    {"^(?:[^\"]*\"[^\"]*\")*[^\"]*$", METHOD_TRIGGERED, "sleeps until the input's end",
-     REGEX_UNBOUNDED, true},
+    {"^(?:[^\"]*\"[^\"]*\")*[^\"]*$", METHOD_TRIGGERED, "sleeps until the input's end", UNBOUNDED,
+     true},
 };
+
+struct planned {
+    struct riffle_rule source;
+    struct regex regex;
+    struct nfa nfa;
+    struct plan plan;
+};
+
+static void plan_of(struct planned *p, const char *text)
+{
+    struct riffle_error err;
+    const struct regex *tree = &p->regex;
+    p->source = (struct riffle_rule){.pattern = (const uint8_t *)text, .length = strlen(text)};
+    ck_assert_int_eq(regex_parse(&p->source, &(struct regex_options){0}, &p->regex, &err),
+                     RIFFLE_OK);
+    ck_assert_int_eq(trim_to_nfa(&tree, 1, &p->nfa, &err), RIFFLE_OK);
+    struct input_model *model = input_model_new(&(struct regex_rule){.regex = tree}, 1);
+    ck_assert(plan_rule(&p->nfa, model, &p->plan));
+    free(model);
+}
+
+static void planned_fini(struct planned *p)
+{
+    plan_fini(&p->plan);
+    nfa_fini(&p->nfa);
+    regex_fini(&p->regex);
+}
+
+static char last_reason[256];
+
+static void note_reason(struct explain *out, uint32_t rule, const char *method, const char *reason,
+                        double cost)
+{
+    snprintf(last_reason, sizeof last_reason, "%s", reason);
+}
+
+static void skip_automaton(struct explain *out, const char *engine,
+                           const struct explain_figure *figures, size_t count)
+{
+}
 
 START_TEST(each_rule_gets_its_method)
 {
-    struct riffle_rule rule = {.pattern = (const uint8_t *)plans[_i].regex,
-                               .length = strlen(plans[_i].regex)};
-    struct regex regex;
-    struct riffle_error err;
-    struct nfa nfa;
-    struct plan plan;
-    const struct regex *tree = &regex;
-    ck_assert_int_eq(regex_parse(&rule, &(struct regex_options){0}, &regex, &err), RIFFLE_OK);
-    ck_assert_int_eq(trim_to_nfa(&tree, 1, &nfa, &err), RIFFLE_OK);
-    struct input_model *model = input_model_new(&(struct regex_rule){.regex = tree}, 1);
-    ck_assert(plan_rule(&nfa, model, &plan));
-
-    ck_assert_int_eq(plan.method, plans[_i].method);
-    ck_assert_int_eq(plan.never_dies, plans[_i].never_dies);
-    if (plans[_i].reason) {
-        char *reason = plan_describe(&plan);
-        ck_assert_str_eq(reason, plans[_i].reason);
-        ck_assert_uint_eq(plan.reach, plans[_i].reach);
-        free(reason);
+    struct planned p;
+    plan_of(&p, plans[_i].regex);
+    ck_assert_int_eq(p.plan.method, plans[_i].method);
+    ck_assert_int_eq(p.plan.never_dies, plans[_i].never_dies);
+    if (plans[_i].reason)
+        ck_assert_uint_eq(p.plan.lead.reach, plans[_i].reach);
+    if (plans[_i].reason && !plans[_i].never_dies) {
+        struct matcher_list list = {0};
+        struct riffle_error err;
+        ck_assert_int_eq(hybrid_build(&(struct regex_rule){&p.regex, &p.source, .rule = 0}, 1,
+                                      &(struct build){.max_bytes = SIZE_MAX}, &list, &err),
+                         RIFFLE_OK);
+        matcher_list_explain(&list, &(struct explain){note_reason, skip_automaton, NULL});
+        ck_assert_str_eq(last_reason, plans[_i].reason);
+        matcher_list_fini(&list);
     }
-    plan_fini(&plan);
-    free(model);
-    nfa_fini(&nfa);
-    regex_fini(&regex);
+    planned_fini(&p);
+}
+END_TEST
+
+/* One class for this whole lead would hold every byte. */
+START_TEST(each_loop_of_a_lead_has_its_own_stops)
+{
+    struct planned p;
+    plan_of(&p, "[a-z]\\s*=[^\\n]*jukebox");
+    const struct lead *lead = &p.plan.lead;
+    ck_assert_uint_eq(lead->stage_count, 5);
+    static const uint32_t most[] = {6, UNBOUNDED, 1, UNBOUNDED, 1};
+    for (size_t i = 0; i < ARRAY_LEN(most); i++)
+        ck_assert_uint_eq(lead->stages[i].max, most[i]);
+    ck_assert(!byteset_has(&lead->stages[1].bytes, '\n') &&
+              byteset_has(&lead->stages[1].bytes, 'a'));
+    ck_assert(byteset_has(&lead->stages[3].bytes, '\n') &&
+              !byteset_has(&lead->stages[3].bytes, 'a'));
+    planned_fini(&p);
+}
+END_TEST
+
+START_TEST(a_long_gap_is_a_counter)
+{
+    struct planned p;
+    plan_of(&p, "jukebox.{0,5000}x");
+    ck_assert_uint_eq(p.nfa.counter_count, 1);
+    ck_assert_uint_lt(p.nfa.state_count, 20);
+    planned_fini(&p);
 }
 END_TEST
 
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, each_rule_gets_its_method, 0, ARRAY_LEN(plans));
+    tcase_add_test(tests, each_loop_of_a_lead_has_its_own_stops);
+    tcase_add_test(tests, a_long_gap_is_a_counter);
 }

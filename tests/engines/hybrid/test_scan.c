@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "core/engines/hybrid/hybrid.h"
-#include "core/engines/hybrid/scan/program.h"
+#include "core/engines/hybrid/matcher.h"
 #include "core/engines/hybrid/scan/saved.h"
 #include "tests/engines/hybrid/generate.h"
 #include "tests/support/support.h"
@@ -19,7 +19,8 @@ struct scan_case {
     struct regex regexes[MAX_RULES];
     struct regex_rule rules[MAX_RULES];
     size_t count, len;
-    bool sticky; /* Every rule has a state that is never left. */
+    bool sticky;      /* Every rule has a state that is never left. */
+    unsigned replans; /* How many more the current scan may have. */
     uint8_t *text;
     struct random random;
     struct riffle_pool *pool;
@@ -82,14 +83,42 @@ static void list_drain(struct sink *sink)
         list->items[list->count++] = *--sink->at;
 }
 
+/* Plans some rules again, for a part of the text or for noise, and for any way of calling. */
+static void replan(struct scan_case *t, const struct matcher *m)
+{
+    struct hybrid_matcher *self = hybrid_matcher_of(m);
+    struct learn_candidate candidates[MAX_RULES];
+    size_t count = 0;
+    for (uint32_t u = self->common.group_count; u < self->common.unit_count; u++) {
+        if (random_below(&t->random, 3))
+            candidates[count++] = (struct learn_candidate){u, 1000};
+    }
+    uint8_t noise[200];
+    size_t from = random_below(&t->random, t->len),
+           len = random_between(&t->random, 1, t->len - from);
+    for (size_t i = 0; i < sizeof noise; i++)
+        noise[i] = t->text[from + i % MIN(len, (size_t)9)];
+    static const double rates[] = {0, 1e-4, 0.02};
+    struct input_shape shape = {rates[random_below(&t->random, 3)],
+                                rates[random_below(&t->random, 3)]};
+    bool noisy = random_below(&t->random, 3) == 0;
+    learn_replan(self, candidates, count, noisy ? noise : t->text + from,
+                 noisy ? sizeof noise : len, shape);
+}
+
 /* Consumes a range, cut into random chunks. */
 static void consume(struct scan_case *t, const struct matcher *m, const struct worker *workers,
                     void *state, const struct view *view, uint64_t from, size_t chunk)
 {
     do {
+        if (t->replans && m->ops == &hybrid_ops && t->len &&
+            random_below(&t->random, t->len) < 2 * MIN(chunk, view->end - from)) {
+            t->replans--;
+            replan(t, m);
+        }
         uint64_t cuts[SPLIT_MAX_CHUNKS + 1] = {from};
         struct split split = {cuts, 0, t->pool, WORKERS, workers};
-        for (size_t most = random_between(&t->random, 1, 9);
+        for (size_t most = chunk > 5000 ? 1 : random_between(&t->random, 1, 9);
              split.count < most && from < view->end;) {
             from += random_between(&t->random, 1, MIN(chunk, view->end - from));
             cuts[++split.count] = from;
@@ -113,11 +142,8 @@ static void stream(struct scan_case *t, const struct matcher *m, const struct wo
         uint8_t *copy = malloc(view.end - view.base + view.last);
         view.data = memcpy(copy, t->text + view.base, view.end - view.base);
         consume(t, m, workers, state, &view, from, chunk);
-        if (!view.last && view.end > m->history && random_below(&t->random, 2)) {
-            if (m->ops->retire)
-                m->ops->retire(m, &workers[0], state, &view, view.end - m->history);
+        if (!view.last && view.end > m->history && random_below(&t->random, 4))
             view.base = view.end - m->history;
-        }
         free(copy);
     }
 }
@@ -160,6 +186,7 @@ static void compare(struct scan_case *t, size_t feed, size_t chunk)
 {
     bool first = random_below(&t->random, 4) == 0, seen[MAX_RULES] = {0};
     memset(t->found, 0, (t->len + 1) * MAX_RULES);
+    t->replans = (unsigned)random_below(&t->random, 3);
     for (size_t i = 0; i < t->matchers.count; i++)
         scan_with(t, t->matchers.items[i], feed, chunk, first);
     for (size_t i = 0; i < (t->len + 1) * MAX_RULES; i++) {
@@ -221,9 +248,9 @@ static void scan_case_fini(struct scan_case *t)
 /* Leaves the DFAs room for only a few states, so that they are emptied and run uncached. */
 static void shrink_caches(struct matcher *matcher)
 {
-    struct hybrid_program *program = (struct hybrid_program *)matcher;
-    for (uint32_t u = 0; matcher->ops == &hybrid_ops && u < program->unit_count; u++)
-        program->units[u].automaton.max_cells = 100;
+    struct hybrid_matcher *self = hybrid_matcher_of(matcher);
+    for (uint32_t u = 0; matcher->ops == &hybrid_ops && u < self->common.unit_count; u++)
+        self->program->units[u].automaton.max_cells = 100;
 }
 
 START_TEST(chunks_and_streams_agree_with_a_plain_walk)
@@ -243,6 +270,7 @@ START_TEST(chunks_and_streams_agree_with_a_plain_walk)
         compare(&t, 0, 5000);
         compare(&t, t.len < 1000 ? 2 : 50, 100);
         compare(&t, 700, 300);
+        compare(&t, 200, SIZE_MAX / 4);
         scan_case_fini(&t);
     }
     riffle_pool_free(pool);
@@ -268,7 +296,7 @@ START_TEST(a_dropped_rule_does_not_repeat_the_hits_of_its_group)
     struct build build = {.max_bytes = SIZE_MAX};
     ck_assert_int_eq(hybrid_build(t.rules, t.count, &build, &t.matchers, &err), RIFFLE_OK);
     struct matcher *m = t.matchers.items[0];
-    ck_assert_uint_eq(((struct hybrid_program *)m)->unit_count, 1);
+    ck_assert_uint_eq(hybrid_matcher_of(m)->common.unit_count, 1);
 
     struct hit hits[16];
     struct sink sink = {hits, hits, hits + ARRAY_LEN(hits), .horizon = UINT64_MAX,

@@ -6,7 +6,7 @@
 #include "core/engines/hybrid/plan/plan.h"
 
 /* Fills in the checks of a trigger whose kind and literals are set. Returns the estimated chance
- * that all of them pass. */
+ * that all of them pass: where a literal of the trigger ends, or else at any position. */
 double byte_checks_choose(struct graph *graph, const struct graph_edge *edge,
                           struct plan_trigger *trigger);
 #endif

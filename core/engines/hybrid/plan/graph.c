@@ -3,7 +3,10 @@
 
 enum {
     /* The most edges that one graph_context() follows. It is called for each edge of a rule. */
-    CONTEXT_WORK = 600
+    CONTEXT_WORK = 600,
+    /* A set of kinds of byte has a bit for each enum regex_before. */
+    OUTSIDE = 1 << BEFORE_START,
+    ALL_KINDS = (1 << BEFORE_COUNT) - 1
 };
 
 /* Lists the edges by their origin, and indexes them by their target with a counting sort. */
@@ -61,8 +64,9 @@ bool graph_init(struct graph *graph, const struct nfa *nfa, const struct input_m
         .first_out = calloc(7 * count + 2, sizeof *graph->first_out),
         .takes = calloc(count, sizeof *graph->takes),
         .share = calloc(count, sizeof *graph->share),
+        .kinds = malloc(count),
     };
-    if (!graph->edges || !graph->first_out || !graph->takes || !graph->share)
+    if (!graph->edges || !graph->first_out || !graph->takes || !graph->share || !graph->kinds)
         return false;
     graph->first_in = graph->first_out + count + 1;
     graph->in = graph->first_in + count + 1;
@@ -75,6 +79,7 @@ bool graph_init(struct graph *graph, const struct nfa *nfa, const struct input_m
 
 void graph_fini(struct graph *graph)
 {
+    free(graph->kinds);
     free(graph->share);
     free(graph->takes);
     free(graph->first_out);
@@ -133,42 +138,135 @@ struct byteset graph_cycle_bytes(const struct graph *graph)
     return bytes;
 }
 
+static bool is_endless_loop(const struct graph *graph, const struct graph_edge *edge)
+{
+    return edge->to == edge->from && byteset_count(&graph->takes[edge->from]) == 256 &&
+           graph_loop_bound(graph, edge) == REGEX_UNBOUNDED;
+}
+
 bool graph_has_endless_loop(const struct graph *graph)
 {
     for (uint32_t e = 0; e < graph->edge_count; e++) {
-        const struct graph_edge *edge = &graph->edges[e];
-        if (edge->to == edge->from && byteset_count(&graph->takes[edge->from]) == 256)
+        if (is_endless_loop(graph, &graph->edges[e]))
             return true;
     }
     return false;
 }
 
-unsigned graph_context(struct graph *graph, uint32_t state, bool forwards, struct byteset *out,
-                       unsigned limit)
+uint32_t graph_latch(const struct graph *graph)
 {
+    uint32_t latch = NFA_NONE, furthest = 0;
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        const struct graph_edge *edge = &graph->edges[e];
+        if (furthest <= edge->from && is_endless_loop(graph, edge))
+            latch = edge->from;
+        else if (edge->to < edge->from && edge->to <= latch)
+            latch = NFA_NONE;
+        furthest = MAX(furthest, edge->to);
+    }
+    return latch;
+}
+
+/* By enum regex_before. */
+static const struct byteset bytes_of_kind[BEFORE_COUNT] = {
+    [BEFORE_NEWLINE] = {{1 << '\n'}},
+    [BEFORE_WORD] = {{0x03ff000000000000, 0x07fffffe87fffffe}},
+    [BEFORE_OTHER] = {{0xfc00fffffffffbff, 0xf800000178000001, UINT64_MAX, UINT64_MAX}},
+};
+
+static unsigned kinds_of(const struct byteset *set)
+{
+    unsigned kinds = 0;
+    for (unsigned kind = BEFORE_NEWLINE; kind < BEFORE_COUNT; kind++) {
+        for (int w = 0; w < 4; w++)
+            kinds |= (unsigned)((set->words[w] & bytes_of_kind[kind].words[w]) != 0) << kind;
+    }
+    return kinds;
+}
+
+/* Adds those bytes of a set that are of the given kinds. */
+static void add_of_kinds(struct byteset *out, const struct byteset *set, unsigned kinds)
+{
+    for (unsigned kind = BEFORE_NEWLINE; kinds != ALL_KINDS && kind < BEFORE_COUNT; kind++) {
+        for (int w = 0; w < 4 && kinds >> kind & 1; w++)
+            out->words[w] |= set->words[w] & bytes_of_kind[kind].words[w];
+    }
+    if (kinds == ALL_KINDS)
+        byteset_union(out, set);
+}
+
+/* The kinds that an assertion allows on its far side, given those on its near side. */
+static unsigned far_kinds(uint32_t contexts, unsigned near, bool forwards)
+{
+    static const uint8_t kind_of_after[AFTER_COUNT] = {BEFORE_START, BEFORE_NEWLINE, BEFORE_NEWLINE,
+                                                       BEFORE_WORD, BEFORE_OTHER};
+    unsigned far = 0;
+    for (; contexts; contexts &= contexts - 1) {
+        unsigned context = (unsigned)__builtin_ctz(contexts);
+        unsigned before = context / AFTER_COUNT, after = kind_of_after[context % AFTER_COUNT];
+        far |= (near >> (forwards ? before : after) & 1) << (forwards ? after : before);
+    }
+    return far;
+}
+
+/* The states that one distance of graph_context() has still to follow. */
+struct context_search {
+    struct graph *graph;
+    uint32_t stack[2 * CONTEXT_WORK], depth;
+};
+
+/* Notes that a state is reached with the far byte being of these kinds. */
+static void reach_with(struct context_search *search, uint32_t state, unsigned kinds)
+{
+    struct graph *graph = search->graph;
+    unsigned known = graph->seen[state] == graph->visit ? graph->kinds[state] : 0;
+    if (!(kinds & ~known))
+        return;
+    graph->seen[state] = graph->visit;
+    graph->kinds[state] = (uint8_t)(known | kinds);
+    search->stack[search->depth++] = state;
+}
+
+unsigned graph_context(struct graph *graph, const struct graph_edge *edge, bool forwards,
+                       struct graph_neighbour *out, unsigned limit)
+{
+    static const struct byteset all = {{UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX}};
     const uint32_t *first = forwards ? graph->first_out : graph->first_in;
     uint32_t boundary = forwards ? graph_match(graph) : graph->nfa->start;
-    uint32_t front[CONTEXT_WORK] = {state}, front_len = 1, work = 0;
-    for (unsigned depth = 0; depth < limit; depth++) {
-        uint32_t tail = 0;
+    uint32_t front[CONTEXT_WORK], front_len = 1, work = 0;
+    const struct byteset *near = edge->takes_byte ? &graph->takes[edge->from] : NULL;
+    struct context_search search;
+    search.graph = graph;
+    search.depth = 0;
+    front[0] = forwards ? edge->to : edge->from;
+    for (unsigned distance = 0; distance < limit; near = &out[distance++].bytes) {
         graph->visit++;
         while (front_len)
-            enqueue(graph, &tail, front[--front_len]);
-        out[depth] = (struct byteset){0};
-        for (uint32_t head = 0; head < tail; head++) {
-            uint32_t s = graph->queue[head];
-            if (s == boundary || (work += first[s + 1] - first[s]) >= CONTEXT_WORK)
-                return depth;
+            reach_with(&search, front[--front_len], ALL_KINDS);
+        out[distance] = (struct graph_neighbour){0};
+        while (search.depth) {
+            uint32_t s = search.stack[--search.depth];
+            if ((work += first[s + 1] - first[s]) >= CONTEXT_WORK)
+                return distance;
             for (uint32_t i = first[s]; i < first[s + 1]; i++) {
-                const struct graph_edge *edge = &graph->edges[forwards ? i : graph->in[i]];
-                uint32_t beyond = forwards ? edge->to : edge->from;
-                if (edge->takes_byte) {
-                    byteset_union(&out[depth], &graph->takes[edge->from]);
+                const struct graph_edge *next = &graph->edges[forwards ? i : graph->in[i]];
+                uint32_t beyond = forwards ? next->to : next->from;
+                unsigned kinds = graph->kinds[s];
+                if (next->takes_byte) {
+                    add_of_kinds(&out[distance].bytes, &graph->takes[next->from], kinds);
                     front[front_len++] = beyond;
-                } else {
-                    enqueue(graph, &tail, beyond);
+                    continue;
                 }
+                struct nfa_state state = nfa_state(graph->nfa, next->from);
+                if (state.kind == NFA_ASSERT)
+                    kinds &= far_kinds(state.other, near ? kinds_of(near) : ALL_KINDS, forwards);
+                reach_with(&search, beyond, kinds);
             }
+        }
+        if (graph->seen[boundary] == graph->visit) {
+            add_of_kinds(&out[distance].bytes, &all, graph->kinds[boundary]);
+            out[distance].or_outside = graph->kinds[boundary] & OUTSIDE;
+            return distance + 1;
         }
     }
     return limit;

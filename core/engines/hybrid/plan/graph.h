@@ -24,6 +24,7 @@ struct graph {
     float *share;
     /* For searches: a state has been queued if its `seen` equals `visit`. */
     uint32_t *seen, *queue, visit;
+    uint8_t *kinds; /* For graph_context(). */
 };
 
 /* Borrows the NFA and the model. Returns false when out of memory. Either way the caller calls
@@ -47,12 +48,32 @@ bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge);
 /* The bytes that are taken in loops of more than one state. */
 struct byteset graph_cycle_bytes(const struct graph *graph);
 
-/* Whether a state loops on every byte. */
+/* The most bytes that an edge which closes a loop can add to a path. May be REGEX_UNBOUNDED. */
+static inline uint32_t graph_loop_bound(const struct graph *graph, const struct graph_edge *edge)
+{
+    assert(edge->to <= edge->from);
+    const struct nfa_counter *counter =
+        edge->to == edge->from ? nfa_counter_of(graph->nfa, edge->from) : NULL;
+    return counter ? counter->span : REGEX_UNBOUNDED;
+}
+
+/* Whether a state loops on every byte, without a bound. */
 bool graph_has_endless_loop(const struct graph *graph);
 
-/* Finds which bytes can stand next to a state, after it if `forwards` and otherwise before it.
- * out[i] receives the bytes that any path through the state can have at distance i. Returns how
- * many of at most `limit` distances are known: it stops where a match can begin or end. */
-unsigned graph_context(struct graph *graph, uint32_t state, bool forwards, struct byteset *out,
-                       unsigned limit);
+/* The last such state that lies on every path and in no other loop, or NFA_NONE. Once it is
+ * active it stays so, and the states before it no longer matter. */
+uint32_t graph_latch(const struct graph *graph);
+
+/* What can stand at one position. */
+struct graph_neighbour {
+    struct byteset bytes;
+    bool or_outside; /* The position may also lie outside the input. */
+};
+
+/* Finds which bytes can stand next to an edge, after it if `forwards` and otherwise before it.
+ * out[i] receives what any path through the edge can have at distance i. Returns how many of at
+ * most `limit` distances are known: it stops one byte beyond where a match can begin or end, of
+ * which an assertion such as \b may tell. */
+unsigned graph_context(struct graph *graph, const struct graph_edge *edge, bool forwards,
+                       struct graph_neighbour *out, unsigned limit);
 #endif

@@ -5,12 +5,15 @@
 
 #include "core/base/frequency.h"
 #include "core/base/util.h"
-#include "core/engines/hybrid/plan/http_prior.h"
+
+/* Until traffic is seen, half of it is taken to be packets and half writes of that size. */
+#define PRIOR_INPUT_RATE (0.5 / 1500)
+#define PRIOR_WRITE_RATE (0.5 / 1500)
+#define SAMPLE_TRUST 0.9 /* A sample's weight against the general frequencies of bytes. */
 
 enum {
     /* A larger class says nothing about the input's alphabet. */
     SMALL_CLASS = 4,
-    THREE_BYTES = 0xffffff,
     ORDINARY_RULE_NODES = 64,
     /* With this many bytes in the rules, their frequencies weigh as much as the general ones. */
     BYTES_FOR_FULL_TRUST = 3000
@@ -75,26 +78,13 @@ static void count_rule(struct input_model *model, struct rule_counts *counts,
     }
 }
 
-static void add_http_prior(struct input_model *model)
+static void sum_eighths(struct input_model *model)
 {
-    for (uint32_t i = 0, gram = 0; http_prior[i]; i++) {
-        gram = (gram << 8 | (uint8_t)http_prior[i]) & THREE_BYTES;
-        model->http_prior_grams[gram_slot(gram) / 64] |= UINT64_C(1) << gram_slot(gram) % 64;
+    for (unsigned group = 0; group < 32; group++) {
+        float *sums = model->eighths[group];
+        for (unsigned bits = 1; bits < 256; bits++)
+            sums[bits] = sums[bits & (bits - 1)] + model->share[group * 8 + __builtin_ctz(bits)];
     }
-}
-
-/* `gram` is the literal's last four bytes. */
-static bool in_http_prior(const struct input_model *model, const uint8_t *bytes, unsigned len,
-                          uint32_t gram)
-{
-    uint32_t slot = gram_slot(gram & THREE_BYTES);
-    if (len < 3 || !(model->http_prior_grams[slot / 64] >> slot % 64 & 1))
-        return false;
-    uint8_t lower[sizeof(uint64_t)];
-    len = MIN(len, (unsigned)sizeof lower);
-    for (unsigned i = 0; i < len; i++)
-        lower[i] = ascii_lower(bytes[i]);
-    return memmem(http_prior, sizeof http_prior - 1, lower, len) != NULL;
 }
 
 struct input_model *input_model_new(const struct regex_rule *rules, size_t count)
@@ -107,7 +97,7 @@ struct input_model *input_model_new(const struct regex_rule *rules, size_t count
         return NULL;
     }
 
-    add_http_prior(model);
+    model->shape = (struct input_shape){PRIOR_INPUT_RATE, PRIOR_WRITE_RATE};
     for (size_t i = 0; i < count; i++)
         count_rule(model, counts, rules[i].regex, (uint32_t)i + 1);
     /* Rules over a narrow alphabet, such as protein motifs, are run on text in that alphabet. */
@@ -117,12 +107,27 @@ struct input_model *input_model_new(const struct regex_rule *rules, size_t count
         double prior = byte_chance((uint8_t)c, false);
         model->share[c] = (float)(prior + (seen - prior) * trust / 2);
     }
-    for (unsigned group = 0; group < 32; group++) {
-        float *sums = model->eighths[group];
-        for (unsigned bits = 1; bits < 256; bits++)
-            sums[bits] = sums[bits & (bits - 1)] + model->share[group * 8 + __builtin_ctz(bits)];
-    }
+    sum_eighths(model);
     free(counts);
+    return model;
+}
+
+struct input_model *input_model_of_sample(const struct sample *sample, struct input_shape shape,
+                                          double size)
+{
+    struct input_model *model = calloc(1, sizeof *model);
+    if (!model)
+        return NULL;
+    model->sample = sample;
+    model->shape = shape;
+    model->size = size;
+    uint32_t counts[256] = {0};
+    for (uint32_t i = 0; i < sample->len; i++)
+        counts[sample_bytes(sample)[i]]++;
+    for (unsigned c = 0; c < 256; c++)
+        model->share[c] = (float)(SAMPLE_TRUST * counts[c] / sample->len +
+                                  (1 - SAMPLE_TRUST) * byte_chance((uint8_t)c, false));
+    sum_eighths(model);
     return model;
 }
 
@@ -157,5 +162,8 @@ double input_model_literal_chance(const struct input_model *model, const uint8_t
     /* `rules` counts the rules that have the literal's least common 4-gram. */
     if (len >= 4 && rules > 1)
         chance = chance * sqrt(rules) + 1e-6 * (rules - 1);
-    return in_http_prior(model, bytes, len, gram) ? MAX(chance, HTTP_PRIOR_CHANCE) : chance;
+    if (!model->sample)
+        return chance;
+    return input_model_blend(sample_literal_rate(model->sample, bytes, len, caseless, NULL, 0),
+                             chance);
 }

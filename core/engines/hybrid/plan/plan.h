@@ -16,14 +16,19 @@
  * of `\d`. The two edges in brackets are a cut too, and an input can only cross them where
  * "quartz" or "jukebox" ends. Both are rare, so they become the triggers, each with a byte check
  * that a digit follows. The states after the cut are "hot": the rule stays awake while one of
- * them is active. Before the cut a match reads only letters (its `lead`), but any number of them
- * (its `reach`). So in "1 the equartz7" the trigger fires at the `z`, the scan looks back to the
+ * them is active. Before the cut a match reads only letters, but any number of them (its lead;
+ * see lead.h). So in "1 the equartz7" the trigger fires at the `z`, the scan looks back to the
  * last byte that is no letter, and the DFA reads from the `e` after it.
+ *
+ * A second cut before the first can serve as a gate, as "begin" does in /begin.*quartz/. A gate
+ * wakes nothing, but the rule ignores its triggers until it has been seen. It also tells a stream
+ * which rules may have a match in progress that began before the few bytes that it keeps.
  *
  * A rule that has no cheap cut is always on, and an anchored rule that soon fails needs no
  * trigger. */
 #ifndef RIFFLE_HYBRID_PLAN_H
 #define RIFFLE_HYBRID_PLAN_H
+#include "core/engines/hybrid/plan/lead.h"
 #include "core/engines/hybrid/plan/suffixes.h"
 
 enum plan_method {
@@ -37,27 +42,27 @@ enum plan_trigger_kind {
     /* The byte checks alone, which are tested on bitmaps of a whole block. */
     TRIGGER_CLASSES,
     TRIGGER_END, /* The input ends here, or after a newline. */
-    /* A literal that every match has well before its trigger, as "begin" in /begin.*quartz/. It
-     * wakes nothing, but a rule that has gates ignores its triggers until one of them is seen. */
-    TRIGGER_GATE,
     TRIGGER_KINDS,
 };
 
 enum {
     PLAN_MAX_CHECKS = 12,
     /* The furthest that a check looks back. A bitmap can be shifted by less than one word. */
-    PLAN_MAX_CONTEXT = 63
+    PLAN_MAX_CONTEXT = 63,
+    /* The longest lead that can always be read again from the bytes that a stream keeps. */
+    PLAN_SHORT_REACH = 62
 };
 
 /* A test of one byte near a trigger. The trigger fires only if the byte that lies `offset`
- * places after the trigger's last byte is in `bytes`. A negative offset looks back. */
+ * places after the trigger's last byte is allowed. A negative offset looks back. */
 struct plan_check {
-    struct byteset bytes;
+    struct graph_neighbour allowed;
     int offset;
 };
 
 struct plan_trigger {
     enum plan_trigger_kind kind;
+    bool gate;
     struct suffixes literals;
     unsigned check_count;
     struct plan_check checks[PLAN_MAX_CHECKS]; /* The likeliest to fail comes first. */
@@ -74,17 +79,24 @@ struct plan {
 
     struct plan_trigger *triggers;
     size_t trigger_count;
-    /* A bit for each NFA state that lies after the cut. Owned; NULL unless the rule is
-     * triggered. */
+    /* Two sets of a bit for each NFA state: those that lie after the cut, and then those that lie
+     * after the gate. Owned; NULL unless the rule is triggered. */
     uint64_t *hot;
-    /* Before it crosses the cut, a match has read at most `reach` bytes, all of them in `lead`.
-     * These two bound how far a wake must look back. `reach` may be REGEX_UNBOUNDED. */
-    struct byteset lead;
-    uint32_t reach;
+    /* What a match reads before it crosses the cut. */
+    struct lead lead;
+    /* What a whole match reads. Only a plan that replaces another has it. */
+    struct lead whole;
+    bool gated;
+    uint32_t gate_reach; /* The most bytes before the gate, which is at most PLAN_SHORT_REACH. */
+    uint32_t latch;      /* See graph_latch(). */
+    /* The most bytes from the latch to the cut. It is REGEX_UNBOUNDED, and the latch is not used,
+     * if there is none before the cut or that is over PLAN_SHORT_REACH. */
+    uint32_t latch_reach;
 };
 
-/* Plans the NFA of one regex. Reads the model only, so rules may be planned in parallel. Returns
- * false when out of memory. Either way the caller calls plan_fini(). */
+/* Plans the NFA of one regex. Reads the model only, so rules may be planned in parallel. With a
+ * model that has a sample, it only looks for triggers, and gives METHOD_ALWAYS if there are none.
+ * Returns false when out of memory. Either way the caller calls plan_fini(). */
 RIFFLE_MUST_USE bool plan_rule(const struct nfa *nfa, const struct input_model *model,
                                struct plan *out);
 void plan_fini(struct plan *plan);

@@ -9,38 +9,61 @@
 #define STEP_COST 1.5       /* A DFA step. */
 #define WAKE_COST 25.0      /* Waking a rule, without its steps. */
 #define HIT_COST 12.0       /* Finding a literal and trying its checks. */
-#define END_COST 3.0        /* For each input: a TRIGGER_END's checks. */
+#define GATE_COST 6.0       /* Noting that a gate has fired. */
+#define WRITE_COST 20.0     /* For each write: looking back over a rule's lead. */
+#define CARRY_COST 100.0    /* For each write: saving a rule's state, and restoring it. */
+#define END_COST 3.0        /* For each input or write: a TRIGGER_END's checks. */
 #define FILTER_COST 0.01    /* For each byte: one more literal in a filter that has very few. */
 #define BITMAPS_COST 0.05   /* For each byte: making classes' bitmaps, which a set's rules share. */
 #define INPUT_BYTES 1500.0  /* The inputs for which a fixed cost matters. */
-#define LONGEST_LOOP 2000.0 /* The most steps that a loop is expected to take. */
+#define LONGEST_LOOP 8000.0 /* The most steps that a loop is expected to take. */
 #define LEAST_FOLLOW 0.7F   /* After a trigger, what the rule expects next mostly does follow. */
+#define SHORTNESS 0.15
+#define UNCHECKED_PASS 0.7 /* The share of a literal's hits that unknown checks let through. */
 
-/* The expected length of a run of bytes of a class with this share of the input. */
-static float loop_steps(double share)
+/* How many steps a loop of one state is expected to take. */
+static float loop_steps(const struct graph *graph, const struct graph_edge *edge)
 {
-    return (float)(1 / MAX(1 - share, 1 / LONGEST_LOOP));
+    double steps = 1 / MAX(1.0 - graph->share[edge->from], 1 / LONGEST_LOOP);
+    return (float)MIN(steps, (double)graph_loop_bound(graph, edge));
 }
 
-/* Fills in steps_before and steps_after, by the longest path forwards and backwards. */
-static void estimate_steps(struct trigger_costs *p)
+/* Fills in steps_before, steps_after and the rest, by the longest path forwards and backwards. */
+static void estimate_steps(struct trigger_costs *costs)
 {
-    const struct graph *graph = &p->graph;
+    const struct graph *graph = &costs->graph;
+    /* A loop that can be skipped is left from its first state. Any other is left from its last,
+     * and is not counted against a trigger inside it, which would fire in its first round. */
     for (uint32_t e = 0; e < graph->edge_count; e++) {
         const struct graph_edge *edge = &graph->edges[e];
-        float *here = &p->steps_before[edge->from], *there = &p->steps_before[edge->to];
+        if (edge->to >= edge->from)
+            continue;
+        struct nfa_state head = nfa_state(graph->nfa, edge->to);
+        bool skipped = head.kind == NFA_SPLIT && head.other > edge->from;
+        costs->age[skipped ? edge->to : edge->from] = INFINITY;
+    }
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        const struct graph_edge *edge = &graph->edges[e];
+        float *here = &costs->steps_before[edge->from], *there = &costs->steps_before[edge->to];
         float step = edge->takes_byte ? graph->share[edge->from] / 2 + 0.5F : 0;
-        if (edge->to == edge->from)
-            *here += loop_steps(graph->share[edge->from]);
-        else if (edge->to > edge->from)
+        if (edge->to == edge->from) {
+            *here += loop_steps(graph, edge);
+            costs->loops_before[edge->from] += loop_steps(graph, edge);
+            costs->age[edge->from] += (float)graph_loop_bound(graph, edge);
+        } else if (edge->to > edge->from) {
             *there = MAX(*there, *here + step);
+            costs->loops_before[edge->to] =
+                MAX(costs->loops_before[edge->to], costs->loops_before[edge->from]);
+            costs->age[edge->to] =
+                MAX(costs->age[edge->to], costs->age[edge->from] + edge->takes_byte);
+        }
     }
     for (uint32_t e = graph->edge_count; e-- > 0;) {
         const struct graph_edge *edge = &graph->edges[e];
-        float *here = &p->steps_after[edge->from], there = p->steps_after[edge->to];
+        float *here = &costs->steps_after[edge->from], there = costs->steps_after[edge->to];
         float follows = MAX(graph->share[edge->from], LEAST_FOLLOW);
         if (edge->to == edge->from)
-            *here += loop_steps(graph->share[edge->from]);
+            *here += loop_steps(graph, edge);
         else
             *here = MAX(*here, edge->takes_byte ? 1 + there * follows : there);
     }
@@ -51,10 +74,12 @@ bool trigger_costs_init(struct trigger_costs *costs, const struct nfa *nfa,
 {
     bool ok = graph_init(&costs->graph, nfa, model);
     costs->suffixes = ok ? suffixes_find(&costs->graph) : NULL;
-    costs->steps_before = calloc(2 * (size_t)nfa->state_count, sizeof *costs->steps_before);
+    costs->steps_before = calloc(4 * (size_t)nfa->state_count, sizeof *costs->steps_before);
     if (!costs->suffixes || !costs->steps_before)
         return false;
     costs->steps_after = costs->steps_before + nfa->state_count;
+    costs->age = costs->steps_after + nfa->state_count;
+    costs->loops_before = costs->age + nfa->state_count;
     estimate_steps(costs);
     return true;
 }
@@ -66,72 +91,123 @@ void trigger_costs_fini(struct trigger_costs *costs)
     graph_fini(&costs->graph);
 }
 
-/* The cost of searching for a set of literals, if each occurrence costs `hit_cost`. */
-static double literal_set_cost(const struct input_model *model, const struct suffixes *literals,
-                               double hit_cost)
+/* The price of a set of literals without checks. */
+static struct trigger_price literal_set_price(const struct input_model *model,
+                                              const struct suffixes *literals)
 {
     /* What a literal of this length adds to the work of a large filter. */
     static const double filter_load[SUFFIX_MAX_LEN + 1] = {0,    1,    4e-3,   5e-4, 6e-5,
                                                            4e-5, 3e-5, 2.5e-5, 2e-5};
 
-    double cost = literals->count ? 0 : COST_ALWAYS_ON;
+    double load = literals->count ? 0 : INFINITY, hits = 0;
     for (unsigned i = 0; i < literals->count; i++) {
         uint8_t bytes[SUFFIX_MAX_LEN];
         unsigned len = literals->lens[i];
         suffix_bytes(literals, i, bytes);
-        cost += filter_load[len] +
-                hit_cost * input_model_literal_chance(model, bytes, len, literals->caseless);
+        load += filter_load[len];
+        /* Of literals that are equally common so far, the longer will stay rarer. */
+        hits += input_model_literal_chance(model, bytes, len, literals->caseless) *
+                (1 + SHORTNESS * (SUFFIX_MAX_LEN - len));
     }
     /* With few rules the filter is at its fastest, and each literal is weight. */
-    return cost + FILTER_COST * literals->count / (model->size * sqrt(model->size));
+    load += FILTER_COST * literals->count / (model->size * sqrt(model->size));
+    return (struct trigger_price){TRIGGER_LITERAL, (float)(load + HIT_COST * hits),
+                                  (float)(hits * UNCHECKED_PASS)};
 }
 
-/* Tries ever shorter and fewer literals for the edge, keeps the cheapest set and returns its
- * cost. */
-static double cheapest_literals(struct trigger_costs *p, const struct graph_edge *edge,
-                                double hit_cost)
+/* Steps beyond the first 60 are cheaper, since they go in lanes or are skipped by vectors. */
+static double cost_of_steps(double steps)
 {
-    struct suffixes *best = &p->suffixes[edge->from];
-    double least = literal_set_cost(p->graph.model, best, hit_cost);
+    return STEP_COST * (MIN(steps, 60.0) + MIN(steps, LONGEST_LOOP) / 3);
+}
+
+double trigger_cost(const struct trigger_costs *costs, const struct graph_edge *edge,
+                    struct trigger_price price, double open)
+{
+    double wake =
+        WAKE_COST + cost_of_steps(costs->steps_before[edge->from] + costs->steps_after[edge->to]);
+    double rate = price.rate * open;
+    /* A rule that fires nearly everywhere stays awake, and reads each byte once. */
+    return price.search + price.rate * GATE_COST * (1 - open) +
+           MIN(rate * wake, COST_NEVER_ASLEEP + MIN(rate, 0.05) * WAKE_COST);
+}
+
+double trigger_cost_gate(const struct trigger_costs *costs, struct trigger_price price)
+{
+    double write_rate = costs->graph.model->shape.write_rate;
+    return price.search + price.rate * GATE_COST + MIN((double)price.rate, write_rate) * WRITE_COST;
+}
+
+double trigger_cost_ungated(const struct trigger_costs *costs, const struct graph_edge *edge)
+{
+    if (costs->age[edge->from] <= PLAN_SHORT_REACH)
+        return 0;
+    double steps = MIN((double)costs->loops_before[edge->from], INPUT_BYTES);
+    double carried = MIN(steps / (2 * PLAN_SHORT_REACH), 1.0);
+    return costs->graph.model->shape.write_rate *
+           (WRITE_COST + carried * carried * (CARRY_COST + cost_of_steps(steps)));
+}
+
+/* Tries ever shorter and fewer literals for the edge, and keeps the cheapest set. */
+struct trigger_price trigger_price_literals(struct trigger_costs *costs,
+                                            const struct graph_edge *edge)
+{
+    assert(edge->takes_byte);
+    struct suffixes *best = &costs->suffixes[edge->from];
+    struct trigger_price cheapest = literal_set_price(costs->graph.model, best);
+    if (best->count <= 1)
+        return cheapest;
+    double least = trigger_cost(costs, edge, cheapest, 1);
     for (struct suffixes fewer = *best; suffixes_shrink(&fewer);) {
-        double cost = literal_set_cost(p->graph.model, &fewer, hit_cost);
+        struct trigger_price price = literal_set_price(costs->graph.model, &fewer);
+        double cost = trigger_cost(costs, edge, price, 1);
         if (cost > 2 * least)
             break;
-        if (cost < least)
+        if (cost < least) {
             *best = fewer;
-        least = MIN(least, cost);
+            cheapest = price;
+            least = cost;
+        }
     }
-    return least;
+    return cheapest;
 }
 
-double trigger_cost(struct trigger_costs *p, const struct graph_edge *edge,
-                    enum plan_trigger_kind kind)
+struct trigger_price trigger_price_checked(struct trigger_costs *costs,
+                                           const struct graph_edge *edge,
+                                           enum plan_trigger_kind kind)
 {
-    assert(kind != TRIGGER_GATE && edge->takes_byte == (kind != TRIGGER_END));
-    double steps = p->steps_before[edge->from] + p->steps_after[edge->to];
-    /* Steps beyond the first 60 are cheaper, since they go in lanes or are skipped by vectors. */
-    double wake = WAKE_COST + STEP_COST * (MIN(steps, 60.0) + MIN(steps, LONGEST_LOOP) / 2);
-    if (kind == TRIGGER_LITERAL)
-        return cheapest_literals(p, edge, HIT_COST + wake / 2);
+    assert(edge->takes_byte == (kind != TRIGGER_END));
+    const struct input_model *model = costs->graph.model;
     struct plan_trigger trigger;
     trigger.kind = kind;
-    double wakes = byte_checks_choose(&p->graph, edge, &trigger) * wake;
-    if (kind == TRIGGER_CLASSES)
-        return COST_CLASS_TRIGGER + BITMAPS_COST / p->graph.model->size + wakes;
+    trigger.literals = costs->suffixes[edge->from];
+    double chance = byte_checks_choose(&costs->graph, edge, &trigger);
+    double calls = model->shape.input_rate + model->shape.write_rate;
+    if (kind == TRIGGER_LITERAL) {
+        struct trigger_price price = literal_set_price(model, &trigger.literals);
+        price.rate *= (float)(chance / UNCHECKED_PASS);
+        return price;
+    }
+    if (kind == TRIGGER_CLASSES) {
+        double search = COST_CLASS_TRIGGER + COST_CLASS_CALL * calls + BITMAPS_COST / model->size;
+        /* At the end of a write, the checks that look ahead pass for want of bytes. */
+        double blind = model->shape.write_rate * CARRY_COST / WAKE_COST;
+        for (unsigned i = 0; i < trigger.check_count; i++) {
+            if (trigger.checks[i].offset <= 0)
+                blind *= input_model_share(model, &trigger.checks[i].allowed.bytes);
+        }
+        return (struct trigger_price){kind, (float)search, (float)(chance + blind)};
+    }
     /* A few rules that wait for the end add little to an input's fixed cost, and may spare the
      * scan. */
-    double weight = steps < LONGEST_LOOP / 10 ? MIN(p->graph.model->size / 30, 1.0) : 1;
-    return (END_COST + wakes) / INPUT_BYTES * weight;
+    if (costs->steps_before[edge->from] < LONGEST_LOOP / 40)
+        calls *= MIN(model->size / 30, 1.0);
+    return (struct trigger_price){kind, (float)(END_COST * calls), (float)(chance * calls)};
 }
 
-double trigger_cost_gate(const struct trigger_costs *p, const struct graph_edge *edge)
+struct trigger_cost_outlook trigger_cost_outlook(struct trigger_costs *costs, float longest)
 {
-    return literal_set_cost(p->graph.model, &p->suffixes[edge->from], HIT_COST);
-}
-
-struct trigger_cost_outlook trigger_cost_outlook(struct trigger_costs *p, float longest)
-{
-    const struct graph *graph = &p->graph;
+    const struct graph *graph = &costs->graph;
     struct trigger_cost_outlook outlook = {0};
     /* How often the DFA is expected to be in each state. Without memory for it, any guess will
      * do. */
@@ -142,7 +218,7 @@ struct trigger_cost_outlook trigger_cost_outlook(struct trigger_costs *p, float 
     for (uint32_t e = 0; e < graph->edge_count; e++) {
         const struct graph_edge *edge = &graph->edges[e];
         float *here = &visits[edge->from];
-        float stays = edge->to == edge->from ? loop_steps(graph->share[edge->from]) : 1;
+        float stays = edge->to == edge->from ? loop_steps(graph, edge) : 1;
         *here = MIN(*here * MIN(stays, longest), longest);
         float onward = *here * (edge->takes_byte ? graph->share[edge->from] : 1);
         outlook.steps += edge->to < edge->from ? onward * longest / 10

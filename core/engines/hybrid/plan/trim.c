@@ -128,7 +128,7 @@ enum riffle_code trim_to_nfa(const struct regex *const *regexes, size_t count, s
         ok = trim_copy(regexes[i], &copies[i]);
         trimmed[i] = &copies[i];
     }
-    enum riffle_code rc = ok ? nfa_build(trimmed, count, out, err) : error_nomem(err);
+    enum riffle_code rc = ok ? nfa_build_counted(trimmed, count, out, err) : error_nomem(err);
     for (size_t i = 0; copies && i < count; i++) {
         free(copies[i].nodes);
         free(copies[i].kids);

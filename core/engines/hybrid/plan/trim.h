@@ -5,7 +5,7 @@
 #define RIFFLE_HYBRID_TRIM_H
 #include "core/nfa/nfa.h"
 
-/* Builds the NFA for the union of the trimmed regexes, as nfa_build() does. The regexes are
+/* Builds the NFA for the union of the trimmed regexes, as nfa_build_counted() does. The regexes are
  * unchanged. */
 RIFFLE_MUST_USE enum riffle_code trim_to_nfa(const struct regex *const *regexes, size_t count,
                                              struct nfa *out, struct riffle_error *err);

@@ -1,12 +1,17 @@
-/* The matcher operations that move one input's state on. See struct matcher_ops. */
+/* Moves one input's state on, under the program that the scratch has. These are the matcher's
+ * `advance` and `split`; see struct matcher_ops. */
 #ifndef RIFFLE_HYBRID_ADVANCE_H
 #define RIFFLE_HYBRID_ADVANCE_H
 #include "core/engines/hybrid/scan/scratch.h"
 
-void hybrid_advance(const struct matcher *matcher, const struct worker *worker, void *opaque,
+void hybrid_advance(struct hybrid_scratch *scratch, struct sink *sink, struct hybrid_state *state,
                     const struct view *view, uint64_t from, uint64_t to);
-void hybrid_retire(const struct matcher *matcher, const struct worker *worker, void *opaque,
-                   const struct view *view, uint64_t keep);
-void hybrid_split(const struct matcher *matcher, const struct split *split, void *state,
-                  const struct view *view);
+
+/* Each worker's scratch begins with a struct hybrid_scratch, and all have the same program. */
+void hybrid_split(const struct split *split, struct hybrid_state *state, const struct view *view);
+
+/* Carries a state that stands at `from` over to the scratch's program, which is no older than the
+ * one under which it was last moved on. Both functions above need that to have been done. */
+void hybrid_migrate(struct hybrid_scratch *scratch, struct sink *sink, struct hybrid_state *state,
+                    const struct view *view, uint64_t from);
 #endif

@@ -3,15 +3,23 @@
 
 #include "core/base/search.h"
 
-bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set)
+enum {
+    KEPT_BYTES = 128 /* A state keeps so much room that it does not use, and gives more back. */
+};
+
+bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set,
+               const struct nfa_word *counters)
 {
-    assert(set || cursor.set_len == 0);
+    assert((set || cursor.set_len == 0) && (counters || cursor.counter_count == 0));
+    size_t words = saved->word_count + cursor.set_len + cursor.counter_count;
     if (!ARRAY_RESERVE(saved->cursors, saved->capacity, saved->count + 1) ||
-        !ARRAY_RESERVE(saved->words, saved->word_capacity, saved->word_count + cursor.set_len + 1))
+        !ARRAY_RESERVE(saved->words, saved->word_capacity, words + 1))
         return false;
     cursor.first_word = (uint32_t)saved->word_count;
     for (uint32_t i = 0; i < cursor.set_len; i++)
         saved->words[saved->word_count++] = set[i];
+    for (uint32_t i = 0; i < cursor.counter_count; i++)
+        saved->words[saved->word_count++] = counters[i];
     saved->cursors[saved->count++] = cursor;
     return true;
 }
@@ -38,4 +46,32 @@ int hybrid_hit_compare(const void *a, const void *b)
 {
     const struct hit *x = a, *y = b;
     return x->end != y->end ? SEARCH_ORDER(x->end, y->end) : SEARCH_ORDER(x->rule, y->rule);
+}
+
+bool hybrid_state_store(struct hybrid_state *state, const struct saved_cursors *saved,
+                        const struct hit *early, size_t early_count)
+{
+    size_t cursor_bytes = saved->count * sizeof *saved->cursors;
+    size_t word_bytes = saved->word_count * sizeof *saved->words;
+    size_t bytes = cursor_bytes + word_bytes + early_count * sizeof *early;
+    state->cursor_count = state->word_count = state->early_count = 0;
+    if (bytes > state->packed_capacity || state->packed_capacity > 2 * bytes + KEPT_BYTES) {
+        size_t capacity = bytes + bytes / 4;
+        free(state->packed);
+        state->packed = bytes && capacity <= UINT32_MAX ? malloc(capacity) : NULL;
+        state->packed_capacity = state->packed ? (uint32_t)capacity : 0;
+    }
+    if (!bytes || !state->packed)
+        return !bytes;
+    char *packed = state->packed;
+    if (cursor_bytes) {
+        memcpy(packed, saved->cursors, cursor_bytes);
+        memcpy(packed + cursor_bytes, saved->words, word_bytes);
+    }
+    if (early_count)
+        memcpy(packed + cursor_bytes + word_bytes, early, early_count * sizeof *early);
+    state->cursor_count = (uint32_t)saved->count;
+    state->word_count = (uint32_t)saved->word_count;
+    state->early_count = (uint32_t)early_count;
+    return true;
 }

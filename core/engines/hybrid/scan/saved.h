@@ -5,15 +5,17 @@
 #include "core/matcher/sink.h"
 #include "core/nfa/nfa.h"
 
-#define CURSOR_DONE UINT64_MAX /* As a position: the unit has reported all that is wanted. */
+#define CURSOR_DONE UINT64_MAX /* As a position: the unit has nothing more to report. */
 
 struct saved_cursor {
-    uint64_t at, until; /* As in struct hybrid_cursor, and so are the flags. */
-    /* Its set is `set_len` words of the list's `words`, from `first_word`. */
+    uint64_t at, gate_end; /* As in struct hybrid_cursor, and so are the flags. */
+    /* Its set is `set_len` words of the list's `words`, from `first_word`. A word for each running
+     * counter follows, by rising index, with the counter's index and its deadline as the bits. */
     uint32_t unit, first_word, set_len;
-    /* The enum regex_before of the byte before `at`. */
-    uint8_t before;
-    bool awake, reported, open;
+    uint8_t counter_count;
+    uint8_t forced; /* How far its `until` lies after `at`. */
+    uint8_t before; /* The enum regex_before of the byte before `at`. */
+    bool awake : 1, reported : 1, open : 1;
 };
 
 /* A list of cursors, with at most one for each unit. All zero is empty. */
@@ -34,8 +36,9 @@ static inline void saved_clear(struct saved_cursors *saved)
     saved->count = saved->word_count = 0;
 }
 
-/* Appends a cursor and a copy of its set. Returns false when out of memory. */
-bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set);
+/* Appends a cursor and a copy of its set and its counters. Returns false when out of memory. */
+bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set,
+               const struct nfa_word *counters);
 void saved_swap(struct saved_cursors *a, struct saved_cursors *b);
 size_t saved_bytes(const struct saved_cursors *saved);
 void saved_fini(struct saved_cursors *saved);
@@ -49,13 +52,40 @@ struct hybrid_hits {
 /* By end, then rule. */
 int hybrid_hit_compare(const void *a, const void *b);
 
-/* One input's state. */
+/* One input's state. Thousands of streams may be open, so it is packed. All zero is offset 0. */
 struct hybrid_state {
-    struct saved_cursors saved;
-    /* The groups have been started at offset 0. */
-    bool begun;
-    uint64_t committed;       /* Awake units stand here, and all earlier ends have been pushed. */
-    uint64_t settled;         /* The least end that a later byte may yet turn into a match. */
-    struct hybrid_hits early; /* Sorted: the hits pushed ahead of `committed`. */
+    uint64_t committed; /* Awake units stand here, and all earlier ends have been pushed. */
+    /* A match in progress that began before this offset is among the cursors or the latches. */
+    uint64_t oldest;
+    uint64_t blind_end; /* Any gate may have fired before this offset without being noted. */
+    /* The cursors, their words, and then the hits that were pushed ahead of `committed`, sorted. */
+    void *packed;
+    uint32_t cursor_count, word_count, early_count, packed_capacity;
+    uint32_t generation; /* Of the program under which it was last moved on. */
+    bool begun;          /* The groups have been started at offset 0. */
+    /* 1 + how far after `committed` lies the least end that a later byte may yet turn into a
+     * match, or 0 if there is none. */
+    uint8_t unsettled;
+    uint64_t latched[]; /* A bit for each latch that has been active since before `oldest`. */
 };
+
+/* The state's cursors, as a list that owns nothing. */
+static inline struct saved_cursors hybrid_state_cursors(const struct hybrid_state *state)
+{
+    struct saved_cursor *cursors = state->packed;
+    return (struct saved_cursors){cursors, cursors ? (void *)(cursors + state->cursor_count) : NULL,
+                                  .count = state->cursor_count, .word_count = state->word_count};
+}
+
+static inline const struct hit *hybrid_state_early(const struct hybrid_state *state)
+{
+    return state->early_count
+               ? (const void *)(hybrid_state_cursors(state).words + state->word_count)
+               : NULL;
+}
+
+/* Replaces the cursors and the early hits with copies. Returns false when out of memory. */
+RIFFLE_MUST_USE bool hybrid_state_store(struct hybrid_state *state,
+                                        const struct saved_cursors *saved, const struct hit *early,
+                                        size_t early_count);
 #endif

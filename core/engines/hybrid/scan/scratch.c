@@ -3,138 +3,150 @@
 
 #include "core/engines/hybrid/scan/trigger_scan.h"
 
-struct hybrid_scratch *hybrid_scratch_new(const struct hybrid_program *program)
+bool hybrid_scratch_init(struct hybrid_scratch *scratch, struct hybrid_program *program)
 {
-    struct hybrid_scratch *scratch = calloc(1, sizeof *scratch);
-    if (!scratch)
-        return NULL;
+    const struct hybrid_common *common = &program->common;
     scratch->program = program;
-    scratch->dfas = calloc(program->unit_count, sizeof *scratch->dfas);
-    scratch->cursors = calloc(program->unit_count, sizeof *scratch->cursors);
-    scratch->reported_epoch = calloc(program->rule_count, sizeof *scratch->reported_epoch);
-    scratch->touched = calloc(program->unit_count, sizeof *scratch->touched);
-    scratch->awake = calloc(program->unit_count, sizeof *scratch->awake);
-    scratch->triggers = trigger_scan_new(scratch);
-    bool ok = scratch->dfas && scratch->cursors && scratch->reported_epoch && scratch->touched &&
-              scratch->awake && scratch->triggers;
-    for (uint32_t u = 0; ok && u < program->unit_count; u++)
+    scratch->dfas = calloc(common->unit_count, sizeof *scratch->dfas);
+    scratch->cursors = calloc(common->unit_count, sizeof *scratch->cursors);
+    scratch->deadlines = calloc(common->counter_count + 1, sizeof *scratch->deadlines);
+    scratch->reported_epoch = calloc(common->rule_count, sizeof *scratch->reported_epoch);
+    scratch->touched = calloc(common->unit_count, sizeof *scratch->touched);
+    scratch->awake = calloc(common->unit_count, sizeof *scratch->awake);
+    scratch->triggers = trigger_scan_new(scratch, program);
+    bool ok = scratch->dfas && scratch->cursors && scratch->deadlines && scratch->reported_epoch &&
+              scratch->touched && scratch->awake && scratch->triggers;
+    for (uint32_t u = 0; ok && u < common->unit_count; u++)
         ok = nfa_stepper_fit(&scratch->shared.stepper, &program->units[u].automaton.nfa);
-    if (ok)
-        return scratch;
-    hybrid_scratch_free(scratch);
-    return NULL;
+    return ok;
+}
+
+bool hybrid_scratch_adopt(struct hybrid_scratch *scratch, struct hybrid_program *program)
+{
+    struct trigger_scan *triggers = trigger_scan_new(scratch, program);
+    if (!triggers) {
+        hybrid_program_unref(program);
+        return false;
+    }
+    /* A cached state says whether it is cold, which depends on the plan. */
+    for (uint32_t u = 0; u < program->common.unit_count; u++) {
+        if (program->units[u].generation != scratch->program->units[u].generation)
+            lazy_dfa_clear(&scratch->dfas[u], &scratch->shared);
+    }
+    trigger_scan_free(scratch->triggers);
+    hybrid_program_unref(scratch->program);
+    scratch->triggers = triggers;
+    scratch->program = program;
+    return true;
 }
 
 size_t hybrid_scratch_bytes(const struct hybrid_scratch *scratch)
 {
+    const struct hybrid_common *common = &scratch->program->common;
     size_t unit = sizeof *scratch->dfas + sizeof *scratch->cursors + sizeof *scratch->touched +
                   sizeof *scratch->awake;
-    return sizeof *scratch + scratch->program->unit_count * unit +
-           scratch->program->rule_count * sizeof *scratch->reported_epoch + scratch->shared.bytes +
+    return common->unit_count * unit + common->counter_count * sizeof *scratch->deadlines +
+           common->rule_count * sizeof *scratch->reported_epoch + scratch->shared.bytes +
            nfa_stepper_bytes(&scratch->shared.stepper) + trigger_scan_bytes(scratch->triggers) +
-           saved_bytes(&scratch->spare) +
+           scratch->mark_capacity * sizeof *scratch->marks + saved_bytes(&scratch->spare) +
            scratch->possible.capacity * sizeof *scratch->possible.items;
 }
 
-void hybrid_scratch_free(struct hybrid_scratch *scratch)
+void hybrid_scratch_fini(struct hybrid_scratch *scratch)
 {
-    for (uint32_t u = 0; scratch->dfas && u < scratch->program->unit_count; u++)
+    for (uint32_t u = 0; scratch->dfas && u < scratch->program->common.unit_count; u++)
         lazy_dfa_fini(&scratch->dfas[u]);
     nfa_stepper_fini(&scratch->shared.stepper);
     trigger_scan_free(scratch->triggers);
     saved_fini(&scratch->spare);
     free(scratch->possible.items);
+    free(scratch->marks);
     free(scratch->awake);
     free(scratch->touched);
     free(scratch->reported_epoch);
+    free(scratch->deadlines);
     free(scratch->cursors);
     free(scratch->dfas);
-    free(scratch);
+    hybrid_program_unref(scratch->program);
 }
 
-void hybrid_begin(struct hybrid_scratch *scratch, const struct view *view, struct sink *sink,
-                  uint64_t quiet_end, const struct hybrid_hits *early)
+/* When the epoch wraps, old stamps could be taken for current ones. */
+void hybrid_restart_epochs(struct hybrid_scratch *scratch)
 {
-    assert(view->base <= view->end);
-    /* When the epoch wraps, old stamps could be taken for current ones. */
-    if (++scratch->epoch == 0) {
-        memset(scratch->cursors, 0, scratch->program->unit_count * sizeof *scratch->cursors);
-        memset(scratch->reported_epoch, 0,
-               scratch->program->rule_count * sizeof *scratch->reported_epoch);
-        scratch->epoch = 1;
-    }
-    scratch->touched_count = scratch->awake_count = 0;
-    scratch->view = view;
-    scratch->sink = sink;
-    scratch->floor = 0;
-    scratch->early = early && early->count ? early : NULL;
-    scratch->quiet_end = quiet_end;
-    scratch->checked_end = scratch->early ? early->items[early->count - 1].end + 1 : quiet_end;
-    bool newline = view->last && view->end > view->base && *view_at(view, view->end - 1) == '\n';
-    scratch->last_newline = newline ? view->end - 1 : UINT64_MAX;
+    const struct hybrid_common *common = &scratch->program->common;
+    for (uint32_t u = 0; u < common->unit_count; u++)
+        scratch->cursors[u].epoch = 0;
+    memset(scratch->reported_epoch, 0, common->rule_count * sizeof *scratch->reported_epoch);
+    scratch->epoch = 1;
 }
 
 bool hybrid_was_pushed(const struct hybrid_scratch *scratch, uint32_t rule, uint64_t end)
 {
     struct hit hit = {.end = end, .rule = rule};
     return end < scratch->quiet_end ||
-           (scratch->early && bsearch(&hit, scratch->early->items, scratch->early->count,
-                                      sizeof hit, hybrid_hit_compare));
+           (scratch->early_count &&
+            bsearch(&hit, scratch->early, scratch->early_count, sizeof hit, hybrid_hit_compare));
 }
 
 void hybrid_restore(struct hybrid_scratch *scratch, const struct saved_cursors *saved,
                     const struct saved_cursor *cursors, size_t count)
 {
-    scratch->restored = saved;
+    if (count)
+        scratch->restored = *saved;
     for (const struct saved_cursor *from = cursors; count > 0; from++, count--) {
         struct hybrid_cursor *cursor = hybrid_cursor(scratch, from->unit);
-        assert(!cursor->entry && !cursor->saved);
+        assert(!hybrid_has_run(cursor));
         cursor->at = from->at;
-        cursor->until = from->until;
+        cursor->until = from->at + from->forced;
+        cursor->gate_end = MAX(cursor->gate_end, from->gate_end);
         cursor->saved = from;
         cursor->awake = from->awake;
         if (from->awake)
             scratch->awake[scratch->awake_count++] = from->unit;
+        cursor->deadline = UINT64_MAX;
+        for (uint32_t i = 0; i < from->counter_count; i++) {
+            struct nfa_word counter = saved_set(saved, from)[from->set_len + i];
+            scratch->deadlines[scratch->program->units[from->unit].first_counter + counter.index] =
+                counter.bits;
+            cursor->counting |= UINT64_C(1) << counter.index;
+            cursor->deadline = MIN(cursor->deadline, counter.bits);
+        }
     }
 }
 
-/* Appends a cursor to `spare`. Its NFA states come from its DFA, or from where it was restored
- * if it has not moved since. */
-static bool save_cursor(struct hybrid_scratch *scratch, uint32_t u,
-                        const struct hybrid_cursor *cursor)
+/* Lists the counters whose deadlines still concern the set, and returns their number. */
+static uint8_t list_counters(const struct hybrid_scratch *scratch, uint32_t u,
+                             const struct nfa_word *set, uint32_t set_len, struct nfa_word *out)
 {
-    struct saved_cursor saved = {.at = cursor->at,
-                                 .until = cursor->until,
-                                 .unit = u,
-                                 .reported = cursor->reported,
-                                 .open = cursor->open};
+    const struct hybrid_unit *unit = &scratch->program->units[u];
+    uint8_t count = 0;
+    for (uint64_t rest = scratch->cursors[u].counting; rest; rest &= rest - 1) {
+        unsigned i = (unsigned)__builtin_ctzll(rest);
+        uint32_t loop = unit->automaton.nfa.counters[i].loop;
+        if (nfa_set_has(set, set_len, loop) || nfa_set_has(set, set_len, loop - 1))
+            out[count++] = (struct nfa_word){scratch->deadlines[unit->first_counter + i], i};
+    }
+    return count;
+}
+
+void hybrid_save_cursor(struct hybrid_scratch *scratch, uint32_t unit)
+{
+    const struct hybrid_cursor *cursor = &scratch->cursors[unit];
+    struct saved_cursor saved = {
+        .at = cursor->at, .unit = unit, .reported = cursor->reported, .open = cursor->open};
     const struct nfa_word *set = NULL;
-    if (cursor->at != CURSOR_DONE && cursor->entry) {
-        const struct lazy_dfa *dfa = &scratch->dfas[u];
-        saved.set_len = lazy_dfa_state(dfa, cursor->entry)->set_len;
-        saved.before = (uint8_t)lazy_dfa_state(dfa, cursor->entry)->before;
-        set = lazy_dfa_set(dfa, &scratch->program->units[u].automaton.nfa, cursor->entry);
-    } else if (cursor->at != CURSOR_DONE) {
-        saved.set_len = cursor->saved->set_len;
-        saved.before = cursor->saved->before;
-        set = saved_set(scratch->restored, cursor->saved);
+    struct nfa_word counters[NFA_MAX_COUNTERS];
+    if (cursor->at != CURSOR_DONE) {
+        assert(cursor->until <= cursor->at + UINT8_MAX);
+        saved.gate_end = cursor->gate_end > cursor->at ? cursor->gate_end : 0;
+        saved.forced = (uint8_t)(MAX(cursor->until, cursor->at) - cursor->at);
+        saved.awake = cursor->awake;
+        saved.set_len = hybrid_cursor_set(scratch, unit, &set);
+        saved.counter_count = list_counters(scratch, unit, set, saved.set_len, counters);
+        saved.before = cursor->entry   ? lazy_dfa_state(&scratch->dfas[unit], cursor->entry)->before
+                       : cursor->saved ? cursor->saved->before
+                                       : (uint8_t)hybrid_before(scratch->view, cursor->at);
     }
-    saved.awake = cursor->awake && cursor->at != CURSOR_DONE;
-    return saved_add(&scratch->spare, saved, set);
-}
-
-void hybrid_save(struct hybrid_scratch *scratch, struct saved_cursors *out, bool all)
-{
-    saved_clear(&scratch->spare);
-    for (uint32_t i = 0; i < scratch->touched_count; i++) {
-        uint32_t u = scratch->touched[i];
-        const struct hybrid_cursor *cursor = &scratch->cursors[u];
-        bool done = cursor->at == CURSOR_DONE, has_run = cursor->entry || cursor->saved;
-        bool needed = all || cursor->awake || cursor->open ||
-                      (scratch->floor && cursor->reported) ||
-                      scratch->program->units[u].reach > HYBRID_SHORT_REACH;
-        if ((done || (has_run && needed)) && !save_cursor(scratch, u, cursor))
-            scratch->sink->out_of_memory = true;
-    }
-    saved_swap(&scratch->spare, out);
+    if (!saved_add(&scratch->spare, saved, set, counters))
+        scratch->sink->out_of_memory = true;
 }

@@ -16,94 +16,189 @@
 #include "core/engines/hybrid/scan/program.h"
 #include "core/engines/hybrid/scan/saved.h"
 
+/* Work is counted, since reading a clock would cost more than most of it. These weights are rough
+ * times on a current x86 core. */
+enum {
+    WORK_PER_NS = 2,
+    WORK_HIT = 12,         /* Trying a literal's trigger. */
+    WORK_WAKE = 50,        /* Waking a unit, or looking at it at the end of a write. */
+    WORK_STEP = 3,         /* A DFA step. */
+    WORK_LANE_STEP = 1,    /* One in a lane. */
+    WORK_SKIP = 16,        /* Starting a vector search, */
+    SKIPPED_PER_WORK = 16, /* and how many bytes it passes for each unit of work. */
+    WORK_BUILD = 300       /* Building a transition. */
+};
+
 struct hybrid_cursor {
-    uint64_t at;           /* The next byte to read. */
-    uint64_t until;        /* It does not sleep before this. */
-    uint64_t gate_expired; /* Gate literals that end up to here are too old to matter. */
+    uint64_t at; /* The next byte to read. No match that began before it is followed afresh. */
     /* The cursor is valid only while this equals the scratch's, so a pass need not clear them
      * all. */
     uint32_t epoch;
     /* Its DFA state. If this is 0 the state is in `saved`, and if that is NULL too the unit has
-     * read nothing yet. */
+     * no match in progress. */
     uint32_t entry;
+    /* All that the unit has cost this worker. It outlives the pass, and other threads read it. */
+    _Atomic uint64_t work;
     const struct saved_cursor *saved;
-    /* 1 + the index of its trigger marks in the current block, or 0. */
-    uint32_t mark;
-    uint32_t finished; /* How many of its rules have reported all that is wanted. */
-    uint32_t dropped;  /* How many of those have had their states taken out. */
+    uint64_t until;    /* It does not sleep before this. */
+    uint64_t counting; /* A bit for each of its counters that has a deadline. */
+    /* 1 + the index of its marks in the current block, or 0: those of triggers, then of gates. */
+    uint32_t marks[2];
     bool awake;        /* It is in the scratch's `awake` list. */
     bool reported;     /* It may have pushed a hit in this pass. */
     bool open;         /* A match that began before the pass's `floor` could concern it. */
+    uint64_t deadline; /* While it is counting: no counter ends before this. */
+    /* The gates that fired before the current block, and that it has not read, lie in this range.
+     */
+    uint64_t gate_first, gate_end;
+    uint32_t finished; /* How many of its rules have reported all that is wanted. */
+    uint32_t dropped;  /* How many of those have had their states taken out. */
+};
+
+/* The positions in the current block at which one unit's triggers, or its gates, fired. */
+struct hybrid_marks {
+    uint32_t unit;
+    bool gate;
+    uint64_t filled; /* A bit for each word that is valid and not zero. */
+    uint64_t words[BITMAP_WORDS];
 };
 
 struct trigger_scan;
 
 struct hybrid_scratch {
-    const struct hybrid_program *program;
-    struct lazy_dfa_shared shared;
-    struct lazy_dfa *dfas; /* By unit, as is the next. */
+    struct hybrid_program *program; /* It holds a reference. */
+    struct lazy_dfa *dfas;          /* By unit, as is the next. */
     struct hybrid_cursor *cursors;
-    uint32_t *reported_epoch; /* By rule: the epoch in which it pushed its only wanted hit. */
     /* The units whose cursors are valid in this pass, and those of them that are awake. */
     uint32_t *touched, *awake;
     uint32_t touched_count, awake_count, epoch;
     struct trigger_scan *triggers;
-    /* hybrid_save() writes here and then swaps, since it still reads the old cursors. */
+    uint64_t work;       /* The sum of the cursors'. */
+    uint64_t class_work; /* What each class trigger has cost, and has not been charged yet. */
+
+    /* The current pass. */
+    const struct view *view;
+    struct sink *sink;
+    const struct hybrid_state *state; /* For its latches. */
+    struct saved_cursors restored;
+    const struct hit *early; /* Sorted, and not to be pushed again. */
+    size_t early_count;
+    uint64_t oldest;       /* No look-back goes further. It is at least `floor`. */
+    uint64_t floor;        /* In a chunk: only matches that begin here or later are followed. */
+    uint64_t blind_end;    /* As in struct hybrid_state. */
+    uint64_t quiet_end;    /* Ends before this are not pushed. */
+    uint64_t checked_end;  /* Ends from this on are neither quiet nor early. */
+    uint64_t last_newline; /* The offset of a newline that ends the input, or UINT64_MAX. */
+
+    /* The current block. */
+    uint64_t block_from;
+    struct hybrid_marks *marks;
+    size_t mark_count, mark_capacity;
+
+    struct lazy_dfa_shared shared;
+    uint64_t *deadlines;      /* By counter: where its loop state is taken out. */
+    uint32_t *reported_epoch; /* By rule: the epoch in which it pushed its only wanted hit. */
+    /* Cursors are saved here first, since the old ones are still being read. */
     struct saved_cursors spare;
     /* Work space for the matches that may end at the edge of a stream. */
     struct hybrid_hits possible;
-
-    /* The rest describes the current pass. */
-    const struct view *view;
-    struct sink *sink;
-    const struct saved_cursors *restored;
-    const struct hybrid_hits *early; /* Not to be pushed again. May be NULL. */
-    uint64_t floor;                  /* Only matches that begin here or later are followed. */
-    uint64_t quiet_end;              /* Ends before this are not pushed. */
-    uint64_t checked_end;            /* Ends from this on are neither quiet nor early. */
-    uint64_t last_newline; /* The offset of a newline that ends the input, or UINT64_MAX. */
 };
 
-struct hybrid_scratch *hybrid_scratch_new(const struct hybrid_program *program);
+/* Both take the reference to the program, and return false when out of memory. The scratch starts
+ * as all zero, and needs hybrid_scratch_fini() either way. The second changes to another program
+ * of the same matcher between passes. */
+RIFFLE_MUST_USE bool hybrid_scratch_init(struct hybrid_scratch *scratch,
+                                         struct hybrid_program *program);
+RIFFLE_MUST_USE bool hybrid_scratch_adopt(struct hybrid_scratch *scratch,
+                                          struct hybrid_program *program);
 size_t hybrid_scratch_bytes(const struct hybrid_scratch *scratch);
-void hybrid_scratch_free(struct hybrid_scratch *scratch);
+void hybrid_scratch_fini(struct hybrid_scratch *scratch);
 
-/* Begins a pass over a view, with no cursors and with `floor` at 0. Matches that end before
- * `quiet_end`, and those in the sorted list `early`, which may be NULL, will not be pushed. */
-void hybrid_begin(struct hybrid_scratch *scratch, const struct view *view, struct sink *sink,
-                  uint64_t quiet_end, const struct hybrid_hits *early);
+void hybrid_restart_epochs(struct hybrid_scratch *scratch);
 
-/* Restores `count` cursors whose sets lie in `saved`. Both must stay unchanged until
- * hybrid_save(). */
+/* Begins a pass over a view, with no cursors. Matches that end before `quiet_end` will not be
+ * pushed. A pass with a `floor` other than 0 knows nothing of the gates before it. */
+static inline void hybrid_begin(struct hybrid_scratch *scratch, const struct hybrid_state *state,
+                                const struct view *view, struct sink *sink, uint64_t quiet_end,
+                                uint64_t floor)
+{
+    assert(view->base <= view->end && (view->base == 0 || view->base < MAX(state->oldest, floor)));
+    if (UNLIKELY(++scratch->epoch == 0))
+        hybrid_restart_epochs(scratch);
+    scratch->touched_count = scratch->awake_count = 0;
+    scratch->view = view;
+    scratch->sink = sink;
+    scratch->state = state;
+    scratch->early_count = 0;
+    scratch->oldest = MAX(state->oldest, floor);
+    scratch->floor = floor;
+    scratch->blind_end = floor ? floor + 1 : 0;
+    scratch->quiet_end = scratch->checked_end = quiet_end;
+    bool newline = view->last && view->end > view->base && *view_at(view, view->end - 1) == '\n';
+    scratch->last_newline = newline ? view->end - 1 : UINT64_MAX;
+}
+
+/* Restores `count` cursors whose sets lie in `saved`. The cursors and the sets must stay unchanged
+ * until the pass has been saved. */
 void hybrid_restore(struct hybrid_scratch *scratch, const struct saved_cursors *saved,
                     const struct saved_cursor *cursors, size_t count);
 
-/* Replaces *out with the pass's cursors. Without `all`, it leaves out sleeping units that a
- * later wake can rebuild from the view. */
-void hybrid_save(struct hybrid_scratch *scratch, struct saved_cursors *out, bool all);
+/* Appends a unit's cursor to the scratch's `spare`. */
+void hybrid_save_cursor(struct hybrid_scratch *scratch, uint32_t unit);
 
 /* Returns a unit's cursor, which is cleared on its first use in a pass. */
 static inline struct hybrid_cursor *hybrid_cursor(struct hybrid_scratch *scratch, uint32_t unit)
 {
-    assert(unit < scratch->program->unit_count);
+    assert(unit < scratch->program->common.unit_count);
     struct hybrid_cursor *cursor = &scratch->cursors[unit];
     if (cursor->epoch != scratch->epoch) {
-        *cursor = (struct hybrid_cursor){.epoch = scratch->epoch};
+        cursor->epoch = scratch->epoch;
+        cursor->at = cursor->until = cursor->counting = cursor->gate_first = 0;
+        cursor->entry = cursor->marks[0] = cursor->marks[1] = cursor->finished = cursor->dropped =
+            0;
+        cursor->saved = NULL;
+        cursor->awake = cursor->reported = cursor->open = false;
+        cursor->gate_end = scratch->blind_end;
         scratch->touched[scratch->touched_count++] = unit;
     }
     return cursor;
 }
 
-/* Wakes a unit at `at`, to stay awake until `until`, and runs it until it sleeps or reaches `to`.
- * An awake unit must already stand at or after `at`. */
-void hybrid_wake(struct hybrid_scratch *scratch, uint32_t unit, uint64_t at, uint64_t until,
-                 uint64_t to);
+/* What assertions see before an offset of the view. */
+static inline enum regex_before hybrid_before(const struct view *view, uint64_t at)
+{
+    assert(at == 0 || (view->base < at && at <= view->end));
+    return at ? nfa_before(*view_at(view, at - 1)) : BEFORE_START;
+}
 
-/* Runs the awake units until they sleep or reach `to`. */
-void hybrid_step_awake(struct hybrid_scratch *scratch, uint64_t to);
+/* Whether the unit has a state at its cursor, from which it can continue. */
+static inline bool hybrid_has_run(const struct hybrid_cursor *cursor)
+{
+    return cursor->entry || cursor->saved;
+}
 
-/* Shows the end of the input to the awake units, which stand there. */
-void hybrid_finish(struct hybrid_scratch *scratch);
+/* The NFA states at a unit's cursor, wherever they are kept. Returns their number of words. */
+static inline uint32_t hybrid_cursor_set(const struct hybrid_scratch *scratch, uint32_t unit,
+                                         const struct nfa_word **set)
+{
+    const struct hybrid_cursor *cursor = &scratch->cursors[unit];
+    if (cursor->entry) {
+        const struct lazy_dfa *dfa = &scratch->dfas[unit];
+        *set = lazy_dfa_set(dfa, &scratch->program->units[unit].automaton.nfa, cursor->entry);
+        return lazy_dfa_state(dfa, cursor->entry)->set_len;
+    }
+    *set = cursor->saved ? saved_set(&scratch->restored, cursor->saved) : NULL;
+    return cursor->saved ? cursor->saved->set_len : 0;
+}
+
+/* Only the worker itself writes a cursor's work, so this needs no locked instruction. */
+static inline void hybrid_charge(struct hybrid_scratch *scratch, struct hybrid_cursor *cursor,
+                                 uint64_t work)
+{
+    scratch->work += work;
+    work += atomic_load_explicit(&cursor->work, memory_order_relaxed);
+    atomic_store_explicit(&cursor->work, work, memory_order_relaxed);
+}
 
 /* Whether the hit was pushed by an earlier call. */
 bool hybrid_was_pushed(const struct hybrid_scratch *scratch, uint32_t rule, uint64_t end);

@@ -4,7 +4,7 @@
 static bool is_sticky(const struct nfa *nfa, uint32_t state)
 {
     struct nfa_state edges = nfa_state(nfa, state);
-    bool stays = edges.kind == NFA_BYTE && edges.next == state;
+    bool stays = edges.kind == NFA_BYTE && edges.next == state && !nfa_counter_of(nfa, state);
     for (uint32_t class = 0; stays && class < nfa->class_count; class ++)
         stays = nfa_takes(nfa, state, nfa->class_byte[class]);
     return stays;
@@ -30,7 +30,7 @@ bool sticky_find(const struct saved_cursors *saved, struct hybrid_scratch *scrat
             if (word.bits)
                 kept[sticky_cursor.set_len++] = word;
         }
-        if (sticky_cursor.set_len && !saved_add(out, sticky_cursor, kept))
+        if (sticky_cursor.set_len && !saved_add(out, sticky_cursor, kept, NULL))
             return false;
     }
     return true;

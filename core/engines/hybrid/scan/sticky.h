@@ -18,7 +18,7 @@ static inline struct saved_cursor sticky_cursor_at(const struct saved_cursor *cu
     assert(view->base < at && at <= view->end);
     struct saved_cursor sticky_cursor = *cursor;
     sticky_cursor.at = at;
-    sticky_cursor.before = (uint8_t)nfa_before(*view_at(view, at - 1));
+    sticky_cursor.before = (uint8_t)hybrid_before(view, at);
     return sticky_cursor;
 }
 #endif

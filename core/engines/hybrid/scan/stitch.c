@@ -25,6 +25,7 @@
 
 #include "core/base/pool.h"
 #include "core/engines/hybrid/scan/advance.h"
+#include "core/engines/hybrid/scan/step.h"
 #include "core/engines/hybrid/scan/sticky.h"
 #include "core/engines/hybrid/scan/trigger_scan.h"
 
@@ -63,7 +64,7 @@ struct stitch {
     struct hybrid_state *state;
     uint64_t to;
     size_t chunk_count;
-    struct saved_cursors *ends;     /* By chunk; the first chunk's is in `state`. */
+    struct saved_cursors *ends;     /* By chunk. The first chunk's lies in `state`. */
     struct chunk_carry *carries;    /* By chunk. */
     struct saved_cursors sticky_in; /* From before the range. */
     /* 1 + the finished chunk with the most sticky states, or 0. Storing it publishes that
@@ -94,6 +95,20 @@ static void publish_sticky(struct stitch *stitch, size_t chunk, const struct sav
         continue;
 }
 
+/* Replaces *out with the cursors that stitching or a later wake may need. */
+static void save_chunk(struct hybrid_scratch *scratch, struct saved_cursors *out)
+{
+    saved_clear(&scratch->spare);
+    for (uint32_t i = 0; i < scratch->touched_count; i++) {
+        uint32_t u = scratch->touched[i];
+        const struct hybrid_cursor *cursor = &scratch->cursors[u];
+        if (cursor->at == CURSOR_DONE || cursor->awake || cursor->open || cursor->reported ||
+            (hybrid_has_run(cursor) && !hybrid_unit_is_short(&scratch->program->units[u])))
+            hybrid_save_cursor(scratch, u);
+    }
+    saved_swap(&scratch->spare, out);
+}
+
 /* Scans one chunk. The first continues from the input's state, and the others start from nothing
  * but sticky states. */
 static void scan_chunk(void *context, size_t chunk, unsigned slot)
@@ -104,16 +119,16 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
     struct hybrid_scratch *scratch = worker->scratch;
     uint64_t from = stitch->split->cuts[chunk], to = chunk_end(stitch, chunk);
     if (chunk == 0) {
-        hybrid_advance(&program->matcher, worker, stitch->state, stitch->view, from, to);
-        publish_sticky(stitch, chunk, &stitch->state->saved, scratch);
+        hybrid_advance(scratch, worker->sink, stitch->state, stitch->view, from, to);
+        stitch->ends[0] = hybrid_state_cursors(stitch->state);
+        publish_sticky(stitch, chunk, &stitch->ends[0], scratch);
         return;
     }
     size_t largest = stitch->largest;
     /* The states of a later chunk do not hold here. */
     const struct saved_cursors *sticky_in = largest_sticky(stitch, largest <= chunk ? largest : 0);
     stitch->carries[chunk].sticky_in = sticky_in;
-    hybrid_begin(scratch, stitch->view, worker->sink, from, NULL);
-    scratch->floor = from;
+    hybrid_begin(scratch, stitch->state, stitch->view, worker->sink, from, from);
     for (size_t i = 0; i < sticky_in->count; i++) {
         struct saved_cursor sticky_cursor =
             sticky_cursor_at(&sticky_in->cursors[i], stitch->view, from);
@@ -122,10 +137,11 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
         scratch->cursors[sticky_cursor.unit].open = true;
         scratch->cursors[sticky_cursor.unit].saved = NULL;
     }
-    for (uint32_t u = 0; u < program->group_count && program->units[u].method == METHOD_ALWAYS; u++)
+    for (uint32_t u = 0;
+         u < program->common.group_count && program->units[u].method == METHOD_ALWAYS; u++)
         hybrid_wake(scratch, u, from, from, from);
     trigger_scan_range(scratch, from, to, to);
-    hybrid_save(scratch, &stitch->ends[chunk], false);
+    save_chunk(scratch, &stitch->ends[chunk]);
     publish_sticky(stitch, chunk, &stitch->ends[chunk], scratch);
 }
 
@@ -174,12 +190,15 @@ static bool replay(struct replay_pair *pair, struct chunk_cursor start, uint64_t
 {
     struct hybrid_scratch *scratch = pair->worker->scratch;
     sink->at = sink->hits;
-    hybrid_begin(scratch, pair->stitch->view, sink, from, NULL);
-    scratch->floor = floor;
+    hybrid_begin(scratch, pair->stitch->state, pair->stitch->view, sink, from, floor);
+    scratch->blind_end = to;
     hybrid_restore(scratch, start.saved, start.cursor, start.cursor != NULL);
     hybrid_wake(scratch, pair->unit, from, to, to);
-    hybrid_save(scratch, out, true);
-    return !(scratch->cursors[pair->unit].entry & LAZY_COLD);
+    saved_clear(&scratch->spare);
+    hybrid_save_cursor(scratch, pair->unit);
+    saved_swap(&scratch->spare, out);
+    const struct hybrid_cursor *cursor = &scratch->cursors[pair->unit];
+    return cursor->at != CURSOR_DONE && !(cursor->entry & LAZY_COLD);
 }
 
 /* Pushes the hits that only the true replay found. Both lists are in the order of
@@ -196,19 +215,28 @@ static void push_difference(struct replay_pair *pair)
     }
 }
 
-/* Whether the one cursor in `own` has every NFA state of the one in `truth`. */
-static bool has_all_states(const struct saved_cursors *own, const struct saved_cursors *truth)
+/* Whether `own` has each of the words in `truth`: all of its bits, or with `exactly` the same. */
+static bool has_words(const struct nfa_word *own, size_t own_len, const struct nfa_word *truth,
+                      size_t truth_len, bool exactly)
 {
-    assert(own->count <= 1 && truth->count <= 1);
-    const struct nfa_word *word = own->words;
-    for (size_t i = 0, k = 0; i < truth->word_count; i++) {
-        while (k < own->word_count && word[k].index < truth->words[i].index)
+    for (size_t i = 0, k = 0; i < truth_len; i++) {
+        while (k < own_len && own[k].index < truth[i].index)
             k++;
-        if (k == own->word_count || word[k].index != truth->words[i].index ||
-            truth->words[i].bits & ~word[k].bits)
+        if (k == own_len || own[k].index != truth[i].index ||
+            (exactly ? truth[i].bits != own[k].bits : truth[i].bits & ~own[k].bits))
             return false;
     }
     return true;
+}
+
+/* Whether the one cursor in `own` has every NFA state and deadline of the one in `truth`. */
+static bool has_all_states(const struct saved_cursors *own, const struct saved_cursors *truth)
+{
+    assert(own->count == 1 && truth->count == 1);
+    const struct saved_cursor *a = own->cursors, *b = truth->cursors;
+    return has_words(own->words, a->set_len, truth->words, b->set_len, false) &&
+           has_words(own->words + a->set_len, a->counter_count, truth->words + b->set_len,
+                     b->counter_count, true);
 }
 
 /* Pushes what the chunk missed for one unit, and moves stitching->latest to the chunk's end.
@@ -293,7 +321,7 @@ static size_t gather(struct stitch *stitch, struct chunk_cursor *records, uint32
             ends[stitch->ends[chunk].cursors[i].unit]++;
     }
     size_t count = 0;
-    for (uint32_t u = 0, first = 0; u < stitch->program->unit_count; u++) {
+    for (uint32_t u = 0, first = 0; u < stitch->program->common.unit_count; u++) {
         uint32_t len = ends[u];
         if (len)
             stitch->stitchings[count++] = (struct unit_stitching){
@@ -314,9 +342,8 @@ static bool stitch_chunks(struct stitch *stitch)
 {
     const struct split *split = stitch->split;
     struct hybrid_state *state = stitch->state;
-    size_t record_count = 1, unit_count = stitch->program->unit_count;
+    size_t record_count = 1, unit_count = stitch->program->common.unit_count;
     pool_for(split->pool, split->width, stitch->chunk_count, scan_chunk, stitch);
-    saved_swap(&state->saved, &stitch->ends[0]);
     for (size_t chunk = 0; chunk < stitch->chunk_count; chunk++)
         record_count += stitch->ends[chunk].count;
 
@@ -326,48 +353,50 @@ static bool stitch_chunks(struct stitch *stitch)
     bool ok = records && ends && stitch->stitchings;
     size_t stitching_count = ok ? gather(stitch, records, ends) : 0;
     pool_for(split->pool, split->width, stitching_count, stitch_unit, stitch);
+    struct saved_cursors all = {0};
     for (size_t i = 0; i < stitching_count; i++) {
         struct chunk_cursor latest = stitch->stitchings[i].latest;
-        if (latest.cursor)
-            ok &= saved_add(&state->saved, *latest.cursor, saved_set(latest.saved, latest.cursor));
+        if (latest.cursor) {
+            const struct nfa_word *set = saved_set(latest.saved, latest.cursor);
+            ok &= saved_add(&all, *latest.cursor, set, set + latest.cursor->set_len);
+        }
         saved_fini(&stitch->stitchings[i].truth);
     }
-    state->committed = state->settled = stitch->to;
+    ok &= hybrid_state_store(state, &all, NULL, 0);
+    saved_fini(&all);
+    state->committed = state->blind_end = stitch->to;
     free(stitch->stitchings);
     free(ends);
     free(records);
     return ok;
 }
 
-void hybrid_split(const struct matcher *matcher, const struct split *split, void *state,
-                  const struct view *view)
+void hybrid_split(const struct split *split, struct hybrid_state *state, const struct view *view)
 {
+    struct hybrid_scratch *scratch = split->workers[0].scratch;
     assert(split->count > 0 && split->count <= SPLIT_MAX_CHUNKS);
     uint64_t from = split->cuts[0], to = split->cuts[split->count];
     struct saved_cursors ends[SPLIT_MAX_CHUNKS];
     struct chunk_carry carries[SPLIT_MAX_CHUNKS];
     /* The view's last byte is left to hybrid_advance(), which knows about edges. */
-    struct stitch stitch = {(const struct hybrid_program *)matcher,
-                            split,
-                            view,
-                            state,
-                            .to = to - (to == view->end),
-                            .ends = ends,
-                            .carries = carries};
+    struct stitch stitch = {
+        scratch->program,  split, view, state, .to = to - (to == view->end), .ends = ends,
+        .carries = carries};
     stitch.chunk_count = split->count - (split->cuts[split->count - 1] == stitch.to);
     if (stitch.chunk_count > 1) {
         memset(ends, 0, stitch.chunk_count * sizeof *ends);
         memset(carries, 0, stitch.chunk_count * sizeof *carries);
-        if (!sticky_find(&stitch.state->saved, split->workers[0].scratch, &stitch.sticky_in) ||
-            !stitch_chunks(&stitch))
+        struct saved_cursors saved = hybrid_state_cursors(state);
+        if (!sticky_find(&saved, scratch, &stitch.sticky_in) || !stitch_chunks(&stitch))
             split->workers[0].sink->out_of_memory = true;
         saved_fini(&stitch.sticky_in);
         for (size_t chunk = 0; chunk < stitch.chunk_count; chunk++) {
-            saved_fini(&ends[chunk]);
+            if (chunk > 0)
+                saved_fini(&ends[chunk]);
             saved_fini(&carries[chunk].sticky_out);
         }
         from = stitch.to;
     }
     if (from < to)
-        hybrid_advance(matcher, &split->workers[0], state, view, from, to);
+        hybrid_advance(scratch, split->workers[0].sink, state, view, from, to);
 }

@@ -3,8 +3,9 @@
 #define RIFFLE_HYBRID_TRIGGER_SCAN_H
 #include "core/engines/hybrid/scan/scratch.h"
 
-/* Returns NULL when out of memory. */
-struct trigger_scan *trigger_scan_new(struct hybrid_scratch *scratch);
+/* For the program that the scratch has or is about to adopt. Returns NULL when out of memory. */
+struct trigger_scan *trigger_scan_new(struct hybrid_scratch *scratch,
+                                      const struct hybrid_program *program);
 size_t trigger_scan_bytes(const struct trigger_scan *scan);
 void trigger_scan_free(struct trigger_scan *scan);
 
