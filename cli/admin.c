@@ -3,7 +3,7 @@
 #include "cli/commands.h"
 #include "cli/notices.h"
 #include "cli/terminal.h"
-#include "core/base/text.h"
+#include "core/rules/sniff.h"
 
 typedef void reply_printer(const struct args *args, json_t *reply);
 
@@ -171,8 +171,9 @@ static json_t *load_request(const struct args *args)
                                               {"unpack", "unpack"},
                                               {"caseless", "caseless"},
                                               {"iupac", "iupac"}};
-    json_t *request = json_pack("{s:s, s:s, s:s*}", "op", "load", "set", args_value(args, "set"),
-                                "engine", args_value(args, "engine"));
+    json_t *request =
+        json_pack("{s:s, s:s, s:s*, s:s*}", "op", "load", "set", args_value(args, "set"), "engine",
+                  args_value(args, "engine"), "column", args_value(args, "column"));
     for (size_t i = 0; request && i < ARRAY_LEN(switches); i++) {
         if (args_has(args, switches[i][0]) &&
             json_object_set_new(request, switches[i][1], json_true())) {
@@ -183,7 +184,19 @@ static json_t *load_request(const struct args *args)
     return request;
 }
 
-/* Sends a rule file. The daemon never learns its name, so the format is chosen here. */
+/* The daemon never learns a file's name, so what the name says of its format is decided here, as
+ * the readers would. NULL when neither the name nor the content shows one. */
+static const char *format_to_send(const char *path, const struct text *text)
+{
+    const struct ruleset_format *format = ruleset_format_of_path(path);
+    if (format)
+        return format->reader == RIFFLE_FORMAT_LIST ? "auto" : format->name;
+    struct sniff_result content = sniff_text(text);
+    if (content.format != SNIFF_LIST || !strchr(basename(path), '.'))
+        return "auto";
+    return content.mostly_indicators ? "indicators" : NULL;
+}
+
 static enum command_status load_file(const struct args *args, const char *path)
 {
     const struct ruleset_format *format;
@@ -191,16 +204,16 @@ static enum command_status load_file(const struct args *args, const char *path)
         return STATUS_TROUBLE;
     struct text text;
     struct riffle_error err;
-    if (!format)
-        format = ruleset_format_of_path(path);
-    if (!format)
-        return args_mistake(args, "%s: expected one rule file with a known extension, or --format",
-                            path);
     if (text_read_file(strcmp(path, "-") == 0 ? "/dev/stdin" : path, &text, &err))
         return complain_of(&err);
     json_t *request = load_request(args);
     enum command_status status;
-    if (request && json_object_set_new(request, "format", json_string(format->name))) {
+    const char *name = format ? format->name : format_to_send(path, &text);
+    if (!name) {
+        json_decref(request);
+        status = args_mistake(
+            args, "%s: expected one rule file with a known extension, or --format", path);
+    } else if (request && json_object_set_new(request, "format", json_string(name))) {
         json_decref(request);
         status = complain("out of memory");
     } else {

@@ -120,6 +120,7 @@ static const struct config_setting {
     {"set", "path", PATHS, IN_SET(paths), 0, 0, 0},
     {"set", "builtin", FLAG, IN_SET(builtin), 0, 0, 0},
     {"set", "format", FORMAT, IN_SET(settings.format), 0, 0, 0},
+    {"set", "column", TEXT, IN_SET(settings.column), 0, 0, 0},
     {"set", "engine", ENGINE, IN_SET(settings.engine), 0, 0, 0},
     {"set", "whole", FLAG, IN_SET(settings.whole), 0, 0, 0},
     {"set", "caseless", FLAG, IN_SET(settings.caseless), 0, 0, 0},

@@ -44,7 +44,7 @@ struct request {
     bool excerpts; /* With `unpack`: give each match its line and its text. */
 
     /* For load. An edit keeps the set's engine and `whole` unless the request gives them. */
-    const char *format;
+    const char *format, *column;
     enum riffle_engine engine;
     bool skip_invalid, whole, caseless, iupac;
     bool has_engine, has_whole;

@@ -47,16 +47,30 @@ static void log_notices(const char *name, const char *what, const struct riffle_
                   count - NOTICES_LOGGED);
 }
 
+/* Logs the format of each of several files. Returns that of a single one, or else NULL. */
+static const char *log_formats(const char *name, const struct ruleset *rules)
+{
+    struct ruleset_origin origin;
+    if (!ruleset_origin(rules, 1, &origin))
+        return ruleset_origin(rules, 0, &origin) ? origin.format : NULL;
+    for (size_t i = 0; ruleset_origin(rules, i, &origin); i++)
+        log_write(i < NOTICES_LOGGED ? LEVEL_INFO : LEVEL_DEBUG, "set %s: %s has the format %s",
+                  name, origin.file, origin.format);
+    return NULL;
+}
+
 static void log_published(const struct generation *generation, uint64_t started)
 {
     const char *name = generation->owner->name;
     const struct ruleset *rules = generation->rules;
+    const char *format = log_formats(name, rules);
     log_notices(name, "rule", rules->warnings, rules->warning_count);
     log_notices(name, "skipped rule", rules->skipped, rules->skipped_count);
     log_write(rules->count ? LEVEL_INFO : LEVEL_WARNING,
-              "set %s: generation %" PRIu64 " has %zu rules, %zu skipped, built in %.1f ms", name,
-              generation->number, rules->count, rules->skipped_count,
-              (double)(clock_now() - started) / MILLISECOND);
+              "set %s: generation %" PRIu64 " has %zu rules, %zu skipped, built in %.1f ms%s%s",
+              name, generation->number, rules->count, rules->skipped_count,
+              (double)(clock_now() - started) / MILLISECOND, format ? "; format " : "",
+              format ? format : "");
 }
 
 /* Takes the generation, which may be NULL, and returns it if it is now live. */

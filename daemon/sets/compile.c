@@ -28,7 +28,9 @@ static struct generation *compile(const struct compile_job *job,
         return NULL;
     }
     struct generation *generation = generation_new(rules, settings);
-    if (!generation)
+    if (generation)
+        generation->settings.column = NULL; /* It is borrowed, and an edit reads no table. */
+    else
         fault_nomem(job->fault);
     return generation;
 }
@@ -93,9 +95,9 @@ static struct generation *compile_text(const struct compile_job *job,
         .text = request->text, .text_len = request->text_len, .name = request->set};
     struct ruleset_settings settings = request->settings;
     settings.format = ruleset_format_named(request->format);
-    if (settings.format)
+    if (settings.format || strcmp(request->format, "auto") == 0)
         return compile(job, &source, &settings, request->threads);
-    fault_set(job->fault, FAULT_BAD_REQUEST, "'format' must be " RULESET_FORMAT_NAMES);
+    fault_set(job->fault, FAULT_BAD_REQUEST, "'format' must be auto, " RULESET_FORMAT_NAMES);
     return NULL;
 }
 

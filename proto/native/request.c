@@ -80,6 +80,7 @@ static const struct field {
     FIELD(unpack, FLAG, SCAN | LOAD),
     FIELD(excerpts, FLAG, SCAN),
     FIELD(format, TEXT, LOAD),
+    FIELD(column, TEXT, LOAD),
     FIELD(engine, ENGINE, LOAD),
     FIELD(skip_invalid, FLAG, LOAD),
     FIELD(whole, FLAG, LOAD),

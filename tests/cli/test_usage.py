@@ -45,7 +45,6 @@ def test_version(cli):
         ("stats now", "unexpected argument 'now'"),
         ("stats --tls-ca ca.pem", "need --connect tls:"),
         ("load words.txt", "--set NAME"),
-        ("load --set a words.xls", "--format"),
         ("load --set a --add {", "--add '{'"),
     ],
 )

@@ -13,7 +13,7 @@ from .results import Inspection, LoadResult, ScanResult
 from .scanner import Scanner
 
 Report = Literal["all", "first", "any"]
-Format = Literal["list", "hosts", "pat", "json", "ids"]
+Format = Literal["auto", "list", "indicators", "hosts", "regex", "pat", "json", "ids"]
 Engine = Literal["auto", "ac", "pfac", "spac", "dfa", "sfa", "parem", "opencl"]
 
 
@@ -98,19 +98,21 @@ class Client:
         self,
         set: str,
         rules: Data,
-        format: Format,
+        format: Format = "auto",
         *,
         engine: Engine | None = None,
         skip_invalid: bool = False,
         whole: bool = False,
         caseless: bool = False,
         iupac: bool = False,
+        column: str | None = None,
         unpack: bool = False,
     ) -> LoadResult:
         """Replaces a set with the text of a rule file, and returns once it is live."""
         flags = {"skip_invalid": skip_invalid, "whole": whole, "caseless": caseless, "iupac": iupac}
         flags["unpack"] = unpack
         fields: Json = {"op": "load", "set": set, "format": format, "engine": engine}
+        fields["column"] = column
         fields.update((name, True) for name, wanted in flags.items() if wanted)
         return LoadResult.from_json(self.request(fields, rules))
 
