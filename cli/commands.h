@@ -8,6 +8,7 @@ extern const struct command scan_command;
 extern const struct command explain_command;
 extern const struct command check_command;
 extern const struct command eve_command;
+extern const struct command pcap_command;
 extern const struct command bench_command;
 extern const struct command load_command;
 extern const struct command reload_command;

@@ -4,7 +4,7 @@
 
 #include "cli/commands.h"
 #include "cli/eve_log.h"
-#include "cli/rules.h"
+#include "cli/ids_rules.h"
 #include "cli/terminal.h"
 #include "proto/ids/eve.h"
 
@@ -103,22 +103,14 @@ static void print_summary(const struct eve_reader *reader, const struct ruleset 
             "%s of %s rule%s could not fire: the log lacks a buffer or fact that they need\n",
             format_count(ids_set_count_lacking(ruleset_ids(rules), &reader->seen)).text,
             format_count(rules->count).text, plural(rules->count));
-    if (rules->skipped_count)
-        fprintf(stderr, "%s rule%s skipped; 'riffle check' gives the reasons\n",
-                format_count(rules->skipped_count).text, plural(rules->skipped_count));
     if (totals->incomplete)
         fprintf(stderr, "incomplete: a rule could not be decided %s time%s\n",
                 format_count(totals->incomplete).text, plural(totals->incomplete));
-    if (evicted)
-        fprintf(stderr, "%s remembered flows, bits or counts were dropped for room\n",
-                format_count(evicted).text);
+    ids_rules_print_left_out(rules, evicted);
 }
 
 static enum command_status hunt_all(const struct args *args, const struct ruleset *rules)
 {
-    if (!rules->count)
-        return complain("no rule was loaded%s",
-                        rules->skipped_count ? "; 'riffle check' gives the reasons" : "");
     struct eve_session session = {.reader = {.set = ruleset_ids(rules),
                                              .state = ids_state_new(NULL),
                                              .complain = name_problem}};
@@ -143,17 +135,10 @@ static enum command_status hunt_all(const struct args *args, const struct rulese
 
 static enum command_status run_eve(const struct args *args)
 {
-    struct rules_choice choice;
     struct local_rules rules = {0};
-    struct riffle_error err;
-    enum command_status status = STATUS_TROUBLE;
-    if (rules_parse_flags(args, false, &choice)) {
-        choice.settings.format = ruleset_format_named("ids");
-        status =
-            local_rules_load(&choice, &rules, &err) ? complain_of(&err) : hunt_all(args, rules.set);
-    }
+    enum command_status status =
+        ids_rules_open(args, &rules) ? hunt_all(args, rules.set) : STATUS_TROUBLE;
     local_rules_fini(&rules);
-    free(choice.paths);
     return status;
 }
 

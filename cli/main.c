@@ -8,8 +8,9 @@
 #include "core/unpack/helper/serve.h"
 
 static const struct command *const commands[] = {
-    &scan_command, &explain_command, &check_command, &eve_command,     &bench_command,
-    &load_command, &reload_command,  &stats_command, &devices_command, &help_command,
+    &scan_command,  &explain_command, &check_command, &eve_command,
+    &pcap_command,  &bench_command,   &load_command,  &reload_command,
+    &stats_command, &devices_command, &help_command,
 };
 
 static void print_overview(FILE *out)

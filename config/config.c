@@ -8,6 +8,7 @@
 
 #include "config/value.h"
 #include "core/base/suggest.h"
+#include "core/ids/net/sensor.h"
 #include "core/matcher/engine_names.h"
 #include "proto/address.h"
 #include "proto/native/request.h"
@@ -116,6 +117,16 @@ static const struct config_setting {
     {"eve", "address", ADDRESSES, AT(ids.eve_listen), 0, 0, 0},
     {"eve", "set", TEXT, AT(ids.eve_set), 0, 0, 0},
     {"eve", "alerts", PATH, AT(ids.eve_alerts), 0, 0, 0},
+
+    {"packets", "address", ADDRESSES, AT(packets.listen), 0, 0, 0},
+    {"packets", "set", TEXT, AT(packets.set), 0, 0, 0},
+    {"packets", "alerts", PATH, AT(packets.alerts), 0, 0, 0},
+    {"packets", "midstream", FLAG, AT(packets.midstream), false, 0, 0},
+    {"packets", "stream_depth", BYTES, AT(packets.stream_depth), IDS_DEFAULT_STREAM_DEPTH, 1, MOST},
+    {"packets", "body_limit", BYTES, AT(packets.body_limit), IDS_DEFAULT_BODY_LIMIT, 1, 1024 * MIB},
+    {"packets", "max_feeds", NUMBER, AT(packets.max_feeds), 16, 1, INT32_MAX},
+    {"packets", "max_flows", NUMBER, AT(packets.max_flows), IDS_DEFAULT_MAX_FLOWS, 1, UINT32_MAX},
+    {"packets", "max_memory", BYTES, AT(packets.max_memory), IDS_DEFAULT_MAX_MEMORY, 1, SIZE_MAX},
 
     {"set", "path", PATHS, IN_SET(paths), 0, 0, 0},
     {"set", "builtin", FLAG, IN_SET(builtin), 0, 0, 0},
@@ -228,7 +239,7 @@ enum riffle_code config_open_section(struct config *config, const char *section,
                          section, guess.nearest, names_set(guess.nearest) ? " NAME" : "");
     return error_set(err, RIFFLE_ERR_SYNTAX,
                      "unknown section [%s]; expected daemon, log, listen, tls, access, limits, "
-                     "ids, variables, eve or set NAME",
+                     "ids, variables, eve, packets or set NAME",
                      section);
 }
 
@@ -371,6 +382,8 @@ static const char *find_conflict(const struct config *config)
         return "'admin_name' and 'scan_name' need 'client_ca' in [tls]";
     if (config->ids.eve_listen.count && !config->ids.eve_alerts)
         return "[eve] needs 'alerts', the file that alerts go to";
+    if (config->packets.listen.count && !config->packets.alerts)
+        return "[packets] needs 'alerts', the file that alerts go to";
     return NULL;
 }
 

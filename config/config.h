@@ -43,6 +43,14 @@ struct ids_config {
     const char *eve_set, *eve_alerts;
 };
 
+/* The [packets] section. */
+struct packets_config {
+    struct strings listen;
+    const char *set, *alerts;
+    uint64_t max_feeds, max_flows, max_memory, stream_depth, body_limit;
+    bool midstream;
+};
+
 enum log_level {
     LEVEL_ERROR,
     LEVEL_WARNING,
@@ -74,6 +82,7 @@ struct config {
     struct limits limits;
     struct unpack_limits unpack;
     struct ids_config ids;
+    struct packets_config packets;
 
     const char *file;     /* The configuration file, or NULL. */
     struct strings owned; /* Every string above. */

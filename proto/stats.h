@@ -19,7 +19,7 @@ struct stats_figure {
 
 /* A list that ends at the first figure without a name. */
 struct stats_figures {
-    struct stats_figure items[48];
+    struct stats_figure items[80];
 };
 
 struct stats_set {

@@ -1,4 +1,5 @@
-/* Suricata and Snort rules, decided on messages that something else has captured and decoded.
+/* Suricata and Snort rules, decided on messages. app/ makes those from the bytes of a connection,
+ * and net/ from packets.
  *
  *     rule files --ids_load_paths()--> set --ids_inspect(state, message)--> verdict
  *
@@ -118,6 +119,11 @@ struct ids_state *ids_state_new(const struct ids_state_options *options); /* NUL
 void ids_state_free(struct ids_state *state);
 struct ids_state_stats ids_state_stats(struct ids_state *state);
 
+/* Keeps a string for a flow that has an id, in place of the one that it returns. Either may be
+ * NULL. The state takes the new one, and the caller frees the old. A note may be dropped for room.
+ */
+char *ids_state_swap_note(struct ids_state *state, const struct ids_flow *flow, char *note);
+
 /* ---- Inspecting ---- */
 
 /* What the rules say of one message. Start with all zero. Each call replaces the contents and
@@ -134,12 +140,18 @@ void ids_verdict_fini(struct ids_verdict *verdict);
 
 /* Evaluates the rules on one message, and applies the effects of those that match to the state.
  * The state may be NULL, and then nothing is remembered past this message. Fails only when out
- * of memory. */
+ * of memory or stopped by the message's `progress`. */
 RIFFLE_MUST_USE enum riffle_code ids_inspect(struct ids_set *set, struct ids_state *state,
                                              const struct ids_message *message,
                                              struct ids_verdict *verdict, struct riffle_error *err);
 
-/* The same verdict without fast patterns: the reference for tests and benchmarks. */
+/* Counts an alert of a message with `defers_thresholds` against its rule's thresholds, and returns
+ * whether to raise it. Threads can thus inspect in any order, and count in the order of arrival. */
+bool ids_admit(const struct ids_set *set, struct ids_state *state, uint32_t index,
+               const struct ids_flow *flow);
+
+/* The same verdict as ids_inspect() without fast patterns: the reference for tests and benchmarks.
+ */
 RIFFLE_MUST_USE enum riffle_code ids_inspect_every_rule(struct ids_set *set,
                                                         struct ids_state *state,
                                                         const struct ids_message *message,

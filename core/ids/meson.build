@@ -9,4 +9,7 @@ ids_sources = files(
 )
 subdir('detect')
 subdir('parse')
-ids_deps = [dependency('libmd'), dependency('libpsl'), dependency('zlib')]
+subdir('app')
+subdir('net')
+ids_deps = [dependency('libmd'), dependency('libpsl'), dependency('zlib'), dependency('htp'),
+  dependency('libnghttp2'), dependency('libpcap')]

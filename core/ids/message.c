@@ -46,13 +46,64 @@ void ids_message_add_fact(struct ids_message *message, unsigned fact, uint64_t v
     ids_set_bit(message->has.facts, fact);
 }
 
-void ids_message_copy(struct ids_message *message, const char *name, struct span bytes)
+void ids_message_add_part(struct ids_message *message, unsigned buffer, struct span bytes, bool cut)
 {
-    int buffer = ids_buffer_find(span_of(name));
-    assert(buffer >= 0);
-    bytes.data = arena_copy(&message->arena, bytes.data, bytes.len);
-    if (bytes.data)
-        ids_message_add(message, (unsigned)buffer, bytes);
+    ids_message_add(message, buffer, bytes);
+    if (!message->arena.failed)
+        message->items[message->item_count - 1].cut = cut;
+}
+
+void ids_message_add_bound(struct ids_message *message, unsigned fact, uint64_t value,
+                           bool at_least)
+{
+    ids_message_add_fact(message, fact, value);
+    if (!message->arena.failed)
+        message->facts[message->fact_count - 1].at_least = at_least;
+}
+
+void ids_message_add_unknown(struct ids_message *message, unsigned buffer, const char *reason)
+{
+    ids_message_add(message, buffer, span_of(""));
+    if (!message->arena.failed)
+        message->items[message->item_count - 1].unknown = reason;
+}
+
+void ids_message_copy(struct ids_message *message, unsigned buffer, struct span bytes)
+{
+    ids_message_join(message, buffer, &bytes, 1);
+}
+
+void ids_message_join(struct ids_message *message, unsigned buffer, const struct span *parts,
+                      size_t count)
+{
+    size_t len = 0;
+    for (size_t i = 0; i < count; i++)
+        len += parts[i].len;
+    uint8_t *text = arena_alloc(&message->arena, len);
+    if (!text)
+        return;
+    for (size_t i = 0, at = 0; i < count; at += parts[i++].len)
+        if (parts[i].len)
+            memcpy(text + at, parts[i].data, parts[i].len);
+    ids_message_add(message, buffer, (struct span){text, len});
+}
+
+void ids_message_cover(struct ids_message *message, struct span payload)
+{
+    message->units = 0;
+    if (!ids_bit(message->has.buffers, IDS_PAYLOAD))
+        ids_message_add(message, IDS_PAYLOAD, payload);
+    for (size_t i = 0; i < message->item_count; i++)
+        if (message->items[i].buffer == IDS_PAYLOAD)
+            message->items[i].bytes = payload;
+}
+
+struct span ids_message_get(const struct ids_message *message, unsigned buffer)
+{
+    for (size_t i = 0; ids_bit(message->has.buffers, buffer) && i < message->item_count; i++)
+        if (message->items[i].buffer == buffer)
+            return message->items[i].bytes;
+    return (struct span){0};
 }
 
 unsigned ids_message_source(const struct ids_message *message, unsigned buffer)
@@ -82,4 +133,22 @@ void ids_message_fini(struct ids_message *message)
     free(message->facts);
     arena_fini(&message->arena);
     *message = (struct ids_message){0};
+}
+
+bool ids_matched_has(const struct ids_matched *matched, uint64_t id)
+{
+    for (size_t i = 0; i < matched->count; i++)
+        if (matched->ids[i] == id)
+            return true;
+    return false;
+}
+
+bool ids_matched_add(struct ids_matched *matched, uint64_t id)
+{
+    if (ids_matched_has(matched, id))
+        return true;
+    if (!ARRAY_RESERVE(matched->ids, matched->capacity, matched->count + 1))
+        return false;
+    matched->ids[matched->count++] = id;
+    return true;
 }

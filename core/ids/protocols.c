@@ -41,7 +41,7 @@ int ids_proto_find(struct span name)
 /* The application protocols, each with its other names. A row's index is its bit in ids_apps,
  * and the first four bits have constants in vocabulary.h. */
 static const char *const apps[] = {
-    "unknown failed",
+    "failed unknown",
     "",
     "http http1",
     "http2",
@@ -119,4 +119,11 @@ ids_apps ids_app_of_rule(struct span name)
         if (span_is(name, carriers[i][0]))
             flows |= ids_app_of_flow(span_of(carriers[i][1]));
     return flows;
+}
+
+struct span ids_app_name(ids_apps app)
+{
+    assert(app && (size_t)__builtin_ctzll(app) < ARRAY_LEN(apps));
+    struct span names = span_of(apps[__builtin_ctzll(app)]);
+    return span_word(&names);
 }

@@ -150,6 +150,7 @@ struct ids_group {
     uint16_t step_count;
     uint8_t absence;
     bool needs_bytes; /* An empty instance cannot match, even negated steps. */
+    bool by_prefix;   /* If it matches the start of a buffer, it matches the whole. */
 };
 
 /* ---- Views ---- */
@@ -282,6 +283,7 @@ bool ids_intervals_contain(const struct ids_intervals *intervals, struct ids_poi
 struct ids_rule {
     ids_apps apps;
     uint8_t direction;
+    uint8_t units;     /* The bits of enum ids_unit that it is tried on. */
     uint8_t protos[2]; /* Either, unless both are 0. */
     bool both_ways;
     bool alerts;
@@ -295,4 +297,9 @@ struct ids_rule {
     const struct ids_threshold *thresholds;
     struct ids_signature signature;
 };
+
+static inline uint64_t ids_rule_id(const struct ids_rule *rule)
+{
+    return (uint64_t)rule->signature.gid << 32 | rule->signature.sid;
+}
 #endif

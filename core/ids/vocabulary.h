@@ -28,6 +28,8 @@ typedef uint64_t ids_apps;
 #define IDS_APP_UNKNOWN UINT64_C(1) /* The IDS could not tell. */
 #define IDS_APP_OTHER UINT64_C(2)   /* It has a name that is not in riffle's table. */
 #define IDS_APP_HTTP UINT64_C(12)   /* Versions 1 and 2. */
+#define IDS_APP_HTTP1 UINT64_C(4)
+#define IDS_APP_HTTP2 UINT64_C(8)
 #define IDS_APP_ANY UINT64_MAX
 
 /* What a flow with this name is; and the flows that a rule with this name is for, which for http
@@ -35,12 +37,83 @@ typedef uint64_t ids_apps;
 ids_apps ids_app_of_flow(struct span name);
 ids_apps ids_app_of_rule(struct span name);
 
+/* The name of a flow's protocol as EVE writes it, which is empty for IDS_APP_OTHER. */
+struct span ids_app_name(ids_apps app);
+
 /* ---- Buffers ---- */
 
+/* The buffers that riffle's own parsers fill have constants. */
 enum {
     IDS_PAYLOAD,
     IDS_FILE_DATA,
     IDS_RESPONSE_BODY,
+    IDS_FILE_NAME,
+    IDS_FILE_MAGIC,
+    IDS_HTTP_METHOD,
+    IDS_HTTP_URI,
+    IDS_HTTP_URI_RAW,
+    IDS_HTTP_REQUEST_LINE,
+    IDS_HTTP_REQUEST_BODY,
+    IDS_HTTP_REQUEST_HEADER,
+    IDS_HTTP_HOST,
+    IDS_HTTP_HOST_RAW,
+    IDS_HTTP_USER_AGENT,
+    IDS_HTTP_REFERER,
+    IDS_HTTP_ACCEPT,
+    IDS_HTTP_ACCEPT_ENC,
+    IDS_HTTP_ACCEPT_LANG,
+    IDS_HTTP_STAT_CODE,
+    IDS_HTTP_STAT_MSG,
+    IDS_HTTP_RESPONSE_LINE,
+    IDS_HTTP_RESPONSE_HEADER,
+    IDS_HTTP_SERVER,
+    IDS_HTTP_LOCATION,
+    IDS_HTTP_HEADER,
+    IDS_HTTP_HEADER_RAW,
+    IDS_HTTP_HEADER_NAMES,
+    IDS_HTTP_COOKIE,
+    IDS_HTTP_CONNECTION,
+    IDS_HTTP_CONTENT_TYPE,
+    IDS_HTTP_CONTENT_LEN,
+    IDS_HTTP_PROTOCOL,
+    IDS_HTTP_START,
+    IDS_DNS_QUERY,
+    IDS_DNS_QUERIES_RRNAME,
+    IDS_DNS_ANSWERS_RRNAME,
+    IDS_DNS_AUTHORITIES_RRNAME,
+    IDS_DNS_ADDITIONALS_RRNAME,
+    IDS_DNS_RESPONSE_RRNAME,
+    IDS_TLS_SNI,
+    IDS_TLS_ALPN,
+    IDS_TLS_CERTS,
+    IDS_TLS_CERT_SUBJECT,
+    IDS_TLS_CERT_ISSUER,
+    IDS_TLS_CERT_SERIAL,
+    IDS_TLS_CERT_FINGERPRINT,
+    IDS_TLS_SUBJECTALTNAME,
+    IDS_TLS_RANDOM,
+    IDS_TLS_RANDOM_TIME,
+    IDS_TLS_RANDOM_BYTES,
+    IDS_JA3_HASH,
+    IDS_JA3_STRING,
+    IDS_JA3S_HASH,
+    IDS_JA3S_STRING,
+    IDS_SSH_PROTO,
+    IDS_SSH_SOFTWARE,
+    IDS_SSH_HASSH,
+    IDS_SSH_HASSH_STRING,
+    IDS_SSH_HASSH_SERVER,
+    IDS_SSH_HASSH_SERVER_STRING,
+    IDS_SMTP_HELO,
+    IDS_SMTP_MAIL_FROM,
+    IDS_SMTP_RCPT_TO,
+    IDS_IPV4_HDR,
+    IDS_IPV6_HDR,
+    IDS_TCP_HDR,
+    IDS_UDP_HDR,
+    IDS_ICMPV4_HDR,
+    IDS_ICMPV6_HDR,
+    IDS_DECODED_BUFFERS,
     IDS_MAX_BUFFERS = 256,
 };
 
@@ -56,6 +129,14 @@ struct ids_buffer_info {
 int ids_buffer_find(struct span name);
 const struct ids_buffer_info *ids_buffer_info(unsigned buffer); /* NULL past the last. */
 
+/* Whether the buffer is a part of a packet. Every other belongs to a transaction. */
+bool ids_buffer_is_of_packet(unsigned buffer);
+
+static inline bool ids_buffer_is_of_file(unsigned buffer)
+{
+    return buffer == IDS_FILE_DATA || buffer == IDS_FILE_NAME || buffer == IDS_FILE_MAGIC;
+}
+
 /* ---- Facts: numbers that the IDS read from a packet or a message ---- */
 
 enum {
@@ -68,6 +149,38 @@ enum {
     IDS_FACT_DCE_BIG_ENDIAN,
     IDS_FACT_DCE_IFACE,
     IDS_FACT_DCE_IFACE_VERSION,
+    IDS_FACT_FLAGS,
+    IDS_FACT_SEQ,
+    IDS_FACT_ACK,
+    IDS_FACT_WINDOW,
+    IDS_FACT_TCP_MSS,
+    IDS_FACT_TCP_WSCALE,
+    IDS_FACT_TTL,
+    IDS_FACT_TOS,
+    IDS_FACT_IP_ID,
+    IDS_FACT_FRAGBITS,
+    IDS_FACT_FRAGOFFSET,
+    IDS_FACT_IPOPTS,
+    IDS_FACT_ITYPE,
+    IDS_FACT_ICODE,
+    IDS_FACT_ICMP_ID,
+    IDS_FACT_ICMP_SEQ,
+    IDS_FACT_ICMPV6_MTU,
+    IDS_FACT_VLAN_ID,
+    IDS_FACT_VLAN_LAYERS,
+    IDS_FACT_FLOW_AGE,
+    IDS_FACT_FLOW_PKTS_TOSERVER,
+    IDS_FACT_FLOW_PKTS_TOCLIENT,
+    IDS_FACT_FLOW_BYTES_TOSERVER,
+    IDS_FACT_FLOW_BYTES_TOCLIENT,
+    IDS_FACT_FILESIZE,
+    IDS_FACT_TLS_VERSION,
+    IDS_FACT_SSL_STATE,
+    IDS_FACT_TLS_CERT_CHAIN_LEN,
+    IDS_FACT_DNS_OPCODE,
+    IDS_FACT_DNS_RCODE,
+    IDS_FACT_DNS_RRTYPE,
+    IDS_DECODED_FACTS,
     IDS_MAX_FACTS = 128,
 };
 

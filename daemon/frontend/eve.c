@@ -26,11 +26,9 @@ struct eve_peer {
     struct eve_reader reader;
 };
 
-/* The named set, or else the only IDS set. */
-static enum riffle_code choose_set(struct context *context, struct named_set **out,
-                                   struct riffle_error *err)
+enum riffle_code eve_choose_set(struct context *context, const char *section, const char *name,
+                                struct named_set **out, struct riffle_error *err)
 {
-    const char *name = context->config->ids.eve_set;
     size_t count = 0;
     for (struct named_set *set = context->registry.first; set; set = set->next) {
         struct generation *live = registry_live(&context->registry, set);
@@ -43,11 +41,12 @@ static enum riffle_code choose_set(struct context *context, struct named_set **o
     if (count == 1)
         return RIFFLE_OK;
     if (name)
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "[eve] set: no set of IDS rules is named '%s'",
-                         name);
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "[%s] set: no set of IDS rules is named '%s'",
+                         section, name);
     return error_set(err, RIFFLE_ERR_ARGUMENT,
-                     count ? "[eve] needs 'set', since there are several sets of IDS rules"
-                           : "[eve] needs a set of IDS rules, such as --rules ids=FILE.rules");
+                     count ? "[%s] needs 'set', since there are several sets of IDS rules"
+                           : "[%s] needs a set of IDS rules, such as --rules ids=FILE.rules",
+                     section);
 }
 
 enum riffle_code eve_start(struct context *context, bool check_only, void **service,
@@ -57,7 +56,7 @@ enum riffle_code eve_start(struct context *context, bool check_only, void **serv
     struct named_set *set = NULL;
     if (!path)
         return error_set(err, RIFFLE_ERR_ARGUMENT, "a socket named eve needs 'alerts' in [eve]");
-    enum riffle_code rc = choose_set(context, &set, err);
+    enum riffle_code rc = eve_choose_set(context, "eve", context->config->ids.eve_set, &set, err);
     if (rc != RIFFLE_OK || check_only)
         return rc;
     struct eve *eve = malloc(sizeof *eve);

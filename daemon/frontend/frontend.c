@@ -3,6 +3,7 @@
 
 #include "daemon/frontend/eve.h"
 #include "daemon/frontend/icap.h"
+#include "daemon/frontend/packets.h"
 #include "proto/clamd/clamd.h"
 #include "proto/feed.h"
 #include "proto/http/http.h"
@@ -22,6 +23,10 @@ const struct frontend_ops frontends[FRONTEND_COUNT] = {
                         .codec = &clamd_codec},
     [FRONTEND_ICAP] = {"icap", "icaps", " for ICAP", offsetof(struct config, icap),
                        .codec = &icap_codec, .start = icap_start, .stop = icap_stop},
+    [FRONTEND_PACKETS] = {"packets", "packets-tls", " for packets",
+                          offsetof(struct config, packets.listen), .codec = &feed_bytes_codec,
+                          .start = packets_start, .stop = packets_stop, .reopen = packets_reopen,
+                          .add_stats = packets_add_stats, .ingest_new = packets_ingest_new},
 };
 
 struct codec_setup frontend_setup(const struct context *context, void *service)

@@ -40,6 +40,7 @@ enum frontend_id {
     FRONTEND_EVE,
     FRONTEND_CLAMD,
     FRONTEND_ICAP,
+    FRONTEND_PACKETS,
     FRONTEND_COUNT
 };
 

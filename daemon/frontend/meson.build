@@ -9,4 +9,5 @@ daemon_sources += files(
   'icap.c',
   'io_loop.c',
   'listener.c',
+  'packets.c',
 )

@@ -120,23 +120,27 @@ static bool answer_ingest(struct call *call, struct response *response)
     return ok;
 }
 
+static enum riffle_code on_inspection_progress(void *call, uint64_t done)
+{
+    return call_may_go_on(call) ? RIFFLE_OK : RIFFLE_ERR_CANCELLED;
+}
+
 static bool answer_inspect(struct call *call, struct response *response)
 {
     const struct request *request = &call->request;
     struct generation *generation = call->generation;
-    struct ids_verdict verdict = {0};
+    struct inspect_job job = {.set = ruleset_ids(generation->rules),
+                              .state = generation->owner->state.ids,
+                              .progress = {on_inspection_progress, call}};
     struct riffle_error err;
     if (!(response->verdict = json_object()))
         return fault_nomem(call->fault);
-    enum riffle_code rc =
-        inspect_run(ruleset_ids(generation->rules), generation->owner->state.ids, request->document,
-                    request->has_bytes ? call_bytes(call) : NULL, call_len(call), &verdict,
-                    response->verdict, &err);
-    if (rc == RIFFLE_OK)
-        named_set_count(generation->owner, message_bytes(call->message), verdict.alert_count,
-                        verdict.incomplete_count);
-    ids_verdict_fini(&verdict);
-    return rc == RIFFLE_OK || fault_from_error(call->fault, &err);
+    if (inspect_run(&job, request->document, request->has_bytes ? call_bytes(call) : NULL,
+                    call_len(call), response->verdict, &err) != RIFFLE_OK)
+        return !call->fault->code && fault_from_error(call->fault, &err);
+    named_set_count(generation->owner, message_bytes(call->message), job.alert_count,
+                    job.incomplete_count);
+    return true;
 }
 
 /* Serves load and reload, by waiting for the builder's thread. */

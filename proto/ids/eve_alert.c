@@ -56,19 +56,39 @@ static void write_end(struct buffer *out, const json_t *root, bool src, const ch
     write_member(out, port, json_object_get(root, src ? "src_port" : "dest_port"));
 }
 
-/* Ends an object. Every member is written with a comma after it, so the last comma is taken
- * back. */
-static void close_object(struct buffer *out, const char *after)
+void eve_close_object(struct buffer *out, const char *after)
 {
     if (!out->failed && out->data[out->len - 1] == ',')
         out->len--;
     buffer_format(out, "}%s", after);
 }
 
-/* Writes the `alert` object. `src_sent` says whether the event's src_ip sent the matching
- * message. */
-static void write_signature(struct buffer *out, const json_t *root, bool src_sent,
-                            const struct ids_signature *rule)
+/* IPv6 addresses are written in full, as Suricata writes them. */
+void eve_write_endpoint(struct buffer *out, const struct ids_endpoint *end, const char *ip,
+                        const char *port)
+{
+    bool v4 = ids_address_is_v4(end->address);
+    if (end->has_address) {
+        buffer_text(out, "\"");
+        buffer_text(out, ip);
+        buffer_text(out, "\":\"");
+        for (int shift = 24; v4 && shift >= 0; shift -= 8) {
+            buffer_number(out, end->address.low >> shift & 0xff);
+            buffer_text(out, shift ? "." : "\",");
+        }
+        for (int i = 0; !v4 && i < 8; i++)
+            buffer_format(
+                out, "%04x%s",
+                (unsigned)((i < 4 ? end->address.high : end->address.low) >> (48 - i % 4 * 16) &
+                           0xffff),
+                i < 7 ? ":" : "\",");
+    }
+    if (end->has_port)
+        buffer_format(out, "\"%s\":%u,", port, end->port);
+}
+
+void eve_write_signature(struct buffer *out, const struct ids_signature *rule,
+                         const struct ids_flow *flow)
 {
     buffer_format(out,
                   "\"alert\":{\"action\":\"allowed\",\"gid\":%" PRIu32 ",\"signature_id\":%" PRIu32
@@ -81,11 +101,11 @@ static void write_signature(struct buffer *out, const json_t *root, bool src_sen
     for (int target = 0; rule->target && target < 2; target++) {
         buffer_text(out, target ? "\"target\":{" : "\"source\":{");
         bool sender = (rule->target == IDS_TARGET_SRC) == target;
-        write_end(out, root, sender == src_sent, "ip", "port");
-        close_object(out, ",");
+        eve_write_endpoint(out, sender ? &flow->src : &flow->dest, "ip", "port");
+        eve_close_object(out, ",");
     }
     write_metadata(out, span_of(rule->metadata));
-    close_object(out, ",");
+    eve_close_object(out, ",");
 }
 
 void eve_write_alert(struct buffer *out, const struct eve_event *event,
@@ -106,7 +126,10 @@ void eve_write_alert(struct buffer *out, const struct eve_event *event,
     buffer_text(out, "\"event_type\":\"alert\",");
     copy_members(out, root, ends);
     write_member(out, "tx_id", event->tx_id);
-    write_signature(out, root, direction == event->sent, rule);
+    struct ids_flow flow = event->flow;
+    if (direction == IDS_TO_CLIENT)
+        ids_flow_reverse(&flow);
+    eve_write_signature(out, rule, &flow);
     if (event->app) {
         buffer_text(out, "\"app_proto\":");
         buffer_string(out, event->app);
@@ -116,7 +139,7 @@ void eve_write_alert(struct buffer *out, const struct eve_event *event,
                   direction == IDS_TO_SERVER ? "to_server" : "to_client");
     write_end(out, root, event->sent == IDS_TO_SERVER, "src_ip", "src_port");
     write_end(out, root, event->sent != IDS_TO_SERVER, "dest_ip", "dest_port");
-    close_object(out, ",");
+    eve_close_object(out, ",");
     copy_members(out, root, details);
-    close_object(out, "\n");
+    eve_close_object(out, "\n");
 }

@@ -1,9 +1,9 @@
 /* Which fields of an EVE event are which of Suricata's buffers and facts. Nothing is made up: a
  * buffer of which the log holds only a part, such as http.header, is left absent. */
 #include "core/base/strmap.h"
+#include "core/ids/app/http.h"
 #include "core/ids/base64.h"
 #include "proto/ids/eve_event.h"
-#include "proto/ids/http_message.h"
 
 /* Whose message a field belongs to. */
 enum eve_side {
@@ -218,9 +218,9 @@ static void add_value(struct ids_message *message, enum eve_form form, unsigned 
     if (form == FACT)
         add_fact(message, target, text);
     else if (form == URI)
-        http_message_add_uri(message, text);
+        ids_http_add_uri(message, ids_message_get(message, IDS_HTTP_METHOD), text);
     else if (form == HOST)
-        http_message_add_host(message, text);
+        ids_http_add_host(message, text);
     else
         ids_message_add(message, target, text);
 }
@@ -259,16 +259,16 @@ static void add_rows(struct ids_message *message, const struct eve_event *event,
 static void add_http_fields(struct ids_message *message, json_t *list)
 {
     size_t count = 0;
-    struct http_field *fields =
+    struct ids_http_field *fields =
         arena_alloc(&message->arena, json_array_size(list) * sizeof *fields);
     for (size_t i = 0; fields && i < json_array_size(list); i++) {
         json_t *field = json_array_get(list, i), *name = json_object_get(field, "name");
         if (json_is_string(name))
-            fields[count++] = (struct http_field){span_of_json(name),
-                                                  span_of_json(json_object_get(field, "value"))};
+            fields[count++] = (struct ids_http_field){
+                span_of_json(name), span_of_json(json_object_get(field, "value")), false};
     }
     if (count)
-        http_message_add_fields(message, fields, count);
+        ids_http_add_fields(message, fields, count);
 }
 
 /* Rebuilds the request line, if the log has all three of its parts. */
@@ -285,7 +285,7 @@ static void add_request_line(struct ids_message *message, json_t *http)
     }
     message->arena.failed |= line.failed;
     if (found == ARRAY_LEN(parts))
-        ids_message_copy(message, "http.request_line", span_of_buffer(&line));
+        ids_message_copy(message, IDS_HTTP_REQUEST_LINE, span_of_buffer(&line));
     buffer_fini(&line);
 }
 
@@ -312,7 +312,7 @@ void eve_event_message(const struct eve_event *event, enum ids_direction directi
     message->flow = event->flow;
     message->flow.direction = direction;
     if (direction == IDS_TO_CLIENT)
-        flow_reverse(&message->flow);
+        ids_flow_reverse(&message->flow);
     message->partial = true;
     if (event->flow.has_id && json_is_integer(event->tx_id)) {
         message->transaction = (uint64_t)json_integer_value(event->tx_id);

@@ -23,4 +23,14 @@ void eve_event_message(const struct eve_event *event, enum ids_direction directi
 /* eve_alert.c. Appends one line. */
 void eve_write_alert(struct buffer *out, const struct eve_event *event,
                      enum ids_direction direction, const struct ids_signature *rule);
+
+/* The parts of an alert, each with a comma after it: an address and a port under these names, and
+ * the `alert` object. In `flow`, src is the sender. */
+void eve_write_endpoint(struct buffer *out, const struct ids_endpoint *end, const char *ip,
+                        const char *port);
+void eve_write_signature(struct buffer *out, const struct ids_signature *rule,
+                         const struct ids_flow *flow);
+
+/* Takes back the comma after an object's last member, and ends the object. */
+void eve_close_object(struct buffer *out, const char *after);
 #endif

@@ -84,6 +84,6 @@ struct eve_event eve_event_of(json_t *root)
     endpoint_read_port(&flow->dest, json_object_get(root, "dest_port"));
     event.sent = src_is_client(root, type, flow) ? IDS_TO_SERVER : IDS_TO_CLIENT;
     if (event.sent == IDS_TO_CLIENT)
-        flow_reverse(flow);
+        ids_flow_reverse(flow);
     return event;
 }

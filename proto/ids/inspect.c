@@ -1,289 +1,220 @@
-/* Reading an inspect request's JSON into a message, and writing the verdict as JSON. An unknown
- * name is an error, since ignoring it would leave rules silently unable to match. */
+/* Deciding an inspect request, and writing the verdict as JSON. Raw HTTP may hold several messages.
+ * Each is inspected with the request's own flow, facts and buffers. */
 #include "proto/ids/inspect.h"
 
 #include <inttypes.h>
 
 #include "core/base/error.h"
-#include "core/base/strmap.h"
-#include "core/base/suggest.h"
-#include "core/ids/base64.h"
-#include "proto/ids/http_message.h"
+#include "core/ids/app/http.h"
 #include "proto/ids/inspect_json.h"
 
-enum flow_field {
-    FLOW_ID,
-    FLOW_PROTO,
-    FLOW_APP,
-    FLOW_DIRECTION,
-    FLOW_SRC_IP,
-    FLOW_SRC_PORT,
-    FLOW_DEST_IP,
-    FLOW_DEST_PORT,
-    FLOW_TIME,
-    FLOW_STREAM_SIZE,
-    FLOW_FIELD_COUNT,
+enum {
+    MAX_NOTE_BYTES = 2048 /* Of the requests that wait for a response on one flow. */
 };
 
-static const struct {
-    const char *name, *expected;
-} flow_fields[] = {
-    [FLOW_ID] = {"id", "a string or an integer"},
-    [FLOW_PROTO] = {"proto", "a protocol such as \"tcp\", \"udp\" or \"icmp\", or its number"},
-    [FLOW_APP] = {"app", "a protocol's name, such as \"http\" or \"unknown\""},
-    [FLOW_DIRECTION] = {"direction", "\"to_server\" or \"to_client\""},
-    [FLOW_SRC_IP] = {"src_ip", "an IPv4 or IPv6 address"},
-    [FLOW_SRC_PORT] = {"src_port", "an integer from 0 to 65535"},
-    [FLOW_DEST_IP] = {"dest_ip", "an IPv4 or IPv6 address"},
-    [FLOW_DEST_PORT] = {"dest_port", "an integer from 0 to 65535"},
-    [FLOW_TIME] = {"time", "seconds since 1970"},
-    [FLOW_STREAM_SIZE] = {"stream_size", "an object with the integers \"client\" and \"server\""},
+struct inspection {
+    struct ids_inspector inspector; /* First, so that its hook finds the rest. */
+    struct ids_message given;
+    struct span payload;
+    size_t messages, responses;
+    struct buffer requests; /* A header without fields for each. */
+    json_t *alerts, *incomplete;
+    bool passed;
 };
 
-/* Fails with a message that names the unknown word, and the nearest known one if there is any. */
-static enum riffle_code unknown(struct riffle_error *err, const char *what,
-                                const struct suggestion *suggestion)
+json_t *inspect_alert_json(const struct ids_signature *rule)
 {
-    if (suggestion->nearest)
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "unknown %s '%.80s'; did you mean '%s'?", what,
-                         suggestion->word, suggestion->nearest);
-    return error_set(err, RIFFLE_ERR_ARGUMENT, "unknown %s '%.80s'", what, suggestion->word);
+    return json_pack("{sIsIsIsssssssI}", "sid", (json_int_t)rule->sid, "gid", (json_int_t)rule->gid,
+                     "rev", (json_int_t)rule->rev, "msg", rule->msg, "action",
+                     ids_action_name(rule->action), "category", rule->category, "severity",
+                     (json_int_t)rule->severity);
 }
 
-static bool read_fact_value(struct ids_message *message, unsigned fact, const json_t *value)
+/* jansson's setters take over their values and fail on NULL, so one check serves for both. */
+static void append(struct inspection *inspection, json_t **list, json_t *value)
 {
-    uint64_t number =
-        json_is_integer(value) ? (uint64_t)json_integer_value(value) : json_is_true(value);
-    bool ok = json_is_string(value) ? ids_fact_value(fact, span_of_json(value), &number)
-                                    : json_is_boolean(value) || (json_is_integer(value) &&
-                                                                 json_integer_value(value) >= 0);
-    if (ok)
-        ids_message_add_fact(message, fact, number);
-    return ok;
+    *list = *list ? *list : json_array();
+    ids_inspector_allocated(&inspection->inspector, json_array_append_new(*list, value) == 0);
 }
 
-/* Reads a field of `flow` that is not one of flow_fields, and so must be a fact. */
-static enum riffle_code read_fact(struct ids_message *message, const char *name, json_t *value,
-                                  struct riffle_error *err)
+static void add_incomplete(struct inspection *inspection, const char *rule, const char *reason)
 {
-    int fact = ids_fact_find(span_of(name));
-    if (fact < 0) {
-        struct suggestion suggestion = {.word = name};
-        for (size_t i = 0; i < FLOW_FIELD_COUNT; i++)
-            suggest_offer(&suggestion, flow_fields[i].name);
-        for (unsigned i = 0; ids_fact_info(i); i++)
-            suggest_offer(&suggestion, ids_fact_info(i)->name);
-        return unknown(err, "field of flow", &suggestion);
-    }
-    bool ok = json_is_array(value) || read_fact_value(message, (unsigned)fact, value);
-    for (size_t i = 0; ok && i < json_array_size(value); i++)
-        ok = read_fact_value(message, (unsigned)fact, json_array_get(value, i));
-    if (!ok)
-        return error_set(err, RIFFLE_ERR_ARGUMENT,
-                         "flow.%s must be a whole number, or a value as rules write it", name);
-    return RIFFLE_OK;
+    append(inspection, &inspection->incomplete,
+           json_pack("{ssss}", "rule", rule, "reason", reason));
 }
 
-static bool read_stream_size(struct ids_message *message, json_t *value)
+static void decide(struct inspection *inspection, struct ids_message *message)
 {
-    json_t *client = json_object_get(value, "client"), *server = json_object_get(value, "server");
-    return json_is_object(value) && json_object_size(value) == (size_t) !!client + !!server &&
-           (!client || read_fact_value(message, IDS_FACT_CLIENT_BYTES, client)) &&
-           (!server || read_fact_value(message, IDS_FACT_SERVER_BYTES, server));
-}
-
-static bool read_flow_field(struct ids_message *message, enum flow_field field, json_t *value)
-{
-    struct ids_flow *flow = &message->flow;
-    double seconds = json_number_value(value);
-    switch (field) {
-    case FLOW_ID:
-        flow->id = json_is_integer(value) ? (uint64_t)json_integer_value(value)
-                                          : strmap_hash(0, span_of_json(value));
-        flow->has_id = true;
-        return json_is_integer(value) || json_is_string(value);
-    case FLOW_PROTO:
-        return flow_read_proto(flow, value);
-    case FLOW_APP:
-        flow->app = ids_app_of_flow(span_of_json(value));
-        return span_of_json(value).len > 0;
-    case FLOW_DIRECTION:
-        flow->direction = direction_of_json(value);
-        return flow->direction != IDS_EITHER_WAY;
-    case FLOW_SRC_IP:
-    case FLOW_DEST_IP:
-        return endpoint_read_address(field == FLOW_SRC_IP ? &flow->src : &flow->dest, value);
-    case FLOW_SRC_PORT:
-    case FLOW_DEST_PORT:
-        return endpoint_read_port(field == FLOW_SRC_PORT ? &flow->src : &flow->dest, value);
-    case FLOW_TIME:
-        if (!json_is_number(value) || seconds < 0 || seconds > 1e11)
-            return false;
-        flow->time_us = (uint64_t)(seconds * 1e6) + 1; /* Never 0, which means now. */
-        return true;
-    default:
-        return read_stream_size(message, value);
-    }
-}
-
-static enum riffle_code read_flow(struct ids_message *message, json_t *flow,
-                                  struct riffle_error *err)
-{
-    if (!json_is_object(flow))
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "'flow' must be an object");
-    const char *name;
-    json_t *value;
-    json_object_foreach (flow, name, value) {
-        enum flow_field field = 0;
-        while (field < FLOW_FIELD_COUNT && strcmp(name, flow_fields[field].name) != 0)
-            field++;
-        if (field == FLOW_FIELD_COUNT) {
-            if (read_fact(message, name, value, err) != RIFFLE_OK)
-                return err->code;
-        } else if (!json_is_null(value) && !read_flow_field(message, field, value)) {
-            return error_set(err, RIFFLE_ERR_ARGUMENT, "flow.%s must be %s", name,
-                             flow_fields[field].expected);
-        }
-    }
-    return RIFFLE_OK;
-}
-
-/* Reads a string, or an object {"base64":...}, whose bytes are decoded into the message's arena. */
-static enum riffle_code read_bytes(struct ids_message *message, const char *name, json_t *value,
-                                   struct span *out, struct riffle_error *err)
-{
-    *out = span_of_json(value);
-    if (json_is_string(value))
-        return RIFFLE_OK;
-    json_t *encoded = json_object_get(value, "base64");
-    if (!json_is_string(encoded) || json_object_size(value) != 1)
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "'%s' must hold a string or {\"base64\":...}",
-                         name);
-    *out = ids_base64_stored(span_of_json(encoded), IDS_BASE64_STRICT, &message->arena);
-    if (out->data)
-        return RIFFLE_OK;
-    return message->arena.failed
-               ? error_nomem(err)
-               : error_set(err, RIFFLE_ERR_ARGUMENT, "'%s' holds invalid base64", name);
-}
-
-static enum riffle_code read_buffer(struct ids_message *message, const char *name, json_t *value,
-                                    struct riffle_error *err)
-{
-    int buffer = ids_buffer_find(span_of(name));
-    if (buffer < 0) {
-        struct suggestion suggestion = {.word = name};
-        for (unsigned i = 0; ids_buffer_info(i); i++)
-            suggest_offer(&suggestion, ids_buffer_info(i)->name);
-        return unknown(err, "buffer", &suggestion);
-    }
-    bool list = json_is_array(value);
-    for (size_t i = 0; i < (list ? json_array_size(value) : 1); i++) {
-        struct span bytes;
-        if (read_bytes(message, name, list ? json_array_get(value, i) : value, &bytes, err))
-            return err->code;
-        ids_message_add(message, (unsigned)buffer, bytes);
-    }
-    return RIFFLE_OK;
-}
-
-static enum riffle_code read_buffers(struct ids_message *message, json_t *buffers,
-                                     struct riffle_error *err)
-{
-    if (!json_is_object(buffers))
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "'buffers' must be an object");
-    const char *name;
-    json_t *value;
-    json_object_foreach (buffers, name, value)
-        if (read_buffer(message, name, value, err) != RIFFLE_OK)
-            return err->code;
-    return RIFFLE_OK;
-}
-
-static enum riffle_code check_fields(json_t *request, struct riffle_error *err)
-{
-    static const char *const fields[] = {"op",   "set",    "flow", "buffers", "id",
-                                         "http", "base64", "data", "size",    "fd"};
-    const char *name;
-    json_t *value;
-    json_object_foreach (request, name, value) {
-        size_t i = 0;
-        while (i < ARRAY_LEN(fields) && strcmp(name, fields[i]) != 0)
-            i++;
-        if (i < ARRAY_LEN(fields))
-            continue;
-        struct suggestion suggestion = {.word = name};
-        for (i = 0; i < ARRAY_LEN(fields); i++)
-            suggest_offer(&suggestion, fields[i]);
-        return unknown(err, "field", &suggestion);
-    }
-    return RIFFLE_OK;
-}
-
-/* Fills the message. `carried` is the bytes that came with the request, and its data is NULL if
- * there were none. */
-static enum riffle_code read_request(struct ids_message *message, json_t *request,
-                                     struct span carried, struct riffle_error *err)
-{
-    json_t *flow = json_object_get(request, "flow"), *buffers = json_object_get(request, "buffers");
-    json_t *http = json_object_get(request, "http");
-    if (check_fields(request, err) || (flow && read_flow(message, flow, err)) ||
-        (buffers && read_buffers(message, buffers, err)))
-        return err->code;
-    if (http && carried.data)
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "a request has 'http' or other bytes, not both");
-    if (http && read_bytes(message, "http", http, &carried, err))
-        return err->code;
-    if (!carried.data)
-        return flow || buffers ? RIFFLE_OK
-                               : error_set(err, RIFFLE_ERR_ARGUMENT,
-                                           "inspect needs 'flow', 'buffers', 'http' or bytes");
-    ids_message_add(message, IDS_PAYLOAD, carried);
-    ids_apps app = message->flow.app;
-    if (http || (app ? app == ids_app_of_flow(span_of("http")) : http_message_recognise(carried)))
-        return http_message_read(message, carried, err);
-    return RIFFLE_OK;
-}
-
-/* Adds the verdict to the reply, and returns false when out of memory. jansson's setters take
- * over their values and fail on NULL, so allocations need no checks of their own. */
-static bool write_verdict(const struct ids_set *set, const struct ids_verdict *verdict,
-                          json_t *reply)
-{
-    json_t *alerts = json_array(), *incomplete = NULL;
-    int failed = json_object_set_new_nocheck(reply, "alerts", alerts);
-    for (size_t i = 0; !failed && i < verdict->alert_count; i++) {
-        const struct ids_signature *rule = ids_set_signature(set, verdict->alerts[i]);
-        failed = json_array_append_new(
-            alerts, json_pack("{sIsIsIsssssssI}", "sid", (json_int_t)rule->sid, "gid",
-                              (json_int_t)rule->gid, "rev", (json_int_t)rule->rev, "msg", rule->msg,
-                              "action", ids_action_name(rule->action), "category", rule->category,
-                              "severity", (json_int_t)rule->severity));
-    }
-    if (!failed && verdict->incomplete_count) {
-        incomplete = json_array();
-        failed = json_object_set_new(reply, "incomplete", incomplete);
-    }
-    for (size_t i = 0; !failed && i < verdict->incomplete_count; i++) {
+    struct ids_inspector *inspector = &inspection->inspector;
+    const struct ids_verdict *verdict = &inspector->verdict;
+    inspection->messages++;
+    if (!ids_inspector_run(inspector, message))
+        return;
+    inspection->passed |= verdict->passed;
+    for (size_t i = 0; i < verdict->alert_count; i++)
+        append(inspection, &inspection->alerts,
+               inspect_alert_json(ids_set_signature(inspector->set, verdict->alerts[i])));
+    for (size_t i = 0; i < verdict->incomplete_count; i++) {
         char sid[16];
         snprintf(sid, sizeof sid, "%" PRIu32,
-                 ids_set_signature(set, verdict->incomplete[i].rule)->sid);
-        failed = json_array_append_new(
-            incomplete, json_pack("{ssss}", "rule", sid, "reason", verdict->incomplete[i].reason));
+                 ids_set_signature(inspector->set, verdict->incomplete[i].rule)->sid);
+        add_incomplete(inspection, sid, verdict->incomplete[i].reason);
     }
-    return !failed && !(verdict->passed && json_object_set_new(reply, "passed", json_true()));
 }
 
-enum riffle_code inspect_run(struct ids_set *set, struct ids_state *state, json_t *request,
-                             const uint8_t *bytes, size_t len, struct ids_verdict *verdict,
-                             json_t *reply, struct riffle_error *err)
+/* ---- Raw HTTP ---- */
+
+/* A download is named after its request's path, and what a response's body is depends on the
+ * request's method and version. So those are kept until the flow's next response. */
+static void remember_request(struct inspection *inspection, const struct ids_message *message)
 {
-    struct ids_message message = {0};
-    enum riffle_code rc = read_request(&message, request, (struct span){bytes, len}, err);
+    struct span method = ids_message_get(message, IDS_HTTP_METHOD);
+    struct span target = ids_message_get(message, IDS_HTTP_URI_RAW);
+    if (!method.len || !target.len || inspection->requests.len > MAX_NOTE_BYTES)
+        return;
+    target = span_head(target, MIN(span_find(target, '?'), MAX_NOTE_BYTES / 2));
+    buffer_format(&inspection->requests, "%.*s %.*s%s\n\n", SPAN_ARGS(method), (int)target.len,
+                  (const char *)target.data,
+                  ids_bit(message->has.buffers, IDS_HTTP_PROTOCOL) ? " HTTP/1.1" : "");
+}
+
+/* The first message stands for all the bytes, so rules on the payload are tried with it alone. */
+static void decide_http(struct ids_inspector *inspector, struct ids_message *message)
+{
+    struct inspection *inspection = (struct inspection *)inspector;
+    const struct ids_message *given = &inspection->given;
+    if (message->flow.direction == IDS_TO_CLIENT)
+        inspection->responses++;
+    else if (given->flow.has_id)
+        remember_request(inspection, message);
+    message->flow = given->flow;
+    if (!inspection->messages)
+        ids_message_cover(message, inspection->payload);
+    for (size_t i = 0; i < given->item_count; i++)
+        ids_message_add(message, given->items[i].buffer, given->items[i].bytes);
+    for (size_t i = 0; i < given->fact_count; i++)
+        ids_message_add_fact(message, given->facts[i].fact, given->facts[i].value);
+    decide(inspection, message);
+}
+
+static char *swap_note(struct inspection *inspection, struct span note)
+{
+    struct ids_state *state = inspection->inspector.state;
+    if (!state || !inspection->given.flow.has_id)
+        return NULL;
+    return ids_state_swap_note(state, &inspection->given.flow,
+                               note.len ? strndup((const char *)note.data, note.len) : NULL);
+}
+
+/* What follows the first `count` requests of a note. */
+static struct span skip_requests(struct span note, size_t count)
+{
+    for (; count && note.len; count--)
+        note = span_from(note, span_find(note, '\n') + 2);
+    return note;
+}
+
+static enum riffle_code settle_flow(struct ids_flow *flow, struct span bytes, struct span waiting,
+                                    struct riffle_error *err)
+{
+    enum ids_direction direction = ids_http_recognise(bytes);
+    /* The answer to HTTP/0.9 is a body alone. */
+    if (!direction && waiting.len && span_find(waiting, '\n') &&
+        !memmem(waiting.data, span_find(waiting, '\n'), " HTTP/1.1", 9))
+        direction = IDS_TO_CLIENT;
+    if (!direction && ids_http_starts_request(bytes))
+        direction = IDS_TO_SERVER;
+    if (!direction)
+        return error_set(err, RIFFLE_ERR_ARGUMENT,
+                         "expected an HTTP/1 request line or status line; send other bytes as the "
+                         "buffer 'payload'");
+    if (flow->direction && flow->direction != direction)
+        return error_set(err, RIFFLE_ERR_ARGUMENT, "flow.direction must be %s",
+                         direction == IDS_TO_CLIENT ? "to_client for an HTTP response"
+                                                    : "to_server for an HTTP request");
+    flow->direction = direction;
+    flow->app = flow->app ? flow->app : IDS_APP_HTTP1;
+    flow->proto = flow->has_proto ? flow->proto : IDS_TCP;
+    flow->has_proto = true;
+    return RIFFLE_OK;
+}
+
+static enum riffle_code inspect_http(struct inspection *inspection, struct riffle_error *err)
+{
+    struct ids_flow *flow = &inspection->given.flow;
+    struct span bytes = inspection->payload;
+    while (bytes.len && span_is_space(bytes.data[0]))
+        bytes = span_from(bytes, 1);
+    char *note = swap_note(inspection, span_of(""));
+    struct span waiting = span_of(note ? note : "");
+    enum riffle_code rc = settle_flow(flow, bytes, waiting, err);
+    bool response = flow->direction == IDS_TO_CLIENT;
     if (rc == RIFFLE_OK)
-        rc = ids_inspect(set, state, &message, verdict, err);
-    if (rc == RIFFLE_OK && !write_verdict(set, verdict, reply))
+        rc = ids_http_inspect(&inspection->inspector, flow->direction,
+                              span_head(waiting, response ? SIZE_MAX : 0), bytes, err);
+    /* An interim response answers nothing. A new request replaces those that got no response,
+     * since a caller may send requests alone. */
+    bool interim = bytes.len > 9 && bytes.data[9] == '1' && inspection->responses == 1;
+    free(swap_note(inspection, response
+                                   ? skip_requests(waiting, interim ? 0 : inspection->responses)
+                                   : span_of_buffer(&inspection->requests)));
+    free(note);
+    return rc;
+}
+
+/* ---- The request ---- */
+
+static enum riffle_code inspect_request(struct inspection *inspection, json_t *request,
+                                        struct riffle_error *err)
+{
+    struct ids_message *given = &inspection->given;
+    if (inspect_read_request(given, request, &inspection->payload, err))
+        return err->code;
+    struct span payload = inspection->payload;
+    ids_apps app = given->flow.app;
+    bool http = payload.data && (json_object_get(request, "http") ||
+                                 (app ? app == IDS_APP_HTTP1 : ids_http_recognise(payload)));
+    if (given->arena.failed)
+        return error_nomem(err);
+    if (http && inspect_http(inspection, err))
+        return err->code;
+    if (!inspection->messages) {
+        if (payload.data)
+            ids_message_add(given, IDS_PAYLOAD, payload);
+        decide(inspection, given);
+    }
+    /* Whatever the rules are, bytes that could not be read are never answered as clean. */
+    const uint64_t *counts = inspection->inspector.counts;
+    if (counts[IDS_COUNT_PARSER_ERRORS])
+        add_incomplete(inspection, "*", "malformed HTTP");
+    else if (counts[IDS_COUNT_UNDECODED_BODIES] && !inspection->incomplete)
+        add_incomplete(inspection, "*", IDS_REASON_UNDECODED);
+    return ids_inspector_result(&inspection->inspector, err);
+}
+
+enum riffle_code inspect_run(struct inspect_job *job, json_t *request, const uint8_t *bytes,
+                             size_t len, json_t *reply, struct riffle_error *err)
+{
+    struct inspection inspection = {
+        .inspector = {.set = job->set,
+                      .state = job->state,
+                      .decide = decide_http,
+                      .progress = job->progress},
+        .payload = {bytes, len},
+        .alerts = json_array(),
+    };
+    enum riffle_code rc = inspect_request(&inspection, request, err);
+    job->alert_count = json_array_size(inspection.alerts);
+    job->incomplete_count = json_array_size(inspection.incomplete);
+    if (rc == RIFFLE_OK &&
+        (json_object_set_nocheck(reply, "alerts", inspection.alerts) ||
+         (inspection.incomplete && json_object_set(reply, "incomplete", inspection.incomplete)) ||
+         (inspection.passed && json_object_set(reply, "passed", json_true()))))
         rc = error_nomem(err);
-    ids_message_fini(&message);
+    json_decref(inspection.incomplete);
+    json_decref(inspection.alerts);
+    buffer_fini(&inspection.requests);
+    ids_message_fini(&inspection.given);
+    ids_inspector_fini(&inspection.inspector);
     return rc;
 }

@@ -4,6 +4,12 @@
 #include <jansson.h>
 
 #include "core/ids/message.h"
+#include "proto/json/buffer.h"
+
+static inline struct span span_of_buffer(const struct buffer *buffer)
+{
+    return (struct span){(const uint8_t *)buffer->data, buffer->len};
+}
 
 /* Borrowed from the value. Empty for anything but a string. */
 static inline struct span span_of_json(const json_t *value)
@@ -35,14 +41,6 @@ static inline bool flow_read_proto(struct ids_flow *flow, const json_t *value)
     flow->has_proto = proto >= 0 && proto <= UINT8_MAX;
     flow->proto = (uint8_t)proto;
     return flow->has_proto;
-}
-
-/* Swaps the flow's source and destination. */
-static inline void flow_reverse(struct ids_flow *flow)
-{
-    struct ids_endpoint src = flow->src;
-    flow->src = flow->dest;
-    flow->dest = src;
 }
 
 static inline enum ids_direction direction_of_json(const json_t *value)

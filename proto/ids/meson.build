@@ -3,8 +3,7 @@ proto_sources += files(
   'eve_alert.c',
   'eve_buffers.c',
   'eve_flow.c',
-  'http_message.c',
-  'http_message_body.c',
-  'http_message_fields.c',
   'inspect.c',
+  'inspect_request.c',
+  'packets.c',
 )

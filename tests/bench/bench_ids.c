@@ -4,9 +4,10 @@
 #include <unistd.h>
 
 #include "core/base/text.h"
+#include "core/ids/app/http.h"
 #include "proto/ids/eve.h"
-#include "proto/ids/http_message.h"
 #include "proto/ids/inspect.h"
+#include "proto/ids/inspect_json.h"
 #include "proto/json/quick_json.h"
 #include "tests/bench/peer_hyperscan.h"
 
@@ -25,7 +26,6 @@ struct job {
     struct ids_set *set;
     struct request *requests;
     size_t count, capacity;
-    struct ids_message message;
     struct ids_verdict verdict;
     struct eve_reader reader;
     struct ids_state *state;
@@ -79,11 +79,41 @@ static json_t *buffers_of(const struct ids_message *message)
     return buffers;
 }
 
-static void read_raw(struct job *job, const struct request *request, struct ids_message *message)
+struct raw_reading {
+    struct ids_inspector inspector; /* First, for its hooks. */
+    struct request *request;
+    size_t alerts;
+};
+
+static void keep_buffers(struct ids_inspector *inspector, struct ids_message *message)
 {
-    ids_message_add(message, IDS_PAYLOAD, raw_of(request));
-    if (http_message_read(message, raw_of(request), &job->err) != RIFFLE_OK)
+    struct request *request = ((struct raw_reading *)inspector)->request;
+    request->message.flow.direction = IDS_TO_SERVER;
+    request->message.flow.app = message->flow.app;
+    request->message.flow.proto = IDS_TCP;
+    request->message.flow.has_proto = true;
+    for (size_t i = 0; i < message->item_count; i++)
+        ids_message_copy(&request->message, message->items[i].buffer, message->items[i].bytes);
+}
+
+static void count_alerts(struct ids_inspector *inspector, struct ids_message *message)
+{
+    struct raw_reading *reading = (struct raw_reading *)inspector;
+    message->flow = reading->request->message.flow;
+    ids_message_cover(message, raw_of(reading->request));
+    if (ids_inspector_run(inspector, message))
+        reading->alerts += inspector->verdict.alert_count;
+}
+
+static size_t read_raw(struct job *job, const struct request *request, ids_inspector_hook *hook)
+{
+    struct raw_reading reading = {
+        {.set = job->set, .state = job->state, .decide = hook}, (struct request *)request, 0};
+    if (ids_http_inspect(&reading.inspector, IDS_TO_SERVER, span_of(""), raw_of(request),
+                         &job->err))
         die("%s", job->err.message);
+    ids_inspector_fini(&reading.inspector);
+    return reading.alerts;
 }
 
 /* CLIENT - - [TIME] "REQUEST LINE" STATUS SIZE "REFERER" "AGENT". Rules for clients and rules for
@@ -95,7 +125,7 @@ static void add_request(struct job *job, struct span entry)
         span_cut(&entry, '"');
         quoted[i] = span_cut(&entry, '"');
     }
-    if (!http_message_recognise(quoted[0]))
+    if (!ids_http_recognise(quoted[0]))
         return;
     if (!ARRAY_RESERVE(job->requests, job->capacity, job->count + 1))
         die("out of memory");
@@ -117,7 +147,7 @@ static void add_request(struct job *job, struct span entry)
                               .dest = {.port = 80, .has_port = true, .has_address = true}};
     ids_address_parse(span_of(src), &flow->src.address);
     ids_address_parse(span_of(dest), &flow->dest.address);
-    read_raw(job, request, &request->message);
+    read_raw(job, request, keep_buffers);
     request->line =
         dump(json_pack("{s:s,s:s,s:{s:I,s:s,s:s,s:s,s:s,s:i,s:s,s:i},s:o}", "op", "inspect", "set",
                        "ids", "flow", "id", (json_int_t)flow->id, "proto", "tcp", "app", "http",
@@ -143,10 +173,7 @@ static size_t inspect_buffers(struct job *job, const struct request *request)
 
 static size_t inspect_raw(struct job *job, const struct request *request)
 {
-    ids_message_reset(&job->message);
-    job->message.flow = request->message.flow;
-    read_raw(job, request, &job->message);
-    return inspect_buffers(job, &(struct request){.message = job->message});
+    return read_raw(job, request, count_alerts);
 }
 
 static size_t inspect_line(struct job *job, const struct request *request)
@@ -154,11 +181,12 @@ static size_t inspect_line(struct job *job, const struct request *request)
     json_t *root =
                must(quick_json_load(request->line, strlen(request->line), JSON_ALLOW_NUL, NULL)),
            *reply = json_object();
-    if (inspect_run(job->set, job->state, root, NULL, 0, &job->verdict, reply, &job->err))
+    struct inspect_job inspection = {.set = job->set, .state = job->state};
+    if (inspect_run(&inspection, root, NULL, 0, reply, &job->err))
         die("%s", job->err.message);
     json_decref(root);
     free(dump(reply));
-    return job->verdict.alert_count;
+    return inspection.alert_count;
 }
 
 static void on_problem(struct eve_reader *reader, const char *text)
@@ -259,7 +287,6 @@ static void job_fini(struct job *job)
         free(job->requests[i].event);
     }
     free(job->requests);
-    ids_message_fini(&job->message);
     ids_verdict_fini(&job->verdict);
     eve_reader_fini(&job->reader);
     ids_set_unref(job->set);

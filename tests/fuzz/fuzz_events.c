@@ -1,8 +1,8 @@
 /* Reads the input as an EVE log, as an `inspect` request and as raw HTTP. Whatever alerts come of
  * the log must be JSON, and the quick reader of JSON must agree with jansson. */
 #include "proto/ids/eve.h"
-#include "proto/ids/http_message.h"
 #include "proto/ids/inspect.h"
+#include "proto/ids/inspect_json.h"
 #include "proto/json/quick_json.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
@@ -50,12 +50,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
         abort();
     bool raw = !json_is_object(request);
     json_t *empty = json_object(), *reply = json_object();
-    struct ids_verdict verdict = {0};
+    struct inspect_job job = {.set = rules(), .state = state};
     struct riffle_error err;
-    if (inspect_run(rules(), state, raw ? empty : request, raw ? data : NULL, len, &verdict, reply,
-                    &err) == RIFFLE_ERR_NOMEM)
+    if (inspect_run(&job, raw ? empty : request, raw ? data : NULL, len, reply, &err) ==
+        RIFFLE_ERR_NOMEM)
         abort();
-    ids_verdict_fini(&verdict);
     json_decref(reply);
     json_decref(empty);
     json_decref(expected);

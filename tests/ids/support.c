@@ -44,16 +44,30 @@ const char *describe_verdict(const struct ids_set *set, const struct ids_verdict
     return description;
 }
 
+static void describe_reply(json_t *reply)
+{
+    size_t len = 0, i;
+    json_t *entry;
+    description[0] = '\0';
+    json_array_foreach (json_object_get(reply, "alerts"), i, entry)
+        if (len < sizeof description - 16)
+            len += (size_t)sprintf(description + len, "%s%lld", len ? " " : "",
+                                   json_integer_value(json_object_get(entry, "sid")));
+    json_array_foreach (json_object_get(reply, "incomplete"), i, entry)
+        if (len < sizeof description - 16)
+            len += (size_t)sprintf(description + len, "%s%s?", len ? " " : "",
+                                   json_string_value(json_object_get(entry, "rule")));
+}
+
 const char *inspect_json(struct ids_set *set, struct ids_state *state, const char *request)
 {
     json_t *root = parse_json(request), *reply = json_object();
-    struct ids_verdict verdict = {0};
     struct riffle_error err;
-    if (inspect_run(set, state, root, NULL, 0, &verdict, reply, &err) == RIFFLE_OK)
-        describe_verdict(set, &verdict);
+    if (inspect_run(&(struct inspect_job){.set = set, .state = state}, root, NULL, 0, reply,
+                    &err) == RIFFLE_OK)
+        describe_reply(reply);
     else
         snprintf(description, sizeof description, "error: %s", err.message);
-    ids_verdict_fini(&verdict);
     json_decref(reply);
     json_decref(root);
     return description;

@@ -12,7 +12,8 @@ static void add_bytes(struct ids_message *message, const char *name, const json_
         text = span_from(text, utf8_decode(text.data, text.len, &point));
         buffer_bytes(&bytes, &(uint8_t){(uint8_t)point}, 1);
     }
-    ids_message_copy(message, name, (struct span){(uint8_t *)bytes.data, bytes.len});
+    ids_message_copy(message, (unsigned)ids_buffer_find(span_of(name)),
+                     (struct span){(uint8_t *)bytes.data, bytes.len});
     buffer_fini(&bytes);
 }
 
@@ -128,7 +129,7 @@ static void compare_on_traffic(struct ids_set *set, const uint8_t *traffic, size
             span_head(span_from((struct span){traffic, len}, len / rounds * i), 1460);
         ids_message_reset(&message);
         for (size_t j = 0; j < ARRAY_LEN(buffers); j++)
-            ids_message_copy(&message, buffers[j], packet);
+            ids_message_copy(&message, (unsigned)ids_buffer_find(span_of(buffers[j])), packet);
         ck_assert_int_eq(ids_inspect_every_rule(set, NULL, &message, &verdict, &err), RIFFLE_OK);
         char *expected = strdup(describe_verdict(set, &verdict));
         ck_assert_int_eq(ids_inspect(set, NULL, &message, &verdict, &err), RIFFLE_OK);

@@ -1,5 +1,5 @@
 /* The fields of `inspect`, and the buffers that come of raw HTTP. */
-#include "proto/ids/http_message.h"
+#include "core/ids/app/http.h"
 #include "tests/ids/support.h"
 
 static const char *const bad_requests[][2] = {
@@ -20,8 +20,8 @@ static const char *const bad_requests[][2] = {
     {"{'flow':{'itype':-1}}", "flow.itype must be"},
     {"{'http':'hello'}", "expected an HTTP/1 request line"},
     {"{'http':'GET / HTTP/1.1\\n\\n','flow':{'direction':'to_client'}}", "must be to_server"},
-    {"{'http':'GET / HTTP/1.1\\n\\nGET /b HTTP/1.1\\n\\n'}", "one at a time"},
-    {"{'http':'PUT / HTTP/1.1\\nTransfer-Encoding: chunked\\n\\nzz\\nabc'}", "malformed"},
+    {"{'http':'PUT / HTTP/1.1\\nTransfer-Encoding: chunked\\n\\nzz\\nabc'}", "*?"},
+    {"{'http':'HTTP/1.1 200 OK\\nContent-Encoding: compress\\n\\nabc'}", "*?"},
 };
 
 START_TEST(bad_request_is_named)
@@ -99,21 +99,33 @@ static bool holds(const struct ids_message *message, int buffer, struct span val
     return false;
 }
 
-START_TEST(raw_message_gives_buffers)
+static const char *const *expected_buffers;
+
+static void check_buffers(struct ids_inspector *inspector, struct ids_message *message)
 {
-    struct ids_message message = {0};
-    struct riffle_error err;
-    ck_assert_msg(http_message_read(&message, messages[_i].raw, &err) == RIFFLE_OK, "%s",
-                  err.message);
-    for (const char *const *expected = messages[_i].buffers; *expected; expected++) {
+    ck_assert_msg(expected_buffers, "a second message");
+    for (const char *const *expected = expected_buffers; *expected; expected++) {
         struct span text = span_of(*expected);
         size_t split = span_find(text, '=');
         int buffer = ids_buffer_find(span_head(text, split));
-        ck_assert_msg(split < text.len ? holds(&message, buffer, span_from(text, split + 1))
-                                       : !ids_bit(message.has.buffers, (size_t)buffer),
+        ck_assert_msg(split < text.len ? holds(message, buffer, span_from(text, split + 1))
+                                       : !ids_bit(message->has.buffers, (size_t)buffer),
                       "expected %s", *expected);
     }
-    ids_message_fini(&message);
+    expected_buffers = NULL;
+}
+
+START_TEST(raw_message_gives_buffers)
+{
+    struct ids_inspector inspector = {.decide = check_buffers};
+    struct riffle_error err;
+    struct span raw = messages[_i].raw;
+    expected_buffers = messages[_i].buffers;
+    ck_assert_msg(ids_http_inspect(&inspector, ids_http_recognise(raw), span_of(""), raw, &err) ==
+                      RIFFLE_OK,
+                  "%s", err.message);
+    ck_assert_msg(!expected_buffers, "no message");
+    ids_inspector_fini(&inspector);
 }
 END_TEST
 
@@ -126,7 +138,7 @@ static const char *const uris[][2] = {
 START_TEST(logged_uri_is_normalised)
 {
     struct ids_message message = {0};
-    http_message_add_uri(&message, span_of(uris[_i][0]));
+    ids_http_add_uri(&message, span_of("GET"), span_of(uris[_i][0]));
     ck_assert_msg(holds(&message, ids_buffer_find(span_of("http.uri")), span_of(uris[_i][1])), "%s",
                   uris[_i][0]);
     ids_message_fini(&message);

@@ -79,7 +79,8 @@ static void fill_message(struct ids_message *message, struct random *random)
             bytes[i] = (uint8_t)alphabet[random_below(random, sizeof alphabet - 1)];
         ids_message_copy(
             message,
-            PICK(random, "payload", "payload", "http.uri", "file.data", "http.response_body"),
+            (unsigned)ids_buffer_find(span_of(
+                PICK(random, "payload", "payload", "http.uri", "file.data", "http.response_body"))),
             (struct span){bytes, random_below(random, sizeof bytes)});
     }
 }

@@ -12,10 +12,12 @@ enum {
     RULES_PER_MESSAGE = 8,
 };
 
-void ids_budget_begin_message(struct ids_budget *budget, size_t bytes)
+void ids_budget_begin_message(struct ids_budget *budget, size_t bytes,
+                              const struct ids_progress *progress)
 {
     *budget = (struct ids_budget){.allowance_ns = RULE_NS + (uint64_t)bytes * RULE_NS_PER_BYTE,
-                                  .tick = budget->tick};
+                                  .tick = budget->tick,
+                                  .progress = progress};
 }
 
 /* Reading the thread's processor time is a system call, while the coarse clock is a read of
@@ -33,9 +35,11 @@ static bool within_allowance(struct ids_budget *budget)
         budget->rule_began_ns = ns;
     if (!budget->message_began_ns)
         budget->message_began_ns = ns;
+    if (budget->progress)
+        budget->stopped = budget->progress->ask(budget->progress->context, 0);
     budget->message_spent =
-        ns - budget->message_began_ns > RULES_PER_MESSAGE * budget->allowance_ns;
-    return ns - budget->rule_began_ns <= budget->allowance_ns;
+        budget->stopped || ns - budget->message_began_ns > RULES_PER_MESSAGE * budget->allowance_ns;
+    return !budget->stopped && ns - budget->rule_began_ns <= budget->allowance_ns;
 }
 
 bool ids_budget_has_time(struct ids_budget *budget)

@@ -4,7 +4,7 @@
  * never as not matching. */
 #ifndef RIFFLE_IDS_DETECT_BUDGET_H
 #define RIFFLE_IDS_DETECT_BUDGET_H
-#include "core/base/util.h"
+#include "core/ids/message.h"
 
 struct ids_budget {
     unsigned retries_left;
@@ -12,12 +12,15 @@ struct ids_budget {
     int64_t tick;           /* The coarse clock at the last look. */
     uint64_t rule_began_ns; /* In this thread's processor time; 0 until a tick has passed. */
     uint64_t message_began_ns;
+    const struct ids_progress *progress; /* May be NULL. */
+    enum riffle_code stopped;            /* What that has answered. */
     bool message_spent;
     const char *incomplete_reason; /* Why the current rule could not be decided, or NULL. */
 };
 
 /* Starts a message whose buffers hold this many bytes in all. */
-void ids_budget_begin_message(struct ids_budget *budget, size_t bytes);
+void ids_budget_begin_message(struct ids_budget *budget, size_t bytes,
+                              const struct ids_progress *progress);
 
 static inline void ids_budget_begin_rule(struct ids_budget *budget, unsigned retries)
 {

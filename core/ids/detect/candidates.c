@@ -132,10 +132,12 @@ void ids_candidates_find(struct ids_scratch *scratch)
         ids_set_bit(has.buffers, IDS_FILE_DATA);
         ids_set_bit(has.buffers, IDS_RESPONSE_BODY);
     }
+    unsigned units = scratch->message->units;
     candidates->sink.out_of_memory = false;
     for (size_t i = 0; i < prefilter->filter_count; i++) {
         const struct ids_filter *filter = &prefilter->filters[i];
         if ((ids_bit(has.buffers, filter->buffer) || filter->view == IDS_NO_VIEW) &&
+            (!units || (units & filter->units)) &&
             is_in_class(scratch->message, prefilter, filter->traffic_class))
             apply_filter(scratch, i);
     }

@@ -30,8 +30,19 @@ static bool header_fits(const struct ids_rule *rule, const struct ids_flow *flow
     if (flow->has_proto && rule->protos[0] && flow->proto != rule->protos[0] &&
         flow->proto != rule->protos[1])
         return false;
+    if (flow->portless && (rule->src_ports || rule->dest_ports))
+        return false;
     return endpoints_fit(rule, &flow->src, &flow->dest) ||
            (rule->both_ways && endpoints_fit(rule, &flow->dest, &flow->src));
+}
+
+/* For a value that is only a lower bound, whether the range holds for every higher one too. */
+static bool value_holds(const struct ids_range *range, const struct ids_fact *fact)
+{
+    if (!fact->at_least)
+        return ids_range_holds(range, fact->value);
+    return range->negated ? fact->value > range->high
+                          : fact->value >= range->low && range->high == UINT64_MAX;
 }
 
 /* A message can have several values of one fact. A plain test holds if any of them satisfies it,
@@ -45,7 +56,7 @@ static bool fact_holds(const struct ids_message *message, const struct ids_test 
     }
     for (size_t i = 0; i < message->fact_count; i++)
         if (message->facts[i].fact == test->fact &&
-            ids_range_holds(&test->range, message->facts[i].value) != test->range.negated)
+            value_holds(&test->range, &message->facts[i]) != test->range.negated)
             return !test->range.negated;
     return test->range.negated;
 }
@@ -120,8 +131,9 @@ static void act(struct ids_scratch *scratch, uint32_t index, struct ids_verdict 
     for (size_t i = 0; i < rule->effect_count; i++)
         ids_state_apply(&scratch->state_handle, &rule->effects[i]);
     bool passes = rule->signature.action == IDS_PASS;
+    bool deferred = scratch->message->defers_thresholds && !passes && !rule->ends_flow;
     if (verdict->passed || !(rule->alerts || passes || rule->ends_flow) ||
-        !ids_state_admit(&scratch->state_handle, rule))
+        !(deferred || ids_state_admit(&scratch->state_handle, rule)))
         return;
     verdict->passed = passes;
     if (rule->ends_flow)
@@ -134,16 +146,33 @@ static void act(struct ids_scratch *scratch, uint32_t index, struct ids_verdict 
         scratch->arena.failed = true;
 }
 
+/* Whether an earlier inspection of the same bytes has already decided the rule. */
+static bool is_decided(const struct ids_scratch *scratch, const struct ids_rule *rule)
+{
+    const struct ids_message *message = scratch->message;
+    bool unchanged = message->unchanged && rule->group_count;
+    for (size_t i = 0; unchanged && i < rule->group_count; i++)
+        unchanged =
+            !rule->groups[i].absence &&
+            ids_bit(message->unchanged->buffers, scratch->set->views[rule->groups[i].view].buffer);
+    return unchanged || (message->matched && ids_matched_has(message->matched, ids_rule_id(rule)));
+}
+
 static void decide(struct ids_scratch *scratch, uint32_t rank, struct ids_verdict *verdict)
 {
     assert(rank < scratch->set->rule_count);
     uint32_t index = scratch->set->order[rank];
     const struct ids_rule *rule = &scratch->set->rules[index];
     const char *incomplete_reason = NULL;
-    if (!header_fits(rule, &scratch->message->flow) || !tests_hold(scratch, rule))
+    const struct ids_message *message = scratch->message;
+    if ((message->units && !(message->units & rule->units)) || !header_fits(rule, &message->flow) ||
+        !tests_hold(scratch, rule) || is_decided(scratch, rule) || scratch->budget.stopped)
         return;
-    if (groups_match(scratch, rule, &incomplete_reason))
+    if (groups_match(scratch, rule, &incomplete_reason)) {
+        scratch->arena.failed |=
+            message->matched && !ids_matched_add(message->matched, ids_rule_id(rule));
         act(scratch, index, verdict);
+    }
     if (!incomplete_reason)
         return;
     if (ARRAY_RESERVE(verdict->incomplete, verdict->incomplete_capacity,
@@ -166,7 +195,7 @@ static void decide_all(struct ids_scratch *scratch, bool every_rule, struct ids_
     size_t bytes = 0;
     for (size_t i = 0; i < scratch->message->item_count; i++)
         bytes += scratch->message->items[i].bytes.len;
-    ids_budget_begin_message(&scratch->budget, bytes);
+    ids_budget_begin_message(&scratch->budget, bytes, scratch->message->progress);
     if (every_rule) {
         for (uint32_t rank = 0; rank < scratch->set->rule_count; rank++)
             decide(scratch, rank, verdict);
@@ -196,7 +225,11 @@ static enum riffle_code inspect(struct ids_set *set, struct ids_state *state,
     if (!verdict->passed)
         decide_all(scratch, every_rule, verdict);
     bool failed = scratch->arena.failed || scratch->state_handle.failed;
+    enum riffle_code stopped = scratch->budget.stopped;
+    scratch->budget.stopped = RIFFLE_OK;
     ids_scratch_return(set, scratch);
+    if (stopped)
+        return error_set(err, stopped, "the inspection was stopped");
     return failed ? error_nomem(err) : RIFFLE_OK;
 }
 
@@ -227,6 +260,20 @@ enum riffle_code ids_inspect_payload(struct ids_set *set, const uint8_t *data, s
             verdict->alerts[kept++] = verdict->alerts[i];
     verdict->alert_count = kept;
     return rc;
+}
+
+bool ids_admit(const struct ids_set *set, struct ids_state *state, uint32_t index,
+               const struct ids_flow *flow)
+{
+    assert(index < set->rule_count);
+    const struct ids_rule *rule = &set->rules[index];
+    if (!rule->threshold_count || rule->ends_flow || rule->signature.action == IDS_PASS)
+        return true;
+    const struct ids_message message = {.flow = *flow};
+    struct ids_state_handle handle = {0};
+    ids_state_handle_begin(&handle, state, &message);
+    /* Without memory for the count, an alert too many is better than one lost. */
+    return ids_state_admit(&handle, rule) || handle.failed;
 }
 
 void ids_verdict_fini(struct ids_verdict *verdict)

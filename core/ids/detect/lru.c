@@ -30,6 +30,14 @@ static void link_chain(struct ids_lru *lru, struct ids_lru_entry *entry)
     *bucket = entry;
 }
 
+static void free_entry(const struct ids_lru *lru, struct ids_lru_entry *entry)
+{
+    if (lru->frees_values)
+        free(entry->value);
+    free(entry->variables.items);
+    free(entry);
+}
+
 void ids_lru_remove(struct ids_lru *lru, struct ids_lru_entry *entry)
 {
     assert(lru->count > 0);
@@ -39,8 +47,7 @@ void ids_lru_remove(struct ids_lru *lru, struct ids_lru_entry *entry)
     *link = entry->chain;
     unlink_use(lru, entry);
     lru->count--;
-    free(entry->variables.items);
-    free(entry);
+    free_entry(lru, entry);
 }
 
 struct ids_lru_entry *ids_lru_find(struct ids_lru *lru, struct ids_lru_key key, uint64_t now_us)
@@ -84,12 +91,19 @@ struct ids_lru_entry *ids_lru_add(struct ids_lru *lru, struct ids_lru_key key, u
         lru->evicted += lru->oldest->expires_us >= now_us;
         ids_lru_remove(lru, lru->oldest);
     }
+    return ids_lru_put(lru, key, NULL);
+}
+
+struct ids_lru_entry *ids_lru_put(struct ids_lru *lru, struct ids_lru_key key, void *value)
+{
     if (lru->count >= lru->bucket_count && !grow(lru))
         return NULL;
     struct ids_lru_entry *entry = calloc(1, sizeof *entry);
     if (!entry)
         return NULL;
     entry->key = key;
+    entry->value = value;
+    entry->expires_us = UINT64_MAX;
     link_chain(lru, entry);
     link_use(lru, entry);
     lru->count++;
@@ -100,8 +114,7 @@ void ids_lru_fini(struct ids_lru *lru)
 {
     for (struct ids_lru_entry *entry = lru->newest, *older; entry; entry = older) {
         older = entry->older;
-        free(entry->variables.items);
-        free(entry);
+        free_entry(lru, entry);
     }
     free(lru->buckets);
 }

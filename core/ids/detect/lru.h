@@ -3,7 +3,7 @@
  * caller does the locking, and a pointer to an entry is valid until the next call. */
 #ifndef RIFFLE_IDS_DETECT_LRU_H
 #define RIFFLE_IDS_DETECT_LRU_H
-#include "core/base/util.h"
+#include "core/ids/message.h"
 
 /* A seeded 128-bit hash of what the entry is about. It is wide enough that the original key need
  * not be stored. */
@@ -11,22 +11,15 @@ struct ids_lru_key {
     uint64_t low, high;
 };
 
-/* The flowbits and flowints of one flow, by the hashes of their names, in no order. */
-struct ids_flow_vars {
-    struct ids_flow_var {
-        uint64_t name;
-        uint32_t value;
-    } * items;
-    size_t count, capacity;
-};
-
-/* `count` and `next_count` serve thresholds, and `variables` serves flows. */
+/* `count` and `next_count` serve thresholds, `variables` serves flows, and `value` whatever else.
+ */
 struct ids_lru_entry {
     struct ids_lru_key key;
     struct ids_lru_entry *chain, *newer, *older;
     uint64_t expires_us; /* The last moment at which it counts. */
     uint64_t count, next_count;
     struct ids_flow_vars variables;
+    void *value;
 };
 
 /* Set max_entries, and leave the rest zero. */
@@ -35,6 +28,7 @@ struct ids_lru {
     struct ids_lru_entry **buckets;
     struct ids_lru_entry *newest, *oldest; /* By last use. */
     uint64_t evicted;
+    bool frees_values; /* With free(), when their entries go. */
 };
 
 /* The live entry, now the most recently used, or NULL. */
@@ -43,6 +37,10 @@ struct ids_lru_entry *ids_lru_find(struct ids_lru *lru, struct ids_lru_key key, 
 /* Adds a zeroed entry for a key that was not found. The caller sets its expires_us. Returns NULL
  * when out of memory. */
 struct ids_lru_entry *ids_lru_add(struct ids_lru *lru, struct ids_lru_key key, uint64_t now_us);
+
+/* The same for a caller that itself decides when entries go: this one neither expires nor takes
+ * the place of another. Such a table needs no max_entries. */
+struct ids_lru_entry *ids_lru_put(struct ids_lru *lru, struct ids_lru_key key, void *value);
 void ids_lru_remove(struct ids_lru *lru, struct ids_lru_entry *entry);
 void ids_lru_fini(struct ids_lru *lru);
 #endif

@@ -266,6 +266,8 @@ bool ids_group_matches(struct ids_scratch *scratch, const struct ids_group *grou
     const char *incomplete_reason = NULL;
     for (size_t i = 0; i < instances->count; i++) {
         const struct ids_instance *instance = &instances->items[i];
+        if (instance->cut && !group->by_prefix)
+            continue;
         budget->incomplete_reason = instance->incomplete_reason;
         if (!budget->incomplete_reason && (instance->bytes.len > LONG_SUBJECT || i % 64 == 63))
             ids_budget_has_time(budget);

@@ -109,6 +109,7 @@ static bool number_patterns(struct prefilter_builder *builder, const struct ids_
         if ((!i || entry[-1].filter != entry->filter) && !add_filter(set, prefilter, fast))
             return false;
         struct ids_filter *filter = &prefilter->filters[prefilter->filter_count - 1];
+        filter->units |= set->rules[set->order[entry->rank]].units;
         entry->pattern = filter->first_pattern;
         if (fast->content &&
             !(fast->anchored ? number_lookup : number_literal)(builder, filter, entry))
@@ -179,9 +180,13 @@ enum riffle_code ids_prefilter_build(struct ids_set *set, const struct ids_load_
     if (!builder.entries || !builder.literals)
         goto cleanup;
     for (uint32_t rank = 0; rank < set->rule_count; rank++) {
-        struct ids_fast_pattern fast = ids_fast_pattern_of(set, &set->rules[set->order[rank]]);
+        const struct ids_rule *rule = &set->rules[set->order[rank]];
+        struct ids_fast_pattern fast = ids_fast_pattern_of(set, rule);
+        /* Rules for streams share a filter, so that a chunk is scanned once. */
+        uint64_t units = rule->units & IDS_UNIT_CHUNK ? IDS_UNIT_CHUNK : rule->units;
         uint64_t view = fast.group ? fast.group->view : IDS_NO_VIEW;
-        builder.entries[rank] = (struct rule_entry){fast, view << 32 | fast.traffic_class, rank, 0};
+        builder.entries[rank] =
+            (struct rule_entry){fast, view << 32 | units << 16 | fast.traffic_class, rank, 0};
     }
     qsort(builder.entries, set->rule_count, sizeof *builder.entries, compare_entries);
     if (!number_patterns(&builder, set) || !list_ranks(&builder))

@@ -50,6 +50,7 @@ struct ids_byte_lookup {
 struct ids_filter {
     uint32_t view, buffer;
     unsigned traffic_class;
+    unsigned units;                        /* Those of all its rules. */
     uint32_t first_pattern, pattern_count; /* The first is the empty one, which is always found. */
     struct matcher *matcher;               /* May be NULL. */
     struct ids_byte_lookup *lookups;

@@ -19,7 +19,32 @@ struct ids_regex {
      * here with release order. Where the sandbox forbids it, this is `code`. */
     pcre2_code *_Atomic ready;
     bool anchored; /* It is searched for in one call, not in slices. */
+    bool tests_start, tests_end;
 };
+
+/* Notes the anchors and assertions in the pattern's text, and errs towards finding one. */
+static void find_edges(struct ids_regex *regex, struct span pattern)
+{
+    for (size_t i = 0; i < pattern.len; i++) {
+        uint8_t c = pattern.data[i], next = i + 1 < pattern.len ? pattern.data[i + 1] : 0;
+        uint8_t group = c == '(' && next == '?' && i + 2 < pattern.len ? pattern.data[i + 2] : 0;
+        bool edge = c == '\\' && (next == 'b' || next == 'B');
+        regex->tests_start |= c == '^' || group == '<' || edge || (c == '\\' && next == 'A');
+        regex->tests_end |=
+            c == '$' || group == '!' || edge || (c == '\\' && ascii_lower(next) == 'z');
+        i += c == '\\' || (c == '[' && next == '^');
+    }
+}
+
+bool ids_regex_ignores_start(const struct ids_regex *regex)
+{
+    return !regex->tests_start && !regex->anchored;
+}
+
+bool ids_regex_ignores_end(const struct ids_regex *regex)
+{
+    return !regex->tests_end;
+}
 
 struct ids_regex *ids_regex_new(struct span pattern, uint32_t options, struct ids_regex **list,
                                 int *error, size_t *at)
@@ -38,6 +63,7 @@ struct ids_regex *ids_regex_new(struct span pattern, uint32_t options, struct id
     /* A UTF pattern may not start within a character, so it is not searched in parts either. */
     regex->anchored = options & (PCRE2_ANCHORED | PCRE2_UTF);
     regex->code = code;
+    find_edges(regex, pattern);
     regex->next = *list;
     *list = regex;
     return regex;

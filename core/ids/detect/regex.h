@@ -15,6 +15,10 @@ struct ids_regex;
 struct ids_regex *ids_regex_new(struct span pattern, uint32_t options, struct ids_regex **list,
                                 int *error, size_t *at);
 unsigned ids_regex_captures(const struct ids_regex *regex);
+/* Whether the pattern has nothing that tests for the start of its subject; and nothing that tests
+ * for the end or looks ahead. Both may be false for a pattern that has neither. */
+bool ids_regex_ignores_start(const struct ids_regex *regex);
+bool ids_regex_ignores_end(const struct ids_regex *regex);
 size_t ids_regex_list_bytes(const struct ids_regex *list);
 void ids_regex_list_free(struct ids_regex *list);
 

@@ -13,7 +13,8 @@ enum {
 /* One string of bytes of a view. A buffer such as dns.query can have several in a message. */
 struct ids_instance {
     struct span bytes;
-    const char *incomplete_reason; /* A transform met this limit, so the bytes cannot be trusted. */
+    const char *incomplete_reason; /* Why the bytes cannot be trusted, or NULL. */
+    bool cut;                      /* The bytes are only the start of the buffer. */
 };
 
 /* The instances of one view, which are valid while `serial` is that of the scratch. */

@@ -10,6 +10,7 @@
 
 enum {
     MAX_FLOW_VARIABLES = 4096,
+    MAX_NOTES = 16384,
     SECOND_US = 1000000,
 };
 
@@ -20,7 +21,7 @@ struct ids_state {
     uint64_t seed; /* Secret, so that clients cannot choose keys that share a bucket. */
     uint64_t flow_timeout_us;
     pthread_mutex_t lock; /* Guards the tables. */
-    struct ids_lru flows, xbits, thresholds;
+    struct ids_lru flows, xbits, thresholds, notes;
     struct ids_lru alerted; /* The kind of log in which a rule first matched a transaction. */
 };
 
@@ -34,7 +35,9 @@ struct ids_state *ids_state_new(const struct ids_state_options *options)
         (uint64_t)(timeout_s ? timeout_s : IDS_DEFAULT_FLOW_TIMEOUT_S) * SECOND_US;
     state->flows.max_entries =
         options && options->max_entries ? options->max_entries : IDS_DEFAULT_STATE_ENTRIES;
-    state->xbits = state->thresholds = state->alerted = state->flows;
+    state->xbits = state->thresholds = state->alerted = state->notes = state->flows;
+    state->notes.frees_values = true;
+    state->notes.max_entries = MIN(state->notes.max_entries, MAX_NOTES);
     if (getrandom(&state->seed, sizeof state->seed, GRND_NONBLOCK) < 0)
         state->seed = (uintptr_t)state;
     pthread_mutex_init(&state->lock, NULL);
@@ -49,6 +52,7 @@ void ids_state_free(struct ids_state *state)
     ids_lru_fini(&state->xbits);
     ids_lru_fini(&state->thresholds);
     ids_lru_fini(&state->alerted);
+    ids_lru_fini(&state->notes);
     pthread_mutex_destroy(&state->lock);
     free(state);
 }
@@ -110,6 +114,8 @@ void ids_state_handle_begin(struct ids_state_handle *handle, struct ids_state *s
                                         .message = message,
                                         .now_us = message->flow.time_us,
                                         .local = handle->local};
+    if (message->variables)
+        handle->flow_passed = find_slot(message->variables, passed.hash) != NULL;
     if (!state)
         return;
     if (!handle->now_us) {
@@ -117,7 +123,7 @@ void ids_state_handle_begin(struct ids_state_handle *handle, struct ids_state *s
         clock_gettime(CLOCK_REALTIME_COARSE, &now);
         handle->now_us = (uint64_t)now.tv_sec * SECOND_US + (uint64_t)now.tv_nsec / 1000;
     }
-    if (!message->flow.has_id)
+    if (!message->flow.has_id || message->variables)
         return;
     handle->flow_key = key_of(handle, TRACK_FLOW, 0, 0);
     pthread_mutex_lock(&state->lock);
@@ -156,6 +162,8 @@ static bool read_slot(const struct ids_flow_vars *variables, uint64_t name, uint
 bool ids_state_get(struct ids_state_handle *handle, struct ids_name name, uint32_t *value)
 {
     struct ids_state *state = handle->state;
+    if (name.track == TRACK_FLOW && handle->message->variables)
+        return read_slot(handle->message->variables, name.hash, value);
     if (is_local(handle, name.track))
         return read_slot(&handle->local, name.hash + name.track, value);
     bool flow = name.track == TRACK_FLOW;
@@ -223,6 +231,26 @@ static struct ids_lru_entry *obtain(struct ids_state_handle *handle, struct ids_
     return entry;
 }
 
+char *ids_state_swap_note(struct ids_state *state, const struct ids_flow *flow, char *note)
+{
+    assert(flow->has_id);
+    struct ids_lru_key key = {XXH3_64bits_withSeed(&flow->id, sizeof flow->id, state->seed),
+                              flow->id};
+    pthread_mutex_lock(&state->lock);
+    struct ids_lru_entry *entry = ids_lru_find(&state->notes, key, 0);
+    if (!entry && note)
+        entry = ids_lru_add(&state->notes, key, 0);
+    char *old = entry ? entry->value : NULL;
+    if (entry)
+        entry->value = note;
+    if (entry && !note)
+        ids_lru_remove(&state->notes, entry);
+    pthread_mutex_unlock(&state->lock);
+    if (!entry)
+        free(note);
+    return old;
+}
+
 /* The caller holds the lock, as for change_xbit(). */
 static void change_flow(struct ids_state_handle *handle, const struct ids_effect *effect)
 {
@@ -254,8 +282,12 @@ static void change_xbit(struct ids_state_handle *handle, const struct ids_effect
 void ids_state_apply(struct ids_state_handle *handle, const struct ids_effect *effect)
 {
     struct ids_name name = effect->name;
+    uint64_t evicted = 0;
+    if (name.track == TRACK_FLOW && handle->message->variables) {
+        handle->failed |= !change(handle->message->variables, effect, name.hash, &evicted);
+        return;
+    }
     if (is_local(handle, name.track)) {
-        uint64_t evicted = 0;
         handle->failed |= !change(&handle->local, effect, name.hash + name.track, &evicted);
         return;
     }
@@ -305,6 +337,12 @@ static bool passes_threshold(struct ids_state_handle *handle, const struct ids_r
         key_of(handle, threshold->track, id, (uint64_t)rule->signature.rev << 8 | index);
     struct ids_lru_entry *entry =
         obtain(handle, &state->thresholds, key, (uint64_t)threshold->seconds * SECOND_US);
+    /* A period that has yet to begin is that of another log or capture, and starts anew. */
+    uint64_t life_us = (uint64_t)threshold->seconds * SECOND_US;
+    if (entry && entry->expires_us > handle->now_us + life_us + 2 * state->flow_timeout_us) {
+        entry->expires_us = handle->now_us + life_us;
+        entry->count = entry->next_count = 0;
+    }
     if (entry && threshold->kind == THRESHOLD_BACKOFF)
         entry->expires_us = handle->now_us + state->flow_timeout_us;
     return entry && count_match(threshold, entry);
@@ -332,7 +370,7 @@ bool ids_state_admit(struct ids_state_handle *handle, const struct ids_rule *rul
             admitted &= count_match(&rule->thresholds[i], &(struct ids_lru_entry){0});
         return admitted;
     }
-    uint64_t id = (uint64_t)rule->signature.gid << 32 | rule->signature.sid;
+    uint64_t id = ids_rule_id(rule);
     pthread_mutex_lock(&handle->state->lock);
     if (handle->message->log_kind)
         admitted = is_first_kind_of_log(handle, id);

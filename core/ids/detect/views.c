@@ -16,7 +16,8 @@ static size_t gather(struct ids_scratch *scratch, unsigned buffer, struct ids_in
     count = 0;
     for (size_t i = 0; *out && i < message->item_count; i++)
         if (message->items[i].buffer == buffer)
-            (*out)[count++] = (struct ids_instance){.bytes = message->items[i].bytes};
+            (*out)[count++] = (struct ids_instance){
+                message->items[i].bytes, message->items[i].unknown, message->items[i].cut};
     return count;
 }
 

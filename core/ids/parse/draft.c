@@ -256,6 +256,7 @@ bool draft_finish(struct ids_parser *p)
         return parser_skip(p, "base64_decode has no base64_data after it");
     if (!finish_groups(p))
         return false;
+    draft_choose_units(p);
     rule->ends_flow = p->draft.bypass ||
                       (rule->signature.action == IDS_PASS && passes_flow(&p->draft, p->groups));
     rule->has_variables = p->draft.variable_count > 0;

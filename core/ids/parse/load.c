@@ -109,7 +109,7 @@ static enum riffle_code keep(struct ids_loader *load)
     struct ids_rule rule = p->draft.rule;
     rule.signature.file = load->file;
     rule.signature.line = load->reader.pieces[0].line.number;
-    uint64_t id = (uint64_t)rule.signature.gid << 32 | rule.signature.sid;
+    uint64_t id = ids_rule_id(&rule);
     struct span key = {(const uint8_t *)&id, sizeof id};
     size_t duplicate = strmap_get(&p->names, KEY_SID, key);
     if (duplicate == STRMAP_ABSENT) {

@@ -15,5 +15,6 @@ ids_sources += files(
   'parse_state.c',
   'parser.c',
   'reader.c',
+  'units.c',
   'values.c',
 )

@@ -235,6 +235,7 @@ bool parse_length(struct ids_parser *p, struct span value, int variant)
 
     /* These have a group to themselves, which later relative options must not follow. */
     p->draft.per_packet |= variant == LENGTH_DSIZE;
+    p->draft.has_dsize |= variant == LENGTH_DSIZE;
     const char *buffer = variant == LENGTH_DSIZE ? "payload" : raw ? "http.uri.raw" : "http.uri";
     if (!draft_group(p, (uint32_t)ids_buffer_find(span_of(buffer)), true, &group))
         return false;

@@ -47,6 +47,7 @@ struct ids_draft {
     bool snort3;       /* http_uri and its kind select a buffer, and do not modify a content. */
     bool has_priority; /* Its own, which outranks its class's. */
     bool per_packet;   /* It is about one packet, not about a stream or a transaction. */
+    bool has_dsize;
     bool bypass;
     bool awaits_data; /* A base64_decode has had no base64_data yet. */
     int sticky;       /* The group that a sticky buffer selected, or NO_GROUP. */
@@ -133,6 +134,11 @@ bool draft_add_test(struct ids_parser *p, struct ids_test test);
 bool draft_add_effect(struct ids_parser *p, struct ids_effect effect);
 /* Checks the draft, and completes draft.rule with copies in the set's arena. */
 bool draft_finish(struct ids_parser *p);
+
+/* ---- units.c ---- */
+
+/* Sets the draft's `units` and each group's `by_prefix`, once the groups are finished. */
+void draft_choose_units(struct ids_parser *p);
 
 /* ---- options.c, keywords.c ---- */
 

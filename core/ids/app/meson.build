@@ -1,0 +1,18 @@
+ids_sources += files(
+  'connection.c',
+  'dns.c',
+  'http.c',
+  'http2.c',
+  'http_body.c',
+  'http_buffers.c',
+  'http_fields.c',
+  'http_saved.c',
+  'identify.c',
+  'inspector.c',
+  'mime.c',
+  'smtp.c',
+  'ssh.c',
+  'tls.c',
+  'tls_certificate.c',
+  'tls_hello.c',
+)

@@ -1,0 +1,9 @@
+ids_sources += files(
+  'capture.c',
+  'decode.c',
+  'flows.c',
+  'fragments.c',
+  'packet_facts.c',
+  'sensor.c',
+  'tcp.c',
+)

@@ -1,0 +1,112 @@
+#!/usr/bin/python3
+"""Compares riffle's alerts with those of a real Suricata, by flow and sid. It is not part of CI.
+
+    debootstrap --include=suricata trixie /srv/trixie
+    tests/ids/compare_suricata.py --root /srv/trixie --rules et-open.rules captures/*.pcap
+
+Suricata's logs are kept in --cache, so only the first run with a rule file is slow.
+"""
+
+import argparse
+import collections
+import ipaddress
+import json
+import os
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+import traffic
+from suricata import Suricata
+
+BUILD = Path(os.environ.get("RIFFLE_BUILD", Path(__file__).parents[2] / "build"))
+SEPARATOR_SID = 2**32 - 1
+ANYWHERE = ["--var", "HOME_NET=any", "--var", "EXTERNAL_NET=any"]
+
+
+def alerts_in(lines):
+    """Maps each (flow, sid) to its alerts. A flow is its protocol and two ends, in no order."""
+    found = collections.defaultdict(list)
+    for line in lines.splitlines():
+        event = json.loads(line.decode("latin-1"))
+        if event["event_type"] == "alert" and "src_ip" in event:
+            ends = [
+                f"{ipaddress.ip_address(event[end + '_ip'])}:{event.get(end + '_port', 0)}"
+                for end in ["src", "dest"]
+            ]
+            flow = " ".join([event["proto"], *sorted(ends)])
+            found[flow, event["alert"]["signature_id"]].append(event)
+    return found
+
+
+def apart(options, inputs, separator, *command):
+    """Runs one command on all inputs, since loading the rules takes longer than most of them. After
+    each comes a separator from the far future, which ends all flows and raises an alert."""
+    with tempfile.TemporaryDirectory() as folder:
+        rule, between = Path(folder) / "separator.rules", Path(folder) / "separator"
+        rule.write_text(f"alert ip 198.18.0.1 any -> 198.18.0.2 any (sid:{SEPARATOR_SID};)\n")
+        between.write_bytes(separator)
+        command = [BUILD / "riffle", *command, "--rules", options.rules, "--rules", rule, *ANYWHERE]
+        command += [path for own in inputs for path in [own, between]]
+        output = subprocess.run(command, capture_output=True, check=False).stdout
+    return re.split(rb'(?m)^.*"signature_id":%d,.*\n' % SEPARATOR_SID, output)[:-1]
+
+
+def by_pcap(options, logs):
+    packet = traffic.ip("198.18.0.1", "198.18.0.2", 253, b"")
+    separator = traffic.pcap([traffic.ethernet(packet)], start=2**32 - 9)
+    return apart(options, logs, separator, "pcap", *options.flag)
+
+
+def by_eve(options, logs):
+    event = {"event_type": "flow", "src_ip": "198.18.0.1", "dest_ip": "198.18.0.2"}
+    separator = json.dumps({"timestamp": "2106-01-01T00:00:00.0+0000", **event}).encode()
+    return apart(options, logs.values(), separator, "eve")
+
+
+WAYS = {"pcap": by_pcap, "eve": by_eve}
+
+
+def compare(options, logs):
+    """Counts alerts by kind of traffic, as `both`, `missed` or `extra`."""
+    counts = collections.defaultdict(collections.Counter)
+    for (capture, log), output in zip(logs.items(), WAYS[options.way](options, logs), strict=True):
+        theirs, ours = alerts_in(log.read_bytes()), alerts_in(output)
+        for key in sorted(theirs.keys() | ours.keys()):
+            verdict = "missed" if key not in ours else "both" if key in theirs else "extra"
+            event = (theirs.get(key) or ours[key])[0]
+            app = event.get("app_proto", "failed")
+            for kind in ["all", "http" if app.startswith("http") else "other"]:
+                counts[kind][verdict] += 1
+                counts[kind]["same"] += verdict == "both" and len(ours[key]) == len(theirs[key])
+            if options.verbose and verdict != "both":
+                print(verdict, capture.name, *key, app, event["alert"]["signature"])
+    return counts
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--root", default="/", help="a root that has Suricata installed")
+    parser.add_argument("--rules", required=True, type=Path)
+    parser.add_argument("--way", choices=WAYS, default="pcap")
+    parser.add_argument("--cache", type=Path, default=BUILD / "suricata-logs")
+    parser.add_argument("--set", action="append", default=[], help="a setting for Suricata")
+    parser.add_argument("--flag", action="append", default=[], help="a flag for riffle pcap")
+    parser.add_argument("--verbose", action="store_true", help="list each difference")
+    parser.add_argument("captures", nargs="+", type=Path)
+    options = parser.parse_args()
+    suricata = Suricata(options.root, options.rules, options.set)
+    counts = compare(options, suricata.logs(options.captures, options.cache))
+    print(f"Suricata {suricata.version()}, {len(options.captures)} captures, by {options.way}")
+    for kind, count in sorted(counts.items()):
+        total = max(count["both"] + count["missed"], 1)
+        print(
+            f"{kind:6} {count['both']} of {total} found ({count['both'] / total:.2%}),",
+            f"{count['extra']} too many ({count['extra'] / total:.2%}),",
+            f"{count['same']} as often as Suricata",
+        )
+
+
+if __name__ == "__main__":
+    main()

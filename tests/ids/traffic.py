@@ -1,0 +1,97 @@
+"""Builds packets and captures for tests. Checksums are left as 0."""
+
+import ipaddress
+import struct
+
+FIN, SYN, RST, PSH, ACK = 1, 2, 4, 8, 16
+CLIENT, SERVER = "10.0.0.1", "192.0.2.1"
+
+
+def ip(src, dest, proto, payload, fragment=None):
+    """`fragment` is (id, offset, more)."""
+    src, dest = ipaddress.ip_address(src).packed, ipaddress.ip_address(dest).packed
+    number, offset, more = fragment or (0, 0, False)
+    if len(src) == 4:
+        fields = 0x45, 0, 20 + len(payload), number, offset // 8 | more << 13, 64, proto, 0
+        return struct.pack("!BBHHHBBH", *fields) + src + dest + payload
+    if fragment:
+        proto, payload = 44, struct.pack("!BxHI", proto, offset | more, number) + payload
+    return struct.pack("!IHBB", 6 << 28, len(payload), proto, 64) + src + dest + payload
+
+
+def ether_type(packet):
+    return b"\x08\x00" if packet[0] >> 4 == 4 else b"\x86\xdd"
+
+
+def ethernet(packet, vlans=()):
+    tags = b"".join(struct.pack("!HH", 0x8100, vlan) for vlan in vlans)
+    return b"\x02" * 12 + tags + ether_type(packet) + packet
+
+
+def udp(payload, src_port=40000, dest_port=53):
+    return struct.pack("!HHHH", src_port, dest_port, 8 + len(payload), 0) + payload
+
+
+def pcap(frames, link=1, start=1_700_000_000, order="<", header=True):
+    """Frames are a tenth of a millisecond apart."""
+    parts = [struct.pack(order + "IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, link) * header]
+    for number, frame in enumerate(frames):
+        time = start + number // 10000, number % 10000 * 100
+        parts += [struct.pack(order + "IIII", *time, len(frame), len(frame)), frame]
+    return b"".join(parts)
+
+
+def pcapng(frames, link=1):
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
+
+    blocks = [block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))]
+    blocks += [block(1, struct.pack("<HHI", link, 0, 262144))]
+    for number, frame in enumerate(frames):
+        time = divmod(1_700_000_000_000_000 + number, 1 << 32)
+        blocks += [block(6, struct.pack("<IIIII", 0, *time, len(frame), len(frame)) + frame)]
+    return b"".join(blocks) + block(5, bytes(12))
+
+
+class Tcp:
+    """One connection. Side 0 is the client. `packets` collects its IP packets."""
+
+    def __init__(self, port=80, client_port=40000, ends=(CLIENT, SERVER), handshake=True):
+        self.ends, self.ports = ends, (client_port, port)
+        # The client's sequence numbers wrap early in the stream.
+        self.first, self.sent = (2**32 - 20, 5000), [0, 0]
+        self.packets = []
+        if handshake:
+            self.segment(0, at=-1, flags=SYN).segment(1, at=-1, flags=SYN | ACK).segment(0)
+
+    def segment(self, side, data=b"", at=None, flags=ACK):
+        """One segment, at a position of its side's stream or else at its end."""
+        at = self.sent[side] if at is None else at
+        self.sent[side] = max(self.sent[side], at + len(data) + bool(flags & FIN))
+        seq = (self.first[side] + at) % 2**32
+        ack = (self.first[1 - side] + self.sent[1 - side]) % 2**32 if flags & ACK else 0
+        ports = self.ports[side], self.ports[1 - side]
+        header = struct.pack("!HHIIBBHI", *ports, seq, ack, 5 << 4, flags, 65535, 0)
+        self.packets.append(ip(self.ends[side], self.ends[1 - side], 6, header + data))
+        return self
+
+    def send(self, side, data, size=1460):
+        """Segments of this size, with an acknowledgement after every second and the last."""
+        for number, at in enumerate(range(0, len(data), size)):
+            self.segment(side, data[at : at + size], flags=PSH | ACK)
+            if number % 2 or at + size >= len(data):
+                self.segment(1 - side)
+        return self
+
+    def talk(self, *turns, size=1460):
+        """The client and the server speak in turn, and then close."""
+        for number, data in enumerate(turns):
+            self.send(number % 2, data, size)
+        return self.close()
+
+    def close(self):
+        return self.segment(0, flags=FIN | ACK).segment(1, flags=FIN | ACK).segment(0)
+
+    def frames(self):
+        return [ethernet(packet) for packet in self.packets]
