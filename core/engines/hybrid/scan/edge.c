@@ -205,7 +205,8 @@ void hybrid_pause(struct hybrid_scratch *scratch, struct hybrid_state *state, ui
         const struct hybrid_unit *unit = &scratch->program->units[u];
         struct hybrid_cursor *cursor = &scratch->cursors[u];
         bool gated = unit->gate_reach != NO_REACH, has_run = hybrid_has_run(cursor);
-        bool armed = gated && cursor->gate_end > MAX(cursor->at, scratch->blind_end);
+        bool armed = gated && cursor->gate_end > MAX(cursor->at, scratch->blind_end) &&
+                     !hybrid_latch_is_set(state, unit);
         if (armed && !has_run) {
             uint64_t start =
                 cursor->gate_first - MIN(cursor->gate_first, (uint64_t)unit->gate_reach);
