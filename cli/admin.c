@@ -200,20 +200,24 @@ static const char *format_to_send(const char *path, const struct text *text)
 static enum command_status load_file(const struct args *args, const char *path)
 {
     const struct ruleset_format *format;
-    if (!rules_parse_format(args, &format))
+    json_t *defines;
+    if (!rules_parse_format(args, &format) || !rules_defines_to_json(args, &defines))
         return STATUS_TROUBLE;
     struct text text;
     struct riffle_error err;
-    if (text_read_file(strcmp(path, "-") == 0 ? "/dev/stdin" : path, &text, &err))
+    if (text_read_file(strcmp(path, "-") == 0 ? "/dev/stdin" : path, &text, &err)) {
+        json_decref(defines);
         return complain_of(&err);
+    }
     json_t *request = load_request(args);
+    bool defined = !defines || json_object_set_new(request, "define", defines) == 0;
     enum command_status status;
     const char *name = format ? format->name : format_to_send(path, &text);
     if (!name) {
         json_decref(request);
         status = args_mistake(
             args, "%s: expected one rule file with a known extension, or --format", path);
-    } else if (request && json_object_set_new(request, "format", json_string(name))) {
+    } else if (request && (!defined || json_object_set_new(request, "format", json_string(name)))) {
         json_decref(request);
         status = complain("out of memory");
     } else {
@@ -250,6 +254,8 @@ static enum command_status run_load(const struct args *args)
         return args_mistake(args, "name the set with --set NAME");
     if (edits + args->operand_count + args_has(args, "rules") != 1)
         return args_mistake(args, "expected either one rule file, or --add and --remove");
+    if (edits && args_has(args, "define"))
+        return args_mistake(args, "--define goes with a file of YARA rules");
     if (!edits)
         return load_file(args, path);
     json_t *request = load_request(args);

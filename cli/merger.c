@@ -117,7 +117,7 @@ static bool open_finding(struct merger *merger, struct source *source, const str
         .line = 1,
         .column = 1,
         .character = 1,
-        .whole_input = !known && (match->message ||
+        .whole_input = !known && (match->message || match->details ||
                                   !(merger->streaming || (match->place && match->place->line))),
     };
     layers_write_path(&finding->path, match);

@@ -26,6 +26,7 @@ cli_sources = files(
   'source.c',
   'terminal.c',
   'transport.c',
+  'verdict.c',
   'walk.c',
 )
 cli_deps = [core, config, proto, config, dependency('openssl')]

@@ -4,6 +4,7 @@
 
 #include "cli/layers.h"
 #include "cli/terminal.h"
+#include "cli/verdict.h"
 #include "core/base/error.h"
 
 #define MATCH_COLUMNS ((size_t)120) /* The most that is shown of a long match. */
@@ -109,7 +110,10 @@ static enum riffle_code print_readable(const struct output *output, struct sourc
     if (source->rewinds && source_read(source, match->end + CONTEXT_BYTES + 1, 0, err))
         return err->code;
     print_coloured(output, FILE_COLOUR, source->name);
-    if (match->message) {
+    if (match->details) {
+        print_rule(output, match->rule);
+        verdict_print(match->details);
+    } else if (match->message) {
         print_rule(output, match->rule);
         fputs(": ", stdout);
         print_text(stdout, match->message);
@@ -244,7 +248,9 @@ static enum riffle_code print_json(struct output *output, const struct source *s
     buffer_string(line, finding->rule);
     buffer_text(line, output->count ? ",\"count\":" : ",\"end\":");
     buffer_number(line, output->count ? finding->count : finding->end);
-    if (finding->message) {
+    if (finding->details) {
+        verdict_write_json(line, finding->details, output->redact);
+    } else if (finding->message) {
         buffer_text(line, ",\"msg\":");
         buffer_string(line, finding->message);
     }

@@ -25,6 +25,7 @@ const struct command_flag compile_flags[] = {
     {"column", "NAME", "The column of a CSV file to read, by title or number", 0, false},
     {"caseless", NULL, "Rules match in either case", 'i', false},
     {"iupac", NULL, "Lists are DNA, with IUPAC ambiguity codes", 0, false},
+    {"define", "NAME=VALUE", "Set an external variable of YARA rules; may be repeated", 0, true},
     {"skip-invalid", NULL, "Leave out invalid rules, and name them", 0, false},
     {"engine", "ENGINE", ENGINE_NAMES_TEXT, 0, false},
     {"whole", NULL, "A rule matches only when it accepts the entire input", 0, false},
@@ -100,6 +101,41 @@ static enum riffle_code read_variables(const struct args *args, struct arena *ar
     return RIFFLE_OK;
 }
 
+/* The list lives in the arena. */
+static enum riffle_code read_defines(const struct args *args, struct arena *arena,
+                                     struct ruleset_settings *settings, struct riffle_error *err)
+{
+    struct yara_define *defines = arena_alloc(arena, args->given_count * sizeof *defines);
+    if (!defines)
+        return error_nomem(err);
+    settings->defines = defines;
+    for (const char *text; (text = args_nth(args, "define", settings->define_count));)
+        if (yara_define_parse(text, arena, &defines[settings->define_count++], err))
+            return err->code;
+    return RIFFLE_OK;
+}
+
+bool rules_defines_to_json(const struct args *args, json_t **out)
+{
+    struct arena arena = {0};
+    struct ruleset_settings settings = {0};
+    struct riffle_error err;
+    enum riffle_code rc = read_defines(args, &arena, &settings, &err);
+    *out = settings.define_count ? json_object() : NULL;
+    for (size_t i = 0; !rc && i < settings.define_count; i++) {
+        const struct yara_define *define = &settings.defines[i];
+        if (json_object_set_new(*out, define->name, yara_define_to_json(define)))
+            rc = error_set(&err, RIFFLE_ERR_ARGUMENT, "--define %s: expected UTF-8", define->name);
+    }
+    arena_fini(&arena);
+    if (rc) {
+        complain_of(&err);
+        json_decref(*out);
+        *out = NULL;
+    }
+    return !rc;
+}
+
 /* The list of regexes lives in the arena. */
 static enum riffle_code read_inline_rules(const struct args *args, struct arena *arena,
                                           struct ruleset_source *source, struct riffle_error *err)
@@ -120,8 +156,8 @@ static enum riffle_code check_flags(const struct rules_choice *choice,
 {
     const struct ruleset_settings *settings = &choice->settings;
     if (!(kind->abilities & RULESET_ENGINES) &&
-        (settings->engine != RIFFLE_ENGINE_AUTO || settings->whole || settings->caseless ||
-         settings->iupac))
+        (settings->engine != RIFFLE_ENGINE_AUTO || settings->whole ||
+         (settings->caseless && !(kind->abilities & RULESET_EXTERNALS)) || settings->iupac))
         return error_set(err, RIFFLE_ERR_ARGUMENT,
                          "%s rules take no --engine, --dot, --whole, --caseless or --iupac",
                          kind->title);
@@ -158,6 +194,8 @@ enum riffle_code local_rules_load(const struct rules_choice *choice, struct loca
         rc = check_flags(choice, ruleset_kind_of(&source, &options), err);
     if (!rc)
         rc = read_variables(choice->args, &arena, &options.ids, err);
+    if (!rc)
+        rc = read_defines(choice->args, &arena, &options.settings, err);
     if (!rc)
         rc = ruleset_load(&source, &options, &out->set, err);
     arena_fini(&arena);

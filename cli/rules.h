@@ -51,4 +51,8 @@ RIFFLE_MUST_USE enum riffle_code local_rules_load(const struct rules_choice *cho
 bool local_rules_open(const struct args *args, bool operands, enum riffle_engine engine,
                       struct local_rules *out);
 void local_rules_fini(struct local_rules *rules);
+
+/* Makes a request's `define` from each --define. The caller owns *out, which is NULL if there is
+ * none. On false, the reason has been printed. */
+bool rules_defines_to_json(const struct args *args, json_t **out);
 #endif

@@ -83,8 +83,8 @@ static enum command_status scan_paths(struct scan_session *session, const char *
 }
 
 /* Whether the chosen way of scanning would ignore the flag. A local scan has no use for the
- * flags that name a daemon, nor a remote scan for those that compile rules. --threads serves
- * both. */
+ * flags that name a daemon, nor a remote scan for those that compile rules. --threads and
+ * --define serve both. */
 static bool is_misplaced(const struct command_flag *flag, bool local)
 {
     const struct command_flag *const foreign[2][2] = {{rules_flags, compile_flags},
@@ -92,7 +92,7 @@ static bool is_misplaced(const struct command_flag *flag, bool local)
     for (size_t list = 0; list < ARRAY_LEN(foreign[local]); list++)
         for (const struct command_flag *other = foreign[local][list]; other->name; other++)
             if (other == flag)
-                return strcmp(flag->name, "threads") != 0;
+                return strcmp(flag->name, "threads") != 0 && strcmp(flag->name, "define") != 0;
     return false;
 }
 

@@ -13,6 +13,7 @@ struct scanner_query {
     size_t max_matches;
     const char **tags;
     size_t tag_count;
+    const char *name;      /* The input's path, for the rules that ask. NULL for stdin. */
     bool unpack, excerpts; /* As in the protocol. They are not for streams. */
 };
 
@@ -21,6 +22,7 @@ struct scanner_query {
 struct finding {
     const char *rule;
     const char *message; /* An alert's text, or why the rule is undecided; otherwise NULL. */
+    json_t *details; /* Borrowed, and NULL but for a verdict that has some; see cli/verdict.h. */
     uint64_t start, end, count;
     const struct unpack_place *place; /* NULL unless it comes from unpacking; see cli/layers.h. */
 };
@@ -86,7 +88,9 @@ struct scanner_ops {
 /* The first member of each kind's own struct. */
 struct scanner {
     const struct scanner_ops *ops;
-    size_t max_matches;       /* For one scan(): as many as take a modest amount of memory. */
+    size_t max_matches; /* For one scan(): as many as take a modest amount of memory. */
+    bool maps_files; /* It takes the descriptor of a file of any size, and a stream would not help.
+                      */
     bool takes_descriptors;   /* A payload may be the descriptor of a file, in place of bytes. */
     bool unpacks_descriptors; /* To unpack, it may be any descriptor, which is read from its offset.
                                */

@@ -10,6 +10,7 @@
 #include "cli/terminal.h"
 #include "config/config.h"
 #include "core/base/error.h"
+#include "core/mapping/mapping.h"
 
 #define SHOWN_NOTICES 5
 #define MAX_MATCHES 1000000 /* For one call. An input with more goes through a stream. */
@@ -35,6 +36,7 @@ static struct ruleset_scan_options scan_options(const struct local_scanner *loca
         .scan.tags = query->tags,
         .scan.tag_count = query->tag_count,
         .scan.pool = local->rules.pool,
+        .path = query->name,
     };
 }
 
@@ -51,6 +53,17 @@ static struct finding finding_of_match(const struct ruleset *set, const struct r
     return finding;
 }
 
+/* The findings own the details. False when out of memory. */
+static bool add_details(struct finding *finding, const char *text, struct findings *findings)
+{
+    if (!text)
+        return true;
+    if (!findings->strings)
+        findings->strings = json_array();
+    finding->details = json_loads(text, 0, NULL);
+    return json_array_append_new(findings->strings, finding->details) == 0;
+}
+
 /* Turns the scanner's last result into findings, whose strings belong to the set. */
 static enum riffle_code translate(const struct local_scanner *local, bool has_starts,
                                   struct findings *out, struct riffle_error *err)
@@ -63,7 +76,8 @@ static enum riffle_code translate(const struct local_scanner *local, bool has_st
     for (size_t i = 0; ok && i < result->match_count; i++) {
         struct finding finding = finding_of_match(set, &result->matches[i], has_starts);
         const struct unpack_place place = unpack_place_of(&local->inside, i);
-        ok = layers_place_from_result(&finding, &place, &out->places) &&
+        ok = add_details(&finding, ruleset_details(&local->result, i), out) &&
+             layers_place_from_result(&finding, &place, &out->places) &&
              finding_add(&out->found, finding);
     }
     for (size_t i = 0; ok && i < result->count_count; i++) {
@@ -117,20 +131,45 @@ static enum riffle_code unpack_local(struct local_scanner *local, const struct s
     return unpack_scan(local->rules.set, &data, &options, &local->result, &local->inside, err);
 }
 
+/* Scans a whole file where it lies, or fails with RIFFLE_ERR_TOO_LARGE if it cannot be mapped. */
+static enum riffle_code scan_mapped(struct local_scanner *local, int fd,
+                                    const struct ruleset_scan_options *options, const char **packed,
+                                    struct riffle_error *err)
+{
+    struct stat status;
+    bool mappable = fstat(fd, &status) == 0 && S_ISREG(status.st_mode) && status.st_size > 0;
+    struct mapping *mapping = mappable ? mapping_open(fd, &status) : NULL;
+    if (!mapping)
+        return error_set(err, RIFFLE_ERR_TOO_LARGE, "cannot map the file");
+    const uint8_t *bytes = mapping_bytes(mapping);
+    size_t len = (size_t)status.st_size;
+    enum riffle_code rc = ruleset_scan(local->rules.set, bytes, len, options, &local->result, err);
+    *packed = unpack_hint(bytes, len);
+    return mapping_close(mapping)
+               ? rc
+               : error_set(err, RIFFLE_ERR_IO, "the file shrank while it was read");
+}
+
 static enum riffle_code scan_local(struct scanner *scanner, const struct scanner_query *query,
                                    const struct client_payload *payload, struct findings *out,
                                    struct riffle_error *err)
 {
     struct local_scanner *local = (struct local_scanner *)scanner;
     struct ruleset_scan_options options = scan_options(local, query);
-    assert(payload->data || query->unpack);
-    enum riffle_code rc = query->unpack ? unpack_local(local, query, payload, err)
-                                        : ruleset_scan(local->rules.set, payload->data,
-                                                       payload->len, &options, &local->result, err);
+    const char *packed = NULL;
+    enum riffle_code rc;
+    if (query->unpack) {
+        rc = unpack_local(local, query, payload, err);
+    } else if (payload->data) {
+        rc = ruleset_scan(local->rules.set, payload->data, payload->len, &options, &local->result,
+                          err);
+        packed = unpack_hint(payload->data, payload->len);
+    } else {
+        rc = scan_mapped(local, payload->fd, &options, &packed, err);
+    }
     scanner->failed = rc == RIFFLE_ERR_ARGUMENT; /* Such as an unknown tag. */
     rc = rc ? rc : translate(local, query->start, out, err);
-    if (!rc && !query->unpack)
-        out->packed = unpack_hint(payload->data, payload->len);
+    out->packed = rc ? NULL : packed;
     return rc;
 }
 
@@ -155,6 +194,9 @@ static enum riffle_code feed_local(struct scanner *scanner, const struct client_
                               ? ruleset_stream_feed(local->stream, RULESET_TO_SERVER, payload->data,
                                                     payload->len, &local->result, err)
                               : ruleset_stream_close(local->stream, &local->result, err);
+    /* The stream is full, and smaller pieces would not change that. */
+    if (rc == RIFFLE_ERR_TOO_LARGE && scanner->maps_files)
+        rc = err->code = RIFFLE_ERR_IO;
     rc = rc ? rc : translate(local, false, out, err);
     if (!rc && payload && payload->len && !local->stream_begun) {
         out->packed = unpack_hint(payload->data, payload->len);
@@ -220,6 +262,9 @@ struct scanner *scanner_local_new(const struct args *args)
         local->scanner.ops = ruleset_can(set, RULESET_STREAM) ? &with_streams : &without_streams;
         local->scanner.max_matches = MAX_MATCHES;
         local->scanner.unpacks_descriptors = true;
+        /* A stream of such rules only keeps its input until the end. */
+        local->scanner.takes_descriptors = local->scanner.maps_files =
+            ruleset_can(set, RULESET_VERDICTS) && ruleset_can(set, RULESET_SCAN);
         if (!set->count)
             complain("%s: there are no rules to scan with",
                      args_has(args, "rules") ? args_value(args, "rules") : "-e");

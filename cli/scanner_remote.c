@@ -1,8 +1,11 @@
 /* Scanning through the daemon. */
+#include <limits.h>
+
 #include "cli/layers.h"
 #include "cli/rules.h"
 #include "cli/scanner.h"
 #include "cli/terminal.h"
+#include "cli/verdict.h"
 #include "core/base/error.h"
 
 struct remote_scanner {
@@ -10,6 +13,8 @@ struct remote_scanner {
     struct client *client;
     const char *set; /* NULL leaves it to the daemon. */
     uint64_t threads;
+    json_t *defines;    /* Owned, and may be NULL. */
+    bool refuses_names; /* The daemon is of a version that does not know the field. */
     bool streaming;
     json_int_t stream;
 };
@@ -26,6 +31,12 @@ static json_t *make_request(const struct remote_scanner *remote, const char *op,
         json_pack("{s:s, s:s, s:I, s:o*}", "op", op, "report", report_names[query->report],
                   "max_matches", (json_int_t)query->max_matches, "tags", tags);
     ok = ok && !(remote->set && json_object_set_new(request, "set", json_string(remote->set)));
+    ok = ok && !(remote->defines && json_object_set(request, "define", remote->defines));
+    if (ok && query->name && !remote->refuses_names) {
+        char name[PATH_MAX];
+        error_escape(name, sizeof name, (const uint8_t *)query->name, strlen(query->name));
+        ok = json_object_set_new(request, "name", json_string(name)) == 0;
+    }
     ok = ok && !(query->count && json_object_set_new(request, "count", json_true()));
     ok = ok && !(query->start && json_object_set_new(request, "start", json_true()));
     ok = ok && !(query->unpack && json_object_set_new(request, "unpack", json_true()));
@@ -42,10 +53,12 @@ static json_t *make_request(const struct remote_scanner *remote, const char *op,
 static bool read_matches(json_t *matches, struct finding_list *list, struct arena *places)
 {
     for (size_t i = 0; i < json_array_size(matches); i++) {
-        const json_t *match = json_array_get(matches, i);
+        json_t *match = json_array_get(matches, i);
         const json_t *start = json_object_get(match, "start"), *end = json_object_get(match, "end");
         struct finding finding = {
             .rule = json_string_value(json_object_get(match, "rule")),
+            .message = verdict_description(match),
+            .details = json_object_get(match, "namespace") ? match : NULL,
             .start = start ? (uint64_t)json_integer_value(start) : START_UNKNOWN,
             .end = (uint64_t)json_integer_value(end),
         };
@@ -106,6 +119,13 @@ static bool reconnect(struct remote_scanner *remote, struct riffle_error *err)
     return true;
 }
 
+static bool learn_of_refused_name(struct remote_scanner *remote, const struct riffle_error *err)
+{
+    bool is_news = !remote->refuses_names && strstr(err->message, "unknown field 'name'");
+    remote->refuses_names |= is_news;
+    return is_news;
+}
+
 /* Sends a `scan` or an `open`, again if the daemon restarts before it has answered. */
 static json_t *call_until_answered(struct remote_scanner *remote, const char *op,
                                    const struct scanner_query *query,
@@ -114,7 +134,7 @@ static json_t *call_until_answered(struct remote_scanner *remote, const char *op
     json_t *reply;
     do
         reply = client_call(remote->client, make_request(remote, op, query), payload, err);
-    while (!reply && reconnect(remote, err));
+    while (!reply && (learn_of_refused_name(remote, err) || reconnect(remote, err)));
     return reply;
 }
 
@@ -184,6 +204,7 @@ static enum riffle_code feed_remote(struct scanner *scanner, const struct client
 static void free_remote(struct scanner *scanner)
 {
     client_free(((struct remote_scanner *)scanner)->client);
+    json_decref(((struct remote_scanner *)scanner)->defines);
     free(scanner);
 }
 
@@ -196,7 +217,8 @@ struct scanner *scanner_remote_new(const struct args *args)
         return NULL;
     }
     if (!args_number(args, "threads", 1, MAX_THREADS, &remote->threads) ||
-        !(remote->client = client_open(args))) {
+        !rules_defines_to_json(args, &remote->defines) || !(remote->client = client_open(args))) {
+        json_decref(remote->defines);
         free(remote);
         return NULL;
     }

@@ -5,6 +5,7 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <unistd.h>
 
 #include "cli/layers.h"
 #include "cli/terminal.h"
@@ -137,7 +138,8 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
     assert(!*done);
     bool streams = scanner->ops->open;
     bool passed = scanner->takes_descriptors && source->origin == 0 &&
-                  source->size > LEAST_PASSED_BYTES && source->size <= MOST_PASSED_BYTES;
+                  source->size > LEAST_PASSED_BYTES &&
+                  (source->size <= MOST_PASSED_BYTES || scanner->maps_files);
     if (!passed && source->size < source->capacity &&
         source_read(source, source->capacity, streams ? PIPE_WAIT_SECONDS : INFINITY, err))
         return err->code;
@@ -225,7 +227,8 @@ static enum riffle_code feed(struct search *search, const struct client_payload 
         return rc;
     for (size_t i = 0; origin && i < findings->found.count; i++)
         findings->found.items[i].end += origin;
-    if (findings->found.count && output_shows_text(&search->output))
+    if (findings->found.count && !findings->found.items->details &&
+        output_shows_text(&search->output))
         rc = find_starts(search, err);
     return rc ? rc : report(search, err);
 }
@@ -352,6 +355,7 @@ enum command_status search_input(struct search *search, const char *name, int fd
 {
     struct source *source = &search->source;
     source_begin(source, name, fd);
+    search->query.name = fd == STDIN_FILENO ? NULL : name;
     search->matched = search->undecided = search->resumed = search->hinted = false;
 
     struct riffle_error err;

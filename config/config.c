@@ -24,6 +24,7 @@ enum setting_type {
     PATH,
     PATHS,
     ADDRESSES,
+    DEFINE,
     FORMAT,
     ENGINE,
     LEVEL,
@@ -138,6 +139,7 @@ static const struct config_setting {
     {"set", "iupac", FLAG, IN_SET(settings.iupac), 0, 0, 0},
     {"set", "skip_invalid", FLAG, IN_SET(settings.skip_invalid), 0, 0, 0},
     {"set", "unpack", FLAG, IN_SET(settings.unpack), 0, 0, 0},
+    {"set", "define", DEFINE, IN_SET(defines), 0, 0, 0},
     {"set", "allow_empty", FLAG, IN_SET(allow_empty), 0, 0, 0},
 };
 static const struct config_setting *const settings_end = settings + ARRAY_LEN(settings);
@@ -161,8 +163,11 @@ void config_fini(struct config *config)
         if (setting->type == TEXTS || setting->type == ADDRESSES)
             free(((struct strings *)(void *)((char *)config + setting->offset))->items);
     }
-    for (size_t i = 0; i < config->set_count; i++)
+    for (size_t i = 0; i < config->set_count; i++) {
         free(config->sets[i].paths.items);
+        free(config->sets[i].defines);
+    }
+    arena_fini(&config->names);
     for (size_t i = 0; i < config->owned.count; i++)
         free((char *)config->owned.items[i]);
     free(config->owned.items);
@@ -348,6 +353,20 @@ static enum riffle_code add_variable(struct config *config, const char *name, co
     return RIFFLE_OK;
 }
 
+static enum riffle_code add_define(struct config *config, struct set_config *set, const char *text,
+                                   struct riffle_error *err)
+{
+    size_t count = set->settings.define_count;
+    const char *kept = keep(config, "", text);
+    if (!kept || !ARRAY_RESERVE(set->defines, set->define_capacity, count + 1))
+        return error_nomem(err);
+    set->settings.defines = set->defines;
+    if (yara_define_parse(kept, &config->names, &set->defines[count], err))
+        return err->code;
+    set->settings.define_count++;
+    return RIFFLE_OK;
+}
+
 enum riffle_code config_apply(struct config *config, const char *section, const char *key,
                               const char *value, const char *folder, struct riffle_error *err)
 {
@@ -364,6 +383,8 @@ enum riffle_code config_apply(struct config *config, const char *section, const 
         void *slot = (set ? (char *)set : (char *)config) + setting->offset;
         if (!*value)
             return error_set(err, RIFFLE_ERR_SYNTAX, "'%s' has no value", key);
+        if (set && setting->type == DEFINE)
+            return add_define(config, set, value, err);
         if (setting->type >= TEXT && setting->type <= ADDRESSES)
             return store_text(config, setting->type, value, folder, slot, err);
         return store_scalar(setting, value, slot, err);

@@ -1,6 +1,7 @@
 /* riffled's settings. They are read before any thread starts, and do not change after. */
 #ifndef RIFFLE_CONFIG_CONFIG_H
 #define RIFFLE_CONFIG_CONFIG_H
+#include "core/base/arena.h"
 #include "core/ruleset/ruleset.h"
 #include "core/unpack/unpack.h"
 
@@ -15,6 +16,8 @@ struct set_config {
     const char *name;
     struct strings paths;
     struct ruleset_settings settings;
+    struct yara_define *defines; /* Owns the list in `settings`. */
+    size_t define_capacity;
     bool builtin;     /* The built-in rules come before those of the paths. */
     bool allow_empty; /* A reload may empty a file that held rules. */
     unsigned line;    /* In the configuration file, or 0 once a flag has named the set. */
@@ -85,6 +88,7 @@ struct config {
     struct packets_config packets;
 
     const char *file;     /* The configuration file, or NULL. */
+    struct arena names;   /* Those of the sets' external variables. */
     struct strings owned; /* Every string above. */
 };
 

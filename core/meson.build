@@ -10,7 +10,7 @@ core_deps = [dependency('threads'), cc.find_library('m'), pcre2, jansson,
 foreach folder : ['base', 'decode', 'rules', 'regex', 'nfa', 'engines/aho', 'engines/literal',
     'engines/opencl', 'engines/dfa', 'engines/hybrid', 'engines/confirm', 'engines/indicator',
     'set', 'scan', 'ids',
-    'yara', 'ruleset', 'unpack']
+    'mapping', 'yara', 'ruleset', 'unpack']
   subdir(folder)
 endforeach
 
@@ -41,6 +41,7 @@ ids_archive = static_library('ids', ids_sources, dependencies: core_deps + ids_d
   include_directories: root_include)
 yara_archive = static_library('yara', yara_sources, dependencies: core_deps + yara_deps,
   include_directories: root_include)
+mapping_archive = static_library('mapping', mapping_sources, include_directories: root_include)
 ruleset_archive = static_library('ruleset', ruleset_sources, dependencies: core_deps,
   include_directories: root_include)
 decode_archive = static_library('decode', decode_sources, dependencies: core_deps + decode_deps,
@@ -49,7 +50,7 @@ unpack_archive = static_library('unpack', unpack_sources, dependencies: core_dep
   include_directories: root_include)
 core = declare_dependency(
   link_with: [unpack_archive, ruleset_archive, yara_archive, ids_archive, decode_archive,
-    core_archive],
+    mapping_archive, core_archive],
   dependencies: core_deps + ids_deps + yara_deps + decode_deps + unpack_deps,
   include_directories: root_include)
 

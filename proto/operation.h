@@ -34,6 +34,11 @@ struct request {
     size_t size_count;
     const char *const *tags;
     size_t tag_count;
+    const char *name; /* What the input is called, for the rules that ask. It is never opened. */
+
+    /* For scan, open and load: the external variables of YARA rules. */
+    const struct yara_define *defines;
+    size_t define_count;
 
     /* For a scan of a file or a folder that the daemon opens itself. `fd` is set with it. */
     const char *path;

@@ -1,8 +1,19 @@
 /* Passes each call to the set's kind, and asserts the contracts of ruleset.h on the way. */
+#include "core/base/error.h"
 #include "core/base/meter.h"
 #include "core/base/util.h"
 #include "core/ruleset/kind.h"
 #include "core/set/result.h"
+
+static enum riffle_code check_defines(const struct ruleset_kind *kind, size_t count,
+                                      struct riffle_error *err)
+{
+    if (!count || kind->abilities & RULESET_EXTERNALS)
+        return RIFFLE_OK;
+    return error_set(err, RIFFLE_ERR_ARGUMENT,
+                     "only YARA rules have external variables to define, and these are %s rules",
+                     kind->title);
+}
 
 enum riffle_code ruleset_load(const struct ruleset_source *source,
                               const struct ruleset_options *options, struct ruleset **out,
@@ -12,6 +23,8 @@ enum riffle_code ruleset_load(const struct ruleset_source *source,
     assert(!kind->ops->stream == !(kind->abilities & RULESET_STREAM));
     assert(!source->text || source->name);
     *out = NULL;
+    if (check_defines(kind, options->settings.define_count, err))
+        return err->code;
     enum riffle_code rc = kind->ops->load(source, options, out, err);
     assert(rc ? !*out && err->code == rc : (*out)->kind == kind);
     return rc;
@@ -142,6 +155,8 @@ enum riffle_code ruleset_scan(const struct ruleset *set, const uint8_t *data, si
 {
     assert(options && (data || !len));
     ruleset_result_clear(result);
+    if (UNLIKELY(options->define_count) && check_defines(set->kind, options->define_count, err))
+        return err->code;
     return set->kind->ops->scan(set, data, len, options, result, err);
 }
 
@@ -152,6 +167,8 @@ enum riffle_code ruleset_stream_open(const struct ruleset *set,
     assert(options && ruleset_can(set, RULESET_STREAM));
     const struct ruleset_stream_ops *ops = set->kind->ops->stream;
     *out = NULL;
+    if (check_defines(set->kind, options->define_count, err))
+        return err->code;
     enum riffle_code rc = ops->open(set, options, out, err);
     if (rc == RIFFLE_OK)
         (*out)->ops = ops;

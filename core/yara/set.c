@@ -19,6 +19,9 @@ struct yara_scratch_pool {
 
 /* ---- External variables ---- */
 
+static const char *const builtin_names[YARA_BUILTIN_COUNT] = {"filename", "filepath", "extension",
+                                                              "filetype", "owner"};
+
 enum riffle_code yara_define_parse(const char *text, struct arena *arena, struct yara_define *out,
                                    struct riffle_error *err)
 {
@@ -63,20 +66,37 @@ bool yara_external_value(enum yara_type type, const char *text, struct yara_valu
            !digits[strspn(digits, "0123456789.")];
 }
 
-static void add_external(struct yara_set *set, struct yara_define define)
+/* Gives the value the first type that it can have. The built-in variables are always strings. */
+static enum yara_type read_define(const struct yara_define *define, struct yara_value *value)
 {
-    uint32_t index = yara_find_external(set, span_of(define.name));
-    const char *name = arena_copy(&set->arena, define.name, strlen(define.name) + 1);
-    const char *text = arena_copy(&set->arena, define.value, strlen(define.value) + 1);
-    if (!name || !text)
+    enum yara_type type = YARA_INTEGER;
+    for (size_t i = 0; i < YARA_BUILTIN_COUNT; i++)
+        type = strcmp(define->name, builtin_names[i]) == 0 ? YARA_STRING : type;
+    while (!yara_external_value(type, define->value, value))
+        type = type == YARA_INTEGER ? YARA_FLOAT : YARA_STRING;
+    return type;
+}
+
+json_t *yara_define_to_json(const struct yara_define *define)
+{
+    struct yara_value value;
+    enum yara_type type = read_define(define, &value);
+    if (type == YARA_STRING)
+        return json_stringn((const char *)value.bytes, value.len);
+    return type == YARA_FLOAT ? json_real(value.real) : json_integer(value.integer);
+}
+
+static void add_external(struct yara_set *set, const struct yara_define *given)
+{
+    const struct yara_define define = {
+        arena_copy(&set->arena, given->name, strlen(given->name) + 1),
+        arena_copy(&set->arena, given->value, strlen(given->value) + 1)};
+    if (!define.name || !define.value)
         return;
-    struct yara_external *external =
-        &set->externals[index == YARA_NONE ? set->external_count++ : index];
-    *external = (struct yara_external){
-        name, index < YARA_BUILTIN_COUNT ? YARA_STRING : YARA_INTEGER, .is_given = true};
-    /* The types are tried in the order of their enum, and everything is a string. */
-    while (!yara_external_value(external->type, text, &external->value))
-        external->type++;
+    uint32_t index = yara_find_external(set, span_of(define.name));
+    struct yara_external external = {.name = define.name, .is_given = true};
+    external.type = read_define(&define, &external.value);
+    set->externals[index == YARA_NONE ? set->external_count++ : index] = external;
 }
 
 /* ---- Working memory ---- */
@@ -156,8 +176,6 @@ void yara_scratch_give_back(struct yara_scratch *scratch)
 enum riffle_code yara_set_new(const struct yara_load_options *options, struct yara_set **out,
                               struct riffle_error *err)
 {
-    static const char *const builtins[YARA_BUILTIN_COUNT] = {"filename", "filepath", "extension",
-                                                             "filetype", "owner"};
     struct yara_set *set = calloc(1, sizeof *set);
     if (!set)
         return error_nomem(err);
@@ -171,9 +189,9 @@ enum riffle_code yara_set_new(const struct yara_load_options *options, struct ya
                    sizeof *set->idle);
     for (size_t i = 0; set->externals && i < YARA_BUILTIN_COUNT; i++)
         set->externals[set->external_count++] = (struct yara_external){
-            .name = builtins[i], .type = YARA_STRING, .value = yara_text(span_of(""))};
+            .name = builtin_names[i], .type = YARA_STRING, .value = yara_text(span_of(""))};
     for (size_t i = 0; set->externals && i < options->define_count; i++)
-        add_external(set, options->defines[i]);
+        add_external(set, &options->defines[i]);
     if (set->arena.failed || !yara_classes_init(&set->classes)) {
         yara_set_free(set);
         return error_nomem(err);

@@ -9,6 +9,8 @@
  * of core/riffle.h. This folder is linked into the programs, and is not part of libriffle. */
 #ifndef RIFFLE_YARA_YARA_H
 #define RIFFLE_YARA_YARA_H
+#include <jansson.h>
+
 #include "core/base/span.h"
 #include "core/riffle.h"
 
@@ -23,6 +25,9 @@ struct arena;
 RIFFLE_MUST_USE enum riffle_code yara_define_parse(const char *text, struct arena *arena,
                                                    struct yara_define *out,
                                                    struct riffle_error *err);
+
+/* The value as JSON of its type, which the caller owns. NULL if it is a text that is not UTF-8. */
+json_t *yara_define_to_json(const struct yara_define *define);
 
 /* Past either of these a rule is undecided. 0 is the default. */
 struct yara_limits {

@@ -158,6 +158,8 @@ static bool answer_build(struct call *call, struct response *response)
         .remove = request->remove,
         .settings = {.column = request->column,
                      .engine = request->engine,
+                     .defines = request->defines,
+                     .define_count = request->define_count,
                      .whole = request->whole,
                      .caseless = request->caseless,
                      .iupac = request->iupac,

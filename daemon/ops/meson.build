@@ -4,8 +4,6 @@ daemon_sources += files(
   'decode.c',
   'descriptor.c',
   'early_scan.c',
-  'mapping.c',
-  'pager.c',
   'paths.c',
   'scan.c',
   'streams.c',

@@ -68,8 +68,10 @@ static void scan_file(struct path_walk *walk, int fd)
     struct response outcome = {.rules = call->generation->rules};
     size_t held = call->held;
     call->fd = fd;
+    call->request.name = walk->path;
     bool ok = scan_answer(call, &outcome);
     call->fd = -1;
+    call->request.name = NULL;
     buffer_fini(&call->message->payload);
     budget_hold(&call->context->budget, &call->held, held);
     if (call->meter.refused && !ok) {

@@ -2,9 +2,9 @@
  * Any other descriptor is read a block at a time into a stream. */
 #include "daemon/ops/scan.h"
 
+#include "core/mapping/mapping.h"
 #include "daemon/ops/descriptor.h"
 #include "daemon/ops/early_scan.h"
-#include "daemon/ops/mapping.h"
 #include "daemon/ops/unpacking.h"
 #include "daemon/runtime/clock.h"
 
@@ -41,7 +41,12 @@ struct ruleset_scan_options scan_options(const struct call *call,
     const struct request *request = &call->request;
     const size_t *sizes = request->sizes ? request->sizes : no_items;
     size_t max_matches = MIN(request->max_matches, call->context->config->limits.max_matches);
-    struct ruleset_scan_options options = {.state = &call->generation->owner->state};
+    struct ruleset_scan_options options = {
+        .path = request->name,
+        .state = &call->generation->owner->state,
+        .defines = request->defines,
+        .define_count = request->define_count,
+    };
     options.scan = (struct riffle_scan_options){
         .report = request->report,
         .count = request->count,

@@ -19,6 +19,7 @@ void frame_fini(struct frame *frame)
 {
     free(frame->sizes);
     free(frame->tags);
+    arena_fini(&frame->defines);
     json_decref(frame->id.value);
     json_decref(frame->root);
 }

@@ -1,6 +1,7 @@
 /* Cuts the bytes of a connection into the requests of the native protocol. */
 #ifndef RIFFLE_PROTO_NATIVE_FRAME_H
 #define RIFFLE_PROTO_NATIVE_FRAME_H
+#include "core/base/arena.h"
 #include "proto/codec.h"
 #include "proto/native/reply.h"
 #include "proto/native/string_decoder.h"
@@ -19,10 +20,11 @@ struct frame {
 
     /* request_parse() fills the rest, and the request points into it. */
     struct request_id id;
-    json_t *root;      /* The parsed line, or NULL if it was simple enough to read in `line`. */
-    char line[192];    /* A copy of a simple line, split in place. */
-    uint64_t given;    /* A bit for each field that the line has. */
-    const char **tags; /* The strings belong to `root`. */
+    json_t *root;         /* The parsed line, or NULL if it was simple enough to read in `line`. */
+    char line[192];       /* A copy of a simple line, split in place. */
+    uint64_t given;       /* A bit for each field that the line has. */
+    struct arena defines; /* Holds the request's. */
+    const char **tags;    /* The strings belong to `root`. */
 };
 
 static inline struct frame *frame_of(struct message *message)

@@ -177,7 +177,11 @@ static void write_matches(struct buffer *out, const struct response *response)
         write_match(out, ids[i % IDS_AT_ONCE], match, shape);
         if (i < response->inside.place_count)
             reply_place(out, &response->inside.places[i]);
-        if (shape.metadata)
+        const char *details = ruleset_details(&response->result, i);
+        if (details) {
+            buffer_text(out, ",");
+            buffer_bytes(out, details + 1, strlen(details) - 2); /* Its members alone. */
+        } else if (shape.metadata)
             write_metadata(out, ruleset_rule(set, match->rule));
         buffer_text(out, "},");
     }

@@ -29,6 +29,7 @@ enum field_type {
     TEXTS,
     SIZES, /* The framer has lifted the numbers out. */
     TAGS,
+    DEFINES,
     REPORT,
     ENGINE,
     PAYLOAD_TEXT,
@@ -44,6 +45,7 @@ static const char *const expectations[] = {
     [TEXTS] = "a list of strings",
     [SIZES] = "a list",
     [TAGS] = "a list of strings",
+    [DEFINES] = "an object of strings, numbers and booleans, with names such as file_kind",
     [REPORT] = "all, first or any",
     [ENGINE] = "auto, ac, pfac, spac, dfa, sfa, parem or opencl",
     [PAYLOAD_TEXT] = "a string",
@@ -72,6 +74,8 @@ static const struct field {
     FIELD(start, FLAG, SCAN),
     {"sizes", SIZES, SCAN, 0},
     {"tags", TAGS, SCAN | OPEN, 0},
+    FIELD(name, TEXT, SCAN | OPEN),
+    {"define", DEFINES, SCAN | OPEN | LOAD, 0},
     FIELD(metadata, FLAG, SCAN | OPEN),
     FIELD(max_matches, NUMBER, SCAN | OPEN),
     FIELD(threads, POSITIVE, SCAN | OPEN | LOAD),
@@ -122,6 +126,41 @@ static bool store_tags(struct request *request, struct frame *frame, const json_
     return true;
 }
 
+/* Writes each variable as NAME=VALUE, with a string in quotes so that it stays one. True also when
+ * memory ran out, which sets the fault. */
+static bool store_defines(struct request *request, struct frame *frame, json_t *object)
+{
+    struct arena *arena = &frame->defines;
+    struct yara_define *defines = arena_alloc(arena, json_object_size(object) * sizeof *defines);
+    struct buffer text = {0};
+    struct riffle_error err;
+    bool valid = true;
+    const char *name;
+    json_t *value;
+    json_object_foreach (object, name, value) {
+        text.len = 0;
+        if (member_of(name, value).text)
+            buffer_format(&text, "%s=\"%s\"", name, json_string_value(value));
+        else if (json_is_real(value))
+            buffer_format(&text, "%s=%.17f", name, json_real_value(value));
+        else if (json_is_integer(value) || json_is_boolean(value))
+            buffer_format(&text, "%s=%" JSON_INTEGER_FORMAT, name,
+                          json_is_true(value) ? 1 : json_integer_value(value));
+        buffer_bytes(&text, "", 1);
+        const char *kept = text.failed ? NULL : arena_copy(arena, text.data, text.len);
+        if (!kept || !defines)
+            fault_nomem(&frame->message.fault);
+        else if (!strchr(name, '=') &&
+                 !yara_define_parse(kept, arena, &defines[request->define_count], &err))
+            request->define_count++;
+        else
+            valid = false;
+    }
+    buffer_fini(&text);
+    request->defines = defines;
+    return valid;
+}
+
 /* Puts the member's value in the request. False when it is not of the field's type. */
 static bool store(struct request *request, struct frame *frame, const struct field *field,
                   const struct json_member *member)
@@ -150,6 +189,8 @@ static bool store(struct request *request, struct frame *frame, const struct fie
         return member->type == JSON_ARRAY;
     case TAGS:
         return store_tags(request, frame, member->value);
+    case DEFINES:
+        return member->type == JSON_OBJECT && store_defines(request, frame, member->value);
     case REPORT: {
         int index = index_of(member->text, reports, ARRAY_LEN(reports));
         request->report = (enum riffle_report)MAX(index, 0);
@@ -228,7 +269,7 @@ static bool check_required(const struct request *request, const struct frame *fr
 {
     enum op op = request->op;
     bool edits = request->add || request->remove;
-    if (edits && (request->has_bytes || request->format))
+    if (edits && (request->has_bytes || request->define_count || request->format))
         return fault_set(fault, FAULT_BAD_REQUEST,
                          "load takes either a rule file, or 'add' and 'remove'");
     if ((op == OP_SCAN || op == OP_FEED || (op == OP_LOAD && !edits)) && !request->has_bytes)

@@ -8,7 +8,7 @@ with riffle.Client() as client:
 from .address import default_address
 from .client import Client
 from .errors import ConnectionFailed, Error, RequestError
-from .results import Alert, Inspection, LoadResult, Match, Notice, ScanResult
+from .results import Alert, Inspection, LoadResult, Match, Notice, ScanResult, StringMatch
 from .scanner import Scanner, Stream
 
 __all__ = [
@@ -24,5 +24,6 @@ __all__ = [
     "ScanResult",
     "Scanner",
     "Stream",
+    "StringMatch",
     "default_address",
 ]

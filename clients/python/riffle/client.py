@@ -13,7 +13,8 @@ from .results import Inspection, LoadResult, ScanResult
 from .scanner import Scanner
 
 Report = Literal["all", "first", "any"]
-Format = Literal["auto", "list", "indicators", "hosts", "regex", "pat", "json", "ids"]
+Format = Literal["auto", "list", "indicators", "hosts", "regex", "pat", "json", "ids", "yara"]
+Externals = Mapping[str, str | int | float | bool]
 Engine = Literal["auto", "ac", "pfac", "spac", "dfa", "sfa", "parem", "opencl"]
 
 
@@ -63,6 +64,7 @@ class Client:
         chunk_size: int | None = None,
         timeout_ms: int | None = None,
         unpack: bool | None = None,
+        define: Externals | None = None,
     ) -> Scanner:
         """The options are those of the protocol's `scan`."""
         options = {
@@ -73,6 +75,7 @@ class Client:
             "metadata": metadata or None,
             "tags": None if tags is None else _names(tags),
             "unpack": unpack,
+            "define": dict(define) if define else None,
             "max_matches": max_matches,
             "threads": threads,
             "chunk_size": chunk_size,
@@ -107,12 +110,14 @@ class Client:
         iupac: bool = False,
         column: str | None = None,
         unpack: bool = False,
+        define: Externals | None = None,
     ) -> LoadResult:
         """Replaces a set with the text of a rule file, and returns once it is live."""
         flags = {"skip_invalid": skip_invalid, "whole": whole, "caseless": caseless, "iupac": iupac}
         flags["unpack"] = unpack
         fields: Json = {"op": "load", "set": set, "format": format, "engine": engine}
         fields["column"] = column
+        fields["define"] = dict(define) if define else None
         fields.update((name, True) for name, wanted in flags.items() if wanted)
         return LoadResult.from_json(self.request(fields, rules))
 

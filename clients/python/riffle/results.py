@@ -7,10 +7,30 @@ from .link import Json
 
 
 @dataclass(frozen=True, slots=True)
+class StringMatch:
+    """A match of one of a YARA rule's strings.
+
+    `text` shows up to 128 of its bytes, with the escapes \\\\ and \\xHH.
+    """
+
+    id: str
+    start: int
+    length: int
+    text: str
+    xor: int = 0
+
+    @property
+    def data(self) -> bytes:
+        """The bytes that `text` shows."""
+        return self.text.encode("ascii").decode("unicode_escape").encode("latin-1")
+
+
+@dataclass(frozen=True, slots=True)
 class Match:
     """Offsets count bytes, within the item for a batch. `end` is just past the match.
 
     After unpacking, `path` names the layers around the match, and offsets count in the last.
+    A YARA rule that holds ends where the input does, and has `namespace`, `meta` and `strings`.
     """
 
     rule: str
@@ -20,6 +40,9 @@ class Match:
     tags: tuple[str, ...] = ()
     metadata: Any = None
     path: tuple[str, ...] = ()
+    namespace: str | None = None
+    meta: Json | None = None
+    strings: tuple[StringMatch, ...] = ()
 
     @staticmethod
     def from_json(match: Json) -> "Match":
@@ -32,6 +55,12 @@ class Match:
             tags=tuple(get("tags", ())),
             metadata=get("metadata"),
             path=tuple(get("path", ())),
+            namespace=get("namespace"),
+            meta=get("meta"),
+            strings=tuple(
+                StringMatch(s["id"], s["start"], s["length"], s["text"], s.get("xor", 0))
+                for s in get("strings", ())
+            ),
         )
 
 

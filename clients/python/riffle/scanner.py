@@ -6,7 +6,7 @@ from contextlib import suppress
 from types import TracebackType
 
 from .connection import Connection
-from .errors import Error
+from .errors import Error, RequestError
 from .link import Data, Json, Request, as_bytes
 from .results import ScanResult
 
@@ -61,8 +61,9 @@ class Scanner:
         self._connection = connection
         self._fields: Json = {"op": "scan", **options}
 
-    def scan(self, data: Data) -> ScanResult:
-        return self._call(Request(self._fields, data))
+    def scan(self, data: Data, *, name: str | None = None) -> ScanResult:
+        """`name` is the input's path, from which YARA rules get `filename` and its kin."""
+        return self._call(Request(self._named(name), data))
 
     def scan_batch(self, items: Iterable[Data]) -> ScanResult:
         """Scans independent items in one request. Each match has its `item`."""
@@ -77,22 +78,34 @@ class Scanner:
         requests = (Request(self._fields, data) for data in kept)
         return map(ScanResult.from_json, self._connection.pipeline(requests, depth))
 
-    def scan_fd(self, fd: int) -> ScanResult:
+    def scan_fd(self, fd: int, *, name: str | None = None) -> ScanResult:
         """Lets the daemon read a file, memfd or pipe by itself. It needs a Unix socket."""
         if not self._connection.passes_descriptors:
             raise ValueError(f"descriptors need a Unix socket, not {self._connection.address}")
         os.fstat(fd)  # A bad descriptor fails here, and not halfway through a request.
-        return self._call(Request(self._fields, fd=fd))
+        return self._call(Request(self._named(name), fd=fd))
 
     def scan_file(self, path: str | os.PathLike[str]) -> ScanResult:
         """By descriptor on a Unix socket; otherwise the file is read and sent."""
+        name = os.fsencode(path).decode(errors="backslashreplace")
+        try:
+            return self._scan_file(path, name)
+        except RequestError as error:
+            if "unknown field 'name'" not in str(error):
+                raise
+        return self._scan_file(path, None)  # The daemon is of a version that takes no names.
+
+    def stream(self, *, name: str | None = None) -> Stream:
+        return Stream(self._connection, self._named(name))
+
+    def _scan_file(self, path: str | os.PathLike[str], name: str | None) -> ScanResult:
         with open(path, "rb") as file:
             if self._connection.passes_descriptors:
-                return self.scan_fd(file.fileno())
-            return self.scan(file.read())
+                return self.scan_fd(file.fileno(), name=name)
+            return self.scan(file.read(), name=name)
 
-    def stream(self) -> Stream:
-        return Stream(self._connection, self._fields)
+    def _named(self, name: str | None) -> Json:
+        return self._fields if name is None else {**self._fields, "name": name}
 
     def _call(self, request: Request) -> ScanResult:
         return ScanResult.from_json(self._connection.call(request))

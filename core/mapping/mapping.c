@@ -1,7 +1,7 @@
 /* Reading a mapped page past the end of a file that has shrunk raises SIGBUS. The handler finds the
  * mapping in a fixed table, lays zero pages over it and marks it, so the scan goes on to its next
  * check and then fails like any other. Atomics here are sequentially consistent. */
-#include "daemon/ops/mapping.h"
+#include "core/mapping/mapping.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "core/base/util.h"
-#include "daemon/ops/pager.h"
+#include "core/mapping/pager.h"
 
 #ifdef SYS_mmap2
 #define MAP_CALL SYS_mmap2

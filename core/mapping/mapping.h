@@ -1,6 +1,6 @@
-/* A client's file, mapped so that it is scanned without a copy. */
-#ifndef RIFFLE_DAEMON_OPS_MAPPING_H
-#define RIFFLE_DAEMON_OPS_MAPPING_H
+/* A file, mapped so that it is scanned without a copy. */
+#ifndef RIFFLE_MAPPING_MAPPING_H
+#define RIFFLE_MAPPING_MAPPING_H
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/stat.h>

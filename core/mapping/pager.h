@@ -1,6 +1,6 @@
 /* Keeps only the part of a mapped file that is being scanned in memory. */
-#ifndef RIFFLE_DAEMON_OPS_PAGER_H
-#define RIFFLE_DAEMON_OPS_PAGER_H
+#ifndef RIFFLE_MAPPING_PAGER_H
+#define RIFFLE_MAPPING_PAGER_H
 #include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,12 +1,12 @@
 /* Mapping and unmapping small pages takes about as long as a fast scan of them. For a large file a
  * thread does both beside the scan: it touches the pages just ahead, which also starts reads from
  * disk early, and drops those behind. */
-#include "daemon/ops/pager.h"
+#include "core/mapping/pager.h"
 
 #include <sys/mman.h>
 
+#include "core/base/clock.h"
 #include "core/base/util.h"
-#include "daemon/runtime/clock.h"
 
 #define SWEEP_INTERVAL (50 * MILLISECOND)
 
