@@ -57,6 +57,17 @@ const char *cpu_isa_name(enum isa isa)
     return names[isa];
 }
 
+double cpu_wide_shuffle_cycles(void)
+{
+#ifdef RIFFLE_X86
+    /* Of AMD's cores, Zen 5 is the first with full-width vectors, and the first with VP2INTERSECT.
+     */
+    if (__builtin_cpu_is("amd"))
+        return __builtin_cpu_supports("avx512vp2intersect") ? 0.5 : 1;
+#endif
+    return 2;
+}
+
 unsigned cpu_count(void)
 {
     cpu_set_t allowed;

@@ -22,6 +22,9 @@ void cpu_cap_isa(enum isa cap);
 /* The level's name as users see it, such as "avx2". */
 const char *cpu_isa_name(enum isa isa);
 
+/* About how many cycles a shuffle of 64 bytes from a table of 128 takes, on a CPU with VBMI. */
+double cpu_wide_shuffle_cycles(void);
+
 /* The number of CPUs that this process may use, by its affinity and its quota. At least 1. */
 unsigned cpu_count(void);
 #endif

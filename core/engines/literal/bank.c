@@ -8,7 +8,7 @@
 static void build_small_filter(struct literal_tier *tier, const struct literal_group *groups,
                                float likeness, enum isa isa, uint8_t *group_buckets)
 {
-    struct literal_ending endings[TEDDY_LITERALS];
+    struct literal_ending endings[TEDDY_LITERALS] = {0};
     uint8_t owners[TEDDY_LITERALS], buckets[TEDDY_LITERALS];
     size_t count = 0;
     for (unsigned g = 0; g < tier->group_count; g++) {
@@ -21,7 +21,7 @@ static void build_small_filter(struct literal_tier *tier, const struct literal_g
                 (struct literal_ending){entry_anchor(group, e), e->len - e->tail, e->caseless};
         }
     }
-    assert((count == 1) == (tier->kind == FILTER_RARE));
+    assert(count >= 1 && (count == 1) == (tier->kind == FILTER_RARE));
     if (count == 1) {
         rare_filter_init(&tier->rare, endings);
         tier->byte_cost = COST_TIER + COST_RARE;
@@ -44,6 +44,17 @@ static bool build_gram_filter(struct literal_tier *tier, const struct literal_gr
         alphabet_skip_init(&tier->alphabet, &tier->gram, groups, tier->group_count);
     double sample = cost_of_sample(gram_table_bits(&tier->gram)) + cost_of_hash(shape);
     tier->byte_cost = (float)(COST_TIER + sample / shape->stride);
+    return true;
+}
+
+static bool build_hashed_filter(struct literal_tier *tier, const struct literal_group *groups,
+                                const uint8_t *planes, uint8_t *group_buckets)
+{
+    if (!hashed_filter_init(&tier->hashed, groups, tier->group_count, planes))
+        return false;
+    for (unsigned g = 0; g < tier->group_count; g++)
+        group_buckets[g] = (uint8_t)(1U << g);
+    tier->byte_cost = (float)(COST_TIER + cost_of_hashed(hashed_plane_count(&tier->hashed)));
     return true;
 }
 
@@ -75,14 +86,20 @@ struct literal_bank *literal_bank_new(const struct tiering *tiering,
         tier->group_count = spec->group_count;
         tier->candidate_cost = (float)(cost_of_candidate(tier->stride) + COST_MISPREDICTION / 2);
         uint8_t group_buckets[GROUPS_MAX] = {0};
-        if (spec->kind != FILTER_GRAM) {
+        bool built = true;
+        if (spec->kind == FILTER_GRAM)
+            built = build_gram_filter(tier, groups + first, &spec->gram, build, group_buckets);
+        else if (spec->kind == FILTER_HASHED)
+            built = build_hashed_filter(tier, groups + first, spec->planes, group_buckets);
+        else
             build_small_filter(tier, groups + first, tiering->likeness, build->isa, group_buckets);
-        } else if (!build_gram_filter(tier, groups + first, &spec->gram, build, group_buckets)) {
+        if (!built) {
             literal_bank_free(bank);
             return NULL;
         }
         index_buckets(tier, groups + first, group_buckets);
-        bank->call_cost += (float)COST_BLOCK;
+        tier->call_cost = (float)(spec->kind == FILTER_GRAM ? COST_GRAM_CALL : COST_CALL);
+        bank->call_cost += tier->call_cost;
         bank->byte_cost += tier->byte_cost;
         first += tier->group_count;
     }
@@ -139,6 +156,8 @@ struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
 
 static size_t table_bytes(const struct literal_tier *tier)
 {
+    if (tier->kind == FILTER_HASHED)
+        return hashed_plane_count(&tier->hashed) * sizeof(struct hashed_plane);
     return tier->kind == FILTER_GRAM ? (size_t)1 << gram_table_bits(&tier->gram) : 0;
 }
 
@@ -152,20 +171,24 @@ size_t literal_bank_bytes(const struct literal_bank *bank)
 
 void literal_bank_free(struct literal_bank *bank)
 {
-    for (unsigned t = 0; bank && t < bank->tier_count; t++)
+    for (unsigned t = 0; bank && t < bank->tier_count; t++) {
         if (bank->tiers[t].kind == FILTER_GRAM)
             free(bank->tiers[t].gram.table);
+        if (bank->tiers[t].kind == FILTER_HASHED)
+            free(bank->tiers[t].hashed.planes);
+    }
     free(bank);
 }
 
 static void explain_tier(const struct literal_tier *tier, const struct literal_group *groups,
                          struct explain *out)
 {
-    static const char *const names[] = {"rare-bytes", "shuffle-filter", "gram-filter"};
+    static const char *const names[] = {"rare-bytes", "shuffle-filter", "hashed-shuffle-filter",
+                                        "gram-filter"};
     struct explain_figure figures[8] = {{"literals", 0}, {"shortest", groups->window}};
     size_t count = 2;
     for (const struct literal_group *g = groups; g < groups + tier->group_count; g++) {
-        char reason[96];
+        char reason[112];
         snprintf(reason, sizeof reason, "a plain string, found by the %s and a key of %u bytes",
                  names[tier->kind], g->key.len);
         for (uint32_t i = 0; i < g->count; i++)
@@ -175,6 +198,8 @@ static void explain_tier(const struct literal_tier *tier, const struct literal_g
     if (tier->kind == FILTER_TEDDY) {
         figures[count++] = (struct explain_figure){"taps", tier->teddy.shape.masks};
         figures[count++] = (struct explain_figure){"wide_taps", tier->teddy.shape.wide_masks};
+    } else if (tier->kind == FILTER_HASHED) {
+        figures[count++] = (struct explain_figure){"planes", hashed_plane_count(&tier->hashed)};
     } else if (tier->kind == FILTER_GRAM) {
         figures[count++] = (struct explain_figure){"stride", tier->gram.stride};
         figures[count++] = (struct explain_figure){"gram_bytes", tier->gram.len};

@@ -12,11 +12,12 @@
 struct literal_tier {
     enum literal_filter_kind kind;
     unsigned stride, first_group, group_count;
-    float byte_cost, candidate_cost; /* In cycles, by the model in cost.h. */
+    float call_cost, byte_cost, candidate_cost; /* In cycles, by the model in cost.h. */
     struct alphabet_skip alphabet;
     union { /* By kind. */
         struct rare_filter rare;
         struct teddy_filter teddy;
+        struct hashed_filter hashed;
         struct gram_filter gram;
     };
     /* By verdict: a bit for each of the tier's groups that has a literal in those buckets. */

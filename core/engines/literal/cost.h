@@ -17,7 +17,9 @@
 #define COST_RARE 0.08         /* The rare-bytes filter. */
 #define COST_GOOD_ENOUGH 0.36  /* Below this, a search for a better tiering does not pay. */
 
-#define COST_BLOCK 40.0 /* For each call of a filter, however short its block. */
+/* For each call of a filter, however short its block: */
+#define COST_CALL 30.0
+#define COST_GRAM_CALL 80.0
 
 /* For each sample of a gram filter: */
 #define COST_SAMPLE                                                                                \
@@ -48,6 +50,12 @@ static inline double cost_of_teddy(enum isa isa, unsigned masks, unsigned wide_m
     static const double narrow[] = {
         [ISA_SCALAR] = 1, [ISA_AVX2] = 0.027, [ISA_AVX512] = 0.022, [ISA_VBMI] = 0.016};
     return narrow[isa] * (masks + (isa == ISA_VBMI ? 0.7 : 1.3) * wide_masks);
+}
+
+/* The cycles for each byte of input, for hashed Teddy with so many planes. */
+static inline double cost_of_hashed(unsigned planes)
+{
+    return cpu_wide_shuffle_cycles() * (0.3 + 0.17 * planes);
 }
 
 /* The cycles for each sample, with a gram table of 2^bits bytes. They rise as the table outgrows
@@ -116,5 +124,22 @@ static inline double chance_of_passing(const struct gram_shape *shape, size_t co
         chain.by_text *= MIN(again, 0.95F);
     }
     return chain.by_hash + (shape->even ? 1 : shape->likeness) * chain.by_text;
+}
+
+/* How often a byte passes a group of `count` literals in so many planes of hashed Teddy. `shape` is
+ * that of a gram as long as the group's form. */
+static inline double chance_of_passing_planes(const struct gram_shape *shape, size_t count,
+                                              unsigned planes)
+{
+    float buckets = (float)(BUCKETS * planes), each = (float)count / buckets;
+    float filled = 1 - expf(-each / HASHED_SLOTS), cube = filled * filled * filled;
+    /* A mask of one byte, or of two, fills much sooner in text than one of a long hash. */
+    float single = MIN(each * (0.01F + MIN(shape->likeness, 0.5F) / 8), 1),
+          pair = MIN(1.5F * filled, 1);
+    float by_hash = shape->len >= 4   ? 2 * cube * cube
+                    : shape->len == 3 ? single * single * single * pair * pair * filled
+                                      : single * single * pair;
+    float by_text = bucket_chance(shape, (float)count * shape->novelty, TABLE_MAX_BITS).by_text;
+    return buckets * by_hash + (shape->even ? 1 : shape->likeness) * by_text;
 }
 #endif

@@ -1,6 +1,7 @@
 /* The filters, which name the bytes of a block that may be anchors, and their kernels.
  *
- * There are three: rare bytes for one literal, Teddy for a few dozen, and grams for any number.
+ * There are four: rare bytes for one literal, Teddy for a few dozen, hashed Teddy (hashed.h) for
+ * hundreds, and grams for any number.
  * A filter may name bytes that are no anchors, but never misses one. It takes a sample of the
  * input every `stride` bytes, and gives each sample a verdict: a byte with a bit for each of
  * eight buckets, among which the literals are divided. A sample whose verdict is not zero is a
@@ -11,7 +12,7 @@
  * copies a block that lies nearer than that to an edge of the view. */
 #ifndef RIFFLE_LITERAL_FILTER_H
 #define RIFFLE_LITERAL_FILTER_H
-#include "core/engines/literal/group.h"
+#include "core/engines/literal/hashed.h"
 
 enum {
     BLOCK_BYTES = 4096, /* A block stays in the first-level cache from tier to tier. */
@@ -141,13 +142,16 @@ static inline unsigned gram_table_bits(const struct gram_filter *filter)
 }
 
 /* The inner loops, for one instruction set. The portable ones in kernels.c define the results.
- * The three filters list the candidates among the first `len` bytes of the block, and return how
+ * The four filters list the candidates among the first `len` bytes of the block, and return how
  * many there are. */
 struct literal_kernels {
     size_t (*rare)(const struct rare_filter *filter, const uint8_t *block, size_t len,
                    struct literal_candidates *out);
     size_t (*teddy)(const struct teddy_filter *filter, const uint8_t *block, size_t len,
                     struct literal_candidates *out);
+    size_t (*hashed)(
+        const struct hashed_filter *filter, const uint8_t *block, size_t len,
+        struct literal_candidates *out); /* NULL for AVX2 and for AVX-512 without VBMI. */
     /* With `at_start`, no literal begins before the block, so no link looks there. */
     size_t (*gram)(const struct gram_filter *filter, const uint8_t *block, size_t len,
                    bool at_start, struct literal_candidates *out);

@@ -48,6 +48,29 @@ static size_t teddy_scalar(const struct teddy_filter *filter, const uint8_t *blo
     return count;
 }
 
+static size_t hashed_scalar(const struct hashed_filter *filter, const uint8_t *block, size_t len,
+                            struct literal_candidates *out)
+{
+    size_t count = 0;
+    for (size_t at = 0; at < len; at++) {
+        uint8_t verdict = 0;
+        for (unsigned form = 0, p = 0; form < HASHED_FORMS; form++) {
+            for (; p < filter->form_ends[form]; p++) {
+                uint8_t buckets = UINT8_MAX;
+                for (unsigned m = 0; buckets && m < HASHED_MASKS; m++)
+                    buckets &=
+                        filter->planes[p]
+                            .masks[m][hashed_slot(filter, hashed_forms[form][m], block + at)];
+                verdict |= buckets ? (uint8_t)filter->verdicts[p] : 0;
+            }
+        }
+        out->verdicts[at] = verdict;
+        out->samples[count] = (uint16_t)at;
+        count += verdict != 0;
+    }
+    return count;
+}
+
 /* Returns the verdicts of eight samples, given their bytes of the table. A link's multiplication
  * may carry bits into the next byte, but only below the bit that the mask keeps. */
 static uint64_t follow_links(const struct gram_filter *filter, const uint8_t *slots)
@@ -132,6 +155,7 @@ static void pad_scalar(uint8_t *out, const uint8_t *bytes, size_t before, size_t
 const struct literal_kernels literal_kernels_scalar = {
     .rare = rare_scalar,
     .teddy = teddy_scalar,
+    .hashed = hashed_scalar,
     .gram = gram_scalar,
     .alphabet = alphabet_scalar,
     .required = required_scalar,

@@ -246,6 +246,7 @@ const struct literal_kernels literal_kernels_avx512 = {
 const struct literal_kernels literal_kernels_vbmi = {
     .rare = rare_avx512,
     .teddy = teddy_vbmi,
+    .hashed = hashed_vbmi,
     .gram = gram_avx512,
     .alphabet = alphabet_avx512,
     .required = required_avx512,

@@ -1,4 +1,5 @@
-/* The Teddy filter with VBMI, whose shuffle takes six bits of a byte and ignores the rest. */
+/* The Teddy filters with VBMI, whose shuffles take six or seven bits of a byte and ignore the rest.
+ */
 #include "core/engines/literal/x86.h"
 
 #include "core/base/avx512.h"
@@ -41,4 +42,115 @@ size_t teddy_vbmi(const struct teddy_filter *filter, const uint8_t *block, size_
                   struct literal_candidates *out)
 {
     return TEDDY_BY_SHAPE(teddy_as, filter, block, len, out);
+}
+
+/* A table of 128 bytes, in registers. */
+struct wide_table {
+    __m512i low, high;
+};
+
+static ALWAYS_INLINE struct wide_table load_table(const uint8_t *bytes)
+{
+    __m512i low = _mm512_loadu_si512(bytes), high = _mm512_loadu_si512(bytes + 64);
+    LOADED_ONCE(low);
+    LOADED_ONCE(high);
+    return (struct wide_table){low, high};
+}
+
+static ALWAYS_INLINE __m512i look_up(struct wide_table table, __m512i indices)
+{
+    return _mm512_permutex2var_epi8(table.low, indices, table.high);
+}
+
+/* Adds the verdicts of one form's planes, for one or two vectors of scrambled bytes. Two vectors
+ * share the loads of the masks, which would otherwise be the limit. */
+static SPECIALISED void test_planes(const struct hashed_filter *filter, unsigned form,
+                                    __m512i (*scrambled)[8], __m512i *verdicts, unsigned vectors)
+{
+    unsigned p = form ? filter->form_ends[form - 1] : 0;
+    if (p == filter->form_ends[form])
+        return;
+    __m512i slots[2][HASHED_MASKS];
+    UNROLLED
+    for (unsigned v = 0; v < vectors; v++) {
+        UNROLLED
+        for (unsigned m = 0; m < HASHED_MASKS; m++) {
+            slots[v][m] = _mm512_setzero_si512();
+            /* Going by pairs lets the compiler share them among the masks. */
+            UNROLLED
+            for (unsigned d = 0; d < 8; d += 2) {
+                unsigned pair = hashed_forms[form][m] >> d & 3;
+                if (pair == 3)
+                    slots[v][m] ^= _mm512_xor_si512(scrambled[v][d], scrambled[v][d + 1]);
+                else if (pair)
+                    slots[v][m] ^= scrambled[v][d + pair - 1];
+            }
+        }
+    }
+    do {
+        __m512i buckets[2] = {_mm512_set1_epi8(-1), _mm512_set1_epi8(-1)};
+        UNROLLED
+        for (unsigned m = 0; m < HASHED_MASKS; m++) {
+            struct wide_table mask = load_table(filter->planes[p].masks[m]);
+            UNROLLED
+            for (unsigned v = 0; v < vectors; v++)
+                buckets[v] &= look_up(mask, slots[v][m]);
+        }
+        __m512i verdict = _mm512_set1_epi32((int)filter->verdicts[p]);
+        UNROLLED
+        for (unsigned v = 0; v < vectors; v++)
+            verdicts[v] |=
+                _mm512_maskz_mov_epi8(_mm512_test_epi8_mask(buckets[v], buckets[v]), verdict);
+    } while (++p < filter->form_ends[form]);
+}
+
+/* Stores the verdicts of one or two vectors, and the mask of each. */
+static SPECIALISED void hashed_step(const struct hashed_filter *filter,
+                                    const struct wide_table *scramblers, const uint8_t *bytes,
+                                    uint8_t *out, uint64_t *masks, unsigned vectors)
+{
+    __m512i scrambled[2][8], verdicts[2] = {_mm512_setzero_si512(), _mm512_setzero_si512()};
+    UNROLLED
+    for (unsigned form = 0; form < HASHED_FORMS; form++) {
+        /* Each form looks two bytes farther back, except that the first two look at four. */
+        UNROLLED
+        for (unsigned d = form > 1 ? 2 * form : 4 * form; d < MAX(2 * form + 2, 4U); d++) {
+            UNROLLED
+            for (size_t v = 0; v < vectors; v++)
+                scrambled[v][d] = look_up(scramblers[d % HASHED_SCRAMBLERS],
+                                          _mm512_loadu_si512(bytes + 64 * v - d));
+        }
+        test_planes(filter, form, scrambled, verdicts, vectors);
+        if (filter->form_ends[form] == hashed_plane_count(filter))
+            break;
+    }
+    UNROLLED
+    for (size_t v = 0; v < vectors; v++) {
+        _mm512_storeu_si512(out + 64 * v, verdicts[v]);
+        masks[v] = _mm512_test_epi8_mask(verdicts[v], verdicts[v]);
+    }
+}
+
+size_t hashed_vbmi(const struct hashed_filter *filter, const uint8_t *block, size_t len,
+                   struct literal_candidates *out)
+{
+    uint64_t masks[BLOCK_BYTES / 64], busy = 0;
+    struct wide_table scramblers[HASHED_SCRAMBLERS];
+    UNROLLED
+    for (unsigned i = 0; i < HASHED_SCRAMBLERS; i++)
+        scramblers[i] = load_table(filter->scramblers[i]);
+    size_t line = 0;
+    for (; 64 * line + 64 < len; line += 2) {
+        prefetch_ahead(block + 64 * line);
+        prefetch_ahead(block + 64 * line + 64);
+        hashed_step(filter, scramblers, block + 64 * line, out->verdicts + 64 * line, masks + line,
+                    2);
+        busy |= (uint64_t)((masks[line] != 0) + 2 * (masks[line + 1] != 0)) << line;
+    }
+    if (64 * line < len) {
+        hashed_step(filter, scramblers, block + 64 * line, out->verdicts + 64 * line, masks + line,
+                    1);
+        busy |= (uint64_t)(masks[line] != 0) << line;
+    }
+    return trim_samples(out, list_busy(out, masks, busy), len);
 }

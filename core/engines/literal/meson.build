@@ -5,6 +5,7 @@ core_sources += files(
   'fallback.c',
   'gram.c',
   'group.c',
+  'hashed.c',
   'kernels.c',
   'literal.c',
   'required.c',

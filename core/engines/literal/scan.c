@@ -50,6 +50,8 @@ static ALWAYS_INLINE size_t apply_filter(const struct literal_kernels *kernels,
 {
     if (tier->kind == FILTER_GRAM)
         return kernels->gram(&tier->gram, bytes, len, at_start, out);
+    if (tier->kind == FILTER_HASHED)
+        return kernels->hashed(&tier->hashed, bytes, len, out);
     if (tier->kind == FILTER_TEDDY)
         return kernels->teddy(&tier->teddy, bytes, len, out);
     return kernels->rare(&tier->rare, bytes, len, out);
@@ -66,7 +68,7 @@ static void scan_tier(struct literal_scan *scan, const struct literal_tier *tier
         count = literal_verify(scan->matcher->groups, tier, &scan->progress, &scan->range, block,
                                &all, count);
     struct literal_chooser *chooser = &scan->scratch->chooser;
-    chooser->filtering += (float)COST_BLOCK + tier->byte_cost * (float)(int)block->len;
+    chooser->filtering += tier->call_cost + tier->byte_cost * (float)(int)block->len;
     chooser->checking += tier->candidate_cost * (float)(int)count;
 }
 

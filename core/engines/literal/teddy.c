@@ -238,7 +238,7 @@ double teddy_filter_init(struct teddy_filter *filter, const struct literal_endin
     struct byte_models models;
     double passing[TEDDY_SHAPES] = {0}, least = 0;
     fit_models(&models, endings, count);
-    add_passing(filter, models.chances[0], MIN(0.2 + 4.5 * likeness, 2 + likeness), passing);
+    add_passing(filter, models.chances[0], MIN(5 * likeness, 2 + likeness), passing);
     add_passing(filter, models.chances[1], 2 * likeness, passing);
     for (size_t s = 0; s < TEDDY_SHAPES; s++) {
         double cost = cost_of_teddy(isa, teddy_shapes[s].masks, teddy_shapes[s].wide_masks) +

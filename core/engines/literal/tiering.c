@@ -11,9 +11,10 @@
 #include "core/engines/literal/stats.h"
 
 enum {
-    FEW = 12,             /* So few literals share one Teddy filter, whatever their lengths. */
-    CUT_MAX = 20,         /* Lengths from here on share a tier. */
-    PAST = WINDOW_MAX + 1 /* A length beyond all others. */
+    FEW = 12,               /* So few literals share one Teddy filter, whatever their lengths. */
+    HASHED_LITERALS = 2500, /* More do not fit in the planes of hashed Teddy. */
+    CUT_MAX = 20,           /* Lengths from here on share a tier. */
+    PAST = WINDOW_MAX + 1   /* A length beyond all others. */
 };
 
 struct tiering_search {
@@ -123,6 +124,61 @@ static struct tiering_tier best_gram_tier(const struct tiering_search *search, u
     return best;
 }
 
+/* Gives each group of a hashed Teddy tier the planes that suit it, and prices the tier. */
+static void fit_planes(const struct tiering_search *search, struct tiering_tier *tier)
+{
+    unsigned total = 0;
+    tier->cost = COST_TIER + cost_of_hashed(0);
+    for (unsigned g = 0; g < tier->group_count; g++) {
+        size_t count = count_between(search->tiering, tier->bounds[g], tier->bounds[g + 1]);
+        unsigned len = MIN(tier->bounds[g], MAX(2 * hashed_form_for(tier->bounds[g]) + 2, 3U));
+        struct gram_shape shape = literal_stats_shape(&search->stats, 1, len);
+        shape.likeness = search->tiering->likeness;
+        double least = INFINITY, plane = cost_of_hashed(1) - cost_of_hashed(0);
+        for (unsigned planes = 1; planes <= HASHED_PLANES_MAX && planes * plane < least; planes++) {
+            double cost = planes * plane +
+                          chance_of_passing_planes(&shape, count, planes) * cost_of_candidate(1);
+            if (cost < least) {
+                least = cost;
+                tier->planes[g] = (uint8_t)planes;
+            }
+        }
+        tier->cost += least;
+        total += tier->planes[g];
+    }
+    if (total > HASHED_PLANES_MAX)
+        tier->cost = INFINITY;
+}
+
+/* The cheapest hashed Teddy tier for the lengths [low, high). Groups start at 4, 6 or 8 bytes,
+ * where a longer form begins to fit. */
+static struct tiering_tier best_hashed_tier(const struct tiering_search *search, unsigned low,
+                                            unsigned high)
+{
+    const struct tiering *tiering = search->tiering;
+    struct tiering_tier best = {.cost = INFINITY};
+    if (search->isa != ISA_VBMI || count_between(tiering, low, high) > HASHED_LITERALS)
+        return best;
+    for (unsigned cuts = 0; cuts < (tiering->group_by_length ? 1 : 8); cuts++) {
+        struct tiering_tier tier = cut_groups(tiering, FILTER_HASHED, 1, low, high);
+        if (!tiering->group_by_length) {
+            tier.group_count = 1;
+            for (unsigned i = 0; i < 3; i++) {
+                unsigned len = next_length(tiering, 4 + 2 * i);
+                if (cuts >> i & 1 && len > tier.bounds[tier.group_count - 1] && len < high)
+                    tier.bounds[tier.group_count++] = len;
+            }
+            tier.bounds[tier.group_count] = high;
+            if (tier.group_count <= word_bit_count(cuts))
+                continue; /* The same groups have been tried. */
+        }
+        fit_planes(search, &tier);
+        if (tier.cost < best.cost)
+            best = tier;
+    }
+    return best;
+}
+
 /* A tier for at most TEDDY_LITERALS of the shortest literals, by their last bytes. Without
  * `endings` its cost is left out. */
 static struct tiering_tier small_tier(const struct tiering_search *search,
@@ -152,7 +208,7 @@ static struct tiering_choice prepend(const struct tiering_tier *tier,
     return choice;
 }
 
-/* best[len] becomes the cheapest cover by gram filters of the lengths from len. */
+/* best[len] becomes the cheapest cover by gram and hashed Teddy filters of the lengths from len. */
 static void choose_gram_tiers(const struct tiering_search *search, struct tiering_choice *best)
 {
     const struct tiering *tiering = search->tiering;
@@ -164,12 +220,20 @@ static void choose_gram_tiers(const struct tiering_search *search, struct tierin
             (low > next_length(tiering, CUT_MAX) && !tiering->group_by_length))
             continue;
         for (unsigned high = PAST; high > low; high--) {
-            /* Whatever lies below `high` costs at least a sample for each `low` bytes. */
-            if (best[high].cost + COST_SAMPLE / low >= best[low].cost ||
-                best[high].count == TIERS_MAX || !fit_one_tier(tiering, low, high))
+            if (best[high].cost >= best[low].cost || best[high].count == TIERS_MAX ||
+                !fit_one_tier(tiering, low, high))
                 continue;
-            struct tiering_tier tier = best_gram_tier(search, low, high);
-            tier.cost += high < PAST ? COST_SHARED_CACHE : 0;
+            /* Whatever lies below `high` costs at least a sample for each `low` bytes. */
+            struct tiering_tier tier = {.cost = INFINITY};
+            if (best[high].cost + COST_SAMPLE / low < best[low].cost) {
+                tier = best_gram_tier(search, low, high);
+                tier.cost += high < PAST ? COST_SHARED_CACHE : 0;
+            }
+            if (best[high].cost + cost_of_hashed(1) <
+                MIN(best[low].cost, best[high].cost + tier.cost)) {
+                struct tiering_tier hashed = best_hashed_tier(search, low, high);
+                tier = hashed.cost < tier.cost ? hashed : tier;
+            }
             if (tier.cost + best[high].cost < best[low].cost)
                 best[low] = prepend(&tier, &best[high]);
         }

@@ -11,6 +11,7 @@ enum {
 enum literal_filter_kind {
     FILTER_RARE, /* This and Teddy can only be the first tier's. */
     FILTER_TEDDY,
+    FILTER_HASHED,
     FILTER_GRAM
 };
 
@@ -20,7 +21,8 @@ struct tiering_tier {
     unsigned group_count;
     /* Group g takes the lengths [bounds[g], bounds[g + 1]), and is not empty. */
     unsigned bounds[GROUPS_MAX + 1];
-    double cost; /* Estimated cycles for each byte of input. */
+    uint8_t planes[GROUPS_MAX]; /* By group, for hashed Teddy. */
+    double cost;                /* Estimated cycles for each byte of input. */
 };
 
 /* The tiers are in order of length, and cover every length that a literal has. */

@@ -30,6 +30,8 @@ typedef size_t gram_links_fn(const struct gram_filter *filter, const uint8_t *sl
 size_t grams_avx2(const struct gram_filter *filter, const uint8_t *block, size_t len, bool at_start,
                   struct literal_candidates *out, gram_links_fn *follow_links);
 
+size_t hashed_vbmi(const struct hashed_filter *filter, const uint8_t *block, size_t len,
+                   struct literal_candidates *out);
 size_t teddy_vbmi(const struct teddy_filter *filter, const uint8_t *block, size_t len,
                   struct literal_candidates *out);
 

@@ -103,6 +103,41 @@ START_TEST(teddy_of_every_shape)
 }
 END_TEST
 
+/* Each group has another form, and the last round has them all. */
+START_TEST(hashed_teddy_of_every_form)
+{
+    if (!isa_runs_here(ISA_VBMI))
+        return;
+    static const unsigned windows[HASHED_FORMS] = {1, 4, 6, 8};
+    static const uint8_t planes[HASHED_FORMS] = {1, 2, 1, 3};
+    struct kernel_trial t = trial_new(ISA_VBMI, 80, 10);
+    struct literal_group groups[HASHED_FORMS] = {0};
+    for (size_t g = 0; g < HASHED_FORMS; g++) {
+        uint32_t members[20];
+        for (uint32_t i = 0; i < 20; i++) {
+            members[i] = 20 * (uint32_t)g + i;
+            t.sample.literals[members[i]].len = windows[g] + i % 3;
+        }
+        ck_assert(
+            literal_group_init(&groups[g], t.sample.literals, members, 20, &(struct build){0}));
+    }
+    for (size_t round = 0; round <= HASHED_FORMS; round++) {
+        size_t first = round % HASHED_FORMS, total = 0;
+        struct hashed_filter filter;
+        ck_assert(hashed_filter_init(&filter, groups + first,
+                                     round < HASHED_FORMS ? 1 : HASHED_FORMS, planes + first));
+        while (next_block(&t))
+            total += same_candidates(portable->hashed(&filter, t.block, t.len, &expected),
+                                     t.kernels->hashed(&filter, t.block, t.len, &found), true);
+        ck_assert_uint_gt(total, 0);
+        free(filter.planes);
+    }
+    for (size_t g = 0; g < HASHED_FORMS; g++)
+        literal_group_fini(&groups[g]);
+    sample_fini(&t.sample);
+}
+END_TEST
+
 static void compare_grams(struct kernel_trial *t, struct literal_group *groups,
                           const struct gram_shape *shape)
 {
@@ -225,6 +260,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, rare_bytes, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, teddy_of_every_shape, ISA_AVX2, ISA_VBMI + 1);
+    tcase_add_test(tests, hashed_teddy_of_every_form);
     tcase_add_loop_test(tests, grams_at_every_stride, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, alphabet_skips_of_every_length, ISA_AVX2, ISA_VBMI + 1);
     tcase_add_loop_test(tests, required_bytes_at_every_place, ISA_AVX2, ISA_VBMI + 1);

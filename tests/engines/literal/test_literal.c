@@ -211,6 +211,33 @@ START_TEST(short_literals_get_a_tier_of_their_own)
 }
 END_TEST
 
+/* Puts hashed Teddy in front of whatever groups a matcher has, on any CPU. */
+START_TEST(hashed_teddy_misses_nothing)
+{
+    struct random random = {test_seed()};
+    for (size_t round = 0; round < test_rounds(24); round++) {
+        struct sample sample = round % 3
+                                   ? sample_words(&random, 10 + 9 * round, 1 + round % 9, 3000)
+                                   : sample_random(&random, 60, 2000);
+        struct literal_matcher *matcher = sample_compile(&sample, ISA_SCALAR, NULL);
+        struct tiering tiering = {.tier_count =
+                                      (matcher->group_count + GROUPS_MAX - 1) / GROUPS_MAX};
+        for (unsigned g = 0; g < matcher->group_count; g++) {
+            struct tiering_tier *tier = &tiering.tiers[g / GROUPS_MAX];
+            tier->kind = FILTER_HASHED;
+            tier->gram.stride = 1;
+            tier->planes[tier->group_count++] = (uint8_t)random_between(&random, 1, 2);
+        }
+        struct literal_bank *bank = literal_bank_new(&tiering, matcher->groups, &(struct build){0});
+        ck_assert_ptr_nonnull(bank);
+        literal_bank_free(atomic_exchange(&matcher->banks->built[BANK_USUAL], bank));
+        sample_check(&sample, &matcher->base, random_between(&random, 30, sample.len));
+        matcher_free(&matcher->base);
+        sample_fini(&sample);
+    }
+}
+END_TEST
+
 START_TEST(offsets_past_four_gibibytes)
 {
     struct sample sample = example_sample(&(struct example){.words = "needle"});
@@ -244,5 +271,6 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, ordinary_input_builds_no_automaton);
     tcase_add_test(tests, very_long_literals_and_duplicates);
     tcase_add_test(tests, short_literals_get_a_tier_of_their_own);
+    tcase_add_test(tests, hashed_teddy_misses_nothing);
     tcase_add_test(tests, offsets_past_four_gibibytes);
 }
