@@ -82,6 +82,11 @@ check_meson() {
     git clone -q "$url" source
     quietly meson setup source/build source --prefix "$work/prefix" -Dtests=disabled
     quietly meson install -C source/build
+    echo '# Edited.' >>prefix/etc/riffle/riffled.conf
+    quietly meson install -C source/build
+    grep -qx '# Edited.' prefix/etc/riffle/riffled.conf || die "a second install replaced riffled.conf"
+    grep -q "^ExecReload=+$work/prefix/bin/riffle " prefix/lib/systemd/system/riffled.service ||
+        die "the unit does not follow the prefix"
     check_installed "$work/prefix" "$work/prefix/etc/riffle/riffled.conf"
     echo "meson install: ok"
 }
