@@ -74,6 +74,8 @@ def certificates(tmp_path_factory):
             command += ["-CA", "ca.pem", "-CAkey", "ca.key"]
             command += ["-addext", "basicConstraints=CA:FALSE"]
             command += ["-addext", f"subjectAltName=DNS:{subject}"]
+        else:  # Python 3.13 trusts no authority without it.
+            command += ["-addext", "keyUsage=critical,keyCertSign,digitalSignature"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
     make("ca", "authority", signed=False)

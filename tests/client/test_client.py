@@ -7,7 +7,6 @@ import shutil
 import socket
 import ssl
 import subprocess
-import sys
 import threading
 
 import pytest
@@ -243,13 +242,18 @@ def test_silence_times_out_and_a_closed_client_stays_closed():
 
 
 def test_pip_installs_it_and_the_readmes_example_runs(riffled, tmp_path):
-    source = shutil.copytree(PACKAGE, tmp_path / "source")
-    pip = [sys.executable, "-m", "pip", "install", "--no-index", "--no-build-isolation"]
-    subprocess.run([*pip, "--quiet", "--target", tmp_path / "site", source], check=True)
-    assert (tmp_path / "site" / "riffle" / "py.typed").exists()
-
+    shutil.copytree(PACKAGE, tmp_path / "clients/python")
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (PACKAGE / "README.md").read_text(), re.S))
-    environment = {"PYTHONPATH": tmp_path / "site", "RIFFLE_SOCKET": riffled().address}
-    command = [sys.executable, "-c", blocks["python"]]
+    # Debian's own wheels of setuptools stand in for the package index.
+    environment = {
+        "PATH": os.defpath,
+        "PIP_NO_INDEX": "1",
+        "PIP_FIND_LINKS": "/usr/share/python-wheels",
+    }
+    subprocess.run(["sh", "-ec", blocks["sh"]], cwd=tmp_path, env=environment, check=True)
+    assert list(tmp_path.glob("venv/lib/*/site-packages/riffle/py.typed"))
+
+    command = [tmp_path / "venv/bin/python", "-c", blocks["python"]]
+    environment = {"RIFFLE_SOCKET": riffled().address}
     printed = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
     assert printed == blocks["text"]
