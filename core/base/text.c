@@ -265,8 +265,11 @@ size_t text_utf8_prefix(const uint8_t *bytes, size_t len)
 {
     size_t at = 0;
     while (at < len) {
+        uint64_t word = UINT64_MAX;
+        if (bytes[at] < 0x80 && len - at >= sizeof word)
+            memcpy(&word, bytes + at, sizeof word);
         uint32_t point;
-        size_t step = utf8_decode(bytes + at, len - at, &point);
+        size_t step = word & UINT64_C(0x8080808080808080) ? utf8_decode(bytes + at, len - at, &point) : sizeof word;
         if (!step)
             break;
         at += step;

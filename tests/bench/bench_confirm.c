@@ -1,4 +1,5 @@
-/* The rules that Hyperscan refuses, beside PCRE2's JIT asked for every end from every start. */
+/* The rules that Hyperscan refuses, beside PCRE2's JIT asked for every end from every start,
+ * and what confirming them costs in each way of calling. */
 #include <limits.h>
 #include <unistd.h>
 
@@ -6,6 +7,7 @@
 #include "tests/regex/oracle.h"
 
 enum {
+    WAY_BYTES = 2 << 20,
     ITEM_BYTES = 1460,
     ITEMS = 128, /* Spread over the input: PCRE2 alone would take minutes for all of it. */
 };
@@ -32,7 +34,7 @@ static uint8_t *read_input(const char *folder, const char *name, size_t *len)
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/inputs/%s", folder, name);
     FILE *file = fopen(path, "rb");
-    if (!file || fseek(file, 0, SEEK_END) != 0 || ftell(file) < (long)ITEMS * ITEM_BYTES)
+    if (!file || fseek(file, 0, SEEK_END) != 0 || ftell(file) < WAY_BYTES)
         die("cannot read enough of %s", path);
     *len = (size_t)ftell(file);
     uint8_t *bytes = must(malloc(*len));
@@ -116,9 +118,165 @@ static void print_row(struct bench *bench, const char *folder, const char *rules
     riffle_set_unref(set);
 }
 
+/* ---- Ways of calling ---- */
+
+enum {
+    MANY_STREAMS = 200,
+    WORD_RULES = 2000,
+};
+
+static const struct way {
+    const char *name;
+    size_t call_bytes, streams;
+} ways[] = {
+    {"block", WAY_BYTES, 0}, {"stream", ITEM_BYTES, 1}, {"streams", ITEM_BYTES, MANY_STREAMS},
+    {"1460", ITEM_BYTES, 0}, {"256", 256, 0},           {"64", 64, 0},
+};
+
+struct way_outcome {
+    double seconds;
+    uint64_t matches;
+    size_t stream_bytes; /* The mean, before the streams are closed. */
+    bool incomplete;
+};
+
+static void add_result(struct way_outcome *outcome, enum riffle_code rc,
+                       const struct riffle_result *result, const struct riffle_error *err)
+{
+    if (rc != RIFFLE_OK)
+        die("%s", err->message);
+    for (size_t i = 0; i < result->count_count; i++)
+        outcome->matches += result->counts[i].count;
+    outcome->incomplete |= result->incomplete_count > 0;
+}
+
+/* Several streams take consecutive parts of the input, and are written to in turn. */
+static struct way_outcome run_way(struct riffle_set *set, const uint8_t *data,
+                                  const struct way *way)
+{
+    const struct bench cpu_time = {.quick = true};
+    const struct riffle_scan_options options = {.count = true};
+    struct riffle_stream *streams[MANY_STREAMS];
+    struct riffle_result result = {0};
+    struct riffle_error err;
+    struct way_outcome outcome = {.seconds = -bench_seconds(&cpu_time, 1)};
+    size_t parts = MAX(way->streams, 1), part_bytes = WAY_BYTES / parts;
+    for (size_t i = 0; i < way->streams; i++)
+        add_result(&outcome, riffle_stream_open(set, &options, &streams[i], &err), &result, &err);
+    for (size_t at = 0; at < part_bytes; at += way->call_bytes) {
+        for (size_t i = 0, len = MIN(way->call_bytes, part_bytes - at); i < parts; i++) {
+            const uint8_t *from = data + i * part_bytes + at;
+            add_result(&outcome,
+                       way->streams ? riffle_stream_feed(streams[i], from, len, &result, &err)
+                                    : riffle_scan(set, from, len, &options, &result, &err),
+                       &result, &err);
+        }
+    }
+    for (size_t i = 0; i < way->streams; i++) {
+        outcome.stream_bytes += riffle_stream_bytes(streams[i]) / way->streams;
+        add_result(&outcome, riffle_stream_close(streams[i], &result, &err), &result, &err);
+        riffle_stream_free(streams[i]);
+    }
+    outcome.seconds += bench_seconds(&cpu_time, 1);
+    riffle_result_fini(&result);
+    return outcome;
+}
+
+/* Takes the set. */
+static void print_ways(struct bench *bench, const char *name, struct riffle_set *set,
+                       const uint8_t *data)
+{
+    struct way_outcome best[ARRAY_LEN(ways)] = {0};
+    printf("| %s |", name);
+    for (size_t i = 0; i < ARRAY_LEN(ways); i++) {
+        char cell[128];
+        snprintf(cell, sizeof cell, "%s/%s", name, ways[i].name);
+        for (int round = 0; round < 3 && bench_selects(bench, cell); round++) {
+            struct way_outcome outcome = run_way(set, data, &ways[i]);
+            if (round == 0 || outcome.seconds < best[i].seconds)
+                best[i] = outcome;
+        }
+        printf(" %.0f%s |", best[i].seconds ? WAY_BYTES / best[i].seconds / 1e6 : 0,
+               best[i].incomplete ? "*" : "");
+    }
+    if (!bench->only && !best[1].incomplete && best[0].matches != best[1].matches)
+        bench_fail(bench, "%s: a block and a stream differ in their matches", name);
+    printf(" %zu | %zu |\n", best[1].stream_bytes, best[2].stream_bytes);
+    riffle_set_unref(set);
+}
+
+/* A rule for each of some long words, which are spread over the text. */
+static struct riffle_set *word_rules(const uint8_t *text, const char *suffix, unsigned flags)
+{
+    struct riffle_rules *rules = must(riffle_rules_new());
+    struct riffle_set *set = NULL;
+    struct riffle_error err;
+    for (size_t i = 0; i < WORD_RULES; i++) {
+        size_t at = i * (WAY_BYTES / (WORD_RULES + 100)), len = 0;
+        for (; len < 9 && at < WAY_BYTES; at++)
+            len = ascii_is_letter(text[at]) ? len + 1 : 0;
+        for (at -= len; at + len < WAY_BYTES && len < 20 && ascii_is_letter(text[at + len]);)
+            len++;
+        char id[16], pattern[64];
+        snprintf(id, sizeof id, "%zu", i);
+        snprintf(pattern, sizeof pattern, "\\b%.*s%s\\b", (int)len, text + at, suffix);
+        const struct riffle_rule rule = {
+            .id = id, .pattern = (uint8_t *)pattern, .length = strlen(pattern), .flags = flags};
+        if (riffle_rules_add(rules, &rule, &err))
+            die("%s", err.message);
+    }
+    if (riffle_compile(rules, NULL, &set, &err))
+        die("%s", err.message);
+    return set;
+}
+
+static const struct real_pair {
+    const char *rules, *input;
+} pairs[] = {
+    {"et-regexes-beyond", "traffic.bin"},
+    {"crs-regexes-beyond", "access.log"},
+    {"user-agents-beyond", "access.log"},
+};
+
+static void print_all_ways(struct bench *bench, const char *folder)
+{
+    static const struct {
+        const char *name, *suffix;
+        unsigned flags;
+    } words[] = {
+        {"words", "", RIFFLE_CASELESS},
+        {"words-utf8", "", RIFFLE_CASELESS | RIFFLE_UTF8 | RIFFLE_UCP},
+        {"stems", "[a-z]*", RIFFLE_CASELESS},
+        {"stems-utf8", "[a-z]*", RIFFLE_CASELESS | RIFFLE_UTF8 | RIFFLE_UCP},
+    };
+    printf("\nMB/s by CPU time on 2 MiB, best of three, and the bytes that an open stream holds. "
+           "Writes have %d\n"
+           "bytes, and * marks a rule that passed a stream's window. `words` are %d rules "
+           "`\\bword\\b` from\n"
+           "English text and `stems` are `\\bword[a-z]*\\b`, with flag `i`, which needs no "
+           "confirming, or `i8W`.\n\n",
+           ITEM_BYTES, WORD_RULES);
+    printf("| Rules | Block | One stream | %d streams | Calls of 1460 | 256 | 64 | One stream "
+           "holds | Each of %d |\n"
+           "| --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: | ---: |\n",
+           MANY_STREAMS, MANY_STREAMS);
+    size_t len;
+    for (size_t i = 0; i < ARRAY_LEN(pairs); i++) {
+        uint8_t *data = read_input(folder, pairs[i].input, &len);
+        print_ways(bench, pairs[i].rules, load(folder, pairs[i].rules), data);
+        free(data);
+    }
+    uint8_t *text = read_input(folder, "english.txt", &len);
+    for (size_t i = 0; i < ARRAY_LEN(words); i++)
+        print_ways(bench, words[i].name, word_rules(text, words[i].suffix, words[i].flags), text);
+    free(text);
+}
+
+/* Usage: bench_confirm FOLDER [RULES/WAY], where the second is a glob that picks cells to profile.
+ */
 int main(int argc, char **argv)
 {
-    struct bench bench = {0};
+    struct bench bench = {.only = argc > 2 ? argv[2] : NULL};
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/patterns/et-regexes-beyond.pat", argc > 1 ? argv[1] : "");
     puts("### Rules that Hyperscan refuses\n");
@@ -132,8 +290,8 @@ int main(int argc, char **argv)
         ITEMS, ITEM_BYTES);
     puts("| Rules | Input | Count | Whole input, MB/s | Items, MB/s | Items, beside PCRE2 |\n"
          "| --- | --- | ---: | ---: | ---: | ---: |");
-    print_row(&bench, argv[1], "et-regexes-beyond", "traffic.bin");
-    print_row(&bench, argv[1], "crs-regexes-beyond", "access.log");
-    print_row(&bench, argv[1], "user-agents-beyond", "access.log");
+    for (size_t i = 0; !bench.only && i < ARRAY_LEN(pairs); i++)
+        print_row(&bench, argv[1], pairs[i].rules, pairs[i].input);
+    print_all_ways(&bench, argv[1]);
     return bench.failures ? EXIT_FAILURE : EXIT_SUCCESS;
 }
