@@ -269,7 +269,9 @@ size_t text_utf8_prefix(const uint8_t *bytes, size_t len)
         if (bytes[at] < 0x80 && len - at >= sizeof word)
             memcpy(&word, bytes + at, sizeof word);
         uint32_t point;
-        size_t step = word & UINT64_C(0x8080808080808080) ? utf8_decode(bytes + at, len - at, &point) : sizeof word;
+        size_t step = word & UINT64_C(0x8080808080808080)
+                          ? utf8_decode(bytes + at, len - at, &point)
+                          : sizeof word;
         if (!step)
             break;
         at += step;
