@@ -44,6 +44,7 @@ struct message {
     bool wants_fd; /* It takes the next descriptor that the client has passed. */
     bool complete; /* It is ready for parse(). */
     bool released; /* message_fini() has been called. */
+    bool resets;   /* encode() may set it to have the connection reset in place of a reply. */
     bool last;     /* The connection closes after its reply. May be set as late as encode(). */
 
     /* Why the request failed, at whatever stage. A message with a fault is still completed and

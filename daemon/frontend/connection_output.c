@@ -54,6 +54,11 @@ void connection_queue_reply(struct connection *connection, struct call *call, ui
         connection_queue(connection, &message->payload, now);
         connection_queue(connection, &message->after_payload, now);
     }
+    if (message->resets) {
+        const struct linger at_once = {.l_onoff = 1, .l_linger = 0};
+        setsockopt(connection->transport.fd, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+        connection->failed = true;
+    }
     /* A feed has no replies, so the log must say why it ends. */
     if (codec->is_feed && message->last && message->fault.code && log_ratelimit_allows(&ratelimit))
         log_write(LEVEL_WARNING, "closing a connection%s: %s", connection->frontend->log_suffix,
