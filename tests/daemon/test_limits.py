@@ -190,7 +190,7 @@ def test_running_out_of_memory(riffled):
 
 
 @pytest.mark.threads
-def test_soak(riffled, words):
+def test_a_thousand_clients(riffled, words):
     """A thousand clients, some slow and some vanishing, among reloads."""
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
