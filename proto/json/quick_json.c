@@ -3,6 +3,9 @@
  * else to jansson: fractions, escaped keys, deep nesting, and every error. */
 #include "proto/json/quick_json.h"
 
+#include <errno.h>
+#include <math.h>
+
 #include "proto/json/buffer.h"
 
 enum {
@@ -161,10 +164,69 @@ static json_t *read_value(struct json_cursor *in, unsigned depth)
     }
 }
 
+/* The length of the string or the number at the start of the text, or else 1. */
+static size_t token_length(const char *text, size_t len)
+{
+    size_t at = 1;
+    if (text[0] == '"') {
+        while (at < len && text[at] != '"')
+            at += text[at] == '\\' ? 2 : 1;
+        return MIN(at + 1, len);
+    }
+    while ((text[0] == '-' || ascii_is_digit((uint8_t)text[0])) && at < len && text[at] &&
+           strchr("0123456789+-.eE", text[at]))
+        at++;
+    return at;
+}
+
+/* `token` is terminated. */
+static bool is_huge(const char *token, size_t len)
+{
+    char *end;
+    errno = 0;
+    if (token[0] != '-' && !ascii_is_digit((uint8_t)token[0]))
+        return false;
+    if (strpbrk(token, ".eE"))
+        return isinf(strtod(token, &end)) && end == token + len;
+    long long value = strtoll(token, &end, 10);
+    return value && errno == ERANGE && end == token + len;
+}
+
+/* Parses a copy of the text in which each huge number has quotes. */
+static json_t *load_quoted(const char *text, size_t len, size_t flags, json_error_t *error)
+{
+    struct buffer copy = {.metered = true};
+    for (size_t at = 0, size; at < len; at += size) {
+        size = token_length(text + at, len - at);
+        if (!buffer_reserve(&copy, size + 2))
+            break;
+        char *token = memcpy(copy.data + copy.len, text + at, size);
+        token[size] = '\0';
+        copy.len += size;
+        if (is_huge(token, size)) {
+            memmove(token + 1, token, size);
+            token[0] = token[size + 1] = '"';
+            copy.len += 2;
+        }
+    }
+    json_t *root = copy.failed ? NULL : quick_json_load(copy.data, copy.len, flags, error);
+    buffer_fini(&copy);
+    return root;
+}
+
+static json_t *load_slowly(const char *text, size_t len, size_t flags, json_error_t *error)
+{
+    size_t plain = flags & ~QUICK_JSON_QUOTE_HUGE;
+    json_t *root = json_loadb(text, len, plain, error);
+    if (root || flags == plain || json_error_code(error) != json_error_numeric_overflow)
+        return root;
+    return load_quoted(text, len, plain, error);
+}
+
 json_t *quick_json_load(const char *text, size_t len, size_t flags, json_error_t *error)
 {
     if (!len)
-        return json_loadb(text, len, flags, error);
+        return load_slowly(text, len, flags, error);
     struct json_cursor in = {.at = (const uint8_t *)text,
                              .end = (const uint8_t *)text + len,
                              .unique_keys = flags & JSON_REJECT_DUPLICATES};
@@ -173,5 +235,5 @@ json_t *quick_json_load(const char *text, size_t len, size_t flags, json_error_t
     if (root && !peek(&in) && in.at == in.end)
         return root;
     json_decref(root);
-    return json_loadb(text, len, flags, error);
+    return load_slowly(text, len, flags, error);
 }

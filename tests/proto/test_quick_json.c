@@ -55,8 +55,31 @@ START_TEST(duplicate_keys_are_refused_on_request)
 }
 END_TEST
 
+START_TEST(huge_numbers_become_strings_on_request)
+{
+    const char *text = "{\"a\":[9223372036854775807,9223372036854775808,-9223372036854775809],"
+                       "\"b\\\"\":\"\\\\\",\"c\":\" 99999999999999999999\",\"d\":1e999,\"e\":1.5}";
+    const char *meaning =
+        "{\"a\":[9223372036854775807,\"9223372036854775808\",\"-9223372036854775809\"],"
+        "\"b\\\"\":\"\\\\\",\"c\":\" 99999999999999999999\",\"d\":\"1e999\",\"e\":1.5}";
+    json_error_t error;
+    json_t *expected = json_loads(meaning, 0, NULL);
+    for (size_t len = 0; len <= strlen(text); len++) {
+        struct guarded copy = guarded_copy(text, len, true);
+        json_t *found = quick_json_load((const char *)copy.data, len,
+                                        JSON_ALLOW_NUL | QUICK_JSON_QUOTE_HUGE, &error);
+        ck_assert(len == strlen(text) ? json_equal(found, expected) : !found);
+        json_decref(found);
+        guarded_fini(&copy);
+    }
+    ck_assert_ptr_null(quick_json_load(text, strlen(text), JSON_ALLOW_NUL, &error));
+    json_decref(expected);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, huge_numbers_become_strings_on_request);
     tcase_add_loop_test(tests, agrees_with_jansson, 0, ARRAY_LEN(lines));
     tcase_add_test(tests, duplicate_keys_are_refused_on_request);
 }
