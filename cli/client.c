@@ -6,7 +6,6 @@
 #include "cli/terminal.h"
 #include "cli/transport.h"
 #include "core/base/error.h"
-#include "proto/json/buffer.h"
 
 #define DEFAULT_TIMEOUT_S 300
 #define READ_BYTES ((size_t)64 << 10)
@@ -24,6 +23,11 @@ struct client {
     char refusal[32];
     bool lost;           /* The connection ended where a reply was due. */
     unsigned reconnects; /* Since the last reply. */
+
+    /* For requests that were sent ahead. */
+    size_t owed;                 /* Their replies that have not arrived. */
+    struct buffer collected;     /* Those that have. */
+    struct riffle_error failure; /* What ended the connection meanwhile, until it is reported. */
 };
 
 const struct command_flag set_flags[] = {{"set", "NAME", "The daemon's rule set", 's', false}, {0}};
@@ -103,6 +107,7 @@ void client_free(struct client *client)
     transport_close(&client->transport);
     signal(SIGPIPE, usual);
     buffer_fini(&client->received);
+    buffer_fini(&client->collected);
     free(client);
 }
 
@@ -195,6 +200,75 @@ static void add_loss(struct riffle_error *err)
     error_set(err, cause.code, "the daemon closed the connection, and then: %s", cause.message);
 }
 
+/* Reads once, and moves the replies that are owed and complete to `collected`. */
+static void receive_owed(struct client *client)
+{
+    struct buffer *in = &client->received;
+    size_t got = 0, end = 0;
+    if (in->len >= MAX_REPLY_BYTES || !buffer_reserve(in, READ_BYTES))
+        error_nomem(&client->failure);
+    else if (!transport_receive(&client->transport, in->data + in->len, READ_BYTES, &got,
+                                &client->failure))
+        in->len += got;
+    for (size_t at = in->len - got; client->owed && at < in->len; client->owed--) {
+        const char *newline = memchr(in->data + at, '\n', in->len - at);
+        if (!newline)
+            break;
+        at = end = (size_t)(newline + 1 - in->data);
+    }
+    if (end) {
+        buffer_bytes(&client->collected, in->data, end);
+        memmove(in->data, in->data + end, in->len -= end);
+    }
+}
+
+static void await_owed(struct client *client)
+{
+    while (client->owed && !client->failure.code)
+        receive_owed(client);
+    client->owed = 0;
+}
+
+/* The daemon stops reading while its replies are not read, so those are taken whenever it does. */
+void client_send_ahead(struct client *client, const struct buffer *requests, size_t count)
+{
+    assert(!client->owed);
+    if (!count || client->broken || client->failure.code)
+        return;
+    sighandler_t usual = ignore_sigpipe();
+    struct riffle_error failure = {0};
+    client->owed = count;
+    for (size_t at = 0; at < requests->len && !failure.code && !client->failure.code;) {
+        size_t room = transport_room(&client->transport), len = MIN(room, requests->len - at);
+        if (!len)
+            receive_owed(client);
+        else if (!transport_send(&client->transport, requests->data + at, len, -1, &failure))
+            at += len;
+    }
+    signal(SIGPIPE, usual);
+    if (failure.code)
+        client->failure = failure;
+}
+
+void client_collect(struct client *client, struct buffer *lines)
+{
+    await_owed(client);
+    struct buffer spare = {.data = lines->data, .capacity = lines->capacity};
+    *lines = client->collected;
+    client->collected = spare;
+    if (lines->failed)
+        lines->len = 0; /* After a gap, the others would be taken for the wrong requests'. */
+}
+
+/* Reports what ended the connection while requests were being sent ahead. */
+static void report_failure(struct client *client, struct riffle_error *err)
+{
+    *err = client->failure;
+    client->failure.code = RIFFLE_OK;
+    client->lost = err->code == RIFFLE_ERR_IO;
+    client->broken = true;
+}
+
 json_t *client_call(struct client *client, json_t *request, const struct client_payload *payload,
                     struct riffle_error *err)
 {
@@ -202,6 +276,12 @@ json_t *client_call(struct client *client, json_t *request, const struct client_
     client->lost = false;
     if (!request) {
         error_set(err, RIFFLE_ERR_ARGUMENT, "cannot make the request; names must be UTF-8");
+        return NULL;
+    }
+    await_owed(client);
+    if (client->failure.code) {
+        report_failure(client, err);
+        json_decref(request);
         return NULL;
     }
     sighandler_t usual = ignore_sigpipe();

@@ -5,6 +5,7 @@
 
 #include "cli/command.h"
 #include "core/riffle.h"
+#include "proto/json/buffer.h"
 
 extern const struct command_flag client_flags[]; /* --connect, --timeout and the flags for TLS. */
 extern const struct command_flag set_flags[];    /* --set alone. */
@@ -36,6 +37,12 @@ struct client_payload {
  * the caller to release, or fills *err and returns NULL. The daemon's refusal is a failure too. */
 json_t *client_call(struct client *client, json_t *request, const struct client_payload *payload,
                     struct riffle_error *err);
+
+/* Sends `count` whole requests without waiting for their replies, which client_collect() later puts
+ * in *lines, in place of what that holds. client_call() may be used in between. If the connection
+ * fails, the last replies are missing, and the next client_call() reports why. */
+void client_send_ahead(struct client *client, const struct buffer *requests, size_t count);
+void client_collect(struct client *client, struct buffer *lines);
 
 /* The daemon's code for refusing the last request, such as "unknown_set", or "". */
 const char *client_refusal(const struct client *client);

@@ -17,6 +17,7 @@ cli_sources = files(
   'notices.c',
   'output.c',
   'pcap.c',
+  'pipeline.c',
   'rules.c',
   'sarif.c',
   'scan.c',

@@ -16,6 +16,7 @@
 struct scan_session {
     const struct args *args;
     struct search search;
+    struct pipeline *pipeline; /* NULL when inputs are scanned one at a time. */
     enum command_status status;
 };
 
@@ -25,9 +26,24 @@ static bool can_go_on(const struct scan_session *session)
     return !session->search.scanner->failed && !ferror(stdout);
 }
 
+static void visit_answered(void *context, const char *name, struct span bytes, struct span reply)
+{
+    struct scan_session *session = context;
+    if (!can_go_on(session))
+        return;
+    enum command_status status = search_answered(&session->search, name, bytes, reply);
+    session->status = MAX(session->status, status);
+}
+
 static bool visit_input(void *context, const char *name, int fd)
 {
     struct scan_session *session = context;
+    if (session->pipeline && pipeline_add(session->pipeline, name, fd))
+        return can_go_on(session);
+    if (session->pipeline)
+        pipeline_flush(session->pipeline);
+    if (!can_go_on(session))
+        return false;
     enum command_status status = search_input(&session->search, name, fd);
     session->status = MAX(session->status, status);
     return can_go_on(session);
@@ -70,10 +86,17 @@ static enum command_status scan_paths(struct scan_session *session, const char *
         return complain_of(&err);
     if (on_terminal)
         search->total_bytes = total_size(session->args, paths, count);
+    const struct scanner_query query = search_first_query(search);
+    if (search->scanner->ops->pipeline)
+        session->pipeline =
+            search->scanner->ops->pipeline(search->scanner, &query, visit_answered, session);
     for (size_t i = 0; i < count && can_go_on(session); i++) {
         enum command_status status = walk_path(session->args, paths[i], visit_input, session);
         session->status = MAX(session->status, status);
     }
+    if (session->pipeline)
+        pipeline_flush(session->pipeline);
+    pipeline_free(session->pipeline);
     if (output_end(&search->output, session->status != STATUS_TROUBLE, &err))
         return complain_of(&err);
     if (on_terminal && search->inputs && can_go_on(session) && !search->output.json &&

@@ -1,7 +1,7 @@
 /* What finds the matches for `riffle scan`: a set in this process, or the daemon. */
 #ifndef RIFFLE_CLI_SCANNER_H
 #define RIFFLE_CLI_SCANNER_H
-#include "cli/client.h"
+#include "cli/pipeline.h"
 #include "core/unpack/unpack.h"
 
 #define START_UNKNOWN UNPACK_START_UNKNOWN
@@ -83,6 +83,9 @@ struct scanner_ops {
     enum riffle_code (*feed)(struct scanner *scanner, const struct client_payload *payload,
                              struct findings *out, struct riffle_error *err);
     void (*free)(struct scanner *scanner);
+    /* NULL unless scans have a round trip to hide. The caller frees the pipeline. */
+    struct pipeline *(*pipeline)(struct scanner *scanner, const struct scanner_query *query,
+                                 pipeline_handler *handler, void *context);
 };
 
 /* The first member of each kind's own struct. */
@@ -95,7 +98,8 @@ struct scanner {
     bool unpacks_descriptors; /* To unpack, it may be any descriptor, which is read from its offset.
                                */
     bool failed; /* The last error was not the input's fault, so there is no use in going on. */
-    bool stream_lost; /* feed() failed because the daemon restarted. A new stream can be opened. */
+    struct span reply; /* From the pipeline: the answer to the next scan(), or empty. */
+    bool stream_lost;  /* feed() failed because the daemon restarted. A new stream can be opened. */
 };
 
 /* On NULL, the reason has been printed. */

@@ -247,7 +247,8 @@ static bool read_limits(const struct args *args, struct unpack_limits *limits)
 
 struct scanner *scanner_local_new(const struct args *args)
 {
-    static const struct scanner_ops with_streams = {scan_local, open_local, feed_local, free_local};
+    static const struct scanner_ops with_streams = {
+        .scan = scan_local, .open = open_local, .feed = feed_local, .free = free_local};
     static const struct scanner_ops without_streams = {.scan = scan_local, .free = free_local};
     struct local_scanner *local = calloc(1, sizeof *local);
     if (!local) {

@@ -7,6 +7,7 @@
 #include "cli/terminal.h"
 #include "cli/verdict.h"
 #include "core/base/error.h"
+#include "proto/json/quick_json.h"
 
 struct remote_scanner {
     struct scanner scanner;
@@ -156,12 +157,44 @@ static enum riffle_code read_reply(struct remote_scanner *remote, json_t *reply,
     return error_set(err, RIFFLE_ERR_IO, "cannot read the matches in the daemon's reply");
 }
 
+/* Whether the line is exactly the usual reply for an input without a match. Most are, and
+ * recognising one costs far less than parsing it. */
+static bool is_plainly_clean(struct span line)
+{
+    static const char *const numbered[] = {
+        "{\"ok\":true,\"generation\":", ",\"bytes\":", ",\"scan_us\":"};
+    for (size_t i = 0; i < ARRAY_LEN(numbered); i++) {
+        size_t at = strlen(numbered[i]);
+        if (line.len < at || memcmp(line.data, numbered[i], at) != 0)
+            return false;
+        while (at < line.len && ascii_is_digit(line.data[at]))
+            at++;
+        line = span_from(line, at);
+    }
+    return span_is(line, ",\"matches\":[]}\n") || span_is(line, ",\"counts\":{}}\n");
+}
+
+/* A refusal from the pipeline is not used: asking again gives it with all that follows from it. */
 static enum riffle_code scan_remote(struct scanner *scanner, const struct scanner_query *query,
                                     const struct client_payload *payload, struct findings *out,
                                     struct riffle_error *err)
 {
     struct remote_scanner *remote = (struct remote_scanner *)scanner;
-    return read_reply(remote, call_until_answered(remote, "scan", query, payload, err), out, err);
+    struct span line = scanner->reply;
+    scanner->reply = (struct span){0};
+    if (is_plainly_clean(line)) {
+        findings_clear(out);
+        return RIFFLE_OK;
+    }
+    json_error_t ignored;
+    json_t *reply =
+        line.len ? quick_json_load((const char *)line.data, line.len, JSON_ALLOW_NUL, &ignored)
+                 : NULL;
+    if (!json_is_true(json_object_get(reply, "ok"))) {
+        json_decref(reply);
+        reply = call_until_answered(remote, "scan", query, payload, err);
+    }
+    return read_reply(remote, reply, out, err);
 }
 
 /* Makes a `feed`, or without `more` a `close`. */
@@ -208,9 +241,18 @@ static void free_remote(struct scanner *scanner)
     free(scanner);
 }
 
+static struct pipeline *pipeline_remote(struct scanner *scanner, const struct scanner_query *query,
+                                        pipeline_handler *handler, void *context)
+{
+    struct remote_scanner *remote = (struct remote_scanner *)scanner;
+    assert(!query->name);
+    return pipeline_new(remote->client, make_request(remote, "scan", query), handler, context);
+}
+
 struct scanner *scanner_remote_new(const struct args *args)
 {
-    static const struct scanner_ops ops = {scan_remote, open_remote, feed_remote, free_remote};
+    static const struct scanner_ops ops = {scan_remote, open_remote, feed_remote, free_remote,
+                                           pipeline_remote};
     struct remote_scanner *remote = calloc(1, sizeof *remote);
     if (!remote) {
         complain("out of memory");

@@ -93,14 +93,21 @@ static enum riffle_code read_whole(struct source *source, struct buffer *whole,
     return RIFFLE_OK;
 }
 
+struct scanner_query search_first_query(const struct search *search)
+{
+    struct scanner_query query = search->query;
+    query.start = output_shows_text(&search->output);
+    query.excerpts = query.start && query.unpack;
+    query.max_matches = query.unpack ? UNPACKED_MATCHES : search->scanner->max_matches;
+    return query;
+}
+
 /* An input that is to be unpacked goes in one call, whatever its size. */
 static enum riffle_code scan_unpacking(struct search *search, struct riffle_error *err)
 {
     struct source *source = &search->source;
     struct scanner *scanner = search->scanner;
-    struct scanner_query query = search->query;
-    query.start = query.excerpts = output_shows_text(&search->output);
-    query.max_matches = UNPACKED_MATCHES;
+    struct scanner_query query = search_first_query(search);
     struct client_payload payload = {NULL, 0, source->fd};
     struct buffer whole = {0};
     enum riffle_code rc = RIFFLE_OK;
@@ -149,9 +156,7 @@ static enum riffle_code scan_at_once(struct search *search, bool *done, struct r
                                    "IDS rules take an input as one payload of at most %zu MiB",
                                    UNSPLIT_WINDOW_BYTES >> 20);
 
-    struct scanner_query query = search->query;
-    query.start = output_shows_text(&search->output);
-    query.max_matches = scanner->max_matches;
+    struct scanner_query query = search_first_query(search);
     const struct client_payload payload = {passed ? NULL : source->data, (size_t)source->end,
                                            source->fd};
     enum riffle_code rc = scanner->ops->scan(scanner, &query, &payload, &search->findings, err);
@@ -351,11 +356,11 @@ static enum riffle_code scan_as_stream(struct search *search, struct riffle_erro
     }
 }
 
-enum command_status search_input(struct search *search, const char *name, int fd)
+static enum command_status search_source(struct search *search)
 {
     struct source *source = &search->source;
-    source_begin(source, name, fd);
-    search->query.name = fd == STDIN_FILENO ? NULL : name;
+    const char *name = source->name;
+    search->query.name = source->fd == STDIN_FILENO ? NULL : name;
     search->matched = search->undecided = search->resumed = search->hinted = false;
 
     struct riffle_error err;
@@ -379,4 +384,20 @@ enum command_status search_input(struct search *search, const char *name, int fd
     if (rc || search->undecided || (search->resumed && !search->matched))
         return STATUS_TROUBLE;
     return search->matched ? STATUS_MATCHED : STATUS_CLEAN;
+}
+
+enum command_status search_input(struct search *search, const char *name, int fd)
+{
+    source_begin(&search->source, name, fd);
+    return search_source(search);
+}
+
+enum command_status search_answered(struct search *search, const char *name, struct span bytes,
+                                    struct span reply)
+{
+    source_begin_bytes(&search->source, name, bytes.data, bytes.len);
+    search->scanner->reply = reply;
+    enum command_status status = search_source(search);
+    assert(!search->scanner->reply.len);
+    return status;
 }

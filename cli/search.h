@@ -21,6 +21,13 @@ struct search {
 bool search_init(struct search *search);
 void search_fini(struct search *search);
 
+/* The query of the first call for each input. */
+struct scanner_query search_first_query(const struct search *search);
+
 /* Prints the input's matches and any error. Borrows fd. */
 enum command_status search_input(struct search *search, const char *name, int fd);
+
+/* The same for an input from the scanner's pipeline, with the reply to that first call. */
+enum command_status search_answered(struct search *search, const char *name, struct span bytes,
+                                    struct span reply);
 #endif

@@ -52,9 +52,23 @@ void source_begin(struct source *source, const char *name, int fd)
     empty_window(source);
 }
 
+void source_begin_bytes(struct source *source, const char *name, const uint8_t *bytes, size_t len)
+{
+    assert(len < source->capacity);
+    empty_window(source);
+    memcpy(source->data, bytes, len);
+    source->name = name;
+    source->fd = -1;
+    source->origin = 0;
+    source->size = source->end = len;
+    source->rewinds = source->ended = true;
+}
+
 enum riffle_code source_rewind(struct source *source, struct riffle_error *err)
 {
     assert(source->rewinds);
+    if (source->fd < 0)
+        return RIFFLE_OK; /* All of it is in the window. */
     empty_window(source);
     if (lseek(source->fd, (off_t)source->origin, SEEK_SET) < 0)
         return error_set(err, RIFFLE_ERR_IO, "%s", strerror(errno));

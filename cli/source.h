@@ -35,6 +35,9 @@ void source_fini(struct source *source);
 /* Borrows name and fd. */
 void source_begin(struct source *source, const char *name, int fd);
 
+/* The same for an input that has been read already, and that fits in the window. */
+void source_begin_bytes(struct source *source, const char *name, const uint8_t *bytes, size_t len);
+
 /* Empties the window, and goes back to the start of an input that `rewinds`. */
 RIFFLE_MUST_USE enum riffle_code source_rewind(struct source *source, struct riffle_error *err);
 

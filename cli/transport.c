@@ -8,6 +8,7 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -205,6 +206,18 @@ enum riffle_code transport_send(struct client_transport *transport, const void *
         done += sent;
     }
     return RIFFLE_OK;
+}
+
+/* A writable Unix socket has three quarters of its buffer free, and a TCP socket a third. */
+size_t transport_room(struct client_transport *transport)
+{
+    struct pollfd watch = {.fd = transport->fd, .events = POLLIN | POLLOUT};
+    int timeout_ms = transport->timeout_s ? (int)transport->timeout_s * 1000 : -1;
+    while (poll(&watch, 1, timeout_ms) < 0 && errno == EINTR)
+        continue;
+    if (!(watch.revents & POLLOUT))
+        return 0;
+    return transport->address.kind == ADDRESS_UNIX ? 128 << 10 : 16 << 10;
 }
 
 enum riffle_code transport_receive(struct client_transport *transport, void *data, size_t room,

@@ -23,6 +23,10 @@ RIFFLE_MUST_USE enum riffle_code transport_send(struct client_transport *transpo
                                                 const void *data, size_t len, int pass_fd,
                                                 struct riffle_error *err);
 
+/* Waits until the connection can be written to or read, and returns how many bytes a write can take
+ * without waiting. 0 means that the caller should read, which also reports a timeout. */
+size_t transport_room(struct client_transport *transport);
+
 /* Reads at least one byte. The end of the connection is an error. */
 RIFFLE_MUST_USE enum riffle_code transport_receive(struct client_transport *transport, void *data,
                                                    size_t room, size_t *got,
