@@ -102,13 +102,14 @@ void icap_write_early(struct icap_transaction *transaction, const struct icap_se
 }
 
 /* Ends a response that was begun early, without the rest of its body. The proxy's client must see
- * that it was cut short, which without a Content-Length only a broken connection shows. */
+ * that it was cut short, which without a Content-Length only a broken connection shows. Squid
+ * suspends a service that has closed on it ten times, but does not count a reset. */
 static void cut_short(struct icap_transaction *transaction, struct buffer *out)
 {
     if (transaction->has_length)
         put_last_chunk(out);
     else
-        transaction->message.last = true;
+        transaction->message.last = transaction->message.resets = true;
 }
 
 /* Ends a head whose status is 200, and follows it with a page in place of the message. */

@@ -199,7 +199,8 @@ def test_a_client_that_waits_for_the_response_to_begin(client, has_length, tail)
     assert sent == b"a"
     client.write(chunks(tail) + LAST)
     if tail == TEXT and not has_length:
-        assert len(client.reader.read()) < 20
+        with pytest.raises(ConnectionResetError):
+            assert len(client.reader.read()) < 20
         return
     sent += b"".join(iter(lambda: read_chunk(client), b""))
     assert len(sent) < 4 if tail == TEXT else sent == body
