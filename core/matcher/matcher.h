@@ -87,6 +87,12 @@ struct matcher_ops {
      * matcher needs this only if it holds matches back until later bytes decide them. */
     uint64_t (*settled)(const struct matcher *matcher, const void *state);
 
+    /* For streams, in a matcher with a long history that seldom needs all of it: returns the first
+     * offset of a view that it may still read. All of the view has been consumed. Later views may
+     * then begin there, and retire() may be told so, whatever `history` says. */
+    uint64_t (*needs_from)(const struct matcher *matcher, const void *state,
+                           const struct view *view);
+
     void *(*scratch_new)(const struct matcher *matcher); /* NULL when out of memory. */
     size_t (*scratch_bytes)(const struct matcher *matcher, const void *scratch);
     void (*scratch_free)(void *scratch);
@@ -132,7 +138,7 @@ static inline bool matcher_can_read(const struct matcher *matcher, const struct 
                                     uint64_t from, uint64_t to)
 {
     return view->base <= from && from <= to && to <= view->end &&
-           (view->base == 0 || from - view->base >= matcher->history);
+           (view->base == 0 || from - view->base >= matcher->history || matcher->ops->needs_from);
 }
 
 static inline void matcher_advance(const struct matcher *matcher, const struct worker *worker,
@@ -161,9 +167,20 @@ static inline void matcher_split(const struct matcher *matcher, const struct spl
 static inline void matcher_retire(const struct matcher *matcher, const struct worker *worker,
                                   void *state, const struct view *view, uint64_t keep)
 {
-    assert(view->base <= keep && keep + matcher->history <= view->end);
+    assert(view->base <= keep &&
+           (keep + matcher->history <= view->end || matcher->ops->needs_from));
     if (matcher->ops->retire)
         matcher->ops->retire(matcher, worker, state, view, keep);
+}
+
+/* The result lies in the view, and within the matcher's history of its end. */
+static inline uint64_t matcher_needs_from(const struct matcher *matcher, const void *state,
+                                          const struct view *view)
+{
+    uint64_t from = view->end - MIN(view->end - view->base, (uint64_t)matcher->history);
+    uint64_t needed = matcher->ops->needs_from ? matcher->ops->needs_from(matcher, state, view) : 0;
+    assert(needed <= view->end);
+    return MAX(from, needed);
 }
 
 /* UINT64_MAX for a matcher that holds nothing back. */

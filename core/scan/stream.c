@@ -3,8 +3,9 @@
  *
  *   - A short history is all that the stream holds. Each write joins it with the new bytes in the
  *     worker's scratch, so an open stream costs little memory and few cache misses.
- *   - A long history would take too long to copy for each write. The new bytes are then added to
- *     the window, which grows to twice the history and slides when it is full.
+ *   - A long history is an upper bound: the matchers say how much of it they need just now. While
+ *     that is little, writes are joined in the same way. Otherwise copying it for each write would
+ *     take too long, so the new bytes are added to the window, which slides when it is full.
  *
  * Either way, of a large write only the head is copied. The rest is its own history, and is
  * scanned where it lies. */
@@ -14,6 +15,7 @@
 enum {
     SHORT_HISTORY_BYTES = 2048,
     JOINED_WRITE_BYTES = 4096, /* A longer write costs less as two ranges than as a copy. */
+    WINDOW_SPARE_BYTES = 512,  /* A window with no more room to spare is not made smaller. */
     /* How far below the settled offset the keys of a call begin. */
     KEY_MARGIN = 1 << 20,
 };
@@ -78,13 +80,13 @@ static size_t most_copied(const struct riffle_set *set)
     return MAX(set->history, (size_t)JOINED_WRITE_BYTES);
 }
 
-static bool window_reserve(struct riffle_stream *stream, size_t need)
+/* Gives a long history's window room for `need` bytes, and not very much more. */
+static bool window_fit(struct riffle_stream *stream, size_t need)
 {
-    const struct riffle_set *set = stream->query.set;
-    if (need <= stream->window_capacity)
+    assert(!has_short_history(stream->query.set));
+    if (need <= stream->window_capacity && stream->window_capacity <= 2 * need + WINDOW_SPARE_BYTES)
         return true;
-    assert(!has_short_history(set));
-    size_t capacity = MIN(MAX(need, 2 * stream->window_capacity), set->history + most_copied(set));
+    size_t capacity = need + WINDOW_SPARE_BYTES / 4;
     uint8_t *window = realloc(stream->window, capacity);
     if (!window)
         return false;
@@ -93,19 +95,54 @@ static bool window_reserve(struct riffle_stream *stream, size_t need)
     return true;
 }
 
-/* Makes the window the history at the end of a view that has been consumed. */
-static inline void keep_history(struct riffle_stream *stream, const struct scan_pass *pass,
-                                const struct view *view)
+/* How many of the last bytes of a view that has been consumed the matchers still need. */
+static size_t needed_bytes(const struct riffle_stream *stream, const struct view *view)
 {
-    size_t len = (size_t)MIN(view->end - view->base, (uint64_t)stream->query.set->history);
+    const struct riffle_set *set = stream->query.set;
+    uint64_t from = view->end - MIN(view->end - view->base, (uint64_t)1);
+    for (size_t i = 0; i < set->stage_count; i++) {
+        const void *state = i < set->stateful_count ? stream->states[i] : NULL;
+        uint64_t own = matcher_needs_from(set->stages[i].matcher, state, view);
+        from = MIN(from, own);
+    }
+    return (size_t)(view->end - from);
+}
+
+/* Makes the window the last `len` bytes of a view that has been consumed. They must fit. */
+static inline void keep_history(struct riffle_stream *stream, const struct scan_pass *pass,
+                                const struct view *view, size_t len)
+{
     if (view->end - len > view->base)
         pass_retire(pass, view, view->end - len);
-    memmove(stream->window, view_at(view, view->end - len), len);
+    if (len)
+        memmove(stream->window, view_at(view, view->end - len), len);
     stream->window_len = len;
     stream->offset = view->end;
 }
 
-/* Scans a write with a short history, both copied to the worker's scratch. */
+/* Keeps what is needed of a view that lies outside the window. */
+static inline enum riffle_code keep_from_outside(struct riffle_stream *stream,
+                                                 const struct scan_pass *pass,
+                                                 const struct view *view)
+{
+    const struct riffle_set *set = stream->query.set;
+    size_t len = (size_t)MIN(view->end - view->base, (uint64_t)set->history);
+    if (!has_short_history(set) && !window_fit(stream, len = needed_bytes(stream, view)))
+        return error_nomem(pass->call->err);
+    keep_history(stream, pass, view, len);
+    return RIFFLE_OK;
+}
+
+/* Drops what a long history's window holds in vain, and leaves room for `more` bytes. Half as much
+ * again as is kept stays free, so that each byte is moved only a few times. */
+static bool slide(struct riffle_stream *stream, const struct scan_pass *pass, size_t more)
+{
+    const struct view view = window_view(stream);
+    keep_history(stream, pass, &view, needed_bytes(stream, &view));
+    return window_fit(stream, stream->window_len + MAX(more, stream->window_len / 2));
+}
+
+/* Scans a write with a short window, both copied to the worker's scratch. */
 static inline enum riffle_code feed_joined(struct riffle_stream *stream, struct scan_pass *pass,
                                            const uint8_t *data, size_t len)
 {
@@ -113,32 +150,32 @@ static inline enum riffle_code feed_joined(struct riffle_stream *stream, struct 
     if (UNLIKELY(!scratch->joined) && !(scratch->joined = aligned_alloc(64, SCAN_JOINED_BYTES)))
         return error_nomem(pass->call->err);
     uint8_t *fresh = scratch->joined + SHORT_HISTORY_BYTES;
-    memcpy(fresh - stream->window_len, stream->window, stream->window_len);
+    if (stream->window_len)
+        memcpy(fresh - stream->window_len, stream->window, stream->window_len);
     memcpy(fresh, data, len);
     const struct view view = {.data = fresh - stream->window_len,
                               .base = stream->offset - stream->window_len,
                               .end = stream->offset + len};
     enum riffle_code rc = pass_range(pass, &view, stream->offset, view.end);
-    if (rc == RIFFLE_OK && !pass_is_over(pass))
-        keep_history(stream, pass, &view);
-    return rc;
+    return rc == RIFFLE_OK && !pass_is_over(pass) ? keep_from_outside(stream, pass, &view) : rc;
 }
 
 /* Scans a write with a long history, at the end of the window. */
 static enum riffle_code feed_window(struct riffle_stream *stream, struct scan_pass *pass,
                                     const uint8_t *data, size_t len)
 {
-    const struct riffle_set *set = stream->query.set;
-    struct view view = window_view(stream);
-    if (stream->window_len + len > set->history + most_copied(set))
-        keep_history(stream, pass, &view);
-    if (!window_reserve(stream, stream->window_len + len))
+    if (stream->window_len + len > stream->window_capacity && !slide(stream, pass, len))
         return error_nomem(pass->call->err);
     memcpy(stream->window + stream->window_len, data, len);
     stream->window_len += len;
     stream->offset += len;
-    view = window_view(stream);
-    return pass_range(pass, &view, view.end - len, view.end);
+    const struct view view = window_view(stream);
+    enum riffle_code rc = pass_range(pass, &view, view.end - len, view.end);
+    /* A large write should not stay in memory until the next one comes. */
+    if (rc == RIFFLE_OK && !pass_is_over(pass) && len > stream->window_len / 2 &&
+        !slide(stream, pass, 0))
+        return error_nomem(pass->call->err);
+    return rc;
 }
 
 static inline enum riffle_code feed_copy(struct riffle_stream *stream, struct scan_pass *pass,
@@ -147,8 +184,9 @@ static inline enum riffle_code feed_copy(struct riffle_stream *stream, struct sc
     assert(len <= most_copied(stream->query.set));
     if (!len)
         return RIFFLE_OK;
-    return has_short_history(stream->query.set) ? feed_joined(stream, pass, data, len)
-                                                : feed_window(stream, pass, data, len);
+    return stream->window_len <= SHORT_HISTORY_BYTES && len <= JOINED_WRITE_BYTES
+               ? feed_joined(stream, pass, data, len)
+               : feed_window(stream, pass, data, len);
 }
 
 static enum riffle_code feed_in_place(struct riffle_stream *stream, struct scan_pass *pass,
@@ -164,13 +202,9 @@ static enum riffle_code feed_in_place(struct riffle_stream *stream, struct scan_
         struct view window = window_view(stream);
         if (window.base < own.base)
             pass_retire(pass, &window, own.base);
-    } else if (!window_reserve(stream, history)) {
-        return error_nomem(pass->call->err);
     }
     rc = pass_range(pass, &own, stream->offset, own.end);
-    if (rc == RIFFLE_OK && !pass_is_over(pass))
-        keep_history(stream, pass, &own);
-    return rc;
+    return rc == RIFFLE_OK && !pass_is_over(pass) ? keep_from_outside(stream, pass, &own) : rc;
 }
 
 static void push_held(struct riffle_stream *stream, struct scan_scratch *scratch)

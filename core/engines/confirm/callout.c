@@ -75,19 +75,24 @@ static void forget_runs(struct attempt_memo *memo)
     memo->run_count = memo->evictions = 0;
 }
 
-void callout_forget(struct attempt_memo *memo)
+/* The smallest cache of runs is kept, since a short input would only ask for it again. */
+void attempt_memo_clear(struct attempt_memo *memo)
 {
     while (memo->mark_count)
         free(memo->marks[--memo->mark_count].bits.words);
     free(memo->marks);
     memo->marks = NULL;
-    forget_runs(memo);
+    memo->evictions = 0;
+    if (memo->run_count > LEAST_RUNS)
+        forget_runs(memo);
+    for (size_t i = 0; i < memo->run_count; i++)
+        memo->runs[i].loop = 0;
 }
 
-void attempt_memo_clear(struct attempt_memo *memo)
+void attempt_memo_fini(struct attempt_memo *memo)
 {
-    callout_forget(memo);
-    memo->has_valid = false;
+    attempt_memo_clear(memo);
+    forget_runs(memo);
 }
 
 size_t attempt_memo_bytes(const struct attempt_memo *memo)

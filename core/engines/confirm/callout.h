@@ -25,7 +25,4 @@ int callout_handle(pcre2_callout_block *block, void *arg);
 
 /* Reports a match that ends at this position of the subject, unless it is still undecided. */
 void callout_note_end(struct callout_state *call, size_t position);
-
-/* Drops what the loops have covered. A match that was cut short has not tried all of it. */
-void callout_forget(struct attempt_memo *memo);
 #endif

@@ -51,16 +51,22 @@ static enum riffle_code fill_matcher(struct confirm_matcher *confirm, struct reg
     if (all.first_failed != SIZE_MAX)
         return err->code;
     for (uint32_t i = 0; i < confirm->rule_count; i++) {
+        const struct verifier *verifier = &confirm->rules[i].verifier;
+        lookback_add(&confirm->lookback, verifier);
+        if (verifier_reads_all(verifier))
+            confirm->readers[confirm->reader_count++] = i;
         rules[i].rule = i;
         rules[i].every_end = true;
-        matcher->history = MAX(matcher->history, verifier_history(&confirm->rules[i].verifier));
+        matcher->history = MAX(matcher->history, verifier_history(verifier));
     }
     enum riffle_code rc =
         hybrid_build(rules, confirm->rule_count, build, &confirm->prefilters, err);
     for (size_t i = 0; i < confirm->prefilters.count; i++) {
-        matcher->history = MAX(matcher->history, confirm->prefilters.items[i]->history);
+        confirm->prefilter_history =
+            MAX(confirm->prefilter_history, confirm->prefilters.items[i]->history);
         matcher->good_range = MAX(matcher->good_range, confirm->prefilters.items[i]->good_range);
     }
+    matcher->history = MAX(matcher->history, confirm->prefilter_history);
     size_t bytes = confirm_matcher_ops.bytes(matcher);
     if (rc == RIFFLE_OK && bytes > build->max_bytes)
         return error_set(err, RIFFLE_ERR_TOO_LARGE,
@@ -79,9 +85,11 @@ static enum riffle_code build_matcher(struct regex_rule *rules, size_t count,
         return error_nomem(err);
     confirm->matcher.ops = &confirm_matcher_ops;
     confirm->rules = calloc(count, sizeof *confirm->rules);
+    confirm->readers = calloc(count, sizeof *confirm->readers);
     confirm->rule_count = confirm->rules ? count : 0;
-    enum riffle_code rc =
-        confirm->rules ? fill_matcher(confirm, rules, build, err) : error_nomem(err);
+    enum riffle_code rc = confirm->rules && confirm->readers
+                              ? fill_matcher(confirm, rules, build, err)
+                              : error_nomem(err);
     if (rc != RIFFLE_OK) {
         matcher_free(&confirm->matcher);
         return rc;

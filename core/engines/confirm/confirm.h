@@ -6,10 +6,13 @@
  * each rule's candidates to that rule's verifier:
  *
  *   confirm_matcher.c   collects the candidates by rule, and shares the rules among workers
+ *     rule_slots.c      holds an input's state for the rules that have candidates
+ *     lookback.c        says how much of a stream must be kept
  *   verifier.c          checks min_length for an exact tree, with the Pike VM
  *   pcre_verify.c       decides the candidates of an approximate tree, within a work budget
  *     reverse_search.c  finds the starts that could lead to the candidates
  *     pcre_attempt.c    runs PCRE2 from one start
+ *     utf8_stretch.c    finds the well-formed UTF-8 that PCRE2 may see
  *     callout.c         lists the ends, and keeps PCRE2 from repeating work
  *     instrumented.c    compiles the rule with those callouts, which instrument.c places
  *   starts.c            finds leftmost starts after a scan, with a verifier or with these:

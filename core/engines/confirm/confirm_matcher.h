@@ -2,7 +2,7 @@
  * this folder: confirm.c builds it, and confirm_matcher.c runs it. */
 #ifndef RIFFLE_CONFIRM_MATCHER_H
 #define RIFFLE_CONFIRM_MATCHER_H
-#include "core/engines/confirm/verifier.h"
+#include "core/engines/confirm/lookback.h"
 
 /* One rule that needs verifying. */
 struct confirm_rule {
@@ -17,6 +17,10 @@ struct confirm_matcher {
     struct matcher_list prefilters; /* They push candidates, as indices into `rules`. */
     struct confirm_rule *rules;
     size_t rule_count;
+    uint32_t *readers; /* The rules whose verifiers read all of a stream. */
+    size_t reader_count;
+    struct lookback lookback;
+    size_t prefilter_history;
 };
 
 extern const struct matcher_ops confirm_matcher_ops;

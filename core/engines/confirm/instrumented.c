@@ -127,6 +127,9 @@ static void measure(struct instrumenter *w)
     uint64_t scale = outline->utf ? UTF8_MAX_BYTES : 1;
     pattern->behind = far_behind ? INSTRUMENTED_UNBOUNDED : outline->behind * scale + EDGE_BYTES;
     pattern->ahead = far_ahead ? INSTRUMENTED_UNBOUNDED : outline->ahead * scale + EDGE_BYTES;
+    pattern->reach = far_ahead || outline->max_len == REGEX_UNBOUNDED
+                         ? INSTRUMENTED_UNBOUNDED
+                         : outline->max_len + pattern->ahead;
 }
 
 /* The JIT and the interpreter differ on (*SKIP) in an anchored pattern, on the cases of a

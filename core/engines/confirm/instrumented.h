@@ -77,7 +77,8 @@ struct instrumented {
     size_t site_count, loop_count, group_loop_count, skip_count, text_len;
     uint32_t key_count; /* The highest group that is referred to. */
     uint64_t behind,
-        ahead; /* The bytes that it may read outside a match, or INSTRUMENTED_UNBOUNDED. */
+        ahead;      /* The bytes that it may read outside a match, or INSTRUMENTED_UNBOUNDED. */
+    uint64_t reach; /* The same for all that it may read from its start on. */
     bool jit;
     bool anchored; /* Otherwise an offset limit keeps PCRE2 to one start. */
     bool minimal;  /* Only the last callout fitted within PCRE2's limits. */

@@ -3,7 +3,6 @@
  * stretch around the start. */
 #include "core/engines/confirm/pcre_attempt.h"
 
-#include "core/base/text.h"
 #include "core/base/utf8.h"
 #include "core/engines/confirm/callout.h"
 
@@ -27,29 +26,6 @@ void pcre_scratch_fini(struct pcre_scratch *pcre)
 
 /* ---- The subject ---- */
 
-/* Finds the well-formed stretch that reaches `start`, going as far back as the pattern looks. */
-static void find_valid(struct pcre_attempt *attempt, uint64_t start)
-{
-    const struct view *view = attempt->view;
-    struct attempt_memo *known = attempt->memo;
-    uint64_t from = start - MIN(attempt->pattern->behind, start - view->base), wanted = from;
-    if (known->has_valid && known->valid_from <= start && start <= known->valid_to &&
-        (known->valid_from <= wanted || known->valid_from_is_error))
-        return;
-    for (;;) {
-        uint64_t to = from + text_utf8_prefix(view_at(view, from), view->end - from);
-        attempt->work -= (int64_t)(to - from) / 2 + 1;
-        if (to >= start) {
-            known->has_valid = true;
-            known->valid_from = from;
-            known->valid_to = to;
-            known->valid_from_is_error = from > wanted + 3;
-            return;
-        }
-        from = to + 1;
-    }
-}
-
 /* Sets the subject and its edges. False when there is nothing to try, because the start is inside a
  * character or may turn out to be. */
 static bool choose_subject(struct callout_state *call)
@@ -58,9 +34,11 @@ static bool choose_subject(struct callout_state *call)
     const struct view *view = attempt->view;
     uint64_t from = view->base, to = view->end;
     if (attempt->pattern->utf) {
-        find_valid(attempt, call->start);
-        from = attempt->memo->valid_from;
-        to = attempt->memo->valid_to;
+        struct utf8_stretch valid =
+            utf8_stretch_around(attempt->stretches, view, call->start, attempt->pattern->behind,
+                                attempt->pattern->reach);
+        from = valid.from;
+        to = valid.to;
         if (call->start < to && utf8_is_continuation(*view_at(view, call->start)))
             return false;
         if (!view->last && from > view->base && view->end - from < 3) {
@@ -136,7 +114,7 @@ static int match(struct callout_state *call)
             pcre->data, pcre->context);
         if (rc >= PCRE2_ERROR_NOMATCH)
             return rc;
-        callout_forget(attempt->memo); /* Some loops were left unfinished. */
+        attempt_memo_clear(attempt->memo); /* Some loops were left unfinished. */
         if (rc == PCRE2_ERROR_MATCHLIMIT && limit <= UINT32_MAX / 8)
             limit *= 8;
         else if (rc != PCRE2_ERROR_JIT_STACKLIMIT || !grow_stack(pcre))

@@ -2,7 +2,7 @@
 #ifndef RIFFLE_CONFIRM_PCRE_ATTEMPT_H
 #define RIFFLE_CONFIRM_PCRE_ATTEMPT_H
 #include "core/engines/confirm/instrumented.h"
-#include "core/matcher/matcher.h"
+#include "core/engines/confirm/utf8_stretch.h"
 
 /* One thread's PCRE2 objects, made when first needed. All zero is empty. */
 struct pcre_scratch {
@@ -20,10 +20,9 @@ struct attempt_memo {
     size_t run_count, evictions;
     struct marks *marks; /* One for each repeated group, then one for each literal skip. */
     size_t mark_count;
-    uint64_t valid_from, valid_to;       /* Well-formed UTF-8, up to an error or the view's end. */
-    bool has_valid, valid_from_is_error; /* The second: an ill-formed byte precedes it. */
 };
 void attempt_memo_clear(struct attempt_memo *memo);
+void attempt_memo_fini(struct attempt_memo *memo);
 size_t attempt_memo_bytes(const struct attempt_memo *memo);
 
 enum pcre_attempt_result {
@@ -39,6 +38,7 @@ struct pcre_attempt {
     const struct byte_kernels *kernels;
     struct pcre_scratch *pcre;
     struct attempt_memo *memo;
+    struct utf8_stretches *stretches; /* Of this view. */
     const struct view *view;
     /* Is called for each certain match, perhaps many times, and returns false when out of memory.
      * An end that an earlier attempt has found may be left out. With `leftmost`, that happens only

@@ -61,6 +61,13 @@ size_t pcre_verify_history(const struct verifier *verifier)
     return window_behind(verifier) + window_ahead(verifier) + behind + 8;
 }
 
+struct verifier_reach pcre_verify_reach(const struct verifier *verifier)
+{
+    uint64_t behind = verifier->pattern.behind;
+    return (struct verifier_reach){window_behind(verifier),
+                                   behind == INSTRUMENTED_UNBOUNDED ? UINT64_MAX : behind + 8};
+}
+
 void pcre_verify_forget(struct verify_state *progress)
 {
     reverse_checkpoints_clear(&progress->checkpoints);
@@ -83,6 +90,18 @@ static void refill_budget(struct verify_state *progress, const struct view *view
     progress->work_used -= bytes * (progress->exhausted ? SCARCE_WORK_PER_BYTE : WORK_PER_BYTE);
     progress->work_used = MAX(progress->work_used, -(int64_t)CREDIT_BYTES * WORK_PER_BYTE);
     progress->refilled_to = to;
+}
+
+static void charge(struct verify_state *progress, int64_t work)
+{
+    progress->work_used += work;
+    progress->work_spent += (uint64_t)work;
+}
+
+bool verify_state_is_idle(const struct verify_state *progress, uint64_t offset)
+{
+    return progress->count == 0 && !progress->incomplete &&
+           progress->work_spent / WORK_PER_BYTE <= offset - progress->spent_from;
 }
 
 static int64_t work_left(const struct verify_state *progress)
@@ -160,7 +179,7 @@ static bool try_start(struct pcre_verify *verify, uint64_t start)
     verify->attempt.work = allowed;
     enum pcre_attempt_result result = pcre_attempt_run(&verify->attempt, start);
     int64_t used = allowed - MAX(verify->attempt.work, 0);
-    progress->work_used += MAX(used, 0);
+    charge(progress, MAX(used, 0));
     if (used > COSTLY_WORK)
         note_costly(progress, place, start);
     verify->undecided = MIN(verify->undecided, verify->attempt.undecided);
@@ -215,7 +234,7 @@ static bool search_back(const struct verify_context *ctx, const uint64_t *ends, 
     if (search.floor > ends[0])
         return true;
     bool ok = reverse_search_run(&search);
-    progress->work_used += (int64_t)search.steps * BACKWARD_STEP_WORK;
+    charge(progress, (int64_t)search.steps * BACKWARD_STEP_WORK);
     *past_floor = search.past_floor;
     return ok;
 }
@@ -233,6 +252,7 @@ static bool try_all(struct pcre_verify *verify, const uint64_t *ends, size_t cou
         .kernels = ctx->verifier->kernels,
         .pcre = &workspace->pcre,
         .memo = &progress->memo,
+        .stretches = &workspace->stretches,
         .view = ctx->view,
         .found = verify->spans ? found_start : found_end,
         .context = verify,

@@ -99,17 +99,18 @@ void reverse_cache_fini(struct reverse_cache *cache)
 
 void reverse_checkpoints_clear(struct reverse_checkpoints *checkpoints)
 {
+    if (!checkpoints->levels)
+        return;
     for (size_t i = 0; i < checkpoints->count; i++)
         free(checkpoints->levels[i].states);
     free(checkpoints->levels);
     *checkpoints = (struct reverse_checkpoints){0};
 }
 
-size_t reverse_checkpoints_bytes(const struct reverse_checkpoints *checkpoints,
-                                 const struct lazy_dfa_program *program)
+size_t reverse_checkpoints_bytes(const struct reverse_checkpoints *checkpoints)
 {
     return checkpoints->count *
-           (sizeof *checkpoints->levels + program->nfa.word_count * sizeof(uint64_t));
+           (sizeof *checkpoints->levels + checkpoints->words * sizeof(uint64_t));
 }
 
 /* The checkpoint for this offset, which replaces an older one of its level. NULL when out of
@@ -121,6 +122,7 @@ static struct reverse_checkpoint *checkpoint_at(struct reverse_checkpoints *chec
     size_t level = (size_t)__builtin_ctzll(offset) - LEAST_LEVEL;
     if (!ARRAY_RESERVE(checkpoints->levels, checkpoints->capacity, level + 1))
         return NULL;
+    checkpoints->words = words;
     while (checkpoints->count <= level)
         checkpoints->levels[checkpoints->count++] = (struct reverse_checkpoint){0};
     struct reverse_checkpoint *checkpoint = &checkpoints->levels[level];

@@ -30,11 +30,10 @@ void reverse_cache_fini(struct reverse_cache *cache);
 /* The NFA states that earlier searches of one input had at a few offsets. All zero is empty. */
 struct reverse_checkpoints {
     struct reverse_checkpoint *levels; /* By the number of low zero bits in the offset. */
-    size_t count, capacity;
+    size_t count, capacity, words;     /* The last: how many each holds. */
 };
 void reverse_checkpoints_clear(struct reverse_checkpoints *checkpoints);
-size_t reverse_checkpoints_bytes(const struct reverse_checkpoints *checkpoints,
-                                 const struct lazy_dfa_program *program);
+size_t reverse_checkpoints_bytes(const struct reverse_checkpoints *checkpoints);
 
 /* The arguments of one search, all borrowed, and then its results. */
 struct reverse_search {

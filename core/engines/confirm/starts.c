@@ -300,6 +300,7 @@ static bool run_deferred(struct start_pass *pass)
 {
     struct keys *deferred = &pass->worker->deferred;
     bool ok = keys_sort(deferred);
+    pass->worker->scratch.stretches.count = 0;
     for (size_t from = 0, to = 0; ok && from < deferred->count && keeps_going(pass); from = to) {
         while (to < deferred->count && deferred->items[to] >> 32 == deferred->items[from] >> 32)
             to++;

@@ -6,7 +6,9 @@
 
 enum {
     /* An end waits for at most two more bytes, and the Pike VM needs the byte before it. */
-    EXACT_HISTORY = 8
+    EXACT_HISTORY = 8,
+    /* A stream keeps a match this short whole, so the Pike VM need only run at a candidate. */
+    KEPT_MATCH_BYTES = 256,
 };
 
 enum riffle_code verifier_init(struct verifier *verifier, const struct riffle_rule *rule,
@@ -22,6 +24,8 @@ enum riffle_code verifier_init(struct verifier *verifier, const struct riffle_ru
     verifier->exact = !regex.approximate;
     verifier->min_len = outline.min_len;
     verifier->max_len = outline.max_len;
+    for (uint32_t i = 0; i < regex.set_count; i++)
+        byteset_union(&verifier->alphabet, &regex.sets[i]);
     if (verifier->exact ? !pikevm_build(&verifier->pikevm, &regex, outline.max_len)
                         : !reverse_program_build(&verifier->reverse, &regex, REVERSE_ANY_NEWLINES))
         rc = error_nomem(err);
@@ -48,15 +52,35 @@ void verifier_fini(struct verifier *verifier)
     *verifier = (struct verifier){0};
 }
 
+/* Whether the Pike VM has to find the starts of an exact tree. */
+static bool needs_search(const struct verifier *verifier)
+{
+    return !verifier->whole && verifier->min_len != verifier->max_len;
+}
+
+bool verifier_reads_all(const struct verifier *verifier)
+{
+    return verifier->exact && needs_search(verifier) && verifier->max_len > KEPT_MATCH_BYTES;
+}
+
+struct verifier_reach verifier_reach(const struct verifier *verifier)
+{
+    if (!verifier->exact)
+        return pcre_verify_reach(verifier);
+    bool kept = needs_search(verifier) && !verifier_reads_all(verifier);
+    return (struct verifier_reach){0, EXACT_HISTORY + (kept ? verifier->max_len : 0)};
+}
+
 size_t verifier_history(const struct verifier *verifier)
 {
-    return verifier->exact ? EXACT_HISTORY : pcre_verify_history(verifier);
+    return verifier->exact ? verifier_reach(verifier).margin : pcre_verify_history(verifier);
 }
 
 void verify_scratch_fini(struct verify_scratch *workspace)
 {
     pcre_scratch_fini(&workspace->pcre);
     nfa_stepper_fini(&workspace->shared.stepper);
+    free(workspace->stretches.items);
     free(workspace->starts.words);
 }
 
@@ -68,22 +92,22 @@ void verify_state_reset(struct verify_state *progress)
     progress->count = 0;
     progress->incomplete = NULL;
     progress->work_used = 0;
-    progress->refilled_to = 0;
+    progress->work_spent = progress->spent_from = progress->refilled_to = 0;
     progress->exhausted = false;
 }
 
-size_t verify_state_bytes(const struct verify_state *progress, const struct verifier *verifier)
+size_t verify_state_bytes(const struct verify_state *progress)
 {
     return (progress->capacity + progress->costly_capacity + progress->matches.capacity) *
                sizeof(uint64_t) +
            pikevm_threads_bytes(progress->threads) +
-           reverse_checkpoints_bytes(&progress->checkpoints, &verifier->reverse) +
-           attempt_memo_bytes(&progress->memo);
+           reverse_checkpoints_bytes(&progress->checkpoints) + attempt_memo_bytes(&progress->memo);
 }
 
 void verify_state_fini(struct verify_state *progress)
 {
     pcre_verify_forget(progress);
+    attempt_memo_fini(&progress->memo);
     pikevm_threads_free(progress->threads);
     free(progress->matches.words);
     free(progress->costly);
@@ -105,7 +129,7 @@ static bool advance_threads(const struct verify_context *ctx, uint64_t offset)
 static bool find_start(const struct verify_context *ctx, uint64_t end, uint64_t *start)
 {
     const struct verifier *verifier = ctx->verifier;
-    if (verifier->whole || verifier->min_len == verifier->max_len)
+    if (!needs_search(verifier))
         *start = verifier->whole ? 0 : end - verifier->min_len;
     else if (advance_threads(ctx, end))
         *start = pikevm_threads_start(ctx->progress->threads, ctx->view);
@@ -148,6 +172,6 @@ uint64_t verifier_decide(const struct verify_context *ctx, struct sink *sink, ui
 
 bool verifier_retire(const struct verify_context *ctx, uint64_t keep)
 {
-    assert(keep < ctx->view->end);
-    return !ctx->verifier->exact || ctx->verifier->whole || advance_threads(ctx, keep + 1);
+    assert(keep < ctx->view->end && verifier_reads_all(ctx->verifier));
+    return advance_threads(ctx, keep + 1);
 }

@@ -25,6 +25,7 @@ struct verifier {
     struct lazy_dfa_program reverse;
     struct instrumented pattern;
     const struct byte_kernels *kernels;
+    struct byteset alphabet;   /* No match of the tree holds any other byte. */
     uint32_t min_len, max_len; /* Of the tree's matches. */
     uint64_t min_length;       /* Shorter matches are not reported. */
 };
@@ -40,11 +41,22 @@ void verifier_fini(struct verifier *verifier);
 /* How many bytes before the newest write a stream must keep for this verifier. */
 size_t verifier_history(const struct verifier *verifier);
 
+/* What deciding an end in a stream may read before it: a match of at most `match` bytes, and
+ * `margin` bytes before that. The margin is UINT64_MAX if it has no bound. */
+struct verifier_reach {
+    uint64_t match, margin;
+};
+struct verifier_reach verifier_reach(const struct verifier *verifier);
+
+/* Whether it must read every byte of a stream, through verifier_retire(), candidate or not. */
+bool verifier_reads_all(const struct verifier *verifier);
+
 /* One thread's working memory, for any verifier. All zero is empty. */
 struct verify_scratch {
     struct pcre_scratch pcre;
     struct lazy_dfa_shared shared;
-    struct bitset starts; /* What the latest reverse search found. */
+    struct utf8_stretches stretches; /* Its owner empties it for each new view. */
+    struct bitset starts;            /* What the latest reverse search found. */
 };
 void verify_scratch_fini(struct verify_scratch *workspace);
 
@@ -64,15 +76,22 @@ struct verify_state {
     uint64_t matches_base;
     uint64_t *costly; /* Rising: the starts that are not worth trying twice. */
     size_t costly_count, costly_capacity;
-    int64_t work_used;    /* Not yet refilled; negative when some is saved up. */
+    int64_t work_used;   /* Not yet refilled; negative when some is saved up. */
+    uint64_t work_spent; /* All that has been charged, from the offset `spent_from` on. */
+    uint64_t spent_from;
     uint64_t refilled_to; /* The input up to here has added its share to the budget. */
     bool exhausted;       /* The budget ran out once, so it refills slowly from now on. */
 };
 
 /* Makes the state ready for another input, and keeps its small buffers. */
 void verify_state_reset(struct verify_state *progress);
-size_t verify_state_bytes(const struct verify_state *progress, const struct verifier *verifier);
+size_t verify_state_bytes(const struct verify_state *progress);
 void verify_state_fini(struct verify_state *progress);
+
+/* Streams: whether a new state would serve as well from this offset on, unless the verifier reads
+ * all. A new state has a full budget, so the bytes since `spent_from` must have paid for the work.
+ */
+bool verify_state_is_idle(const struct verify_state *progress, uint64_t offset);
 
 /* Everything that one call works with, all borrowed. The cache must always be used with the same
  * verifier and the same scratch. */
@@ -89,13 +108,14 @@ struct verify_context {
  * Returns the first end that it pushed, or UINT64_MAX. */
 uint64_t verifier_decide(const struct verify_context *ctx, struct sink *sink, uint32_t rule);
 
-/* Streams: reads what it still needs of the bytes before `keep`, which are about to leave the view.
- * False when out of memory. */
+/* Streams, for a verifier that reads all: reads what it still needs of the bytes before `keep`,
+ * which are about to leave the view. False when out of memory. */
 RIFFLE_MUST_USE bool verifier_retire(const struct verify_context *ctx, uint64_t keep);
 
 /* ---- The same for an approximate tree, in pcre_verify.c ---- */
 
 size_t pcre_verify_history(const struct verifier *verifier);
+struct verifier_reach pcre_verify_reach(const struct verifier *verifier);
 uint64_t pcre_verify_decide(const struct verify_context *ctx, struct sink *sink, uint32_t rule);
 
 /* Some of one rule's matches in one input. */

@@ -152,8 +152,59 @@ START_TEST(long_inputs_are_decided_or_incomplete)
 }
 END_TEST
 
+/* Each input is written in pieces of 1,000 bytes, and ends inside what may become a match. */
+static const struct memory_case {
+    const char *pattern, *flags;
+    uint64_t min_length;
+    const char *filler, *tail, *rest;
+    size_t most_bytes;
+} memory_cases[] = {
+    {"\\b(\\w+)=\\1\\b", "", 0, "ab=cd ef=ef ", " key=ke", "y", 4000},
+    {"\\bst[a-z]*\\b", "i8W", 0, "stem é street", " star", "t", 4000},
+    {"<(\\w+)>.*</\\1>", "", 0, "<a> b </c>\n", "<p> text </", "p>", 4000},
+    {"x(?=-*y)", "", 0, "x--z ", "x---", "y", 4000},
+    {"x\\w{1,30}", "", 20, "xab ", " x123456789012345678", "9", 4000},
+    {"(x).*y\\1", "s", 0, "-", "x-y", "x", 2 * VERIFIER_WINDOW_BYTES},
+};
+
+START_TEST(a_stream_holds_only_what_a_match_can_reach)
+{
+    const struct memory_case *c = &memory_cases[_i];
+    struct riffle_rule rule = rule_of(c->pattern, c->flags);
+    rule.min_length = c->min_length;
+    struct riffle_set *set = set_of(&rule, 1, NULL);
+    struct riffle_stream *stream;
+    struct riffle_result result = {0};
+    struct riffle_error err;
+    size_t len, most = 0;
+    uint8_t *data = stretch("", c->filler, OUTSIDE, c->tail, &len);
+    ck_assert_int_eq(riffle_stream_open(set, NULL, &stream, &err), RIFFLE_OK);
+    for (size_t at = 0; at < len; at += 1000) {
+        ck_assert_int_eq(riffle_stream_feed(stream, data + at, MIN(1000, len - at), &result, &err),
+                         RIFFLE_OK);
+        ck_assert_uint_eq(result.incomplete_count, 0);
+        most = MAX(most, riffle_stream_bytes(stream));
+    }
+    struct matches got = {0};
+    ck_assert(
+        !riffle_stream_feed(stream, (const uint8_t *)c->rest, strlen(c->rest), &result, &err));
+    matches_add_result(&got, &result);
+    ck_assert(!riffle_stream_close(stream, &result, &err));
+    matches_add_result(&got, &result);
+    ck_assert_msg(got.count == 1 && !got.incomplete && most <= c->most_bytes,
+                  "%s: %zu matches, %zu bytes", c->pattern, got.count, most);
+    matches_fini(&got);
+    riffle_result_fini(&result);
+    riffle_stream_free(stream);
+    riffle_set_unref(set);
+    free(data);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_stream_holds_only_what_a_match_can_reach, 0,
+                        ARRAY_LEN(memory_cases));
     tcase_add_loop_test(tests, a_stream_tells_as_soon_as_it_is_certain, 0, ARRAY_LEN(timing_cases));
     tcase_add_loop_test(tests, long_inputs_are_decided_or_incomplete, 0, ARRAY_LEN(long_cases));
 }

@@ -2,6 +2,7 @@
  * of the comments, and the savings of work that no comparison of matches can see. */
 #include <stdio.h>
 
+#include "core/base/utf8.h"
 #include "core/engines/confirm/marks.h"
 #include "core/engines/confirm/verifier.h"
 #include "tests/regex/expect.h"
@@ -202,6 +203,7 @@ START_TEST(an_attempt_lists_the_certain_ends)
                                    .kernels = f.verifier.kernels,
                                    .pcre = &f.scratch.pcre,
                                    .memo = &f.state.memo,
+                                   .stretches = &f.scratch.stretches,
                                    .view = &f.view,
                                    .found = note_end,
                                    .context = ends,
@@ -229,8 +231,67 @@ START_TEST(marks_serve_only_starts_that_are_no_earlier)
 }
 END_TEST
 
+/* ---- Stretches of UTF-8 ---- */
+
+START_TEST(a_stretch_is_well_formed_and_reaches_as_far_as_it_was_asked_to)
+{
+    static const char *const pieces[] = {"a", "é", "€", "😀", "\xff", "\x80", "\xe2\x82"};
+    static const uint64_t spans[] = {16, 200, 700, UINT64_MAX};
+    static uint8_t data[4100];
+    static bool bad[sizeof data], inside[sizeof data];
+    struct random random = {test_seed() + _i};
+    size_t len = 0;
+    while (len < 4000) {
+        size_t piece = random_below(&random, random_below(&random, 1 + 40 * _i) ? 4 : 7);
+        len = (size_t)((uint8_t *)mempcpy(data + len, pieces[piece], strlen(pieces[piece])) - data);
+    }
+    memset(inside, 0, sizeof inside);
+    memset(bad, 0, sizeof bad);
+    for (size_t at = 0; at < len;) {
+        uint32_t c;
+        size_t step = utf8_decode(data + at, len - at, &c);
+        for (bad[at++] = !step; step > 1; step--)
+            inside[at++] = true;
+    }
+    const struct view view = {data, 0, len, true};
+    struct utf8_stretches known = {0};
+    for (int round = 0; round < 2000; round++) {
+        uint64_t start = random_below(&random, len + 1), from = start, to = start;
+        uint64_t behind = spans[random_below(&random, 4)], ahead = spans[random_below(&random, 4)];
+        while (from > 0 && !bad[from - 1] && start - from < behind - 3)
+            from--;
+        while (to < len && !bad[to] && to - start < ahead - 3)
+            to++;
+        struct utf8_stretch got = utf8_stretch_around(&known, &view, start, behind, ahead);
+        if (got.from > from || got.to < to || inside[got.from] || inside[got.to] ||
+            memchr(bad + got.from, true, got.to - got.from))
+            ck_abort_msg("round %d: [%zu, %zu) for %zu", round, (size_t)got.from, (size_t)got.to,
+                         (size_t)start);
+        known.count *= round % 50 != 0;
+    }
+    free(known.items);
+}
+END_TEST
+
+/* The second look-up cannot have read the bytes again, or it would have met the error. */
+START_TEST(a_long_stretch_is_validated_once)
+{
+    static uint8_t data[5000];
+    const struct view view = {data, 0, sizeof data, true};
+    struct utf8_stretches known = {0};
+    ck_assert_uint_eq(utf8_stretch_around(&known, &view, 100, 16, UINT64_MAX).to, sizeof data);
+    data[3000] = 0xff;
+    ck_assert_uint_eq(utf8_stretch_around(&known, &view, 50, 16, UINT64_MAX).to, sizeof data);
+    ck_assert_uint_eq(known.count, 1);
+    free(known.items);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_stretch_is_well_formed_and_reaches_as_far_as_it_was_asked_to, 0,
+                        4);
+    tcase_add_test(tests, a_long_stretch_is_validated_once);
     tcase_add_loop_test(tests, the_reverse_search_finds_every_possible_start, 0,
                         ARRAY_LEN(reverse_cases));
     tcase_add_test(tests, a_checkpoint_stops_a_later_search);
