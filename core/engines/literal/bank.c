@@ -100,25 +100,21 @@ struct literal_bank *literal_bank_new(const struct tiering *tiering,
         index_buckets(tier, groups + first, group_buckets);
         tier->call_cost = (float)(spec->kind == FILTER_GRAM ? COST_GRAM_CALL : COST_CALL);
         bank->call_cost += tier->call_cost;
+        bank->least_cost += spec->kind == FILTER_GRAM ? (float)spec->least_cost : tier->byte_cost;
         bank->byte_cost += tier->byte_cost;
         first += tier->group_count;
     }
     return bank;
 }
 
-/* Whether a tiering has the same filters as a bank, as far as can be told before it is built. */
-static bool is_same(const struct tiering *tiering, const struct literal_bank *bank)
+/* A bank for unlike input has to be clearly cheaper on it, and one for like input to do more. */
+static bool is_a_step(const struct tiering *tiering, const struct literal_bank *nearest)
 {
-    bool same = tiering->tier_count == bank->tier_count;
-    for (unsigned t = 0; same && t < bank->tier_count; t++) {
-        const struct tiering_tier *spec = &tiering->tiers[t];
-        const struct literal_tier *tier = &bank->tiers[t];
-        same =
-            spec->kind == tier->kind && spec->group_count == tier->group_count &&
-            spec->gram.stride == tier->stride &&
-            (spec->kind == FILTER_GRAM ? spec->gram.len == tier->gram.len : bank->tier_count > 1);
-    }
-    return same;
+    double least_cost = 0;
+    for (unsigned t = 0; t < tiering->tier_count; t++)
+        least_cost += tiering->tiers[t].least_cost;
+    return tiering->likeness < LIKENESS_USUAL ? least_cost < 0.85 * nearest->least_cost
+                                              : least_cost > 1.05 * nearest->least_cost;
 }
 
 struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
@@ -142,16 +138,9 @@ struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
     struct tiering tiering = {.likeness = likeness, .group_by_length = true};
     tiering_choose(&tiering, windows, count, isa);
     free(windows);
-    if (is_same(&tiering, nearest))
-        return NULL;
-    struct literal_bank *bank = literal_bank_new(&tiering, groups, &(struct build){.isa = isa});
-    /* A bank for unlike input has to be cheaper on it, and one for like input to do more. */
-    if (bank && (likeness < LIKENESS_USUAL ? bank->byte_cost > 0.9F * nearest->byte_cost
-                                           : bank->byte_cost <= nearest->byte_cost)) {
-        literal_bank_free(bank);
-        return NULL;
-    }
-    return bank;
+    return is_a_step(&tiering, nearest)
+               ? literal_bank_new(&tiering, groups, &(struct build){.isa = isa})
+               : NULL;
 }
 
 static size_t table_bytes(const struct literal_tier *tier)

@@ -29,6 +29,7 @@ struct literal_tier {
 struct literal_bank {
     unsigned tier_count;
     float call_cost, byte_cost; /* In cycles, for input that has no candidates. */
+    float least_cost;           /* What byte_cost would be with every table in the cache. */
     struct literal_tier tiers[];
 };
 

@@ -145,6 +145,9 @@ static ALWAYS_INLINE void scan_block(struct literal_scan *scan, struct literal_b
          * them. A filter looks back no farther than a window. */
         scan->range.kernels->pad(copy + BLOCK_BEFORE, block.bytes, MIN(before, WINDOW_MAX),
                                  block.len + MIN(after, TEXT_MARGIN));
+        /* The kernels' own prefetches will miss what follows, which is often the next input. */
+        for (size_t at = 0; at < MIN(block.len, PREFETCH_BYTES); at += 64)
+            __builtin_prefetch(block.bytes + block.len + at);
         block.bytes = copy + BLOCK_BEFORE;
     }
     scan_lines(scan, &block);
@@ -253,8 +256,20 @@ static __attribute__((noinline)) void scan_long(const struct literal_matcher *ma
     }
 }
 
-/* Scans at most SHORT_BYTES anchors from `at`. What matters here is the fixed cost, so it tries no
- * skip within them, and its copy has whatever margins the last one left. */
+/* Whether the tier's alphabet skip, while it pays, rules out all of a short block. */
+static inline bool lacks_alphabet(const struct literal_kernels *kernels,
+                                  const struct literal_tier *tier, struct skip_account *account,
+                                  const uint8_t *bytes, size_t len)
+{
+    if (!tier->alphabet.run || !skip_is_due(account, len))
+        return false;
+    bool lacks = !kernels->alphabet(&tier->alphabet, bytes, len);
+    skip_settle(account, lacks ? len : 0, len / 3);
+    return lacks;
+}
+
+/* Scans at most SHORT_BYTES anchors from `at`. What matters here is the fixed cost, so it skips
+ * all or nothing, and its copy has whatever margins the last one left. */
 static __attribute__((noinline)) void scan_short(const struct literal_matcher *matcher,
                                                  const struct worker *worker,
                                                  const struct view *view, uint64_t from,
@@ -273,6 +288,9 @@ static __attribute__((noinline)) void scan_short(const struct literal_matcher *m
     progress.started = 0;
     for (const struct literal_tier *tier = bank->tiers; tier < bank->tiers + bank->tier_count;
          tier++) {
+        if (lacks_alphabet(matcher->kernels, tier, &scratch->alphabets[tier - bank->tiers], copy,
+                           len))
+            continue;
         size_t count = apply_filter(matcher->kernels, tier, copy, len, !before, &all);
         if (!count)
             continue;

@@ -116,6 +116,7 @@ static struct tiering_tier best_gram_tier(const struct tiering_search *search, u
         for (unsigned len = longest; len >= MIN(longest, 4); len--) {
             tier.gram = literal_stats_shape(&search->stats, strides[i], len);
             tier.gram.likeness = search->tiering->likeness;
+            tier.least_cost = COST_TIER + (COST_SAMPLE + cost_of_hash(&tier.gram)) / strides[i];
             tier.cost = cost_of_grams(search->tiering, &tier);
             if (tier.cost < best.cost)
                 best = tier;
@@ -146,6 +147,7 @@ static void fit_planes(const struct tiering_search *search, struct tiering_tier 
         tier->cost += least;
         total += tier->planes[g];
     }
+    tier->least_cost = COST_TIER + cost_of_hashed(total);
     if (total > HASHED_PLANES_MAX)
         tier->cost = INFINITY;
 }
@@ -190,11 +192,14 @@ static struct tiering_tier small_tier(const struct tiering_search *search,
                                           next_length(tiering, 1), high);
     struct teddy_filter trial;
     uint8_t buckets[TEDDY_LITERALS];
-    if (count == 1)
-        tier.cost = COST_TIER + COST_RARE;
-    else if (endings)
+    if (count == 1) {
+        tier.cost = tier.least_cost = COST_TIER + COST_RARE;
+    } else if (endings) {
         tier.cost = COST_TIER + teddy_filter_init(&trial, endings, count, tiering->likeness,
                                                   search->isa, buckets);
+        tier.least_cost =
+            COST_TIER + cost_of_teddy(search->isa, trial.shape.masks, trial.shape.wide_masks);
+    }
     return tier;
 }
 
@@ -295,7 +300,8 @@ void tiering_choose(struct tiering *tiering, const struct literal *literals, siz
     if (tiering->shorter[limit])
         gather_endings(&search, limit, endings);
     if (limit == PAST) {
-        tiering->tiers[0] = small_tier(&search, count <= FEW ? NULL : endings, PAST);
+        tiering->tiers[0] =
+            small_tier(&search, count <= FEW && !tiering->group_by_length ? NULL : endings, PAST);
         tiering->tier_count = 1;
         if (count <= FEW || tiering->tiers[0].cost < COST_GOOD_ENOUGH)
             return;

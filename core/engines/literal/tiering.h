@@ -22,7 +22,9 @@ struct tiering_tier {
     /* Group g takes the lengths [bounds[g], bounds[g + 1]), and is not empty. */
     unsigned bounds[GROUPS_MAX + 1];
     uint8_t planes[GROUPS_MAX]; /* By group, for hashed Teddy. */
-    double cost;                /* Estimated cycles for each byte of input. */
+    double least_cost; /* The part of the cost that no input can lower, with every table in the
+                          cache. */
+    double cost;       /* Estimated cycles for each byte of input. */
 };
 
 /* The tiers are in order of length, and cover every length that a literal has. */
