@@ -22,6 +22,7 @@
     X(archive_entry_symlink)                                                                       \
     X(archive_errno)                                                                               \
     X(archive_error_string)                                                                        \
+    X(archive_filter_bytes)                                                                        \
     X(archive_read_append_filter)                                                                  \
     X(archive_read_data_block)                                                                     \
     X(archive_read_free)                                                                           \
@@ -48,27 +49,27 @@ static struct reader {
     int filter;
     int (*function)(struct archive *);
 } readers[CODEC_COUNT] = {
-    [CODEC_BZIP2] = {"archive_read_support_filter_bzip2", ARCHIVE_FILTER_BZIP2},
-    [CODEC_XZ] = {"archive_read_support_filter_xz", ARCHIVE_FILTER_XZ},
-    [CODEC_LZMA] = {"archive_read_support_filter_lzma", ARCHIVE_FILTER_LZMA},
-    [CODEC_LZIP] = {"archive_read_support_filter_lzip", ARCHIVE_FILTER_LZIP},
-    [CODEC_ZSTD] = {"archive_read_support_filter_zstd", ARCHIVE_FILTER_ZSTD},
-    [CODEC_LZ4] = {"archive_read_support_filter_lz4", ARCHIVE_FILTER_LZ4},
-    [CODEC_COMPRESS] = {"archive_read_support_filter_compress"},
-    [CODEC_RPM] = {"archive_read_support_filter_rpm"},
-    [CODEC_UUENCODE] = {"archive_read_support_filter_uu"},
-    [CODEC_ZIP] = {"archive_read_support_format_zip"},
-    [CODEC_TAR] = {"archive_read_support_format_tar"},
-    [CODEC_7Z] = {"archive_read_support_format_7zip"},
-    [CODEC_RAR] = {"archive_read_support_format_rar"},
-    [CODEC_RAR5] = {"archive_read_support_format_rar5"},
-    [CODEC_CAB] = {"archive_read_support_format_cab"},
-    [CODEC_CPIO] = {"archive_read_support_format_cpio"},
-    [CODEC_AR] = {"archive_read_support_format_ar"},
-    [CODEC_ISO] = {"archive_read_support_format_iso9660"},
-    [CODEC_LHA] = {"archive_read_support_format_lha"},
-    [CODEC_XAR] = {"archive_read_support_format_xar"},
-    [CODEC_WARC] = {"archive_read_support_format_warc"},
+    [CODEC_BZIP2] = {.enable = "archive_read_support_filter_bzip2", .filter = ARCHIVE_FILTER_BZIP2},
+    [CODEC_XZ] = {.enable = "archive_read_support_filter_xz", .filter = ARCHIVE_FILTER_XZ},
+    [CODEC_LZMA] = {.enable = "archive_read_support_filter_lzma", .filter = ARCHIVE_FILTER_LZMA},
+    [CODEC_LZIP] = {.enable = "archive_read_support_filter_lzip", .filter = ARCHIVE_FILTER_LZIP},
+    [CODEC_ZSTD] = {.enable = "archive_read_support_filter_zstd", .filter = ARCHIVE_FILTER_ZSTD},
+    [CODEC_LZ4] = {.enable = "archive_read_support_filter_lz4", .filter = ARCHIVE_FILTER_LZ4},
+    [CODEC_COMPRESS] = {.enable = "archive_read_support_filter_compress"},
+    [CODEC_RPM] = {.enable = "archive_read_support_filter_rpm"},
+    [CODEC_UUENCODE] = {.enable = "archive_read_support_filter_uu"},
+    [CODEC_ZIP] = {.enable = "archive_read_support_format_zip"},
+    [CODEC_TAR] = {.enable = "archive_read_support_format_tar"},
+    [CODEC_7Z] = {.enable = "archive_read_support_format_7zip"},
+    [CODEC_RAR] = {.enable = "archive_read_support_format_rar"},
+    [CODEC_RAR5] = {.enable = "archive_read_support_format_rar5"},
+    [CODEC_CAB] = {.enable = "archive_read_support_format_cab"},
+    [CODEC_CPIO] = {.enable = "archive_read_support_format_cpio"},
+    [CODEC_AR] = {.enable = "archive_read_support_format_ar"},
+    [CODEC_ISO] = {.enable = "archive_read_support_format_iso9660"},
+    [CODEC_LHA] = {.enable = "archive_read_support_format_lha"},
+    [CODEC_XAR] = {.enable = "archive_read_support_format_xar"},
+    [CODEC_WARC] = {.enable = "archive_read_support_format_warc"},
 };
 
 enum {
@@ -244,14 +245,31 @@ static bool is_ours(const struct helper_port *port, uint64_t loads[MAX_SHARES], 
     return least == port->job.share;
 }
 
+/* Some filters stop without a word at the first bytes that are not theirs. Zeros may be padding. */
+static void check_rest(struct archive *archive, struct helper_port *port)
+{
+    if (!readers[port->job.codec].filter)
+        return;
+    port->position = MAX((uint64_t)lib.archive_filter_bytes(archive, -1), port->window_start);
+    for (struct span rest; (rest = port_read(port)).len;) {
+        if (rest.data[0] || memcmp(rest.data, rest.data + 1, rest.len - 1) != 0) {
+            port_problem(port, RECORD_PROBLEM, UNPACK_DAMAGED,
+                         "other data follows the compressed data");
+            return;
+        }
+    }
+}
+
 static void send_members(struct archive *archive, struct helper_port *port)
 {
     uint64_t loads[MAX_SHARES] = {0};
     for (uint64_t number = 0, retries = 0; retries < MAX_RETRIES; number++) {
         struct archive_entry *entry;
         int rc = lib.archive_read_next_header(archive, &entry);
-        if (rc == ARCHIVE_EOF)
+        if (rc == ARCHIVE_EOF) {
+            check_rest(archive, port);
             return;
+        }
         /* A warning is about a name or an attribute, and leaves the data readable. */
         if (rc != ARCHIVE_OK && rc != ARCHIVE_WARN) {
             if (!retries++ || rc == ARCHIVE_FATAL)
