@@ -99,10 +99,24 @@ static void print_summary(const struct eve_reader *reader, const struct ruleset 
             format_count(totals->events).text, plural(totals->events),
             format_count(totals->inspected).text, format_count(totals->broken).text,
             plural(totals->broken));
+    struct ids_shortfall never = ids_set_shortfall(ruleset_ids(rules), &reader->seen);
+    struct ids_shortfall seldom = ids_set_shortfall(ruleset_ids(rules), &reader->seen_unalerted);
     fprintf(stderr,
             "%s of %s rule%s could not fire: the log lacks a buffer or fact that they need\n",
-            format_count(ids_set_count_lacking(ruleset_ids(rules), &reader->seen)).text,
-            format_count(rules->count).text, plural(rules->count));
+            format_count(never.rules).text, format_count(rules->count).text, plural(rules->count));
+    if (seldom.rules > never.rules)
+        fprintf(stderr,
+                "%s more could fire only where Suricata had already alerted; 'riffle pcap' has the "
+                "bytes\n",
+                format_count(seldom.rules - never.rules).text);
+    if (seldom.passes)
+        fprintf(stderr, "%s pass rule%s could not be decided on all traffic\n",
+                format_count(seldom.passes).text, plural(seldom.passes));
+    if (totals->doubtful)
+        fprintf(stderr,
+                "%s alert%s marked \"undecided\": a pass rule or an isnotset guard needs what the "
+                "log lacks\n",
+                format_count(totals->doubtful).text, plural(totals->doubtful));
     if (totals->incomplete)
         fprintf(stderr, "incomplete: a rule could not be decided %s time%s\n",
                 format_count(totals->incomplete).text, plural(totals->incomplete));

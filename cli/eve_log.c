@@ -12,6 +12,7 @@
 enum {
     CHUNK_BYTES = 256 << 10,
     IDLE_MS = 100,
+    KEPT_BYTES = 4096,
 };
 
 struct eve_log {
@@ -20,8 +21,10 @@ struct eve_log {
     bool follows;
     struct stat file;
     uint64_t offset;
-    uint8_t tail[64]; /* The last bytes read, by which a file that was rewritten is known. */
-    size_t tail_len;
+    /* The first and the last bytes read, by which a file that was rewritten is known. Lines often
+     * end alike, so each part is long enough to hold some whole ones, with their times. */
+    uint8_t head[KEPT_BYTES], tail[KEPT_BYTES];
+    size_t kept; /* Of each. */
 
     bool gzip;
     bool member_ended; /* A gzip file may hold several members, one after another. */
@@ -43,7 +46,7 @@ static bool begin_file(struct eve_log *log, int fd)
     if (log->fd >= 0 && log->fd != fd)
         close(log->fd);
     log->fd = fd;
-    log->offset = log->tail_len = 0;
+    log->offset = log->kept = 0;
     log->gzip = log->member_ended = log->has_more = false;
     return fd >= 0 && fstat(fd, &log->file) == 0 && inflateReset(&log->stream) == Z_OK;
 }
@@ -95,13 +98,28 @@ static enum eve_log_event inflate_more(struct eve_log *log, struct span *bytes,
     return LOG_BYTES;
 }
 
+static bool still_has(const struct eve_log *log, const uint8_t *kept, uint64_t offset)
+{
+    uint8_t now[KEPT_BYTES];
+    return pread(log->fd, now, log->kept, (off_t)offset) == (ssize_t)log->kept &&
+           memcmp(now, kept, log->kept) == 0;
+}
+
 /* Whether the bytes before the offset have changed, as they do after a copy and a truncation. */
 static bool was_rewritten(const struct eve_log *log)
 {
-    uint8_t now[sizeof log->tail];
-    return pread(log->fd, now, log->tail_len, (off_t)(log->offset - log->tail_len)) !=
-               (ssize_t)log->tail_len ||
-           memcmp(now, log->tail, log->tail_len) != 0;
+    return !still_has(log, log->head, 0) || !still_has(log, log->tail, log->offset - log->kept);
+}
+
+/* Moves the offset past the bytes that were just read. */
+static void advance(struct eve_log *log, size_t got)
+{
+    size_t kept = MIN(log->kept + got, KEPT_BYTES), fresh = MIN(got, kept);
+    memcpy(log->head + log->kept, log->input, kept - log->kept);
+    memmove(log->tail, log->tail + log->kept - (kept - fresh), kept - fresh);
+    memcpy(log->tail + kept - fresh, log->input + got - fresh, fresh);
+    log->kept = kept;
+    log->offset += got;
 }
 
 /* Called at the end of a followed file. After a rotation the writer goes on with the old file
@@ -141,11 +159,12 @@ enum eve_log_event eve_log_read(struct eve_log *log, struct span *bytes, struct 
     if (!got)
         return log->gzip && !log->member_ended ? fail(log, "the gzip data is cut short", err)
                                                : LOG_ENDED;
+    /* A truncation just before the read would make these bytes the middle of another file. */
+    if (log->follows && was_rewritten(log))
+        return LOG_IDLE;
     /* No line of JSON starts with gzip's first byte. */
     log->gzip |= !log->offset && log->input[0] == 0x1f;
-    log->offset += (uint64_t)got;
-    log->tail_len = MIN((size_t)got, sizeof log->tail);
-    memcpy(log->tail, log->input + got - log->tail_len, log->tail_len);
+    advance(log, (size_t)got);
     *bytes = (struct span){log->input, (size_t)got};
     log->stream.next_in = log->input;
     log->stream.avail_in = (uInt)got;

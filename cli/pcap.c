@@ -130,7 +130,7 @@ static void print_summary(const struct pcap_session *session, const uint64_t *co
         heading = "";
     }
     struct ids_coverage coverage = ids_inspector_coverage();
-    size_t lacking = ids_set_count_lacking(ruleset_ids(rules), &coverage);
+    size_t lacking = ids_set_shortfall(ruleset_ids(rules), &coverage).rules;
     if (lacking)
         fprintf(stderr,
                 "%s of %s rule%s could not fire: riffle does not decode a buffer or fact that they "

@@ -10,6 +10,8 @@ const struct command_flag rules_flags[] = {
     {"rules", "PATH", "A rule file or a folder of them; may be repeated", 'r', true},
     {"var", "NAME=VALUE", "Set a variable of IDS rules, such as HOME_NET", 0, true},
     {"classification", "PATH", "classification.config (default: beside the IDS rules)", 0, false},
+    {"threshold-file", "PATH", "threshold.config (default: beside the IDS rules)", 0, false},
+    {"suricata-yaml", "PATH", "Take variables, data sets and iprep from a suricata.yaml", 0, false},
     {"threads", "N", "Use at most N threads (default: one for each CPU)", 'j', false},
     {0},
 };
@@ -156,18 +158,19 @@ static enum riffle_code check_flags(const struct rules_choice *choice,
 {
     const struct ruleset_settings *settings = &choice->settings;
     if (!(kind->abilities & RULESET_ENGINES) &&
-        (settings->engine != RIFFLE_ENGINE_AUTO || settings->whole ||
-         (settings->caseless && !(kind->abilities & RULESET_EXTERNALS)) || settings->iupac))
+        (settings->engine != RIFFLE_ENGINE_AUTO || settings->whole || settings->iupac))
         return error_set(err, RIFFLE_ERR_ARGUMENT,
-                         "%s rules take no --engine, --dot, --whole, --caseless or --iupac",
-                         kind->title);
+                         "%s rules take no --engine, --dot, --whole or --iupac", kind->title);
     if (!(kind->abilities & RULESET_ENGINES) &&
         (args_has(choice->args, "regexp") || args_has(choice->args, "builtin") || settings->column))
         return error_set(err, RIFFLE_ERR_ARGUMENT, "%s rules take no -e, --builtin or --column",
                          kind->title);
     if (!(kind->abilities & RULESET_NETWORK) &&
-        (args_has(choice->args, "var") || args_has(choice->args, "classification")))
-        return error_set(err, RIFFLE_ERR_ARGUMENT, "--var and --classification are for IDS rules");
+        (args_has(choice->args, "var") || args_has(choice->args, "classification") ||
+         args_has(choice->args, "threshold-file") || args_has(choice->args, "suricata-yaml")))
+        return error_set(
+            err, RIFFLE_ERR_ARGUMENT,
+            "--var, --classification, --threshold-file and --suricata-yaml are for IDS rules");
     return RIFFLE_OK;
 }
 
@@ -180,6 +183,8 @@ enum riffle_code local_rules_load(const struct rules_choice *choice, struct loca
         .settings = choice->settings,
         .pool = riffle_pool_new(choice->threads),
         .ids.classification = args_value(choice->args, "classification"),
+        .ids.thresholds = args_value(choice->args, "threshold-file"),
+        .ids.suricata_yaml = args_value(choice->args, "suricata-yaml"),
     };
     *out = (struct local_rules){.pool = options.pool};
     struct arena arena = {0};

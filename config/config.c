@@ -110,6 +110,8 @@ static const struct config_setting {
     {"unpack", "timeout", DURATION, AT(unpack.timeout_ms), 0, 1, UINT32_MAX},
 
     {"ids", "classification", PATH, AT(ids.classification), 0, 0, 0},
+    {"ids", "threshold_file", PATH, AT(ids.thresholds), 0, 0, 0},
+    {"ids", "suricata_yaml", PATH, AT(ids.suricata_yaml), 0, 0, 0},
     {"ids", "max_entries", NUMBER, AT(ids.max_entries), IDS_DEFAULT_STATE_ENTRIES, 1, INT32_MAX},
     {"ids", "flow_timeout", DURATION, AT(ids.flow_timeout_ms), IDS_DEFAULT_FLOW_TIMEOUT_S * 1000ULL,
      1000, YEAR_MS},

@@ -38,7 +38,7 @@ struct limits {
 
 /* The sections [ids], [variables] and [eve]. */
 struct ids_config {
-    const char *classification;
+    const char *classification, *thresholds, *suricata_yaml;
     struct ids_variable *variables;
     size_t variable_count, variable_capacity;
     uint64_t max_entries, flow_timeout_ms, work_limit, pcre_limit;

@@ -25,6 +25,9 @@ struct request {
     /* For ingest: the feed ends after these bytes, or it has been silent for a while. */
     bool ends, paused;
 
+    bool to_client; /* For feed on IDS rules: the bytes are the server's. */
+    bool has_direction;
+
     /* For scan and open. */
     enum riffle_report report;
     bool count, start, metadata;
@@ -56,7 +59,8 @@ struct request {
 
     /* Rules and IDS messages are open-ended documents, so these alone stay JSON. */
     json_t *add, *remove; /* For an edit: a list of rules and a list of ids. Either may be NULL. */
-    json_t *document;     /* For inspect: the object that holds `flow`, `buffers` and `http`. */
+    json_t *flow;     /* For open on IDS rules: the connection's addresses and ports, or NULL. */
+    json_t *document; /* For inspect: the object that holds `flow`, `buffers` and `http`. */
 };
 
 /* Gives every field its default. The operation is OP_UNKNOWN. */

@@ -87,6 +87,8 @@ static const struct ids_buffer_info buffers[] = {
     [IDS_UDP_HDR] = {"udp.hdr", NULL, IDS_EITHER_WAY, false, ""},
     [IDS_ICMPV4_HDR] = {"icmpv4.hdr", NULL, IDS_EITHER_WAY, false, ""},
     [IDS_ICMPV6_HDR] = {"icmpv6.hdr", NULL, IDS_EITHER_WAY, false, ""},
+    [IDS_IP_SRC] = {"ip.src", NULL, IDS_EITHER_WAY, false, ""},
+    [IDS_IP_DST] = {"ip.dst", NULL, IDS_EITHER_WAY, false, ""},
     {"http2.header_name", "http2", IDS_EITHER_WAY, true, ""},
     {"http2.header", "http2", IDS_EITHER_WAY, true, ""},
     {"mdns.queries.rrname", "mdns", IDS_EITHER_WAY, true, ""},
@@ -183,8 +185,6 @@ static const struct ids_buffer_info buffers[] = {
     {"enip.product_name", "enip", IDS_EITHER_WAY, false, ""},
     {"enip.service_name", "enip", IDS_EITHER_WAY, false, ""},
     {"ether.hdr", NULL, IDS_EITHER_WAY, false, ""},
-    {"ip.src", NULL, IDS_EITHER_WAY, false, ""},
-    {"ip.dst", NULL, IDS_EITHER_WAY, false, ""},
 };
 _Static_assert(ARRAY_LEN(buffers) <= IDS_MAX_BUFFERS, "a buffer is a bit of struct ids_coverage");
 

@@ -26,6 +26,10 @@ struct ids_load_options {
     size_t variable_count;
     /* The path of classification.config. NULL: the one beside the rules, if there is one. */
     const char *classification;
+    const char *thresholds; /* The same for threshold.config. */
+    /* The path of a suricata.yaml, or NULL. Its variables and files come second to those above. */
+    const char *suricata_yaml;
+    bool caseless; /* Every content and regex ignores case. */
     /* A malformed rule fails the load unless this is set. A rule that is well formed but cannot be
      * evaluated is always skipped. */
     bool skip_invalid;
@@ -89,8 +93,21 @@ const struct riffle_notice *ids_set_warnings(const struct ids_set *set, size_t *
 /* The memory that the set holds, without the scratch of the threads that use it. */
 size_t ids_set_bytes(const struct ids_set *set);
 
-/* How many rules need a buffer or a fact that is not among these. */
-size_t ids_set_count_lacking(const struct ids_set *set, const struct ids_coverage *available);
+/* How many rules need a buffer or a fact that is not available, or a bit that only such rules
+ * set; and how many of those are `pass` rules. */
+struct ids_shortfall {
+    size_t rules, passes;
+};
+struct ids_shortfall ids_set_shortfall(const struct ids_set *set,
+                                       const struct ids_coverage *available);
+
+/* Rules that might have prevented an alert on this flow, but need what is not available: a `pass`
+ * rule, and one that sets a bit which the alert's rule tests with isnotset. Either may be NULL. */
+struct ids_doubts {
+    const struct ids_signature *pass, *isnotset;
+};
+struct ids_doubts ids_set_doubts(const struct ids_set *set, uint32_t index,
+                                 const struct ids_flow *flow, const struct ids_coverage *available);
 
 /* Reports each rule, by its index, and the automata of the fast patterns (core/matcher/explain.h).
  */
@@ -137,6 +154,15 @@ struct ids_verdict {
     size_t alert_capacity, incomplete_capacity;
 };
 void ids_verdict_fini(struct ids_verdict *verdict);
+
+/* These gather the verdicts of several messages, with each rule once, and return false when out of
+ * memory. The first notes an alert, or with a reason an incomplete rule. The last is for bytes that
+ * could not be read: it notes the first few rules on the transactions of a protocol, or with 0 the
+ * first few of all. */
+bool ids_verdict_note(struct ids_verdict *verdict, uint32_t rule, const char *reason);
+bool ids_verdict_merge(struct ids_verdict *total, const struct ids_verdict *part);
+bool ids_verdict_note_unread(struct ids_verdict *verdict, const struct ids_set *set, ids_apps app,
+                             const char *reason);
 
 /* Evaluates the rules on one message, and applies the effects of those that match to the state.
  * The state may be NULL, and then nothing is remembered past this message. Fails only when out

@@ -3,6 +3,7 @@ ids_sources = files(
   'base64.c',
   'buffers.c',
   'facts.c',
+  'lists.c',
   'message.c',
   'protocols.c',
   'rule.c',
@@ -12,4 +13,4 @@ subdir('parse')
 subdir('app')
 subdir('net')
 ids_deps = [dependency('libmd'), dependency('libpsl'), dependency('zlib'), dependency('htp'),
-  dependency('libnghttp2'), dependency('libpcap')]
+  dependency('libnghttp2'), dependency('libpcap'), dependency('yaml-0.1')]

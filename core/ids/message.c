@@ -22,6 +22,14 @@ bool ids_address_parse(struct span text, struct ids_point *out)
     return true;
 }
 
+size_t ids_address_bytes(struct ids_point address, uint8_t out[16])
+{
+    size_t len = ids_address_is_v4(address) ? 4 : 16;
+    for (size_t i = 0; i < len; i++)
+        out[len - 1 - i] = (uint8_t)((i < 8 ? address.low : address.high) >> i % 8 * 8);
+    return len;
+}
+
 void ids_message_add(struct ids_message *message, unsigned buffer, struct span bytes)
 {
     assert(ids_buffer_info(buffer));

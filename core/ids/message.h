@@ -16,6 +16,9 @@ struct ids_point {
 /* Reads an IPv4 or IPv6 address in its usual notation. False if the text is neither. */
 bool ids_address_parse(struct span text, struct ids_point *out);
 
+/* Writes the address as packets have it, and returns 4 or 16. */
+size_t ids_address_bytes(struct ids_point address, uint8_t out[16]);
+
 static inline bool ids_address_is_v4(struct ids_point address)
 {
     return !address.high && address.low >> 32 == 0xffff;
@@ -111,11 +114,14 @@ struct ids_message {
     /* The message comes from a log. A missing buffer may then have been in the traffic, so the
      * `absent` keyword never holds. */
     bool partial;
-    /* Events of several types (http, fileinfo, alert) can describe the same transaction. A rule
-     * alerts only on events of the type that it first matched in, which log_kind identifies. A
-     * log_kind of 0 turns this off. */
-    uint32_t log_kind;
-    uint64_t transaction;
+    uint64_t transaction; /* Its number within the flow. */
+    /* Several events of a log (http, fileinfo, alert, flow) can tell of the same flow, packet or
+     * transaction. The state sees to it that a rule matches each of those once. */
+    struct ids_log_origin {
+        bool logged, has_transaction;
+        bool is_file;    /* It tells of one file, and a transaction may have several. */
+        uint64_t packet; /* A hash of the payload and its place, or 0. */
+    } origin;
 
     unsigned units; /* Bits of enum ids_unit. With none, every rule is tried. */
     /* The flow's own variables, for a caller that tracks flows. NULL: they are in the state. */

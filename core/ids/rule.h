@@ -14,6 +14,7 @@
 #ifndef RIFFLE_IDS_RULE_H
 #define RIFFLE_IDS_RULE_H
 #include "core/ids/ids.h"
+#include "core/ids/lists.h"
 
 enum {
     IDS_MAX_STEPS = 256,    /* In one rule. Matching recurses this deep. */
@@ -91,6 +92,21 @@ struct ids_entropy {
     bool low_open, high_open;
 };
 
+/* `set` holds if the buffer was not yet a member, and `unset` if it was. */
+enum ids_membership_command {
+    MEMBER_IS_SET,
+    MEMBER_IS_NOT_SET,
+    MEMBER_SET,
+    MEMBER_UNSET,
+};
+
+/* The keywords dataset and datarep, which look the whole buffer up. */
+struct ids_membership {
+    const struct ids_dataset *dataset;
+    enum ids_membership_command command;
+    struct ids_range score;
+};
+
 enum ids_step_kind {
     STEP_CONTENT,
     STEP_PCRE,
@@ -101,6 +117,7 @@ enum ids_step_kind {
     STEP_BYTE_EXTRACT,
     STEP_BYTE_MATH,
     STEP_ENTROPY,
+    STEP_DATASET,
     STEP_BASE64_DECODE,
     STEP_BASE64_DATA, /* The steps after it look at what was decoded. */
 };
@@ -124,6 +141,7 @@ struct ids_step {
         struct ids_number number;
         struct ids_slice slice;
         struct ids_entropy entropy;
+        struct ids_membership membership;
     };
 };
 
@@ -197,6 +215,8 @@ enum ids_test_kind {
     TEST_SERVICE,       /* The flow is one of `mask`, or unidentified. */
     TEST_SAME_IP,
     TEST_IP_VERSION,
+    TEST_REPUTATION, /* Of the address that name.track selects, in the category `fact`. */
+    TEST_NO_REPUTATION,
     TEST_IS_SET,
     TEST_FLOWINT,
 };
@@ -289,6 +309,7 @@ struct ids_rule {
     bool alerts;
     bool ends_flow; /* A match passes the rest of the flow. */
     bool has_variables;
+    bool of_file; /* It is about a file's name, type or size. */
     uint16_t group_count, test_count, effect_count, threshold_count;
     const struct ids_intervals *src, *src_ports, *dest, *dest_ports;
     const struct ids_group *groups;

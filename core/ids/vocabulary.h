@@ -113,6 +113,8 @@ enum {
     IDS_UDP_HDR,
     IDS_ICMPV4_HDR,
     IDS_ICMPV6_HDR,
+    IDS_IP_SRC, /* These two are made from the flow of any message. */
+    IDS_IP_DST,
     IDS_DECODED_BUFFERS,
     IDS_MAX_BUFFERS = 256,
 };
@@ -131,11 +133,6 @@ const struct ids_buffer_info *ids_buffer_info(unsigned buffer); /* NULL past the
 
 /* Whether the buffer is a part of a packet. Every other belongs to a transaction. */
 bool ids_buffer_is_of_packet(unsigned buffer);
-
-static inline bool ids_buffer_is_of_file(unsigned buffer)
-{
-    return buffer == IDS_FILE_DATA || buffer == IDS_FILE_NAME || buffer == IDS_FILE_MAGIC;
-}
 
 /* ---- Facts: numbers that the IDS read from a packet or a message ---- */
 
@@ -210,6 +207,7 @@ bool ids_fact_value(unsigned fact, struct span text, uint64_t *out);
 /* Which buffers and facts there are. All zero is none. */
 struct ids_coverage {
     uint64_t buffers[IDS_MAX_BUFFERS / 64], facts[IDS_MAX_FACTS / 64];
+    bool knows_absence; /* A buffer that a message lacks was not in the traffic. */
 };
 
 /* These two read and set bit `at` of an array of words. */

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "core/base/error.h"
+#include "core/ids/net/saved.h"
 #include "core/ruleset/kind.h"
 
 struct ids_ruleset {
@@ -28,6 +29,7 @@ static enum riffle_code load(const struct ruleset_source *source,
 {
     struct ids_load_options loading = options->ids;
     loading.skip_invalid = options->settings.skip_invalid;
+    loading.caseless = options->settings.caseless;
     loading.pool = options->pool;
     loading.threads = options->threads;
     struct ids_set *set;
@@ -94,7 +96,10 @@ static enum riffle_code scan(const struct ruleset *set, const uint8_t *data, siz
                              struct ruleset_result *result, struct riffle_error *err)
 {
     struct ids_verdict verdict = {0};
-    enum riffle_code rc = ids_inspect_payload(unwrap(set)->set, data, len, &verdict, err);
+    enum riffle_code rc = ids_inspect_saved(
+        unwrap(set)->set, (struct span){data, len},
+        (struct ids_progress){options->scan.progress, options->scan.progress_context}, &verdict,
+        err);
     ruleset_result_clear(result);
     for (size_t i = 0; rc == RIFFLE_OK && i < verdict.alert_count; i++)
         if (!ruleset_result_add_verdict(result, &options->scan, verdict.alerts[i], len))
@@ -130,6 +135,7 @@ static const struct ruleset_ops ops = {
     .bytes = set_bytes,
     .explain = explain,
     .scan = scan,
+    .stream = &ids_stream_ops,
     .state_prepare = state_prepare,
     .state_stats = state_stats,
 };

@@ -42,13 +42,14 @@ struct ruleset_ops {
     enum riffle_code (*scan)(const struct ruleset *set, const uint8_t *data, size_t len,
                              const struct ruleset_scan_options *options,
                              struct ruleset_result *result, struct riffle_error *err);
-    const struct ruleset_stream_ops *stream; /* NULL exactly when the kind lacks RULESET_STREAM. */
+    const struct ruleset_stream_ops *stream; /* For RULESET_STREAM or RULESET_INSPECT. */
 
     /* Both are NULL for a kind that remembers nothing between inputs. */
     bool (*state_prepare)(struct ruleset_state *state, const struct ruleset_state_options *options);
     struct ruleset_state_stats (*state_stats)(const struct ruleset_state *state);
 };
 
+extern const struct ruleset_stream_ops ids_stream_ops;
 extern const struct ruleset_kind pattern_kind, ids_kind, yara_kind;
 
 /* For a kind whose rules hold or fail for an input as a whole. The first empties a result. The

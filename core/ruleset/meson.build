@@ -1,5 +1,6 @@
 ruleset_sources = files(
   'ids_kind.c',
+  'ids_stream.c',
   'kinds.c',
   'pattern_kind.c',
   'ruleset.c',

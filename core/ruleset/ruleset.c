@@ -20,7 +20,7 @@ enum riffle_code ruleset_load(const struct ruleset_source *source,
                               struct riffle_error *err)
 {
     const struct ruleset_kind *kind = ruleset_kind_of(source, options);
-    assert(!kind->ops->stream == !(kind->abilities & RULESET_STREAM));
+    assert(!kind->ops->stream == !(kind->abilities & (RULESET_STREAM | RULESET_INSPECT)));
     assert(!source->text || source->name);
     *out = NULL;
     if (check_defines(kind, options->settings.define_count, err))
@@ -164,7 +164,7 @@ enum riffle_code ruleset_stream_open(const struct ruleset *set,
                                      const struct ruleset_scan_options *options,
                                      struct ruleset_stream **out, struct riffle_error *err)
 {
-    assert(options && ruleset_can(set, RULESET_STREAM));
+    assert(options && set->kind->ops->stream);
     const struct ruleset_stream_ops *ops = set->kind->ops->stream;
     *out = NULL;
     if (check_defines(set->kind, options->define_count, err))

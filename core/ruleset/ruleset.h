@@ -195,6 +195,7 @@ struct ruleset_scan_options {
     struct riffle_scan_options scan;
     const char *path;            /* The input's file name, for rules that ask for it, or NULL. */
     struct ruleset_state *state; /* NULL: nothing is remembered past this input. */
+    const struct ids_flow *flow; /* For a stream on IDS rules: its ends, with the client as src. */
     const struct yara_define *defines; /* For this input, in place of the set's values. */
     size_t define_count;
     uint64_t *rule_ns; /* If not NULL, a kind that can tell adds each rule's time to its element. */
@@ -220,8 +221,8 @@ bool ruleset_result_add(struct ruleset_result *total, const struct ruleset_resul
                         size_t max_matches);
 void ruleset_result_fini(struct ruleset_result *result);
 
-/* Every kind can do this. One without RULESET_SCAN takes the bytes as the payload of a message of
- * which nothing else is known, and heeds only the options `report` and `count`. */
+/* Every kind can do this. One without RULESET_SCAN takes the bytes as a capture, as saved HTTP, or
+ * as a payload, and heeds only the options `report`, `count` and `progress`. */
 RIFFLE_MUST_USE enum riffle_code ruleset_scan(const struct ruleset *set, const uint8_t *data,
                                               size_t len,
                                               const struct ruleset_scan_options *options,
@@ -235,7 +236,7 @@ enum ruleset_direction {
 };
 
 /* Streams behave as those of core/riffle.h, except that they borrow their set, which must have
- * RULESET_STREAM. */
+ * RULESET_STREAM, or RULESET_INSPECT for the two directions of a connection. */
 struct ruleset_stream;
 RIFFLE_MUST_USE enum riffle_code ruleset_stream_open(const struct ruleset *set,
                                                      const struct ruleset_scan_options *options,

@@ -184,6 +184,7 @@ static const struct operation {
         NOTHING,
         SET,
         IDS_SET,
+        ANY_SET,
         STREAM
     } needs;
     bool blocks; /* It waits for something else, and its effect stays whatever follows. */
@@ -192,7 +193,7 @@ static const struct operation {
     [OP_PING] = {answer_ping, 0, NOTHING, false, false},
     [OP_STATS] = {answer_stats, RIGHT_SCAN | RIGHT_ADMIN, NOTHING, false, false},
     [OP_SCAN] = {answer_scan, RIGHT_SCAN, SET, false, false},
-    [OP_OPEN] = {scan_answer_open, RIGHT_SCAN, SET, false, false},
+    [OP_OPEN] = {scan_answer_open, RIGHT_SCAN, ANY_SET, false, false},
     [OP_FEED] = {scan_answer_feed, RIGHT_SCAN, STREAM, false, false},
     [OP_CLOSE] = {scan_answer_close, RIGHT_SCAN, STREAM, false, false},
     [OP_INSPECT] = {answer_inspect, RIGHT_SCAN, IDS_SET, false, true},
@@ -248,6 +249,9 @@ bool call_prepare(struct call *call)
     if (fault->code || !has_right(call, call->request.op))
         return false;
     const struct operation *operation = &operations[call->request.op];
+    if (operation->needs == ANY_SET)
+        return (call->generation =
+                    registry_acquire(&call->context->registry, call->request.set, fault));
     if (operation->needs != STREAM)
         return operation->needs == NOTHING || find_set(call, operation->needs == IDS_SET);
     call->stream = stream_table_find(call->streams, call->request.stream, fault);

@@ -7,6 +7,7 @@
 #include "daemon/ops/early_scan.h"
 #include "daemon/ops/unpacking.h"
 #include "daemon/runtime/clock.h"
+#include "proto/ids/inspect.h"
 
 enum {
     BLOCK_BYTES = 1 << 20,
@@ -121,7 +122,9 @@ static bool run(struct job *job, const uint8_t *bytes, size_t len, struct rulese
     else if (!state)
         rc = ruleset_scan(job->call->generation->rules, bytes, len, &job->options, result, &err);
     else if (bytes)
-        rc = ruleset_stream_feed(state, RULESET_TO_SERVER, bytes, len, result, &err);
+        rc = ruleset_stream_feed(
+            state, job->call->request.to_client ? RULESET_TO_CLIENT : RULESET_TO_SERVER, bytes, len,
+            result, &err);
     else
         rc = ruleset_stream_close(state, result, &err);
     job->time += clock_now() - started;
@@ -231,6 +234,22 @@ static size_t bytes_of(const struct stream_entry *stream)
     return sizeof *stream + ruleset_stream_bytes(stream->state);
 }
 
+static bool takes_connections(const struct call *call)
+{
+    return ruleset_can(call->generation->rules, RULESET_INSPECT);
+}
+
+static bool read_ends(struct call *call, struct ids_flow *flow)
+{
+    struct riffle_error err;
+    if (!call->request.flow)
+        return true;
+    if (!takes_connections(call))
+        return fault_set(call->fault, FAULT_BAD_REQUEST, "'flow' is for a set of IDS rules");
+    return inspect_read_ends(flow, call->request.flow, &err) == RIFFLE_OK ||
+           fault_from_error(call->fault, &err);
+}
+
 bool scan_answer_open(struct call *call, struct response *response)
 {
     struct budget *budget = &call->context->budget;
@@ -244,7 +263,9 @@ bool scan_answer_open(struct call *call, struct response *response)
     stream->generation = generation_ref(call->generation);
     struct job job = {.call = call, .stream = stream};
     read_options(&job);
-    if (!open_state(&job))
+    struct ids_flow flow = {0};
+    job.options.flow = &flow;
+    if (!read_ends(call, &flow) || !open_state(&job))
         return false;
     response->stream = stream->number;
     return stream_table_resize(call->streams, stream, bytes_of(stream), budget, fault);
@@ -255,6 +276,11 @@ bool scan_answer_feed(struct call *call, struct response *response)
     struct stream_entry *stream = call->stream;
     struct job job = {.call = call, .stream = stream, .response = response};
     stream->call = call;
+    if (call->request.has_direction != takes_connections(call))
+        return fault_set(call->fault, FAULT_BAD_REQUEST,
+                         takes_connections(call)
+                             ? "feed on IDS rules needs 'direction': to_server or to_client"
+                             : "'direction' is for a set of IDS rules");
     return run_request(&job) &&
            stream_table_resize(call->streams, stream, bytes_of(stream), &call->context->budget,
                                call->fault) &&

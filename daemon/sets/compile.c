@@ -18,6 +18,8 @@ static struct generation *compile(const struct compile_job *job,
         .ids.variables = config->ids.variables,
         .ids.variable_count = config->ids.variable_count,
         .ids.classification = config->ids.classification,
+        .ids.thresholds = config->ids.thresholds,
+        .ids.suricata_yaml = config->ids.suricata_yaml,
         .ids.work_limit = (unsigned)config->ids.work_limit,
         .ids.pcre_limit = (unsigned)config->ids.pcre_limit,
     };

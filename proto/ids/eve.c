@@ -14,13 +14,27 @@ static bool broken(struct eve_reader *reader, const char *why)
     return true;
 }
 
+static void add_coverage(struct ids_coverage *total, const struct ids_coverage *more)
+{
+    for (size_t i = 0; i < ARRAY_LEN(total->buffers); i++)
+        total->buffers[i] |= more->buffers[i];
+    for (size_t i = 0; i < ARRAY_LEN(total->facts); i++)
+        total->facts[i] |= more->facts[i];
+}
+
 /* Writes the alerts of the last verdict, and complains of each rule that it left undecided. */
 static void report(struct eve_reader *reader, const struct eve_event *event)
 {
     const struct ids_verdict *verdict = &reader->verdict;
-    for (size_t i = 0; i < verdict->alert_count; i++)
+    struct ids_coverage available = reader->seen_unalerted;
+    add_coverage(&available, &reader->message.has);
+    for (size_t i = 0; i < verdict->alert_count; i++) {
+        struct ids_doubts doubts =
+            ids_set_doubts(reader->set, verdict->alerts[i], &reader->message.flow, &available);
+        reader->totals.doubtful += doubts.pass || doubts.isnotset;
         eve_write_alert(&reader->alerts, event, reader->message.flow.direction,
-                        ids_set_signature(reader->set, verdict->alerts[i]));
+                        ids_set_signature(reader->set, verdict->alerts[i]), doubts);
+    }
     for (size_t i = 0; i < verdict->incomplete_count; i++) {
         char text[96];
         snprintf(text, sizeof text, "sid %" PRIu32 " could not be decided: %s",
@@ -41,16 +55,14 @@ static bool inspect_event(struct eve_reader *reader, json_t *root)
     bool inspected = false;
     for (enum ids_direction way = IDS_TO_SERVER; way <= IDS_TO_CLIENT; way++) {
         struct riffle_error err;
-        eve_event_message(&event, way, message);
-        if (!message->item_count && !message->arena.failed && (inspected || !message->fact_count))
+        if (!eve_event_message(&event, way, message) && !message->arena.failed)
             continue;
         if (ids_inspect(reader->set, reader->state, message, &reader->verdict, &err) != RIFFLE_OK)
             return false;
         report(reader, &event);
-        for (size_t i = 0; i < ARRAY_LEN(reader->seen.buffers); i++)
-            reader->seen.buffers[i] |= message->has.buffers[i];
-        for (size_t i = 0; i < ARRAY_LEN(reader->seen.facts); i++)
-            reader->seen.facts[i] |= message->has.facts[i];
+        add_coverage(&reader->seen, &message->has);
+        if (!event.is_alert)
+            add_coverage(&reader->seen_unalerted, &message->has);
         inspected = true;
     }
     reader->totals.events++;
@@ -75,7 +87,8 @@ static bool take_line(struct eve_reader *reader, struct span line)
         (line.len > 1 && !line.data[1]))
         return broken(reader, "the text is UTF-16, but EVE is UTF-8; convert it with iconv");
     json_error_t error;
-    json_t *root = quick_json_load((const char *)line.data, line.len, JSON_ALLOW_NUL, &error);
+    json_t *root = quick_json_load((const char *)line.data, line.len,
+                                   JSON_ALLOW_NUL | QUICK_JSON_QUOTE_HUGE, &error);
     if (!root) {
         char text[JSON_ERROR_TEXT_LENGTH + 48];
         const char *quote = strstr(error.text, " near '");

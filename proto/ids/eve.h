@@ -12,6 +12,7 @@ struct eve_totals {
     uint64_t broken;
     uint64_t alerts;
     uint64_t incomplete; /* Times that a rule could not be decided. */
+    uint64_t doubtful;   /* Alerts that a rule which the log cannot decide might have prevented. */
 };
 
 /* One log being read, by one thread at a time. Set the first three, and leave the rest zero. */
@@ -23,8 +24,9 @@ struct eve_reader {
 
     struct buffer alerts; /* The caller empties it. */
     struct eve_totals totals;
-    struct ids_coverage seen; /* What any event has held. */
-    uint64_t line;            /* The number of the last line. The caller may reset it. */
+    struct ids_coverage seen;           /* What any event has held. */
+    struct ids_coverage seen_unalerted; /* The same without Suricata's alerts, which are few. */
+    uint64_t line;                      /* The number of the last line. The caller may reset it. */
 
     struct buffer pending; /* The start of a line. */
     bool overlong;         /* The rest of this line is being dropped. */

@@ -109,7 +109,8 @@ void eve_write_signature(struct buffer *out, const struct ids_signature *rule,
 }
 
 void eve_write_alert(struct buffer *out, const struct eve_event *event,
-                     enum ids_direction direction, const struct ids_signature *rule)
+                     enum ids_direction direction, const struct ids_signature *rule,
+                     struct ids_doubts doubts)
 {
     assert(direction != IDS_EITHER_WAY);
     static const char *const origin[] = {"timestamp", "flow_id", "pcap_cnt", "in_iface", NULL};
@@ -130,6 +131,14 @@ void eve_write_alert(struct buffer *out, const struct eve_event *event,
     if (direction == IDS_TO_CLIENT)
         ids_flow_reverse(&flow);
     eve_write_signature(out, rule, &flow);
+    if (doubts.pass || doubts.isnotset) {
+        buffer_text(out, "\"undecided\":{");
+        if (doubts.pass)
+            buffer_format(out, "\"pass\":%" PRIu32 ",", doubts.pass->sid);
+        if (doubts.isnotset)
+            buffer_format(out, "\"isnotset\":%" PRIu32 ",", doubts.isnotset->sid);
+        eve_close_object(out, ",");
+    }
     if (event->app) {
         buffer_text(out, "\"app_proto\":");
         buffer_string(out, event->app);

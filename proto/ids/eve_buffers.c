@@ -1,9 +1,18 @@
 /* Which fields of an EVE event are which of Suricata's buffers and facts. Nothing is made up: a
- * buffer of which the log holds only a part, such as http.header, is left absent. */
+ * buffer that the log lacks is left absent, and one of which it may hold only the start is marked
+ * as cut. */
 #include "core/base/strmap.h"
+#include "core/base/text.h"
 #include "core/ids/app/http.h"
 #include "core/ids/base64.h"
 #include "proto/ids/eve_event.h"
+
+/* By default Suricata logs this much of a stream, and inspects and logs a body in pieces from this
+ * size on. */
+enum {
+    WHOLE_PAYLOAD_BYTES = 4096,
+    WHOLE_BODY_BYTES = 24 << 10,
+};
 
 /* Whose message a field belongs to. */
 enum eve_side {
@@ -19,13 +28,15 @@ enum eve_form {
     BASE64,
     FACT,
     HOST,
-    URI,
+    START,     /* Text that the log cuts short, or in which it has dots for other bytes. */
+    BODY,      /* Base64 of what may be only the start. */
+    FILE_SIZE, /* A file, whose size is final only if it is closed. */
     NAME_DATA, /* A DNS record, whose rdata counts if it is a name. */
 };
 
 /* Maps the field at `path` to the buffer or fact named `target`. The path is keys separated by
  * dots, and applies to each element of any array on its way. Of several rows for one target, the
- * first that finds a value is used, unless a later one `adds`. */
+ * first that finds a whole value is used, unless a later one `adds`. */
 struct eve_row {
     const char *path, *target;
     enum eve_side from;
@@ -44,16 +55,23 @@ struct eve_row {
 
 static const struct eve_row packet_rows[] = {
     ROW("payload", "payload", SENDER, BASE64),
-    ROW("payload_printable", "payload", SENDER, TEXT),
+    ROW("payload_printable", "payload", SENDER, START),
+    {0},
+};
+
+static const struct eve_row flow_rows[] = {
     ROW("icmp_type", "itype", SENDER, FACT),
     ROW("icmp_code", "icode", SENDER, FACT),
+    ROW("flow.age", "flow.age", BOTH, FACT),
+    ROW("flow.pkts_toserver", "flow.pkts_toserver", BOTH, FACT),
+    ROW("flow.pkts_toclient", "flow.pkts_toclient", BOTH, FACT),
+    ROW("flow.bytes_toserver", "flow.bytes_toserver", BOTH, FACT),
+    ROW("flow.bytes_toclient", "flow.bytes_toclient", BOTH, FACT),
     {0},
 };
 
 static const struct eve_row http_rows[] = {
     ROW("http_method", "http.method", CLIENT, TEXT),
-    ROW("url", "http.uri.raw", CLIENT, TEXT),
-    ROW("url", "http.uri", CLIENT, URI),
     ROW("protocol", "http.protocol", CLIENT, TEXT),
     ROW("hostname", "http.host", CLIENT, HOST),
     ROW("http_user_agent", "http.user_agent", CLIENT, TEXT),
@@ -62,22 +80,22 @@ static const struct eve_row http_rows[] = {
     ROW("accept_encoding", "http.accept_enc", CLIENT, TEXT),
     ROW("accept_language", "http.accept_lang", CLIENT, TEXT),
     ROW("cookie", "http.cookie", CLIENT, TEXT),
-    ROW("http_request_body", "http.request_body", CLIENT, BASE64),
-    ROW("http_request_body_printable", "http.request_body", CLIENT, TEXT),
+    ROW("http_request_body", "http.request_body", CLIENT, BODY),
+    ROW("http_request_body_printable", "http.request_body", CLIENT, START),
     ROW("status", "http.stat_code", SERVER, TEXT),
     ROW("status_string", "http.stat_code", SERVER, TEXT),
     ROW("content_type", "http.content_type", SERVER, TEXT),
-    ROW("http_content_type", "http.content_type", SERVER, TEXT),
+    ROW("http_content_type", "http.content_type", SERVER, START),
     ROW("content_length", "http.content_len", SERVER, TEXT),
     ROW("connection", "http.connection", SERVER, TEXT),
     ROW("redirect", "http.location", SERVER, TEXT),
     ROW("location", "http.location", SERVER, TEXT),
     ROW("server", "http.server", SERVER, TEXT),
     ROW("set_cookie", "http.cookie", SERVER, TEXT),
-    ROW("http_response_body", "file.data", SERVER, BASE64),
-    ROW("http_response_body_printable", "file.data", SERVER, TEXT),
-    ROW("http_response_body", "http.response_body", SERVER, BASE64),
-    ROW("http_response_body_printable", "http.response_body", SERVER, TEXT),
+    ROW("http_response_body", "file.data", SERVER, BODY),
+    ROW("http_response_body_printable", "file.data", SERVER, START),
+    ROW("http_response_body", "http.response_body", SERVER, BODY),
+    ROW("http_response_body_printable", "http.response_body", SERVER, START),
     {0},
 };
 
@@ -156,7 +174,7 @@ static const struct eve_row ssh_rows[] = {
 static const struct eve_row file_rows[] = {
     ADD("filename", "file.name", SENDER, TEXT),
     ADD("magic", "file.magic", SENDER, TEXT),
-    ADD("size", "filesize", SENDER, FACT),
+    ADD("", "filesize", SENDER, FILE_SIZE),
     {0},
 };
 
@@ -198,31 +216,71 @@ static json_t *name_data(json_t *record)
     return named ? json_object_get(record, "rdata") : NULL;
 }
 
+/* Suricata writes each high byte of a string that is not UTF-8 as \xHH, and leaves backslashes as
+ * they are. So those are escapes only in ASCII that they turn into something other than UTF-8. */
+struct span eve_text(struct ids_message *message, const json_t *value)
+{
+    struct span text = span_of_json(value);
+    if (span_is(text, "/libhtp::request_uri_not_seen"))
+        return span_of("");
+    uint8_t *bytes =
+        span_find(text, '\\') < text.len ? arena_alloc(&message->arena, text.len) : NULL;
+    size_t len = 0;
+    for (size_t i = 0; bytes && i < text.len; i++) {
+        const uint8_t *at = text.data + i;
+        if (*at >= 0x80)
+            return text;
+        bool escape = text.len - i >= 4 && at[0] == '\\' && at[1] == 'x' &&
+                      ascii_hex_value(at[2]) >= 8 && ascii_hex_value(at[3]) >= 0;
+        bytes[len++] =
+            escape ? (uint8_t)(ascii_hex_value(at[2]) * 16 + ascii_hex_value(at[3])) : *at;
+        i += escape ? 3 : 0;
+    }
+    return bytes && text_utf8_prefix(bytes, len) < len ? (struct span){bytes, len} : text;
+}
+
+static void add_file_size(struct ids_message *message, json_t *file)
+{
+    json_t *size = json_object_get(file, "size"), *state = json_object_get(file, "state");
+    if (json_is_integer(size) && json_integer_value(size) >= 0)
+        ids_message_add_bound(message, IDS_FACT_FILESIZE, (uint64_t)json_integer_value(size),
+                              state && !span_is(span_of_json(state), "CLOSED"));
+}
+
 /* Adds one JSON string or number to the message. Values of other types are ignored. */
 static void add_value(struct ids_message *message, enum eve_form form, unsigned target,
                       json_t *value)
 {
+    if (form == FILE_SIZE)
+        add_file_size(message, value);
     value = form == NAME_DATA ? name_data(value) : value;
-    struct span text = span_of_json(value);
+    struct span text = eve_text(message, value);
     if (json_is_number(value)) {
         char digits[32];
         text.len = (size_t)sprintf(digits, "%.17g", json_number_value(value));
         text.data = arena_copy(&message->arena, digits, text.len);
-    } else if (!json_is_string(value)) {
+    } else if (!json_is_string(value) || (!text.len && json_string_length(value))) {
         return;
     }
-    if (text.data && form == BASE64)
+    if (text.data && (form == BASE64 || form == BODY))
         text = ids_base64_stored(text, IDS_BASE64_RFC2045, &message->arena);
-    if (!text.data)
+    if (!text.data || form == FILE_SIZE)
         return;
     if (form == FACT)
         add_fact(message, target, text);
-    else if (form == URI)
-        ids_http_add_uri(message, ids_message_get(message, IDS_HTTP_METHOD), text);
     else if (form == HOST)
         ids_http_add_host(message, text);
     else
-        ids_message_add(message, target, text);
+        ids_message_add_part(message, target, text,
+                             form == START || (form == BODY && text.len >= WHOLE_BODY_BYTES));
+}
+
+static bool has_whole(const struct ids_message *message, unsigned buffer)
+{
+    for (size_t i = 0; ids_bit(message->has.buffers, buffer) && i < message->item_count; i++)
+        if (message->items[i].buffer == buffer && !message->items[i].cut)
+            return true;
+    return false;
 }
 
 static void add_path(struct ids_message *message, const struct eve_row *row, unsigned target,
@@ -247,46 +305,12 @@ static void add_rows(struct ids_message *message, const struct eve_event *event,
         enum ids_direction from = row->from == SENDER ? event->sent : (enum ids_direction)row->from;
         if (from && from != message->flow.direction)
             continue;
-        bool fact = row->form == FACT;
+        bool fact = row->form == FACT || row->form == FILE_SIZE;
         unsigned target = (unsigned)(fact ? ids_fact_find : ids_buffer_find)(span_of(row->target));
         assert(target < IDS_MAX_BUFFERS);
-        if (row->adds || !ids_bit(fact ? message->has.facts : message->has.buffers, target))
+        if (row->adds || !(fact ? ids_bit(message->has.facts, target) : has_whole(message, target)))
             add_path(message, row, target, object, span_of(row->path));
     }
-}
-
-/* With dump-all-headers, the log has every field. */
-static void add_http_fields(struct ids_message *message, json_t *list)
-{
-    size_t count = 0;
-    struct ids_http_field *fields =
-        arena_alloc(&message->arena, json_array_size(list) * sizeof *fields);
-    for (size_t i = 0; fields && i < json_array_size(list); i++) {
-        json_t *field = json_array_get(list, i), *name = json_object_get(field, "name");
-        if (json_is_string(name))
-            fields[count++] = (struct ids_http_field){
-                span_of_json(name), span_of_json(json_object_get(field, "value")), false};
-    }
-    if (count)
-        ids_http_add_fields(message, fields, count);
-}
-
-/* Rebuilds the request line, if the log has all three of its parts. */
-static void add_request_line(struct ids_message *message, json_t *http)
-{
-    static const char *const parts[] = {"http_method", "url", "protocol"};
-    struct buffer line = {0};
-    size_t found = 0;
-    for (size_t i = 0; i < ARRAY_LEN(parts); i++) {
-        struct span part = span_of_json(json_object_get(http, parts[i]));
-        buffer_bytes(&line, " ", i > 0);
-        buffer_bytes(&line, part.data, part.len);
-        found += part.len > 0;
-    }
-    message->arena.failed |= line.failed;
-    if (found == ARRAY_LEN(parts))
-        ids_message_copy(message, IDS_HTTP_REQUEST_LINE, span_of_buffer(&line));
-    buffer_fini(&line);
 }
 
 /* An alert of Suricata 5 to 7 holds both sides, as `query` and `answer`. */
@@ -303,7 +327,26 @@ static void add_dns(struct ids_message *message, const struct eve_event *event, 
     add_rows(message, event, dns, record ? dns_record_rows : dns_rows);
 }
 
-void eve_event_message(const struct eve_event *event, enum ids_direction direction,
+/* An alert's payload is its packet's, or with `stream` a stretch of the reassembled stream. Several
+ * alerts on one packet repeat it. */
+static void add_payload(struct ids_message *message, const struct eve_event *event)
+{
+    size_t first = message->item_count;
+    add_rows(message, event, event->root, packet_rows);
+    if (message->item_count == first)
+        return;
+    struct ids_item *payload = &message->items[first];
+    bool stream = json_integer_value(json_object_get(event->root, "stream")) > 0;
+    json_int_t length = json_integer_value(json_object_get(event->root, "payload_length"));
+    payload->cut |= (uint64_t)length > payload->bytes.len ||
+                    (stream && payload->bytes.len >= WHOLE_PAYLOAD_BYTES);
+    if (stream)
+        message->units = IDS_UNIT_FLOW | IDS_UNIT_CHUNK | IDS_UNIT_TRANSACTION;
+    if (event->flow.has_id)
+        message->origin.packet = strmap_hash(event->flow.time_us, payload->bytes) | 1;
+}
+
+bool eve_event_message(const struct eve_event *event, enum ids_direction direction,
                        struct ids_message *message)
 {
     assert(direction != IDS_EITHER_WAY);
@@ -314,21 +357,31 @@ void eve_event_message(const struct eve_event *event, enum ids_direction directi
     if (direction == IDS_TO_CLIENT)
         ids_flow_reverse(&message->flow);
     message->partial = true;
-    if (event->flow.has_id && json_is_integer(event->tx_id)) {
-        message->transaction = (uint64_t)json_integer_value(event->tx_id);
-        message->log_kind =
-            (uint32_t)strmap_hash(0, span_of_json(json_object_get(root, "event_type"))) | 1;
-    }
-    if (http) {
-        bool request = direction == IDS_TO_SERVER;
-        add_http_fields(message,
-                        json_object_get(http, request ? "request_headers" : "response_headers"));
-        if (request)
-            add_request_line(message, http);
-    }
+    message->flow.portless = message->flow.src.has_address &&
+                             (message->flow.proto == IDS_ICMP || message->flow.proto == IDS_ICMPV6);
+    /* The handshake of TLS or SSH is the flow's only transaction, and its events have no number. */
+    bool single = json_object_get(root, "tls") || json_object_get(root, "ssh");
+    message->transaction = (uint64_t)json_integer_value(event->tx_id);
+    message->origin = (struct ids_log_origin){
+        .logged = event->flow.has_id || event->flow.src.has_address,
+        .has_transaction = event->flow.has_id && (json_is_integer(event->tx_id) || single),
+        .is_file = strcmp(event->type, "fileinfo") == 0,
+    };
+    if (http)
+        eve_add_http(message, http);
     for (size_t i = 0; i < ARRAY_LEN(objects); i++)
         add_rows(message, event, json_object_get(root, objects[i].name), objects[i].rows);
     add_dns(message, event, json_object_get(root, "dns"));
-    if (json_object_get(root, "payload") || json_object_get(root, "payload_printable"))
-        add_rows(message, event, root, packet_rows);
+    bool has_content = message->item_count || message->fact_count;
+    if (event->is_alert || strcmp(event->type, "flow") == 0)
+        add_rows(message, event, root, flow_rows);
+    add_payload(message, event);
+    if (event->established >= 0)
+        ids_message_add_fact(message, IDS_FACT_ESTABLISHED, (uint64_t)event->established);
+    if (has_content || message->item_count)
+        return true;
+    /* Any event shows that an address was in use. Only the last shows how the flow went. */
+    message->units = IDS_UNIT_FLOW | (strcmp(event->type, "flow") == 0 ? IDS_UNIT_PACKET : 0);
+    return event->spoke[direction - IDS_TO_SERVER] && message->flow.src.has_address &&
+           message->flow.dest.has_address;
 }

@@ -27,6 +27,10 @@ static const char *find_app(json_t *root, const char *type)
 {
     static const char *const objects[] = {"http", "dns", "tls", "ssh", "smtp", "quic"};
     const char *app = json_string_value(json_object_get(root, "app_proto"));
+    json_t *http = json_object_get(root, "http");
+    if (json_object_get(http, "http2") ||
+        span_is(span_of_json(json_object_get(http, "version")), "2"))
+        return "http2";
     if (app)
         return app;
     if (ids_app_of_flow(span_of(type)) != IDS_APP_OTHER)
@@ -48,7 +52,7 @@ static bool src_is_client(json_t *root, const char *type, const struct ids_flow 
                 json_equal(json_object_get(opener, "src_port"), json_object_get(root, "src_port")));
     if (strcmp(type, "dns") == 0)
         return flow->src.port != 53 || flow->dest.port == 53;
-    if (ids_app_of_flow(span_of(type)) != IDS_APP_OTHER)
+    if (ids_app_of_flow(span_of(type)) != IDS_APP_OTHER || strcmp(type, "flow") == 0)
         return true;
     enum ids_direction direction = direction_of_json(json_object_get(root, "direction"));
     if (direction)
@@ -60,11 +64,40 @@ static bool src_is_client(json_t *root, const char *type, const struct ids_flow 
     return flow->src.port >= flow->dest.port;
 }
 
+/* A flow is established once both ends have spoken, and for TCP only after a handshake. Alerts and
+ * flow events count the packets. Of DNS over UDP, the first two queries usually precede any answer.
+ */
+static void read_progress(struct eve_event *event)
+{
+    json_t *flow = json_object_get(event->root, "flow");
+    json_t *counts[] = {json_object_get(flow, "pkts_toserver"),
+                        json_object_get(flow, "pkts_toclient")};
+    for (size_t i = 0; i < ARRAY_LEN(counts); i++)
+        event->spoke[i] =
+            counts[i] ? json_integer_value(counts[i]) > 0 : !i || event->sent == IDS_TO_CLIENT;
+    event->established = -1;
+    json_t *tcp = json_object_get(event->root, "tcp");
+    if (counts[0] && counts[1] && !(event->spoke[0] && event->spoke[1]))
+        event->established = 0;
+    if (tcp &&
+        !(json_is_true(json_object_get(tcp, "syn")) && json_is_true(json_object_get(tcp, "ack"))))
+        event->established = 0;
+    static const char *const asking[] = {"query", "request", NULL};
+    json_t *dns = json_object_get(event->root, "dns");
+    if (event->flow.proto == IDS_UDP && !counts[1] && json_is_integer(event->tx_id) &&
+        json_integer_value(event->tx_id) < 2 &&
+        span_choice(span_of_json(json_object_get(dns, "type")), asking) >= 0)
+        event->established = 0;
+}
+
 struct eve_event eve_event_of(json_t *root)
 {
     const char *type = json_string_value(json_object_get(root, "event_type"));
     assert(type);
-    struct eve_event event = {.root = root, .app = find_app(root, type)};
+    struct eve_event event = {.root = root,
+                              .app = find_app(root, type),
+                              .type = type,
+                              .is_alert = strcmp(type, "alert") == 0};
     event.tx_id = json_object_get(root, "tx_id");
     if (!event.tx_id)
         event.tx_id = json_object_get(json_object_get(root, type), "tx_id");
@@ -85,5 +118,6 @@ struct eve_event eve_event_of(json_t *root)
     event.sent = src_is_client(root, type, flow) ? IDS_TO_SERVER : IDS_TO_CLIENT;
     if (event.sent == IDS_TO_CLIENT)
         ids_flow_reverse(flow);
+    read_progress(&event);
     return event;
 }

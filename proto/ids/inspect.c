@@ -22,7 +22,7 @@ struct inspection {
     bool passed;
 };
 
-json_t *inspect_alert_json(const struct ids_signature *rule)
+static json_t *alert_json(const struct ids_signature *rule)
 {
     return json_pack("{sIsIsIsssssssI}", "sid", (json_int_t)rule->sid, "gid", (json_int_t)rule->gid,
                      "rev", (json_int_t)rule->rev, "msg", rule->msg, "action",
@@ -53,7 +53,7 @@ static void decide(struct inspection *inspection, struct ids_message *message)
     inspection->passed |= verdict->passed;
     for (size_t i = 0; i < verdict->alert_count; i++)
         append(inspection, &inspection->alerts,
-               inspect_alert_json(ids_set_signature(inspector->set, verdict->alerts[i])));
+               alert_json(ids_set_signature(inspector->set, verdict->alerts[i])));
     for (size_t i = 0; i < verdict->incomplete_count; i++) {
         char sid[16];
         snprintf(sid, sizeof sid, "%" PRIu32,
@@ -186,7 +186,7 @@ static enum riffle_code inspect_request(struct inspection *inspection, json_t *r
     /* Whatever the rules are, bytes that could not be read are never answered as clean. */
     const uint64_t *counts = inspection->inspector.counts;
     if (counts[IDS_COUNT_PARSER_ERRORS])
-        add_incomplete(inspection, "*", "malformed HTTP");
+        add_incomplete(inspection, "*", IDS_REASON_MALFORMED);
     else if (counts[IDS_COUNT_UNDECODED_BODIES] && !inspection->incomplete)
         add_incomplete(inspection, "*", IDS_REASON_UNDECODED);
     return ids_inspector_result(&inspection->inspector, err);

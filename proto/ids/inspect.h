@@ -24,14 +24,13 @@ RIFFLE_MUST_USE enum riffle_code inspect_run(struct inspect_job *job, json_t *re
                                              const uint8_t *bytes, size_t len, json_t *reply,
                                              struct riffle_error *err);
 
-/* One entry of "alerts". NULL when out of memory. */
-json_t *inspect_alert_json(const struct ids_signature *rule);
-
-/* inspect_request.c. These add to the message. *carried is the request's bytes, whose data is NULL
+/* inspect_request.c. Fills the message. *carried is the request's bytes, whose data is NULL
  * if there are none, and becomes those of `http` if that is given. */
 RIFFLE_MUST_USE enum riffle_code inspect_read_request(struct ids_message *message, json_t *request,
                                                       struct span *carried,
                                                       struct riffle_error *err);
-RIFFLE_MUST_USE enum riffle_code inspect_read_flow(struct ids_message *message, json_t *flow,
+
+/* Reads the `flow` of an `open` request, which has only addresses and ports. */
+RIFFLE_MUST_USE enum riffle_code inspect_read_ends(struct ids_flow *out, json_t *flow,
                                                    struct riffle_error *err);
 #endif

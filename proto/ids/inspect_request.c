@@ -122,8 +122,8 @@ static bool read_flow_field(struct ids_message *message, enum flow_field field, 
     }
 }
 
-enum riffle_code inspect_read_flow(struct ids_message *message, json_t *flow,
-                                   struct riffle_error *err)
+static enum riffle_code read_flow(struct ids_message *message, json_t *flow,
+                                  struct riffle_error *err)
 {
     if (!json_is_object(flow))
         return error_set(err, RIFFLE_ERR_ARGUMENT, "'flow' must be an object");
@@ -221,7 +221,7 @@ enum riffle_code inspect_read_request(struct ids_message *message, json_t *reque
 {
     json_t *flow = json_object_get(request, "flow"), *buffers = json_object_get(request, "buffers");
     json_t *http = json_object_get(request, "http");
-    if (check_fields(request, err) || (flow && inspect_read_flow(message, flow, err)) ||
+    if (check_fields(request, err) || (flow && read_flow(message, flow, err)) ||
         (buffers && read_buffers(message, buffers, err)))
         return err->code;
     if (http && carried->data)
@@ -232,4 +232,18 @@ enum riffle_code inspect_read_request(struct ids_message *message, json_t *reque
         return error_set(err, RIFFLE_ERR_ARGUMENT,
                          "inspect needs 'flow', 'buffers', 'http' or bytes");
     return RIFFLE_OK;
+}
+
+enum riffle_code inspect_read_ends(struct ids_flow *out, json_t *flow, struct riffle_error *err)
+{
+    struct ids_message message = {0};
+    enum riffle_code rc = read_flow(&message, flow, err);
+    *out = message.flow;
+    if (rc == RIFFLE_OK && (message.fact_count || out->has_id || out->app || out->direction ||
+                            out->time_us || (out->has_proto && out->proto != IDS_TCP)))
+        rc = error_set(err, RIFFLE_ERR_ARGUMENT,
+                       "the flow of a stream has only src_ip and src_port, of its client, and "
+                       "dest_ip and dest_port");
+    ids_message_fini(&message);
+    return rc;
 }

@@ -3,6 +3,7 @@ proto_sources += files(
   'eve_alert.c',
   'eve_buffers.c',
   'eve_flow.c',
+  'eve_http.c',
   'inspect.c',
   'inspect_request.c',
   'packets.c',

@@ -32,6 +32,8 @@ enum field_type {
     DEFINES,
     REPORT,
     ENGINE,
+    DIRECTION,
+    FLOW,
     PAYLOAD_TEXT,
     PAYLOAD_SIZE,
 };
@@ -48,6 +50,8 @@ static const char *const expectations[] = {
     [DEFINES] = "an object of strings, numbers and booleans, with names such as file_kind",
     [REPORT] = "all, first or any",
     [ENGINE] = "auto, ac, pfac, spac, dfa, sfa, parem or opencl",
+    [DIRECTION] = "to_server or to_client",
+    [FLOW] = "an object",
     [PAYLOAD_TEXT] = "a string",
     [PAYLOAD_SIZE] = "a whole number from 0",
 };
@@ -69,6 +73,8 @@ static const struct field {
     {"base64", PAYLOAD_TEXT, TAKE_BYTES, 0},
     FIELD(fd, FLAG, TAKE_BYTES),
     FIELD(stream, NUMBER, FEED | 1 << OP_CLOSE),
+    {"direction", DIRECTION, FEED, 0},
+    {"flow", FLOW, OPEN, 0},
     FIELD(report, REPORT, SCAN | OPEN),
     FIELD(count, FLAG, SCAN | OPEN),
     FIELD(start, FLAG, SCAN),
@@ -198,6 +204,15 @@ static bool store(struct request *request, struct frame *frame, const struct fie
     }
     case ENGINE:
         return member->text && riffle_engine_from_name(member->text, &request->engine);
+    case DIRECTION: {
+        static const char *const directions[] = {"to_server", "to_client"};
+        int index = index_of(member->text, directions, ARRAY_LEN(directions));
+        request->to_client = index == 1;
+        return request->has_direction = index >= 0;
+    }
+    case FLOW:
+        request->flow = member->value;
+        return member->type == JSON_OBJECT;
     case PAYLOAD_TEXT:
         return member->type == JSON_STRING;
     case PAYLOAD_SIZE:

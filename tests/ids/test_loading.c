@@ -94,7 +94,7 @@ END_TEST
 
 static const char *const unsupported[][2] = {
     {HEAD "(lua:x.lua; sid:7;)", "keyword 'lua'"},
-    {HEAD "(sid:7; dataset:isset,x;)", "keyword 'dataset'"},
+    {HEAD "(sid:7; geoip:any,NL;)", "keyword 'geoip'"},
     {HEAD "(content:\"abc\"; depth:2; sid:7;)", "can never match"},
     {HEAD "(http.uri; absent; content:\"a\"; sid:7;)", "can never hold"},
     {HEAD "(base64_decode; sid:7;)", "no base64_data"},

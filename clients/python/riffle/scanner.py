@@ -26,9 +26,11 @@ class Stream:
         self._timeout_ms = options.get("timeout_ms")
         self.closed = False
 
-    def feed(self, data: Data) -> ScanResult:
-        """Returns the matches that have become certain."""
-        return self._call({"op": "feed", "timeout_ms": self._timeout_ms}, data)
+    def feed(self, data: Data, *, direction: str | None = None) -> ScanResult:
+        """Returns the matches that have become certain. IDS rules need a `direction`, which is
+        "to_server" or "to_client"."""
+        fields = {"op": "feed", "timeout_ms": self._timeout_ms, "direction": direction}
+        return self._call(fields, data)
 
     def close(self) -> ScanResult:
         """Ends the input, and returns the matches that waited for that."""
@@ -95,8 +97,9 @@ class Scanner:
                 raise
         return self._scan_file(path, None)  # The daemon is of a version that takes no names.
 
-    def stream(self, *, name: str | None = None) -> Stream:
-        return Stream(self._connection, self._named(name))
+    def stream(self, *, name: str | None = None, flow: Json | None = None) -> Stream:
+        """For IDS rules, `flow` may give the addresses and ports, with the client as src."""
+        return Stream(self._connection, {**self._named(name), "flow": flow})
 
     def _scan_file(self, path: str | os.PathLike[str], name: str | None) -> ScanResult:
         with open(path, "rb") as file:

@@ -70,7 +70,7 @@ void ids_http_body_add(const struct ids_call *call, struct ids_http_body *body, 
 static inline bool ids_http_body_is_due(const struct ids_http_body *body)
 {
     size_t fresh = body->bytes.len - body->inspected;
-    return fresh && (body->bytes.len <= 16 << 10 || fresh >= body->bytes.len / 64);
+    return fresh && (body->bytes.len <= 16 << 10 || fresh >= body->bytes.len / 8);
 }
 
 enum ids_http_stage {

@@ -67,7 +67,7 @@ void ids_inspector_fini(struct ids_inspector *inspector)
 
 struct ids_coverage ids_inspector_coverage(void)
 {
-    struct ids_coverage coverage = {0};
+    struct ids_coverage coverage = {.knows_absence = true};
     for (unsigned i = 0; i < IDS_DECODED_BUFFERS; i++)
         if (i != IDS_FILE_MAGIC)
             ids_set_bit(coverage.buffers, i);

@@ -5,8 +5,9 @@
 #include "core/ids/app/bytes.h"
 #include "core/ids/ids.h"
 
-/* Why a rule that needs a body is incomplete. */
+/* Why a rule is incomplete. */
 #define IDS_REASON_BODY_LIMIT "body limit"
+#define IDS_REASON_MALFORMED "malformed message"
 #define IDS_REASON_UNDECODED "undecodable body"
 
 enum ids_counter {

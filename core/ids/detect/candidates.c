@@ -132,6 +132,8 @@ void ids_candidates_find(struct ids_scratch *scratch)
         ids_set_bit(has.buffers, IDS_FILE_DATA);
         ids_set_bit(has.buffers, IDS_RESPONSE_BODY);
     }
+    ids_set_bit(has.buffers, IDS_IP_SRC);
+    ids_set_bit(has.buffers, IDS_IP_DST);
     unsigned units = scratch->message->units;
     candidates->sink.out_of_memory = false;
     for (size_t i = 0; i < prefilter->filter_count; i++) {

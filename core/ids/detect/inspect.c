@@ -22,7 +22,7 @@ static bool endpoints_fit(const struct ids_rule *rule, const struct ids_endpoint
            endpoint_fits(src, rule->src, rule->src_ports);
 }
 
-static bool header_fits(const struct ids_rule *rule, const struct ids_flow *flow)
+bool ids_header_fits(const struct ids_rule *rule, const struct ids_flow *flow)
 {
     if ((flow->app && !(flow->app & rule->apps)) ||
         (flow->direction && rule->direction && flow->direction != rule->direction))
@@ -61,6 +61,18 @@ static bool fact_holds(const struct ids_message *message, const struct ids_test 
     return test->range.negated;
 }
 
+static bool reputation_holds(const struct ids_scratch *scratch, const struct ids_test *test)
+{
+    const struct ids_flow *flow = &scratch->message->flow;
+    const struct ids_endpoint *end = test->name.track == TRACK_SRC ? &flow->src : &flow->dest;
+    if (!end->has_address)
+        return false;
+    int score = ids_reputation_of(&scratch->set->reputation, test->fact, end->address);
+    return test->kind == TEST_NO_REPUTATION
+               ? score < 0
+               : score >= 0 && ids_range_holds(&test->range, (uint64_t)score);
+}
+
 static bool test_holds(struct ids_scratch *scratch, const struct ids_test *test)
 {
     const struct ids_flow *flow = &scratch->message->flow;
@@ -75,6 +87,9 @@ static bool test_holds(struct ids_scratch *scratch, const struct ids_test *test)
     case TEST_IP_VERSION:
         return !known->has_address ||
                ids_range_holds(&test->range, ids_address_is_v4(known->address) ? 4 : 6);
+    case TEST_REPUTATION:
+    case TEST_NO_REPUTATION:
+        return reputation_holds(scratch, test);
     case TEST_IS_SET:
         return ids_state_get(&scratch->state_handle, test->name, &value) != test->range.negated;
     case TEST_FLOWINT:
@@ -123,16 +138,37 @@ static bool groups_match(struct ids_scratch *scratch, const struct ids_rule *rul
     return !*incomplete_reason;
 }
 
+static bool is_listed(const struct ids_intervals *addresses, const struct ids_endpoint *end)
+{
+    return end->has_address && ids_intervals_contain(addresses, end->address);
+}
+
+static bool is_suppressed(const struct ids_set *set, const struct ids_signature *rule,
+                          const struct ids_flow *flow)
+{
+    for (size_t i = 0; i < set->suppression_count; i++) {
+        const struct ids_suppression *line = &set->suppressions[i];
+        if ((!line->sid || line->sid == rule->sid) && (!line->gid || line->gid == rule->gid) &&
+            (!line->addresses || (line->by_src && is_listed(line->addresses, &flow->src)) ||
+             (line->by_dest && is_listed(line->addresses, &flow->dest))))
+            return true;
+    }
+    return false;
+}
+
 /* Applies a matching rule's effects, and adds its alert if no `pass` rule or threshold
  * suppresses it. As in Suricata, the effects apply in either case. */
 static void act(struct ids_scratch *scratch, uint32_t index, struct ids_verdict *verdict)
 {
     const struct ids_rule *rule = &scratch->set->rules[index];
+    if (scratch->message->origin.logged && ids_state_is_repeat(&scratch->state_handle, rule))
+        return;
     for (size_t i = 0; i < rule->effect_count; i++)
         ids_state_apply(&scratch->state_handle, &rule->effects[i]);
     bool passes = rule->signature.action == IDS_PASS;
     bool deferred = scratch->message->defers_thresholds && !passes && !rule->ends_flow;
     if (verdict->passed || !(rule->alerts || passes || rule->ends_flow) ||
+        (!passes && is_suppressed(scratch->set, &rule->signature, &scratch->message->flow)) ||
         !(deferred || ids_state_admit(&scratch->state_handle, rule)))
         return;
     verdict->passed = passes;
@@ -165,8 +201,9 @@ static void decide(struct ids_scratch *scratch, uint32_t rank, struct ids_verdic
     const struct ids_rule *rule = &scratch->set->rules[index];
     const char *incomplete_reason = NULL;
     const struct ids_message *message = scratch->message;
-    if ((message->units && !(message->units & rule->units)) || !header_fits(rule, &message->flow) ||
-        !tests_hold(scratch, rule) || is_decided(scratch, rule) || scratch->budget.stopped)
+    if ((message->units && !(message->units & rule->units)) ||
+        !ids_header_fits(rule, &message->flow) || !tests_hold(scratch, rule) ||
+        is_decided(scratch, rule) || scratch->budget.stopped)
         return;
     if (groups_match(scratch, rule, &incomplete_reason)) {
         scratch->arena.failed |=
@@ -274,11 +311,4 @@ bool ids_admit(const struct ids_set *set, struct ids_state *state, uint32_t inde
     ids_state_handle_begin(&handle, state, &message);
     /* Without memory for the count, an alert too many is better than one lost. */
     return ids_state_admit(&handle, rule) || handle.failed;
-}
-
-void ids_verdict_fini(struct ids_verdict *verdict)
-{
-    free(verdict->alerts);
-    free(verdict->incomplete);
-    *verdict = (struct ids_verdict){0};
 }

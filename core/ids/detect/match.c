@@ -177,6 +177,22 @@ static bool decode(const struct step_context *context, size_t index, size_t curs
     return scratch->decoded.len > 0;
 }
 
+static bool membership_holds(struct ids_scratch *scratch, const struct ids_membership *membership,
+                             struct span bytes)
+{
+    const struct ids_dataset *dataset = membership->dataset;
+    enum ids_membership_command command = membership->command;
+    if (!ids_dataset_fits(dataset, bytes.len))
+        return false;
+    size_t score = strmap_get(&dataset->members, 0, bytes);
+    bool member = score != STRMAP_ABSENT;
+    if (dataset->changes)
+        member = ids_state_member(&scratch->state_handle, dataset->name, bytes, member, command);
+    if (command == MEMBER_IS_SET)
+        return member && ids_range_holds(&membership->score, score == STRMAP_ABSENT ? 0 : score);
+    return member == (command == MEMBER_UNSET);
+}
+
 /* Matches the steps from `index` on against new bytes, starting at their beginning. */
 static enum step_outcome match_subject(const struct step_context *context, size_t index,
                                        struct span subject)
@@ -206,6 +222,9 @@ static enum step_outcome match_step(const struct step_context *context, size_t i
         return scratch->budget.incomplete_reason ? GAVE_UP : FAILED;
     case STEP_BASE64_DECODE:
         holds = decode(context, index, cursor);
+        break;
+    case STEP_DATASET:
+        holds = membership_holds(scratch, &step->membership, context->subject);
         break;
     case STEP_ISDATAAT:
         holds = has_data_at(context, step, cursor) != step->negated;

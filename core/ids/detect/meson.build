@@ -2,6 +2,7 @@ ids_sources += files(
   'budget.c',
   'byte_ops.c',
   'candidates.c',
+  'coverage.c',
   'explain.c',
   'fast_pattern.c',
   'inspect.c',
@@ -13,5 +14,6 @@ ids_sources += files(
   'set.c',
   'state.c',
   'transform.c',
+  'verdict.c',
   'views.c',
 )

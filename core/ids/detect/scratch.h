@@ -48,6 +48,9 @@ struct ids_scratch *ids_scratch_take(struct ids_set *set);
 void ids_scratch_return(struct ids_set *set, struct ids_scratch *scratch);
 void ids_scratch_free(struct ids_scratch *scratch);
 
+/* inspect.c. Whether the rule's header and direction allow a message of this flow. */
+bool ids_header_fits(const struct ids_rule *rule, const struct ids_flow *flow);
+
 /* views.c. Computes a view's instances for the current message. */
 const struct ids_instances *ids_view_make(struct ids_scratch *scratch, uint32_t view);
 

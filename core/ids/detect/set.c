@@ -82,6 +82,10 @@ void ids_set_unref(struct ids_set *set)
     }
     ids_prefilter_fini(&set->prefilter);
     ids_regex_list_free(set->regexes);
+    for (struct ids_dataset *dataset = set->datasets; dataset; dataset = dataset->next)
+        strmap_fini(&dataset->members);
+    strmap_fini(&set->reputation.scores);
+    free(set->suppressions);
     free(set->warnings.items);
     free(set->skipped.items);
     free(set->views);
@@ -123,31 +127,11 @@ const struct riffle_notice *ids_set_warnings(const struct ids_set *set, size_t *
 
 size_t ids_set_bytes(const struct ids_set *set)
 {
-    return sizeof *set + set->arena.bytes + set->rule_capacity * sizeof *set->rules +
-           set->view_capacity * sizeof *set->views +
+    size_t slots = set->reputation.scores.capacity;
+    for (const struct ids_dataset *dataset = set->datasets; dataset; dataset = dataset->next)
+        slots += dataset->members.capacity;
+    return sizeof *set + slots * sizeof(struct strmap_slot) + set->arena.bytes +
+           set->rule_capacity * sizeof *set->rules + set->view_capacity * sizeof *set->views +
            (set->skipped.capacity + set->warnings.capacity) * sizeof(struct riffle_notice) +
            ids_regex_list_bytes(set->regexes) + ids_prefilter_bytes(&set->prefilter);
-}
-
-/* Whether the rule needs a buffer or a fact that is not available, and so can never match. */
-static bool lacks(const struct ids_set *set, const struct ids_rule *rule,
-                  const struct ids_coverage *available)
-{
-    for (size_t i = 0; i < rule->group_count; i++)
-        if (rule->groups[i].absence == ABSENT_ONLY ||
-            !ids_bit(available->buffers, set->views[rule->groups[i].view].buffer))
-            return true;
-    for (size_t i = 0; i < rule->test_count; i++)
-        if (rule->tests[i].kind == TEST_FACT && rule->tests[i].fact != IDS_FACT_IP_PROTO &&
-            !ids_bit(available->facts, rule->tests[i].fact))
-            return true;
-    return false;
-}
-
-size_t ids_set_count_lacking(const struct ids_set *set, const struct ids_coverage *available)
-{
-    size_t count = 0;
-    for (size_t i = 0; i < set->rule_count; i++)
-        count += lacks(set, &set->rules[i], available);
-    return count;
 }

@@ -29,7 +29,11 @@ struct ids_set {
     uint32_t *order; /* Rule indexes in the order of evaluation. A place in it is a rank. */
     struct ids_view *views;
     size_t view_count, view_capacity;
-    struct ids_regex *regexes; /* A list. */
+    struct ids_regex *regexes;    /* A list. */
+    struct ids_dataset *datasets; /* A list, in the arena. */
+    struct ids_reputation reputation;
+    struct ids_suppression *suppressions;
+    size_t suppression_count, suppression_capacity;
     struct ids_notices skipped, warnings;
     struct ids_prefilter prefilter;
     unsigned work_limit, pcre_limit;

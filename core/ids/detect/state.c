@@ -10,6 +10,7 @@
 
 enum {
     MAX_FLOW_VARIABLES = 4096,
+    LOGGED_LIFE_S = 24 * 3600, /* A flow's last event may come long after its first. */
     MAX_NOTES = 16384,
     SECOND_US = 1000000,
 };
@@ -22,7 +23,8 @@ struct ids_state {
     uint64_t flow_timeout_us;
     pthread_mutex_t lock; /* Guards the tables. */
     struct ids_lru flows, xbits, thresholds, notes;
-    struct ids_lru alerted; /* The kind of log in which a rule first matched a transaction. */
+    struct ids_lru matched; /* What each rule has matched in a log. */
+    struct ids_lru members; /* What rules have changed in data sets. */
 };
 
 struct ids_state *ids_state_new(const struct ids_state_options *options)
@@ -35,7 +37,8 @@ struct ids_state *ids_state_new(const struct ids_state_options *options)
         (uint64_t)(timeout_s ? timeout_s : IDS_DEFAULT_FLOW_TIMEOUT_S) * SECOND_US;
     state->flows.max_entries =
         options && options->max_entries ? options->max_entries : IDS_DEFAULT_STATE_ENTRIES;
-    state->xbits = state->thresholds = state->alerted = state->notes = state->flows;
+    state->xbits = state->thresholds = state->matched = state->members = state->notes =
+        state->flows;
     state->notes.frees_values = true;
     state->notes.max_entries = MIN(state->notes.max_entries, MAX_NOTES);
     if (getrandom(&state->seed, sizeof state->seed, GRND_NONBLOCK) < 0)
@@ -51,8 +54,9 @@ void ids_state_free(struct ids_state *state)
     ids_lru_fini(&state->flows);
     ids_lru_fini(&state->xbits);
     ids_lru_fini(&state->thresholds);
-    ids_lru_fini(&state->alerted);
+    ids_lru_fini(&state->matched);
     ids_lru_fini(&state->notes);
+    ids_lru_fini(&state->members);
     pthread_mutex_destroy(&state->lock);
     free(state);
 }
@@ -64,7 +68,8 @@ struct ids_state_stats ids_state_stats(struct ids_state *state)
         .flows = state->flows.count,
         .xbits = state->xbits.count,
         .thresholds = state->thresholds.count,
-        .evicted = state->flows.evicted + state->xbits.evicted + state->thresholds.evicted,
+        .evicted = state->flows.evicted + state->xbits.evicted + state->thresholds.evicted +
+                   state->members.evicted,
     };
     pthread_mutex_unlock(&state->lock);
     return stats;
@@ -348,18 +353,51 @@ static bool passes_threshold(struct ids_state_handle *handle, const struct ids_r
     return entry && count_match(threshold, entry);
 }
 
-/* Whether this message comes from the type of event in which the rule first matched this side of
- * this transaction. The caller holds the lock. */
-static bool is_first_kind_of_log(struct ids_state_handle *handle, uint64_t id)
+/* An entry stands for a member that is not in the data set's file, or for a line of it that is no
+ * longer a member. */
+bool ids_state_member(struct ids_state_handle *handle, uint64_t dataset, struct span bytes,
+                      bool in_file, enum ids_membership_command command)
+{
+    struct ids_state *state = handle->state;
+    if (!state)
+        return in_file;
+    XXH128_hash_t hash =
+        XXH3_128bits_withSeed(bytes.data, bytes.len, state->seed ^ dataset ^ in_file);
+    struct ids_lru_key key = {hash.low64, hash.high64};
+    pthread_mutex_lock(&state->lock);
+    struct ids_lru_entry *entry = ids_lru_find(&state->members, key, 0);
+    bool member = in_file != (entry != NULL);
+    if (command == (member ? MEMBER_UNSET : MEMBER_SET)) {
+        if (entry)
+            ids_lru_remove(&state->members, entry);
+        else
+            handle->failed |= !ids_lru_add(&state->members, key, 0);
+    }
+    pthread_mutex_unlock(&state->lock);
+    return member;
+}
+
+bool ids_state_is_repeat(struct ids_state_handle *handle, const struct ids_rule *rule)
 {
     const struct ids_message *message = handle->message;
+    const struct ids_log_origin *origin = &message->origin;
+    bool of_flow = rule->units == IDS_UNIT_FLOW;
+    bool of_packet = !of_flow && rule->units != IDS_UNIT_TRANSACTION && origin->packet;
+    if (!handle->state || !(of_flow || of_packet || origin->has_transaction))
+        return false;
+    uint64_t which = of_flow ? 0 : of_packet ? origin->packet : message->transaction;
     struct ids_lru_key key =
-        key_of(handle, TRACK_FLOW, id, message->transaction << 2 | message->flow.direction);
+        key_of(handle, TRACK_FLOW, ids_rule_id(rule), which << 2 | message->flow.direction);
+    bool of_file = rule->of_file && origin->is_file;
+    pthread_mutex_lock(&handle->state->lock);
     struct ids_lru_entry *entry =
-        obtain(handle, &handle->state->alerted, key, handle->state->flow_timeout_us);
-    if (entry && !entry->count)
-        entry->count = message->log_kind;
-    return entry && entry->count == message->log_kind;
+        obtain(handle, &handle->state->matched, key, (uint64_t)LOGGED_LIFE_S * SECOND_US);
+    /* Each file of a transaction counts, unless an alert has told of them all. */
+    bool repeat = entry && entry->count && !(of_file && entry->next_count);
+    if (entry && !entry->count++)
+        entry->next_count = of_file;
+    pthread_mutex_unlock(&handle->state->lock);
+    return repeat;
 }
 
 bool ids_state_admit(struct ids_state_handle *handle, const struct ids_rule *rule)
@@ -370,10 +408,10 @@ bool ids_state_admit(struct ids_state_handle *handle, const struct ids_rule *rul
             admitted &= count_match(&rule->thresholds[i], &(struct ids_lru_entry){0});
         return admitted;
     }
+    if (!rule->threshold_count)
+        return true;
     uint64_t id = ids_rule_id(rule);
     pthread_mutex_lock(&handle->state->lock);
-    if (handle->message->log_kind)
-        admitted = is_first_kind_of_log(handle, id);
     for (size_t i = 0; admitted && i < rule->threshold_count; i++)
         admitted = passes_threshold(handle, rule, i, id);
     pthread_mutex_unlock(&handle->state->lock);

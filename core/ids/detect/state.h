@@ -29,6 +29,15 @@ void ids_state_apply(struct ids_state_handle *handle, const struct ids_effect *e
 /* Marks the flow so that its later messages are not inspected. */
 void ids_state_pass_flow(struct ids_state_handle *handle);
 
+/* Whether the bytes are in a data set whose file does, or does not, have them. A command that adds
+ * or removes them then does so. */
+bool ids_state_member(struct ids_state_handle *handle, uint64_t dataset, struct span bytes,
+                      bool in_file, enum ids_membership_command command);
+
+/* For a message from a log: notes that the rule has matched, and returns whether it had already
+ * matched the same flow, packet or transaction in another event. */
+bool ids_state_is_repeat(struct ids_state_handle *handle, const struct ids_rule *rule);
+
 /* Counts a match of the rule against its thresholds, and returns whether it should raise an
  * alert. */
 bool ids_state_admit(struct ids_state_handle *handle, const struct ids_rule *rule);

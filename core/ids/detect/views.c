@@ -2,13 +2,25 @@
  * rule first asks for the view, and the result is kept in the scratch's arena. */
 #include "core/ids/detect/scratch.h"
 
+static size_t gather_address(struct ids_scratch *scratch, const struct ids_endpoint *end,
+                             struct ids_instance **out)
+{
+    uint8_t *bytes = end->has_address ? arena_alloc(&scratch->arena, 16) : NULL;
+    if (!bytes || !(*out = arena_alloc(&scratch->arena, sizeof **out)))
+        return 0;
+    **out = (struct ids_instance){.bytes = {bytes, ids_address_bytes(end->address, bytes)}};
+    return 1;
+}
+
 /* Lists the message's instances of a plain buffer, and returns how many there are. */
 static size_t gather(struct ids_scratch *scratch, unsigned buffer, struct ids_instance **out)
 {
     const struct ids_message *message = scratch->message;
     buffer = ids_message_source(message, buffer);
     if (!ids_bit(message->has.buffers, buffer))
-        return 0;
+        return buffer == IDS_IP_SRC   ? gather_address(scratch, &message->flow.src, out)
+               : buffer == IDS_IP_DST ? gather_address(scratch, &message->flow.dest, out)
+                                      : 0;
     size_t count = 0;
     for (size_t i = 0; i < message->item_count; i++)
         count += message->items[i].buffer == buffer;

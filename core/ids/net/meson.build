@@ -4,6 +4,7 @@ ids_sources += files(
   'flows.c',
   'fragments.c',
   'packet_facts.c',
+  'saved.c',
   'sensor.c',
   'tcp.c',
 )

@@ -1,6 +1,4 @@
 /* Classtypes, each of which gives alerts a category and a severity. */
-#include "core/base/error.h"
-#include "core/base/text.h"
 #include "core/ids/parse/parser.h"
 
 /* The categories are the strings that EVE's consumers match on, so they are Suricata's and Snort's
@@ -66,8 +64,8 @@ bool parser_define_standard_classes(struct ids_parser *p)
     return true;
 }
 
-/* Reads one line of classification.config. The description may itself hold commas. */
-static enum riffle_code read_class(struct ids_parser *p, struct span line, struct riffle_error *err)
+/* The description may itself hold commas. */
+bool parser_read_class(struct ids_parser *p, struct span line)
 {
     bool known =
         span_eat(&line, "config") && span_eat(&line, "classification") && span_eat(&line, ":");
@@ -77,33 +75,10 @@ static enum riffle_code read_class(struct ids_parser *p, struct span line, struc
     uint64_t priority;
     if (!known || !name.len || !span_number(span_trim(span_from(line, split + 1)), &priority) ||
         priority > UINT32_MAX)
-        return error_set(err, RIFFLE_ERR_SYNTAX,
-                         "expected 'config classification: NAME,DESCRIPTION,PRIORITY'");
+        return parser_invalid(p, line,
+                              "expected 'config classification: NAME,DESCRIPTION,PRIORITY'");
     struct ids_class class = {arena_printable(&p->set->arena, span_trim(span_head(line, split))),
                               (uint32_t)priority};
-    if (!class.description ||
-        !parser_remember(p, KEY_CLASS, name, arena_copy(&p->arena, &class, sizeof class)))
-        return error_nomem(err);
-    return RIFFLE_OK;
-}
-
-enum riffle_code parser_read_classes(struct ids_parser *p, const char *path,
-                                     struct riffle_error *err)
-{
-    struct text text;
-    enum riffle_code rc = text_read_file(path, &text, err);
-    if (rc != RIFFLE_OK)
-        return rc;
-    for (struct text_line line = {0}; rc == RIFFLE_OK && text_next_line(&text, &line);) {
-        struct span content = span_trim((struct span){line.bytes, line.len});
-        if (!content.len || content.data[0] == '#')
-            continue;
-        rc = read_class(p, content, err);
-        if (rc == RIFFLE_ERR_SYNTAX) {
-            error_locate(err, path, line.number, 1);
-            error_excerpt(err, line.bytes, line.len, 0);
-        }
-    }
-    text_fini(&text);
-    return rc;
+    return parser_remember(p, KEY_CLASS, name,
+                           class.description ? arena_copy(&p->arena, &class, sizeof class) : NULL);
 }

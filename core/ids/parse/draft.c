@@ -93,6 +93,7 @@ static uint64_t variables_read(const struct ids_step *step)
                bit_of(content->within);
     case STEP_PCRE:
     case STEP_LENGTH:
+    case STEP_DATASET:
         return 0;
     case STEP_ISDATAAT:
         return bit_of(step->at);
@@ -152,6 +153,7 @@ static bool check_content(struct ids_parser *p, struct ids_step *step)
     uint8_t *bytes = arena_copy(&p->set->arena, content->bytes, content->len);
     if (!bytes)
         return parser_nomem(p);
+    content->nocase |= p->caseless;
     for (size_t i = 0; content->nocase && i < content->len; i++)
         bytes[i] = ascii_lower(bytes[i]);
     content->bytes = bytes;

@@ -53,15 +53,18 @@ struct interval_list {
     size_t count, capacity;
 };
 
-bool parser_define_variables(struct ids_parser *p, const struct ids_load_options *options)
+bool parser_define_variables(struct ids_parser *p, const struct ids_variable *variables,
+                             size_t count)
 {
-    for (size_t i = 0; i < ARRAY_LEN(defaults) + options->variable_count; i++) {
-        const struct ids_variable *variable =
-            i < ARRAY_LEN(defaults) ? &defaults[i] : &options->variables[i - ARRAY_LEN(defaults)];
-        if (!parser_remember(p, KEY_VARIABLE, span_of(variable->name), variable->value))
+    for (size_t i = 0; i < count; i++)
+        if (!parser_remember(p, KEY_VARIABLE, span_of(variables[i].name), variables[i].value))
             return false;
-    }
     return true;
+}
+
+bool parser_define_standard_variables(struct ids_parser *p)
+{
+    return parser_define_variables(p, defaults, ARRAY_LEN(defaults));
 }
 
 static struct ids_point after(struct ids_point point)

@@ -63,6 +63,9 @@ static const struct ids_keyword keywords[] = {
     {"base64_decode", parse_base64_decode, 0, STEP},
     {"base64_data", parse_base64_data, 0, BARE},
     {"absent", parse_absent, 0, STEP},
+    {"dataset", parse_dataset, false, 0},
+    {"datarep", parse_dataset, true, 0},
+    {"iprep", parse_iprep, 0, 0},
     {"filestore", parse_filestore, 0, 0},
 
     {"http_uri http_raw_uri http_method http_header http_raw_header http_cookie http_raw_cookie "

@@ -1,34 +1,9 @@
 /* Reading rule files into a set, and saying what became of each rule that is not in it. */
 #include <stdio.h>
-#include <unistd.h>
 
 #include "core/base/error.h"
 #include "core/base/files.h"
-#include "core/ids/parse/parser.h"
-#include "core/ids/parse/reader.h"
-
-struct ids_loader {
-    struct ids_parser parser;
-    struct ids_load_options options;
-    struct riffle_error *err;
-
-    /* The current file. */
-    const char *file; /* In the set's arena. */
-    struct ids_reader reader;
-    int dialect; /* That of most of its rules: above 0 for Snort 3, and 0 until it is needed. */
-};
-
-/* Adds a notice with printable copies of its id and message. Returns false when out of memory. */
-static bool add_notice(struct ids_set *set, struct ids_notices *list, struct riffle_notice notice)
-{
-    notice.id = arena_printable(&set->arena, span_of(notice.id));
-    notice.message = arena_printable(&set->arena, span_of(notice.message));
-    if (!notice.id || !notice.message ||
-        !ARRAY_RESERVE(list->items, list->capacity, list->count + 1))
-        return false;
-    list->items[list->count++] = notice;
-    return true;
-}
+#include "core/ids/parse/loader.h"
 
 /* The sid of a rule that may not have been read to its end. */
 static unsigned long guess_sid(const struct ids_loader *load)
@@ -57,7 +32,7 @@ static enum riffle_code note(struct ids_loader *load, struct ids_notices *list, 
         snprintf(id, sizeof id, "%lu", sid);
     struct riffle_notice notice = {id, load->file, message, line->number,
                                    text_column(line->bytes, offset)};
-    return add_notice(load->parser.set, list, notice) ? RIFFLE_OK : error_nomem(load->err);
+    return loader_notice(load, list, notice) ? RIFFLE_OK : error_nomem(load->err);
 }
 
 /* Web pages and word processors put in characters that look like the right ones. If the rule
@@ -129,7 +104,7 @@ static enum riffle_code keep(struct ids_loader *load)
     struct riffle_notice notice = {sid, dropped.file,
                                    "another rule has this sid, and the same rev or a later one",
                                    dropped.line, 1};
-    return add_notice(set, &set->skipped, notice) ? RIFFLE_OK : error_nomem(load->err);
+    return loader_notice(load, &set->skipped, notice) ? RIFFLE_OK : error_nomem(load->err);
 }
 
 /* `content:"a"; http_uri; content:"b";` puts "a" in the URI for Snort 2 and Suricata, and "b" for
@@ -195,27 +170,11 @@ static enum riffle_code read_text(struct ids_loader *load, const char *name, str
     return rc;
 }
 
-/* Reads the classification.config in a folder, if there is one. The folder is the first `len`
- * bytes of `path`, with its final slash. */
-static enum riffle_code read_classes_in(struct ids_loader *load, const char *path, size_t len)
-{
-    char *config;
-    if (asprintf(&config, "%.*sclassification.config", (int)len, path) < 0)
-        return error_nomem(load->err);
-    enum riffle_code rc = access(config, F_OK) == 0
-                              ? parser_read_classes(&load->parser, config, load->err)
-                              : RIFFLE_OK;
-    free(config);
-    return rc;
-}
-
 static enum riffle_code read_file(struct ids_loader *load, const char *path)
 {
-    const char *slash = strrchr(path, '/');
+    const char *folder = parser_folder_of(&load->parser, path);
     struct text text;
-    enum riffle_code rc = RIFFLE_OK;
-    if (!load->options.classification)
-        rc = read_classes_in(load, path, slash ? (size_t)(slash + 1 - path) : 0);
+    enum riffle_code rc = folder ? loader_read_beside(load, folder) : error_nomem(load->err);
     if (rc == RIFFLE_OK)
         rc = text_read_file(path, &text, load->err);
     return rc == RIFFLE_OK ? read_text(load, path, &text) : rc;
@@ -230,14 +189,12 @@ static enum riffle_code note_unread_file(struct ids_loader *load, const char *pa
     bool may_hold_rules = false;
     for (size_t i = 0; i < ARRAY_LEN(extensions); i++)
         may_hold_rules |= files_has_extension(path, extensions[i]);
-    if (!may_hold_rules)
+    if (!may_hold_rules || loader_has_path(&load->lists, path) ||
+        strmap_get(&load->parser.names, KEY_DATASET_FILE, span_of(path)) != STRMAP_ABSENT)
         return RIFFLE_OK;
-    struct riffle_notice notice = {.id = "",
-                                   .file = arena_printable(&set->arena, span_of(path)),
-                                   .message =
-                                       "not read: a set of IDS rules takes only *.rules files"};
-    return notice.file && add_notice(set, &set->warnings, notice) ? RIFFLE_OK
-                                                                  : error_nomem(load->err);
+    struct riffle_notice notice = {
+        .id = "", .file = path, .message = "not read: a set of IDS rules takes only *.rules files"};
+    return loader_notice(load, &set->warnings, notice) ? RIFFLE_OK : error_nomem(load->err);
 }
 
 static enum riffle_code read_path(struct ids_loader *load, const char *path)
@@ -247,13 +204,19 @@ static enum riffle_code read_path(struct ids_loader *load, const char *path)
     if (rc != RIFFLE_OK)
         return rc;
     size_t files = 0;
-    if (list.folder && list.count && !load->options.classification)
-        rc = read_classes_in(load, list.paths[0], list.prefix);
+    if (list.folder && list.count) {
+        const char *folder =
+            parser_path(&load->parser, "", span_head(span_of(list.paths[0]), list.prefix));
+        rc = folder ? loader_read_beside(load, folder) : error_nomem(load->err);
+    }
     for (size_t i = 0; rc == RIFFLE_OK && i < list.count; i++) {
         bool wanted = !list.folder || files_has_extension(list.paths[i], ".rules");
-        rc = wanted ? read_file(load, list.paths[i]) : note_unread_file(load, list.paths[i]);
+        rc = wanted ? read_file(load, list.paths[i]) : RIFFLE_OK;
         files += wanted;
     }
+    /* Only now is it known which of the others are data sets. */
+    for (size_t i = 0; rc == RIFFLE_OK && list.folder && i < list.count; i++)
+        rc = note_unread_file(load, list.paths[i]);
     if (rc == RIFFLE_OK && !files) {
         rc = error_set(load->err, RIFFLE_ERR_IO, "the folder holds no file named *.rules");
         error_locate(load->err, path, 0, 0);
@@ -269,6 +232,10 @@ static enum riffle_code load_end(struct ids_loader *load, enum riffle_code rc, s
     if (!load)
         return rc;
     struct ids_parser *p = &load->parser;
+    if (rc == RIFFLE_OK)
+        rc = loader_apply_thresholds(load);
+    free(load->thresholds.items);
+    free(load->lists.items);
     strmap_fini(&p->names);
     arena_fini(&p->scratch);
     arena_fini(&p->arena);
@@ -296,11 +263,16 @@ static enum riffle_code load_begin(const struct ids_load_options *options, struc
     load->err = err;
     struct ids_parser *p = &load->parser;
     p->set = ids_set_new(&load->options);
-    if (!p->set || !parser_define_variables(p, &load->options) ||
-        !parser_define_standard_classes(p))
+    p->caseless = load->options.caseless;
+    if (!p->set || !parser_define_standard_variables(p) || !parser_define_standard_classes(p))
+        return error_nomem(err);
+    if (load->options.suricata_yaml && loader_read_yaml(load, load->options.suricata_yaml))
+        return err->code;
+    if (!parser_define_variables(p, load->options.variables, load->options.variable_count))
         return error_nomem(err);
     const char *classification = load->options.classification;
-    return classification ? parser_read_classes(p, classification, err) : RIFFLE_OK;
+    return classification ? loader_read_lines(load, classification, true, parser_read_class)
+                          : RIFFLE_OK;
 }
 
 enum riffle_code ids_load_paths(const char *const *paths, size_t count,

@@ -1,4 +1,5 @@
 ids_sources += files(
+  'beside.c',
   'classes.c',
   'draft.c',
   'header.c',
@@ -10,11 +11,14 @@ ids_sources += files(
   'parse_bytes.c',
   'parse_content.c',
   'parse_flow.c',
+  'parse_lists.c',
   'parse_meta.c',
   'parse_pcre.c',
   'parse_state.c',
   'parser.c',
   'reader.c',
+  'suricata_yaml.c',
+  'thresholds.c',
   'units.c',
   'values.c',
 )

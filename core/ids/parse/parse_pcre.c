@@ -39,6 +39,7 @@ static const struct pcre_flag {
 bool parse_regex(struct ids_parser *p, struct span pattern, uint32_t options,
                  struct ids_regex **out)
 {
+    options |= p->caseless ? PCRE2_CASELESS : 0;
     uint64_t kind = KEY_REGEX | (uint64_t)options << 8;
     *out = (struct ids_regex *)parser_recall(p, kind, pattern);
     if (*out)

@@ -56,3 +56,20 @@ bool parser_remember(struct ids_parser *p, uint64_t kind, struct span key, const
     p->interned[p->interned_count++] = value;
     return true;
 }
+
+const char *parser_path(struct ids_parser *p, const char *folder, struct span name)
+{
+    size_t len = name.len && name.data[0] == '/' ? 0 : strlen(folder);
+    size_t slash = len && folder[len - 1] != '/';
+    char *path = arena_alloc(&p->arena, len + slash + name.len + 1);
+    if (path)
+        sprintf(path, "%.*s%s%.*s", (int)len, folder, slash ? "/" : "", (int)name.len,
+                (const char *)name.data);
+    return path;
+}
+
+const char *parser_folder_of(struct ids_parser *p, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return parser_path(p, "", span_head(span_of(path), slash ? (size_t)(slash + 1 - path) : 0));
+}

@@ -25,6 +25,10 @@ enum {
     KEY_CLASS,
     KEY_SID,
     KEY_REGEX,
+    KEY_DATASET,
+    KEY_DATASET_SOURCE,
+    KEY_DATASET_FILE,
+    KEY_CATEGORY,
     KEY_VIEW,
 };
 
@@ -39,6 +43,13 @@ struct ids_option {
 struct ids_class {
     const char *description;
     uint32_t priority;
+};
+
+/* Where a data set comes from, as a rule or suricata.yaml says. */
+struct ids_dataset_source {
+    int type;         /* An enum ids_dataset_type, or -1. */
+    const char *path; /* May be NULL. */
+    bool optional, saves;
 };
 
 /* The rule being compiled. Its arrays are in the parser until it is finished. */
@@ -63,6 +74,8 @@ struct ids_parser {
     struct arena arena;    /* For as long as the load lasts. */
     const void **interned; /* What the values in `names` stand for, where that is a pointer. */
     size_t interned_count, interned_capacity;
+    const char *folder; /* Of the current file, or NULL for rules that came in a request. */
+    bool caseless;
 
     /* The current rule. Steps are in the order of its text, and step_groups has each one's group.
      */
@@ -106,6 +119,11 @@ bool parser_expected(struct ids_parser *p, const char *what, struct span found);
  * value as a failed allocation. */
 const void *parser_recall(const struct ids_parser *p, uint64_t kind, struct span key);
 bool parser_remember(struct ids_parser *p, uint64_t kind, struct span key, const void *value);
+
+/* A path that starts at the folder unless it is absolute; and the folder of a path, which is empty
+ * or ends in a slash. Both are terminated and last for the load, or are NULL when out of memory. */
+const char *parser_path(struct ids_parser *p, const char *folder, struct span name);
+const char *parser_folder_of(struct ids_parser *p, const char *path);
 
 /* ---- values.c ---- */
 
@@ -173,13 +191,15 @@ const struct ids_keyword *keyword_find(struct span name);
 
 bool parse_is_action(struct span word);
 bool parse_header(struct ids_parser *p);
-bool parser_define_variables(struct ids_parser *p, const struct ids_load_options *options);
+bool parser_define_standard_variables(struct ids_parser *p);
+bool parser_define_variables(struct ids_parser *p, const struct ids_variable *variables,
+                             size_t count);
 /* Compiles a header's addresses (KEY_ADDRESSES) or ports (KEY_PORTS). *out is NULL for `any`. */
 bool parse_intervals(struct ids_parser *p, struct span text, int kind,
                      const struct ids_intervals **out);
 bool parser_define_standard_classes(struct ids_parser *p);
-RIFFLE_MUST_USE enum riffle_code parser_read_classes(struct ids_parser *p, const char *path,
-                                                     struct riffle_error *err);
+/* Reads one line of classification.config. */
+bool parser_read_class(struct ids_parser *p, struct span line);
 
 /* ---- The keywords, by file ---- */
 
@@ -240,6 +260,12 @@ ids_keyword_parser parse_service, parse_sameip;
 
 /* parse_state.c */
 ids_keyword_parser parse_flowbits, parse_xbits, parse_hostbits, parse_flowint, parse_threshold;
+
+/* parse_lists.c */
+ids_keyword_parser parse_dataset, parse_iprep;
+/* Applies one setting of a data set, such as `load FILE`. */
+bool parser_describe_dataset(struct ids_parser *p, struct span key, struct span value,
+                             const char *folder, struct ids_dataset_source *source);
 
 /* parse_meta.c */
 enum {

@@ -20,6 +20,7 @@ static bool ignores_end(const struct ids_step *step)
     case STEP_LENGTH:
         return !step->length.negated && step->length.high == UINT64_MAX;
     case STEP_ENTROPY:
+    case STEP_DATASET:
         return false;
     case STEP_BASE64_DECODE:
     case STEP_BASE64_DATA:
@@ -78,11 +79,17 @@ void draft_choose_units(struct ids_parser *p)
     struct ids_rule *rule = &p->draft.rule;
     unsigned needs = p->draft.has_dsize ? IDS_UNIT_PACKET : 0;
     bool payload = false, anywhere = true;
-    for (size_t i = 0; i < rule->test_count; i++)
+    bool only_addresses = !rule->group_count && !rule->direction && rule->apps == IDS_APP_ANY;
+    for (size_t i = 0; i < rule->test_count; i++) {
         needs |= units_of_test(&p->tests[i]);
+        rule->of_file |= p->tests[i].kind == TEST_FACT && p->tests[i].fact == IDS_FACT_FILESIZE;
+        only_addresses &=
+            p->tests[i].kind == TEST_REPUTATION || p->tests[i].kind == TEST_NO_REPUTATION;
+    }
     for (size_t i = 0; i < rule->group_count; i++) {
         struct ids_group *group = &p->groups[i];
         unsigned buffer = p->set->views[group->view].buffer;
+        rule->of_file |= buffer == IDS_FILE_NAME || buffer == IDS_FILE_MAGIC;
         payload |= buffer == IDS_PAYLOAD;
         if (buffer != IDS_PAYLOAD)
             needs |= ids_buffer_is_of_packet(buffer) ? IDS_UNIT_PACKET : IDS_UNIT_TRANSACTION;
@@ -98,8 +105,7 @@ void draft_choose_units(struct ids_parser *p)
     bool tcp = !rule->protos[0] || rule->protos[0] == IDS_TCP;
     if (needs & IDS_UNIT_TRANSACTION)
         rule->units = IDS_UNIT_TRANSACTION;
-    else if (!rule->group_count && !rule->test_count && !rule->direction &&
-             rule->apps == IDS_APP_ANY)
+    else if (only_addresses)
         rule->units = IDS_UNIT_FLOW;
     else if ((needs & IDS_UNIT_PACKET) || !tcp || !(payload || (needs & IDS_UNIT_CHUNK)))
         rule->units = IDS_UNIT_PACKET | IDS_UNIT_SEGMENT;
