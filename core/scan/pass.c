@@ -5,6 +5,12 @@
 #include "core/base/error.h"
 #include "core/base/pool.h"
 
+enum {
+    ROUND_KEYS = 8192, /* They and the sort's copy of them fit in the second-level cache. */
+    LEAST_ROUND_BYTES = 8192,
+    FIRST_ROUND_BYTES = 32 << 10
+};
+
 struct round {
     const struct scan_pass *pass;
     const struct view *view;
@@ -98,9 +104,27 @@ static uint64_t scan_round(const struct scan_pass *pass, const struct view *view
     return from + bytes;
 }
 
+/* Shortens a lone worker's rounds where matches are dense, so that a round's keys are sorted in the
+ * cache, and lengthens them again where they are not. */
+static void fit_round_to_matches(const struct scan_pass *pass, uint64_t bytes)
+{
+    size_t keys = pass->scratches[0]->keys.count, *round = &pass->call->round_bytes;
+    size_t least = MAX((size_t)LEAST_ROUND_BYTES, 4 * pass->query->set->lookback);
+    if (pass->width > 1 || pass->query->options.chunk_size)
+        return;
+    if (keys > 2 * (size_t)ROUND_KEYS)
+        *round = MAX((size_t)bytes / (keys / ROUND_KEYS), least);
+    else if (keys < ROUND_KEYS / 2 && *round < SCAN_PIECE_BYTES)
+        *round = MIN(4 * *round, (size_t)SCAN_PIECE_BYTES);
+}
+
 enum riffle_code pass_rounds(struct scan_pass *pass, const struct view *view, uint64_t from,
                              uint64_t to)
 {
+    const struct riffle_scan_options *options = &pass->query->options;
+    if (pass->width == 1 && !options->count && !options->chunk_size && !options->progress &&
+        !options->sizes)
+        pass->call->round_bytes = MAX((size_t)FIRST_ROUND_BYTES, 4 * pass->query->set->lookback);
     for (;;) {
         uint64_t reached = scan_round(pass, view, from, to), settled = reached;
         if (scan_scratch_have_failed(pass->scratches, pass->width))
@@ -109,6 +133,7 @@ enum riffle_code pass_rounds(struct scan_pass *pass, const struct view *view, ui
             settled = input_settled(pass->input, pass->query->set, reached);
         else if (reached == view->end)
             settled = UINT64_MAX;
+        fit_round_to_matches(pass, reached - from);
         deliver(pass, settled, settled);
         if (reached == to || pass_is_over(pass)) {
             pass->call->done += reached - from;

@@ -13,13 +13,14 @@
 #include "core/scan/pass.h"
 
 enum {
-    SHORT_HISTORY_BYTES = 2048,
+    SHORT_HISTORY_BYTES = 256,
+    JOINED_WINDOW_BYTES = 2048,
     JOINED_WRITE_BYTES = 4096, /* A longer write costs less as two ranges than as a copy. */
     WINDOW_SPARE_BYTES = 512,  /* A window with no more room to spare is not made smaller. */
     /* How far below the settled offset the keys of a call begin. */
     KEY_MARGIN = 1 << 20,
 };
-static_assert(SHORT_HISTORY_BYTES + JOINED_WRITE_BYTES <= SCAN_JOINED_BYTES,
+static_assert(JOINED_WINDOW_BYTES + JOINED_WRITE_BYTES <= SCAN_JOINED_BYTES,
               "a history and a write fit in the scratch");
 
 /* It is one allocation, with the matchers' states and then a short history at its end. */
@@ -149,10 +150,13 @@ static inline enum riffle_code feed_joined(struct riffle_stream *stream, struct 
     struct scan_scratch *scratch = pass->scratches[0];
     if (UNLIKELY(!scratch->joined) && !(scratch->joined = aligned_alloc(64, SCAN_JOINED_BYTES)))
         return error_nomem(pass->call->err);
-    uint8_t *fresh = scratch->joined + SHORT_HISTORY_BYTES;
+    uint8_t *fresh = scratch->joined + JOINED_WINDOW_BYTES;
     if (stream->window_len)
         memcpy(fresh - stream->window_len, stream->window, stream->window_len);
     memcpy(fresh, data, len);
+    /* The matchers' own prefetches will miss what follows, which is often the next write. */
+    for (size_t at = 0; at < len; at += 64)
+        __builtin_prefetch(data + len + at);
     const struct view view = {.data = fresh - stream->window_len,
                               .base = stream->offset - stream->window_len,
                               .end = stream->offset + len};
@@ -184,7 +188,7 @@ static inline enum riffle_code feed_copy(struct riffle_stream *stream, struct sc
     assert(len <= most_copied(stream->query.set));
     if (!len)
         return RIFFLE_OK;
-    return stream->window_len <= SHORT_HISTORY_BYTES && len <= JOINED_WRITE_BYTES
+    return stream->window_len <= JOINED_WINDOW_BYTES && len <= JOINED_WRITE_BYTES
                ? feed_joined(stream, pass, data, len)
                : feed_window(stream, pass, data, len);
 }

@@ -2,7 +2,7 @@
 
 /* Idle scratch keeps no array longer than this, however many matches its last scan had. */
 enum {
-    KEPT_ELEMENTS = 8192
+    KEPT_ELEMENTS = 24576
 };
 
 /* Frees all that the scratch points to. It stays in its set's list, and is filled again by the

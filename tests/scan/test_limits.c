@@ -216,6 +216,44 @@ START_TEST(a_short_call_lists_any_number_of_matches)
 }
 END_TEST
 
+/* A stream keeps a long literal's bytes only while it is inside one, wherever the writes end. */
+START_TEST(a_long_literal_costs_a_stream_memory_only_inside_it)
+{
+    static const size_t writes[] = {1, 7, 79, 80, 81, 82, 700, 1460, 5000};
+    static uint8_t literal[3000], text[12000];
+    struct random random = {test_seed()};
+    for (size_t i = 0; i < sizeof literal; i++)
+        literal[i] = (uint8_t)('A' + random_below(&random, 26));
+    /* All of it but the end, and then all of it in the other case. */
+    memset(text, '-', sizeof text);
+    memcpy(text + 160, literal, sizeof literal - 1);
+    for (size_t i = 0; i < sizeof literal; i++)
+        text[4000 + i] = literal[i] | 0x20;
+    struct riffle_rules *rules = riffle_rules_new();
+    const struct riffle_rule rule = {.id = "long",
+                                     .pattern = literal,
+                                     .length = sizeof literal,
+                                     .flags = RIFFLE_LITERAL | RIFFLE_CASELESS};
+    ck_assert_int_eq(riffle_rules_add(rules, &rule, &err), RIFFLE_OK);
+    riffle_set_unref(set);
+    ck_assert_int_eq(riffle_compile(rules, NULL, &set, &err), RIFFLE_OK);
+
+    struct riffle_stream *stream;
+    size_t found = 0;
+    ck_assert_int_eq(riffle_stream_open(set, NULL, &stream, &err), RIFFLE_OK);
+    for (size_t at = 0; at < sizeof text; at += writes[_i]) {
+        if (riffle_stream_feed(stream, text + at, MIN(writes[_i], sizeof text - at), &result,
+                               &err) ||
+            (result.match_count && result.matches[0].end != 4000 + sizeof literal))
+            ck_abort_msg("the write at %zu failed, or has a wrong match", at);
+        found += result.match_count;
+    }
+    ck_assert_uint_eq(found, 1);
+    ck_assert_uint_lt(riffle_stream_bytes(stream), 1000);
+    riffle_stream_free(stream);
+}
+END_TEST
+
 static _Atomic(ptrdiff_t) meter_left;
 
 static bool take_from_meter(struct meter *meter, ptrdiff_t bytes)
@@ -254,6 +292,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_certain_match_comes_with_its_feed, 0, 6);
     tcase_add_loop_test(tests, a_stream_counts_past_4_gib_in_little_memory, 0, 3);
     tcase_add_loop_test(tests, a_short_call_lists_any_number_of_matches, 0, 2);
+    tcase_add_loop_test(tests, a_long_literal_costs_a_stream_memory_only_inside_it, 0, 9);
     tcase_add_loop_test(tests, matches_are_charged_to_the_meter, 0, 3);
     tcase_add_test(tests, threads_share_a_set_and_a_pool);
 }

@@ -122,7 +122,8 @@ bool literal_fallback_scan(const struct literal_group *group, const struct liter
     struct worker worker = {.sink = &relay.sink};
     if (!matcher_scratch_new(automaton, &worker.scratch))
         return false;
-    matcher_advance(automaton, &worker, NULL, range->view, from, to);
+    /* A stream may hold less than the automaton's history, but it holds every match in progress. */
+    automaton->ops->advance(automaton, &worker, NULL, range->view, from, to);
     pass_on(&relay.sink);
     range->sink->out_of_memory |= relay.sink.out_of_memory;
     matcher_scratch_free(automaton, worker.scratch);

@@ -110,8 +110,7 @@ static void count_bins(const struct group_builder *builder)
             avoid_full_bin(group, draft, farthest_tail(group, member(builder, i)->len));
         draft->rank = (*group_bin(group, draft->hash))++;
         uint64_t hash = (uint64_t)draft->hash << 32;
-        group->bloom[hash >> group->bloom_shift] |=
-            UINT64_C(1) << bloom_bit(hash, 0) | UINT64_C(1) << bloom_bit(hash, 1);
+        group->bloom[hash >> group->bloom_shift] |= bloom_bits_of(hash);
     }
     uint32_t total = 0;
     for (size_t b = 0, count = bin_count(group); b <= count; b++) {

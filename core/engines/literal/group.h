@@ -112,6 +112,11 @@ static inline unsigned bloom_bit(uint64_t hash, unsigned which)
     return hash >> (32 + 6 * which) & 63;
 }
 
+static inline uint64_t bloom_bits_of(uint64_t hash)
+{
+    return UINT64_C(1) << bloom_bit(hash, 0) | UINT64_C(1) << bloom_bit(hash, 1);
+}
+
 static inline bool bloom_word_has(uint64_t word, uint64_t hash)
 {
     return word >> bloom_bit(hash, 0) & word >> bloom_bit(hash, 1) & 1;

@@ -25,7 +25,8 @@ struct literal_builder {
 static size_t literal_bytes(const struct matcher *matcher)
 {
     const struct literal_matcher *self = (const struct literal_matcher *)matcher;
-    size_t bytes = sizeof *self + sizeof *self->banks + literal_banks_bytes(self->banks);
+    size_t bytes = sizeof *self + sizeof *self->banks + literal_banks_bytes(self->banks) +
+                   overhang_filter_bytes(&self->overhang);
     for (unsigned g = 0; g < self->group_count; g++)
         bytes += sizeof self->groups[g] + literal_group_bytes(&self->groups[g]);
     return bytes;
@@ -44,9 +45,20 @@ static void literal_free(struct matcher *matcher)
         literal_banks_fini(self->banks);
     for (unsigned g = 0; self->groups && g < self->group_count; g++)
         literal_group_fini(&self->groups[g]);
+    free(self->overhang.words);
     free(self->banks);
     free(self->groups);
     free(self);
+}
+
+static uint64_t needs_from(const struct matcher *matcher, const void *state,
+                           const struct view *view)
+{
+    const struct literal_matcher *self = (const struct literal_matcher *)matcher;
+    if (view->end - view->base <= OVERHANG_KEPT ||
+        overhang_is_possible(&self->overhang, view_at(view, view->end)))
+        return view->base;
+    return view->end - OVERHANG_KEPT;
 }
 
 static void *scratch_new(const struct matcher *matcher)
@@ -67,6 +79,7 @@ static size_t scratch_bytes(const struct matcher *matcher, const void *scratch)
 }
 
 static const struct matcher_ops literal_ops = {.advance = literal_advance,
+                                               .needs_from = needs_from,
                                                .scratch_new = scratch_new,
                                                .scratch_bytes = scratch_bytes,
                                                .scratch_free = free,
@@ -137,6 +150,8 @@ static bool build_parts(struct literal_builder *builder, size_t count)
         literal_traits_join(&self->traits, &self->groups[g].traits);
         self->base.history = MAX(self->base.history, self->groups[g].longest - 1);
     }
+    if (self->base.history > OVERHANG_KEPT)
+        overhang_filter_init(&self->overhang, builder->literals, count);
     struct literal_bank *bank = literal_bank_new(&builder->tiering, self->groups, build);
     if (!bank)
         return false;

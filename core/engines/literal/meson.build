@@ -8,6 +8,7 @@ core_sources += files(
   'hashed.c',
   'kernels.c',
   'literal.c',
+  'overhang.c',
   'required.c',
   'scan.c',
   'stats.c',

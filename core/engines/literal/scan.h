@@ -2,6 +2,7 @@
 #ifndef RIFFLE_LITERAL_SCAN_H
 #define RIFFLE_LITERAL_SCAN_H
 #include "core/engines/literal/chooser.h"
+#include "core/engines/literal/overhang.h"
 
 struct literal_matcher {
     struct matcher base;
@@ -13,6 +14,7 @@ struct literal_matcher {
     struct required_byte required;
     struct literal_traits traits;
     struct literal_banks *banks;
+    struct overhang_filter overhang;
 };
 
 enum {
