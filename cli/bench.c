@@ -1,7 +1,7 @@
 /* riffle bench: speed, compile time and memory of the user's rules on the user's data. A rule's
  * cost is measured by compiling it alone and scanning with it. There may be too many rules to
  * time them all, so those that the engines estimate to be costly, and those that match most, are
- * timed first. */
+ * timed first. YARA rules depend on one another, so they are timed within a scan of the set. */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -24,6 +24,7 @@
 
 /* The input, and how it is scanned. */
 struct bench_input {
+    const char *path;
     const uint8_t *data;
     size_t len, item_size;
     enum riffle_report report;
@@ -32,7 +33,15 @@ struct bench_input {
 
 struct bench_timing {
     double first, best; /* Seconds. The first scan also builds whatever is built lazily. */
-    struct riffle_result result;
+    struct ruleset_result result;
+    unsigned rounds;
+};
+
+/* What is timed: a whole set, or else one rule that was compiled alone. */
+struct bench_subject {
+    const struct ruleset *rules;
+    struct riffle_set *alone;
+    uint64_t *rule_ns; /* As in struct ruleset_scan_options. */
 };
 
 struct rule_cost {
@@ -52,7 +61,7 @@ struct bench_figures {
 };
 
 /* Scans for about `seconds`, and at least twice. The caller frees timing->result. */
-static enum riffle_code time_scans(const struct bench_input *input, struct riffle_set *set,
+static enum riffle_code time_scans(const struct bench_input *input, struct bench_subject subject,
                                    struct riffle_pool *pool, double seconds,
                                    struct bench_timing *timing, struct riffle_error *err)
 {
@@ -62,14 +71,25 @@ static enum riffle_code time_scans(const struct bench_input *input, struct riffl
         return error_nomem(err);
     for (size_t i = 0; i < items; i++)
         sizes[i] = MIN(input->item_size, input->len - i * input->item_size);
-    const struct riffle_scan_options options = {
-        .report = input->report, .count = true, .sizes = sizes, .item_count = items, .pool = pool};
+    const struct ruleset_scan_options options = {
+        .scan = {.report = input->report,
+                 .count = true,
+                 .sizes = sizes,
+                 .item_count = items,
+                 .pool = pool},
+        .path = input->path,
+        .rule_ns = subject.rule_ns,
+    };
     enum riffle_code rc = RIFFLE_OK;
     double deadline = seconds_now() + seconds;
     timing->best = INFINITY;
     for (unsigned round = 0; !rc && (round < 2 || seconds_now() < deadline); round++) {
         double began = seconds_now();
-        rc = riffle_scan(set, input->data, input->len, &options, &timing->result, err);
+        rc = subject.rules ? ruleset_scan(subject.rules, input->data, input->len, &options,
+                                          &timing->result, err)
+                           : riffle_scan(subject.alone, input->data, input->len, &options.scan,
+                                         &timing->result.found, err);
+        timing->rounds++;
         double took = fmax(seconds_now() - began, 1e-9);
         timing->first = round ? timing->first : took;
         timing->best = fmin(timing->best, took);
@@ -99,9 +119,9 @@ static enum riffle_code time_rule(const struct bench_input *input, const struct 
     struct bench_input sample = *input;
     sample.len = MIN(input->len, RULE_SAMPLE_BYTES);
     struct bench_timing timing = {0};
-    rc = time_scans(&sample, set, NULL, 0, &timing, err);
+    rc = time_scans(&sample, (struct bench_subject){.alone = set}, NULL, 0, &timing, err);
     cost->speed = rc ? 0 : (double)sample.len / timing.best;
-    riffle_result_fini(&timing.result);
+    ruleset_result_fini(&timing.result);
     riffle_set_unref(set);
     return rc;
 }
@@ -147,6 +167,30 @@ static enum riffle_code rank_rules(const struct bench_input *input, const struct
     return rc;
 }
 
+/* The same for a kind that times its own rules. A rule's speed is that of the set if nothing but
+ * that rule took time. */
+static enum riffle_code profile_rules(const struct bench_input *input, const struct ruleset *rules,
+                                      struct bench_figures *figures, struct riffle_error *err)
+{
+    uint64_t *rule_ns = calloc(rules->count, sizeof *rule_ns);
+    if (!rule_ns)
+        return error_nomem(err);
+    struct bench_timing timing = {0};
+    enum riffle_code rc =
+        time_scans(input, (struct bench_subject){.rules = rules, .rule_ns = rule_ns}, NULL,
+                   input->seconds * 0.6, &timing, err);
+    for (uint32_t i = 0; i < rules->count; i++) {
+        figures->costs[i].rule = i;
+        figures->costs[i].speed =
+            rule_ns[i] ? 1e9 * (double)input->len * timing.rounds / (double)rule_ns[i] : INFINITY;
+        figures->measured += rule_ns[i] > 0;
+    }
+    qsort(figures->costs, rules->count, sizeof *figures->costs, by_speed);
+    ruleset_result_fini(&timing.result);
+    free(rule_ns);
+    return rc;
+}
+
 /* Loads the rules afresh and times them: on one thread in slot 0, on all in slot 1. */
 static enum riffle_code time_set(const struct bench_input *input, struct rules_choice choice,
                                  int slot, struct local_rules *local, struct bench_figures *figures,
@@ -158,29 +202,29 @@ static enum riffle_code time_set(const struct bench_input *input, struct rules_c
     if (rc)
         return rc;
     const struct ruleset *rules = local->set;
-    struct riffle_set *patterns = ruleset_patterns(rules);
-    if (!patterns || !rules->count) {
+    bool scans = ruleset_can(rules, RULESET_SCAN);
+    if (!scans || !rules->count) {
         error_set(err, RIFFLE_ERR_ARGUMENT, "%s",
-                  patterns ? "there are no rules to time"
-                           : "bench times literals and regexes; for IDS rules, 'riffle explain' "
-                             "names the costly ones");
+                  scans ? "there are no rules to time"
+                        : "bench times literals, regexes and YARA rules; for IDS rules, 'riffle "
+                          "explain' names the costly ones");
         return RIFFLE_ERR_ARGUMENT;
     }
     free(figures->costs);
     figures->costs = calloc(rules->count, sizeof *figures->costs);
     struct bench_timing timing = {0};
-    rc = figures->costs
-             ? time_scans(input, patterns, local->pool, input->seconds * 0.2, &timing, err)
-             : error_nomem(err);
+    rc = figures->costs ? time_scans(input, (struct bench_subject){.rules = rules}, local->pool,
+                                     input->seconds * 0.2, &timing, err)
+                        : error_nomem(err);
     figures->matches = 0;
-    for (size_t i = 0; !rc && i < timing.result.count_count; i++) {
-        const struct riffle_count *count = &timing.result.counts[i];
+    for (size_t i = 0; !rc && i < timing.result.found.count_count; i++) {
+        const struct riffle_count *count = &timing.result.found.counts[i];
         figures->matches += figures->costs[count->rule].matches = count->count;
     }
-    figures->undecided = timing.result.incomplete_count;
+    figures->undecided = timing.result.found.incomplete_count;
     figures->compile[slot] = local->load_seconds + timing.first - timing.best;
     figures->speed[slot] = rc ? 0 : (double)input->len / timing.best;
-    riffle_result_fini(&timing.result);
+    ruleset_result_fini(&timing.result);
     return rc;
 }
 
@@ -198,8 +242,9 @@ static void print_readable(const struct bench_input *input, const struct ruleset
     printf("\nMemory after scanning: %s\n", format_size((double)ruleset_bytes(rules)).text);
     if (figures->undecided)
         printf("Rules that could not be decided: %zu\n", figures->undecided);
-    printf("\nCostliest rules, each scanned alone (%s of %s timed):\n"
+    printf("\nCostliest rules, each %s (%s of %s timed):\n"
            "      Scan      Matches  Method\n",
+           ruleset_patterns(rules) ? "scanned alone" : "by its own share of a scan",
            format_count(figures->measured).text, format_count(rules->count).text);
     for (size_t i = 0; i < MIN(figures->measured, (size_t)SHOWN_RULES); i++) {
         const struct rule_cost *cost = &figures->costs[i];
@@ -250,7 +295,9 @@ static enum command_status measure(const struct bench_input *input,
     if (!rc && figures.workers > 1)
         rc = time_set(input, *choice, 1, &rules, &figures, &err);
     if (!rc && explanation_gather(rules.set, NULL, &explanation)) {
-        rc = rank_rules(input, rules.set, choice, &explanation, &figures, &err);
+        rc = ruleset_patterns(rules.set)
+                 ? rank_rules(input, rules.set, choice, &explanation, &figures, &err)
+                 : profile_rules(input, rules.set, &figures, &err);
         status = STATUS_CLEAN;
     }
     if (rc)
@@ -296,7 +343,8 @@ static enum command_status run_bench(const struct args *args)
         args_choice(args, "report", report_names, &report))
         status = read_sample(args->operands[0], &source);
     if (!status) {
-        const struct bench_input input = {source.data, (size_t)source.end, (size_t)item_size,
+        const struct bench_input input = {args->operands[0],          source.data,
+                                          (size_t)source.end,         (size_t)item_size,
                                           (enum riffle_report)report, (double)seconds};
         status = measure(&input, &choice, args_has(args, "json"));
     }

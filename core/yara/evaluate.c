@@ -369,6 +369,14 @@ static struct yara_value evaluate_operator(struct frame *frame, const struct yar
     }
 }
 
+enum yara_answer yara_evaluate(struct yara_scratch *scratch, const struct yara_expr *condition)
+{
+    struct frame frame; /* A loop sets its variables before it reads them. */
+    frame.scratch = scratch;
+    frame.string = YARA_NONE;
+    return truth_of(evaluate(&frame, condition));
+}
+
 enum yara_answer yara_evaluate_rule(struct yara_scratch *scratch, uint32_t rule)
 {
     if (rule == YARA_OWN_RULE || !yara_rule_bit(scratch->candidates, rule))
@@ -377,11 +385,8 @@ enum yara_answer yara_evaluate_rule(struct yara_scratch *scratch, uint32_t rule)
         /* A rule that asks for this one keeps what was left of its own allowance. */
         struct yara_meter *meter = &scratch->meter;
         uint64_t left = meter->limit - MIN(meter->used, meter->limit);
-        struct frame frame;
-        frame.scratch = scratch;
-        frame.string = YARA_NONE;
         yara_meter_allow(meter, scratch->allowance);
-        enum yara_answer answer = truth_of(evaluate(&frame, scratch->set->rules[rule].condition));
+        enum yara_answer answer = yara_evaluate(scratch, scratch->set->rules[rule].condition);
         scratch->verdicts[rule] = (uint8_t)(answer + 1);
         yara_meter_allow(meter, left);
     }

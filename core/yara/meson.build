@@ -2,6 +2,7 @@
 yara_sources = files(
   'evaluate.c',
   'explain.c',
+  'guards.c',
   'operators.c',
   'plan.c',
   'scan.c',

@@ -237,6 +237,8 @@ enum riffle_code yara_plan(struct yara_set *set, const struct yara_load_options 
         order_operands(set, set->rules[r].condition);
         set->needs_no_hit[r / 64] |= (uint64_t)needs_no_hit(set, &set->rules[r]) << r % 64;
     }
+    if (!yara_find_guards(set))
+        return error_nomem(err);
     const struct build build = {
         .isa = cpu_isa(),
         .pool = options->pool,

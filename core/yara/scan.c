@@ -108,30 +108,34 @@ static enum yara_answer decide(struct yara_scratch *scratch, uint32_t rule)
     return verdict;
 }
 
-/* Lists the earliest matches of the rule's strings, as far as the limit on work allows. */
+/* Lists a string's earliest matches, as far as the limit on work allows. Returns how many. */
+static size_t list_string(struct yara_searcher *searcher, const struct yara_rule_string *string,
+                          struct yara_string_match *out, size_t room)
+{
+    bool is_fixed = string->only_offset >= 0;
+    uint64_t found = 1;
+    if (string->is_private || !room ||
+        (!is_fixed && !yara_count_matches(searcher, string->string, 0, UINT64_MAX, room, &found)))
+        return 0;
+    for (size_t i = 0; i < found; i++) {
+        uint64_t start = (uint64_t)string->only_offset;
+        size_t length = 0;
+        uint8_t key = 0;
+        if ((!is_fixed && yara_nth_match(searcher, string->string, i, &start) != YARA_YES) ||
+            yara_has_match_at(searcher, string->string, start, &length, &key) != YARA_YES)
+            return i;
+        out[i] = (struct yara_string_match){string->name, start, length, key};
+    }
+    return found;
+}
+
 static size_t list_matches(struct yara_scratch *scratch, const struct yara_rule *rule)
 {
-    struct yara_searcher *searcher = &scratch->searcher;
     size_t count = 0;
     yara_meter_allow(&scratch->meter, scratch->allowance);
-    for (uint32_t i = 0; i < rule->string_count; i++) {
-        const struct yara_rule_string *string = &rule->strings[i];
-        uint64_t found, most = MIN((size_t)YARA_SHOWN_PER_STRING, YARA_SHOWN_PER_RULE - count);
-        if (string->is_private || !most ||
-            !yara_count_matches(searcher, string->string, 0, UINT64_MAX, most, &found))
-            continue;
-        for (uint64_t k = 0; k < found; k++) {
-            struct yara_string_match *match = &scratch->shown[count];
-            size_t length = 0;
-            if (yara_nth_match(searcher, string->string, k, &match->start) != YARA_YES ||
-                yara_has_match_at(searcher, string->string, match->start, &length, &match->key) !=
-                    YARA_YES)
-                break;
-            match->name = string->name;
-            match->length = length;
-            count++;
-        }
-    }
+    for (uint32_t i = 0; i < rule->string_count; i++)
+        count += list_string(&scratch->searcher, &rule->strings[i], scratch->shown + count,
+                             MIN((size_t)YARA_SHOWN_PER_STRING, YARA_SHOWN_PER_RULE - count));
     return count;
 }
 
@@ -195,6 +199,7 @@ enum riffle_code yara_scan(const struct yara_set *set, struct span input,
         set_externals(scratch, options);
         yara_file_begin(&scratch->file, input);
         find_candidates(scratch);
+        yara_apply_guards(scratch);
         visit_candidates(scratch, options, listener);
     }
     rc = scratch->meter.code;

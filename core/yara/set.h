@@ -11,7 +11,8 @@ struct yara_rule_string {
     const char *name;
     uint32_t string;
     bool is_private;
-    bool is_searched; /* The condition asks for more than whether it is at some offset. */
+    bool is_searched;    /* The condition asks for more than whether it is at some offset. */
+    int64_t only_offset; /* The one constant offset at which it is asked for, or else negative. */
 };
 
 struct yara_rule {
@@ -22,7 +23,7 @@ struct yara_rule {
     /* A private rule is evaluated when another asks for it. To keep the recursion shallow, every
      * few rules of a chain of references are evaluated in their turn. */
     uint8_t chain_length;
-    bool is_eager;
+    bool is_eager, refers_to_rules;
     struct yara_rule_info info;
 };
 
@@ -41,6 +42,12 @@ struct yara_external {
     enum yara_type type;
     struct yara_value value;
     bool is_given; /* By the user, so that the input's path does not change it. */
+};
+
+/* A test that several rules need, and a bit for each of them. */
+struct yara_guard {
+    const struct yara_expr *test;
+    const uint64_t *rules;
 };
 
 struct yara_scratch;
@@ -64,6 +71,8 @@ struct yara_set {
     struct yara_lists rules_of_string, globals_of_space;
     uint64_t
         *needs_no_hit; /* A bit for each rule that can hold though none of its atoms is found. */
+    struct yara_guard *guards;
+    size_t guard_count;
 
     struct yara_scratch_pool *idle;
 };
@@ -111,4 +120,12 @@ void yara_scratch_give_back(struct yara_scratch *scratch);
 
 /* Whether a rule's own condition holds for the scratch's input. Global rules play no part. */
 enum yara_answer yara_evaluate_rule(struct yara_scratch *scratch, uint32_t rule);
+
+/* The same for any condition, within what the meter allows now. */
+enum yara_answer yara_evaluate(struct yara_scratch *scratch, const struct yara_expr *condition);
+
+/* guards.c. The first is the last step of planning, and returns false when out of memory. The
+ * second removes from the candidates the rules whose guards fail. */
+bool yara_find_guards(struct yara_set *set);
+void yara_apply_guards(struct yara_scratch *scratch);
 #endif

@@ -135,6 +135,7 @@ static void read_pair(struct frame *frame, struct span pair, char *text, size_t 
     bool repeated = json_object_get(root, name);
     json_t *member = strcmp(name, "tags") == 0    ? split_tags(value)
                      : strcmp(name, "sizes") == 0 ? read_sizes(value, frame, max_batch)
+                     : strcmp(name, "name") == 0  ? json_string(value)
                                                   : parse_value(value);
     if (json_object_set_new(root, name, member) != 0 || repeated)
         fault_set(fault, FAULT_BAD_REQUEST, "cannot use '%.64s' in the query", name);

@@ -134,7 +134,7 @@ struct declaration {
     struct yara_token token; /* For a hex string, only its text is set: from brace to brace. */
     struct yara_modifiers modifiers;
     struct yara_tree_builder builder;
-    const struct yara_node *tree; /* Made early for a hex string, to find its end. */
+    struct yara_node *tree; /* Made early for a hex string, to find its end. */
 };
 
 static bool read_declaration(struct yara_parser *parser, struct declaration *out)
@@ -182,6 +182,7 @@ static bool compile(struct yara_parser *parser, struct declaration *declaration,
     if (builder->has_greedy && builder->has_lazy)
         return yara_fail(parser, token->text.data,
                          "a string's regex cannot have both greedy and lazy quantifiers");
+    yara_regex_gaps_to_jumps(builder, declaration->tree);
     return yara_string_of_tree(builder, keep, declaration->tree, flags, out) ||
            report(parser, builder, token->text.data);
 }
@@ -224,7 +225,8 @@ bool yara_parse_string(struct yara_parser *parser)
         return false;
     struct yara_rule_string string = {.name = arena_printable(&parser->set->arena, name),
                                       .string = find_or_add(parser, &declaration),
-                                      .is_private = declaration.modifiers.flags & YARA_PRIVATE};
+                                      .is_private = declaration.modifiers.flags & YARA_PRIVATE,
+                                      .only_offset = -1};
     if (string.string == YARA_NONE)
         return false;
     if (!string.name ||

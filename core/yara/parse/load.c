@@ -169,7 +169,7 @@ static bool parse_statement(struct yara_parser *parser)
     parser->name = span_head(parser->text, 0);
     parser->string_count = parser->stack_count = 0;
     parser->variable_count = parser->loop_depth = parser->chain_length = 0;
-    parser->in_string_loop = false;
+    parser->in_string_loop = parser->refers_to_rules = false;
     if (yara_advance(parser) && parser->token.kind == YARA_TOKEN_END)
         return false;
     const uint8_t *start = parser->token.text.data;

@@ -50,8 +50,14 @@ struct yara_expr *yara_parse_string_use(struct yara_parser *parser)
     expr->index = declared ? declared->string.string : YARA_NONE;
     expr->enough = UINT64_MAX;
     if (declared) {
+        struct yara_rule_string *string = &declared->string;
+        bool is_at = op == YARA_OP_FOUND && expr->count == 1;
+        int64_t offset = is_at && yara_is_integer_constant(expr->operands[0])
+                             ? expr->operands[0]->constant.integer
+                             : -1;
+        string->only_offset = !declared->is_used || string->only_offset == offset ? offset : -1;
+        string->is_searched |= !is_at;
         declared->is_used = true;
-        declared->string.is_searched |= op != YARA_OP_FOUND || expr->count != 1;
     }
     return expr;
 }
@@ -73,6 +79,7 @@ uint32_t yara_refer_to_rule(struct yara_parser *parser, struct span name)
     if (parser->failure)
         return YARA_NONE;
     struct yara_rule *rule = &parser->set->rules[index];
+    parser->refers_to_rules = true;
     rule->is_eager |= rule->chain_length == MAX_CHAIN_LENGTH;
     if (!rule->is_eager)
         parser->chain_length = (uint8_t)MAX(parser->chain_length, rule->chain_length + 1);

@@ -96,6 +96,7 @@ struct yara_parser {
     unsigned variable_count, loop_depth, depth;
     bool in_string_loop;
     uint8_t chain_length;
+    bool refers_to_rules;
     struct yara_expr **stack; /* The operands of lists that are being read. */
     size_t stack_count, stack_capacity;
     uint32_t *members; /* Those of the set that is being read. */

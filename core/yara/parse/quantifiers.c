@@ -52,6 +52,7 @@ static bool add_strings(struct yara_parser *parser, const uint8_t *at, struct sp
         if (is_prefix ? !starts_with(declared->name, span_head(name, name.len - 1))
                       : !yara_same_name(declared->name, name))
             continue;
+        declared->string.only_offset = -1;
         declared->is_used = declared->string.is_searched = true;
         if (!add_member(parser, declared->string.string))
             return false;

@@ -174,6 +174,7 @@ bool yara_parse_rule(struct yara_parser *parser, bool *is_global)
         !yara_expect(parser, "{") || !parse_body(parser, &rule) || parser->failure ||
         !keep_strings(parser, &rule))
         return false;
+    rule.refers_to_rules = parser->refers_to_rules;
     rule.chain_length = parser->chain_length;
     if (set->arena.failed || set->classes.failed || parser->scratch.failed ||
         !ARRAY_RESERVE(set->rules, set->rule_capacity, set->rule_count + 1) ||

@@ -219,6 +219,46 @@ static uint32_t first_class(const struct compiler *compiler, uint32_t at)
                : YARA_NONE;
 }
 
+/* How much YARA likes up to four characters from `first` as its own atom. */
+static int rank_characters(const struct compiler *compiler, const struct yara_step *step,
+                           size_t first)
+{
+    const uint8_t *values = compiler->bytes + step->arg, *masks = values + step->min;
+    size_t width = 1U + compiler->pattern->wide;
+    struct byteset seen = {0};
+    int rank = 0;
+    for (size_t i = first; i < MIN(first + 4 * width, step->min) && (masks[i] | 0x20) == 0xff;
+         i += width) {
+        uint8_t c = values[i];
+        rank += c == 0x00 || c == ' ' || c == 0xcc || c == 0xff ? 12 : ascii_is_letter(c) ? 18 : 20;
+        byteset_add(&seen, c);
+    }
+    return rank + 2 * (int)byteset_count(&seen);
+}
+
+/* YARA matches outwards from each place of its atom: every way to the left, and to the right only
+ * the preferred way. That shows when `fullword` rejects an end, so this finds the step of that
+ * atom. /a.*?bcd/ fullword is found in "a bcde bcd", and /abc.*?d/ fullword is not. */
+static uint32_t find_pivot(const struct compiler *compiler)
+{
+    uint32_t pivot = 0, optional_until = 0;
+    int best = 0;
+    for (uint32_t i = 0; i < compiler->count; i++) {
+        const struct yara_step *step = &compiler->steps[i];
+        if (step->op == YARA_STEP_CHOICE || step->op == YARA_STEP_LOOP ||
+            step->op == YARA_STEP_JUMP)
+            optional_until = MAX(optional_until, step->arg);
+        if (step->op != YARA_STEP_BYTES || i < optional_until)
+            continue;
+        for (size_t first = 0; first < step->min; first += 1U + compiler->pattern->wide) {
+            int rank = rank_characters(compiler, step, first);
+            pivot = rank > best ? i : pivot;
+            best = MAX(best, rank);
+        }
+    }
+    return pivot;
+}
+
 bool yara_compile_steps(struct yara_tree_builder *builder, struct arena *keep,
                         const struct yara_node *tree, struct yara_pattern *pattern)
 {
@@ -230,6 +270,8 @@ bool yara_compile_steps(struct yara_tree_builder *builder, struct arena *keep,
             if (compiler.steps[i].op == YARA_STEP_REPEAT)
                 compiler.steps[i].follow = first_class(&compiler, i + 1);
         pattern->first = first_class(&compiler, 0);
+        if (pattern->fullword && compiler.count > 2)
+            pattern->pivot = find_pivot(&compiler);
         pattern->at_start =
             compiler.steps->op == YARA_STEP_ASSERT && compiler.steps->arg == YARA_AT_START;
         pattern->steps = arena_copy(keep, compiler.steps, compiler.count * sizeof *compiler.steps);

@@ -24,8 +24,7 @@ enum {
 /* Where to go on after a failure. For a repeat it may end at `next`, and so on up or down to
  * `last`; it began with `first`. For a choice only `next` is used. */
 struct yara_retry {
-    uint32_t step;
-    bool is_repeat;
+    uint32_t origin, step; /* The step that left it, and the one to go on with. */
     ptrdiff_t first, next, last;
 };
 
@@ -205,7 +204,7 @@ static void note_failed(struct yara_repeat_memo *memo, ptrdiff_t low, ptrdiff_t 
 /* The next offset at which the repeat may end, or -1. All that it gave before have failed. */
 static ptrdiff_t next_end(struct yara_matcher *matcher, struct yara_retry *retry)
 {
-    const struct yara_step *step = &matcher->pattern->steps[retry->step];
+    const struct yara_step *step = &matcher->pattern->steps[retry->origin];
     struct yara_repeat_memo *memo = &matcher->memos[step->memo];
     bool wide = matcher->pattern->wide, rising = retry->first < retry->last, found = false;
     ptrdiff_t sign = rising ? 1 : -1, stride = sign * (1 + wide), at = retry->next;
@@ -271,7 +270,8 @@ static bool take_repeat(struct yara_matcher *matcher, const struct yara_step *st
     bool lazy = step->lazy || matcher->any_length;
     ptrdiff_t first = lazy ? least_end : end;
     push_retry(matcher, attempt,
-               (struct yara_retry){attempt->step - 1, true, first, first, lazy ? end : least_end});
+               (struct yara_retry){attempt->step - 1, attempt->step, first, first,
+                                   lazy ? end : least_end});
     return false;
 }
 
@@ -281,12 +281,12 @@ static bool take_choice(struct yara_matcher *matcher, const struct yara_step *st
     matcher->remembers |= ++attempt->choices > CHOICES_BEFORE_REMEMBERING;
     if (matcher->remembers && !first_visit(matcher, attempt->step, attempt->at))
         return false;
-    uint32_t other = step->arg;
+    uint32_t origin = attempt->step - 1, other = step->arg;
     if (step->op == YARA_STEP_LOOP && (step->lazy || matcher->any_length)) {
         other = attempt->step;
         attempt->step = step->arg;
     }
-    return push_retry(matcher, attempt, (struct yara_retry){other, .next = attempt->at});
+    return push_retry(matcher, attempt, (struct yara_retry){origin, other, .next = attempt->at});
 }
 
 /* Runs a step other than the last. Returns false if the attempt must backtrack. */
@@ -323,13 +323,32 @@ static inline bool backtrack(struct yara_matcher *matcher, struct attempt *attem
 {
     for (; attempt->retry_count; attempt->retry_count--) {
         struct yara_retry *retry = &matcher->retries[attempt->retry_count - 1];
-        attempt->step = retry->step + retry->is_repeat;
-        attempt->at = retry->is_repeat ? next_end(matcher, retry) : retry->next;
+        bool is_repeat = matcher->pattern->steps[retry->origin].op == YARA_STEP_REPEAT;
+        attempt->step = retry->step;
+        attempt->at = is_repeat ? next_end(matcher, retry) : retry->next;
         if (attempt->at >= 0) {
-            attempt->retry_count -= !retry->is_repeat;
+            attempt->retry_count -= !is_repeat;
             return true;
         }
     }
+    return false;
+}
+
+/* At the last step. Returns false if the attempt must backtrack, as it does not end a word. */
+static bool take_end(struct yara_matcher *matcher, struct attempt *attempt)
+{
+    const struct yara_pattern *pattern = matcher->pattern;
+    /* The choices on the way here were visited, and yet did not fail. With an empty loop, what
+     * failed may have done so only by coming back to one of them. */
+    if (matcher->remembers)
+        forget_visits(matcher);
+    if (pattern->has_empty_loop)
+        forget_repeats(matcher);
+    if (!pattern->fullword || !is_word_at(matcher, attempt->at, false))
+        return true;
+    while (attempt->retry_count &&
+           matcher->retries[attempt->retry_count - 1].origin >= pattern->pivot)
+        attempt->retry_count--;
     return false;
 }
 
@@ -342,23 +361,16 @@ enum yara_answer yara_match_at(struct yara_matcher *matcher, size_t start, size_
         return YARA_NO;
     for (;;) {
         const struct yara_step *step = &pattern->steps[attempt.step++];
-        if (step->op == YARA_STEP_MATCH)
+        if (step->op == YARA_STEP_MATCH && take_end(matcher, &attempt))
             break;
-        bool goes_on = take_step(matcher, step, &attempt);
+        bool goes_on = step->op != YARA_STEP_MATCH && take_step(matcher, step, &attempt);
         if (!yara_spend(matcher->meter, 1) || attempt.gave_up)
             return YARA_UNDECIDED;
         if (!goes_on && !backtrack(matcher, &attempt))
             return YARA_NO;
     }
-    /* The choices on the way here were visited, and yet did not fail. With an empty loop, what
-     * failed may have done so only by coming back to one of them. */
-    if (matcher->remembers)
-        forget_visits(matcher);
-    if (pattern->has_empty_loop)
-        forget_repeats(matcher);
     *end = (size_t)attempt.at;
-    /* YARA asks this of the preferred match alone, and does not go back for another. */
-    return pattern->fullword && is_word_at(matcher, attempt.at, false) ? YARA_NO : YARA_YES;
+    return YARA_YES;
 }
 
 enum yara_answer yara_matches(struct yara_matcher *matcher, const struct yara_pattern *regex,

@@ -1,10 +1,6 @@
 /* Hex strings, such as { 4D 5A ?0 ~00 [2-8] ( 01 | 02 03 ) }. A jump is a lazy repeat. */
 #include "core/yara/strings/tree.h"
 
-enum {
-    MAX_JUMP_IN_CHOICE = 200 /* YARA refuses longer ones, so rules written here run there too. */
-};
-
 static struct yara_node *parse_sequence(struct yara_tree_builder *in, unsigned depth);
 
 /* The next character that is no blank or comment, or 0 at the end. */
@@ -72,7 +68,7 @@ static struct yara_node *parse_jump(struct yara_tree_builder *in, unsigned depth
     const char *problem = !is_range && !jump.min ? "a jump must be at least one byte long"
                           : jump.min > INT32_MAX ? "the jump is too long"
                           : jump.min > jump.max  ? "the jump's least length is above its greatest"
-                          : depth && jump.max > MAX_JUMP_IN_CHOICE
+                          : depth && jump.max > YARA_MAX_SHORT_JUMP
                               ? "a jump within ( ) may be at most 200 bytes long"
                               : NULL;
     if (problem) {

@@ -215,6 +215,7 @@ static struct yara_node *parse_repeat(struct yara_tree_builder *in, unsigned dep
     if (eat_assertion(in, &assertion))
         return yara_tree_add(in, (struct yara_node){YARA_NODE_ASSERT, .assertion = assertion});
     struct yara_lengths times;
+    bool is_dot = next_is(in, '.');
     struct yara_node *single = parse_single(in, depth);
     const uint8_t *after = single ? peek_quantifier(in, &times) : NULL;
     if (!after)
@@ -223,11 +224,13 @@ static struct yara_node *parse_repeat(struct yara_tree_builder *in, unsigned dep
         return yara_tree_fail(in, "a repeat count may be at most 32767");
     if (times.max < times.min)
         return yara_tree_fail(in, "the repeat's least count is above its greatest");
+    bool is_long_gap = is_dot && *in->at == '{' && times.max > YARA_MAX_SHORT_JUMP;
     in->at = after;
     bool lazy = eat(in, '?');
     *(lazy ? &in->has_lazy : &in->has_greedy) = true;
-    return yara_tree_add(in, (struct yara_node){YARA_NODE_REPEAT, .min = times.min,
-                                                .max = times.max, .lazy = lazy, .child = single});
+    return yara_tree_add(
+        in, (struct yara_node){YARA_NODE_REPEAT, .min = times.min, .max = times.max, .lazy = lazy,
+                               .is_long_gap = is_long_gap && lazy, .child = single});
 }
 
 static struct yara_node *parse_sequence(struct yara_tree_builder *in, unsigned depth)
@@ -258,4 +261,13 @@ struct yara_node *yara_parse_regex(struct yara_tree_builder *builder)
     if (tree && builder->at < builder->end)
         return yara_tree_fail(builder, "this ) has no opening (");
     return tree;
+}
+
+void yara_regex_gaps_to_jumps(const struct yara_tree_builder *builder, struct yara_node *tree)
+{
+    if (tree->kind != YARA_NODE_SEQUENCE || !tree->child)
+        return;
+    for (struct yara_node *node = tree->child->next; node && node->next; node = node->next)
+        if (node->is_long_gap)
+            node->child->class = builder->classes->any;
 }

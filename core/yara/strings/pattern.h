@@ -57,6 +57,8 @@ struct yara_pattern {
     struct yara_anchor *anchors;
     uint32_t anchor_count, repeat_count;
     uint32_t first; /* The class of a match's first byte, or YARA_NONE if it may be empty. */
+    uint32_t
+        pivot; /* With `fullword`: only the steps before this one try again for a whole word. */
     bool wide, fullword;
     bool at_start;       /* It begins with ^. */
     bool has_empty_loop; /* A round of some group can match nothing. */

@@ -60,11 +60,13 @@ struct yara_node {
     enum yara_assertion assertion;
     uint32_t min, max;
     bool lazy;
+    bool is_long_gap; /* It was written as .{n,m}? with an m above YARA_MAX_SHORT_JUMP. */
     struct yara_node *child, *next; /* The first child, and the next child of the same parent. */
 };
 
 enum {
-    YARA_MAX_GROUP_DEPTH = 100 /* Keeps the recursion over a tree shallow. */
+    YARA_MAX_GROUP_DEPTH = 100, /* Keeps the recursion over a tree shallow. */
+    YARA_MAX_SHORT_JUMP = 200,  /* At a longer jump YARA splits a string in two. */
 };
 
 /* Where a tree is made, and what went wrong. */
@@ -83,6 +85,8 @@ struct yara_node *yara_tree_fail(struct yara_tree_builder *builder, const char *
 struct yara_node *yara_tree_of_text(struct yara_tree_builder *builder, struct span text);
 /* Reads all of the text, which is what stands between the slashes. */
 struct yara_node *yara_parse_regex(struct yara_tree_builder *builder);
+/* YARA takes a long gap between two parts of a string's regex as a jump, which passes newlines. */
+void yara_regex_gaps_to_jumps(const struct yara_tree_builder *builder, struct yara_node *tree);
 /* Reads from just after the opening brace to just after the closing one. */
 struct yara_node *yara_parse_hex(struct yara_tree_builder *builder);
 
