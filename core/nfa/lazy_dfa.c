@@ -110,7 +110,7 @@ static bool make_room(struct lazy_dfa *dfa, const struct lazy_dfa_program *progr
         return true;
     if (dfa->state_count && (need > program->max_cells || shared->bytes > WORKER_BYTES))
         return false;
-    return resize(dfa, shared, MAX(need, MIN(need + need / 8 + 16, program->max_cells)));
+    return resize(dfa, shared, MAX(need, MIN(need + need / 4 + 3 * cells, program->max_cells)));
 }
 
 static void insert(struct lazy_dfa *dfa, uint32_t hash, uint32_t entry)
@@ -253,8 +253,8 @@ static struct state_key successor(const struct lazy_dfa_program *program,
                               stepper->match_count, nfa->before_of[before]};
 }
 
-/* Called when a state turns out to loop. If few bytes leave it, stores them as a class, so that
- * the caller can skip to the next of them with a vector search. */
+/* Called when a state turns out to loop, and fills in all its loops. If few bytes leave it, stores
+ * them as a class, so that the caller can skip to the next of them with a vector search. */
 static void find_exits(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
                        struct lazy_dfa_shared *shared, uint32_t entry)
 {
@@ -278,6 +278,11 @@ static void find_exits(struct lazy_dfa *dfa, const struct lazy_dfa_program *prog
         *(struct byte_class *)(dfa->cells + where) = byte_class_from(&exits);
     }
     lazy_dfa_state(dfa, entry)->exits = where;
+    for (unsigned symbol = 0; symbol < nfa->class_count; symbol++) {
+        if (stays[symbol])
+            dfa->cells[(entry & LAZY_OFFSET) + symbol] =
+                entry | (where == LAZY_EXITS_MANY ? 0 : LAZY_SKIP);
+    }
 }
 
 uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *program,
@@ -296,7 +301,7 @@ uint32_t lazy_dfa_build(struct lazy_dfa *dfa, const struct lazy_dfa_program *pro
     if ((next & LAZY_OFFSET) == row && !(next & (LAZY_MATCH | LAZY_COUNT)) &&
         symbol < nfa->class_count) {
         if (lazy_dfa_state(dfa, row)->exits == LAZY_EXITS_UNTRIED)
-            find_exits(dfa, program, shared, row);
+            find_exits(dfa, program, shared, next);
         if (lazy_dfa_state(dfa, row)->exits != LAZY_EXITS_MANY)
             next |= LAZY_SKIP;
     }

@@ -5,16 +5,11 @@
 
 #include "core/base/error.h"
 #include "core/base/search.h"
+#include "core/nfa/nfa_counters.h"
 #include "core/nfa/nfa_tables.h"
 
 enum {
-    MAX_STATES = 1 << 28,
-    /* A group with at least this many optional copies gets repeat peers. */
-    MANY_COPIES = 8,
-    /* A counted repeat keeps this many optional copies as states, so that a short stay in it does
-     * not start the counter, and no input starts it at every byte. */
-    UNCOUNTED_COPIES = 4,
-    LEAST_SPAN = 8 /* A shorter repeat is not worth a counter. */
+    MAX_STATES = 1 << 28
 };
 
 /* A node that waits to be laid out at state `at`, leading on to `next`. */
@@ -27,6 +22,7 @@ struct nfa_builder {
     struct nfa_state *states;
     const struct regex *regex;
     const uint32_t *sizes;      /* The states of each node of `regex`. */
+    const uint8_t *counted;     /* Which parts of each have a counter. */
     const struct byteset **set; /* For each state, what it takes. */
     struct placement *pending;
     size_t pending_count, pending_capacity;
@@ -48,49 +44,17 @@ static uint64_t repeat_size(const struct regex *regex, const struct regex_node *
     return node->max * child + (node->max - node->min);
 }
 
-/* Fills in how often each node will be laid out, capped just above NFA_MAX_COUNTERS. What lies in
- * a repeat with peers gets the cap, since a peer cannot subsume one whose counter runs longer. */
-static void count_copies(const struct regex *regex, uint32_t *copies)
+/* Fills in each node's number of states, capped at MAX_STATES. */
+static void measure(const struct regex *regex, const uint8_t *counted, uint32_t *sizes)
 {
-    const uint64_t cap = NFA_MAX_COUNTERS + 1;
-    copies[regex->root] = 1;
-    for (uint32_t i = regex->node_count; i-- > 0;) {
-        const struct regex_node *node = &regex->nodes[i];
-        if (node->kind == REGEX_REPEAT) {
-            uint64_t times = node->max == REGEX_UNBOUNDED           ? MAX(node->min, 1U)
-                             : node->max - node->min >= MANY_COPIES ? cap
-                                                                    : node->max;
-            copies[node->child] = (uint32_t)MIN(copies[node->child] + copies[i] * times, cap);
-        } else if (node->kind == REGEX_CONCAT || node->kind == REGEX_ALT) {
-            for (uint32_t k = 0; k < node->count; k++) {
-                uint32_t *kid = &copies[regex->kids[node->first + k]];
-                *kid = (uint32_t)MIN((uint64_t)*kid + copies[i], cap);
-            }
-        }
-    }
-}
-
-static bool is_long_byte_repeat(const struct regex *regex, const struct regex_node *node)
-{
-    return node->kind == REGEX_REPEAT && regex->nodes[node->child].kind == REGEX_BYTE &&
-           node->max != REGEX_UNBOUNDED && node->max - node->min >= UNCOUNTED_COPIES + LEAST_SPAN;
-}
-
-/* Fills in each node's number of states, capped at MAX_STATES. Long repeats take counters from
- * *spare_counters for as long as there are any. `sizes` comes zeroed. */
-static void measure(const struct regex *regex, uint32_t *sizes, uint32_t *spare_counters)
-{
-    if (*spare_counters)
-        count_copies(regex, sizes);
     for (uint32_t i = 0; i < regex->node_count; i++) {
         const struct regex_node *node = &regex->nodes[i];
         uint64_t size = 1;
-        uint32_t copies = sizes[i];
-        if (copies && copies <= *spare_counters && is_long_byte_repeat(regex, node)) {
-            *spare_counters -= copies;
-            size = (uint64_t)node->min + UNCOUNTED_COPIES + 2;
-        } else if (node->kind == REGEX_REPEAT) {
+        if (node->kind == REGEX_REPEAT) {
             size = repeat_size(regex, node, sizes[node->child]);
+            size -= counted[i] & NFA_COUNT_REQUIRED ? node->min - NFA_COUNTED_STATES : 0;
+            size -=
+                counted[i] & NFA_COUNT_OPTIONAL ? node->max - node->min - NFA_COUNTED_STATES : 0;
         } else if (node->kind == REGEX_CONCAT || node->kind == REGEX_ALT) {
             size = node->kind == REGEX_ALT ? node->count - 1 : 0;
             for (uint32_t k = 0; k < node->count; k++)
@@ -129,25 +93,39 @@ static uint32_t place(struct nfa_builder *b, uint32_t node, uint32_t at, uint32_
     return at;
 }
 
+/* Makes a counter of the NFA_COUNTED_STATES from `first` on, which stand for `copies` bytes. */
+static void add_counter(struct nfa_builder *b, uint32_t first, uint32_t copies, bool required)
+{
+    uint32_t entry = first + NFA_UNCOUNTED_COPIES;
+    struct nfa_counter counter = {entry + 1, copies - NFA_UNCOUNTED_COPIES, b->nfa->deadline_words,
+                                  required};
+    b->nfa->masks[entry / 64].counter_entries |= UINT64_C(1) << entry % 64;
+    b->nfa->counters[b->nfa->counter_count++] = counter;
+    b->nfa->deadline_words += nfa_counter_words(&counter);
+}
+
 /* Lays out x{m,n} for a single byte x as a chain, with an exit from each state after the first
- * m. The chain of an unbounded or counted repeat ends in a loop. */
+ * m. The chain of an unbounded repeat ends in a loop, and so does each part with a counter. */
 static void lay_byte_repeat(struct nfa_builder *b, const struct regex_node *node,
                             struct placement p)
 {
     uint32_t set = b->regex->nodes[node->child].set, size = b->sizes[p.node];
-    if (node->max != REGEX_UNBOUNDED && size < node->max) {
-        uint32_t entry = p.at + size - 2;
-        b->nfa->masks[entry / 64].counter_entries |= UINT64_C(1) << entry % 64;
-        b->nfa->counters[b->nfa->counter_count++] =
-            (struct nfa_counter){entry + 1, node->max - (size - 2)};
-    }
+    uint8_t counted = b->counted[p.node];
+    uint32_t required = counted & NFA_COUNT_REQUIRED ? NFA_COUNTED_STATES : node->min;
+    bool loops = node->max == REGEX_UNBOUNDED || counted & NFA_COUNT_OPTIONAL;
     for (uint32_t i = 0; i < size; i++) {
-        uint32_t at = p.at + i;
-        uint32_t last_next = size < node->max ? at : p.next;
-        put_byte(b, at, set, i + 1 < size ? at + 1 : last_next, i < node->min ? NFA_NONE : p.next);
-        if (i > node->min)
+        uint32_t at = p.at + i, next = i + 1 < size ? at + 1 : loops ? at : p.next;
+        if (counted & NFA_COUNT_REQUIRED && i + 1 == required)
+            put_byte(b, at, set, at, next);
+        else
+            put_byte(b, at, set, next, i < required ? NFA_NONE : p.next);
+        if (i > required)
             b->nfa->masks[at / 64].subsumed |= UINT64_C(1) << at % 64;
     }
+    if (counted & NFA_COUNT_REQUIRED)
+        add_counter(b, p.at, node->min, true);
+    if (counted & NFA_COUNT_OPTIONAL)
+        add_counter(b, p.at + required, node->max - node->min, false);
 }
 
 /* Links the copies of `period` states in [first, end) to the first of them. An outer repeat is
@@ -176,7 +154,7 @@ static void lay_repeat(struct nfa_builder *b, const struct regex_node *node, str
         put(b, at, NFA_SPLIT, node->min ? at - size : place(b, node->child, at + 1, at), p.next);
         return;
     }
-    if (node->max - node->min >= MANY_COPIES)
+    if (node->max - node->min >= NFA_MANY_COPIES)
         link_repeat_peers(b, at, end, size + 1);
     for (; at < end; at += size + 1) {
         uint32_t after = at + size + 1 < end ? at + size + 1 : p.next;
@@ -224,12 +202,14 @@ static void lay(struct nfa_builder *b, struct placement p)
 
 /* The first count - 1 states choose a regex. Each regex is followed by its NFA_MATCH. */
 static void lay_all(struct nfa_builder *b, const struct regex *const *regexes,
-                    const uint32_t *sizes)
+                    const uint32_t *sizes, const uint8_t *counted)
 {
     uint32_t count = b->nfa->regex_count, at = count - 1;
     for (uint32_t i = 0; i < count; sizes += regexes[i++]->node_count) {
         b->regex = regexes[i];
         b->sizes = sizes;
+        b->counted = counted;
+        counted += b->regex->node_count;
         uint32_t match = at + sizes[b->regex->root];
         put(b, match, NFA_MATCH, 0, i);
         uint32_t entry = place(b, b->regex->root, at, match);
@@ -255,12 +235,15 @@ static enum riffle_code build(const struct regex *const *regexes, size_t count,
     for (size_t i = 0; i < count; i++)
         nodes += regexes[i]->node_count;
     uint32_t *sizes = calloc(nodes, sizeof *sizes);
-    if (!sizes)
+    uint8_t *counted = calloc(nodes, sizeof *counted);
+    if (!sizes || !counted)
         goto cleanup;
 
     uint64_t states = count - 1;
     for (size_t i = 0, first = 0; i < count; first += regexes[i++]->node_count) {
-        measure(regexes[i], sizes + first, &spare_counters);
+        if (spare_counters)
+            nfa_counters_choose(regexes[i], sizes + first, counted + first, &spare_counters);
+        measure(regexes[i], counted + first, sizes + first);
         states += sizes[first + regexes[i]->root] + 1;
     }
     if (states > MAX_STATES) {
@@ -276,7 +259,7 @@ static enum riffle_code build(const struct regex *const *regexes, size_t count,
     out->counters = counters ? calloc(counters, sizeof *out->counters) : NULL;
     if (!b.states || !out->masks || !b.set || (counters && !out->counters))
         goto cleanup;
-    lay_all(&b, regexes, sizes);
+    lay_all(&b, regexes, sizes, counted);
     assert(out->counter_count <= counters);
     /* A counter's first member is its loop state. */
     if (counters)
@@ -288,6 +271,7 @@ cleanup:
     free(b.pending);
     free(b.set);
     free(b.states);
+    free(counted);
     free(sizes);
     if (rc != RIFFLE_OK)
         nfa_fini(out);

@@ -20,7 +20,12 @@
  *
  * and a counter with a span of 96. The automaton then has a few states where it had a hundred.
  * Whoever steps it notes where the entry state was last active, and takes the loop state out of
- * the set once it has been active for `span` positions after that. */
+ * the set once it has been active for `span` positions after that.
+ *
+ * The required copies of a gap such as /a.{100}b/ get a counter of another kind, where every thread
+ * matters. A step does not follow its loop's exit. Whoever steps it notes each position at which
+ * the entry was active, and adds the exit's target to the set `span` positions later, if the loop
+ * has stayed active. After the last such deadline, it takes the loop out. */
 #ifndef RIFFLE_NFA_NFA_H
 #define RIFFLE_NFA_NFA_H
 #include "core/base/util.h"
@@ -58,10 +63,18 @@ enum {
     NFA_MAX_COUNTERS = 64 /* So that a word can hold a bit for each. */
 };
 
-/* The tail of a long bounded repeat of one byte class. Its entry is the state before `loop`. */
+/* Stands for most of a long repeat of one byte class. Its entry is the state before `loop`. */
 struct nfa_counter {
     uint32_t loop, span;
+    uint32_t first_word; /* Among the NFA's `deadline_words`. */
+    bool required;       /* It stands for required copies, and not for optional ones. */
 };
+
+/* Room for a count of words, and words of 64 bits that cover all of a counter's deadlines. */
+static inline uint32_t nfa_counter_words(const struct nfa_counter *counter)
+{
+    return counter->required ? counter->span / 64 + 3 : 2;
+}
 
 /* Symbols are the byte classes, then a newline that is the last byte, then the input's end. */
 struct nfa {
@@ -79,6 +92,7 @@ struct nfa {
     uint32_t state_count, word_count, start, regex_count;
     struct nfa_counter *counters; /* By rising state. */
     uint32_t class_count, run_count, counter_count;
+    uint32_t deadline_words;         /* The sum of its counters' nfa_counter_words(). */
     uint8_t before_of[BEFORE_COUNT]; /* Maps contexts that no assertion tells apart to one. */
     uint8_t class_of[256];
     uint8_t *class_byte; /* A member of each class. */

@@ -126,7 +126,8 @@ static void fill_masks(struct nfa *nfa, const struct byteset *const *set)
     for (uint32_t s = 0; s < nfa->state_count; s++) {
         struct nfa_state state = nfa_state(nfa, s);
         uint64_t bit = UINT64_C(1) << s % 64;
-        if (state.kind != NFA_BYTE || state.other != NFA_NONE)
+        const struct nfa_counter *counter = nfa_counter_of(nfa, s);
+        if ((state.kind != NFA_BYTE || state.other != NFA_NONE) && !(counter && counter->required))
             nfa->masks[s / 64].branches |= bit;
         if (!set[s])
             continue;

@@ -7,7 +7,7 @@
 
 enum {
     SHOWN_LITERALS = 3,
-    REASON_BYTES = 256
+    REASON_BYTES = 320
 };
 
 /* The triggers of one unit, without its gates. */
@@ -36,10 +36,11 @@ static void summarize(const struct hybrid_program *program, struct trigger_summa
 static void describe(const struct hybrid_program *program, const struct hybrid_unit *unit,
                      const struct trigger_summary *summary, char text[REASON_BYTES])
 {
-    uint32_t literals = summary->counts[TRIGGER_LITERAL],
-             classes = summary->counts[TRIGGER_CLASSES];
-    bool any = literals || classes || summary->counts[TRIGGER_END];
-    char *at = stpcpy(text, any ? "sleeps until " : "can never match");
+    uint32_t literals = summary->counts[TRIGGER_LITERAL];
+    static const char *const others[TRIGGER_KINDS] = {[TRIGGER_CLASSES] = "a rare run of classes",
+                                                      [TRIGGER_END] = "the input's end",
+                                                      [TRIGGER_START] = "the input's start"};
+    char *list = stpcpy(text, "sleeps until "), *at = list;
     for (uint32_t i = 0; i < MIN(literals, (uint32_t)SHOWN_LITERALS); i++) {
         const struct hybrid_spelling *spelling = &program->spellings[summary->literals[i]];
         at = stpcpy(at, i ? " or \"" : "\"");
@@ -50,10 +51,12 @@ static void describe(const struct hybrid_program *program, const struct hybrid_u
     if (literals > SHOWN_LITERALS)
         snprintf(more, sizeof more, " or %u more", literals - SHOWN_LITERALS);
     at = stpcpy(at, more);
-    if (classes)
-        at = stpcpy(stpcpy(at, literals ? ", or " : ""), "a rare run of classes");
-    if (summary->counts[TRIGGER_END])
-        at = stpcpy(stpcpy(at, literals || classes ? ", or " : ""), "the input's end");
+    for (int kind = TRIGGER_CLASSES; kind < TRIGGER_KINDS; kind++) {
+        if (summary->counts[kind])
+            at = stpcpy(stpcpy(at, at > list ? ", or " : ""), others[kind]);
+    }
+    if (at == list)
+        at = stpcpy(text, "can never match");
     if (unit->gate_reach != NO_REACH)
         at = stpcpy(at, ", after an earlier part");
     at = stpcpy(at, unit->generation ? " (learnt from traffic)" : "");

@@ -14,6 +14,7 @@ enum {
     RULE_CELLS = 1 << 16,
     GROUP_CELLS = 1 << 19,
     ANCHORED_CELLS = 1 << 21,
+    ROW_EXTRA_CELLS = 16, /* About what a DFA state takes besides its transitions. */
     /* A group is closed at this many NFA states, or this many wide ones, to keep its DFA small. */
     ALWAYS_STATES = 4096,
     ANCHORED_STATES = 1 << 15,
@@ -53,7 +54,7 @@ static void draft_rule(void *context, size_t index, unsigned slot)
     struct riffle_error err;
     /* A tree's size is bounded, so only memory can be lacking. */
     draft->out_of_memory = trim_to_nfa(&p->rules[index].regex, 1, &draft->nfa, &err) != RIFFLE_OK ||
-                           !plan_rule(&draft->nfa, p->model, &draft->plan);
+                           !plan_rule(&draft->nfa, p->model, 0, &draft->plan);
 }
 
 /* Hands the anchored rules that may never fail to the DFA engine, if they are few and small.
@@ -93,13 +94,13 @@ static struct hybrid_unit *add_unit(struct hybrid_builder *p, enum plan_method m
     *unit = (struct hybrid_unit){
         .method = (uint8_t)method,
         .first_rule = common->rule_count - nfa->regex_count,
-        .first_counter = common->counter_count,
+        .first_deadline = common->deadline_words,
         .gate_reach = NO_REACH,
         .latch_reach = NO_REACH,
         .latch = NFA_NONE,
         .automaton = {.nfa = *nfa, .max_cells = max_cells},
     };
-    common->counter_count += nfa->counter_count;
+    common->deadline_words += nfa->deadline_words;
     *nfa = (struct nfa){0};
     return unit;
 }
@@ -141,16 +142,19 @@ static enum riffle_code add_dense_rules(struct hybrid_builder *p, struct riffle_
     return rc;
 }
 
-/* Packs the rules of one method into groups, in their order. */
+/* Packs the rules of one method into groups, in their order. Anchored rules that live long are kept
+ * apart, so that the large DFA of the others is left after a few bytes. */
 static enum riffle_code add_groups(struct hybrid_builder *p, enum plan_method method,
-                                   size_t max_states, size_t max_wide, struct riffle_error *err)
+                                   bool long_lived, struct riffle_error *err)
 {
+    size_t max_states = method == METHOD_ALWAYS ? ALWAYS_STATES : ANCHORED_STATES;
+    size_t max_wide = method == METHOD_ALWAYS ? ALWAYS_WIDE_STATES : ANCHORED_WIDE_STATES;
     const struct regex **regexes = calloc(p->count + 1, sizeof *regexes);
     enum riffle_code rc = regexes ? RIFFLE_OK : error_nomem(err);
     uint32_t count = 0;
     for (size_t i = 0, states = 0, wide = 0; rc == RIFFLE_OK && i < p->count; i++) {
         const struct rule_draft *draft = &p->drafts[i];
-        if (draft->placed || draft->plan.method != method)
+        if (draft->placed || draft->plan.method != method || draft->plan.long_lived != long_lived)
             continue;
         if (count && (states + draft->nfa.state_count > max_states ||
                       wide + draft->plan.wide_states > max_wide)) {
@@ -177,7 +181,10 @@ static void add_triggered_rules(struct hybrid_builder *p)
             continue;
         add_rule(p, i);
         p->plans[p->base.common.unit_count] = &draft->plan;
-        struct hybrid_unit *unit = add_unit(p, METHOD_TRIGGERED, &draft->nfa, RULE_CELLS);
+        /* A long rule needs a DFA state for each of its own, just to follow one match. */
+        size_t cells = (size_t)draft->nfa.state_count * (draft->nfa.class_count + ROW_EXTRA_CELLS);
+        cells = MIN(RULE_CELLS + 3 * cells, (size_t)GROUP_CELLS);
+        struct hybrid_unit *unit = add_unit(p, METHOD_TRIGGERED, &draft->nfa, (uint32_t)cells);
         unit->anchored = unit->automaton.only_at_start = draft->plan.anchored;
         unit->latch = draft->plan.latch;
         if (unit->latch != NFA_NONE)
@@ -199,9 +206,11 @@ static enum riffle_code add_units(struct hybrid_builder *p, struct matcher_list 
     if (rc == RIFFLE_OK)
         rc = add_dense_rules(p, err);
     if (rc == RIFFLE_OK)
-        rc = add_groups(p, METHOD_ALWAYS, ALWAYS_STATES, ALWAYS_WIDE_STATES, err);
+        rc = add_groups(p, METHOD_ALWAYS, false, err);
     if (rc == RIFFLE_OK)
-        rc = add_groups(p, METHOD_ANCHORED, ANCHORED_STATES, ANCHORED_WIDE_STATES, err);
+        rc = add_groups(p, METHOD_ANCHORED, false, err);
+    if (rc == RIFFLE_OK)
+        rc = add_groups(p, METHOD_ANCHORED, true, err);
     if (rc == RIFFLE_OK)
         add_triggered_rules(p);
     return rc;

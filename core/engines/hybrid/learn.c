@@ -10,6 +10,9 @@
 #define DEAR_TRAFFIC 4.0
 /* A new plan must be estimated at less than this share of what the old one cost. */
 #define BETTER 0.7
+/* The share of a rule's cost that is put down to near misses which the sample lacks. */
+#define NEAR_MISSES 0.1
+#define UNSEEN_NEAR_MISSES 0.7
 
 enum {
     FIRST_PERIOD = 1 << 16,
@@ -22,6 +25,7 @@ enum {
     /* A rule is planned again if it has cost this much, and this share of all. */
     LEAST_WORK = 10 * WORK_WAKE,
     LEAST_SHARE = 4096,
+    MOST_RULES = 4, /* One in so many is a large share of the rules. */
     /* The most NFA states that one re-plan takes on, which bounds the delay that it causes. */
     MAX_STATES = 1 << 17,
     /* What a re-plan costs: in any case, for each trigger of the set, and for each state. */
@@ -114,7 +118,9 @@ void learn_replan(struct hybrid_matcher *matcher, const struct learn_candidate *
     for (size_t i = 0; model && plans && chosen && i < count; i++) {
         const struct hybrid_unit *unit = &base->units[candidates[i].unit];
         assert(unit->method == METHOD_TRIGGERED);
-        if (plan_rule(&unit->automaton.nfa, model, &plans[i]) &&
+        double near_misses =
+            candidates[i].cost * (candidates[i].unseen ? UNSEEN_NEAR_MISSES : NEAR_MISSES);
+        if (plan_rule(&unit->automaton.nfa, model, near_misses, &plans[i]) &&
             plans[i].method == METHOD_TRIGGERED && plans[i].cost < BETTER * candidates[i].cost &&
             hybrid_fingerprint(&plans[i]) != unit->fingerprint) {
             chosen[candidates[i].unit] = &plans[i];
@@ -169,12 +175,23 @@ static struct review make_review(const struct learner *learner, struct hybrid_sc
         !(review.candidates = malloc(common->unit_count * sizeof *review.candidates)))
         return review;
     size_t listed = 0, states = 0;
+    uint64_t least = MAX(review.work / LEAST_SHARE, (uint64_t)LEAST_WORK);
     for (uint32_t u = common->group_count; u < common->unit_count; u++) {
         uint64_t work = work_since(learner, scratch, u);
-        if (work >= MAX(review.work / LEAST_SHARE, (uint64_t)LEAST_WORK))
-            review.candidates[listed++] = (struct learn_candidate){u, cost_of(learner, work)};
+        if (work >= least)
+            review.candidates[listed++] =
+                (struct learn_candidate){u, cost_of(learner, work), false};
     }
     qsort(review.candidates, listed, sizeof *review.candidates, compare_candidates);
+    /* Traffic that troubles a large share of the rules will get to the others too. */
+    if (listed > (common->unit_count - common->group_count) / MOST_RULES &&
+        cost_of(learner, review.work) >= DEAR_TRAFFIC) {
+        double typical = review.candidates[listed / 2].cost;
+        for (uint32_t u = common->group_count; u < common->unit_count; u++) {
+            if (work_since(learner, scratch, u) < least && !program->units[u].generation)
+                review.candidates[listed++] = (struct learn_candidate){u, typical, true};
+        }
+    }
     for (size_t i = 0; i < listed; i++) {
         size_t more = program->units[review.candidates[i].unit].automaton.nfa.state_count;
         if (states + more <= MAX_STATES) {

@@ -81,6 +81,7 @@ void learner_review(struct hybrid_worker *worker, const struct view *view, uint6
 struct learn_candidate {
     uint32_t unit;
     double cost; /* Measured nanoseconds for each byte. */
+    bool unseen; /* It has not cost that yet, but is expected to. */
 };
 
 /* Plans triggered units again for a sample of 1 to SAMPLE_BYTES bytes, whatever the budget, and

@@ -5,15 +5,17 @@
 #define PICK(random, array) ((array)[random_below(random, ARRAY_LEN(array))])
 
 static const char *const atoms[] = {
-    "a",         "b",          "x",           "\\n",     " ",     "ab",       "qzj",
-    "QZ",        "jukebox",    "(?i:zqx)",    "[ab]",    "[^a]",  "[^\\n]",   "[0-9]",
-    "\\w",       "\\W",        "(?s:.)",      "\\s",     "[A-Z]", "[A-Z]{5}", "[qzj]",
-    "[^\\w\\n]", "\\xfe\\xff", "[0-9A-F]{7}", "(?s:.*)", ".*",
+    "a",         "b",          "x",           "\\n",     " ",     "ab",          "qzj",
+    "QZ",        "jukebox",    "(?i:zqx)",    "[ab]",    "[^a]",  "[^\\n]",      "[0-9]",
+    "\\w",       "\\W",        "(?s:.)",      "\\s",     "[A-Z]", "[A-Z]{5}",    "[qzj]",
+    "[^\\w\\n]", "\\xfe\\xff", "[0-9A-F]{7}", "(?s:.*)", ".*",    "a[^\\n]{32}", "x(?s:.){34,60}",
 };
+static const char *const openings[] = {
+    "^", "^", "^", "^(?s:.+)", "^(?:|(?s:.*)x)", "^(?:ab|(?s:.*)Q|\\w)", "(?:^|\\W)"};
 static const char *const assertions[] = {"^", "$", "\\b", "\\B", "\\z", "(?m:^)", "(?m:$)"};
 static const char *const repeats[] = {"?", "*", "+", "{2}", "{0,3}", "{1,2}", "{1,9}", "{2,}"};
-static const char *const long_repeats[] = {"{0,70}", "{3,300}", "{66}",
-                                           "{20,}",  "{0,12}",  "{2,15}"};
+static const char *const long_repeats[] = {"{0,70}", "{3,300}", "{66}",    "{20,}", "{0,12}",
+                                           "{2,15}", "{32}",    "{33,50}", "{40,}"};
 
 static void put(char *out, const char *text)
 {
@@ -50,7 +52,7 @@ static void put_sequence(struct random *random, char *out, unsigned depth)
 void generate_regex(struct random *random, char out[GENERATED_REGEX_BYTES])
 {
     out[0] = '\0';
-    put(out, random_below(random, 8) ? "" : "^");
+    put(out, random_below(random, 4) ? "" : PICK(random, openings));
     put_sequence(random, out, 0);
     put(out, random_below(random, 8) ? "" : "$");
 }

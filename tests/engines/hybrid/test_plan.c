@@ -21,7 +21,10 @@ static const struct {
     {"[A-Z]{3}[0-9A-F]{9}", METHOD_TRIGGERED, "sleeps until a rare run of classes", 11, false},
     {"^GET /", METHOD_ANCHORED, NULL, 0, false},
     {"^(?s:...)*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", UNBOUNDED, true},
-    {"^(?:[^']*'|[^\"]*\")\\s*;", METHOD_TRIGGERED, NULL, 0, false},
+    {"^(?:[^']*'|[^\"]*\")\\s*;", METHOD_ANCHORED, NULL, 0, false},
+    {"(?s)^.*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\"", 6, false},
+    {"(?s)^(?:[a-f]{2}|.*jukebox)", METHOD_TRIGGERED,
+     "sleeps until \"jukebox\", or the input's start", 6, false},
     {"(?s)the .*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\", after an earlier part",
      UNBOUNDED, false},
     {"a*", METHOD_ALWAYS, NULL, 0, false},
@@ -45,7 +48,7 @@ static void plan_of(struct planned *p, const char *text)
                      RIFFLE_OK);
     ck_assert_int_eq(trim_to_nfa(&tree, 1, &p->nfa, &err), RIFFLE_OK);
     struct input_model *model = input_model_new(&(struct regex_rule){.regex = tree}, 1);
-    ck_assert(plan_rule(&p->nfa, model, &p->plan));
+    ck_assert(plan_rule(&p->nfa, model, 0, &p->plan));
     free(model);
 }
 
@@ -112,9 +115,9 @@ END_TEST
 START_TEST(a_long_gap_is_a_counter)
 {
     struct planned p;
-    plan_of(&p, "jukebox.{0,5000}x");
-    ck_assert_uint_eq(p.nfa.counter_count, 1);
-    ck_assert_uint_lt(p.nfa.state_count, 20);
+    plan_of(&p, "jukebox.{100,5000}x");
+    ck_assert_uint_eq(p.nfa.counter_count, 2);
+    ck_assert_uint_lt(p.nfa.state_count, 24);
     planned_fini(&p);
 }
 END_TEST

@@ -91,7 +91,7 @@ static void replan(struct scan_case *t, const struct matcher *m)
     size_t count = 0;
     for (uint32_t u = self->common.group_count; u < self->common.unit_count; u++) {
         if (random_below(&t->random, 3))
-            candidates[count++] = (struct learn_candidate){u, 1000};
+            candidates[count++] = (struct learn_candidate){u, 1000, random_below(&t->random, 2)};
     }
     uint8_t noise[200];
     size_t from = random_below(&t->random, t->len),

@@ -130,10 +130,11 @@ double byte_checks_choose(struct graph *graph, const struct graph_edge *edge,
     struct graph_neighbour behind[PLAN_MAX_CONTEXT + 1], ahead[NEAR_CONTEXT];
     behind[0] = (struct graph_neighbour){.bytes = graph->takes[edge->from]};
     unsigned behind_len = edge->takes_byte;
-    behind_len += graph_context(graph, edge, false, behind + behind_len,
-                                classes ? PLAN_MAX_CONTEXT : NEAR_CONTEXT);
+    if (trigger->kind != TRIGGER_START)
+        behind_len += graph_context(graph, edge, false, behind + behind_len,
+                                    classes ? PLAN_MAX_CONTEXT : NEAR_CONTEXT);
     unsigned ahead_len =
-        edge->takes_byte ? graph_context(graph, edge, true, ahead, NEAR_CONTEXT) : 0;
+        trigger->kind != TRIGGER_END ? graph_context(graph, edge, true, ahead, NEAR_CONTEXT) : 0;
     /* The bytes that the shortest literal covers need no check. */
     unsigned known = literal ? SUFFIX_MAX_LEN : 0;
     for (unsigned i = 0; literal && i < trigger->literals.count; i++)

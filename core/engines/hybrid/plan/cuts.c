@@ -9,6 +9,8 @@
 #define FLOW_UNITS 1e12
 /* A plan that costs less than this is not worth improving. */
 #define CHEAP 3e-4
+/* Of triggers that are about equally rare, this prefers the later. */
+#define USUAL_NEAR_MISSES 2e-5
 /* How much likelier a gate is near a trigger than elsewhere, and the least share of a trigger's
  * firings that a gate is taken to let through. */
 #define GATE_AFFINITY 3.0
@@ -149,7 +151,7 @@ static void refine_prices(struct cuts *p, enum plan_trigger_kind kind, double mo
 static bool can_be_gate(const struct cuts *p, uint32_t e)
 {
     const struct graph_edge *edge = &p->costs.graph.edges[e];
-    return edge->takes_byte && p->costs.age[edge->from] <= PLAN_SHORT_REACH;
+    return p->prices[e].kind != TRIGGER_END && p->costs.age[edge->from] <= PLAN_SHORT_REACH;
 }
 
 /* Fills in other_gate with the cheapest gate that every path meets by its first trigger. The
@@ -242,6 +244,8 @@ static void choose(struct cuts *p, double limit)
         p->prices[e] = (struct trigger_price){.search = INFINITY};
         if (edge->takes_byte)
             p->prices[e] = trigger_price_literals(&p->costs, edge);
+        else if (graph_needs_start(graph, edge))
+            p->prices[e] = trigger_price_checked(&p->costs, edge, TRIGGER_START);
         else if (graph_needs_end(graph, edge))
             p->prices[e] = trigger_price_checked(&p->costs, edge, TRIGGER_END);
     }
@@ -265,7 +269,7 @@ static void choose(struct cuts *p, double limit)
 }
 
 bool cuts_choose(struct cuts *cuts, const struct nfa *nfa, const struct input_model *model,
-                 double limit)
+                 double near_misses, double limit)
 {
     size_t edges = 2 * (size_t)nfa->state_count;
     *cuts = (struct cuts){
@@ -281,6 +285,7 @@ bool cuts_choose(struct cuts *cuts, const struct nfa *nfa, const struct input_mo
     cuts->gate = cuts->trigger + edges;
     cuts->other_trigger = cuts->gate + edges;
     cuts->other_gate = cuts->other_trigger + edges;
+    cuts->costs.near_misses = near_misses + USUAL_NEAR_MISSES;
     choose(cuts, limit);
     return true;
 }

@@ -23,7 +23,7 @@ struct cuts {
 
 /* Returns false when out of memory. Either way the caller calls cuts_fini(). */
 RIFFLE_MUST_USE bool cuts_choose(struct cuts *cuts, const struct nfa *nfa,
-                                 const struct input_model *model, double limit);
+                                 const struct input_model *model, double near_misses, double limit);
 void cuts_fini(struct cuts *cuts);
 
 /* Sets `states` to those that can be reached from the start without crossing the cut. */

@@ -114,6 +114,12 @@ bool graph_is_anchored(struct graph *graph)
     return true;
 }
 
+bool graph_needs_start(const struct graph *graph, const struct graph_edge *edge)
+{
+    struct nfa_state state = nfa_state(graph->nfa, edge->from);
+    return state.kind == NFA_ASSERT && state.other < REGEX_CONTEXT(BEFORE_START, AFTER_COUNT);
+}
+
 bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge)
 {
     struct nfa_state state = nfa_state(graph->nfa, edge->from);

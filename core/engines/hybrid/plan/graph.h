@@ -42,6 +42,9 @@ static inline uint32_t graph_match(const struct graph *graph)
 /* Whether every match starts at offset 0. */
 bool graph_is_anchored(struct graph *graph);
 
+/* Whether the edge is an assertion that holds only at the start of the input. */
+bool graph_needs_start(const struct graph *graph, const struct graph_edge *edge);
+
 /* Whether the edge is an assertion that holds only at the end of the input, or one byte before. */
 bool graph_needs_end(const struct graph *graph, const struct graph_edge *edge);
 

@@ -81,12 +81,16 @@ static bool runs_from_start(struct cuts *cuts, struct plan *plan)
     struct byteset cycles = graph_cycle_bytes(graph);
     double steps = trigger_cost_outlook(&cuts->costs, WHOLE_INPUT).steps;
     bool by_literals = isfinite(cuts->cost), endless = graph_has_endless_loop(graph);
-    for (uint32_t e = 0; e < graph->edge_count; e++)
+    bool by_start = false;
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
         by_literals &= !cuts->trigger[e] || cuts->prices[e].kind == TRIGGER_LITERAL;
+        by_start |= cuts->trigger[e] && cuts->prices[e].kind == TRIGGER_START;
+    }
     plan->never_dies = byteset_count(&cycles) == 256 || (!by_literals && endless);
-    if (isfinite(cuts->cost) && (steps >= SHORT_LIFE || (endless && by_literals)))
+    if (isfinite(cuts->cost) && (endless || (steps >= SHORT_LIFE && !by_start)))
         return false;
     plan->cost = trigger_cost_anchored(steps);
+    plan->long_lived = steps >= SHORT_LIFE;
     return true;
 }
 
@@ -109,7 +113,8 @@ static bool choose_method(struct cuts *cuts, struct plan *plan)
     return make_triggers(cuts, plan);
 }
 
-bool plan_rule(const struct nfa *nfa, const struct input_model *model, struct plan *out)
+bool plan_rule(const struct nfa *nfa, const struct input_model *model, double near_misses,
+               struct plan *out)
 {
     assert(nfa->regex_count == 1);
     *out = (struct plan){.method = METHOD_ALWAYS,
@@ -119,8 +124,9 @@ bool plan_rule(const struct nfa *nfa, const struct input_model *model, struct pl
     if (nfa->state_count > MAX_STATES)
         return true;
     struct cuts cuts;
-    bool ok = cuts_choose(&cuts, nfa, model, model->sample ? ANY_COST : COST_ALWAYS_ON) &&
-              choose_method(&cuts, out);
+    bool ok =
+        cuts_choose(&cuts, nfa, model, near_misses, model->sample ? ANY_COST : COST_ALWAYS_ON) &&
+        choose_method(&cuts, out);
     cuts_fini(&cuts);
     return ok;
 }

@@ -41,7 +41,8 @@ enum plan_trigger_kind {
     TRIGGER_LITERAL, /* One of some literals ends here. */
     /* The byte checks alone, which are tested on bitmaps of a whole block. */
     TRIGGER_CLASSES,
-    TRIGGER_END, /* The input ends here, or after a newline. */
+    TRIGGER_END,   /* The input ends here, or after a newline. */
+    TRIGGER_START, /* The input starts here. Its checks count from offset -1. */
     TRIGGER_KINDS,
 };
 
@@ -75,6 +76,7 @@ struct plan {
     uint32_t wide_states;
     bool dense;      /* It is always on, and expected to match often. */
     bool anchored;   /* Every match starts at offset 0. */
+    bool long_lived; /* It is anchored, and expected to read more than a few bytes. */
     bool never_dies; /* It is anchored, yet may have to read any input to its end. */
 
     struct plan_trigger *triggers;
@@ -96,8 +98,10 @@ struct plan {
 
 /* Plans the NFA of one regex. Reads the model only, so rules may be planned in parallel. With a
  * model that has a sample, it only looks for triggers, and gives METHOD_ALWAYS if there are none.
- * Returns false when out of memory. Either way the caller calls plan_fini(). */
+ * `near_misses` is what input that nearly matches may cost beyond what the model shows, and draws
+ * the triggers towards the rule's end. Returns false when out of memory. Either way the caller
+ * calls plan_fini(). */
 RIFFLE_MUST_USE bool plan_rule(const struct nfa *nfa, const struct input_model *model,
-                               struct plan *out);
+                               double near_misses, struct plan *out);
 void plan_fini(struct plan *plan);
 #endif

@@ -12,13 +12,14 @@
 #define GATE_COST 6.0       /* Noting that a gate has fired. */
 #define WRITE_COST 20.0     /* For each write: looking back over a rule's lead. */
 #define CARRY_COST 100.0    /* For each write: saving a rule's state, and restoring it. */
-#define END_COST 3.0        /* For each input or write: a TRIGGER_END's checks. */
+#define END_COST 3.0        /* For each input or write: the checks of its end or start. */
 #define FILTER_COST 0.01    /* For each byte: one more literal in a filter that has very few. */
 #define BITMAPS_COST 0.05   /* For each byte: making classes' bitmaps, which a set's rules share. */
 #define INPUT_BYTES 1500.0  /* The inputs for which a fixed cost matters. */
 #define LONGEST_LOOP 8000.0 /* The most steps that a loop is expected to take. */
 #define LEAST_FOLLOW 0.7F   /* After a trigger, what the rule expects next mostly does follow. */
-#define SHORTNESS 0.15
+#define SHORTNESS 0.15 /* How much commoner than it seems a literal is, for each byte it lacks. */
+#define FAR 1000.0F    /* So many bytes from a match are as good as any number. */
 #define UNCHECKED_PASS 0.7 /* The share of a literal's hits that unknown checks let through. */
 
 /* How many steps a loop of one state is expected to take. */
@@ -32,6 +33,8 @@ static float loop_steps(const struct graph *graph, const struct graph_edge *edge
 static void estimate_steps(struct trigger_costs *costs)
 {
     const struct graph *graph = &costs->graph;
+    struct byteset cycle_bytes = graph_cycle_bytes(graph);
+    float cycle_steps = byteset_count(&cycle_bytes) == 256 ? (float)LONGEST_LOOP : 0;
     /* A loop that can be skipped is left from its first state. Any other is left from its last,
      * and is not counted against a trigger inside it, which would fire in its first round. */
     for (uint32_t e = 0; e < graph->edge_count; e++) {
@@ -41,6 +44,7 @@ static void estimate_steps(struct trigger_costs *costs)
         struct nfa_state head = nfa_state(graph->nfa, edge->to);
         bool skipped = head.kind == NFA_SPLIT && head.other > edge->from;
         costs->age[skipped ? edge->to : edge->from] = INFINITY;
+        costs->steps_after[edge->to] = cycle_steps / 4;
     }
     for (uint32_t e = 0; e < graph->edge_count; e++) {
         const struct graph_edge *edge = &graph->edges[e];
@@ -58,8 +62,12 @@ static void estimate_steps(struct trigger_costs *costs)
                 MAX(costs->age[edge->to], costs->age[edge->from] + edge->takes_byte);
         }
     }
+    for (uint32_t s = 0; s < graph_match(graph); s++)
+        costs->remaining[s] = FAR;
     for (uint32_t e = graph->edge_count; e-- > 0;) {
         const struct graph_edge *edge = &graph->edges[e];
+        costs->remaining[edge->from] =
+            MIN(costs->remaining[edge->from], costs->remaining[edge->to] + edge->takes_byte);
         float *here = &costs->steps_after[edge->from], there = costs->steps_after[edge->to];
         float follows = MAX(graph->share[edge->from], LEAST_FOLLOW);
         if (edge->to == edge->from)
@@ -74,12 +82,13 @@ bool trigger_costs_init(struct trigger_costs *costs, const struct nfa *nfa,
 {
     bool ok = graph_init(&costs->graph, nfa, model);
     costs->suffixes = ok ? suffixes_find(&costs->graph) : NULL;
-    costs->steps_before = calloc(4 * (size_t)nfa->state_count, sizeof *costs->steps_before);
+    costs->steps_before = calloc(5 * (size_t)nfa->state_count, sizeof *costs->steps_before);
     if (!costs->suffixes || !costs->steps_before)
         return false;
     costs->steps_after = costs->steps_before + nfa->state_count;
     costs->age = costs->steps_after + nfa->state_count;
     costs->loops_before = costs->age + nfa->state_count;
+    costs->remaining = costs->loops_before + nfa->state_count;
     estimate_steps(costs);
     return true;
 }
@@ -126,9 +135,11 @@ double trigger_cost(const struct trigger_costs *costs, const struct graph_edge *
 {
     double wake =
         WAKE_COST + cost_of_steps(costs->steps_before[edge->from] + costs->steps_after[edge->to]);
-    double rate = price.rate * open;
+    double rate = price.rate * open, remaining = costs->remaining[edge->to];
+    double near_misses =
+        remaining > 0 ? costs->near_misses * (remaining + 8) / (remaining + 16) : 0;
     /* A rule that fires nearly everywhere stays awake, and reads each byte once. */
-    return price.search + price.rate * GATE_COST * (1 - open) +
+    return price.search + near_misses + price.rate * GATE_COST * (1 - open) +
            MIN(rate * wake, COST_NEVER_ASLEEP + MIN(rate, 0.05) * WAKE_COST);
 }
 
@@ -176,7 +187,7 @@ struct trigger_price trigger_price_checked(struct trigger_costs *costs,
                                            const struct graph_edge *edge,
                                            enum plan_trigger_kind kind)
 {
-    assert(edge->takes_byte == (kind != TRIGGER_END));
+    assert(edge->takes_byte == (kind == TRIGGER_LITERAL || kind == TRIGGER_CLASSES));
     const struct input_model *model = costs->graph.model;
     struct plan_trigger trigger;
     trigger.kind = kind;
@@ -197,6 +208,12 @@ struct trigger_price trigger_price_checked(struct trigger_costs *costs,
                 blind *= input_model_share(model, &trigger.checks[i].allowed.bytes);
         }
         return (struct trigger_price){kind, (float)search, (float)(chance + blind)};
+    }
+    /* An input's first bytes are often just what an anchored rule looks for. */
+    if (kind == TRIGGER_START) {
+        double inputs = model->shape.input_rate;
+        return (struct trigger_price){kind, (float)(END_COST * inputs),
+                                      (float)(sqrt(chance) * inputs)};
     }
     /* A few rules that wait for the end add little to an input's fixed cost, and may spare the
      * scan. */

@@ -16,6 +16,8 @@ struct trigger_costs {
     /* By state: the DFA steps that a wake there is expected to take to catch up, and afterwards. */
     float *steps_before, *steps_after;
     float *loops_before; /* By state: those of the steps before it that loops take. */
+    float *remaining;    /* By state: the fewest bytes from it to a match. */
+    double near_misses;  /* As plan_rule() takes it. */
     float *age; /* By state: about the most bytes that a match reads before it. May be INFINITY. */
 };
 

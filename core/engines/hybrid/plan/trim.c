@@ -45,10 +45,73 @@ static bool own_kids(struct trimmer *t, struct regex_node *node)
 /* Returns the node that stands for node `index` at the start of a regex. */
 static uint32_t trim(struct trimmer *t, uint32_t index, unsigned depth);
 
+static bool is_input_start(const struct trimmer *t, uint32_t index)
+{
+    const struct regex_node *node = &t->tree.nodes[index];
+    return node->kind == REGEX_ASSERT &&
+           node->contexts == REGEX_CONTEXT(BEFORE_START, AFTER_COUNT) - 1;
+}
+
+static uint32_t add_pair(struct trimmer *t, enum regex_kind kind, uint32_t first, uint32_t second)
+{
+    if (!ARRAY_RESERVE(t->tree.kids, t->kid_capacity, (size_t)t->tree.kid_count + 2)) {
+        t->failed = true;
+        return first;
+    }
+    t->tree.kids[t->tree.kid_count++] = first;
+    t->tree.kids[t->tree.kid_count++] = second;
+    return add_node(t,
+                    (struct regex_node){.kind = kind, .first = t->tree.kid_count - 2, .count = 2});
+}
+
+/* Returns a node that stands for the assertion `start` and then node `index`, and in which a branch
+ * that begins with a loop on every byte has lost the assertion. NFA_NONE if there is no such
+ * branch. */
+static uint32_t unanchor(struct trimmer *t, uint32_t start, uint32_t index, unsigned depth)
+{
+    struct regex_node node = t->tree.nodes[index];
+    if (depth == MAX_DEPTH || t->budget == 0 || node.kind == REGEX_BYTE ||
+        node.kind == REGEX_ASSERT)
+        return NFA_NONE;
+    t->budget--;
+    if (node.kind == REGEX_REPEAT) {
+        const struct regex_node *child = &t->tree.nodes[node.child];
+        if (node.max == REGEX_UNBOUNDED && child->kind == REGEX_BYTE &&
+            byteset_count(&t->tree.sets[child->set]) == 256)
+            return index;
+        uint32_t taken =
+            node.min == 0 && node.max == 1 ? unanchor(t, start, node.child, depth + 1) : NFA_NONE;
+        return taken == NFA_NONE ? NFA_NONE : add_pair(t, REGEX_ALT, start, taken);
+    }
+    while (node.kind == REGEX_CONCAT && node.count && is_input_start(t, t->tree.kids[node.first])) {
+        node.first++;
+        node.count--;
+    }
+    uint32_t tried = node.kind == REGEX_ALT ? node.count : MIN(node.count, 1U), k = 0,
+             freed = NFA_NONE;
+    while (k < tried &&
+           (freed = unanchor(t, start, t->tree.kids[node.first + k], depth + 1)) == NFA_NONE)
+        k++;
+    if (k == tried || !own_kids(t, &node))
+        return NFA_NONE;
+    for (uint32_t i = 0; i < tried; i++) {
+        uint32_t kid = t->tree.kids[node.first + i];
+        uint32_t changed = i == k ? freed : i > k ? unanchor(t, start, kid, depth + 1) : NFA_NONE;
+        changed = changed == NFA_NONE ? add_pair(t, REGEX_CONCAT, start, kid) : changed;
+        t->tree.kids[node.first + i] = changed;
+    }
+    return add_node(t, node);
+}
+
 /* Drops the leading kids that trim to nothing, and trims the first that does not. */
 static uint32_t trim_concat(struct trimmer *t, uint32_t index, unsigned depth)
 {
     struct regex_node node = t->tree.nodes[index];
+    if (node.count && is_input_start(t, t->tree.kids[node.first])) {
+        uint32_t freed = unanchor(t, t->tree.kids[node.first], index, depth + 1);
+        if (freed != NFA_NONE)
+            return trim(t, freed, depth + 1);
+    }
     for (bool whole = true; node.count; node.first++, node.count--, whole = false) {
         uint32_t kid = t->tree.kids[node.first], trimmed = trim(t, kid, depth + 1);
         if (trimmed == t->empty)

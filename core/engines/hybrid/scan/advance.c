@@ -37,6 +37,8 @@ void hybrid_advance(struct hybrid_scratch *scratch, struct sink *sink, struct hy
     resume_input(scratch, sink, state, view);
     if (!state->begun && program->common.group_count)
         hybrid_start_groups(scratch, MIN(limit, (uint64_t)BITMAP_BITS));
+    if (!state->begun && program->triggers[TRIGGER_START].count)
+        trigger_scan_start(scratch, MIN(limit, (uint64_t)BITMAP_BITS));
     if (from == to)
         hybrid_step_awake(scratch, limit);
     trigger_scan_range(scratch, from, to, limit);

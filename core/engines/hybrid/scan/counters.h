@@ -8,8 +8,17 @@
  * to go on, which is LAZY_UNKNOWN when out of memory. */
 uint32_t hybrid_count(struct hybrid_scratch *scratch, uint32_t unit);
 
-/* Takes the loop states of the counters that are due at `at` out of a set, in place. Returns the
- * set's new length. */
-uint32_t hybrid_drop_due(const struct hybrid_scratch *scratch, uint32_t unit, uint64_t at,
-                         struct nfa_word *set, uint32_t set_len);
+/* Changes a set in place as the deadlines at `at` ask, and returns its new length. The set has room
+ * for all words of the unit's NFA. The deadlines stay as they are. */
+uint32_t hybrid_apply_due(const struct hybrid_scratch *scratch, uint32_t unit, uint64_t at,
+                          struct nfa_word *set, uint32_t set_len);
+
+/* Appends the deadlines that concern a unit's set to the scratch's `spare`, in words of rising
+ * index, and returns their number. */
+uint16_t hybrid_save_deadlines(struct hybrid_scratch *scratch, uint32_t unit,
+                               const struct nfa_word *set, uint32_t set_len);
+
+/* Gives such words back to a unit that is not counting. */
+void hybrid_restore_deadlines(struct hybrid_scratch *scratch, uint32_t unit,
+                              const struct nfa_word *words, size_t count);
 #endif

@@ -56,7 +56,8 @@ static void try_next_symbols(struct hybrid_scratch *scratch, uint32_t u)
     struct lazy_dfa_state *state = lazy_dfa_state(&scratch->dfas[u], cursor->entry);
     uint64_t end = scratch->view->end;
     uint8_t quiet = cursor->at == end ? NOTE_QUIET : NOTE_QUIET_AFTER_NEWLINE;
-    if (state->notes & quiet)
+    bool due = cursor->counting && cursor->deadline == end;
+    if (state->notes & quiet && !due)
         return;
     const struct nfa_word *set = lazy_dfa_set(&scratch->dfas[u], nfa, cursor->entry);
     struct nfa_stepper *stepper = &scratch->shared.stepper;
@@ -72,13 +73,13 @@ static void try_next_symbols(struct hybrid_scratch *scratch, uint32_t u)
                 next_symbols[f] == nfa_end(nfa) ? nfa_last_newline(nfa) : nfa->class_of['\n'];
             nfa_step(nfa, stepper, set, state->set_len, state->before, newline, true);
             note_matches(scratch, unit, cursor->at);
-            uint32_t len = hybrid_drop_due(scratch, u, end, stepper->set, stepper->set_len);
+            uint32_t len = hybrid_apply_due(scratch, u, end, stepper->set, stepper->set_len);
             nfa_step(nfa, stepper, stepper->set, len, BEFORE_NEWLINE, next_symbols[f], true);
         }
         note_matches(scratch, unit, end);
     }
     hybrid_charge(scratch, cursor, WORK_BUILD);
-    if (scratch->possible.count == listed && !(cursor->counting && cursor->deadline == end))
+    if (scratch->possible.count == listed && !due)
         state->notes |= quiet;
 }
 

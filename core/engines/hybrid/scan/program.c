@@ -307,6 +307,7 @@ static enum riffle_code fill(struct program_builder *x, const struct build *buil
     program->bitmap_class_count = x->class_count;
     add_kind(x, TRIGGER_LITERAL);
     add_kind(x, TRIGGER_END);
+    add_kind(x, TRIGGER_START);
     for (uint32_t u = 0; u < units; u++)
         add_unit(x, u);
     list_watched(program);

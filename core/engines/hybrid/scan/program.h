@@ -54,7 +54,7 @@ struct hybrid_unit {
     bool anchored;                   /* It is a triggered rule that starts at offset 0. */
     uint8_t method;                  /* An enum plan_method. */
     uint32_t first_rule;             /* In `rules`; the NFA says how many. */
-    uint32_t first_counter;          /* Among those of all units. */
+    uint32_t first_deadline;         /* Among the words of deadlines of all units. */
     /* `hot` has two sets of states, as in struct plan, and lies in the program's `masks`. */
     struct lazy_dfa_program automaton;
 
@@ -104,7 +104,7 @@ struct hybrid_common {
     struct build build; /* Without a pool. */
     const struct byte_kernels *kernels;
     struct hybrid_rule *rules;
-    uint32_t rule_count, unit_count, group_count, counter_count, latch_count;
+    uint32_t rule_count, unit_count, group_count, deadline_words, latch_count;
     /* The rules that are plain strings, which are found in one pass with the triggers. */
     struct literal *plain;
     size_t plain_count, plain_bytes;

@@ -7,19 +7,17 @@ enum {
     KEPT_BYTES = 128 /* A state keeps so much room that it does not use, and gives more back. */
 };
 
-bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set,
-               const struct nfa_word *counters)
+bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor,
+               const struct nfa_word *words)
 {
-    assert((set || cursor.set_len == 0) && (counters || cursor.counter_count == 0));
-    size_t words = saved->word_count + cursor.set_len + cursor.counter_count;
+    size_t len = (size_t)cursor.set_len + cursor.deadline_len;
+    assert(words || len == 0);
     if (!ARRAY_RESERVE(saved->cursors, saved->capacity, saved->count + 1) ||
-        !ARRAY_RESERVE(saved->words, saved->word_capacity, words + 1))
+        !ARRAY_RESERVE(saved->words, saved->word_capacity, saved->word_count + len + 1))
         return false;
     cursor.first_word = (uint32_t)saved->word_count;
-    for (uint32_t i = 0; i < cursor.set_len; i++)
-        saved->words[saved->word_count++] = set[i];
-    for (uint32_t i = 0; i < cursor.counter_count; i++)
-        saved->words[saved->word_count++] = counters[i];
+    for (size_t i = 0; i < len; i++)
+        saved->words[saved->word_count++] = words[i];
     saved->cursors[saved->count++] = cursor;
     return true;
 }

@@ -9,12 +9,12 @@
 
 struct saved_cursor {
     uint64_t at, gate_end; /* As in struct hybrid_cursor, and so are the flags. */
-    /* Its set is `set_len` words of the list's `words`, from `first_word`. A word for each running
-     * counter follows, by rising index, with the counter's index and its deadline as the bits. */
+    /* Its set is `set_len` words of the list's `words`, from `first_word`. The words of its
+     * counters' deadlines follow. */
     uint32_t unit, first_word, set_len;
-    uint8_t counter_count;
-    uint8_t forced; /* How far its `until` lies after `at`. */
-    uint8_t before; /* The enum regex_before of the byte before `at`. */
+    uint16_t deadline_len;
+    uint8_t forced;      /* How far its `until` lies after `at`. */
+    unsigned before : 2; /* The enum regex_before of the byte before `at`. */
     bool awake : 1, reported : 1, open : 1;
 };
 
@@ -36,9 +36,9 @@ static inline void saved_clear(struct saved_cursors *saved)
     saved->count = saved->word_count = 0;
 }
 
-/* Appends a cursor and a copy of its set and its counters. Returns false when out of memory. */
-bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor, const struct nfa_word *set,
-               const struct nfa_word *counters);
+/* Appends a cursor and a copy of its words. Returns false when out of memory. */
+bool saved_add(struct saved_cursors *saved, struct saved_cursor cursor,
+               const struct nfa_word *words);
 void saved_swap(struct saved_cursors *a, struct saved_cursors *b);
 size_t saved_bytes(const struct saved_cursors *saved);
 void saved_fini(struct saved_cursors *saved);

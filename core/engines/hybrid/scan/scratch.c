@@ -1,6 +1,7 @@
 /* The memory of a worker's scratch, and the saving and restoring of its cursors. */
 #include "core/engines/hybrid/scan/scratch.h"
 
+#include "core/engines/hybrid/scan/counters.h"
 #include "core/engines/hybrid/scan/trigger_scan.h"
 
 bool hybrid_scratch_init(struct hybrid_scratch *scratch, struct hybrid_program *program)
@@ -9,7 +10,7 @@ bool hybrid_scratch_init(struct hybrid_scratch *scratch, struct hybrid_program *
     scratch->program = program;
     scratch->dfas = calloc(common->unit_count, sizeof *scratch->dfas);
     scratch->cursors = calloc(common->unit_count, sizeof *scratch->cursors);
-    scratch->deadlines = calloc(common->counter_count + 1, sizeof *scratch->deadlines);
+    scratch->deadlines = calloc(common->deadline_words + 1, sizeof *scratch->deadlines);
     scratch->reported_epoch = calloc(common->rule_count, sizeof *scratch->reported_epoch);
     scratch->touched = calloc(common->unit_count, sizeof *scratch->touched);
     scratch->awake = calloc(common->unit_count, sizeof *scratch->awake);
@@ -45,7 +46,7 @@ size_t hybrid_scratch_bytes(const struct hybrid_scratch *scratch)
     const struct hybrid_common *common = &scratch->program->common;
     size_t unit = sizeof *scratch->dfas + sizeof *scratch->cursors + sizeof *scratch->touched +
                   sizeof *scratch->awake;
-    return common->unit_count * unit + common->counter_count * sizeof *scratch->deadlines +
+    return common->unit_count * unit + common->deadline_words * sizeof *scratch->deadlines +
            common->rule_count * sizeof *scratch->reported_epoch + scratch->shared.bytes +
            nfa_stepper_bytes(&scratch->shared.stepper) + trigger_scan_bytes(scratch->triggers) +
            scratch->mark_capacity * sizeof *scratch->marks + saved_bytes(&scratch->spare) +
@@ -103,30 +104,10 @@ void hybrid_restore(struct hybrid_scratch *scratch, const struct saved_cursors *
         cursor->awake = from->awake;
         if (from->awake)
             scratch->awake[scratch->awake_count++] = from->unit;
-        cursor->deadline = UINT64_MAX;
-        for (uint32_t i = 0; i < from->counter_count; i++) {
-            struct nfa_word counter = saved_set(saved, from)[from->set_len + i];
-            scratch->deadlines[scratch->program->units[from->unit].first_counter + counter.index] =
-                counter.bits;
-            cursor->counting |= UINT64_C(1) << counter.index;
-            cursor->deadline = MIN(cursor->deadline, counter.bits);
-        }
+        if (from->deadline_len)
+            hybrid_restore_deadlines(scratch, from->unit, saved_set(saved, from) + from->set_len,
+                                     from->deadline_len);
     }
-}
-
-/* Lists the counters whose deadlines still concern the set, and returns their number. */
-static uint8_t list_counters(const struct hybrid_scratch *scratch, uint32_t u,
-                             const struct nfa_word *set, uint32_t set_len, struct nfa_word *out)
-{
-    const struct hybrid_unit *unit = &scratch->program->units[u];
-    uint8_t count = 0;
-    for (uint64_t rest = scratch->cursors[u].counting; rest; rest &= rest - 1) {
-        unsigned i = (unsigned)__builtin_ctzll(rest);
-        uint32_t loop = unit->automaton.nfa.counters[i].loop;
-        if (nfa_set_has(set, set_len, loop) || nfa_set_has(set, set_len, loop - 1))
-            out[count++] = (struct nfa_word){scratch->deadlines[unit->first_counter + i], i};
-    }
-    return count;
 }
 
 void hybrid_save_cursor(struct hybrid_scratch *scratch, uint32_t unit)
@@ -135,18 +116,22 @@ void hybrid_save_cursor(struct hybrid_scratch *scratch, uint32_t unit)
     struct saved_cursor saved = {
         .at = cursor->at, .unit = unit, .reported = cursor->reported, .open = cursor->open};
     const struct nfa_word *set = NULL;
-    struct nfa_word counters[NFA_MAX_COUNTERS];
     if (cursor->at != CURSOR_DONE) {
         assert(cursor->until <= cursor->at + UINT8_MAX);
         saved.gate_end = cursor->gate_end > cursor->at ? cursor->gate_end : 0;
         saved.forced = (uint8_t)(MAX(cursor->until, cursor->at) - cursor->at);
         saved.awake = cursor->awake;
         saved.set_len = hybrid_cursor_set(scratch, unit, &set);
-        saved.counter_count = list_counters(scratch, unit, set, saved.set_len, counters);
-        saved.before = cursor->entry   ? lazy_dfa_state(&scratch->dfas[unit], cursor->entry)->before
-                       : cursor->saved ? cursor->saved->before
-                                       : (uint8_t)hybrid_before(scratch->view, cursor->at);
+        unsigned before = cursor->entry
+                              ? lazy_dfa_state(&scratch->dfas[unit], cursor->entry)->before
+                          : cursor->saved ? cursor->saved->before
+                                          : hybrid_before(scratch->view, cursor->at);
+        saved.before = before & 3;
     }
-    if (!saved_add(&scratch->spare, saved, set, counters))
+    struct saved_cursors *spare = &scratch->spare;
+    if (!saved_add(spare, saved, set))
         scratch->sink->out_of_memory = true;
+    else if (cursor->counting && saved.set_len)
+        spare->cursors[spare->count - 1].deadline_len =
+            hybrid_save_deadlines(scratch, unit, set, saved.set_len);
 }

@@ -96,8 +96,8 @@ struct hybrid_scratch {
     size_t mark_count, mark_capacity;
 
     struct lazy_dfa_shared shared;
-    uint64_t *deadlines;      /* By counter: where its loop state is taken out. */
-    uint32_t *reported_epoch; /* By rule: the epoch in which it pushed its only wanted hit. */
+    struct nfa_word *deadlines; /* A queue for each counter; see counters.c. */
+    uint32_t *reported_epoch;   /* By rule: the epoch in which it pushed its only wanted hit. */
     /* Cursors are saved here first, since the old ones are still being read. */
     struct saved_cursors spare;
     /* Work space for the matches that may end at the edge of a stream. */

@@ -30,7 +30,7 @@ bool sticky_find(const struct saved_cursors *saved, struct hybrid_scratch *scrat
             if (word.bits)
                 kept[sticky_cursor.set_len++] = word;
         }
-        if (sticky_cursor.set_len && !saved_add(out, sticky_cursor, kept, NULL))
+        if (sticky_cursor.set_len && !saved_add(out, sticky_cursor, kept))
             return false;
     }
     return true;

@@ -18,7 +18,7 @@ static inline struct saved_cursor sticky_cursor_at(const struct saved_cursor *cu
     assert(view->base < at && at <= view->end);
     struct saved_cursor sticky_cursor = *cursor;
     sticky_cursor.at = at;
-    sticky_cursor.before = (uint8_t)hybrid_before(view, at);
+    sticky_cursor.before = hybrid_before(view, at) & 3;
     return sticky_cursor;
 }
 #endif

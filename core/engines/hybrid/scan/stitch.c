@@ -215,15 +215,14 @@ static void push_difference(struct replay_pair *pair)
     }
 }
 
-/* Whether `own` has each of the words in `truth`: all of its bits, or with `exactly` the same. */
-static bool has_words(const struct nfa_word *own, size_t own_len, const struct nfa_word *truth,
-                      size_t truth_len, bool exactly)
+/* Whether `own` has all the bits of `truth`. Both are words of rising index. */
+static bool has_bits(const struct nfa_word *own, size_t own_len, const struct nfa_word *truth,
+                     size_t truth_len)
 {
     for (size_t i = 0, k = 0; i < truth_len; i++) {
         while (k < own_len && own[k].index < truth[i].index)
             k++;
-        if (k == own_len || own[k].index != truth[i].index ||
-            (exactly ? truth[i].bits != own[k].bits : truth[i].bits & ~own[k].bits))
+        if (k == own_len || own[k].index != truth[i].index || truth[i].bits & ~own[k].bits)
             return false;
     }
     return true;
@@ -234,9 +233,9 @@ static bool has_all_states(const struct saved_cursors *own, const struct saved_c
 {
     assert(own->count == 1 && truth->count == 1);
     const struct saved_cursor *a = own->cursors, *b = truth->cursors;
-    return has_words(own->words, a->set_len, truth->words, b->set_len, false) &&
-           has_words(own->words + a->set_len, a->counter_count, truth->words + b->set_len,
-                     b->counter_count, true);
+    return has_bits(own->words, a->set_len, truth->words, b->set_len) &&
+           has_bits(own->words + a->set_len, a->deadline_len, truth->words + b->set_len,
+                    b->deadline_len);
 }
 
 /* Pushes what the chunk missed for one unit, and moves stitching->latest to the chunk's end.
@@ -356,10 +355,8 @@ static bool stitch_chunks(struct stitch *stitch)
     struct saved_cursors all = {0};
     for (size_t i = 0; i < stitching_count; i++) {
         struct chunk_cursor latest = stitch->stitchings[i].latest;
-        if (latest.cursor) {
-            const struct nfa_word *set = saved_set(latest.saved, latest.cursor);
-            ok &= saved_add(&all, *latest.cursor, set, set + latest.cursor->set_len);
-        }
+        if (latest.cursor)
+            ok &= saved_add(&all, *latest.cursor, saved_set(latest.saved, latest.cursor));
         saved_fini(&stitch->stitchings[i].truth);
     }
     ok &= hybrid_state_store(state, &all, NULL, 0);

@@ -103,6 +103,21 @@ static void wake_all_marked(struct hybrid_scratch *scratch, uint64_t limit)
     scratch->mark_count = 0;
 }
 
+void trigger_scan_start(struct hybrid_scratch *scratch, uint64_t limit)
+{
+    const struct hybrid_program *program = scratch->program;
+    const struct hybrid_trigger_list *list = &program->triggers[TRIGGER_START];
+    scratch->block_from = 0;
+    for (const struct hybrid_trigger *t = list->items; t < list->items + list->count; t++) {
+        hybrid_charge(scratch, &scratch->cursors[t->unit], WORK_HIT);
+        if (hybrid_checks_pass(program, scratch->view, program->checks + t->first_check,
+                               t->check_count, UINT64_MAX))
+            hybrid_mark(scratch, t, 0, 1);
+    }
+    if (scratch->mark_count)
+        wake_all_marked(scratch, limit);
+}
+
 void trigger_scan_range(struct hybrid_scratch *scratch, uint64_t from, uint64_t to, uint64_t limit)
 {
     assert(from <= to && limit <= to && to - limit <= 1 && !scratch->mark_count);

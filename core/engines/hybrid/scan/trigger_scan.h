@@ -9,6 +9,9 @@ struct trigger_scan *trigger_scan_new(struct hybrid_scratch *scratch,
 size_t trigger_scan_bytes(const struct trigger_scan *scan);
 void trigger_scan_free(struct trigger_scan *scan);
 
+/* Fires the triggers of the input's start, and runs their units as far as `limit`. */
+void trigger_scan_start(struct hybrid_scratch *scratch, uint64_t limit);
+
 /* Fires the triggers whose last byte lies in [from, to), and runs units as far as `limit`, which
  * is `to` or one less. */
 void trigger_scan_range(struct hybrid_scratch *scratch, uint64_t from, uint64_t to, uint64_t limit);
