@@ -9,6 +9,7 @@ executable('bench_scan', 'bench_scan.c', 'generate.c', 'harness.c', 'measure.c',
 # matrix.py runs this one.
 executable('matrix_cells', 'matrix_cells.c', 'harness.c', 'measure.c', 'patterns.c',
   'peer_hyperscan.c', 'workload.c', dependencies: [core, hyperscan])
+executable('bench_indicators', 'bench_indicators.c', 'harness.c', dependencies: core)
 executable('bench_reload', 'bench_reload.c', 'harness.c', dependencies: core)
 
 dictionary_sources = files('dictionary.c', 'generate.c', 'harness.c', 'motifs.c', 'patterns.c',

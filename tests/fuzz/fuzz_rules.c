@@ -1,5 +1,5 @@
 /* Reads any bytes as a rule file of one format, FUZZ_FORMAT. The first byte chooses the options.
- * Reading with skip_invalid must find a fault exactly when reading without it does. */
+ * Reading with skip_invalid must skip more exactly when reading without it fails. */
 #include <assert.h>
 
 #include "core/base/text.h"
@@ -43,7 +43,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     options.skip_invalid = true;
     if (riffle_rules_read_buffer(lenient, "f", data + 1, size - 1, &options, &err) == RIFFLE_OK) {
-        assert((rc == RIFFLE_OK) == !lenient->skipped.count);
+        assert((rc == RIFFLE_OK) == (lenient->skipped.count == strict->skipped.count));
         assert(rc != RIFFLE_OK || strict->count == lenient->count);
     } else {
         assert(rc != RIFFLE_OK);
