@@ -39,10 +39,7 @@ static enum riffle_code read_dna(struct line_reader *reader, struct riffle_rule 
 static struct pitfall find_foreign_line(const struct rule_file *file, struct span line)
 {
     if (file->content.mostly_indicators) {
-        bool plain = true;
-        for (size_t i = 0; i < line.len; i++)
-            plain &= ascii_is_word(line.data[i]) | (line.data[i] == '.') | (line.data[i] == '-');
-        if (plain)
+        if (indicator_is_plain_name(line))
             return (struct pitfall){0};
         struct indicator_parser parser = {0};
         indicator_parse_line(&parser, line);

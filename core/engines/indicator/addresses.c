@@ -17,7 +17,8 @@
 enum {
     BLOCK_BYTES = BITMAP_BITS - 64, /* Leaves a word for a mark just past the last byte. */
     V4_BYTES = 16,                  /* The longest address and the byte before it. */
-    V6_STEPS = 5,                   /* From the first colon to the sixth. */
+    V4_BATCH = 32,
+    V6_STEPS = 5, /* From the first colon to the sixth. */
 };
 
 /* An address in the input. */
@@ -151,24 +152,43 @@ uint64_t addresses_start(const struct view *view, uint64_t end)
 
 /* ---- Deciding ---- */
 
-static void report(const struct indicator_addresses *addresses, struct indicator_pass *pass,
-                   const struct indicator_cursor *cursor, const struct found_address *found)
+static inline void look_up(const struct network_table *table, struct ip_address address,
+                           struct sink *sink, uint64_t end)
 {
-    if (pass_is_first(pass, cursor, found->end))
-        networks_report(found->network.v6 ? &addresses->v6 : &addresses->v4, found->network.first,
-                        pass->sink, found->end);
+    if (networks_may_hold(table, address))
+        networks_report(table, address, sink, end);
 }
 
-static void decide_v4(const struct indicator_addresses *addresses, struct indicator_pass *pass,
-                      uint64_t end)
+/* Addresses wait here while their parts of the filter are fetched, all at once. */
+struct v4_batch {
+    uint64_t addresses[V4_BATCH], ends[V4_BATCH];
+    size_t count;
+};
+
+static void flush_v4(const struct indicator_addresses *addresses, struct sink *sink,
+                     struct v4_batch *batch)
+{
+    for (size_t i = 0; i < batch->count; i++)
+        look_up(&addresses->v4, (struct ip_address){.high = batch->addresses[i]}, sink,
+                batch->ends[i]);
+    batch->count = 0;
+}
+
+static inline void decide_v4(const struct indicator_addresses *addresses,
+                             struct indicator_pass *pass, uint64_t end, struct v4_batch *batch)
 {
     struct indicator_cursor cursor = {.view = pass->view};
     struct found_address found;
     if (end <= pass->from || !read_v4(&cursor, end, &found))
         return;
     bool whole = ends_v4(&cursor, end) && pass_spans_enough(pass, &cursor, found.start, end);
-    if (!pass_postpones(pass, &cursor, end) && whole)
-        report(addresses, pass, &cursor, &found);
+    if (pass_postpones(pass, &cursor, end) || !whole || !pass_is_first(pass, &cursor, end))
+        return;
+    __builtin_prefetch(networks_filter_word(&addresses->v4, found.network.first));
+    batch->addresses[batch->count] = found.network.first.high;
+    batch->ends[batch->count] = end;
+    if (++batch->count == V4_BATCH)
+        flush_v4(addresses, pass->sink, batch);
 }
 
 /* Returns the offset before which further marks belong to the same run. */
@@ -186,8 +206,9 @@ static uint64_t decide_v6(const struct indicator_addresses *addresses, struct in
         found.end > pass->to)
         return run_end;
     /* In ::ffff:192.0.2.1 the search for IPv4 finds the address. */
-    if (found.network.v6 || found.end <= run_end)
-        report(addresses, pass, &cursor, &found);
+    if ((found.network.v6 || found.end <= run_end) && pass_is_first(pass, &cursor, found.end))
+        look_up(found.network.v6 ? &addresses->v6 : &addresses->v4, found.network.first, pass->sink,
+                found.end);
     return run_end;
 }
 
@@ -234,6 +255,8 @@ static void scan_v4(const struct indicator_addresses *addresses, struct indicato
     const struct byte_class *const classes[] = {&addresses->digits, &addresses->dots};
     uint64_t bits[2][BITMAP_WORDS], digit_carry = 0;
     struct mark_carry carries[3] = {0};
+    struct v4_batch batch;
+    batch.count = 0;
     for (uint64_t at = pass->from - MIN(pass->from, (uint64_t)V4_BYTES);
          at < pass->to && at <= pass->sink->horizon; at += BLOCK_BYTES) {
         size_t words = classify(addresses, pass, at, classes, bits);
@@ -243,9 +266,10 @@ static void scan_v4(const struct indicator_addresses *addresses, struct indicato
             marks = step_past_run(marks, digits, &carries[0]) & dots;
             marks = step_past_run(marks, digits, &carries[1]) & dots;
             for (marks = step_past_run(marks, digits, &carries[2]); marks; marks &= marks - 1)
-                decide_v4(addresses, pass, at + 64 * w + (unsigned)__builtin_ctzll(marks));
+                decide_v4(addresses, pass, at + 64 * w + (unsigned)__builtin_ctzll(marks), &batch);
         }
     }
+    flush_v4(addresses, pass->sink, &batch);
 }
 
 static void scan_v6(const struct indicator_addresses *addresses, struct indicator_pass *pass)

@@ -3,15 +3,16 @@
  * before it, or one that encloses that one. Each entry links to the smallest that encloses it.
  *
  * With 10.0.0.0/8, 10.1.0.0/16 and 10.1.2.0/24, the address 10.1.9.9 finds the /24, which does not
- * hold it, and from there the /16 and the /8, which do. A look-up is one bucket, a binary search
- * within it, and at most 128 links. */
+ * hold it, and from there the /16 and the /8, which do. A look-up that passes the filter is one
+ * bucket, a binary search within it, and at most 128 links. */
 #include "core/engines/indicator/networks.h"
 
 #include "core/base/search.h"
 #include "core/rules/block.h"
 
 enum {
-    MAX_BUCKET_BITS = 18
+    MAX_BUCKET_BITS = 17,
+    FILTER_EXTRA_BITS = 5, /* So the filter is as large as the buckets, at most 512 KiB. */
 };
 
 struct network_entry {
@@ -65,6 +66,16 @@ static size_t bucket_of(const struct network_table *table, struct ip_address add
     return (size_t)(address.high >> (64 - table->bucket_bits));
 }
 
+static void mark_in_filter(struct network_table *table, const struct network_entry *entry)
+{
+    uint64_t top = entry->first.high >> (64 - table->filter_bits);
+    uint64_t count = UINT64_C(1) << (table->filter_bits - MIN(entry->bits, table->filter_bits));
+    if (count < 64)
+        table->filter[top / 64] |= ((UINT64_C(1) << count) - 1) << top % 64;
+    else
+        memset(&table->filter[top / 64], 0xff, count / 8);
+}
+
 bool networks_finish(struct network_table *table)
 {
     if (!table->count)
@@ -72,7 +83,9 @@ bool networks_finish(struct network_table *table)
     table->bucket_bits = MIN(64 - (unsigned)__builtin_clzll(table->count), MAX_BUCKET_BITS);
     size_t bucket_count = (size_t)1 << table->bucket_bits;
     table->buckets = calloc(bucket_count + 1, sizeof *table->buckets);
-    if (!table->buckets)
+    table->filter_bits = table->bucket_bits + FILTER_EXTRA_BITS;
+    table->filter = calloc((size_t)1 << (table->filter_bits - 6), sizeof *table->filter);
+    if (!table->buckets || !table->filter)
         return false;
     qsort(table->entries, table->count, sizeof *table->entries, in_table_order);
     for (uint32_t i = 0; i < table->count; i++) {
@@ -81,6 +94,8 @@ bool networks_finish(struct network_table *table)
             i && entry->bits == entry[-1].bits && ip_equal(entry->first, entry[-1].first);
         entry->parent = entry->repeats ? entry[-1].parent : smallest_holder(table, i, entry->first);
         assert(!entry->parent || table->entries[entry->parent - 1].bits < entry->bits);
+        if (!entry->parent && !entry->repeats)
+            mark_in_filter(table, entry);
         table->buckets[bucket_of(table, entry->first) + 1]++;
     }
     for (size_t i = 0; i < bucket_count; i++)
@@ -91,8 +106,7 @@ bool networks_finish(struct network_table *table)
 void networks_report(const struct network_table *table, struct ip_address address,
                      struct sink *sink, uint64_t end)
 {
-    if (!table->count)
-        return;
+    assert(table->count > 0);
     const uint32_t *bucket = &table->buckets[bucket_of(table, address)];
     uint32_t link = bucket[0];
     for (uint32_t left = bucket[1] - link; left; left /= 2)
@@ -112,6 +126,7 @@ void networks_report(const struct network_table *table, struct ip_address addres
 
 void networks_fini(struct network_table *table)
 {
+    free(table->filter);
     free(table->buckets);
     free(table->entries);
 }
@@ -119,5 +134,5 @@ void networks_fini(struct network_table *table)
 size_t networks_bytes(const struct network_table *table)
 {
     return table->capacity * sizeof *table->entries +
-           (table->buckets ? sizeof *table->buckets << table->bucket_bits : 0);
+           (table->buckets ? 2 * sizeof *table->buckets << table->bucket_bits : 0);
 }

@@ -16,11 +16,11 @@ enum {
     LET_THROUGH = RULE_EXCEPTION | RULE_NEAREST
 };
 
-/* The line up to a comment, which starts with one of the marks after a blank. */
-static struct span before_comment(struct span line, const char *marks)
+/* The line up to a comment, which starts with # after a blank. */
+static struct span before_comment(struct span line)
 {
-    for (size_t at = 1; at < line.len; at++)
-        if (span_is_space(line.data[at - 1]) && line.data[at] && strchr(marks, line.data[at]))
+    for (size_t at = span_find(line, '#'); at < line.len; at++)
+        if (line.data[at] == '#' && at && span_is_space(line.data[at - 1]))
             return span_trim(span_head(line, at));
     return line;
 }
@@ -39,7 +39,7 @@ bool dnsmasq_parse_line(struct indicator_parser *parser, struct span line)
                                        "nftset", "bogus-nxdomain", "ignore-address", NULL};
     if (span_find(span_head(line, 16), '=') == MIN(line.len, (size_t)16))
         return false;
-    struct span rest = before_comment(line, "#");
+    struct span rest = before_comment(line);
     int key = span_choice(span_cut(&rest, '='), keys);
     bool of_address = key >= 5, forwards = key == 0 || key == 1;
     if (key < 0 || (!of_address && !span_eat(&rest, "/")))
@@ -79,7 +79,7 @@ bool unbound_parse_line(struct indicator_parser *parser, struct span line)
     uint8_t first = ascii_lower(line.data[0]);
     if (first != 's' && first != 'l' && first != 'z')
         return false;
-    struct span rest = before_comment(line, "#");
+    struct span rest = before_comment(line);
     if (span_eat(&rest, "server:") && !rest.len)
         return true;
     if (span_eat(&rest, "local-zone:")) {
@@ -118,7 +118,9 @@ static struct span full_name(const struct indicator_zone *zone, struct span owne
     const char *origin = absolute ? "" : zone->origin;
     size_t len = at_origin ? 0 : MIN(owner.len - absolute, size - 1);
     memcpy(room, owner.data, len);
-    snprintf(room + len, size - len, "%s%s", len && origin[0] ? "." : "", origin);
+    room[len] = '\0';
+    if (origin[0])
+        snprintf(room + len, size - len, "%s%s", len ? "." : "", origin);
     return (struct span){(const uint8_t *)room, len + strlen(room + len)};
 }
 

@@ -184,10 +184,7 @@ static bool parse_usual(struct indicator_parser *parser, struct span line)
                   : line.len > 10 && memcmp(line.data, "127.0.0.1 ", 10) == 0 ? 10
                                                                               : 0;
     struct span name = span_from(line, skip);
-    bool usual = true;
-    for (size_t i = 0; i < name.len; i++)
-        usual &= ascii_is_word(name.data[i]) | (name.data[i] == '.') | (name.data[i] == '-');
-    if (!usual || !name.len || parser->zone.in_parentheses || parser->dialect.adblock ||
+    if (!indicator_is_plain_name(name) || parser->zone.in_parentheses || parser->dialect.adblock ||
         is_own_name(name))
         return false;
     bool hosts = skip || parser->dialect.hosts;

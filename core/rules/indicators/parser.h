@@ -64,6 +64,9 @@ void indicator_parse_line(struct indicator_parser *parser, struct span line);
 /* Reads a cell of a table, which holds one entry. */
 void indicator_parse_cell(struct indicator_parser *parser, struct span cell);
 
+/* Whether the text is one or more letters, digits, dots, hyphens and underscores. */
+bool indicator_is_plain_name(struct span text);
+
 /* ---- Between the files of this folder ---- */
 
 /* Flags for indicator_parse_value(), beside those that it passes on to the rule. */

@@ -21,6 +21,11 @@ enum {
     HAS_OTHER = 8,
 };
 
+static const bool name_bytes[256] = {
+    ['a' ... 'z'] = true, ['A' ... 'Z'] = true, ['0' ... '9'] = true,
+    ['_'] = true,         ['-'] = true,         ['.'] = true,
+};
+
 static const char NOT_AN_INDICATOR[] = "expected a host name, an address, a URL or a hash";
 
 static enum indicator_syntax refuse(struct indicator_parser *parser, const char *problem)
@@ -37,16 +42,25 @@ static void emit(struct indicator_parser *parser, struct span text, uint32_t fla
         parser->emit(parser, text, flags);
 }
 
+bool indicator_is_plain_name(struct span text)
+{
+    size_t at = 0;
+    while (at < text.len && name_bytes[text.data[at]])
+        at++;
+    return at && at == text.len;
+}
+
 static unsigned survey(struct span text)
 {
-    unsigned has = 0;
+    uint8_t dots = 0, stars = 0, bytes = 0, others = 0;
     for (size_t i = 0; i < text.len; i++) {
-        uint8_t c = text.data[i];
-        bool usual = ascii_is_word(c) | (c == '-') | (c == '.');
-        has |= (c == '.' ? HAS_DOT : 0) | (c == '*' ? HAS_STAR : 0) | (c >= 0x80 ? HAS_WIDE : 0) |
-               (!usual & (c != '*') & (c < 0x80) ? HAS_OTHER : 0);
+        uint8_t c = text.data[i], dot = c == '.', star = c == '*';
+        dots |= dot;
+        stars |= star;
+        bytes |= c;
+        others |= !(name_bytes[c] | star | c >> 7);
     }
-    return has;
+    return dots * HAS_DOT | stars * HAS_STAR | (bytes >> 7) * HAS_WIDE | others * HAS_OTHER;
 }
 
 static bool is_number(struct span text)
@@ -304,10 +318,11 @@ enum indicator_syntax indicator_parse_value(struct indicator_parser *parser, str
     parser->place = text.data;
     if (!text.len || text.len > INDICATOR_MAX_BYTES)
         return refuse(parser, text.len ? "the entry is longer than 8 KiB" : NOT_AN_INDICATOR);
-    /* Most entries are names that need no change. */
-    if (survey(text) == HAS_DOT && text.data[0] != '.' && text.len <= INDICATOR_MAX_NAME &&
-        ascii_is_letter(text.data[text.len - 1])) {
-        emit(parser, text, flags & ~(uint32_t)RULE_OPEN_END);
+    /* Most entries are names that need no change but for a final dot. */
+    struct span name = span_head(text, text.len - (text.data[text.len - 1] == '.'));
+    if (indicator_is_plain_name(name) && name.data[0] != '.' && name.len <= INDICATOR_MAX_NAME &&
+        ascii_is_letter(name.data[name.len - 1]) && span_find(name, '.') < name.len) {
+        emit(parser, name, flags & ~(uint32_t)RULE_OPEN_END);
         return SYNTAX_PLAIN;
     }
     uint8_t room[INDICATOR_MAX_BYTES];
