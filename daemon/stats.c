@@ -3,6 +3,7 @@
 
 #include "core/base/cpu.h"
 #include "core/engines/opencl/opencl.h"
+#include "core/set/costs.h"
 #include "daemon/net/tls.h"
 #include "daemon/server.h"
 
@@ -69,6 +70,24 @@ static struct stats_figures set_figures(struct context *context, struct named_se
     return figures;
 }
 
+/* Returns false when out of memory. */
+static bool add_costliest(struct context *context, struct named_set *set, struct stats_set *row)
+{
+    struct generation *live = registry_live(&context->registry, set);
+    if (!live)
+        return true;
+    const struct riffle_set *patterns = ruleset_patterns(live->rules);
+    struct set_rule_cost costs[STATS_COSTLIEST_RULES];
+    size_t count = patterns ? set_costliest(patterns, costs, ARRAY_LEN(costs)) : 0;
+    for (const struct set_rule_cost *cost = costs; cost < costs + count; cost++) {
+        char *id = strdup(ruleset_id(live->rules, cost->rule));
+        if (id)
+            row->costliest[row->costliest_count++] = (struct stats_rule_cost){id, cost->ns};
+    }
+    generation_unref(live);
+    return row->costliest_count == count;
+}
+
 static bool add_sets(struct context *context, struct stats *stats)
 {
     for (struct named_set *set = context->registry.first; set; set = set->next) {
@@ -79,7 +98,11 @@ static bool add_sets(struct context *context, struct stats *stats)
                                   .configured = set->config,
                                   .figures = set_figures(context, set),
                                   .failure = registry_failure(&context->registry, set)};
-        stats->set_count += row->figures.items[0].name != NULL;
+        if (!row->figures.items[0].name)
+            continue;
+        stats->set_count++;
+        if (!add_costliest(context, set, row))
+            return false;
     }
     return true;
 }

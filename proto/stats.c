@@ -17,7 +17,12 @@ void stats_add(struct stats_figures *figures, struct stats_figure figure)
 
 void stats_free(struct stats *stats)
 {
-    if (stats)
-        free(stats->sets);
+    if (!stats)
+        return;
+    for (size_t i = 0; i < stats->set_count; i++) {
+        for (size_t k = 0; k < stats->sets[i].costliest_count; k++)
+            free(stats->sets[i].costliest[k].id);
+    }
+    free(stats->sets);
     free(stats);
 }

@@ -22,11 +22,23 @@ struct stats_figures {
     struct stats_figure items[80];
 };
 
+enum {
+    STATS_COSTLIEST_RULES = 10
+};
+
+/* What one rule has cost since it was compiled. */
+struct stats_rule_cost {
+    char *id; /* Owned. Any text of the user's. */
+    uint64_t ns;
+};
+
 struct stats_set {
     const char *name;             /* Borrowed. A valid set name, which needs no escaping. */
     bool configured;              /* The configuration names it; otherwise a request loaded it. */
     struct stats_figures figures; /* Every set has the same figures in the same order. */
     struct riffle_error failure;  /* Why the last reload failed, or RIFFLE_OK. */
+    struct stats_rule_cost costliest[STATS_COSTLIEST_RULES]; /* The costliest comes first. */
+    size_t costliest_count;
 };
 
 /* The upper bounds of the latency histogram's buckets. One more bucket holds all that is slower. */

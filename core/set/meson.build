@@ -1,5 +1,6 @@
 core_sources += files(
   'compile.c',
+  'costs.c',
   'duplicate_ids.c',
   'input.c',
   'layer.c',

@@ -4,6 +4,8 @@
 
 #include <inttypes.h>
 
+#include "core/base/utf8.h"
+
 static void write_name(struct buffer *out, const char *prefix, const struct stats_figure *figure)
 {
     buffer_format(out, "riffle_%s%s%s", prefix, figure->name,
@@ -75,6 +77,42 @@ static void write_sets(const struct stats *stats, struct buffer *out)
     }
 }
 
+/* A label's value is UTF-8 with three escapes. Other control characters, and bytes that are no
+ * UTF-8, are spelt out, so that different texts stay different. */
+static void write_label_text(struct buffer *out, const char *text)
+{
+    for (size_t left = strlen(text); left > 0;) {
+        uint32_t point;
+        size_t len = utf8_decode((const uint8_t *)text, left, &point);
+        if (point == '"' || point == '\\')
+            buffer_format(out, "\\%c", (char)point);
+        else if (point == '\n')
+            buffer_text(out, "\\n");
+        else if (!len || point < ' ')
+            buffer_format(out, "\\\\x%02x", (unsigned)point);
+        else
+            buffer_bytes(out, text, len);
+        text += MAX(len, (size_t)1);
+        left -= MAX(len, (size_t)1);
+    }
+}
+
+static void write_rule_costs(const struct stats *stats, struct buffer *out)
+{
+    const struct stats_figure cost = {"rule_cost_seconds", STATS_COUNTER, 0,
+                                      "Estimated scan time of each of a set's costliest rules."};
+    write_heading(out, "set_", &cost);
+    for (size_t k = 0; k < stats->set_count; k++) {
+        const struct stats_set *set = &stats->sets[k];
+        for (size_t i = 0; i < set->costliest_count; i++) {
+            write_name(out, "set_", &cost);
+            buffer_format(out, "{set=\"%s\",rule=\"", set->name);
+            write_label_text(out, set->costliest[i].id);
+            buffer_format(out, "\"} %.9f\n", (double)set->costliest[i].ns / 1e9);
+        }
+    }
+}
+
 void prometheus_write(struct buffer *out, const struct stats *stats)
 {
     const struct stats_figure build = {"build_info", STATS_GAUGE, 1, "The version, as a label."};
@@ -87,4 +125,5 @@ void prometheus_write(struct buffer *out, const struct stats *stats)
     write_requests(stats, out);
     write_latencies(stats, out);
     write_sets(stats, out);
+    write_rule_costs(stats, out);
 }

@@ -279,6 +279,12 @@ static void write_set_stats(struct buffer *out, const struct stats_set *set)
     buffer_format(out, "\"%s\":{\"source\":\"%s\"", set->name,
                   set->configured ? "configuration" : "request");
     write_figures(out, &set->figures);
+    for (size_t i = 0; i < set->costliest_count; i++) {
+        buffer_text(out, i ? ",{\"rule\":" : ",\"costliest_rules\":[{\"rule\":");
+        buffer_string_bytes(out, set->costliest[i].id, strlen(set->costliest[i].id));
+        write_number(out, "cost_ns", set->costliest[i].ns);
+        buffer_text(out, i + 1 < set->costliest_count ? "}" : "}]");
+    }
     if (set->failure.code)
         write_string(out, "reload_error",
                      riffle_error_format(&set->failure, false, text, sizeof text));
