@@ -291,6 +291,35 @@ static uint32_t take_prefix(struct regex_parser *p, struct parser_piece *pieces,
     return TREE_EMPTY;
 }
 
+/* Whether the pieces beside pieces[at] always take a byte there, which if it is ASCII is of a word.
+ * `edge` is theirs, so TREE_FIRST looks ahead. */
+static bool has_word_beside(const struct tree *tree, const struct parser_piece *pieces,
+                            size_t count, size_t at, enum tree_edge edge)
+{
+    size_t room = MIN(edge == TREE_FIRST ? count - 1 - at : at, MAX_NEIGHBOURS);
+    for (size_t i = 1; i <= room; i++) {
+        uint32_t node = pieces[edge == TREE_FIRST ? at + i : at - i].node;
+        struct byteset bytes = tree_edge_bytes(tree, node, edge);
+        for (unsigned c = byteset_next(&bytes, 0); c < 0x80; c = byteset_next(&bytes, c + 1))
+            if (!ascii_is_word((uint8_t)c))
+                return false;
+        if (tree->facts[node].min_len > 0)
+            return true;
+    }
+    return false;
+}
+
+/* On ASCII, what lower_boundary() allows beyond \b has a word on neither side. So it is exact there
+ * if it stands beside one. */
+static void count_ascii_boundaries(struct regex_parser *p, const struct parser_piece *pieces,
+                                   size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        p->ascii_boundaries +=
+            pieces[i].is_wide_boundary && (has_word_beside(&p->tree, pieces, count, i, TREE_LAST) ||
+                                           has_word_beside(&p->tree, pieces, count, i, TREE_FIRST));
+}
+
 uint32_t lower_branch(struct regex_parser *p)
 {
     struct tree *tree = &p->tree;
@@ -299,6 +328,7 @@ uint32_t lower_branch(struct regex_parser *p)
         return TREE_EMPTY;
     p->piece_count -= count;
     struct parser_piece *pieces = p->pieces + p->piece_count;
+    count_ascii_boundaries(p, pieces, count);
     bool ends_only = p->frame_count == 1 && !p->spans && !p->whole;
     uint32_t prefix = ends_only ? take_prefix(p, pieces, count) : TREE_EMPTY;
     for (size_t i = 0; i < count; i++) {

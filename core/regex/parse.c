@@ -109,6 +109,7 @@ bool syntax_add_boundary(struct regex_parser *p, uint8_t letter)
 {
     if (!syntax_add(p, ATOM_ASSERT, lower_anchor(p, letter)))
         return false;
+    p->pieces[p->piece_count - 1].is_wide_boundary = p->ucp && letter == 'b';
     if (p->spans && p->ucp)
         p->outline->atoms[p->outline->count - 1].boundary = letter;
     return true;

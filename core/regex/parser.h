@@ -54,8 +54,9 @@ struct parser_look {
 struct parser_piece {
     uint32_t node;
     struct parser_look look;
-    size_t inexact; /* tree.inexact before it; it is exact if that has not grown. */
-    bool is_run;    /* A greedy repeat of exactly one set of bytes. */
+    size_t inexact;        /* tree.inexact before it; it is exact if that has not grown. */
+    bool is_wide_boundary; /* It is \b under flag W. */
+    bool is_run;           /* A greedy repeat of exactly one set of bytes. */
 };
 
 enum parser_group_kind {
@@ -111,6 +112,7 @@ struct regex_parser {
     size_t atom_end;                /* Where the latest atom ended, without its quantifier. */
     size_t atom_from, atom_inexact; /* p->at and the tree's count before this atom. */
 
+    size_t ascii_boundaries; /* How much of tree.inexact is from a \b that is exact on ASCII. */
     bool has_references, has_accept;
     bool ask_pcre2; /* It has constructs whose validity only PCRE2's compiler decides. */
 

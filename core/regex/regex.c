@@ -95,7 +95,7 @@ static bool read_pass(struct regex_parser *p, uint32_t *root)
     p->outline->rewrites.count = p->outline->rewrites.text.len = 0;
     p->outline->behind = p->outline->ahead = 0;
     p->outline->body_end = p->len;
-    p->tree.inexact = p->encoded_size = 0;
+    p->tree.inexact = p->ascii_boundaries = p->encoded_size = 0;
     p->last_capture = 0;
     p->quoting = false;
     for (size_t i = 0; i < p->capture_count; i++) {
@@ -190,6 +190,7 @@ static bool parse(struct regex_parser *p, struct regex *out)
     if (!tree_finish(&p->tree, root, out))
         return syntax_nomem(p);
     out->approximate = p->tree.inexact;
+    out->exact_on_ascii = p->tree.inexact && p->tree.inexact == p->ascii_boundaries;
     out->matches_empty = matches_empty;
     p->outline->min_len = p->tree.facts[root].min_len;
     p->outline->max_len = p->tree.facts[root].max_len;

@@ -64,6 +64,9 @@ struct regex {
     /* The tree matches more than the rule does, because the rule has lookaround, backreferences,
      * atomic groups or the like, or is too large to unroll. Its ends need confirming. */
     bool approximate;
+    /* The tree is approximate only for the sake of \b under flag W, and agrees with the rule on any
+     * match whose bytes, and the byte on each side, are ASCII. */
+    bool exact_on_ascii;
     bool matches_empty; /* The rule matches the empty input. */
 };
 enum {

@@ -8,7 +8,6 @@
 #include "core/engines/aho/expand.h"
 #include "core/engines/confirm/confirm.h"
 #include "core/engines/dfa/build.h"
-#include "core/engines/hybrid/hybrid.h"
 #include "core/engines/indicator/indicator.h"
 #include "core/engines/opencl/opencl.h"
 #include "core/set/whole.h"
@@ -280,9 +279,10 @@ static bool has_literal_with_min_offset(const struct riffle_rules *rules)
     return false;
 }
 
-/* Builds the valid regexes that an automaton can decide alone, or else those that need confirming.
- * The hybrid engine may take the literals too, and then leaves the builder with none. */
-static enum riffle_code build_regexes(struct builder *builder, bool exact, struct riffle_error *err)
+/* Builds the valid regexes that a forced automaton decides alone, or else all the others. The
+ * hybrid engine may take the literals too, and then leaves the builder with none. */
+static enum riffle_code build_regexes(struct builder *builder, bool forced,
+                                      struct riffle_error *err)
 {
     struct build build = builder->options->build;
     struct matcher_list *out = &builder->layer->matchers;
@@ -292,8 +292,9 @@ static enum riffle_code build_regexes(struct builder *builder, bool exact, struc
     size_t count = 0;
     for (size_t i = 0; i < builder->parsed_count; i++) {
         const struct parsed *parsed = &builder->parsed[i];
+        bool exact = !parsed->regex.approximate && !parsed->source.min_length;
         if (parsed->valid && !parsed->expansion.count &&
-            (!parsed->regex.approximate && !parsed->source.min_length) == exact)
+            (is_automaton(build.engine) && exact) == forced)
             rules[count++] = (struct regex_rule){.regex = &parsed->regex,
                                                  .source = &parsed->source,
                                                  .rule = parsed->number,
@@ -301,15 +302,14 @@ static enum riffle_code build_regexes(struct builder *builder, bool exact, struc
                                                  .whole = builder->options->regex.whole};
     }
     enum riffle_code rc = RIFFLE_OK;
-    if (count && !exact) {
-        build.engine = RIFFLE_ENGINE_AUTO;
-        rc = confirm_build(rules, count, &build, out, err);
-    } else if (count && is_automaton(build.engine)) {
+    if (count && forced) {
         rc = dfa_build_matchers(rules, count, &build, out, err);
     } else if (count) {
-        size_t offered = builder->options->regex.whole ? 0 : builder->literal_count;
+        bool offers = build.engine == RIFFLE_ENGINE_AUTO && !builder->options->regex.whole;
+        size_t offered = offers ? builder->literal_count : 0;
         struct hybrid_literals plain = {builder->literals, offered};
-        rc = hybrid_build_mixed(rules, count, &plain, &build, out, err);
+        build.engine = RIFFLE_ENGINE_AUTO;
+        rc = confirm_build(rules, count, &plain, &build, out, err);
         builder->literal_count -= offered - plain.count;
     }
     free(rules);
@@ -332,11 +332,13 @@ static enum riffle_code build_layer(struct builder *builder, struct notices *ski
         builder->layer->needs_every_end = true;
     if (rc == RIFFLE_OK)
         rc = build_regexes(builder, true, err);
+    if (rc == RIFFLE_OK)
+        rc = build_regexes(builder, false, err);
     if (rc == RIFFLE_OK && builder->literal_count)
         rc = build_literals(builder, err);
     if (rc == RIFFLE_OK && (rules_any_flags(builder->rules) & RULE_INDICATOR))
         rc = build_indicators(builder, err);
-    return rc == RIFFLE_OK ? build_regexes(builder, false, err) : rc;
+    return rc;
 }
 
 enum riffle_code layer_new(const struct riffle_rules *rules, const struct layer_options *options,

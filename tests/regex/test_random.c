@@ -16,14 +16,16 @@ static const struct round_kind {
     const char *name;
     size_t rounds, most_rules, most_bytes;
     bool beyond, words;
+    bool unicode_words; /* Each rule gets flag W, and a \b at one end or both. */
 } kinds[] = {
-    {"one regular rule", 150, 1, 40, false, false},
-    {"one irregular rule", 300, 1, 40, true, false},
-    {"small sets", 30, 6, 200, true, false},
-    {"sets with triggers", 10, MAX_RULES, 500, false, true},
-    {"irregular sets with triggers", 10, 10, 500, true, true},
-    {"inputs longer than a stream's history", 3, 4, 20000, false, true},
-    {"long inputs for irregular rules", 3, 3, 8000, true, true},
+    {"one regular rule", 150, 1, 40, false, false, false},
+    {"one irregular rule", 300, 1, 40, true, false, false},
+    {"small sets", 30, 6, 200, true, false, false},
+    {"sets with triggers", 10, MAX_RULES, 500, false, true, false},
+    {"irregular sets with triggers", 10, 10, 500, true, true, false},
+    {"inputs longer than a stream's history", 3, 4, 20000, false, true, false},
+    {"long inputs for irregular rules", 3, 3, 8000, true, true, false},
+    {"words under flag W", 100, 3, 60, false, true, true},
 };
 
 struct random_round {
@@ -44,10 +46,22 @@ static bool one_in(struct random_round *round, size_t n)
     return random_below(&round->random, n) == 0;
 }
 
+static void add_boundaries(struct random_round *round, struct riffle_rule *rule,
+                           struct random_text *pattern)
+{
+    static const char *const formats[] = {"\\b(?:%.*s)\\b", "\\b%.*s", "%.*s\\b"};
+    char text[sizeof pattern->bytes];
+    int len = snprintf(text, sizeof text, formats[random_below(&round->random, 3)],
+                       (int)pattern->len, pattern->bytes);
+    rule->length = pattern->len = MIN((size_t)len, sizeof text - 1);
+    memcpy(pattern->bytes, text, pattern->len);
+    rule->flags |= RIFFLE_UCP;
+}
+
 static void generate_rules(struct random_round *round)
 {
     struct random *random = &round->random;
-    round->utf = one_in(round, 4);
+    round->utf = one_in(round, round->kind->unicode_words ? 2 : 4);
     round->whole = one_in(round, 12);
     round->rule_count = random_between(random, 1, round->kind->most_rules);
     for (size_t i = 0; i < round->rule_count; i++) {
@@ -57,6 +71,8 @@ static void generate_rules(struct random_round *round)
             round->specs[i] = (struct random_regex){random_next(random), round->utf,
                                                     round->kind->beyond, round->kind->words};
             *rule = random_regex_rule(round->specs[i], &round->patterns[i]);
+            if (round->kind->unicode_words)
+                add_boundaries(round, rule, &round->patterns[i]);
         } while (rule->length == 0 || !oracle_accepts(rule, &fault));
         rule->min_length = one_in(round, 8) ? random_below(random, 12) : 0;
         rule->min_offset = one_in(round, 20) ? random_below(random, 20) : 0;

@@ -1,5 +1,6 @@
 core_sources += files(
   'callout.c',
+  'candidates.c',
   'confirm.c',
   'confirm_matcher.c',
   'instrument.c',

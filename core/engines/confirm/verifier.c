@@ -22,6 +22,7 @@ enum riffle_code verifier_init(struct verifier *verifier, const struct riffle_ru
     if (rc != RIFFLE_OK)
         return rc;
     verifier->exact = !regex.approximate;
+    verifier->exact_on_ascii = regex.exact_on_ascii && !rule->min_length;
     verifier->min_len = outline.min_len;
     verifier->max_len = outline.max_len;
     for (uint32_t i = 0; i < regex.set_count; i++)

@@ -15,19 +15,21 @@
 
 enum {
     /* In a stream PCRE2 sees at least this far before a match's end, and this far after it. */
-    VERIFIER_WINDOW_BYTES = 64 << 10
+    VERIFIER_WINDOW_BYTES = 64 << 10,
+    VERIFIER_GLANCE_BYTES = 128, /* The most that verifier_accepts_at_once() reads. */
 };
 
 /* An exact tree has `pikevm`; an approximate one has `reverse` and `pattern`. */
 struct verifier {
     bool exact, whole;
+    bool exact_on_ascii;       /* As in struct regex, and no min_length is in the way. */
+    uint32_t min_len, max_len; /* Of the tree's matches. */
+    struct byteset alphabet;   /* No match of the tree holds any other byte. */
     struct pikevm pikevm;
     struct lazy_dfa_program reverse;
     struct instrumented pattern;
     const struct byte_kernels *kernels;
-    struct byteset alphabet;   /* No match of the tree holds any other byte. */
-    uint32_t min_len, max_len; /* Of the tree's matches. */
-    uint64_t min_length;       /* Shorter matches are not reported. */
+    uint64_t min_length; /* Shorter matches are not reported. */
 };
 
 /* Parses the rule again, for a tree whose starts are right. Fails with RIFFLE_ERR_TOO_LARGE when
@@ -102,6 +104,22 @@ struct verify_context {
     struct reverse_cache *cache;
     const struct view *view;
 };
+
+/* Whether a candidate is sure to be a match because all that it can depend on is ASCII. This spares
+ * most words under flag W the search and PCRE2. */
+static inline bool verifier_accepts_at_once(const struct verifier *verifier,
+                                            const struct view *view, uint64_t end)
+{
+    if (!verifier->exact_on_ascii || end < view->base ||
+        (end < view->end ? *view_at(view, end) >= 0x80 : !view->last))
+        return false;
+    for (uint64_t len = 0; len < MIN(end - view->base, (uint64_t)VERIFIER_GLANCE_BYTES); len++) {
+        uint8_t byte = *view_at(view, end - len - 1);
+        if (byte >= 0x80 || len == verifier->max_len || !byteset_has(&verifier->alphabet, byte))
+            return byte < 0x80;
+    }
+    return view->base == 0 && end <= VERIFIER_GLANCE_BYTES;
+}
 
 /* Decides the state's candidate ends, which must rise and of which there is at least one. Pushes
  * the matches, drops the other decided ones, and keeps those that depend on bytes still to come.

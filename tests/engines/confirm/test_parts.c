@@ -5,6 +5,7 @@
 #include "core/base/utf8.h"
 #include "core/engines/confirm/marks.h"
 #include "core/engines/confirm/verifier.h"
+#include "core/set/set.h"
 #include "tests/regex/expect.h"
 
 enum {
@@ -231,6 +232,64 @@ START_TEST(marks_serve_only_starts_that_are_no_earlier)
 }
 END_TEST
 
+/* ---- Words that need no PCRE2 ---- */
+
+/* The candidate ends at the end of `before`. */
+static const struct glance_case {
+    const char *pattern, *before, *after;
+    bool accepted;
+} glance_cases[] = {
+    {"\\bkey\\b", "é key", " é", true},   {"\\bkey\\b", "key", "", true},
+    {"\\bkey\\b", "ékey", " ", false},    {"\\bkey\\b", " key", "é", false},
+    {"\\bk\\w*\\b", "é keys", ".", true}, {"\\bk\\w*\\b", "ékeys", ".", false},
+    {"\\b-", " -", " ", false},           {"\\Bkey", " key", " ", false},
+    {"\\bx?-", " -", " ", false},         {"\\bkey(?!ab)", " key", "ab", false},
+};
+
+START_TEST(a_word_among_ascii_is_accepted_at_once)
+{
+    const struct glance_case *c = &glance_cases[_i];
+    char data[32];
+    struct fixture f;
+    snprintf(data, sizeof data, "%s%s", c->before, c->after);
+    fixture_init(&f, c->pattern, "i8W", data);
+    ck_assert_msg(verifier_accepts_at_once(&f.verifier, &f.view, strlen(c->before)) == c->accepted,
+                  "%s in %s", c->pattern, data);
+    fixture_fini(&f);
+}
+END_TEST
+
+/* ---- Costs ---- */
+
+struct cost_totals {
+    struct cost_listener listener;
+    uint64_t by_rule[3];
+};
+
+static void add_cost(struct cost_listener *listener, uint32_t rule, uint64_t ns)
+{
+    ck_assert_uint_lt(rule, 3);
+    ((struct cost_totals *)listener)->by_rule[rule] += ns;
+}
+
+START_TEST(all_rules_share_one_matcher_which_knows_the_costliest)
+{
+    static const char data[] = "plain aaaaaaaaaaaaaaab key=key";
+    const struct riffle_rule rules[] = {rule_of("pla+in", ""), rule_of("(key)=\\1", ""),
+                                        rule_of("(a|a)+\\1b(?=cd)?", "")};
+    struct riffle_set *set = set_of(rules, ARRAY_LEN(rules), NULL);
+    struct riffle_result result = {0};
+    struct riffle_error err;
+    struct cost_totals totals = {{add_cost}, {0}};
+    ck_assert(!riffle_scan(set, (const uint8_t *)data, strlen(data), NULL, &result, &err));
+    ck_assert(result.match_count == 3 && set->stage_count == 1);
+    set->stages[0].matcher->ops->costs(set->stages[0].matcher, &totals.listener);
+    ck_assert(totals.by_rule[1] > totals.by_rule[0] && totals.by_rule[2] > 100 * totals.by_rule[1]);
+    riffle_result_fini(&result);
+    riffle_set_unref(set);
+}
+END_TEST
+
 /* ---- Stretches of UTF-8 ---- */
 
 START_TEST(a_stretch_is_well_formed_and_reaches_as_far_as_it_was_asked_to)
@@ -289,6 +348,8 @@ END_TEST
 
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, all_rules_share_one_matcher_which_knows_the_costliest);
+    tcase_add_loop_test(tests, a_word_among_ascii_is_accepted_at_once, 0, ARRAY_LEN(glance_cases));
     tcase_add_loop_test(tests, a_stretch_is_well_formed_and_reaches_as_far_as_it_was_asked_to, 0,
                         4);
     tcase_add_test(tests, a_long_stretch_is_validated_once);
