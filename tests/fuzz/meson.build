@@ -13,3 +13,5 @@ foreach name : ['ids', 'events']
 endforeach
 executable('fuzz_regex', 'fuzz_regex.c', '../regex/oracle.c', dependencies: core,
   link_args: '-fsanitize=fuzzer')
+executable('fuzz_connection', 'fuzz_connection.c', dependencies: daemon,
+  link_args: '-fsanitize=fuzzer')
