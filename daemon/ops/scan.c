@@ -136,7 +136,8 @@ static bool run_payload(struct job *job)
 {
     struct call *call = job->call;
     if (!call->early || !early_scan_finish(call, &job->response->result, &job->time))
-        return run(job, call_bytes(call), call_len(call), &job->response->result);
+        return (!call->early || call_may_go_on(call)) &&
+               run(job, call_bytes(call), call_len(call), &job->response->result);
     job->response->bytes = call_len(call);
     return unpacking_hint(call, &job->options, (struct span){call_bytes(call), call_len(call)},
                           job->response);

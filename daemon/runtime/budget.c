@@ -48,7 +48,11 @@ static bool add(struct meter *base, ptrdiff_t bytes)
         (total <= SMALL_WORK_BYTES && budget_allowance(budget) == BUDGET_SMALL_BYTES))
         return true;
     move(meter, -bytes);
-    atomic_store_explicit(&meter->refused, (size_t)total, memory_order_relaxed);
+    /* One thread's large charge can get another's small one refused, so the largest is kept. */
+    size_t most = 0;
+    while (most < (size_t)total &&
+           !atomic_compare_exchange_weak(&meter->refused, &most, (size_t)total))
+        continue;
     return false;
 }
 

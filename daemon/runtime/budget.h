@@ -69,7 +69,7 @@ struct budget_meter {
     struct meter meter;
     struct budget *budget;
     _Atomic ptrdiff_t bytes; /* Relaxed. Below 0 when more was refunded than charged. */
-    atomic_size_t refused;   /* Relaxed. What `bytes` would have been after a refusal, or 0. */
+    atomic_size_t refused;   /* Relaxed. The most that `bytes` was kept from becoming, or 0. */
 };
 
 void budget_meter_init(struct budget_meter *meter, struct budget *budget);

@@ -1,6 +1,28 @@
 #include "daemon/sets/compile.h"
 
+#include <stdio.h>
 #include <sys/stat.h>
+
+/* The library's messages know nothing of the configuration, so this adds the key of the limit that
+ * was met. tests/daemon/test_limits.py has a case for each wording. */
+static void name_limit(struct riffle_error *err)
+{
+    static const struct {
+        const char *words, *key;
+    } limits[] = {
+        {"the regex has ", "max_rule_size"},
+        {"groups nest ", "max_nesting"},
+        {" budget", "max_compile_memory"},
+        {" bytes; the limit is ", "max_compile_memory"},
+    };
+    for (size_t i = 0; err->code == RIFFLE_ERR_TOO_LARGE && i < ARRAY_LEN(limits); i++) {
+        size_t len = strlen(err->message), more = strlen(limits[i].key) + sizeof " ()";
+        if (strstr(err->message, limits[i].words) && len + more <= sizeof err->message) {
+            snprintf(err->message + len, more, " (%s)", limits[i].key);
+            return;
+        }
+    }
+}
 
 static struct generation *compile(const struct compile_job *job,
                                   const struct ruleset_source *source,
@@ -26,6 +48,7 @@ static struct generation *compile(const struct compile_job *job,
     struct ruleset *rules;
     struct riffle_error err;
     if (ruleset_load(source, &options, &rules, &err) != RIFFLE_OK) {
+        name_limit(&err);
         fault_from_error(job->fault, &err);
         return NULL;
     }

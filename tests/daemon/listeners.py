@@ -27,6 +27,7 @@ class Listener:
     service: str  # Its name in the log.
     greeting = b""  # Sent once, before the first request.
     is_feed = False  # It gives no replies, and writes alerts to a file.
+    has_requests = True  # The daemon can tell when one is unfinished.
     names_limits = True  # Its errors have room for a message.
 
     def request(self, payload, number):
@@ -154,7 +155,23 @@ class Eve(Feed):
         return json.dumps(event).encode() + b"\n"
 
 
-LISTENERS = [Native(), Http(), Clamd(), Icap(), Eve()]
+class Packets(Feed):
+    key, service, alerts = "packets.address", "packets", "packets.json"
+    greeting = struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101)  # pcap of raw IP.
+    has_requests = False
+
+    def request(self, payload, number):
+        records = []
+        for end in range(len(payload), 0, -60_000):
+            data = payload[max(end - 60_000, 0) : end]
+            packet = struct.pack(">BBHIBBH", 0x45, 0, 28 + len(data), 0, 64, 17, 0)
+            packet += bytes([10, 0, 0, 1, 10, 0, 0, 2])
+            packet += struct.pack(">HHHH", number, 9, 8 + len(data), 0) + data
+            records.append(struct.pack("<IIII", 1, 0, len(packet), len(packet)) + packet)
+        return b"".join(reversed(records))
+
+
+LISTENERS = [Native(), Http(), Clamd(), Icap(), Eve(), Packets()]
 REPLYING = [listener for listener in LISTENERS if not listener.is_feed]
 NUMBERS = itertools.count(1)
 
@@ -199,7 +216,7 @@ def start(riffled, folder, options=None, certificates=None, **popen):
     folder.chmod(0o755)
     (folder / "default.txt").write_bytes(SECRET + b"\n")
     (folder / "ids.rules").write_text(IDS_RULES)
-    settings = [("daemon.workers", 2)]
+    settings = [("daemon.workers", 2), ("packets.max_feeds", 100)]
     for listener in LISTENERS:
         places = [f"unix:{folder}/{listener}.sock", "tcp:127.0.0.1:0"]
         settings += [(listener.key, place) for place in places]

@@ -3,6 +3,7 @@
 import os
 import shutil
 import ssl
+import subprocess
 
 import pytest
 from harness import code, ends, line, tls_context
@@ -138,3 +139,35 @@ def test_scanned_bytes_are_never_logged(riffled):
     assert [client.receive()["ok"] for _ in range(4)] == [False, False, True, False]
     daemon.wait_for_log("ping failed")
     assert not any("CANARY" in text for text in daemon.log)
+
+
+def test_an_issuing_authority_is_enough_and_a_leading_dot_is_no_wildcard(
+    riffled, certificates, tmp_path
+):
+    def issue(name, issuer, *extensions):
+        command = ["openssl", "req", "-x509", "-nodes", "-subj", f"/CN={name}", "-newkey", "ec"]
+        command += ["-pkeyopt", "ec_paramgen_curve:P-256", "-keyout", f"{name}.key"]
+        command += ["-out", f"{name}.pem", "-CA", f"{issuer}.pem", "-CAkey", f"{issuer}.key"]
+        subprocess.run([*command, *extensions], cwd=tmp_path, check=True, capture_output=True)
+
+    issue("issuer", certificates / "ca")
+    issue("a.example.org", "issuer", "-addext", "subjectAltName=DNS:a.example.org")
+    options = {
+        "tls.certificate": certificates / "localhost.pem",
+        "tls.key": certificates / "localhost.key",
+        "tls.client_ca": tmp_path / "issuer.pem",
+        "access.scan_name": "a.example.org",
+        "access.admin_name": ".example.org",
+    }
+    daemon = riffled("--listen", "tls:127.0.0.1:0", options=options)
+    daemon.wait_for_log("'.example.org' grants nothing")
+    context = tls_context(certificates)
+    context.load_cert_chain(tmp_path / "a.example.org.pem", tmp_path / "a.example.org.key")
+    client = daemon.connect(daemon.listening("tls"), context)
+    assert [code(client.ask("scan", b"x")), code(client.ask("reload"))] == ["ok", "forbidden"]
+
+    # The root's other clients are not trusted, and learn why although they have sent much.
+    other = daemon.connect(daemon.listening("tls"), tls_context(certificates, "admin"))
+    other.send("scan", b"x" * 3_000_000)
+    with pytest.raises(ssl.SSLError, match="UNKNOWN_CA"):
+        other.receive()

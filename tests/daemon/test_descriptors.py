@@ -184,3 +184,20 @@ def test_descriptors_that_cannot_be_read_are_refused(riffled, tmp_path, words):
         assert code(client.ask("scan", fd=fd)) == "bad_request"
         os.close(fd)
     os.close(reading)
+
+
+@pytest.mark.parametrize("kind", [socket.SOCK_SEQPACKET, socket.SOCK_DGRAM])
+def test_a_socket_of_messages_is_refused(riffled, kind):
+    ours, theirs = socket.socketpair(socket.AF_UNIX, kind)
+    with ours, theirs:
+        assert code(riffled().ask("scan", fd=theirs.fileno())) == "bad_request"
+
+
+def test_a_pipe_in_packet_mode_is_read_whole(riffled, words):
+    reading, writing = os.pipe2(os.O_DIRECT)
+    for part in [b"us", b"he", b"rs"]:
+        os.write(writing, part)
+    os.close(writing)
+    reply = riffled(rules={"words": words}).ask("scan", fd=reading)
+    os.close(reading)
+    assert ends(reply) == [("1", 4), ("2", 4), ("4", 6)]

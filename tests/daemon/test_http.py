@@ -5,7 +5,9 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
+import time
 
 import pytest
 from harness import SLOW_INPUT, SLOW_RULE, TIMEOUT_S, code, ends, tls_context, wait_until
@@ -96,6 +98,30 @@ def test_a_client_that_leaves_cancels_its_scan(start):
     wait_until(lambda: daemon.ask("stats")["errors"]["cancelled"] == 1)
 
 
+def test_a_client_that_only_shuts_its_side_gets_its_late_reply(start):
+    daemon = start()
+    daemon.ask("load", set="slow", format="pat", data=SLOW_RULE)
+    client = daemon.connect(daemon.listening("tcp", "HTTP"))
+    sizes = ",".join([str(len(SLOW_INPUT))] * 5000)
+    head = f"POST /v1/scan/slow?threads=1&timeout_ms=900&sizes={sizes} HTTP/1.1\r\n"
+    client.write(f"{head}Content-Length: {len(SLOW_INPUT) * 5000}\r\n\r\n".encode())
+    client.write(SLOW_INPUT * 5000)
+    client.socket.shutdown(socket.SHUT_WR)
+    assert client.reader.readline() == b"HTTP/1.1 408 Request Timeout\r\n"
+
+
+def test_a_reply_is_sent_whole_to_a_slow_reader(start):
+    daemon = start(**{"limits.stall_timeout": "1s"})
+    client = daemon.connect(daemon.listening("tcp", "HTTP"))
+    client.write(b"POST /v1/scan/words?max_matches=300000 HTTP/1.0\r\n")
+    client.write(b"Content-Length: 600000\r\n\r\n" + b"he" * 300_000)
+    received = b""
+    while more := client.reader.read(1 << 17):
+        received += more
+        time.sleep(0.03)
+    assert len(json.loads(received.split(b"\r\n\r\n")[1])["matches"]) == 300_000
+
+
 def test_metrics(start, words):
     daemon = start()
     web = connect(daemon)
@@ -134,6 +160,9 @@ def test_readiness_ends_with_sigterm(start):
     daemon.wait_for_log("draining")
     assert fetch(connect(daemon), "/readyz") == (503, "draining\n")
     assert fetch(connect(daemon), "/healthz") == (200, "ok\n")
+    # Soon only probes are served, so that new clients cannot prolong the drain.
+    wait_until(lambda: fetch(connect(daemon), "/v1/scan/words", b"x")[0] == 503)
+    assert fetch(connect(daemon), "/readyz") == (503, "draining\n")
     os.close(reading)
     os.close(writing)
     assert client.receive()["ok"]

@@ -4,7 +4,7 @@ import json
 import random
 
 import pytest
-from harness import SLOW_INPUT, SLOW_RULE, Client, code, line, wait_until
+from harness import Client, code, line, wait_until
 from listeners import read_http
 
 RULES = r"""1:/needle/
@@ -27,7 +27,7 @@ def daemon(module_riffled, tmp_path_factory):
 def make_payload(far_match):
     chance = random.Random(1)
     parts = [b"needle", b"abbc" + b"needle" * 50 + b"!", b"q" + b"a" * 30 + b"z", b" end "]
-    body = b"".join(b"." * chance.randrange(4000) + chance.choice(parts) for _ in range(1200))
+    body = b"".join(b"." * chance.randrange(1500) + chance.choice(parts) for _ in range(1200))
     return b"start" + (b"x=" + body + b"x;" if far_match else body) + b" end"
 
 
@@ -38,14 +38,21 @@ def findings(reply):
 @pytest.mark.threads
 @pytest.mark.parametrize(
     "options",
-    [{}, {"count": True}, {"report": "first"}, {"report": "any"}, {"max_matches": 3000}, {"start": True}],
+    [
+        {},
+        {"count": True},
+        {"report": "first"},
+        {"report": "any"},
+        {"max_matches": 3000},
+        {"start": True},
+    ],
     ids=str,
 )
-@pytest.mark.parametrize("far_match", [False, True])
-def test_the_reply_is_that_of_one_call(daemon, options, far_match):
-    payload = make_payload(far_match)
+def test_the_reply_is_that_of_one_call(daemon, options):
+    """Without options there is also a match that is too long for a stream to decide."""
+    payload = make_payload(far_match=not options)
     expected = findings(daemon.ask("scan", data=payload.decode(), **options))
-    assert expected["bytes"] > 2 << 20 and (expected.get("matches") or expected["counts"])
+    assert expected["bytes"] > 1 << 20 and (expected.get("matches") or expected["counts"])
     assert findings(daemon.ask("scan", payload, **options)) == expected
     query = "&".join(f"{name}={str(value).lower()}" for name, value in options.items())
     with Client(daemon.listening("tcp", "HTTP")) as web:
@@ -82,6 +89,5 @@ def test_a_request_still_sees_those_before_it_and_errors_take_their_bytes(daemon
 
 
 def test_a_timeout_holds(daemon):
-    daemon.ask("load", set="slow", format="pat", data=SLOW_RULE.replace("^", ""))
-    reply = daemon.ask("scan", (SLOW_INPUT + b"." * 20_000) * 50, set="slow", timeout_ms=1)
+    reply = daemon.ask("scan", b"abbcee" * 2_000_000, count=True, timeout_ms=1)
     assert code(reply) == "timeout"

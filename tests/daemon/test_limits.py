@@ -57,16 +57,24 @@ def test_counted_limits(riffled, words):
     def load(name, regex):
         return client.ask("load", set=name, format="pat", data=f"1:/{regex}/\n")
 
-    assert not load("a", "[ab]" * 6)["ok"]
-    assert not load("a", "(((a+)b)c)")["ok"]
+    assert refusal(load("a", "[ab]" * 6)) == ("too_large", "max_rule_size")
+    assert refusal(load("a", "(((a+)b)c)")) == ("too_large", "max_nesting")
     assert load("a", "((a+)b)")["ok"]
     assert refusal(load("b", "b")) == ("too_large", "max_sets")
 
 
 def test_compile_memory(riffled):
-    client = riffled(options={"limits.max_compile_memory": "256K"}).connect()
-    reply = client.ask("load", set="a", format="pat", data="1:/x[xy]{16}z/\n", engine="dfa")
-    assert code(reply) == "too_large"
+    client = riffled(options={"limits.max_compile_memory": "64K"}).connect()
+    names = "".join(f"{number * 2654435761:x}.example\n" for number in range(8000))
+    for kind, engine, text in [
+        ("pat", "dfa", "1:/x[xy]{16}z/\n"),
+        ("pat", "auto", "".join(f"{n}:/a{n}(?:b|cd){{30}}x+/\n" for n in range(300))),
+        ("list", "auto", names),
+        ("list", "ac", names),
+        ("indicators", "auto", names),
+    ]:
+        reply = client.ask("load", set="a", format=kind, data=text, engine=engine)
+        assert refusal(reply) == ("too_large", "max_compile_memory"), (kind, engine)
 
 
 def test_connections(riffled):
@@ -78,10 +86,25 @@ def test_connections(riffled):
     wait_until(lambda: daemon.ask("ping")["ok"])
 
 
+def test_peers_without_rights_get_only_half_of_the_connections(riffled):
+    options = {"limits.max_connections": 130, "access.scan_user": os.getuid()}
+    daemon = riffled("--listen", "tcp:127.0.0.1:0", options=options)
+    strangers = [daemon.connect(daemon.listening("tcp")) for _ in range(140)]
+    assert sum(client.ask("ping")["ok"] for client in strangers) == 65
+    assert daemon.ask("scan", b"x")["ok"]
+
+
+def test_max_connections_fits_the_limit_on_open_files(riffled):
+    daemon = riffled(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128)))
+    clients = [daemon.connect() for _ in range(97)]
+    assert refusal(clients[-1].receive()) == ("overloaded", "max_connections")
+    assert clients[-2].ask("ping")["ok"]
+
+
 def test_memory_follows_the_bytes_received_and_has_a_total(riffled):
     daemon = riffled(options={"limits.max_buffered": "1M"})
     announcer, hog, late = daemon.connect(), daemon.connect(), daemon.connect()
-    announcer.write(line("scan", size=400 << 20))
+    announcer.write(line("scan", size=1_000_000))
     hog.write(line("scan", size=1_000_001) + b"x" * 1_000_000)
     wait_until(lambda: daemon.ask("stats")["buffered_bytes"] >= 1_000_000)
     assert refusal(late.ask("scan", b"x" * 500_000)) == ("overloaded", "max_buffered")

@@ -149,7 +149,7 @@ def test_max_connections(daemon_with, listener):
         assert peers[0].scan(SECRET).kind == "found"
 
 
-@every
+@pytest.mark.parametrize("listener", [one for one in LISTENERS if one.has_requests], ids=repr)
 def test_a_trickle_meets_stall_timeout(daemon_with, listener):
     with Peer(daemon_with(stall_timeout="300ms"), listener) as peer:
         request = peer.frame(b"." * 30_000)

@@ -60,7 +60,11 @@ def test_many_small_streams_count_together(daemon):
         assert "(max_buffered)" in reply["error"]["message"]
 
 
-@pytest.mark.parametrize("value", [b'"' + b"x" * 3_000_000 + b'"', b"[" + b"{}," * 30_000 + b"{}]"], ids=["bytes", "values"])
+@pytest.mark.parametrize(
+    "value",
+    [b'"' + b"x" * 3_000_000 + b'"', b"[" + b"{}," * 30_000 + b"{}]"],
+    ids=["bytes", "values"],
+)
 def test_an_event_that_needs_too_much_is_lost_alone(daemon, value):
     before = daemon.ask("stats")["eve_broken_lines"]
     with Peer(daemon, EVE) as peer:
