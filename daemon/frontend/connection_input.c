@@ -80,7 +80,12 @@ static void check_message(struct connection *connection)
             budget_hold(budget, &connection->held,
                         connection->input_end - connection->input_at +
                             evbuffer_get_length(connection->output));
-        budget_claim(budget, &call->held, bytes, &message->fault);
+        /* Whether it could ever fit depends also on what scanning it has needed so far. */
+        struct fault ignored;
+        ignored.code = FAULT_NONE;
+        if (!budget_claim(budget, &call->held, bytes, &ignored))
+            budget_refuse(budget, MAX(bytes, message->expected) + budget_meter_bytes(&call->meter),
+                          &message->fault);
     }
 }
 

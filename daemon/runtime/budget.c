@@ -29,25 +29,43 @@ static size_t whole_steps(ptrdiff_t bytes)
     return bytes > 0 ? (size_t)bytes / STEP_BYTES * STEP_BYTES : 0;
 }
 
-/* Returns the meter's new total. */
-static ptrdiff_t move(struct budget_meter *meter, ptrdiff_t bytes)
+static void move(struct budget_meter *meter, ptrdiff_t bytes)
 {
     ptrdiff_t before = atomic_fetch_add_explicit(&meter->bytes, bytes, memory_order_relaxed);
     size_t held = whole_steps(before);
     budget_hold(meter->budget, &held, whole_steps(before + bytes));
-    return before + bytes;
+}
+
+/* Adds to the budget only if it has room. A charge that was added and then taken back could get
+ * another client's request refused meanwhile. */
+static bool reserve(struct budget *budget, size_t bytes)
+{
+    size_t used = budget_used(budget);
+    while (used <= budget->limit && bytes <= budget->limit - used) {
+        if (atomic_compare_exchange_weak(&budget->used, &used, used + bytes))
+            return true;
+    }
+    return false;
 }
 
 static bool add(struct meter *base, ptrdiff_t bytes)
 {
     struct budget_meter *meter = (struct budget_meter *)base;
-    const struct budget *budget = meter->budget;
     bytes = MIN(bytes, PTRDIFF_MAX / 1024); /* Beyond any memory, and safe to add up. */
-    ptrdiff_t total = move(meter, bytes);
-    if (bytes <= 0 || total <= STEP_BYTES || budget_used(budget) <= budget->limit ||
-        (total <= SMALL_WORK_BYTES && budget_allowance(budget) == BUDGET_SMALL_BYTES))
+    ptrdiff_t before = atomic_load_explicit(&meter->bytes, memory_order_relaxed);
+    ptrdiff_t total = before + bytes;
+    size_t reserved = bytes > 0 ? whole_steps(total) - whole_steps(before) : 0;
+    if (!reserved ||
+        (total <= SMALL_WORK_BYTES && budget_allowance(meter->budget) == BUDGET_SMALL_BYTES)) {
+        move(meter, bytes);
         return true;
-    move(meter, -bytes);
+    }
+    if (reserve(meter->budget, reserved)) {
+        /* Another thread may have moved the meter, so the steps that are due can differ. */
+        before = atomic_fetch_add_explicit(&meter->bytes, bytes, memory_order_relaxed);
+        budget_hold(meter->budget, &reserved, whole_steps(before + bytes) - whole_steps(before));
+        return true;
+    }
     /* One thread's large charge can get another's small one refused, so the largest is kept. */
     size_t most = 0;
     while (most < (size_t)total &&

@@ -74,6 +74,12 @@ struct budget_meter {
 
 void budget_meter_init(struct budget_meter *meter, struct budget *budget);
 
+static inline size_t budget_meter_bytes(const struct budget_meter *meter)
+{
+    ptrdiff_t bytes = atomic_load_explicit(&meter->bytes, memory_order_relaxed);
+    return bytes > 0 ? (size_t)bytes : 0;
+}
+
 /* Gives back all that was charged, and forgets a refusal. No other thread may be charging it. */
 void budget_meter_reset(struct budget_meter *meter);
 

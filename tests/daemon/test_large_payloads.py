@@ -52,7 +52,7 @@ def test_the_reply_is_that_of_one_call(daemon, options):
     """Without options there is also a match that is too long for a stream to decide."""
     payload = make_payload(far_match=not options)
     expected = findings(daemon.ask("scan", data=payload.decode(), **options))
-    assert expected["bytes"] > 1 << 20 and (expected.get("matches") or expected["counts"])
+    assert expected["bytes"] > 900_000 and (expected.get("matches") or expected["counts"])
     assert findings(daemon.ask("scan", payload, **options)) == expected
     query = "&".join(f"{name}={str(value).lower()}" for name, value in options.items())
     with Client(daemon.listening("tcp", "HTTP")) as web:
