@@ -13,7 +13,7 @@ static void fill_scramblers(struct hashed_filter *filter)
             table[c] = table[other];
             table[other] = (uint8_t)c;
         }
-        memcpy(table + 'A', table + 'a', 26);
+        memcpy(&table['A'], &table['a'], 26);
     }
 }
 

@@ -104,25 +104,35 @@ static SPECIALISED void test_planes(const struct hashed_filter *filter, unsigned
     } while (++p < filter->form_ends[form]);
 }
 
+/* Scrambles the bytes at this distance and the next, for one or two vectors. */
+static SPECIALISED void scramble_pair(const struct wide_table *scramblers, const uint8_t *bytes,
+                                      unsigned distance, __m512i (*scrambled)[8], unsigned vectors)
+{
+    UNROLLED
+    for (unsigned i = 0; i < 2 * vectors; i++) {
+        size_t v = i / 2, d = distance + i % 2;
+        scrambled[v][d] =
+            look_up(scramblers[d % HASHED_SCRAMBLERS], _mm512_loadu_si512(bytes + 64 * v - d));
+    }
+}
+
 /* Stores the verdicts of one or two vectors, and the mask of each. */
 static SPECIALISED void hashed_step(const struct hashed_filter *filter,
                                     const struct wide_table *scramblers, const uint8_t *bytes,
                                     uint8_t *out, uint64_t *masks, unsigned vectors)
 {
     __m512i scrambled[2][8], verdicts[2] = {_mm512_setzero_si512(), _mm512_setzero_si512()};
-    UNROLLED
-    for (unsigned form = 0; form < HASHED_FORMS; form++) {
-        /* Each form looks two bytes farther back, except that the first two look at four. */
-        UNROLLED
-        for (unsigned d = form > 1 ? 2 * form : 4 * form; d < MAX(2 * form + 2, 4U); d++) {
-            UNROLLED
-            for (size_t v = 0; v < vectors; v++)
-                scrambled[v][d] = look_up(scramblers[d % HASHED_SCRAMBLERS],
-                                          _mm512_loadu_si512(bytes + 64 * v - d));
+    scramble_pair(scramblers, bytes, 0, scrambled, vectors);
+    scramble_pair(scramblers, bytes, 2, scrambled, vectors);
+    test_planes(filter, 0, scrambled, verdicts, vectors);
+    test_planes(filter, 1, scrambled, verdicts, vectors);
+    if (filter->form_ends[1] < hashed_plane_count(filter)) {
+        scramble_pair(scramblers, bytes, 4, scrambled, vectors);
+        test_planes(filter, 2, scrambled, verdicts, vectors);
+        if (filter->form_ends[2] < hashed_plane_count(filter)) {
+            scramble_pair(scramblers, bytes, 6, scrambled, vectors);
+            test_planes(filter, 3, scrambled, verdicts, vectors);
         }
-        test_planes(filter, form, scrambled, verdicts, vectors);
-        if (filter->form_ends[form] == hashed_plane_count(filter))
-            break;
     }
     UNROLLED
     for (size_t v = 0; v < vectors; v++) {

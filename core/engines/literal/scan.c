@@ -85,6 +85,24 @@ static uint64_t settle_lines(struct skip_account *account, uint64_t all, uint64_
     return open;
 }
 
+/* The lines that are not deep in a run. A whole line is deep in one when it and the word before it
+ * repeat a byte that no literal has eight times up to its anchor. */
+static uint64_t lines_outside_runs(const struct literal_traits *traits,
+                                   const struct literal_block *block)
+{
+    uint64_t in_runs = 0;
+    for (size_t line = 0; line < block->len / 64; line++) {
+        const uint8_t *bytes = block->bytes + 64 * line;
+        uint64_t word = word_at(bytes - 8), differences = word ^ WORD_ONES * bytes[63];
+        if (differences || byteset_has(&traits->run_anchors, bytes[63]))
+            continue;
+        for (size_t at = 0; at < 64; at += 8)
+            differences |= word_at(bytes + at) ^ word;
+        in_runs |= (uint64_t)!differences << line;
+    }
+    return ~in_runs;
+}
+
 /* Scans a block less the lines of 64 bytes that can be skipped. */
 static void scan_lines(struct literal_scan *scan, const struct literal_block *block)
 {
@@ -96,6 +114,9 @@ static void scan_lines(struct literal_scan *scan, const struct literal_block *bl
         uint64_t open = kernels->required(scan->matcher->required, block->bytes, block->len);
         all = settle_lines(&scratch->required, all, open & all, 2);
     }
+    if (skip_is_due(&scratch->runs, block->len))
+        all = settle_lines(&scratch->runs, all,
+                           all & lines_outside_runs(&scan->matcher->traits, block), 2);
     for (unsigned t = 0; all && t < bank->tier_count; t++) {
         const struct literal_tier *tier = &bank->tiers[t];
         uint64_t open = all;
@@ -268,6 +289,15 @@ static inline bool lacks_alphabet(const struct literal_kernels *kernels,
     return lacks;
 }
 
+/* Whether all that a match with its anchor in [at, to) could lie in is a run that holds none. */
+static bool is_one_run(const struct literal_matcher *matcher, const struct view *view, uint64_t at,
+                       uint64_t to)
+{
+    uint64_t start = at - MIN(at - view->base, matcher->base.history);
+    return !byteset_has(&matcher->traits.runs, *view_at(view, at)) &&
+           matcher->kernels->run(view_at(view, start), to - start) == to - start;
+}
+
 /* Scans at most SHORT_BYTES anchors from `at`. What matters here is the fixed cost, so it skips
  * all or nothing, and its copy has whatever margins the last one left. */
 static __attribute__((noinline)) void scan_short(const struct literal_matcher *matcher,
@@ -278,6 +308,9 @@ static __attribute__((noinline)) void scan_short(const struct literal_matcher *m
     struct literal_scratch *scratch = worker->scratch;
     size_t len = to - at, before = MIN(at - view->base, WINDOW_MAX);
     uint8_t *copy = scratch->copy + BLOCK_BEFORE;
+    if (UNLIKELY(len >= 8 && word_at(view_at(view, at)) == WORD_ONES * *view_at(view, to - 1)) &&
+        is_one_run(matcher, view, at, to))
+        return;
     memcpy(copy - before, view_at(view, at) - before,
            before + len + MIN(view->end - to, TEXT_MARGIN));
 

@@ -30,7 +30,7 @@ struct skip_account {
 /* What a worker has learnt of its input. None of it changes a match. */
 struct literal_scratch {
     _Alignas(64) struct literal_chooser chooser;
-    struct skip_account required, alphabets[TIERS_MAX];
+    struct skip_account required, runs, alphabets[TIERS_MAX];
     _Alignas(64) uint8_t copy[BLOCK_BEFORE + SHORT_BYTES + BLOCK_AFTER]; /* Of a short range. */
 };
 

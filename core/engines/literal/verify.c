@@ -11,7 +11,7 @@
 
 enum {
     FEW_KEYS = 12,      /* So few are checked one by one, without making lists. */
-    RUN_CHECK_MIN = 48, /* Candidates in a block that are worth checking for runs. */
+    RUN_CHECK_MIN = 48, /* So many keys are worth looking for runs among. */
 };
 
 /* A unit of work is one entry looked at or one word compared. */
@@ -213,7 +213,7 @@ size_t literal_verify(const struct literal_group *groups, const struct literal_t
                       size_t count)
 {
     if (count * tier->stride > FEW_KEYS) {
-        if (count >= RUN_CHECK_MIN && tier->kind != FILTER_RARE && tier->stride <= 8)
+        if (count * tier->stride >= RUN_CHECK_MIN && tier->kind != FILTER_RARE && tier->stride <= 8)
             count = drop_candidates_in_runs(tier, block->bytes, candidates, count);
         verify_many(groups, tier, progress, range, block, candidates, count);
         return count;
