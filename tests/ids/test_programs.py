@@ -197,9 +197,13 @@ def test_follow_across_rotation(rules, tmp_path):
             assert [next_flow(), next_flow()] == [1, 2]
             log.write_bytes(event("http", {"url": "/gate.php?longer"}, flow_id=3))
             assert next_flow() == 3
+            # The same length and the same end, written between two looks.
+            with log.open("r+b") as file:
+                file.write(event("http", {"url": "/gate.php?longer"}, flow_id=4))
+            assert next_flow() == 4
         finally:
             run.terminate()
-        assert b"4 alerts from 4 events" in run.stderr.read()
+        assert b"5 alerts from 5 events" in run.stderr.read()
     assert run.returncode == 0
 
 

@@ -32,6 +32,56 @@ def udp(payload, src_port=40000, dest_port=53):
     return struct.pack("!HHHH", src_port, dest_port, 8 + len(payload), 0) + payload
 
 
+def counted(width, data):
+    return len(data).to_bytes(width, "big") + data
+
+
+def dns_query(name):
+    labels = b"".join(counted(1, label[:63]) for label in name.split(b".") if label)
+    return struct.pack("!6H", 7, 0x100, 1, 0, 0, 0) + labels + b"\0\0\1\0\1"
+
+
+def handshake(kind, body):
+    return b"\x16\3\3" + counted(2, bytes([kind]) + counted(3, body))
+
+
+def client_hello(name):
+    """Its JA3 string is 771,47-53,0-10-11,23,0."""
+    extensions = b"\0\0" + counted(2, counted(2, b"\0" + counted(2, name)))
+    extensions += b"\x1a\x1a\0\0" + b"\0\x0a\0\4\0\2\0\x17" + b"\0\x0b\0\2\1\0"
+    ciphers = counted(2, b"\x2a\x2a\0\x2f\0\x35")
+    return handshake(1, b"\3\3" + bytes(33) + ciphers + b"\1\0" + counted(2, extensions))
+
+
+def server_hello(certificate):
+    hello = handshake(2, b"\3\3" + bytes(33) + b"\0\x2f\0\0\5\xff\1\0\1\0")
+    return hello + handshake(11, counted(3, counted(3, certificate))) + handshake(14, b"")
+
+
+def der(tag, *parts):
+    body = b"".join(parts)
+    width = 1 if len(body) < 256 else 2
+    return bytes([tag, 0x80 + width][: 1 + (len(body) > 127)]) + counted(width, body)
+
+
+def certificate(subject, issuer):
+    """Names are as in b"O=Example, CN=example.com". Nothing is truly signed."""
+
+    def name(text):
+        numbers = {b"CN": 3, b"C": 6, b"L": 7, b"ST": 8, b"O": 10, b"OU": 11}
+        sets = []
+        for key, _, value in (part.partition(b"=") for part in text.split(b", ")):
+            oid = der(6, bytes([0x55, 4, numbers.get(key, 3)]))
+            sets.append(der(0x31, der(0x30, oid, der(12, value or key))))
+        return der(0x30, *sets)
+
+    algorithm = der(0x30, der(6, bytes.fromhex("2a864886f70d01010b")), der(5))
+    validity = der(0x30, der(23, b"240101000000Z") * 2)
+    key = der(0x30, algorithm, der(3, b"\0\1"))
+    fields = der(2, b"\1\xab"), algorithm, name(issuer), validity, name(subject), key
+    return der(0x30, der(0x30, *fields), algorithm, der(3, b"\0\1"))
+
+
 def pcap(frames, link=1, start=1_700_000_000, order="<", header=True):
     """Frames are a tenth of a millisecond apart."""
     parts = [struct.pack(order + "IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, link) * header]

@@ -104,16 +104,16 @@ static void trim(const struct ids_call *call)
     struct ids_connection *connection = call->connection;
     struct ids_side *side = side_of(call);
     side->transactions = 0;
-    bool undecided = !connection->protocol && !connection->counted;
-    if (side->released - side->window > WINDOW_BYTES || side->transaction_ended ||
-        !(connection->parser || undecided)) {
-        side->window = side->transaction_ended ? side->parsed : side->chunk;
-        side->transaction_ended = false;
-        if (!connection->parser) {
-            side->parsed = side->released;
-            side->unidentified = true;
-        }
+    bool overflows = side->released - side->window > WINDOW_BYTES;
+    bool may_be_parsed =
+        connection->parser || (!connection->protocol && !connection->counted && !overflows);
+    if (!may_be_parsed) {
+        side->parsed = side->released;
+        side->unidentified = true;
     }
+    if (side->transaction_ended || overflows || !may_be_parsed)
+        side->window = side->transaction_ended ? side->parsed : side->chunk;
+    side->transaction_ended = false;
     uint64_t keep = MIN(MIN(side->window, side->parsed), side->chunk - side->boundary);
     assert(keep >= side->base);
     if (keep == side->base)

@@ -226,6 +226,7 @@ enum riffle_code ids_capture_feed(struct ids_capture *capture, struct span bytes
     if (!capture->begun && bytes.len && bytes.data[0] == 0x1f) {
         capture->gzip = decoder_new(&(struct decoder_options){.codings = {1, {DECODER_GZIP}},
                                                               .max_bytes = UINT64_MAX,
+                                                              .max_bytes_name = "size",
                                                               .sink = take_plain,
                                                               .context = capture});
         if (!capture->gzip)
