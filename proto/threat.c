@@ -53,5 +53,5 @@ struct threat threat_of(const struct response *response)
         return named(THREAT_INCOMPLETE, name_of_gap(response->inside.gaps[0].reason));
     if (found->incomplete_count || found->truncated)
         return named(THREAT_INCOMPLETE, THREAT_LIMIT ".Undecided");
-    return (struct threat){THREAT_NONE};
+    return (struct threat){0};
 }

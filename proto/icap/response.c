@@ -205,7 +205,7 @@ void icap_write_response(struct icap_transaction *transaction, const struct icap
         return;
     }
     bool is_options = transaction->method == ICAP_OPTIONS;
-    struct threat threat = {THREAT_NONE};
+    struct threat threat = {0};
     if (transaction->has_body && !is_options)
         threat = threat_of(response);
     bool blocks = threat.kind == THREAT_MATCH || (threat.kind && !service->allow_incomplete);

@@ -30,7 +30,7 @@ struct scanner {
 /* Starts a server in the current folder, where it is to make the socket. */
 static struct scanner start(const char *socket_name, char *const *command)
 {
-    struct scanner scanner = {fork(), {.sun_family = AF_UNIX}};
+    struct scanner scanner = {.pid = fork(), .address.sun_family = AF_UNIX};
     snprintf(scanner.address.sun_path, sizeof scanner.address.sun_path, "%s", socket_name);
     if (scanner.pid < 0)
         die("cannot start %s", command[0]);

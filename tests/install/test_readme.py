@@ -6,7 +6,7 @@ import signal
 import socket
 import subprocess
 
-from harness import BUILD, TIMEOUT_S, ROOT
+from harness import BUILD, ROOT, TIMEOUT_S
 
 
 def without_times(text):
@@ -27,7 +27,12 @@ def test_the_readmes_examples_run_as_one_script(tmp_path):
     environment = os.environ | {"RIFFLE_SOCKET": "riffle.sock"}
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(
-        ["bash", "-c", script], cwd=tmp_path, env=environment, text=True, start_new_session=True, **pipes
+        ["bash", "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        text=True,
+        start_new_session=True,
+        **pipes,
     ) as shell:
         try:
             # The pipes stay open for as long as a daemon is left running.
