@@ -35,6 +35,24 @@ START_TEST(every_bank_finds_the_same_matches)
 }
 END_TEST
 
+/* Stretches of noise and of the literals' own pieces make one worker change banks as it goes. */
+START_TEST(a_change_of_bank_loses_no_match)
+{
+    if (!isa_runs_here(_i))
+        return;
+    struct random random = {test_seed() + (uint64_t)_i};
+    struct sample sample = sample_words(&random, 40, 4, 260000);
+    for (size_t at = 0; at < sample.len; at++)
+        if (at % 130000 < 110000 && at % 5000 > 100)
+            sample.text[at] = (uint8_t)random_next(&random);
+    struct literal_matcher *matcher = sample_compile(&sample, _i, NULL);
+    matcher->banks->build_after = 0;
+    ck_assert_uint_gt(sample_check(&sample, &matcher->base, _i % 2 ? 1460 : sample.len), 50);
+    matcher_free(&matcher->base);
+    sample_fini(&sample);
+}
+END_TEST
+
 enum {
     STRETCH_BYTES = 32 << 10
 };
@@ -171,6 +189,7 @@ END_TEST
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, every_bank_finds_the_same_matches, 0, ISA_VBMI + 1);
+    tcase_add_loop_test(tests, a_change_of_bank_loses_no_match, 0, ISA_VBMI + 1);
     tcase_add_test(tests, the_bank_follows_the_input);
     tcase_add_test(tests, no_input_makes_a_worker_thrash);
     tcase_add_loop_test(tests, text_without_a_required_byte_is_skipped_exactly, 0,
