@@ -39,12 +39,14 @@ static void build_verifier(void *context, size_t index, unsigned slot)
     pthread_mutex_unlock(&all->lock);
 }
 
-/* Builds the verifiers and the prefilters. The rules that need verifying come first in `rules`, and
- * are changed so that the prefilters push every end of theirs as a candidate. */
-static enum riffle_code fill_matcher(struct confirm_matcher *confirm, struct regex_rule *rules,
+/* Builds the verifiers and the prefilters. The rules that need verifying are changed so that the
+ * prefilters push every end of theirs as a candidate. They come last, because the hybrid engine
+ * needs its rules' numbers to rise. */
+static enum riffle_code fill_matcher(struct confirm_matcher *confirm, struct regex_rule *all_rules,
                                      size_t count, struct hybrid_literals *plain,
                                      const struct build *build, struct riffle_error *err)
 {
+    struct regex_rule *rules = all_rules + count - confirm->rule_count;
     struct verifier_builds all = {confirm,  rules, build->isa, PTHREAD_MUTEX_INITIALIZER,
                                   SIZE_MAX, err};
     struct matcher *matcher = &confirm->matcher;
@@ -60,7 +62,8 @@ static enum riffle_code fill_matcher(struct confirm_matcher *confirm, struct reg
         rules[i].every_end = true;
         matcher->history = MAX(matcher->history, verifier_history(verifier));
     }
-    enum riffle_code rc = hybrid_build_mixed(rules, count, plain, build, &confirm->prefilters, err);
+    enum riffle_code rc =
+        hybrid_build_mixed(all_rules, count, plain, build, &confirm->prefilters, err);
     for (size_t i = 0; i < confirm->prefilters.count; i++) {
         confirm->prefilter_history =
             MAX(confirm->prefilter_history, confirm->prefilters.items[i]->history);
@@ -104,7 +107,7 @@ enum riffle_code confirm_build(const struct regex_rule *rules, size_t count,
 {
     size_t verified = 0;
     for (size_t i = 0; i < count; i++) {
-        assert(rules[i].rule < CONFIRM_CANDIDATE);
+        assert(rules[i].rule < CONFIRM_CANDIDATE && (i == 0 || rules[i - 1].rule < rules[i].rule));
         verified += needs_verifier(&rules[i]);
     }
     if (verified == 0)
@@ -115,8 +118,8 @@ enum riffle_code confirm_build(const struct regex_rule *rules, size_t count,
         free(sorted);
         return error_nomem(err);
     }
-    for (size_t i = 0, front = 0, back = verified; i < count; i++)
-        sorted[needs_verifier(&rules[i]) ? front++ : back++] = rules[i];
+    for (size_t i = 0, front = 0, back = count - verified; i < count; i++)
+        sorted[needs_verifier(&rules[i]) ? back++ : front++] = rules[i];
     enum riffle_code rc = fill_matcher(confirm, sorted, count, plain, build, err);
     free(sorted);
     if (rc != RIFFLE_OK) {

@@ -1,4 +1,7 @@
-/* What threads share: Unicode's tables, a set's verifiers, and the slots for starts. */
+/* What threads share: Unicode's tables, a set's verifiers, and its start finder; and what rules
+ * share: one pass over the input. */
+#include <stdio.h>
+
 #include "core/base/pool.h"
 #include "tests/regex/expect.h"
 
@@ -36,7 +39,29 @@ START_TEST(threads_compile_and_scan_one_set)
 }
 END_TEST
 
+/* Rules that can never sleep share a DFA, whose hits at one end must come in the order of their
+ * numbers for chunks to be stitched. */
+START_TEST(exact_and_confirmed_rules_share_a_dfa)
+{
+    static const char text[] = "12 caaabacabacab 1a1b1c aaaaa abc";
+    char patterns[40][48];
+    struct riffle_rule rules[ARRAY_LEN(patterns)];
+    for (size_t i = 0; i < ARRAY_LEN(rules); i++) {
+        snprintf(patterns[i], sizeof patterns[i], "[a-z1]{%zu,}%s|\\W*aaaaa\\N*", 1 + i % 4,
+                 i % 3 ? "" : "(?!xy)");
+        rules[i] = rule_of(patterns[i], "");
+    }
+    struct regex_example example = {set_of(rules, ARRAY_LEN(rules), NULL), (const uint8_t *)text,
+                                    strlen(text), .note = "one DFA"};
+    ck_assert(example_ask_oracle(&example, false, false));
+    expect_at_every_cut(&example, NULL);
+    matches_fini(&example.expected);
+    riffle_set_unref(example.set);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, exact_and_confirmed_rules_share_a_dfa);
     tcase_add_test(tests, threads_compile_and_scan_one_set);
 }
