@@ -48,7 +48,7 @@ START_TEST(exact_and_confirmed_rules_share_a_dfa)
     struct riffle_rule rules[ARRAY_LEN(patterns)];
     for (size_t i = 0; i < ARRAY_LEN(rules); i++) {
         snprintf(patterns[i], sizeof patterns[i], "[a-z1]{%zu,}%s|\\W*aaaaa\\N*", 1 + i % 4,
-                 i % 3 ? "" : "(?!xy)");
+                 i % 4 ? "(?!xy)" : "");
         rules[i] = rule_of(patterns[i], "");
     }
     struct regex_example example = {set_of(rules, ARRAY_LEN(rules), NULL), (const uint8_t *)text,
