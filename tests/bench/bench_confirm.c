@@ -156,7 +156,7 @@ static struct way_outcome run_way(struct riffle_set *set, const uint8_t *data,
 {
     const struct bench cpu_time = {.quick = true};
     const struct riffle_scan_options options = {.count = true};
-    struct riffle_stream *streams[MANY_STREAMS];
+    struct riffle_stream *streams[MANY_STREAMS] = {0};
     struct riffle_result result = {0};
     struct riffle_error err;
     struct way_outcome outcome = {.seconds = -bench_seconds(&cpu_time, 1)};

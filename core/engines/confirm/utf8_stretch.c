@@ -25,6 +25,7 @@ static void remember(struct utf8_stretches *known, size_t at, struct utf8_stretc
         known->count = at = 0;
     if (!ARRAY_RESERVE(known->items, known->capacity, known->count + 1))
         return;
+    assert(known->items && at <= known->count);
     memmove(known->items + at + 1, known->items + at, (known->count++ - at) * sizeof stretch);
     known->items[at] = stretch;
 }
