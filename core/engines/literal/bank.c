@@ -41,7 +41,7 @@ static bool build_gram_filter(struct literal_tier *tier, const struct literal_gr
     if (!gram_filter_init(&tier->gram, shape, groups, tier->group_count, build, group_buckets))
         return false;
     if (build->isa != ISA_SCALAR)
-        alphabet_skip_init(&tier->alphabet, &tier->gram, groups, tier->group_count);
+        alphabet_skip_init(&tier->alphabet, shape->stride, groups, tier->group_count);
     double sample = cost_of_sample(gram_table_bits(&tier->gram)) + cost_of_hash(shape);
     tier->byte_cost = (float)(COST_TIER + sample / shape->stride);
     return true;
@@ -52,6 +52,7 @@ static bool build_hashed_filter(struct literal_tier *tier, const struct literal_
 {
     if (!hashed_filter_init(&tier->hashed, groups, tier->group_count, planes))
         return false;
+    alphabet_skip_init(&tier->alphabet, 1, groups, tier->group_count);
     for (unsigned g = 0; g < tier->group_count; g++)
         group_buckets[g] = (uint8_t)(1U << g);
     tier->byte_cost = (float)(COST_TIER + cost_of_hashed(hashed_plane_count(&tier->hashed)));
@@ -119,7 +120,7 @@ static bool is_a_step(const struct tiering *tiering, const struct literal_bank *
 
 struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
                                        const struct literal_group *groups, float likeness,
-                                       enum isa isa)
+                                       const struct build *build)
 {
     const struct literal_tier *last = &nearest->tiers[nearest->tier_count - 1];
     const struct literal_group *past = groups + last->first_group + last->group_count;
@@ -136,11 +137,9 @@ struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
             *next++ =
                 (struct literal){entry_anchor(g, e) + 1 - g->window, g->window, 0, e->caseless};
     struct tiering tiering = {.likeness = likeness, .group_by_length = true};
-    tiering_choose(&tiering, windows, count, isa);
+    tiering_choose(&tiering, windows, count, build->isa);
     free(windows);
-    return is_a_step(&tiering, nearest)
-               ? literal_bank_new(&tiering, groups, &(struct build){.isa = isa})
-               : NULL;
+    return is_a_step(&tiering, nearest) ? literal_bank_new(&tiering, groups, build) : NULL;
 }
 
 static size_t table_bytes(const struct literal_tier *tier)

@@ -42,7 +42,7 @@ struct literal_bank *literal_bank_new(const struct tiering *tiering,
  * memory, or when it would be no step on from `nearest` in that direction. */
 struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
                                        const struct literal_group *groups, float likeness,
-                                       enum isa isa);
+                                       const struct build *build);
 
 size_t literal_bank_bytes(const struct literal_bank *bank); /* Both accept NULL. */
 void literal_bank_free(struct literal_bank *bank);

@@ -11,6 +11,11 @@ enum {
     /* A bank is built in about the time that it takes to scan this many bytes. */
     BUILD_BYTES = 96 << 10,
     BUILD_BYTES_PER_LITERAL = 16,
+    /* Further banks may take a sixth of the matcher's memory, or this much. */
+    LEAST_SPARE_BYTES = 104 << 10,
+    /* More literals get only one further bank, since each takes long to build. */
+    LADDER_LITERALS_MAX = 4096,
+    LONE_RUNG = 1,
     /* The tables for more literals outgrow the cache, and the next best bank is far behind. */
     VARIED_LITERALS_MAX = 1 << 16,
 };
@@ -19,17 +24,19 @@ enum {
 static const float likenesses[BANK_RUNGS] = {0.004F, 0.025F, 0.12F, LIKENESS_USUAL, 3};
 
 void literal_banks_init(struct literal_banks *banks, struct literal_bank *usual,
-                        const struct literal_group *groups, size_t literal_count,
-                        size_t spare_bytes, enum isa isa)
+                        const struct literal_group *groups, size_t literal_count, size_t bytes,
+                        size_t max_bytes, enum isa isa)
 {
     bool varies = literal_count > 1 && literal_count <= VARIED_LITERALS_MAX;
     for (unsigned rung = 0; rung < BANK_RUNGS; rung++) {
         atomic_init(&banks->built[rung], rung == BANK_USUAL ? usual : NULL);
-        atomic_init(&banks->claimed[rung], rung == BANK_USUAL || !varies);
+        bool allowed = varies && (literal_count <= LADDER_LITERALS_MAX || rung == LONE_RUNG);
+        atomic_init(&banks->claimed[rung], rung == BANK_USUAL || !allowed);
     }
     banks->groups = groups;
     banks->build_after = BUILD_BYTES + BUILD_BYTES_PER_LITERAL * (uint64_t)literal_count;
-    banks->most_bytes = spare_bytes / (BANK_RUNGS - 1);
+    atomic_init(&banks->spare_bytes,
+                MIN(MAX(bytes / 6, (size_t)LEAST_SPARE_BYTES), max_bytes - MIN(max_bytes, bytes)));
     banks->isa = isa;
 }
 
@@ -53,9 +60,15 @@ const struct literal_bank *literal_banks_get(struct literal_banks *banks, unsign
         const struct literal_bank *nearest = NULL;
         for (unsigned other = rung; !nearest;)
             nearest = atomic_load(&banks->built[rung < BANK_USUAL ? ++other : --other]);
+        size_t spare = atomic_load(&banks->spare_bytes);
+        const struct build build = {.isa = banks->isa, .max_bytes = spare};
         struct literal_bank *bank =
-            literal_bank_vary(nearest, banks->groups, likenesses[rung], banks->isa);
-        if (literal_bank_bytes(bank) <= banks->most_bytes)
+            literal_bank_vary(nearest, banks->groups, likenesses[rung], &build);
+        size_t bytes = literal_bank_bytes(bank);
+        while (bytes <= spare &&
+               !atomic_compare_exchange_weak(&banks->spare_bytes, &spare, spare - bytes))
+            continue;
+        if (bytes <= spare)
             atomic_store(&banks->built[rung], bank);
         else
             literal_bank_free(bank);
@@ -119,17 +132,20 @@ static unsigned known_better_rung(const struct literal_chooser *chooser)
 /* The next rung up or down if it is worth exploring, or else BANK_RUNGS. The account has to be
  * full, and the last epoch has to have spent its time on what that bank saves: filtering for a
  * lower one, and candidates for a higher. */
-static unsigned rung_to_explore(const struct literal_chooser *chooser, struct literal_banks *banks,
+static unsigned rung_to_explore(struct literal_chooser *chooser, struct literal_banks *banks,
                                 bool up)
 {
     bool promising =
         up ? chooser->checking > chooser->filtering * (chooser->rung < BANK_USUAL ? 0.25F : 1.5F)
            : chooser->checking < chooser->filtering / 2;
     /* Where skips take most of the input, a cheaper filter has little left to save. */
-    if (!promising || chooser->account < ACCOUNT_FULL || chooser->scanned < banks->build_after ||
+    if (!promising ||
         (!up && chooser->filtering < chooser->bank->byte_cost * (float)chooser->bytes / 4))
         return BANK_RUNGS;
-    return next_rung(banks, chooser->rung, up, true);
+    chooser->wanted_for[up] += chooser->bytes;
+    if (chooser->account < ACCOUNT_FULL)
+        return BANK_RUNGS;
+    return next_rung(banks, chooser->rung, up, chooser->wanted_for[up] >= banks->build_after);
 }
 
 static void start_trial(struct literal_chooser *chooser, struct literal_banks *banks)
@@ -153,7 +169,6 @@ void literal_chooser_end_epoch(struct literal_chooser *chooser, struct literal_b
 {
     assert(chooser->bytes >= CHOOSER_EPOCH_BYTES);
     float spent = chooser->filtering + chooser->checking, cost = spent / (float)chooser->bytes;
-    chooser->scanned += chooser->bytes;
     if (chooser->rung != chooser->settled) {
         end_trial(chooser, banks, cost);
     } else {

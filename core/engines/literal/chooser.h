@@ -8,8 +8,8 @@
  * banks and whatever a trial loses come out of it, and no trial starts while it is overdrawn. So
  * no input can make a worker thrash: trials add about that share to its time, at most.
  *
- * The other banks are built by the first worker that wants one, once it has scanned enough to
- * make that worth while. No worker waits for another's build. */
+ * The other banks are built by the first worker that wants one, once it has wanted it long enough
+ * to make that worth while. No worker waits for another's build. */
 #ifndef RIFFLE_LITERAL_CHOOSER_H
 #define RIFFLE_LITERAL_CHOOSER_H
 #include <stdatomic.h>
@@ -30,8 +30,8 @@ struct literal_banks {
     atomic_bool
         claimed[BANK_RUNGS]; /* A worker has built the bank, is doing so, or has given up. */
     const struct literal_group *groups;
-    uint64_t build_after; /* The bytes that a worker scans before it builds one. */
-    size_t most_bytes;    /* That one more bank may take. */
+    uint64_t build_after; /* The bytes that a worker has wanted one for, before it builds it. */
+    atomic_size_t spare_bytes; /* That further banks may take. */
     enum isa isa;
 };
 
@@ -45,14 +45,15 @@ struct literal_chooser {
     unsigned rung, settled;  /* They differ during a trial. */
     float costs[BANK_RUNGS]; /* Cycles for each byte, as last seen. 0 before that. */
     float account;           /* In cycles. */
-    uint64_t scanned;
+    uint64_t
+        wanted_for[2]; /* The bytes on which a lower rung looked promising, and a higher one. */
     unsigned trials;
 };
 
-/* Takes the usual bank. `spare_bytes` is what remains of the memory budget. */
+/* Takes the usual bank. The matcher has `bytes` with it, and may have `max_bytes`. */
 void literal_banks_init(struct literal_banks *banks, struct literal_bank *usual,
-                        const struct literal_group *groups, size_t literal_count,
-                        size_t spare_bytes, enum isa isa);
+                        const struct literal_group *groups, size_t literal_count, size_t bytes,
+                        size_t max_bytes, enum isa isa);
 size_t literal_banks_bytes(const struct literal_banks *banks);
 void literal_banks_fini(struct literal_banks *banks);
 

@@ -12,10 +12,13 @@
 #include "core/engines/literal/filter.h"
 
 /* For each byte of input: */
-#define COST_TIER 0.03         /* Taking the input through one more filter. */
-#define COST_SHARED_CACHE 0.25 /* Two gram tables that evict each other from the cache. */
-#define COST_RARE 0.08         /* The rare-bytes filter. */
-#define COST_GOOD_ENOUGH 0.36  /* Below this, a search for a better tiering does not pay. */
+#define COST_TIER 0.03          /* Taking the input through one more filter. */
+#define COST_SHARED_CACHE 0.25  /* Two gram tables that evict each other from the cache. */
+#define COST_RARE 0.08          /* The rare-bytes filter. */
+#define COST_WORTH_SKIPPING 0.2 /* Below this, looking for lines to skip does not pay. */
+#define COST_GOOD_ENOUGH 0.36   /* Below this, a search for a better tiering does not pay. */
+
+#define COST_SKIP_LINE 5.0 /* For each 64 bytes that a skip looks at. */
 
 /* For each call of a filter, however short its block: */
 #define COST_CALL 30.0

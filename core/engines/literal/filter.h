@@ -51,9 +51,9 @@ struct literal_anchors {
     uint32_t hashes[BLOCK_BYTES + STRIDE_MAX]; /* The upper halves of their keys' hashes. */
 };
 
-/* Spares a gram filter the compressed and encrypted parts of an input when its literals are
- * text. An anchor ends at least `run` bytes that are all in the literals' alphabet, random bytes
- * seldom have such a stretch, and vectors find them faster than grams can be looked up. */
+/* Spares a gram or hashed filter the compressed and encrypted parts of an input when its literals
+ * are text. An anchor ends at least `run` bytes that are all in the literals' alphabet, random
+ * bytes seldom have such a stretch, and vectors find them faster than grams can be looked up. */
 struct alphabet_skip {
     /* Byte c is in the alphabet when rows[c >> 7][c & 15] has the bit c >> 4 & 7. */
     uint8_t rows[2][16];
@@ -212,6 +212,6 @@ bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape
                       uint8_t *buckets);
 
 /* Leaves the skip off unless it could pay on binary input. The groups are in order of length. */
-void alphabet_skip_init(struct alphabet_skip *alphabet, const struct gram_filter *filter,
+void alphabet_skip_init(struct alphabet_skip *alphabet, unsigned stride,
                         const struct literal_group *groups, size_t count);
 #endif

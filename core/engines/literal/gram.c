@@ -208,6 +208,10 @@ bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape
     unsigned roomy_bits = TABLE_CACHED_BITS + (shape->likeness < LIKENESS_USUAL ? 2 : 0);
     unsigned bits = bits_for(MAX(8 * grams, MIN(256 * grams, 1U << roomy_bits)));
     bits = MIN(MAX(bits, TABLE_MIN_BITS), TABLE_MAX_BITS);
+    /* A table is smaller, and lets more through, where the budget is short. */
+    while (bits > TABLE_CACHED_BITS && build->max_bytes &&
+           (size_t)1 << bits > build->max_bytes - build->max_bytes / 16)
+        bits--;
     *filter = (struct gram_filter){.hash = {word_mask(shape->len, caseless), 64 - bits},
                                    .len = shape->len,
                                    .stride = shape->stride};
@@ -233,7 +237,7 @@ bool gram_filter_init(struct gram_filter *filter, const struct gram_shape *shape
     return filter->table != NULL;
 }
 
-void alphabet_skip_init(struct alphabet_skip *alphabet, const struct gram_filter *filter,
+void alphabet_skip_init(struct alphabet_skip *alphabet, unsigned stride,
                         const struct literal_group *groups, size_t count)
 {
     struct literal_traits all = {0};
@@ -247,6 +251,6 @@ void alphabet_skip_init(struct alphabet_skip *alphabet, const struct gram_filter
     /* How often 64 random bytes hold such a stretch. Wide strides are faster than the skip. */
     double share = byteset_count(&all.alphabet) / 256.0;
     double open_by_chance = 64 * pow(share, run) * (1 - share / 2);
-    if (run >= 4 && filter->stride <= 6 && open_by_chance < 0.25)
+    if (run >= 4 && stride <= 6 && open_by_chance < 0.25)
         alphabet->run = run;
 }

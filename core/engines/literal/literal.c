@@ -156,8 +156,7 @@ static bool build_parts(struct literal_builder *builder, size_t count)
     if (!bank)
         return false;
     size_t bytes = literal_bytes(&self->base) + literal_bank_bytes(bank);
-    literal_banks_init(self->banks, bank, self->groups, count,
-                       build->max_bytes - MIN(build->max_bytes, bytes), build->isa);
+    literal_banks_init(self->banks, bank, self->groups, count, bytes, build->max_bytes, build->isa);
     if (count == 1 && bank->tiers->kind == FILTER_RARE)
         self->lone = &bank->tiers->rare;
     else if (build->isa != ISA_SCALAR)

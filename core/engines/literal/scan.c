@@ -72,16 +72,17 @@ static void scan_tier(struct literal_scan *scan, const struct literal_tier *tier
     chooser->checking += tier->candidate_cost * (float)(int)count;
 }
 
-/* Settles a skip that has left the lines `open` of the lines `all`, and returns those to scan.
- * Looking costs about a tenth of a filter with a stride of 1, and starting a stretch about as much
- * as 64 samples. */
+/* Settles a skip that has left the lines `open` of the lines `all`, and returns those to scan. The
+ * costs are those of the filters that it spares. */
 static uint64_t settle_lines(struct skip_account *account, uint64_t all, uint64_t open,
-                             size_t stride)
+                             float byte_cost, float call_cost)
 {
     open |= open << 1 & open >> 1 & all; /* One gap saves less than a new stretch costs. */
-    size_t lines = word_bit_count(all), stretches = word_bit_count(open & ~(open << 1));
-    skip_settle(account, 64 * (lines - word_bit_count(open)),
-                (6 * lines + 64 * stretches) * stride);
+    int lines = (int)word_bit_count(all), stretches = (int)word_bit_count(open & ~(open << 1));
+    float cycles = (float)COST_SKIP_LINE * (float)lines +
+                   (call_cost + (float)COST_MISPREDICTION) * (float)stretches;
+    skip_settle(account, 64 * (uint64_t)(lines - (int)word_bit_count(open)),
+                (size_t)(int)(cycles / byte_cost));
     return open;
 }
 
@@ -110,19 +111,23 @@ static void scan_lines(struct literal_scan *scan, const struct literal_block *bl
     struct literal_scratch *scratch = scan->scratch;
     const struct literal_bank *bank = scratch->chooser.bank;
     uint64_t all = UINT64_MAX >> (64 - (block->len + 63) / 64);
-    if (scan->matcher->has_required && !scratch->required.pause) {
+    bool worth_skipping = bank->byte_cost > (float)COST_WORTH_SKIPPING;
+    if (worth_skipping && scan->matcher->has_required && !scratch->required.pause) {
         uint64_t open = kernels->required(scan->matcher->required, block->bytes, block->len);
-        all = settle_lines(&scratch->required, all, open & all, 2);
+        all = settle_lines(&scratch->required, all, open & all, bank->byte_cost, bank->call_cost);
     }
-    if (skip_is_due(&scratch->runs, block->len))
+    if ((worth_skipping || scratch->chooser.checking > scratch->chooser.filtering) &&
+        skip_is_due(&scratch->runs, block->len))
         all = settle_lines(&scratch->runs, all,
-                           all & lines_outside_runs(&scan->matcher->traits, block), 2);
+                           all & lines_outside_runs(&scan->matcher->traits, block), bank->byte_cost,
+                           bank->call_cost);
     for (unsigned t = 0; all && t < bank->tier_count; t++) {
         const struct literal_tier *tier = &bank->tiers[t];
         uint64_t open = all;
         if (tier->alphabet.run && skip_is_due(&scratch->alphabets[t], block->len)) {
             open &= kernels->alphabet(&tier->alphabet, block->bytes, block->len);
-            open = settle_lines(&scratch->alphabets[t], all, open, tier->stride);
+            open =
+                settle_lines(&scratch->alphabets[t], all, open, tier->byte_cost, tier->call_cost);
         }
         while (open) {
             size_t first = 64 * (size_t)__builtin_ctzll(open);
