@@ -19,6 +19,7 @@ if check.found()
       'set',
       'scan',
       'ids',
+      'yara',
       'ruleset',
       'proto',
       'config',

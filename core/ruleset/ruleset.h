@@ -103,6 +103,8 @@ struct ruleset {
     size_t count; /* A rule's index is its place in the set, from 0. */
     const struct riffle_notice *skipped, *warnings;
     size_t skipped_count, warning_count;
+    const char *const *included; /* The files that its rule files named, and that were read too. */
+    size_t included_count;
 };
 
 /* The kind that ruleset_load() would make. Without a format, the first path decides. */

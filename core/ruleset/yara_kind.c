@@ -47,6 +47,7 @@ static enum riffle_code load(const struct ruleset_source *source,
     }
     *wrapped = (struct yara_ruleset){{.kind = &yara_kind, .count = yara_set_count(set)}, set};
     wrapped->base.skipped = yara_set_skipped(set, &wrapped->base.skipped_count);
+    wrapped->base.included = yara_set_included(set, &wrapped->base.included_count);
     *out = &wrapped->base;
     return RIFFLE_OK;
 }

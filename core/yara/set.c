@@ -214,6 +214,7 @@ void yara_set_free(struct yara_set *set)
     yara_lists_fini(&set->rules_of_string);
     yara_index_fini(&set->index);
     notices_fini(&set->skipped);
+    free(set->included);
     free(set->strings);
     free(set->rules);
     yara_classes_fini(&set->classes);
@@ -236,6 +237,12 @@ const struct riffle_notice *yara_set_skipped(const struct yara_set *set, size_t 
 {
     *count = set->skipped.count;
     return set->skipped.items;
+}
+
+const char *const *yara_set_included(const struct yara_set *set, size_t *count)
+{
+    *count = set->included_count;
+    return set->included;
 }
 
 size_t yara_set_bytes(const struct yara_set *set)

@@ -63,6 +63,8 @@ struct yara_set {
     size_t external_count;
     size_t space_count;
     struct notices skipped;
+    const char **included;
+    size_t included_count, included_capacity;
     struct yara_limits limits;
 
     /* Made by yara_plan(). */

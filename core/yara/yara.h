@@ -76,6 +76,7 @@ struct yara_rule_info {
 size_t yara_set_count(const struct yara_set *set);
 const struct yara_rule_info *yara_set_rule(const struct yara_set *set, uint32_t index);
 const struct riffle_notice *yara_set_skipped(const struct yara_set *set, size_t *count);
+const char *const *yara_set_included(const struct yara_set *set, size_t *count); /* Paths. */
 size_t yara_set_bytes(const struct yara_set *set); /* With the working memory left by scans. */
 struct explain;
 void yara_set_explain(const struct yara_set *set, struct explain *out);

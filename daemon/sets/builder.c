@@ -86,9 +86,16 @@ static struct generation *publish(struct registry *registry, const char *name,
     return NULL;
 }
 
-static uint64_t stamp_of(const struct named_set *set)
+/* It covers the files that the live rules include, so a build that changes that list is followed by
+ * one more. */
+static uint64_t stamp_of(struct registry *registry, struct named_set *set)
 {
-    return watch_stamp(set->config->paths.items, set->config->paths.count);
+    uint64_t stamp = watch_stamp(set->config->paths.items, set->config->paths.count);
+    struct generation *live = registry_live(registry, set);
+    if (live)
+        stamp += watch_stamp(live->rules->included, live->rules->included_count);
+    generation_unref(live);
+    return stamp;
 }
 
 static uint64_t tls_stamp(const struct config *config)
@@ -108,7 +115,7 @@ static void rebuild(struct registry *registry, struct riffle_pool *pool, struct 
     const struct compile_job job = {registry->config, pool, previous, &fault};
     /* Stamped before reading, so that a change during the build is seen as a new one. */
     if (registry->config->watch)
-        set->stamp_built = set->stamp_seen = stamp_of(set);
+        set->stamp_built = set->stamp_seen = stamp_of(registry, set);
     struct generation *generation = compile_files(&job, set->config);
     generation_unref(publish(registry, set->name, generation, min_number, started, &fault));
     if (fault.code) {
@@ -222,7 +229,7 @@ static bool look_for_changes(struct builder *builder)
     struct fault fault = {0};
     bool changed = false;
     for (struct named_set *set = registry->first; set && set->config; set = set->next) {
-        if (has_settled(stamp_of(set), set->stamp_built, &set->stamp_seen)) {
+        if (has_settled(stamp_of(registry, set), set->stamp_built, &set->stamp_seen)) {
             reload(builder, set->name, &nobody);
             changed = true;
         }

@@ -27,3 +27,4 @@ executable('bench_sfa', 'bench_sfa.c', 'harness.c', 'motifs.c', '../engines/dfa/
 executable('bench_split', 'bench_split.c', 'harness.c', 'motifs.c', dependencies: core)
 executable('bench_confirm', 'bench_confirm.c', 'harness.c', '../regex/oracle.c', dependencies: core)
 executable('bench_clamd', 'bench_clamd.c', dictionary_sources, dependencies: core)
+configure_file(input: 'yara_peers.py', output: 'bench_yara', copy: true)

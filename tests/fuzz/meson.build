@@ -15,3 +15,7 @@ executable('fuzz_regex', 'fuzz_regex.c', '../regex/oracle.c', dependencies: core
   link_args: '-fsanitize=fuzzer')
 executable('fuzz_connection', 'fuzz_connection.c', dependencies: daemon,
   link_args: '-fsanitize=fuzzer')
+foreach name : ['yara', 'programs']
+  executable('fuzz_' + name, 'fuzz_' + name + '.c', dependencies: core,
+    link_args: '-fsanitize=fuzzer')
+endforeach

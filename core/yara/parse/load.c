@@ -9,7 +9,8 @@
 #include "core/yara/parse/parser.h"
 
 enum {
-    MAX_NESTING = 16 /* Of includes, and of files that are read early for another's sake. */
+    MAX_INCLUDES = 100000,
+    MAX_NESTING = 16, /* Of includes, and of files that are read early for another's sake. */
 };
 
 static enum riffle_code parse_text(struct yara_loader *loader, uint32_t space, const char *path,
@@ -63,6 +64,12 @@ static bool include_file(struct yara_parser *parser, const uint8_t *at, const ch
         return yara_fail(parser, at, "%s would include itself", path);
     if (loader->nesting >= MAX_NESTING)
         return yara_fail(parser, at, "includes may be nested at most 16 deep");
+    struct yara_set *set = parser->set;
+    if (set->included_count == MAX_INCLUDES)
+        return yara_fail(parser, at, "a set may include at most 100,000 files");
+    if (!ARRAY_RESERVE(set->included, set->included_capacity, set->included_count + 1) ||
+        !(set->included[set->included_count++] = arena_copy(&set->arena, path, strlen(path) + 1)))
+        return yara_nomem(parser);
     if (text_read_file(path, &text, &err))
         return yara_fail(parser, at, "cannot include %s: %s", path, err.message);
     if (parse_text(loader, parser->space, path, &text, parser))

@@ -20,6 +20,7 @@ import zipfile
 from pathlib import Path
 
 BUILD = Path(os.environ.get("RIFFLE_BUILD", "build")).resolve()
+SOURCE = Path(os.environ.get("RIFFLE_SOURCE", BUILD.parent))
 HOME = BUILD / "yara-peers"
 PEERS = ["yara-python==4.5.4", "yara-x==1.23.0"]
 WHEELS = ["pywin32==306", "pillow==10.4.0", "psutil==6.0.0", "numpy==1.24.4", "msvc-runtime"]
@@ -109,7 +110,7 @@ def run_peer(peer, rules, inputs):
 
 
 def run_riffle(rules, inputs):
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    sys.path.insert(0, str(SOURCE / "tests"))
     from harness import Daemon
 
     def clock():
