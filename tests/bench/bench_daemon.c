@@ -1,8 +1,12 @@
 /* What the socket costs: the same scans in this process and through riffled.
  *
- *     bench_daemon [FOLDER [bulk|packets]] */
+ *     bench_daemon [FOLDER [bulk|payloads|packets|files]] */
+#include <fcntl.h>
+#include <ftw.h>
 #include <poll.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "tests/bench/harness.h"
@@ -17,7 +21,8 @@ enum {
     BULK_BYTES = 64 << 20,
     PACKET_BYTES = 1460,
     PACKETS = 20000,
-    ROUNDS = 10,
+    ROUNDS = 5,
+    FILES = 100000,
 };
 
 struct rig {
@@ -127,54 +132,102 @@ static double share(struct rig *rig, const char *name, struct timing here, struc
     return 100 * here.seconds / there.seconds;
 }
 
-static void bulk_row(struct rig *rig, const struct workload *workload)
+static struct workload_input bulk_input(const struct workload *workload)
 {
     struct workload_input input =
         input_repeat(workload->input, BULK_BYTES / workload->input.len + 1);
     input.len = BULK_BYTES;
+    return input;
+}
+
+static void descriptor_row(struct rig *rig, const struct workload *workload)
+{
+    struct workload_input input = bulk_input(workload);
     int fd = fill_file(input, input.len);
-    struct buffer requests = frame_pieces(input, PAYLOAD_BYTES, ",\"count\":true,\"threads\":1");
     const struct riffle_scan_options one = {.count = true};
     const struct riffle_scan_options two = {.count = true, .pool = rig->bench.pair};
-    struct timing whole = {0}, paired = {0}, pieces = {0}, passed = {0}, passed_pair = {0},
-                  sent = {0};
-    double socket_seconds = 1e9;
-    load(rig, &workload->rules);
+    struct timing whole = {0}, paired = {0}, passed = {0}, passed_pair = {0};
     for (int round = 0; round < ROUNDS; round++) {
         time_here(rig, input, input.len, one, &whole);
         time_descriptor(rig, fd, SCAN ",\"count\":true,\"fd\":true,\"threads\":1}\n", &passed);
         time_here(rig, input, input.len, two, &paired);
         time_descriptor(rig, fd, SCAN ",\"count\":true,\"fd\":true,\"threads\":2}\n", &passed_pair);
-        time_here(rig, input, PAYLOAD_BYTES, one, &pieces);
-        time_requests(rig, &requests, input.len / PAYLOAD_BYTES, &sent);
-        double seconds = wire_socket_seconds(requests.data, requests.len);
-        socket_seconds = MIN(socket_seconds, seconds);
     }
     const char *name = workload->name;
-    double megabytes = (double)input.len / 1e6;
-    printf("| %s | %.0f | %.0f%% | %.0f%% | %.0f%% | %.0f | %.0f |\n", name,
-           megabytes / whole.seconds, share(rig, name, whole, passed),
-           share(rig, name, paired, passed_pair), share(rig, name, pieces, sent),
-           megabytes / sent.seconds, megabytes / socket_seconds);
-    buffer_fini(&requests);
+    printf("| %s | %.0f | %.0f%% | %.0f%% |\n", name, (double)input.len / 1e6 / whole.seconds,
+           share(rig, name, whole, passed), share(rig, name, paired, passed_pair));
     close(fd);
     free(input.data);
 }
 
-static void bulk_table(struct rig *rig, const struct workloads *workloads)
+/* Each request is sent only when the one before it has been answered. */
+static void time_in_turn(struct rig *rig, const struct buffer *requests, size_t count,
+                         struct timing *timing)
 {
-    puts("### Through the daemon: bulk\n\n"
-         "64 MiB, with matches counted. A share is of the same scan's speed in one process. "
-         "Payloads "
-         "are 1 MiB each, pipelined, and scanned by one thread.\n\n"
-         "| Workload | In process, MB/s | Descriptor | Descriptor, two threads | Payloads "
-         "| Payloads, MB/s | The socket alone, MB/s |\n"
-         "| --- | ---: | ---: | ---: | ---: | ---: | ---: |");
+    size_t size = requests->len / count;
+    struct buffer all = {0};
+    double start = wall_seconds();
+    for (size_t i = 0; i < count; i++) {
+        wire_exchange(rig->socket, requests->data + i * size, size, 1, &rig->replies);
+        buffer_bytes(&all, rig->replies.data, rig->replies.len);
+    }
+    note(timing, start);
+    timing->matches = wire_count_matches(&all);
+    buffer_fini(&all);
+}
+
+static void payload_row(struct rig *rig, const struct workload *workload)
+{
+    static const struct {
+        size_t bytes;
+        bool pipelined;
+    } cases[] = {{1 << 20, true}, {1 << 20, false}, {8 << 20, false}, {BULK_BYTES, false}};
+    struct workload_input input = bulk_input(workload);
+    double fastest = 1e9, socket_seconds = 1e9, megabytes = (double)input.len / 1e6;
+    printf("| %s |", workload->name);
+    for (size_t i = 0; i < ARRAY_LEN(cases); i++) {
+        size_t piece = cases[i].bytes;
+        struct buffer requests = frame_pieces(input, piece, ",\"count\":true,\"threads\":1");
+        struct timing here = {0}, there = {0};
+        for (int round = 0; round < ROUNDS; round++) {
+            time_here(rig, input, piece, (struct riffle_scan_options){.count = true}, &here);
+            (cases[i].pipelined ? time_requests : time_in_turn)(rig, &requests, input.len / piece,
+                                                                &there);
+        }
+        printf(" %.0f%% |", share(rig, workload->name, here, there));
+        double seconds = wire_socket_seconds(input.data, input.len);
+        socket_seconds = MIN(socket_seconds, seconds);
+        fastest = MIN(fastest, here.seconds);
+        buffer_fini(&requests);
+    }
+    printf(" %.0f | %.0f |\n", megabytes / fastest, megabytes / socket_seconds);
+    free(input.data);
+}
+
+/* Prints the heading, and a row for each workload of literals. */
+static void bulk_table(struct rig *rig, const struct workloads *workloads, const char *heading,
+                       void (*row)(struct rig *rig, const struct workload *workload))
+{
+    puts(heading);
     for (size_t i = 0; i < workloads->count; i++) {
-        if (workloads->items[i].rules.literal && !workloads->items[i].item_size)
-            bulk_row(rig, &workloads->items[i]);
+        if (workloads->items[i].rules.literal && !workloads->items[i].item_size) {
+            load(rig, &workloads->items[i].rules);
+            row(rig, &workloads->items[i]);
+        }
     }
 }
+
+static const char descriptor_heading[] =
+    "### Through the daemon: a descriptor\n\n"
+    "64 MiB, with matches counted. A share is of the same scan's speed in one process.\n\n"
+    "| Workload | In process, MB/s | One thread | Two threads |\n| --- | ---: | ---: | ---: |";
+
+static const char payload_heading[] =
+    "\n### Through the daemon: raw payloads\n\n"
+    "The same, over a Unix socket and with one thread scanning. Unless they are pipelined, each "
+    "request waits for the reply before it.\n\n"
+    "| Workload | 1 MiB, pipelined | 1 MiB | 8 MiB | 64 MiB | In process, MB/s "
+    "| The socket alone, MB/s |\n| --- | ---: | ---: | ---: | ---: | ---: | ---: |";
 
 static void pipelined_row(struct rig *rig, struct workload_input input, enum riffle_report report)
 {
@@ -250,6 +303,86 @@ static void packet_table(struct rig *rig, const struct workload *workload)
     free(input.data);
 }
 
+static void write_file(const char *folder, const char *name, const void *bytes, size_t len)
+{
+    char path[128];
+    snprintf(path, sizeof path, "%s/%s", folder, name);
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL, 0600);
+    if (fd < 0 || write(fd, bytes, len) != (ssize_t)len || close(fd) != 0)
+        die("cannot write %s", path);
+}
+
+static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place)
+{
+    return remove(path);
+}
+
+/* Runs `riffle scan --json` with two flags on the files, and counts the bytes that it prints. */
+static void time_command(const char *folder, const char *const flags[2], struct timing *timing)
+{
+    char program[4096], files[64];
+    const char *build = getenv("RIFFLE_BUILD");
+    snprintf(program, sizeof program, "%s/riffle", build ? build : "build");
+    snprintf(files, sizeof files, "%s/files", folder);
+    int out = memfd_create("output", 0), status = 0;
+    double start = wall_seconds();
+    pid_t pid = fork();
+    if (pid == 0) {
+        dup2(out, STDOUT_FILENO);
+        execl(program, program, "scan", "--json", "--report=first", flags[0], flags[1], files,
+              NULL);
+        _exit(2);
+    }
+    if (pid < 0 || waitpid(pid, &status, 0) < 0 || !WIFEXITED(status) || WEXITSTATUS(status) > 1)
+        die("%s failed", program);
+    note(timing, start);
+    timing->matches = (uint64_t)lseek(out, 0, SEEK_END);
+    close(out);
+}
+
+static void files_row(struct rig *rig, const char *folder, const char *name,
+                      const struct patterns *patterns)
+{
+    char rules[96], connect[320];
+    struct timing here = {0}, there = {0};
+    snprintf(rules, sizeof rules, "--rules=%s/rules.pat", folder);
+    snprintf(connect, sizeof connect, "--connect=%s", rig->daemon.address.text);
+    write_file(folder, "rules.pat", patterns->text, patterns->len);
+    load(rig, patterns);
+    for (int round = 0; round < 3; round++) {
+        time_command(folder, (const char *[]){rules, "--threads=1"}, &here);
+        time_command(folder, (const char *[]){connect, "--set=bench"}, &there);
+    }
+    printf("| %s | %.2f | %.2f | %.0f%% |\n", name, here.seconds, there.seconds,
+           share(rig, name, here, there));
+    unlink(rules + strlen("--rules="));
+}
+
+static void files_table(struct rig *rig, const struct workload *workload)
+{
+    char folder[] = "/tmp/riffle-bench-XXXXXX", name[64];
+    const struct workload_input input = workload->input;
+    snprintf(name, sizeof name, "%s/files", (char *)must(mkdtemp(folder)));
+    mkdir(name, 0700);
+    for (size_t i = 0, at = 0; i < FILES; i++) {
+        size_t len = MIN(100 + i * 7919 % 3900, input.len);
+        at = at + 2 * len <= input.len ? at + len : 0;
+        snprintf(name, sizeof name, "%s/files/%zu", folder, i / 1000);
+        if (i % 1000 == 0)
+            mkdir(name, 0700);
+        snprintf(name, sizeof name, "files/%zu/%zu", i / 1000, i);
+        write_file(folder, name, input.data + at, len);
+    }
+    puts("\n### Through the daemon: 100,000 files of 100 to 4,000 bytes\n\n"
+         "`riffle scan --json --report first` on a folder in the page cache.\n\n"
+         "| Rules | With `--rules`, s | Through the daemon, s | Its share of that speed |\n"
+         "| --- | ---: | ---: | ---: |");
+    char one[] = "1:/a rare phrase/\n";
+    files_row(rig, folder, "One literal", &(struct patterns){.text = one, .len = strlen(one)});
+    files_row(rig, folder, workload->name, &workload->rules);
+    nftw(folder, remove_one, 8, FTW_DEPTH | FTW_PHYS);
+}
+
 int main(int argc, char **argv)
 {
     struct rig rig = {.daemon = wire_start()};
@@ -261,9 +394,13 @@ int main(int argc, char **argv)
         generate_stand_ins(&workloads);
     rig.socket = wire_connect(&rig.daemon);
     if (bench_selects(&rig.bench, "bulk"))
-        bulk_table(&rig, &workloads);
+        bulk_table(&rig, &workloads, descriptor_heading, descriptor_row);
+    if (bench_selects(&rig.bench, "payloads"))
+        bulk_table(&rig, &workloads, payload_heading, payload_row);
     if (bench_selects(&rig.bench, "packets") && workloads.count)
         packet_table(&rig, &workloads.items[0]);
+    if (bench_selects(&rig.bench, "files") && workloads.count)
+        files_table(&rig, &workloads.items[0]);
     close(rig.socket);
     wire_stop(&rig.daemon);
     workloads_fini(&workloads);
