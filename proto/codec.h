@@ -31,7 +31,8 @@ struct message {
     uint64_t expected;
 
     /* All but the payload has arrived, and space() takes each of its `expected` bytes. parse() may
-     * then be called at once, on the loop, so that the payload can be scanned as it arrives. */
+     * then be called at once, on the loop, so that the payload can be scanned as it arrives. The
+     * daemon may then empty the payload at any time, so the codec must count the bytes itself. */
     bool parsable;
 
     bool slow; /* The payload arrives slowly, so little room is reserved ahead of it. */

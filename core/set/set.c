@@ -1,5 +1,6 @@
 #include "core/set/set.h"
 
+#include "core/engines/confirm/confirm_matcher.h"
 #include "core/matcher/engine_names.h"
 #include "core/matcher/explain.h"
 #include "core/set/scan_scratch.h"
@@ -112,4 +113,13 @@ void explain_set(const struct riffle_set *set, struct explain *out)
         struct explain_relay relay = explain_remap(out, explain_by_index, stage->map);
         stage->matcher->ops->explain(stage->matcher, &relay.explain);
     }
+}
+
+bool set_has_confirmed_rules(const struct riffle_set *set)
+{
+    for (size_t i = 0; i < set->stage_count; i++) {
+        if (set->stages[i].matcher->ops == &confirm_matcher_ops)
+            return true;
+    }
+    return false;
 }

@@ -55,4 +55,7 @@ struct riffle_set {
     /* scan_scratch.h explains these. Both are stored with release order. */
     _Atomic(struct scan_scratch *) all_scratch, recent_scratch[1 << SET_RECENT_BITS];
 };
+
+/* Whether it has rules that need confirming, which a stream may be unable to decide. */
+bool set_has_confirmed_rules(const struct riffle_set *set);
 #endif

@@ -73,19 +73,29 @@ static void on_early_scan_done(struct loop_task *task)
     connection_schedule(connection);
 }
 
-/* Has a worker scan what has arrived of a large payload, while the loop reads on. */
-static void scan_early(struct connection *connection)
+/* Scans what has arrived of a large payload. False when the loop has been taken over. */
+static bool scan_early(struct connection *connection)
 {
+    struct loop *loop = connection->io->loop;
     struct call *call = connection->incoming;
     if (!call || !call->message->parsable || connection->running || connection->scanning_early)
-        return;
-    struct loop_task *task = early_scan_next(call);
+        return true;
+    bool quick = false, has_time = loop_has_standby(loop) && !loop_has_turns(loop);
+    struct loop_task *task = early_scan_next(call, has_time, &quick);
     if (!task)
-        return;
+        return true;
     task->done = on_early_scan_done;
-    task->loop = connection->io->loop;
+    task->loop = loop;
     connection->scanning_early = true;
-    workers_submit(connection->context->workers, task);
+    if (!quick) {
+        workers_submit(connection->context->workers, task);
+        return true;
+    }
+    if (!loop_run_here(loop, task))
+        return false;
+    connection->scanning_early = false;
+    early_scan_reuse_room(call);
+    return true;
 }
 
 /* Whether the reply should tell the client to take its next request elsewhere. */
@@ -231,7 +241,8 @@ static bool serve(struct loop_turn *turn)
             break;
         }
         if (!connection_has_request(connection)) {
-            scan_early(connection);
+            if (!scan_early(connection))
+                return false;
             if (!connection_receive(connection, now))
                 break;
             now = clock_now();

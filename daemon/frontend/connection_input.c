@@ -7,7 +7,7 @@
 
 enum {
     INPUT_BYTES = 128 << 10,
-    LARGEST_READ_BYTES = 1 << 20,
+    LARGEST_READ_BYTES = 256 << 10, /* It is still in the cache when it is scanned. */
 };
 
 _Static_assert(INPUT_BYTES > CODEC_MAX_UNUSED_BYTES, "there is always room to read");

@@ -263,11 +263,11 @@ bool call_prepare(struct call *call)
 static size_t weight_of(const struct call *call)
 {
     const struct message *message = call->message;
+    size_t len = call->early ? early_scan_remaining(call) : message->payload.len;
     if (call->request.fd || call->request.chunk_size || call->request.codings.count ||
-        message->payload.len > QUICK_PAYLOAD_BYTES)
+        len > (call->early ? 2 * QUICK_PAYLOAD_BYTES : QUICK_PAYLOAD_BYTES))
         return 0;
-    return message->header.len + message->payload.len +
-           (call->request.size_count + 1) * OVERHEAD_BYTES;
+    return message->header.len + len + (call->request.size_count + 1) * OVERHEAD_BYTES;
 }
 
 enum call_cost call_estimate(struct call *call)
@@ -288,15 +288,20 @@ enum call_cost call_estimate(struct call *call)
 }
 
 /* A moving average. One sample moves it little, since a thread may just have been preempted. */
-static void learn_cost(struct call *call)
+void call_learn_cost(const struct call *call, size_t bytes, uint64_t time)
 {
-    size_t weight = call->generation && !unpacking_is_wanted(call) ? weight_of(call) : 0;
-    if (!weight)
-        return;
     _Atomic uint64_t *average = &call->generation->cost_ps;
     uint64_t old = atomic_load_explicit(average, memory_order_relaxed);
-    uint64_t sample = MIN((clock_now() - call->started_at) * 1000 / weight, 4 * old + 8);
+    uint64_t sample = MIN(time * 1000 / bytes, 4 * old + 8);
     atomic_store_explicit(average, (7 * old + sample) / 8, memory_order_relaxed);
+}
+
+static void learn_cost(const struct call *call)
+{
+    bool is_typical = call->generation && !call->early && !unpacking_is_wanted(call);
+    size_t weight = is_typical ? weight_of(call) : 0;
+    if (weight)
+        call_learn_cost(call, weight, clock_now() - call->started_at);
 }
 
 /* Runs the operation of a prepared call. False after a fault. */

@@ -70,6 +70,9 @@ enum call_cost {
 };
 enum call_cost call_estimate(struct call *call);
 
+/* Tells later estimates on the call's set that so many bytes took this long. */
+void call_learn_cost(const struct call *call, size_t bytes, uint64_t time);
+
 /* What `task.run` does. The message must be complete. */
 void call_run(struct loop_task *task);
 

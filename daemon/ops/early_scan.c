@@ -1,35 +1,49 @@
-/* The loop reads into the payload, and a worker follows it with a stream:
+/* The loop reads into the payload, and a stream follows it in steps:
  *
  *     payload   [ scanned | arrived | room ]
- *                 worker ->  loop ->
+ *                 stream ->  loop ->
  *
- * The worker returns when it has caught up, so a slow client never holds a thread.
+ * With fast rules the loop takes each step itself, while the bytes are in its cache and the client
+ * refills the socket. With slower ones a worker does, and the loop reads on. The worker returns
+ * when it has caught up, so a slow client never holds a thread.
  *
- * This only ever saves time. The payload is kept, and whenever the stream's answer might differ
- * from that of one call on all of it, the answer is dropped and that call is made. That is so after
- * any error, when there are too many matches, and when a rule needed bytes that the stream had let
- * go. */
+ * The reply must be that of one call on the whole payload. A stream cannot decide a confirmed rule
+ * that needs bytes which it has let go. So for a set with such rules the payload is kept, and after
+ * anything but a plain result it is scanned afresh. For other sets a stream is exact, and a large
+ * payload's room is used again and again, since fresh pages cost more than a fast scan. */
 #include "daemon/ops/early_scan.h"
 
+#include "core/set/set.h"
 #include "daemon/ops/scan.h"
 #include "daemon/ops/unpacking.h"
 
+#define QUICK_STEP_TIME (400 * MICROSECOND)
+
 enum {
-    LEAST_PAYLOAD_BYTES = 512 << 10, /* For less, the extra hand-overs cost what is gained. */
+    LEAST_PAYLOAD_BYTES = 256 << 10, /* Less arrives in a read or two. */
     LEAST_STEP_BYTES = 128 << 10,
+    KEPT_BYTES = 2 << 20, /* A payload up to this size has all its room from the start. */
+    /* A byte's cost at which one thread keeps up with a socket, so that more would gain nothing. */
+    SOCKET_COST_PS = 250,
 };
+
+_Static_assert(LEAST_STEP_BYTES >= UNPACK_HINT_BYTES, "the first step has all that the hint reads");
 
 struct early_scan {
     struct loop_task task;
     struct call *call;
+    bool keeps_payload;
+    const char *packed;
     const uint8_t *bytes;
-    atomic_size_t arrived; /* The loop releases it, and the worker acquires it. */
+    atomic_size_t arrived; /* The loop releases it, and a worker acquires it. */
 
-    /* The rest is the worker's while the task is out. */
-    size_t scanned;
-    struct ruleset_stream *stream; /* NULL once the scan has been given up. */
+    /* The rest is the task's while that is out. */
+    size_t scanned;                /* Like `arrived`, an offset in the payload as it is now. */
+    struct ruleset_stream *stream; /* NULL once nothing more is to be scanned early. */
     struct ruleset_result total, part;
     size_t max_matches;
+    bool gave_up;       /* The payload must be scanned afresh. */
+    struct fault fault; /* The call's own is the loop's for now. */
     uint64_t time, step_started;
 };
 
@@ -38,56 +52,74 @@ struct call *early_scan_call(struct loop_task *task)
     return ((struct early_scan *)task)->call;
 }
 
-static void give_up(struct early_scan *scan)
+static void stop(struct early_scan *scan)
 {
     ruleset_stream_free(scan->stream);
     scan->stream = NULL;
-    ruleset_result_fini(&scan->total);
     ruleset_result_fini(&scan->part);
 }
 
-/* The call's fault is the loop's for now, so this only stops. The scan afresh then reports why. */
+static void give_up(struct early_scan *scan)
+{
+    stop(scan);
+    ruleset_result_fini(&scan->total);
+    scan->gave_up = true;
+    budget_meter_reset(&scan->call->meter);
+}
+
 static enum riffle_code on_progress(void *argument, uint64_t done)
 {
     struct early_scan *scan = argument;
-    struct fault fault = {0};
-    return call_is_in_time(scan->call, scan->step_started - scan->time, &fault)
-               ? RIFFLE_OK
-               : RIFFLE_ERR_CANCELLED;
+    bool in_time = call_is_in_time(scan->call, scan->step_started - scan->time, &scan->fault);
+    return in_time ? RIFFLE_OK : RIFFLE_ERR_CANCELLED;
 }
 
-/* Feeds the payload up to `end`, or with `closes` ends the stream. */
+static bool has_too_many(const struct early_scan *scan)
+{
+    return scan->total.found.truncated || scan->total.found.match_count > scan->max_matches;
+}
+
+/* Feeds the payload up to `end`, or with `closes` ends the stream. A match at the end of one step
+ * may come only with the next, so the stream goes on for one step after it has enough. */
 static void step(struct early_scan *scan, size_t end, bool closes)
 {
-    const struct riffle_result *total = &scan->total.found;
-    struct riffle_error err;
+    bool had_enough = has_too_many(scan);
+    size_t len = end - scan->scanned;
+    struct riffle_error err = {0};
     scan->step_started = clock_now();
     enum riffle_code rc = on_progress(scan, 0);
     if (rc == RIFFLE_OK && closes)
         rc = ruleset_stream_close(scan->stream, &scan->part, &err);
     else if (rc == RIFFLE_OK)
-        rc = ruleset_stream_feed(scan->stream, RULESET_TO_SERVER, scan->bytes + scan->scanned,
-                                 end - scan->scanned, &scan->part, &err);
-    if (rc != RIFFLE_OK || !ruleset_result_add(&scan->total, &scan->part, scan->max_matches) ||
-        total->truncated || total->incomplete_count)
+        rc = ruleset_stream_feed(scan->stream, RULESET_TO_SERVER, scan->bytes + scan->scanned, len,
+                                 &scan->part, &err);
+    if (rc != RIFFLE_OK)
+        fault_from_error(&scan->fault, &err);
+    else if (!ruleset_result_add(&scan->total, &scan->part, SIZE_MAX))
+        fault_nomem(&scan->fault);
+
+    if (scan->keeps_payload &&
+        (scan->fault.code || has_too_many(scan) || scan->total.found.incomplete_count))
         give_up(scan);
+    else if (scan->fault.code || had_enough || closes)
+        stop(scan);
+    uint64_t time = clock_now() - scan->step_started;
+    if (len >= LEAST_STEP_BYTES)
+        call_learn_cost(scan->call, len, time);
     scan->scanned = end;
-    scan->time += clock_now() - scan->step_started;
+    scan->time += time;
 }
 
 static void run(struct loop_task *task)
 {
     struct early_scan *scan = (struct early_scan *)task;
     meter_current = &scan->call->meter.meter;
-    while (scan->stream) {
-        size_t arrived = atomic_load_explicit(&scan->arrived, memory_order_acquire);
-        if (arrived == scan->scanned)
-            break;
+    size_t arrived = atomic_load_explicit(&scan->arrived, memory_order_acquire);
+    do {
         step(scan, arrived, false);
-    }
+        arrived = atomic_load_explicit(&scan->arrived, memory_order_acquire);
+    } while (scan->stream && arrived - scan->scanned >= LEAST_STEP_BYTES);
     meter_current = NULL;
-    if (!scan->stream)
-        budget_meter_reset(&scan->call->meter);
 }
 
 /* Whether a stream can give all that the request asks for. */
@@ -106,32 +138,67 @@ static struct early_scan *early_scan_new(struct call *call)
         return NULL;
     scan->task.run = run;
     scan->call = call;
+    scan->keeps_payload = scan->gave_up = true;
     call->refused = !call_prepare(call);
-    if (!call->refused && suits_a_stream(call)) {
-        struct riffle_error err;
-        struct ruleset_scan_options options = scan_options(call, on_progress, scan);
-        scan->max_matches = options.scan.max_matches;
-        if (ruleset_stream_open(call->generation->rules, &options, &scan->stream, &err))
-            scan->stream = NULL;
+    if (call->refused || !suits_a_stream(call))
+        return scan;
+    const struct ruleset *rules = call->generation->rules;
+    struct ruleset_scan_options options = scan_options(call, on_progress, scan);
+    struct riffle_error err;
+    if (ruleset_stream_open(rules, &options, &scan->stream, &err) != RIFFLE_OK) {
+        scan->stream = NULL;
+        return scan;
     }
+    scan->gave_up = false;
+    scan->keeps_payload =
+        call->message->expected <= KEPT_BYTES || set_has_confirmed_rules(ruleset_patterns(rules));
+    scan->max_matches = options.scan.max_matches;
+    scan->packed = unpack_hint(call_bytes(call), call_len(call));
     return scan;
 }
 
-struct loop_task *early_scan_next(struct call *call)
+/* Whether the loop would be done with the bytes soon, and sooner than the pool. */
+static bool is_quick(const struct call *call, size_t len)
 {
-    const struct message *message = call->message;
+    uint64_t cost_ps = atomic_load_explicit(&call->generation->cost_ps, memory_order_relaxed);
+    bool one_thread = call->request.threads == 1 || riffle_pool_workers(call->context->pool) == 1;
+    return len * cost_ps / 1000 <= QUICK_STEP_TIME && !call->request.chunk_size &&
+           (one_thread || cost_ps <= SOCKET_COST_PS);
+}
+
+void early_scan_reuse_room(struct call *call)
+{
+    struct early_scan *scan = call->early;
+    struct buffer *payload = &call->message->payload;
+    size_t waiting = scan->stream ? payload->len - scan->scanned : 0;
+    if (scan->keeps_payload || waiting >= LEAST_STEP_BYTES)
+        return;
+    memmove(payload->data, payload->data + payload->len - waiting, waiting);
+    payload->len = waiting;
+    scan->scanned = 0;
+    budget_hold(&call->context->budget, &call->held, message_bytes(call->message));
+}
+
+struct loop_task *early_scan_next(struct call *call, bool has_time, bool *quick)
+{
+    struct message *message = call->message;
+    struct buffer *payload = &message->payload;
     assert(message->parsable && !message->complete);
-    if (message->expected < LEAST_PAYLOAD_BYTES || message->payload.len < LEAST_STEP_BYTES ||
+    if (message->expected < LEAST_PAYLOAD_BYTES || payload->len < LEAST_STEP_BYTES ||
         message->announced != OP_SCAN || message->fault.code ||
         message->header.len > CALL_QUICK_HEADER_BYTES)
         return NULL;
     struct early_scan *scan = call->early ? call->early : (call->early = early_scan_new(call));
-    /* With its room used up, the payload must first be free to grow. */
-    if (!scan || !scan->stream || message->payload.len - scan->scanned < LEAST_STEP_BYTES ||
-        message->payload.len == message->payload.capacity)
+    if (!scan || scan->gave_up)
+        return NULL;
+    early_scan_reuse_room(call);
+    size_t waiting = scan->stream ? payload->len - scan->scanned : 0;
+    /* A payload that is kept and has used up its room must first be free to grow. */
+    if (waiting < LEAST_STEP_BYTES || (scan->keeps_payload && payload->len == payload->capacity))
         return NULL;
     scan->bytes = call_bytes(call);
     early_scan_arrived(call);
+    *quick = has_time && is_quick(call, waiting);
     return &scan->task;
 }
 
@@ -140,30 +207,38 @@ void early_scan_arrived(struct call *call)
     atomic_store_explicit(&call->early->arrived, call->message->payload.len, memory_order_release);
 }
 
-bool early_scan_finish(struct call *call, struct ruleset_result *result, uint64_t *time)
+size_t early_scan_remaining(const struct call *call)
+{
+    return call_len(call) - (call->early->gave_up ? 0 : call->early->scanned);
+}
+
+bool early_scan_finish(struct call *call, struct response *response, uint64_t *time)
 {
     struct early_scan *scan = call->early;
-    uint64_t before = scan->time;
+    call->started_at -= scan->time; /* The timeouts are for all of the scanning. */
     scan->bytes = call_bytes(call);
     if (scan->stream && scan->scanned < call_len(call))
         step(scan, call_len(call), false);
     if (scan->stream)
         step(scan, call_len(call), true);
-    call->started_at -= before; /* The timeouts are for all of the scanning. */
     *time += scan->time;
-    if (!scan->stream) {
-        budget_meter_reset(&call->meter);
+    if (scan->gave_up)
         return false;
-    }
-    *result = scan->total;
+    if (scan->fault.code)
+        *call->fault = scan->fault;
+    response->result = scan->total;
+    response->bytes = call->message->expected;
+    response->packed = scan->packed;
     scan->total = (struct ruleset_result){0};
-    scan_sort_matches(&result->found);
+    scan_sort_matches(&response->result.found);
     return true;
 }
 
 void early_scan_free(struct early_scan *scan)
 {
-    if (scan)
-        give_up(scan);
+    if (!scan)
+        return;
+    stop(scan);
+    ruleset_result_fini(&scan->total);
     free(scan);
 }

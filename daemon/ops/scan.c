@@ -135,12 +135,10 @@ static bool run(struct job *job, const uint8_t *bytes, size_t len, struct rulese
 static bool run_payload(struct job *job)
 {
     struct call *call = job->call;
-    if (!call->early || !early_scan_finish(call, &job->response->result, &job->time))
-        return (!call->early || call_may_go_on(call)) &&
-               run(job, call_bytes(call), call_len(call), &job->response->result);
-    job->response->bytes = call_len(call);
-    return unpacking_hint(call, &job->options, (struct span){call_bytes(call), call_len(call)},
-                          job->response);
+    if (call->early && early_scan_finish(call, job->response, &job->time))
+        return !call->fault->code;
+    return (!call->early || call_may_go_on(call)) &&
+           run(job, call_bytes(call), call_len(call), &job->response->result);
 }
 
 static bool run_blocks(struct job *job, struct descriptor *descriptor, bool closes)

@@ -105,6 +105,11 @@ void loop_unschedule(struct loop *loop, struct loop_turn *turn)
     loop->turn_count--;
 }
 
+bool loop_has_turns(const struct loop *loop)
+{
+    return loop->turn_count;
+}
+
 bool loop_has_standby(const struct loop *loop)
 {
     return !loop->alone_since;

@@ -44,6 +44,9 @@ void loop_post(struct loop_task *task);
 void loop_schedule(struct loop *loop, struct loop_turn *turn);
 void loop_unschedule(struct loop *loop, struct loop_turn *turn);
 
+/* Whether other clients wait for their turns. */
+bool loop_has_turns(const struct loop *loop);
+
 /* Whether a second thread stands by, as loop_run_here() needs. */
 bool loop_has_standby(const struct loop *loop);
 

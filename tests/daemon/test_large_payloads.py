@@ -1,5 +1,6 @@
 """A large payload is scanned while it arrives, which must change nothing in its reply."""
 
+import base64
 import json
 import random
 
@@ -91,3 +92,31 @@ def test_a_request_still_sees_those_before_it_and_errors_take_their_bytes(daemon
 def test_a_timeout_holds(daemon):
     reply = daemon.ask("scan", b"abbcee" * 2_000_000, count=True, timeout_ms=1)
     assert code(reply) == "timeout"
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"threads": 1}, {"count": True}, {"report": "first"}, {"report": "any"}]
+    + [{"max_matches": most} for most in [0, 1, 20_000, 50_001]],
+    ids=str,
+)
+def test_without_confirmed_rules_the_payload_is_not_kept(daemon, options):
+    """The first rule's matches are certain only a byte after the second's."""
+    daemon.ask("load", set="exact", format="pat", data="1:/a\\b/\n2:/a/\n3:/b\\.{70}a/\n4:/z$/\n")
+    payload = b"\x1f\x8b\x08\0" + (b"b" + b"." * 70 + b"a" + b"." * 56) * 30_000 + b"z"
+    encoded = base64.b64encode(payload).decode()
+    expected = findings(daemon.ask("scan", base64=encoded, set="exact", **options))
+    request = line("scan", payload, set="exact", **options)
+    with Client(daemon.address) as client:
+        client.write(request)
+        assert findings(client.receive()) == expected and expected["packed"] == "gzip"
+
+
+def test_a_payload_that_is_not_kept_takes_little_memory(daemon):
+    daemon.ask("load", set="words", format="list", data="old\n")
+    with Client(daemon.address) as client:
+        client.write(line("scan", b"." * 20_000_000 + b"old", set="words")[:-1])
+        wait_until(lambda: daemon.ask("stats")["buffered_bytes"] < 1 << 20)
+        client.write(b"d")
+        assert client.receive()["matches"] == [{"rule": "1", "end": 20_000_003}]

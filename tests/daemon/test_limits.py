@@ -208,7 +208,7 @@ def test_running_out_of_memory(riffled):
         size = int(file.read().split()[0]) * resource.getpagesize()
     if size < 1 << 40:
         resource.prlimit(daemon.process.pid, resource.RLIMIT_AS, (size + (30 << 20), -1))
-    assert code(client.ask("scan", b"x" * (100 << 20))) == "overloaded"
+    assert code(client.ask("scan", b"x" * (100 << 20), start=True)) == "overloaded"
     assert client.ask("scan", b"x" * 1460)["ok"]
 
 
