@@ -8,7 +8,8 @@
 #include "core/rules/reader.h"
 
 enum {
-    SAMPLE_BYTES = 64 << 10
+    SAMPLE_BYTES = 64 << 10,
+    LEAST_SUSPECT_BYTES = 48, /* A shorter file of bytes is hardly a packed list. */
 };
 
 enum riffle_format format_by_name(const char *name)
@@ -159,6 +160,18 @@ static enum riffle_code warn_of_content(struct riffle_rules *rules, const struct
                           "is a literal; use format hosts to match its names",
                           err)
                    : RIFFLE_OK;
+    /* Signatures are written as bytes too, but a format that is not known is likelier. */
+    if (file->binary && file->text.len >= LEAST_SUSPECT_BYTES &&
+        text_utf8_prefix(file->text.bytes, file->text.len) < file->text.len)
+        return warn(rules, file, 0,
+                    "the file is not text, and its bytes are read as literals; unpack it, or say "
+                    "--format list if that is meant",
+                    err);
+    if (content->indicator_line)
+        return warn(rules, file, content->indicator_line,
+                    "some lines look like indicators, and are read as literals; choose with "
+                    "--format indicators or --format list",
+                    err);
     if (content->pat_line)
         return warn(rules, file, content->pat_line,
                     "some lines look like ID:/regex/, and are read as literals; choose with "
@@ -212,6 +225,9 @@ enum riffle_code format_choose(struct riffle_rules *rules, struct rule_file *fil
     bool open = !file->named && (by_name == RIFFLE_FORMAT_AUTO || by_name == RIFFLE_FORMAT_LIST);
     if (!file->options.iupac && (file->named ? *format : by_name) != RIFFLE_FORMAT_PAT)
         file->content = sniff_text(&file->text);
+    /* Any line is a regex too, so .regex yields to the formats that give their rules ids. */
+    open |= !file->named && by_name == RIFFLE_FORMAT_REGEX && file->content.format != SNIFF_LIST &&
+            file->content.format != SNIFF_INDICATORS;
     enum riffle_code rc = RIFFLE_OK;
     if (!open || (file->content.format != SNIFF_JSON &&
                   (by_name == RIFFLE_FORMAT_LIST || !starts_as_json(&file->text))))

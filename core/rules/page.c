@@ -136,9 +136,9 @@ static bool has_status_code(struct span line)
 static bool is_error_message(struct span text)
 {
     static const char *const phrases[] = {
-        "not found",           "too many requests", "bad gateway",   "service unavailable",
-        "gateway time",        "rate limit",        "connect error", "internal server error",
-        "no healthy upstream", "error code:",
+        "not found",           "too many requests", "bad gateway",       "service unavailable",
+        "gateway time",        "rate limit",        "connect error",     "internal server error",
+        "no healthy upstream", "error code:",       "moved permanently", ">found</a>",
     };
     /* These are likely rules too, unless a status code stands by them. */
     static const char *const words[] = {"forbidden", "unauthorized", "denied", "bad request",
@@ -169,6 +169,12 @@ enum page_kind page_recognise(const struct text *text, const char **what)
     }
     if (all.data[0] == '<' && is_markup_document(all, what))
         return PAGE_CERTAIN;
+    /* A script's warning may come before its page. */
+    if (ends_with_tag(all, span_of("html")) && all.data[0] != '#' && contains(all, "<html") &&
+        contains(all, "</body>")) {
+        *what = "an HTML page";
+        return PAGE_LIKELY;
+    }
     *what = "a JSON document without rules";
     enum page_kind kind =
         all.data[0] == '{' || all.data[0] == '[' ? recognise_json(all) : PAGE_NONE;

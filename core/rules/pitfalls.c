@@ -70,7 +70,7 @@ static bool has_delimiters(struct span regex)
     bool marked = false, slashed = false;
     for (size_t i = 0; i < inner.len; i++) {
         slashed |= inner.data[i] == '/';
-        marked |= is_among(inner.data[i], "\\[{");
+        marked |= is_among(inner.data[i], "\\[{(|*+");
         i += inner.data[i] == '\\';
     }
     return seen ? !slashed || (seen >> ('i' - 'a') & 1) : marked && !slashed;
@@ -114,10 +114,29 @@ struct pitfall pitfall_in_regex(struct span regex)
         return (struct pitfall){"the slashes and flags around the regex are matched as text; leave "
                                 "them out, and give the flags apart",
                                 0};
-    bool suspect = false;
-    for (size_t i = 1; i < regex.len; i++)
-        suspect |= (regex.data[i - 1] == '\\') && is_among(regex.data[i], "<>b");
+    bool suspect = span_find(regex, '<') < regex.len || span_find(regex, '>') < regex.len ||
+                   span_find(regex, '{') < regex.len;
     return suspect ? find_word_edges(regex) : (struct pitfall){0};
+}
+
+struct pitfall pitfall_basic_syntax(struct span regex)
+{
+    size_t first = SIZE_MAX;
+    for (size_t at = 0; at + 2 < regex.len; at++) {
+        if (is_among(regex.data[at], "|(+?"))
+            return (struct pitfall){0}; /* Its writer knows the other syntax. */
+        if (regex.data[at] != '\\')
+            continue;
+        uint8_t sign = regex.data[++at], next = regex.data[at + 1];
+        if ((sign == '{' && ascii_is_digit(next)) ||
+            (sign == '|' && at > 2 && ascii_is_letter(regex.data[at - 2]) && ascii_is_letter(next)))
+            first = MIN(first, at - 1);
+    }
+    if (first == SIZE_MAX)
+        return (struct pitfall){0};
+    return (struct pitfall){"\\| and \\{ match those signs here, as in grep -P; for an alternative "
+                            "or a repeat leave out the backslash",
+                            first};
 }
 
 struct pitfall pitfall_swallowed_comment(struct span regex)

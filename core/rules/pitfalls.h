@@ -17,6 +17,9 @@ struct pitfall pitfall_in_characters(struct span text, unsigned flags);
 /* For a regex: the slashes and flags of another language around it, and grep's word edges. */
 struct pitfall pitfall_in_regex(struct span regex);
 
+/* For a regex that may have been written for plain grep: a\|b and a\{2\}. */
+struct pitfall pitfall_basic_syntax(struct span regex);
+
 /* For the regex of a pat line, which runs to the line's last slash. */
 struct pitfall pitfall_swallowed_comment(struct span regex);
 

@@ -33,6 +33,8 @@ static enum riffle_code add_regex(struct line_reader *reader, struct span regex,
     struct pitfall pitfall = pitfall_in_characters(regex, flags);
     if (!pitfall.message)
         pitfall = pitfall_in_regex(confined);
+    if (!pitfall.message)
+        pitfall = pitfall_basic_syntax(regex);
     pitfall.at = MIN(pitfall.at, regex.len);
     enum riffle_code rc = line_notice(reader, &reader->warnings, pitfall, at);
     if (rc == RIFFLE_OK)

@@ -111,9 +111,9 @@ static bool starts_with_mark(struct span text, bool at_start)
                    (at_start && span_find(after, '\\') == after.len);
         if (next == '.')
             return !after.len || !is_among(after.data[0], ".\\");
-        return is_among(next, "()|+") || (next == 'p' && after.len && after.data[0] == '{');
+        return is_among(next, "()|+/") || (next == 'p' && after.len && after.data[0] == '{');
     case '.':
-        return next == '+' || (next == '*' && !at_start) ||
+        return next == '+' || (next == '*' && !at_start && after.len) ||
                (next == '{' && is_repeated(span_from(text, 1)));
     case '(':
         return (next == '?' && after.len && is_among(after.data[0], ":=!<Pimsx")) ||
@@ -126,32 +126,42 @@ static bool starts_with_mark(struct span text, bool at_start)
         struct span class = span_head(text, class_length(text));
         size_t dash = span_find(class, '-');
         return class.len > 2 &&
-               (is_repeated(span_from(text, class.len)) || next == '^' ||
+               (is_repeated(span_from(text, class.len)) || next == '^' || next == '[' ||
                 (dash == 2 && class.len >= 5) ||
                 (class.len == 4 && ascii_is_letter(next) && (next ^ 0x20) == text.data[2]));
     }
     case '^':
         return at_start && next;
-    case '$':
-        return !at_start && text.len == 1;
     default:
         return ascii_is_word(c) && next == '{' && after.len > 1 && ascii_is_digit(after.data[0]);
     }
 }
 
-bool regex_line_is_evident(struct span line)
+/* Whether the line is words with single bars between them. */
+static bool is_alternation(struct span line)
 {
-    struct delimited_regex delimited;
+    for (size_t at = 0; at < line.len; at++)
+        if (line.data[at] == '|' ? !at || at + 1 == line.len || line.data[at + 1] == '|'
+                                 : !ascii_is_word(line.data[at]) && !is_among(line.data[at], " -."))
+            return false;
+    return span_find(line, '|') < line.len && !memmem(line.data, line.len, " |", 2);
+}
+
+enum regex_evidence regex_line_evidence(struct span line)
+{
+    struct delimited_regex delimited = {0};
+    bool marked = false;
     if (regex_line_split(line, &delimited) && !delimited.ambiguous) {
-        bool has_flags = delimited.flags & RIFFLE_CASELESS;
+        marked = delimited.flags & RIFFLE_CASELESS;
         line = delimited.regex;
-        if (has_flags)
-            return pcre_accepts(line, delimited.flags, NULL);
     }
-    for (size_t at = 0; at < line.len; at += 1 + (line.data[at] == '\\'))
-        if (starts_with_mark(span_head(span_from(line, at), 256), !at))
-            return pcre_accepts(line, 0, NULL);
-    return false;
+    for (size_t at = 0; !marked && at < line.len; at += 1 + (line.data[at] == '\\'))
+        marked = starts_with_mark(span_head(span_from(line, at), 256), !at);
+    bool hinted = line.len > 2 && (line.data[line.len - 1] == '$' || is_alternation(line) ||
+                                   span_is(span_from(line, line.len - 2), ".*"));
+    if (!(marked || hinted) || !pcre_accepts(line, 0, NULL))
+        return REGEX_UNLIKELY;
+    return marked ? REGEX_EVIDENT : REGEX_POSSIBLE;
 }
 
 /* ---- Keeping a regex within a line ---- */

@@ -14,8 +14,13 @@ struct delimited_regex {
 /* After the flags may come blanks and a comment, or a value as in the maps of rspamd. */
 bool regex_line_split(struct span line, struct delimited_regex *out);
 
-/* Whether the line is a valid regex with something that a phrase would hardly have. */
-bool regex_line_is_evident(struct span line);
+enum regex_evidence {
+    REGEX_UNLIKELY,
+    REGEX_POSSIBLE, /* A phrase could be written so too: ADMIN$, config.* or int|string. */
+    REGEX_EVIDENT,  /* It is a valid regex with something that a phrase would hardly have. */
+};
+
+enum regex_evidence regex_line_evidence(struct span line);
 
 enum {
     REGEX_LINE_GROWTH = 7 /* The most by which regex_line_confine() multiplies a length. */

@@ -20,7 +20,10 @@ enum {
 };
 
 struct sniff_votes {
-    size_t lines, pat, ids, regex, delimited;
+    size_t lines, pat, ids, delimited;
+    size_t regex, evident_regex;
+    size_t foreign;  /* Lines with indicators that would not be found as literals. */
+    size_t comments; /* Those that a list would take for rules, such as "; note". */
     size_t syntaxes[SYNTAX_COUNT];
     size_t leading; /* The lines from the start that are all in some tool's syntax. */
     bool continued; /* The last line ended within an IDS rule. */
@@ -58,9 +61,11 @@ static bool is_ids_line(struct span line)
     if (span_choice(span_word(&line), actions) < 0)
         return false;
     struct span header = span_head(line, span_find(line, '('));
-    return contains(header, " -> ") || contains(header, " <> ") || contains(header, "\t->") ||
-           (header.len < line.len &&
-            (contains(line, "sid:") || contains(line, "msg:") || header.len + 1 == line.len));
+    bool has_arrow = contains(header, "->") || contains(header, "<>");
+    if (header.len == line.len)
+        return has_arrow && (contains(header, "any") || contains(header, "$"));
+    return has_arrow || contains(line, "sid:") || contains(line, "msg:") ||
+           header.len + 1 == line.len;
 }
 
 static void note_directives(struct sniff_votes *votes, struct span line)
@@ -71,16 +76,29 @@ static void note_directives(struct sniff_votes *votes, struct span line)
         votes->result.adblock = votes->parser.dialect.adblock = true;
 }
 
+/* Whether a line that holds no indicator is surely a comment or a directive. ";id" and "//etc" may
+ * be phrases. */
+static bool is_neutral(const struct sniff_votes *votes, struct span line)
+{
+    size_t mark = line.data[0] == '/' ? 2 : 1;
+    return votes->result.adblock || votes->result.zone || ascii_is_word(line.data[0]) ||
+           (line.data[0] != '[' && (line.len <= mark || span_is_space(line.data[mark]) ||
+                                    line.data[mark] == line.data[0]));
+}
+
 /* Returns whether the line is an entry. `number` is 0 past the head. */
 static bool vote(struct sniff_votes *votes, struct span raw, unsigned number)
 {
     struct span line = span_trim(raw);
     if (!line.len || line.data[0] == '#')
         return false;
+    uint8_t last = line.data[line.len - 1];
+    votes->continued =
+        votes->continued && (last == ';' || last == '\\' || last == ')' || last == '(');
     if (votes->continued || is_ids_line(line)) {
         votes->ids++;
         votes->lines++;
-        votes->continued = line.data[line.len - 1] != ')';
+        votes->continued = last != ')';
         return true;
     }
     note_directives(votes, line);
@@ -88,8 +106,12 @@ static bool vote(struct sniff_votes *votes, struct span raw, unsigned number)
     enum indicator_syntax syntax = votes->parser.syntax;
     votes->result.zone |=
         syntax == SYNTAX_RPZ && (votes->parser.zone.has_apex || line.data[0] == '$');
-    if (syntax == SYNTAX_NONE && (votes->result.adblock || line.data[0] != '['))
+    if (syntax == SYNTAX_NONE && is_neutral(votes, line)) {
+        votes->comments += !ascii_is_word(line.data[0]) && !votes->result.zone;
         return false;
+    }
+    if (syntax >= SYNTAX_NOTATION || (syntax == SYNTAX_UNKNOWN && votes->parser.flags))
+        votes->result.indicator_line = votes->foreign++ ? votes->result.indicator_line : number;
     syntax = syntax == SYNTAX_NONE ? SYNTAX_UNKNOWN : syntax;
     votes->syntaxes[syntax]++;
     votes->leading += votes->leading == votes->lines && syntax >= SYNTAX_HOSTS;
@@ -102,9 +124,11 @@ static bool vote(struct sniff_votes *votes, struct span raw, unsigned number)
                                    rest.len > 1 && rest.data[0] == '/';
     if (is_pat_line(line)) {
         votes->result.pat_line = votes->pat++ ? votes->result.pat_line : number;
-    } else if (syntax <= SYNTAX_PLAIN && line.len <= MAX_LINE_BYTES &&
-               regex_line_is_evident(line)) {
-        votes->result.regex_line = votes->regex++ ? votes->result.regex_line : number;
+    } else if (syntax <= SYNTAX_PLAIN && line.len <= MAX_LINE_BYTES) {
+        enum regex_evidence evidence = regex_line_evidence(line);
+        votes->evident_regex += evidence == REGEX_EVIDENT;
+        if (evidence != REGEX_UNLIKELY)
+            votes->result.regex_line = votes->regex++ ? votes->result.regex_line : number;
     }
     votes->lines++;
     return true;
@@ -147,8 +171,12 @@ static bool elects_indicators(struct sniff_votes *votes)
         (unknown <= MAX(votes->lines / 5, (size_t)1) || 2 * (marked + addresses) > votes->lines);
     if (filter_list || votes->leading >= SURE_LINES)
         return true;
+    /* Shell fragments such as "; id" pass for comments, and must not be outvoted by one entry. */
+    if (known == 1 && votes->comments > 4)
+        return false;
+    marked += votes->comments;
     return votes->result.mostly_indicators &&
-           (marked >= 2 || 2 * (marked + addresses) >= known ||
+           ((marked >= 2 && 25 * marked >= known) || 2 * (marked + addresses) >= known ||
             (marked + addresses >= 2 && 5 * (marked + addresses) >= known));
 }
 
@@ -171,18 +199,23 @@ static struct span skip_yara_comments(struct span text)
 /* Imports and includes, and then "rule NAME : TAGS {" with a condition after it. */
 static bool is_yara(struct span text)
 {
-    size_t includes = 0;
+    bool has_condition = contains(span_head(text, FILE_HEAD_BYTES), "condition");
+    bool includes = false;
     for (;;) {
         text = skip_yara_comments(text);
-        struct span word = span_word(&text);
-        if ((span_is(word, "import") || span_is(word, "include")) && span_eat(&text, "\"")) {
-            struct span file = span_cut(&text, '"');
-            includes += contains(file, ".yar");
-        } else if (span_is(word, "rule")) {
-            break;
-        } else if (!span_is(word, "private") && !span_is(word, "global")) {
-            return !word.len && includes;
+        if (!text.len)
+            return includes || has_condition; /* Its rules may all be commented out. */
+        if (span_eat(&text, "import") || span_eat(&text, "include")) {
+            if (!span_eat(&text, "\""))
+                return false;
+            includes |= contains(span_cut(&text, '"'), ".yar");
+            continue;
         }
+        struct span word = span_word(&text);
+        if (span_is(word, "rule"))
+            break;
+        if (!span_is(word, "private") && !span_is(word, "global"))
+            return false;
     }
     while ((text = skip_yara_comments(text)).len &&
            (ascii_is_word(text.data[0]) || text.data[0] == ':'))
@@ -223,11 +256,13 @@ struct sniff_result sniff_text(const struct text *text)
         result->format = SNIFF_PAT;
     else if (elects_indicators(&votes))
         result->format = SNIFF_INDICATORS;
-    else if (2 * votes.regex > votes.lines ||
-             (votes.delimited == votes.lines && 4 * votes.regex > votes.lines))
+    else if ((2 * votes.regex > votes.lines && 3 * votes.evident_regex >= votes.regex) ||
+             (votes.delimited == votes.lines && 4 * votes.evident_regex > votes.lines))
         result->format = SNIFF_REGEX;
-    if (10 * votes.regex < votes.lines)
+    if (10 * votes.regex < votes.lines && 25 * votes.evident_regex < votes.lines)
         result->regex_line = 0;
+    if (5 * votes.foreign < votes.lines || result->mostly_indicators)
+        result->indicator_line = 0;
     if (10 * votes.pat < votes.lines)
         result->pat_line = 0;
     return *result;

@@ -23,7 +23,8 @@ struct sniff_result {
     bool delimited;               /* Most lines are /regex/flags. */
     bool starts_as_pat;           /* The first line is NUMBER:/... */
     unsigned regex_line;          /* In a list with several regexes, the first of them, or 0. */
-    unsigned pat_line;            /* The same for lines of a pat file. */
+    unsigned pat_line;            /* The same for lines of a pat file, */
+    unsigned indicator_line;      /* and for indicators among phrases. */
 };
 
 /* Reads the head of the text and samples of the rest, so its cost does not grow with the size. */

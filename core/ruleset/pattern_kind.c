@@ -83,8 +83,8 @@ static enum riffle_code read_source(struct riffle_rules *rules, const struct rul
 
 /* Removes the rules that the new ones replace. The new ones are then written out as a rule file,
  * so that they meet exactly the checks that a file's rules do. */
-static enum riffle_code add_rules(struct riffle_rules *rules, json_t *add, bool skip_invalid,
-                                  struct riffle_error *err)
+static enum riffle_code add_rules(struct riffle_rules *rules, json_t *add,
+                                  const struct ruleset_settings *settings, struct riffle_error *err)
 {
     for (size_t i = 0; i < json_array_size(add); i++) {
         const json_t *id = json_object_get(json_array_get(add, i), "id");
@@ -95,7 +95,8 @@ static enum riffle_code add_rules(struct riffle_rules *rules, json_t *add, bool 
     }
     json_t *file = json_pack("{sO}", "rules", add); /* Borrows the list. */
     char *text = file ? json_dumps(file, JSON_COMPACT) : NULL;
-    const struct riffle_read_options reading = {.skip_invalid = skip_invalid};
+    const struct riffle_read_options reading = {.skip_invalid = settings->skip_invalid,
+                                                .caseless = settings->caseless};
     enum riffle_code rc = text ? read_json(rules, "add", text, reading, err) : error_nomem(err);
     free(text);
     json_decref(file);
@@ -114,7 +115,7 @@ static enum riffle_code apply_edit(struct riffle_rules *rules, const struct rule
     }
     if (!json_array_size(source->add))
         return RIFFLE_OK;
-    return add_rules(rules, source->add, options->settings.skip_invalid, err);
+    return add_rules(rules, source->add, &options->settings, err);
 }
 
 /* Takes the rules. */

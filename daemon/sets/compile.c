@@ -144,6 +144,7 @@ static struct generation *compile_edit(const struct compile_job *job,
         .edit = true, .remove = request->remove, .add = request->add};
     struct ruleset_settings settings = previous->settings;
     settings.skip_invalid = request->settings.skip_invalid;
+    settings.caseless = request->settings.caseless; /* For the rules that are added. */
     if (request->has_engine)
         settings.engine = request->settings.engine;
     if (request->has_unpack)

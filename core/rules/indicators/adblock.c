@@ -134,14 +134,15 @@ bool adblock_parse_line(struct indicator_parser *parser, struct span line)
         parser->problem = "the filter changes what a page shows, and blocks nothing";
         return true;
     }
-    bool marked = line.data[0] == '|' || span_is(span_head(line, 2), "@@") ||
-                  line.data[line.len - 1] == '^' || memmem(line.data, line.len, "^$", 2);
+    struct span word = span_head(line, MIN(span_find(line, ' '), span_find(line, '\t')));
+    uint8_t first = word.data[0], last = word.data[word.len - 1];
+    bool marked = first == '|' || span_is(span_head(word, 2), "@@") ||
+                  (first != '#' && (last == '^' || memmem(word.data, word.len, "^$", 2)));
     /* DNS blockers also take bare entries and the lines of hosts files. */
-    bool piece =
-        parser->dialect.adblock && line.data[0] != '#' &&
-        ((!ascii_is_letter(line.data[0]) && !ascii_is_digit(line.data[0]) && line.data[0] < 0x80 &&
-          !span_is(span_head(line, 2), "::") && !span_is(span_head(line, 2), "*.")) ||
-         span_find(line, '$') < span_find(line, ' ') || line.data[line.len - 1] == '.');
+    bool starts_entry = ascii_is_letter(first) || ascii_is_digit(first) || first >= 0x80 ||
+                        span_is(span_head(word, 2), "::") || span_is(span_head(word, 2), "*.");
+    bool piece = parser->dialect.adblock && first != '#' &&
+                 (!starts_entry || span_find(word, '$') < word.len || last == '.');
     if (!marked && !piece)
         return false;
     parser->problem = read_filter(parser, line);

@@ -234,6 +234,9 @@ bool zone_parse_line(struct indicator_parser *parser, struct span line)
         ((type == A || type == AAAA) && !ip_parse_address(target, &address)))
         return false;
 
+    if (span_is(owner, "0") || ip_parse_address(owner, &address))
+        return false; /* A hosts file may have the names "ns" and "mx". */
+
     parser->syntax = SYNTAX_RPZ;
     if (type == SOA) {
         zone->in_parentheses =

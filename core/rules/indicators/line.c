@@ -64,7 +64,8 @@ static struct span next_entry(struct span *rest, bool *commented)
         rest->len = 0;
         word.len = mark;
     }
-    word.len -= word.len > 1 && word.data[word.len - 1] == ',';
+    word.len -= word.len > 1 && word.data[word.len - 1] == ',' &&
+                (word.data[0] == '"' || slash >= word.len || rest->len);
     return span_unquote(word);
 }
 
@@ -136,8 +137,9 @@ static void read_words(struct indicator_parser *parser, struct span line)
     if (parser->syntax == SYNTAX_UNKNOWN)
         return;
     if (!second.len) {
-        parser->syntax =
-            commented && span_find(line, '#') != first.len ? SYNTAX_NOTATION : parser->syntax;
+        /* Quotes, a comma or a comment would spoil the entry as a literal. */
+        if (first.len < line.len && line.data[first.len] != '#')
+            parser->syntax = SYNTAX_NOTATION;
         return;
     }
     /* Other entries among the words count too. The rest is a remark, such as a score or a date. */
@@ -146,9 +148,9 @@ static void read_words(struct indicator_parser *parser, struct span line)
         all_entries &= indicator_parse_value(parser, word, 0) != SYNTAX_UNKNOWN;
     parser->problem = NULL;
     uint64_t score;
-    if (is_network && (all_entries || span_number(second, &score)))
+    if (all_entries || (is_network && span_number(second, &score)))
         parser->syntax = SYNTAX_NOTATION;
-    else if (!all_entries && parser->syntax != SYNTAX_NOTATION)
+    else if (parser->syntax != SYNTAX_NOTATION)
         parser->syntax = SYNTAX_UNKNOWN;
 }
 
@@ -175,6 +177,8 @@ static void parse_visible(struct indicator_parser *parser, struct span line)
         !dnsmasq_parse_line(parser, text) && !unbound_parse_line(parser, text) &&
         !zone_parse_line(parser, line))
         read_words(parser, text);
+    if (parser->syntax == SYNTAX_PLAIN && text.data != line.data)
+        parser->syntax = SYNTAX_NOTATION; /* As a literal it would begin with its indentation. */
 }
 
 /* Reads the usual lines, "name" and "0.0.0.0 name", without trying each syntax in turn. */

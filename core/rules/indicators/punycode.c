@@ -1,5 +1,6 @@
 /* Lists give international names as people read them, and traffic carries them as xn-- labels.
- * This is the encoder of RFC 3492. It does not normalise, and folds only the case of ASCII. */
+ * This is the encoder of RFC 3492. It does not normalise, and folds only the basic capitals of
+ * Latin, Greek and Cyrillic. */
 #include "core/base/utf8.h"
 #include "core/rules/indicators/parser.h"
 
@@ -49,6 +50,14 @@ static uint32_t next_bias(uint32_t delta, uint32_t done, bool first)
     return k + BASE * delta / (delta + 38);
 }
 
+static uint32_t lower_case(uint32_t point)
+{
+    if ((point >= 0xc0 && point <= 0xde && point != 0xd7) || (point >= 0x391 && point <= 0x3ab) ||
+        (point >= 0x410 && point <= 0x42f))
+        return point + 0x20;
+    return point >= 0x400 && point <= 0x40f ? point + 0x50 : point;
+}
+
 static void put_label(struct punycode_out *out, const uint32_t *points, uint32_t count)
 {
     uint32_t basic = 0;
@@ -92,6 +101,7 @@ size_t punycode_name(struct span name, uint8_t *out, size_t size)
                               : 0;
             if (!step)
                 return 0;
+            points[count - 1] = lower_case(points[count - 1]);
             at += step;
         }
         put_label(&written, points, count);
