@@ -153,6 +153,7 @@ static void flush(struct lazy_dfa *dfa, const struct nfa *nfa, struct lazy_dfa_s
     }
     memset(dfa->slots, 0, dfa->slot_count * sizeof *dfa->slots);
     memset(dfa->starts, 0, sizeof dfa->starts);
+    memset(dfa->kept, 0, sizeof dfa->kept);
     dfa->used = dfa->state_count = 0;
     dfa->flushes++;
     dfa->progress = 0;

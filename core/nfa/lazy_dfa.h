@@ -63,6 +63,7 @@ struct lazy_dfa_shared {
 struct lazy_dfa {
     uint32_t *cells; /* Row 0 is all LAZY_UNKNOWN, so that entry may be stepped from too. */
     uint32_t starts[BEFORE_COUNT]; /* The states with no thread, or 0. */
+    uint32_t kept[BEFORE_COUNT];   /* For the caller to keep entries in. An emptied cache has 0. */
     uint64_t progress;             /* Bytes run since the cache was emptied; the caller adds. */
     uint32_t *slots;               /* A hash table of entries. */
     uint32_t used, capacity, slot_count, state_count;

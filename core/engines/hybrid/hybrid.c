@@ -27,6 +27,7 @@ enum {
     MAX_WHOLE_AUTOMATA = 8,
     WHOLE_AUTOMATON_BYTES = 256 << 10,
     MAX_PLAIN_LITERALS = 1 << 14,
+    MAX_PLAIN_BYTES = 128, /* Every stream would have to keep the longest. */
 };
 
 /* One rule between planning and its place in a unit. */
@@ -229,7 +230,7 @@ static bool take_plain(struct hybrid_builder *p, struct hybrid_literals *plain)
     if (!triggers || !plain->count || plain->count > MAX_PLAIN_LITERALS)
         return true;
     for (size_t i = 0; i < plain->count; i++) {
-        if (plain->items[i].rule & PLAIN_LITERAL)
+        if (plain->items[i].rule & PLAIN_LITERAL || plain->items[i].len > MAX_PLAIN_BYTES)
             return true;
         bytes += plain->items[i].len;
     }
@@ -286,6 +287,8 @@ enum riffle_code hybrid_build_mixed(const struct regex_rule *rules, size_t count
                                     struct hybrid_literals *plain, const struct build *build,
                                     struct matcher_list *out, struct riffle_error *err)
 {
+    for (size_t i = 1; i < count; i++)
+        assert(rules[i - 1].rule < rules[i].rule);
     if (count == 0)
         return RIFFLE_OK;
     struct hybrid_builder p = {

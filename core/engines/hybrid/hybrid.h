@@ -12,8 +12,9 @@
 #include "core/regex/regex.h"
 
 /* Appends matchers that together find every end of each rule's tree. The rules are borrowed for
- * the call. The caller confirms approximate trees and min_length. Fails with
- * RIFFLE_ERR_TOO_LARGE or RIFFLE_ERR_NOMEM, and the list may then have grown. */
+ * the call. Their numbers must rise, since stitching merges a group's hits in that order. The
+ * caller confirms approximate trees and min_length. Fails with RIFFLE_ERR_TOO_LARGE or
+ * RIFFLE_ERR_NOMEM, and the list may then have grown. */
 RIFFLE_MUST_USE enum riffle_code hybrid_build(const struct regex_rule *rules, size_t count,
                                               const struct build *build, struct matcher_list *out,
                                               struct riffle_error *err);

@@ -15,9 +15,11 @@ core_sources += files(
   'plan/trigger_cost.c',
   'plan/trim.c',
   'scan/advance.c',
+  'scan/class_kernels.c',
   'scan/class_scan.c',
   'scan/counters.c',
   'scan/edge.c',
+  'scan/history.c',
   'scan/program.c',
   'scan/saved.c',
   'scan/scratch.c',
@@ -27,4 +29,7 @@ core_sources += files(
   'scan/sticky.c',
   'scan/stitch.c',
   'scan/trigger_scan.c',
+)
+avx2_sources += files(
+  'scan/class_kernels_avx2.c',
 )

@@ -10,7 +10,7 @@
 #define WAKE_COST 25.0      /* Waking a rule, without its steps. */
 #define HIT_COST 12.0       /* Finding a literal and trying its checks. */
 #define GATE_COST 6.0       /* Noting that a gate has fired. */
-#define WRITE_COST 20.0     /* For each write: looking back over a rule's lead. */
+#define WRITE_COST 12.0     /* For each write: looking back over a rule's lead. */
 #define CARRY_COST 100.0    /* For each write: saving a rule's state, and restoring it. */
 #define END_COST 3.0        /* For each input or write: the checks of its end or start. */
 #define FILTER_COST 0.01    /* For each byte: one more literal in a filter that has very few. */
@@ -105,8 +105,8 @@ static struct trigger_price literal_set_price(const struct input_model *model,
                                               const struct suffixes *literals)
 {
     /* What a literal of this length adds to the work of a large filter. */
-    static const double filter_load[SUFFIX_MAX_LEN + 1] = {0,    1,    4e-3,   5e-4, 6e-5,
-                                                           4e-5, 3e-5, 2.5e-5, 2e-5};
+    static const double filter_load[SUFFIX_MAX_LEN + 1] = {0,    1,    1.2e-2, 1.5e-3, 1.2e-4,
+                                                           5e-5, 3e-5, 2.5e-5, 2e-5};
 
     double load = literals->count ? 0 : INFINITY, hits = 0;
     for (unsigned i = 0; i < literals->count; i++) {

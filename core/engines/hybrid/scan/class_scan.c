@@ -1,197 +1,212 @@
-/* A class trigger is the AND of its classes' bitmaps, each shifted by its check's offset. A class's
- * bitmap is made once for a block, on first use. In a long block the ANDs are vector kernels, and a
- * trigger that has few positions left tests them one by one. In a short one they are a few scalar
- * instructions, and the first EAGER_CHECKS of them are made without a branch. */
+/* A class trigger is the AND of its classes' bitmaps, each shifted by its check's offset. Triggers
+ * have most checks in common, such as "a digit two bytes back". So for each chunk of 256 positions,
+ * each distinct check is shifted once, and a trigger is then one AND for each of its checks:
+ *
+ *   input            a 1 2 - 3 4 b          the trigger \d-\d, which ends at offset 0
+ *   digit, at -2     . . . 1 1 . 1
+ *   dash,  at -1     . . . . 1 . .
+ *   digit, at  0     . 1 1 . 1 1 .
+ *   AND              . . . . 1 . .
+ *
+ * That is done in two stages. The first has each trigger's EAGER_CHECKS rarest checks. The second,
+ * with its classes, is left out for a chunk in which no trigger passes those. */
 #include "core/engines/hybrid/scan/class_scan.h"
 
+#include "core/engines/hybrid/scan/class_kernels.h"
 #include "core/engines/hybrid/scan/marks.h"
 
 enum {
-    SHORT_WORDS = 4,
-    /* With candidates in at most this many words of a full block, testing them singly beats
-     * another AND, or making a bitmap and then the AND. */
-    FEW_WORDS = 4,
-    FEW_WORDS_UNMADE = 12,
-    /* The kernels work on this many words at a time. */
-    WORD_MULTIPLE = 8,
-    /* What one trigger costs for each block, and for each word of it. */
-    WORK_BLOCK = 8,
-    WORK_WORD = 3
-};
-
-struct class_bitmap {
-    uint64_t block;                   /* Which block it was made for. */
-    uint64_t words[BITMAP_WORDS + 2]; /* With the 64 bytes on each side of the block. */
+    STAGES = 2,
+    /* From this many words on, it is quicker to make the bitmaps one class at a time. */
+    MANY_WORDS = 5,
+    /* A check's offset lies in [-PLAN_MAX_CONTEXT, PLAN_MAX_CONTEXT]. */
+    OFFSETS = 2 * PLAN_MAX_CONTEXT + 1,
+    /* What one trigger costs for each block, and for each chunk of it. */
+    WORK_BLOCK = 6,
+    WORK_CHUNK = 10
 };
 
 struct class_scan {
-    struct hybrid_scratch *scratch;
-    uint64_t block;      /* The current block's serial number. */
-    const uint8_t *data; /* Its bytes. */
-    size_t before, len;  /* How many can be read before `data`, up to 64, and from there on. */
-    size_t words;        /* Its length in words, as the ANDs take it. */
-    uint8_t padded[64];  /* A copy of an input that is shorter than a vector. */
-    struct class_bitmap bitmaps[];
+    const struct hybrid_program *program;
+    const struct class_kernels *kernels;
+    /* Where each stage's classes begin in the program's, and its checks in `shifts`. */
+    size_t class_firsts[STAGES + 1], shift_firsts[STAGES + 1];
+    struct class_shift *shifts; /* The first is unused, as `chunks` has the same indices. */
+    struct class_run *runs;     /* By trigger, as are `listed` and `fired`. */
+    uint32_t *listed;
+    class_chunk *chunks, *fired;
+    uint64_t *bitmaps; /* CLASS_BITMAP_WORDS for each class, and a chunk more. */
+    size_t bytes;
 };
 
-size_t class_scan_bytes(const struct hybrid_program *program)
+/* Numbers the distinct checks of one stage. `known` is by class and offset. */
+static void list_shifts(struct class_scan *scan, unsigned stage, uint32_t *known)
 {
-    return sizeof(struct class_scan) + program->bitmap_class_count * sizeof(struct class_bitmap);
+    const struct hybrid_program *program = scan->program;
+    const struct hybrid_trigger_list *list = &program->triggers[TRIGGER_CLASSES];
+    size_t count = scan->shift_firsts[stage];
+    for (size_t i = 0; i < list->count; i++) {
+        unsigned end =
+            stage ? list->items[i].check_count : MIN(list->items[i].check_count, EAGER_CHECKS);
+        for (unsigned k = stage ? EAGER_CHECKS : 0; k < end; k++) {
+            const struct hybrid_check *check = &program->checks[list->items[i].first_check + k];
+            assert(check->class < scan->class_firsts[stage + 1]);
+            uint32_t *index =
+                &known[(size_t)check->class * OFFSETS + (size_t)(check->offset + PLAN_MAX_CONTEXT)];
+            if (!*index) {
+                *index = (uint32_t)count;
+                scan->shifts[count++] = (struct class_shift){check->class * CLASS_BITMAP_WORDS + 1 +
+                                                                 (check->offset > 0),
+                                                             (unsigned)-check->offset % 64};
+            }
+            scan->runs[i].chunks[k] = *index;
+        }
+    }
+    scan->shift_firsts[stage + 1] = count;
 }
 
 struct class_scan *class_scan_new(const struct hybrid_program *program)
 {
-    return calloc(1, class_scan_bytes(program));
-}
-
-static void make_bitmap(struct class_scan *scan, uint32_t index)
-{
-    const struct hybrid_program *program = scan->scratch->program;
-    const struct hybrid_class *class = &program->classes[index];
-    struct class_bitmap *bitmap = &scan->bitmaps[index];
-    uint64_t *bits = bitmap->words + 1, outside = -(uint64_t) class->allowed.or_outside;
-    uint64_t unseen = scan->scratch->view->last ? outside : UINT64_MAX;
-    size_t len = scan->len;
-    bitmap->block = scan->block;
-    if (scan->before == 64) {
-        program->common.kernels->classify(&class->rows, scan->data - 64, len + 64, bitmap->words);
-    } else {
-        bitmap->words[0] = outside >> scan->before;
-        for (size_t i = 1; i <= scan->before; i++)
-            bitmap->words[0] |= (uint64_t)byte_class_has(&class->rows, *(scan->data - i))
-                                << (64 - i);
-        program->common.kernels->classify(&class->rows, len < 64 ? scan->padded : scan->data,
-                                          MAX(len, (size_t)64), bits);
+    struct class_scan *scan = malloc(sizeof *scan);
+    if (!scan)
+        return NULL;
+    size_t triggers = program->triggers[TRIGGER_CLASSES].count,
+           checks = triggers * PLAN_MAX_CHECKS + 1;
+    size_t words = program->bitmap_class_count * CLASS_BITMAP_WORDS + CHUNK_WORDS;
+    *scan = (struct class_scan){
+        .program = program,
+        .kernels = &class_kernels_scalar,
+        .class_firsts = {0, program->eager_class_count, program->bitmap_class_count},
+        .shift_firsts = {1},
+        .shifts = calloc(checks, sizeof *scan->shifts),
+        .runs = calloc(triggers, sizeof *scan->runs),
+        .listed = calloc(triggers, sizeof *scan->listed),
+        .chunks = aligned_alloc(sizeof *scan->chunks, (checks + triggers) * sizeof *scan->chunks),
+        .bitmaps = calloc(words, sizeof *scan->bitmaps),
+        .bytes = sizeof *scan + checks * (sizeof *scan->shifts + sizeof *scan->chunks) +
+                 triggers * (sizeof *scan->runs + sizeof *scan->listed + sizeof *scan->fired) +
+                 words * sizeof *scan->bitmaps,
+    };
+#ifdef RIFFLE_X86
+    if (program->common.build.isa >= ISA_AVX2)
+        scan->kernels = &class_kernels_avx2;
+#endif
+    uint32_t *known = calloc(program->bitmap_class_count * OFFSETS + 1, sizeof *known);
+    bool ok = known && scan->shifts && scan->runs && scan->listed && scan->chunks && scan->bitmaps;
+    for (unsigned stage = 0; ok && stage < STAGES; stage++)
+        list_shifts(scan, stage, known);
+    free(known);
+    if (!ok) {
+        class_scan_free(scan);
+        return NULL;
     }
-    if (len % 64)
-        bits[len / 64] = (bits[len / 64] & ~(UINT64_MAX << len % 64)) | unseen << len % 64;
-    for (size_t i = (len + 63) / 64; i <= scan->words; i++)
-        bits[i] = unseen;
+    scan->fired = scan->chunks + checks;
+    return scan;
 }
 
-/* The words of a check's bitmap, which are to be shifted up by -offset % 64. */
-static inline const uint64_t *bits_of(const struct class_scan *scan,
-                                      const struct hybrid_check *check)
+size_t class_scan_bytes(const struct class_scan *scan)
 {
-    assert(check->class < scan->scratch->program->bitmap_class_count);
-    assert(scan->bitmaps[check->class].block == scan->block);
-    return scan->bitmaps[check->class].words + 1 + (check->offset > 0);
+    return scan ? scan->bytes : 0;
 }
 
-static inline void need_bitmap(struct class_scan *scan, const struct hybrid_check *check)
+void class_scan_free(struct class_scan *scan)
 {
-    if (scan->bitmaps[check->class].block != scan->block)
-        make_bitmap(scan, check->class);
+    if (!scan)
+        return;
+    free(scan->bitmaps);
+    free(scan->chunks);
+    free(scan->listed);
+    free(scan->runs);
+    free(scan->shifts);
+    free(scan);
 }
 
-/* The positions of one word that pass a check. */
-static inline uint64_t passing(const struct class_scan *scan, const struct hybrid_check *check,
-                               size_t word)
+/* The 64 bytes that end at `end`, which may reach outside the view at the input's start and at the
+ * view's end. They are then copied to `copy`. */
+static struct class_word word_before(const struct view *view, uint64_t end, uint8_t copy[64])
 {
-    const uint64_t *bits = bits_of(scan, check) + word;
-    unsigned shift = (unsigned)-check->offset % 64;
-    return bits[0] << shift | bits[-1] >> 1 >> (63 - shift);
+    uint64_t first = end - MIN(end, (uint64_t)64), last = MIN(end, view->end);
+    uint64_t beyond =
+        end > view->end ? ~(UINT64_MAX >> 1 >> (MIN(end - view->end, (uint64_t)64) - 1)) : 0;
+    struct class_word word = {.unseen = view->last ? 0 : beyond};
+    if (first >= last)
+        return word;
+    size_t len = last - first, skipped = 64 - (end - first);
+    word.valid = UINT64_MAX >> (64 - len) << skipped;
+    word.bytes = view_at(view, first);
+    if (len < 64) {
+        memset(copy, 0, 64);
+        memcpy(copy + skipped, word.bytes, len);
+        word.bytes = copy;
+    }
+    return word;
 }
 
-static ALWAYS_INLINE void scan_short(struct class_scan *scan, const struct hybrid_trigger *trigger,
-                                     size_t words, uint64_t last_word)
+/* Makes one stage's bitmaps for the words of the block from `first` up to `end`, and for one more
+ * on each side. */
+static void make_bitmaps(struct class_scan *scan, const struct hybrid_scratch *scratch,
+                         unsigned stage, size_t first, size_t end)
 {
-    const struct hybrid_check *check = scan->scratch->program->checks + trigger->first_check;
-    unsigned eager = MIN((unsigned)trigger->check_count, (unsigned)EAGER_CHECKS);
-    for (size_t word = 0; word < words; word++) {
-        uint64_t bits = word + 1 < words ? UINT64_MAX : last_word;
-        if (LIKELY(eager == EAGER_CHECKS)) {
-            bits &= passing(scan, check, word) & passing(scan, check + 1, word) &
-                    passing(scan, check + 2, word) & passing(scan, check + 3, word);
+    const struct hybrid_program *program = scan->program;
+    const struct hybrid_class *classes = program->classes + scan->class_firsts[stage];
+    size_t count = scan->class_firsts[stage + 1] - scan->class_firsts[stage];
+    uint64_t *bitmaps = scan->bitmaps + scan->class_firsts[stage] * CLASS_BITMAP_WORDS;
+    const struct view *view = scratch->view;
+    for (size_t w = first; count && w < end + 2;) {
+        uint64_t word_end = scratch->block_from + w * 64;
+        size_t whole =
+            word_end >= 64 && word_end <= view->end ? (view->end - word_end) / 64 + 1 : 0;
+        whole = MIN(whole, end + 2 - w);
+        if (whole < MANY_WORDS) {
+            uint8_t copy[64];
+            scan->kernels->classify(classes, count, word_before(view, word_end, copy),
+                                    bitmaps + w++);
+            continue;
         }
-        for (unsigned k = eager == EAGER_CHECKS ? eager : 0; bits && k < trigger->check_count;
-             k++) {
-            need_bitmap(scan, check + k);
-            bits &= passing(scan, check + k, word);
-        }
-        if (bits)
-            hybrid_mark(scan->scratch, trigger, (unsigned)word, bits);
+        for (size_t i = 0; i < count; i++)
+            program->common.kernels->classify(&classes[i].rows, view_at(view, word_end - 64),
+                                              whole * 64, bitmaps + i * CLASS_BITMAP_WORDS + w);
+        w += whole;
     }
 }
 
-/* Whether at most `most` bits are set. */
-static inline bool has_few_bits(uint64_t bits, size_t most)
+static void shift_stage(struct class_scan *scan, unsigned stage, size_t word)
 {
-    bits -= bits >> 1 & UINT64_C(0x5555555555555555);
-    bits = (bits & UINT64_C(0x3333333333333333)) + (bits >> 2 & UINT64_C(0x3333333333333333));
-    bits = (bits + (bits >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
-    return bits * UINT64_C(0x0101010101010101) >> 56 <= most;
-}
-
-/* `inside` has a bit for each byte of the block. */
-static void scan_long(struct class_scan *scan, const struct hybrid_trigger *trigger,
-                      const uint64_t *inside)
-{
-    struct hybrid_scratch *scratch = scan->scratch;
-    const struct hybrid_program *program = scratch->program;
-    const struct hybrid_check *check = program->checks + trigger->first_check;
-    const uint64_t *left = inside;
-    uint64_t kept[BITMAP_WORDS], filled = UINT64_MAX >> (64 - scan->words);
-    uint32_t count = trigger->check_count;
-    for (; count > 0; check++, count--) {
-        bool made = scan->bitmaps[check->class].block == scan->block;
-        if (has_few_bits(filled,
-                         (made ? FEW_WORDS : FEW_WORDS_UNMADE) * scan->words / BITMAP_WORDS))
-            break;
-        need_bitmap(scan, check);
-        filled = program->common.kernels->and_shifted(kept, left, bits_of(scan, check),
-                                                      (unsigned)-check->offset % 64, scan->words);
-        left = kept;
-    }
-    for (; filled; filled &= filled - 1) {
-        unsigned word = (unsigned)__builtin_ctzll(filled);
-        uint64_t bits = left[word];
-        for (uint64_t rest = count ? bits : 0; rest; rest &= rest - 1) {
-            uint64_t last = scratch->block_from + word * 64 + (unsigned)__builtin_ctzll(rest);
-            if (!hybrid_checks_pass(program, scratch->view, check, count, last))
-                bits ^= rest & -rest;
-        }
-        if (bits)
-            hybrid_mark(scratch, trigger, word, bits);
-    }
+    size_t first = scan->shift_firsts[stage];
+    scan->kernels->shift(scan->shifts + first, scan->shift_firsts[stage + 1] - first,
+                         scan->bitmaps + word, scan->chunks + first);
 }
 
 void class_scan_block(struct class_scan *scan, struct hybrid_scratch *scratch, uint64_t to)
 {
-    const struct hybrid_program *program = scratch->program;
-    const struct hybrid_trigger_list *list = &program->triggers[TRIGGER_CLASSES];
-    const struct hybrid_trigger *end = list->items + list->count;
-    uint64_t from = scratch->block_from;
-    size_t len = to - from, words = (len + 63) / 64;
+    const struct hybrid_trigger_list *list = &scan->program->triggers[TRIGGER_CLASSES];
+    size_t len = to - scratch->block_from, words = (len + 63) / 64;
     assert(len >= 1 && len <= BITMAP_BITS);
-    scan->scratch = scratch;
-    scan->block++;
-    scan->data = view_at(scratch->view, from);
-    scan->before = MIN(from, (uint64_t)64);
-    scan->len = MIN(to + 64, scratch->view->end) - from;
-    if (scan->len < 64 && scan->before < 64)
-        memcpy(scan->padded, scan->data, scan->len);
-    scratch->class_work += WORK_BLOCK + WORK_WORD * words;
-
-    uint64_t last_word = UINT64_MAX >> (64 * words - len);
-    if (words <= SHORT_WORDS) {
-        scan->words = words;
-        for (uint32_t i = 0; i < program->eager_class_count; i++)
-            make_bitmap(scan, i);
-        for (const struct hybrid_trigger *t = list->items; words == 1 && t < end; t++)
-            scan_short(scan, t, 1, last_word);
-        for (const struct hybrid_trigger *t = list->items; words > 1 && t < end; t++)
-            scan_short(scan, t, words, last_word);
-        return;
-    }
-    uint64_t inside[BITMAP_WORDS];
-    scan->words = (words + WORD_MULTIPLE - 1) / WORD_MULTIPLE * WORD_MULTIPLE;
-    memset(inside, 0xff, sizeof inside);
-    for (size_t i = words - 1; i < scan->words; i++)
-        inside[i] = i < words ? last_word : 0;
-    for (const struct hybrid_trigger *t = list->items; t < end; t++) {
-        if (!hybrid_has_read(scratch, t->unit, to - 1) &&
-            !hybrid_is_too_late(&program->units[t->unit], from))
-            scan_long(scan, t, inside);
+    scratch->class_work += WORK_BLOCK + WORK_CHUNK * ((words + CHUNK_WORDS - 1) / CHUNK_WORDS);
+    make_bitmaps(scan, scratch, 0, 0, words);
+    size_t second_stages = 0, second_end = 0;
+    for (size_t word = 0; word < words; word += CHUNK_WORDS) {
+        class_chunk inside = ~(class_chunk){0};
+        for (size_t w = words - 1; w < word + CHUNK_WORDS; w++)
+            inside[w - word] = w < words ? UINT64_MAX >> (64 * words - len) : 0;
+        scan->chunks[0] = inside;
+        shift_stage(scan, 0, word);
+        size_t count = scan->kernels->select(scan->runs, list->count, scan->chunks, scan->listed);
+        if (!count)
+            continue;
+        /* One chunk that needs the second stage may be chance. After two, the rest will too. */
+        if (word >= second_end) {
+            second_end = second_stages++ ? words : MIN(word + CHUNK_WORDS, words);
+            make_bitmaps(scan, scratch, 1, word, second_end);
+        }
+        shift_stage(scan, 1, word);
+        count = scan->kernels->finish(scan->runs, count, scan->chunks, scan->listed, scan->fired);
+        for (size_t i = 0; i < count; i++) {
+            for (unsigned w = 0; w < CHUNK_WORDS; w++) {
+                if (scan->fired[i][w])
+                    hybrid_mark(scratch, &list->items[scan->listed[i]], (unsigned)word + w,
+                                scan->fired[i][w]);
+            }
+        }
     }
 }

@@ -20,6 +20,7 @@
 #include "core/engines/hybrid/scan/edge.h"
 
 #include "core/engines/hybrid/scan/counters.h"
+#include "core/engines/hybrid/scan/history.h"
 #include "core/engines/hybrid/scan/start.h"
 #include "core/engines/hybrid/scan/step.h"
 
@@ -127,6 +128,8 @@ static bool catch_up(struct hybrid_scratch *scratch, struct hybrid_state *state,
         state->latched[unit->latch_index / 64] |= (uint64_t)old << unit->latch_index % 64;
         return !old;
     }
+    if (unit->gate_reach == NO_REACH && cursor->at < oldest && hybrid_past_is_moot(scratch, u, at))
+        return false;
     struct hybrid_start start = hybrid_find_start(scratch, u, at, at + 1, false);
     if (start.kind == START_NEVER || start.kind == START_NOT_NOW)
         return false;
@@ -148,12 +151,19 @@ static bool catch_up(struct hybrid_scratch *scratch, struct hybrid_state *state,
 }
 
 /* Gives a cursor to each unit that may have to catch up, though nothing of it has fired. */
-static void touch_watched(struct hybrid_scratch *scratch)
+static void touch_watched(struct hybrid_scratch *scratch, uint64_t at)
 {
     const struct hybrid_program *program = scratch->program;
     uint32_t count = scratch->oldest ? program->unanchored_watched_count : program->watched_count;
-    for (uint32_t i = 0; i < count; i++)
-        hybrid_cursor(scratch, program->watched[i]);
+    if (count && scratch->view->end >= HYBRID_HISTORY) {
+        struct hybrid_tail tail;
+        memset(tail.classes, 0, sizeof tail.classes);
+        for (const uint32_t *u = program->watched; u < program->watched + count; u++) {
+            hybrid_charge(scratch, &scratch->cursors[*u], WORK_HIT);
+            if (!hybrid_lead_stays(scratch, &program->units[*u].lead, at, &tail))
+                hybrid_cursor(scratch, *u);
+        }
+    }
     for (uint32_t u = 0; scratch->blind_end && u < program->common.unit_count; u++) {
         if (program->units[u].gate_reach != NO_REACH)
             hybrid_cursor(scratch, u);
@@ -172,7 +182,7 @@ static void store(struct hybrid_scratch *scratch, struct hybrid_state *state, ui
 void hybrid_end_write(struct hybrid_scratch *scratch, struct hybrid_state *state, uint64_t at)
 {
     uint64_t end = scratch->view->end, oldest = end < HYBRID_HISTORY ? 0 : end - HYBRID_HISTORY + 1;
-    touch_watched(scratch);
+    touch_watched(scratch, at);
     saved_clear(&scratch->spare);
     for (uint32_t i = 0; i < scratch->touched_count; i++) {
         uint32_t u = scratch->touched[i];

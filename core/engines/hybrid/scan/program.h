@@ -19,7 +19,7 @@ enum {
      * assertions, and a newline that may turn out to end the input. */
     HYBRID_HISTORY = PLAN_SHORT_REACH + 2,
     NO_REACH = UINT8_MAX,
-    /* A class trigger makes this many checks on a short input before it looks at the result. */
+    /* So many of a class trigger's checks are made everywhere, and the others where those pass. */
     EAGER_CHECKS = 4
 };
 

@@ -44,10 +44,11 @@ struct hybrid_cursor {
     uint64_t counting; /* A bit for each of its counters that has a deadline. */
     /* 1 + the index of its marks in the current block, or 0: those of triggers, then of gates. */
     uint32_t marks[2];
-    bool awake;        /* It is in the scratch's `awake` list. */
-    bool reported;     /* It may have pushed a hit in this pass. */
-    bool open;         /* A match that began before the pass's `floor` could concern it. */
-    uint64_t deadline; /* While it is counting: no counter ends before this. */
+    bool awake;           /* It is in the scratch's `awake` list. */
+    bool reported;        /* It may have pushed a hit in this pass. */
+    bool open;            /* A match that began before the pass's `floor` could concern it. */
+    int16_t proof_credit; /* How well hybrid_past_is_moot() has paid. It outlives the pass. */
+    uint64_t deadline;    /* While it is counting: no counter ends before this. */
     /* The gates that fired before the current block, and that it has not read, lie in this range.
      */
     uint64_t gate_first, gate_end;

@@ -206,7 +206,7 @@ struct trigger_scan *trigger_scan_new(struct hybrid_scratch *scratch,
 
 size_t trigger_scan_bytes(const struct trigger_scan *scan)
 {
-    return sizeof *scan + (scan->classes ? class_scan_bytes(scan->program) : 0) +
+    return sizeof *scan + class_scan_bytes(scan->classes) +
            matcher_scratch_bytes(scan->program->literals, scan->literal_worker.scratch);
 }
 
@@ -215,6 +215,6 @@ void trigger_scan_free(struct trigger_scan *scan)
     if (!scan)
         return;
     matcher_scratch_free(scan->program->literals, scan->literal_worker.scratch);
-    free(scan->classes);
+    class_scan_free(scan->classes);
     free(scan);
 }
