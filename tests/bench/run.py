@@ -131,6 +131,9 @@ def run_matrix(folder: Path, build: Path, choice: matrix.Choice, picture: Path) 
         print(f"matrix: {error}", file=sys.stderr)
         return {}
     tables = matrix.report(cells)
+    tables["matrix"] += (
+        f"\n\nInputs are cut short where a pass would take over {choice.seconds * 1000:g} ms."
+    )
     print(*tables.values(), f"The heat map is {picture}.", sep="\n\n", flush=True)
     picture.write_text(chart.draw(cells))
     return tables
