@@ -15,6 +15,7 @@ foreach folder : ['base', 'decode', 'rules', 'regex', 'nfa', 'engines/aho', 'eng
 endforeach
 
 kernels = []
+unpack_kernels = []
 if x86
   avx2_flags = ['-mavx2', '-mbmi', '-mbmi2', '-mpopcnt']
   avx512_flags = avx2_flags + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
@@ -32,6 +33,11 @@ if x86
         include_directories: root_include, gnu_symbol_visibility: 'hidden', pic: true)
     endif
   endforeach
+  foreach level : [['avx2', unpack_avx2_sources, avx2_flags],
+      ['avx512', unpack_avx512_sources, avx512_flags]]
+    unpack_kernels += static_library('unpack_' + level[0], level[1], c_args: level[2],
+      include_directories: root_include)
+  endforeach
 endif
 
 # The programs and the tests link this; users link the shared library, which exports riffle.h alone.
@@ -47,7 +53,7 @@ ruleset_archive = static_library('ruleset', ruleset_sources, dependencies: core_
 decode_archive = static_library('decode', decode_sources, dependencies: core_deps + decode_deps,
   include_directories: root_include)
 unpack_archive = static_library('unpack', unpack_sources, dependencies: core_deps + unpack_deps,
-  include_directories: root_include)
+  link_whole: unpack_kernels, include_directories: root_include)
 core = declare_dependency(
   link_with: [unpack_archive, ruleset_archive, yara_archive, ids_archive, decode_archive,
     mapping_archive, core_archive],

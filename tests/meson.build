@@ -21,6 +21,7 @@ if check.found()
       'ids',
       'yara',
       'ruleset',
+      'unpack',
       'proto',
       'config',
       'daemon',

@@ -82,8 +82,10 @@ static void open_in_memory(struct unpack_members *members, struct unpack_input *
             input_skip(input, search->searched - input->at);
         if (search->searched && job_poll(input->layer) != JOB_RUNNING)
             return;
-        base64_search_extend(search, input->layer->job, search->searched + ROUND_BYTES);
+        base64_search_extend(search, search->searched + ROUND_BYTES);
     }
+    if (search->failed)
+        job_fail_nomem(input->layer->job);
 }
 
 /* A run may carry the input past the start of the next piece. The rest of that piece is then
@@ -108,7 +110,7 @@ void open_base64_runs(struct unpack_input *input, struct base64_search *search)
 {
     assert(input_offset(input) == 0);
     struct unpack_members members = {.parent = input->layer};
-    struct base64_search own = {.text = input_peek(input, 0)};
+    struct base64_search own = job_search(input->layer->job, input_peek(input, 0));
     if (input->ended)
         open_in_memory(&members, input, search ? search : &own);
     else

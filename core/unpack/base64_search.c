@@ -1,5 +1,5 @@
 /* Words, paths and names are made of base64's letters too, so a stretch of them proves little. Two
- * signs are rare in ordinary text, and both are found with bitmaps, 4 KiB at a time.
+ * signs are rare in ordinary text, and both are found by vector kernels (base64_signs.h).
  *
  * The first is 16 letters that decode to ASCII. Four letters hold three bytes, and the top bits of
  * those bytes lie in bit 5 of the first letter, bit 3 of the second and bit 1 of the third:
@@ -8,48 +8,32 @@
  *     010000  010100  101101  001001   =   "AKI"
  *     ^         ^         ^
  *
- * Each bit has a class of letters in which it is clear. Shifting and combining the bitmaps of those
- * classes marks every such group, at any alignment. The second sign is 40 letters of which enough
+ * Each of those bits gives a mask over the text. Shifting and combining the three masks marks every
+ * such group, at any alignment. The second sign is 40 letters of which enough
  * are capitals, which is how binary data and other scripts look. */
 #include "core/unpack/base64_search.h"
 
-#include "core/base/byte_class.h"
+#include <stdatomic.h>
+
+#include "core/base/pool.h"
 #include "core/unpack/base64.h"
+#include "core/unpack/base64_signs.h"
 
 enum {
     TEXT_CHARS = 16,
     TEXT_BYTES = TEXT_CHARS / 4 * 3,
     BINARY_CHARS = 40,
     LEAST_CAPITALS = 6, /* Random data has fewer among 40 letters once in 10,000 times. */
-    OVERLAP = 64,       /* Of one bitmap's text with the one before, so that no sign is cut. */
     JUDGED_CHARS = 256, /* A run that is not short is aligned by this many. */
     PIECES_PER_TASK = 8,
     MOST_WAITING_RUNS = 1 << 16,
 };
 
-static struct byte_class letters, top_bit_clear[3];
-
-__attribute__((constructor)) static void make_classes(void)
-{
-    struct byteset all = {{0}}, clear[3] = {{{0}}};
-    for (unsigned c = 0; c < 256; c++) {
-        if (!base64_is_letter((uint8_t)c))
-            continue;
-        byteset_add(&all, (uint8_t)c);
-        for (unsigned i = 0; i < 3; i++)
-            if (!(base64_value((uint8_t)c) & 32 >> 2 * i))
-                byteset_add(&clear[i], (uint8_t)c);
-    }
-    letters = byte_class_from(&all);
-    for (unsigned i = 0; i < 3; i++)
-        top_bit_clear[i] = byte_class_from(&clear[i]);
-}
-
 /* ---- Judging a stretch of letters ---- */
 
 static bool is_text_byte(uint8_t c)
 {
-    return (c >= ' ' && c < 0x7f) || span_is_space(c);
+    return ((uint8_t)(c - ' ') < 0x5f) | ((uint8_t)(c - '\t') < 5);
 }
 
 /* The longest stretch of text that the letters decode to. A zero after a character counts, for the
@@ -59,9 +43,11 @@ static size_t longest_text(const uint8_t *chars, size_t len)
     uint8_t bytes[BASE64_SHORT_CHARS];
     assert(len <= BASE64_SHORT_CHARS);
     size_t count = base64_decode_letters(chars, len, bytes), longest = 0, current = 0;
+    bool after_zero = false;
     for (size_t i = 0; i < count; i++) {
-        bool goes_on = is_text_byte(bytes[i]) || (!bytes[i] && (!i || bytes[i - 1]));
-        current = goes_on ? current + 1 : 0;
+        bool goes_on = is_text_byte(bytes[i]) | (!bytes[i] & !after_zero);
+        after_zero = !bytes[i];
+        current = (current + 1) & -(size_t)goes_on;
         longest = MAX(longest, current);
     }
     return longest;
@@ -175,82 +161,41 @@ static void add_run(struct piece_search *search, size_t sign, bool is_text)
 
 /* ---- Finding the signs ---- */
 
-/* and_shifted() reads the word before the first. */
-struct bitmap {
-    uint64_t zero[8], words[BITMAP_WORDS];
-};
-
-/* In each bitmap, a bit marks the last letter of what was found. */
-struct sign_bitmaps {
-    const struct byte_kernels *kernels;
-    size_t words;
-    struct bitmap letters, text, binary, temporary[2];
-};
-
-static void classify(struct sign_bitmaps *maps, const struct byte_class *class, struct span text,
-                     struct bitmap *out)
-{
-    memset(out->words + maps->words - 8, 0, 8 * sizeof *out->words);
-    maps->kernels->classify(class, text.data, text.len, out->words);
-}
-
-/* out = here & (before << shift). Returns a bit for each word of `out` that is not zero. */
-static uint64_t follows(const struct sign_bitmaps *maps, struct bitmap *out,
-                        const struct bitmap *here, const struct bitmap *before, unsigned shift)
-{
-    return maps->kernels->and_shifted(out->words, here->words, before->words, shift, maps->words);
-}
-
-/* Fills `text` and `binary`, and returns a bit for each word in which either has a sign. */
-static uint64_t mark_signs(struct sign_bitmaps *maps, struct span text)
-{
-    struct bitmap *a = &maps->temporary[0], *b = &maps->temporary[1];
-    maps->words = (text.len + 511) / 512 * 8;
-    classify(maps, &letters, text, &maps->letters);
-    follows(maps, a, &maps->letters, &maps->letters, 1);
-    follows(maps, b, a, a, 2);
-    follows(maps, a, b, b, 4);
-    if (!follows(maps, b, a, a, 8))
-        return 0;
-    follows(maps, a, b, b, 16);
-    uint64_t signs = follows(maps, &maps->binary, a, a, BINARY_CHARS - 32);
-
-    classify(maps, &top_bit_clear[0], text, a);
-    classify(maps, &top_bit_clear[1], text, b);
-    follows(maps, &maps->text, b, a, 1);
-    classify(maps, &top_bit_clear[2], text, b);
-    follows(maps, a, b, &maps->text, 1);
-    follows(maps, b, &maps->letters, a, 1);
-    follows(maps, a, b, b, 4);
-    return signs | follows(maps, &maps->text, a, a, 8);
-}
-
 /* Choosing takes as long as searching a small text, so it is done once. */
-static const struct byte_kernels *chosen_kernels(void)
+static base64_sign_kernel *chosen_kernel(void)
 {
-    static const struct byte_kernels *_Atomic chosen;
-    const struct byte_kernels *kernels = atomic_load_explicit(&chosen, memory_order_relaxed);
-    if (!kernels)
-        chosen = kernels = byte_kernels_for(cpu_isa());
-    return kernels;
+    static base64_sign_kernel *_Atomic chosen;
+    base64_sign_kernel *kernel = atomic_load_explicit(&chosen, memory_order_relaxed);
+    if (!kernel)
+        chosen = kernel = base64_signs_for(cpu_isa());
+    return kernel;
 }
 
-/* Looks at the signs in one word of the bitmaps, which begin at index `first` of the text. */
-static void judge_word(struct piece_search *search, const struct sign_bitmaps *maps, size_t first,
-                       size_t word)
+/* Adds a run if the letters around `at` are enough, and look like binary data. */
+static void judge_binary(struct piece_search *search, size_t at)
 {
-    const uint64_t *binary = &maps->binary.words[word];
-    uint64_t texts = maps->text.words[word], firsts = *binary & ~(*binary << 1 | binary[-1] >> 63);
-    for (uint64_t signs = texts | firsts; signs; signs &= signs - 1) {
-        uint64_t bit = signs & -signs;
-        size_t end = first + word * 64 + (size_t)__builtin_ctzll(signs) + 1;
-        if (end <= search->resume)
+    const struct span text = search->text;
+    size_t len = base64_count_letters(span_head(span_from(text, at), BINARY_CHARS));
+    for (; len < BINARY_CHARS && at > search->resume && base64_is_letter(text.data[at - 1]); len++)
+        at--;
+    if (len == BINARY_CHARS && looks_binary(text.data + at))
+        add_run(search, at, false);
+}
+
+/* Looks at the signs of the window that begins at index `first` of the text. */
+static void judge_window(struct piece_search *search, size_t first, const struct base64_sign *sign)
+{
+    if (first + SIGN_WINDOW_BYTES <= search->resume)
+        return;
+    for (uint64_t bits = sign->text | sign->binary; bits; bits &= bits - 1) {
+        uint64_t bit = bits & -bits;
+        size_t at = first + (size_t)__builtin_ctzll(bits);
+        if (at < search->resume)
             continue;
-        const uint8_t *after = search->text.data + end;
-        if ((texts & bit) && longest_text(after - TEXT_CHARS, TEXT_CHARS) == TEXT_BYTES)
-            add_run(search, end - TEXT_CHARS, true);
-        else if ((firsts & bit) && looks_binary(after - BINARY_CHARS))
-            add_run(search, end - BINARY_CHARS, false);
+        if ((sign->text & bit) && longest_text(search->text.data + at, TEXT_CHARS) == TEXT_BYTES)
+            add_run(search, at, true);
+        else if (sign->binary & bit)
+            judge_binary(search, at);
     }
 }
 
@@ -259,19 +204,25 @@ bool base64_search_piece(struct span text, uint64_t base, struct base64_runs *ru
     size_t limit = BASE64_PIECE_BYTES - base % BASE64_PIECE_BYTES;
     text = span_head(text, limit + BASE64_LOOKAHEAD_BYTES);
     struct piece_search search = {.text = text, .base = base, .runs = runs, .limit = limit};
-    struct sign_bitmaps maps;
-    maps.kernels = chosen_kernels();
-    maps.letters.zero[7] = maps.text.zero[7] = maps.binary.zero[7] = 0;
-    maps.temporary[0].zero[7] = maps.temporary[1].zero[7] = 0;
-
-    size_t end = MIN(text.len, limit + OVERLAP);
-    for (size_t first = 0; first + TEXT_CHARS <= end; first += BITMAP_BITS - OVERLAP) {
-        if (search.resume >= first + BITMAP_BITS)
+    base64_sign_kernel *kernel = chosen_kernel();
+    struct base64_sign signs[SIGN_MAX_WINDOWS];
+    /* A run that begins just before the limit may show its first sign after it. */
+    size_t end = MIN(text.len, limit + (size_t)2 * SIGN_WINDOW_BYTES);
+    for (size_t first = 0, windows; first + TEXT_CHARS <= end; first += windows * SIGN_STRIDE) {
+        uint8_t last[SIGN_WINDOW_BYTES];
+        const uint8_t *data = text.data + first;
+        if (end - first < SIGN_WINDOW_BYTES) {
+            memset(last, 0, sizeof last);
+            data = memcpy(last, data, end - first);
+            windows = 1;
+        } else {
+            windows = MIN((end - first - SIGN_WINDOW_BYTES) / SIGN_STRIDE + 1, SIGN_MAX_WINDOWS);
+        }
+        if (search.resume >= first + windows * SIGN_STRIDE)
             continue;
-        uint64_t words =
-            mark_signs(&maps, span_head(span_from(span_head(text, end), first), BITMAP_BITS));
-        for (words &= first ? ~UINT64_C(1) : UINT64_MAX; words; words &= words - 1)
-            judge_word(&search, &maps, first, (size_t)__builtin_ctzll(words));
+        size_t count = kernel(data, windows, signs);
+        for (size_t i = 0; i < count; i++)
+            judge_window(&search, first + signs[i].window * SIGN_STRIDE, &signs[i]);
     }
     return !search.failed;
 }
@@ -290,40 +241,41 @@ bool base64_has_run(struct span text)
 
 struct search_round {
     const struct base64_search *search;
-    struct unpack_job *job;
     size_t upto;
     struct base64_runs *runs; /* For each task. */
+    atomic_bool failed;
 };
 
 static void search_task(void *context, size_t index, unsigned slot)
 {
-    const struct search_round *round = context;
+    struct search_round *round = context;
     size_t at = round->search->searched + index * PIECES_PER_TASK * BASE64_PIECE_BYTES;
     for (size_t i = 0; i < PIECES_PER_TASK && at < round->upto; i++, at += BASE64_PIECE_BYTES)
         if (!base64_search_piece(span_from(round->search->text, at), at, &round->runs[index]))
-            job_fail_nomem(round->job);
+            round->failed = true;
 }
 
-void base64_search_extend(struct base64_search *search, struct unpack_job *job, size_t upto)
+void base64_search_extend(struct base64_search *search, size_t upto)
 {
     upto = upto < search->text.len ? upto - upto % BASE64_PIECE_BYTES : search->text.len;
     if (upto <= search->searched)
         return;
     const size_t task_bytes = (size_t)PIECES_PER_TASK * BASE64_PIECE_BYTES;
     size_t tasks = (upto - search->searched + task_bytes - 1) / task_bytes;
-    struct search_round round = {search, job, upto,
-                                 tasks > 1 ? calloc(tasks, sizeof *round.runs) : &search->runs};
-    if (!round.runs)
-        job_fail_nomem(job);
-    else
-        pool_for(job->options->scan.scan.pool, job_width(job), tasks, search_task, &round);
+    struct search_round round = {.search = search,
+                                 .upto = upto,
+                                 .runs =
+                                     tasks > 1 ? calloc(tasks, sizeof *round.runs) : &search->runs};
+    if (round.runs)
+        pool_for(search->pool, search->threads, tasks, search_task, &round);
+    search->failed |= !round.runs || round.failed;
     search->searched = upto;
     if (tasks == 1 || !round.runs)
         return;
     struct base64_runs *all = &search->runs;
     for (const struct base64_runs *part = round.runs; part < round.runs + tasks; part++) {
         if (!ARRAY_RESERVE(all->items, all->capacity, all->count + part->count))
-            job_fail_nomem(job);
+            search->failed = true;
         else
             for (size_t i = 0; i < part->count; i++)
                 all->items[all->count++] = part->items[i];
@@ -332,12 +284,12 @@ void base64_search_extend(struct base64_search *search, struct unpack_job *job, 
     free(round.runs);
 }
 
-void base64_search_follow(struct base64_search *search, struct unpack_job *job, size_t upto)
+void base64_search_follow(struct base64_search *search, size_t upto)
 {
     const size_t step = (size_t)MOST_WAITING_RUNS * TEXT_CHARS * 8;
     for (size_t at = search->searched; at < upto && search->runs.count < MOST_WAITING_RUNS;
          at += step)
-        base64_search_extend(search, job, MIN(upto, at + step));
+        base64_search_extend(search, MIN(upto, at + step));
 }
 
 void base64_search_fini(struct base64_search *search)

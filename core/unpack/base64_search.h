@@ -1,7 +1,8 @@
 /* Finds the runs of base64 in a text that are worth decoding. */
 #ifndef RIFFLE_UNPACK_BASE64_SEARCH_H
 #define RIFFLE_UNPACK_BASE64_SEARCH_H
-#include "core/unpack/job.h"
+#include "core/base/span.h"
+#include "core/riffle.h"
 
 enum {
     /* A text is searched in pieces that begin at multiples of this, whether it is streamed or
@@ -33,18 +34,21 @@ bool base64_search_piece(struct span text, uint64_t base, struct base64_runs *ru
 
 bool base64_has_run(struct span text);
 
-/* The search of a text that is all in memory. Start with all zero but `text`. */
+/* The search of a text that is all in memory. Start with all zero but the first three fields. */
 struct base64_search {
     struct span text;
+    struct riffle_pool *pool;
+    unsigned threads;
+    bool failed;     /* Memory ran out, so runs are missing. */
     size_t searched; /* A multiple of the piece's size, or the text's length. */
     struct base64_runs runs;
 };
 
-/* Searches the whole pieces before `upto`, on the job's workers. */
-void base64_search_extend(struct base64_search *search, struct unpack_job *job, size_t upto);
+/* Searches the whole pieces before `upto`, on the pool. */
+void base64_search_extend(struct base64_search *search, size_t upto);
 
 /* The same, unless many runs are waiting already. */
-void base64_search_follow(struct base64_search *search, struct unpack_job *job, size_t upto);
+void base64_search_follow(struct base64_search *search, size_t upto);
 void base64_search_fini(struct base64_search *search);
 
 /* If `text` begins with the end of a line of `width` characters, and the next line continues the

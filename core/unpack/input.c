@@ -75,7 +75,7 @@ void input_fill(struct unpack_input *input, size_t wanted)
 {
     assert(!input->ended && input->at <= input->end);
     slide(input);
-    size_t first = input->end, goal = input->at + MAX(wanted, (size_t)INPUT_BLOCK_BYTES);
+    size_t first = input->end, goal = input->at + MAX(wanted, input->layer->job->block_bytes);
     input->ended = !may_read(input);
     while (!input->ended && input->end < goal) {
         if (!make_room(input, goal)) {

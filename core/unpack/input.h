@@ -7,7 +7,6 @@
 
 enum {
     SOURCE_LEAST_ROOM = 256,
-    INPUT_BLOCK_BYTES = 1 << 20, /* The window of a layer that is streamed. */
 };
 
 /* The first member of each decoder's own struct. */

@@ -8,6 +8,7 @@
 #include "core/base/error.h"
 #include "core/unpack/findings.h"
 
+#define BLOCK_BYTES ((size_t)1 << 20)
 #define PROGRESS_INTERVAL (50 * MILLISECOND)
 
 static const char *const reason_names[] = {
@@ -27,6 +28,7 @@ void job_init(struct unpack_job *job, const struct ruleset *set,
         .options = options,
         .findings = findings,
         .meter = meter_current,
+        .block_bytes = options->block_bytes ? options->block_bytes : BLOCK_BYTES,
         .max_depth = limits->max_depth ? (unsigned)MIN(limits->max_depth, UNPACK_MAX_DEPTH)
                                        : UNPACK_DEFAULT_DEPTH,
         .max_members = limits->max_members ? limits->max_members : UNPACK_DEFAULT_MEMBERS,

@@ -22,6 +22,7 @@ struct unpack_job {
     const struct unpack_options *options;
     struct unpack_findings *findings;
     struct meter *meter; /* The calling thread's, or NULL. */
+    size_t block_bytes;  /* The window of a layer that is streamed. */
     unsigned max_depth;
     uint64_t max_members;
 
@@ -92,4 +93,11 @@ void job_gap(const struct unpack_layer *layer, enum unpack_reason reason, const 
  * the others. */
 void job_parallel(struct unpack_job *job, size_t count, pool_task *task, void *context);
 unsigned job_width(const struct unpack_job *job);
+
+/* A search of the text on the job's workers. */
+static inline struct base64_search job_search(const struct unpack_job *job, struct span text)
+{
+    const struct riffle_scan_options *scan = &job->options->scan.scan;
+    return (struct base64_search){.text = text, .pool = scan->pool, .threads = scan->threads};
+}
 #endif

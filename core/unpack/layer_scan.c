@@ -14,7 +14,7 @@ static enum riffle_code on_progress(void *context, uint64_t done)
     struct unpack_layer_scan *scan = context;
     struct unpack_job *job = scan->layer->job;
     if (scan->search)
-        base64_search_follow(scan->search, job, (size_t)done);
+        base64_search_follow(scan->search, (size_t)done);
     if (scan->layer->depth)
         return job_poll(scan->layer) < JOB_EXPIRED ? RIFFLE_OK : RIFFLE_ERR_CANCELLED;
     job->progress = scan->fed + done;

@@ -18,6 +18,7 @@
 #include "core/unpack/walk.h"
 
 enum {
+    USUAL_HEADER_BYTES = 8 << 10,
     MAX_HEADER_BYTES = 512 << 10,
     LABEL_BYTES = 256,
 };
@@ -126,8 +127,13 @@ static void leave_gap(struct mail_reader *reader, struct span name, enum unpack_
 static void read_entity(struct mail_reader *reader, struct unpack_input *input,
                         const struct mail_place *place)
 {
-    const struct span text = span_head(input_peek(input, MAX_HEADER_BYTES), MAX_HEADER_BYTES);
-    const struct mail_header header = mail_header_parse(text);
+    struct span text = span_head(input_peek(input, USUAL_HEADER_BYTES), USUAL_HEADER_BYTES);
+    struct mail_header header = mail_header_parse(text);
+    /* The last line that was seen may be cut, and look like the header's end. */
+    if (text.len == USUAL_HEADER_BYTES && (!header.complete || header.len > text.len / 2)) {
+        text = span_head(input_peek(input, MAX_HEADER_BYTES), MAX_HEADER_BYTES);
+        header = mail_header_parse(text);
+    }
     uint8_t name_bytes[MEMBER_NAME_BYTES], boundary_bytes[MAIL_BOUNDARY_BYTES];
     const struct span name = name_part(&header, place, name_bytes);
     struct span boundary = {boundary_bytes, 0};

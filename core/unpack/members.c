@@ -76,7 +76,7 @@ bool members_add(struct unpack_members *members, struct span name, uint64_t numb
     member->input.charged = true;
     member->scanned = scanned;
 
-    input_peek(&member->input, INPUT_BLOCK_BYTES);
+    input_peek(&member->input, job->block_bytes);
     if (member->input.ended) {
         member->input.source = NULL;
         members->batch[members->count++] = member;

@@ -356,7 +356,7 @@ static size_t read_text(struct unpack_source *source, uint8_t *out, size_t room)
             self->to += send_aside(self, self->to, (size_t)(out + room - self->to));
             continue;
         }
-        struct span xml = span_head(input_peek(self->input, 1), INPUT_BLOCK_BYTES);
+        struct span xml = input_peek(self->input, 1);
         if (!xml.len) {
             self->aside_depth = self->in_text = 0;
             end_paragraph(self);

@@ -17,6 +17,7 @@
 #define RIFFLE_UNPACK_UNPACK_H
 #include "core/base/arena.h"
 #include "core/ruleset/ruleset.h"
+#include "core/unpack/base64_search.h"
 
 /* ---- Limits ---- */
 
@@ -118,11 +119,23 @@ void unpack_result_fini(struct unpack_result *result);
 
 /* ---- Scanning ---- */
 
+/* Work that a caller has done on an input while its bytes arrived. All zero is none. */
+struct unpack_head_start {
+    struct ruleset_result found; /* The matches of the input itself, all of them. */
+    struct base64_search search;
+};
+
+/* Searches the `len` bytes that have arrived, which may have moved since the last call. */
+void unpack_head_start_advance(struct unpack_head_start *start, const uint8_t *bytes, size_t len);
+void unpack_head_start_fini(struct unpack_head_start *start);
+
 /* The input: `len` bytes in memory, or else whatever `read` gives. */
 struct unpack_data {
     const uint8_t *bytes;
     size_t len;
     bool mapped; /* The bytes are a read-only mapping of a file, whose pages may be dropped. */
+    struct unpack_head_start
+        *head_start; /* Or NULL. It is used up. Not with excerpts or a batch. */
 
     /* Reads up to `room` bytes on the calling thread. *got is 0 at the end. */
     enum riffle_code (*read)(void *context, uint8_t *out, size_t room, size_t *got,
@@ -140,8 +153,9 @@ struct unpack_options {
      * memory. The progress function is given offsets in the input itself. */
     struct ruleset_scan_options scan;
     struct unpack_limits limits;
-    uint64_t deadline; /* By clock_now(), or 0. Unpacking ends then, even if it has time left. */
-    bool excerpts;     /* Fill every field of the places. Not for a batch. */
+    uint64_t deadline;  /* By clock_now(), or 0. Unpacking ends then, even if it has time left. */
+    bool excerpts;      /* Fill every field of the places. Not for a batch. */
+    size_t block_bytes; /* For tests: the window of a layer that is streamed. 0 is the default. */
 };
 
 /* Replaces the contents of both results. The input's own matches come first, and then those of

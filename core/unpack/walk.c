@@ -106,7 +106,7 @@ static void walk_whole(struct unpack_input *input, bool scanned)
     const struct unpack_layer *layer = input->layer;
     const struct span bytes = input_peek(input, 0);
     const struct unpack_format *format = format_of(bytes);
-    struct base64_search search = {.text = bytes};
+    struct base64_search search = job_search(layer->job, bytes);
     if (!scanned)
         layer_scan_whole(layer, bytes, format ? NULL : &search);
     if (wants_contents(layer))
@@ -206,6 +206,36 @@ static size_t read_data(struct unpack_source *source, uint8_t *out, size_t room)
     return got;
 }
 
+void unpack_head_start_advance(struct unpack_head_start *start, const uint8_t *bytes, size_t len)
+{
+    if (len <= UNPACK_HINT_BYTES + BASE64_LOOKAHEAD_BYTES)
+        return;
+    start->search.text = (struct span){bytes, len};
+    if (start->search.searched || !format_of(start->search.text))
+        base64_search_follow(&start->search, len - BASE64_LOOKAHEAD_BYTES);
+}
+
+void unpack_head_start_fini(struct unpack_head_start *start)
+{
+    ruleset_result_fini(&start->found);
+    base64_search_fini(&start->search);
+    *start = (struct unpack_head_start){0};
+}
+
+static void walk_from_head_start(struct unpack_input *input, struct unpack_head_start *start)
+{
+    const struct unpack_layer *layer = input->layer;
+    const struct base64_search whole = job_search(layer->job, input_peek(input, 0));
+    struct unpack_matches matches = {.result = start->found};
+    start->found = (struct ruleset_result){0};
+    findings_add(layer, &matches);
+    start->search.text = whole.text;
+    start->search.pool = whole.pool;
+    start->search.threads = whole.threads;
+    if (wants_contents(layer))
+        open_whole(input, format_of(whole.text), &start->search);
+}
+
 static void walk_data(const struct unpack_layer *root, const struct unpack_data *data)
 {
     struct data_source source = {{read_data, data->file_size}, root->job, data};
@@ -215,7 +245,10 @@ static void walk_data(const struct unpack_layer *root, const struct unpack_data 
     input.mapped = data->mapped && !data->read;
     input.fd = data->fd;
     input.file_size = data->read ? data->file_size : 0;
-    walk_layer(&input, false);
+    if (data->head_start)
+        walk_from_head_start(&input, data->head_start);
+    else
+        walk_layer(&input, false);
     input_close(&input);
 }
 
@@ -254,6 +287,7 @@ enum riffle_code unpack_scan(const struct ruleset *set, const struct unpack_data
 {
     bool batch = options->scan.scan.sizes;
     assert(!batch || (!data->read && !options->excerpts));
+    assert(!data->head_start || (!batch && !data->read && !options->excerpts));
     struct unpack_findings findings;
     struct unpack_job job;
     findings_init(&findings, options, found, inside);

@@ -9,7 +9,7 @@
  *
  * The reply must be that of one call on the whole payload. A stream cannot decide a confirmed rule
  * that needs bytes which it has let go. So for a set with such rules the payload is kept, and after
- * anything but a plain result it is scanned afresh. For other sets a stream is exact, and a large
+ * anything but a plain result it is scanned afresh. It is kept for unpacking too. Otherwise a stream is exact, and a large
  * payload's room is used again and again, since fresh pages cost more than a fast scan. */
 #include "daemon/ops/early_scan.h"
 
@@ -41,6 +41,7 @@ struct early_scan {
     size_t scanned;                /* Like `arrived`, an offset in the payload as it is now. */
     struct ruleset_stream *stream; /* NULL once nothing more is to be scanned early. */
     struct ruleset_result total, part;
+    struct unpack_head_start head_start;
     size_t max_matches;
     bool gave_up;       /* The payload must be scanned afresh. */
     struct fault fault; /* The call's own is the loop's for now. */
@@ -63,6 +64,7 @@ static void give_up(struct early_scan *scan)
 {
     stop(scan);
     ruleset_result_fini(&scan->total);
+    unpack_head_start_fini(&scan->head_start);
     scan->gave_up = true;
     budget_meter_reset(&scan->call->meter);
 }
@@ -103,6 +105,8 @@ static void step(struct early_scan *scan, size_t end, bool closes)
         give_up(scan);
     else if (scan->fault.code || had_enough || closes)
         stop(scan);
+    if (scan->stream && unpacking_is_wanted(scan->call))
+        unpack_head_start_advance(&scan->head_start, scan->bytes, end);
     uint64_t time = clock_now() - scan->step_started;
     if (len >= LEAST_STEP_BYTES)
         call_learn_cost(scan->call, len, time);
@@ -127,7 +131,7 @@ static bool suits_a_stream(const struct call *call)
 {
     const struct request *request = &call->request;
     return request->op == OP_SCAN && !request->start && !request->batch &&
-           !request->codings.count && !unpacking_is_wanted(call) &&
+           !request->codings.count && !request->excerpts &&
            ruleset_patterns(call->generation->rules);
 }
 
@@ -151,8 +155,9 @@ static struct early_scan *early_scan_new(struct call *call)
     }
     scan->gave_up = false;
     scan->keeps_payload =
-        call->message->expected <= KEPT_BYTES || set_has_confirmed_rules(ruleset_patterns(rules));
+        call->message->expected <= KEPT_BYTES || unpacking_is_wanted(call) || set_has_confirmed_rules(ruleset_patterns(rules));
     scan->max_matches = options.scan.max_matches;
+    if (!unpacking_is_wanted(call))
     scan->packed = unpack_hint(call_bytes(call), call_len(call));
     return scan;
 }
@@ -234,11 +239,17 @@ bool early_scan_finish(struct call *call, struct response *response, uint64_t *t
     return true;
 }
 
+struct unpack_head_start *early_scan_head_start(struct call *call)
+{
+    return &call->early->head_start;
+}
+
 void early_scan_free(struct early_scan *scan)
 {
     if (!scan)
         return;
     stop(scan);
     ruleset_result_fini(&scan->total);
+    unpack_head_start_fini(&scan->head_start);
     free(scan);
 }

@@ -28,5 +28,8 @@ size_t early_scan_remaining(const struct call *call);
  * the payload is all there and the caller must scan it afresh. */
 bool early_scan_finish(struct call *call, struct response *response, uint64_t *time);
 
+/* For a call that unpacks: what has been done of that, without the matches. It stays the scan's. */
+struct unpack_head_start *early_scan_head_start(struct call *call);
+
 void early_scan_free(struct early_scan *scan); /* Accepts NULL. */
 #endif

@@ -135,8 +135,13 @@ static bool run(struct job *job, const uint8_t *bytes, size_t len, struct rulese
 static bool run_payload(struct job *job)
 {
     struct call *call = job->call;
-    if (call->early && early_scan_finish(call, job->response, &job->time))
-        return !call->fault->code;
+    if (call->early && early_scan_finish(call, job->response, &job->time)) {
+        uint64_t started = clock_now();
+        bool ok = !call->fault->code && (!unpacking_is_wanted(call) ||
+                  unpacking_finish_early_scan(call, &job->options, job->response));
+        job->time += clock_now() - started;
+        return ok;
+    }
     return (!call->early || call_may_go_on(call)) &&
            run(job, call_bytes(call), call_len(call), &job->response->result);
 }

@@ -1,6 +1,7 @@
 #include "daemon/ops/unpacking.h"
 
 #include "core/base/error.h"
+#include "daemon/ops/early_scan.h"
 #include "daemon/runtime/clock.h"
 
 bool unpacking_is_wanted(const struct call *call)
@@ -50,6 +51,17 @@ bool unpacking_scan_bytes(struct call *call, const struct ruleset_scan_options *
 {
     const struct unpack_data data = {
         .bytes = bytes.data, .len = bytes.len, .mapped = call->mapping};
+    return scan_data(call, options, &data, response);
+}
+
+bool unpacking_finish_early_scan(struct call *call, const struct ruleset_scan_options *options,
+                                 struct response *response)
+{
+    const struct unpack_data data = {.bytes = call_bytes(call),
+                                     .len = call_len(call),
+                                     .head_start = early_scan_head_start(call)};
+    data.head_start->found = response->result;
+    response->result = (struct ruleset_result){0};
     return scan_data(call, options, &data, response);
 }
 

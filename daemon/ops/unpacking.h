@@ -14,6 +14,9 @@ bool unpacking_is_needed(struct call *call);
  * return false after a fault. */
 bool unpacking_scan_bytes(struct call *call, const struct ruleset_scan_options *options,
                           struct span bytes, struct response *response);
+/* For a payload whose own matches early_scan_finish() has put in the response. */
+bool unpacking_finish_early_scan(struct call *call, const struct ruleset_scan_options *options,
+                                 struct response *response);
 bool unpacking_scan_descriptor(struct descriptor *descriptor,
                                const struct ruleset_scan_options *options,
                                struct response *response);

@@ -28,3 +28,5 @@ executable('bench_split', 'bench_split.c', 'harness.c', 'motifs.c', dependencies
 executable('bench_confirm', 'bench_confirm.c', 'harness.c', '../regex/oracle.c', dependencies: core)
 executable('bench_clamd', 'bench_clamd.c', dictionary_sources, dependencies: core)
 configure_file(input: 'yara_peers.py', output: 'bench_yara', copy: true)
+executable('bench_unpack', 'bench_unpack.c', dictionary_sources,
+  dependencies: [core, dependency('zlib')])

@@ -19,3 +19,4 @@ foreach name : ['yara', 'programs']
   executable('fuzz_' + name, 'fuzz_' + name + '.c', dependencies: core,
     link_args: '-fsanitize=fuzzer')
 endforeach
+executable('fuzz_unpack', 'fuzz_unpack.c', dependencies: core, link_args: '-fsanitize=fuzzer')

@@ -249,13 +249,14 @@ def test_base64_is_followed_across_lines(unpack, wrap):
 
 
 def test_each_run_is_found_once_wherever_it_lies(unpack):
-    """The search works on blocks of 4 KiB within pieces of 64 KiB, in memory and in a stream."""
+    """The search works on windows within pieces of 64 KiB: as bytes arrive, and in a stream."""
     run, text, starts = base64.b64encode(KEY), bytearray(b"some words. " * 200000), []
     for block in range(1, 36):
-        for at in (block * 65536 - block, block * 65536 + 4096 + 8 - 3 * block):
+        for at in (block * 65536 - block, block * 65536 + 3072 + 8 - 3 * block):
             text[at - 1 : at + len(run) + 1] = b" " + run + b" "
             starts.append(f"base64@{at}")
     assert paths(unpack(bytes(text))) == [[name] for name in starts]
+    assert paths(unpack(bytes(text), start=True)) == [[name] for name in starts]
     assert paths(unpack(gzipped(text))) == [["gzip", name] for name in starts]
 
 

@@ -14,10 +14,6 @@
 #include "core/unpack/helper/readers.h"
 #include "core/unpack/helpers.h"
 
-enum {
-    NICENESS = 5, /* A bomb should not take the CPU from other clients' scans. */
-};
-
 /* Enough for the dictionaries of xz -9, zstd --long and 7-Zip's highest setting. */
 #define MAX_HEAP_BYTES ((rlim_t)512 << 20)
 
@@ -67,7 +63,6 @@ static bool filter_system_calls(void)
 
 static bool confine(void)
 {
-    setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICENESS);
     /* A sanitizer's shadow memory would count as heap. */
     return limit(RLIMIT_CORE, 0) && limit(RLIMIT_FSIZE, 0) && limit(RLIMIT_NOFILE, 0) &&
            (SANITIZED || limit(RLIMIT_DATA, MAX_HEAP_BYTES)) && filter_system_calls();
