@@ -140,7 +140,7 @@ def test_what_is_not_read_is_incomplete(unpack, name):
 def test_compressed_data_is_never_clean_when_it_is_cut_or_extended(unpack, flag):
     data = carriers.filtered(random.Random(2).randbytes(200) * 9 + bytes(1 << 20) + FILLER, flag)
     assert not gaps(unpack(data))
-    assert gaps(unpack(data + gzipped(TEXT)))
+    assert gaps(unpack(data + zipped(ONE) + b"."))
     for size in (20, len(data) // 2, len(data) - 300, len(data) - 9):
         assert gaps(unpack(data[:size])), size
 
