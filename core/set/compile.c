@@ -2,6 +2,7 @@
  * what it lacks; then the tables that scans look rules up in. */
 #include "core/base/error.h"
 #include "core/set/duplicate_ids.h"
+#include "core/set/misfits.h"
 #include "core/set/reuse.h"
 
 static const size_t DEFAULT_MAX_BYTES = (size_t)1 << 30;
@@ -175,8 +176,8 @@ static bool finish(struct riffle_set *set)
     while (set->rules->count > (size_t)1 << set->rule_bits)
         set->rule_bits++;
     set->options.build.pool = NULL;
-    ok = ok && list_stages(set) && list_traits(set) && tags_init(&set->tags, set->rules) &&
-         duplicate_ids_find(set->rules, &set->id_owners);
+    ok = ok && misfits_warn(set) && list_stages(set) && list_traits(set) &&
+         tags_init(&set->tags, set->rules) && duplicate_ids_find(set->rules, &set->id_owners);
     set->hits_are_matches = !set->traits && !set->layers[0].map && !set->layers[1].map;
     return ok;
 }

@@ -279,6 +279,40 @@ static bool has_literal_with_min_offset(const struct riffle_rules *rules)
     return false;
 }
 
+/* Gives a forced engine the rules that fit it. Those that are left stay in `rules`, except that
+ * literals join the builder's. */
+static enum riffle_code build_fitting(struct builder *builder, struct regex_rule *rules,
+                                      size_t *count, struct riffle_error *err)
+{
+    struct layer *layer = builder->layer;
+    uint8_t *misfits = malloc(*count);
+    size_t capacity = builder->literal_count, left = 0;
+    layer->misfits = calloc(layer->rule_count, 1);
+    enum riffle_code rc = misfits && layer->misfits
+                              ? dfa_build_fitting(rules, *count, &builder->options->build, misfits,
+                                                  &layer->matchers, err)
+                              : error_nomem(err);
+    for (size_t i = 0; rc == RIFFLE_OK && i < *count; i++) {
+        const struct riffle_rule *source = rules[i].source;
+        layer->misfits[rules[i].rule] = misfits[i];
+        if (misfits[i] == MISFIT_NONE)
+            continue;
+        if (!(source->flags & RIFFLE_LITERAL) || source->min_offset)
+            rules[left++] = rules[i];
+        else if (ARRAY_RESERVE(builder->literals, capacity, builder->literal_count + 1))
+            builder->literals[builder->literal_count++] =
+                (struct literal){.bytes = source->pattern,
+                                 .len = source->length,
+                                 .rule = rules[i].rule,
+                                 .caseless = source->flags & RIFFLE_CASELESS};
+        else
+            rc = error_nomem(err);
+    }
+    *count = left;
+    free(misfits);
+    return rc;
+}
+
 /* Builds the valid regexes that a forced automaton decides alone, or else all the others. The
  * hybrid engine may take the literals too, and then leaves the builder with none. */
 static enum riffle_code build_regexes(struct builder *builder, bool forced,
@@ -302,7 +336,11 @@ static enum riffle_code build_regexes(struct builder *builder, bool forced,
                                                  .whole = builder->options->regex.whole};
     }
     enum riffle_code rc = RIFFLE_OK;
-    if (count && forced) {
+    if (count && forced && build.engine != RIFFLE_ENGINE_DFA) {
+        rc = build_fitting(builder, rules, &count, err);
+        count = rc == RIFFLE_OK ? count : 0;
+    }
+    if (count && forced && build.engine == RIFFLE_ENGINE_DFA) {
         rc = dfa_build_matchers(rules, count, &build, out, err);
     } else if (count) {
         bool offers = build.engine == RIFFLE_ENGINE_AUTO && !builder->options->regex.whole;
@@ -382,6 +420,7 @@ void layer_unref(struct layer *layer)
     for (size_t i = 0; i < layer->matchers.count; i++)
         matcher_free(layer->matchers.items[i]);
     free(layer->matchers.items);
+    free(layer->misfits);
     free(layer->invalid.items);
     free(layer->match_empty.items);
     free(layer);
@@ -389,7 +428,8 @@ void layer_unref(struct layer *layer)
 
 size_t layer_bytes(const struct layer *layer)
 {
-    size_t bytes = sizeof *layer + layer->matchers.capacity * sizeof(struct matcher *) +
+    size_t bytes = sizeof *layer + (layer->misfits ? layer->rule_count : 0) +
+                   layer->matchers.capacity * sizeof(struct matcher *) +
                    (layer->invalid.capacity + layer->match_empty.capacity) * sizeof(uint32_t);
     for (size_t i = 0; i < layer->matchers.count; i++)
         bytes += layer->matchers.items[i]->ops->bytes(layer->matchers.items[i]);

@@ -25,7 +25,8 @@ struct layer {
     size_t rule_count;
     struct u32_list invalid;     /* The rules that were skipped, rising. */
     struct u32_list match_empty; /* The rules that deserve a warning for it, rising. */
-    bool needs_every_end;        /* A literal's hits are filtered, so first_only would lose some. */
+    uint8_t *misfits; /* Under sfa and parem, an enum dfa_misfit for each rule. Otherwise NULL. */
+    bool needs_every_end; /* A literal's hits are filtered, so first_only would lose some. */
 };
 
 struct layer_options {

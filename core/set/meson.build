@@ -4,6 +4,7 @@ core_sources += files(
   'duplicate_ids.c',
   'input.c',
   'layer.c',
+  'misfits.c',
   'read.c',
   'result.c',
   'reuse.c',

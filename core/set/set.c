@@ -3,6 +3,7 @@
 #include "core/engines/confirm/confirm_matcher.h"
 #include "core/matcher/engine_names.h"
 #include "core/matcher/explain.h"
+#include "core/set/misfits.h"
 #include "core/set/scan_scratch.h"
 
 static const char *const engine_names[] = {ENGINE_NAMES_ELEMENTS};
@@ -97,20 +98,32 @@ size_t riffle_set_bytes(const struct riffle_set *set)
     return bytes + scan_scratch_bytes(shared);
 }
 
+struct explained_stage {
+    const struct riffle_set *set;
+    const uint32_t *map;
+};
+
 /* Passes on what a matcher explains, with the set's own indices. */
-static void explain_by_index(const void *map, struct explain *out, uint32_t number,
+static void explain_by_index(const void *context, struct explain *out, uint32_t number,
                              const char *method, const char *reason, double cost)
 {
-    uint32_t rule = map_rule(map, number);
+    const struct explained_stage *stage = context;
+    const char *misfit = misfit_reason(stage->set, number);
+    char text[512];
+    if (misfit)
+        snprintf(text, sizeof text, "not %s, because %s; as under auto: %s",
+                 riffle_engine_name(stage->set->options.build.engine), misfit, reason);
+    uint32_t rule = map_rule(stage->map, number);
     if (rule != RULE_NONE)
-        out->rule(out, rule, method, reason, cost);
+        out->rule(out, rule, method, misfit ? text : reason, cost);
 }
 
 void explain_set(const struct riffle_set *set, struct explain *out)
 {
     for (size_t i = 0; i < set->stage_count; i++) {
         const struct set_stage *stage = &set->stages[i];
-        struct explain_relay relay = explain_remap(out, explain_by_index, stage->map);
+        const struct explained_stage context = {set, stage->map};
+        struct explain_relay relay = explain_remap(out, explain_by_index, &context);
         stage->matcher->ops->explain(stage->matcher, &relay.explain);
     }
 }

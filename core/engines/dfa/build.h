@@ -17,4 +17,20 @@ RIFFLE_MUST_USE enum riffle_code dfa_build_matchers(const struct regex_rule *rul
                                                     const struct build *build,
                                                     struct matcher_list *out,
                                                     struct riffle_error *err);
+
+/* Why dfa_build_fitting() left a rule out. */
+enum dfa_misfit {
+    MISFIT_NONE,
+    MISFIT_DFA,    /* Its DFA is too large. */
+    MISFIT_SFA,    /* Its SFA is. */
+    MISFIT_BUDGET, /* Other rules used up the set's memory, effort or number of automata. */
+};
+
+/* The same for those of the rules that fit, within a few seconds however many there are. It writes
+ * an enum dfa_misfit for each rule, and fails only for lack of memory. The choice depends on the
+ * rules and the budget alone, and not on the machine's speed. */
+RIFFLE_MUST_USE enum riffle_code dfa_build_fitting(const struct regex_rule *rules, size_t count,
+                                                   const struct build *build, uint8_t *misfits,
+                                                   struct matcher_list *out,
+                                                   struct riffle_error *err);
 #endif

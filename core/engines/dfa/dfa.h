@@ -45,6 +45,10 @@ struct dfa {
  * empty. */
 RIFFLE_MUST_USE enum riffle_code dfa_from_regex(const struct regex *regex, uint32_t rule,
                                                 size_t max_bytes, struct dfa *out);
+/* The same, with a bound on the steps in the NFA that does not follow from max_bytes. */
+RIFFLE_MUST_USE enum riffle_code dfa_from_regex_within(const struct regex *regex, uint32_t rule,
+                                                       size_t max_bytes, uint64_t max_steps,
+                                                       struct dfa *out);
 /* Builds the DFA that does the work of two that have no rule in common. It fails in the same
  * way. */
 RIFFLE_MUST_USE enum riffle_code dfa_product(const struct dfa *a, const struct dfa *b,

@@ -4,6 +4,8 @@ core_sources += files(
   'describe.c',
   'dfa.c',
   'exec.c',
+  'fit.c',
+  'groups.c',
   'mappings.c',
   'matcher.c',
   'minimize.c',

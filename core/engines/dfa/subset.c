@@ -25,8 +25,8 @@ struct subsets {
     uint8_t member[256]; /* A byte of each class. */
     struct nfa_word *closed;
     uint32_t closed_len;
-    uint64_t work;        /* Branches followed and words moved. */
-    struct interner sets; /* A key is an enum regex_before, then the set's struct nfa_words. */
+    uint64_t work, max_work; /* Branches followed and words moved. */
+    struct interner sets;    /* A key is an enum regex_before, then the set's struct nfa_words. */
     uint32_t *next;
     uint8_t *misses; /* For each subset, a bit for each kind of next symbol that gives no match. */
     size_t next_capacity, miss_capacity;
@@ -138,7 +138,7 @@ static enum riffle_code find_subsets(struct subsets *subsets, size_t max_bytes)
         if (!expand_subset(subsets, subset))
             return RIFFLE_ERR_NOMEM;
         if (subsets->sets.count > DFA_MAX_STATES || subsets_bytes(subsets) > max_bytes ||
-            subsets->work / DFA_WORK_PER_BYTE > max_bytes)
+            subsets->work > subsets->max_work)
             return RIFFLE_ERR_TOO_LARGE;
     } while (++subset < subsets->sets.count);
     return RIFFLE_OK;
@@ -208,9 +208,9 @@ static enum riffle_code time_reports(const struct subsets *subsets, struct inter
 
 /* Fills out->next, and `states` with each state's subset and `when`. */
 static enum riffle_code determinize(const struct nfa *nfa, struct interner *states,
-                                    size_t max_bytes, struct dfa *out)
+                                    size_t max_bytes, uint64_t max_steps, struct dfa *out)
 {
-    struct subsets subsets = {.nfa = nfa};
+    struct subsets subsets = {.nfa = nfa, .max_work = max_steps};
     choose_classes(&subsets, out);
     enum riffle_code code = find_subsets(&subsets, max_bytes);
     interner_fini(&subsets.sets);
@@ -255,6 +255,13 @@ static bool finish(struct dfa *dfa, struct interner *states, uint32_t rule)
 enum riffle_code dfa_from_regex(const struct regex *regex, uint32_t rule, size_t max_bytes,
                                 struct dfa *out)
 {
+    uint64_t max_steps = MIN(max_bytes, UINT64_MAX / DFA_WORK_PER_BYTE) * DFA_WORK_PER_BYTE;
+    return dfa_from_regex_within(regex, rule, max_bytes, max_steps, out);
+}
+
+enum riffle_code dfa_from_regex_within(const struct regex *regex, uint32_t rule, size_t max_bytes,
+                                       uint64_t max_steps, struct dfa *out)
+{
     struct nfa nfa;
     struct riffle_error err;
     struct interner states = {0};
@@ -262,7 +269,7 @@ enum riffle_code dfa_from_regex(const struct regex *regex, uint32_t rule, size_t
     enum riffle_code code = nfa_build(&regex, 1, &nfa, &err);
     if (code != RIFFLE_OK)
         return code;
-    code = determinize(&nfa, &states, max_bytes, out);
+    code = determinize(&nfa, &states, max_bytes, max_steps, out);
     nfa_fini(&nfa);
     if (code == RIFFLE_OK && !finish(out, &states, rule))
         code = RIFFLE_ERR_NOMEM;
