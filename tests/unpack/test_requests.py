@@ -138,3 +138,19 @@ def test_the_command_hints(command):
     status, out, err = command(PACKED)
     assert (status, out) == (0, "") and "in: packed as zip" in err and "-z" in err
     assert command(b"nothing here", "-z") == (0, "", "")
+
+
+def test_yara_rules_judge_each_layer(daemon, unpack):
+    rules = b"""
+    rule named { strings: $a = "aws_key" condition: $a and filename == "a.env" }
+    rule archive { condition: uint16(0) == 0x4b50 }
+    rule large { strings: $a = "AKIAQ7" condition: $a and filesize > 2MB and uint8(0) == 0x20 }
+    """
+    assert daemon.ask("load", rules, set="yara", format="yara")["ok"]
+    data = gzipped(zipped({"d/a.env": TEXT, "b": b" " * (3 << 20) + TEXT}), "z")
+    reply = unpack(data, set="yara")
+    assert [(match["rule"], match["path"], match["end"]) for match in reply["matches"]][1:] == [
+        ("named", ["z", "d/a.env"], len(TEXT)),
+        ("large", ["z", "b"], (3 << 20) + len(TEXT)),
+    ]
+    assert paths(reply)[0] == ["z"] and not gaps(reply)
