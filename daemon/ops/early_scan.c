@@ -9,8 +9,9 @@
  *
  * The reply must be that of one call on the whole payload. A stream cannot decide a confirmed rule
  * that needs bytes which it has let go. So for a set with such rules the payload is kept, and after
- * anything but a plain result it is scanned afresh. It is kept for unpacking too. Otherwise a stream is exact, and a large
- * payload's room is used again and again, since fresh pages cost more than a fast scan. */
+ * anything but a plain result it is scanned afresh. It is kept for unpacking too. Otherwise a
+ * stream is exact, and a large payload's room is used again and again, since fresh pages cost more
+ * than a fast scan. */
 #include "daemon/ops/early_scan.h"
 
 #include "core/set/set.h"
@@ -154,11 +155,11 @@ static struct early_scan *early_scan_new(struct call *call)
         return scan;
     }
     scan->gave_up = false;
-    scan->keeps_payload =
-        call->message->expected <= KEPT_BYTES || unpacking_is_wanted(call) || set_has_confirmed_rules(ruleset_patterns(rules));
+    scan->keeps_payload = call->message->expected <= KEPT_BYTES || unpacking_is_wanted(call) ||
+                          set_has_confirmed_rules(ruleset_patterns(rules));
     scan->max_matches = options.scan.max_matches;
     if (!unpacking_is_wanted(call))
-    scan->packed = unpack_hint(call_bytes(call), call_len(call));
+        scan->packed = unpack_hint(call_bytes(call), call_len(call));
     return scan;
 }
 

@@ -137,8 +137,9 @@ static bool run_payload(struct job *job)
     struct call *call = job->call;
     if (call->early && early_scan_finish(call, job->response, &job->time)) {
         uint64_t started = clock_now();
-        bool ok = !call->fault->code && (!unpacking_is_wanted(call) ||
-                  unpacking_finish_early_scan(call, &job->options, job->response));
+        bool ok =
+            !call->fault->code && (!unpacking_is_wanted(call) ||
+                                   unpacking_finish_early_scan(call, &job->options, job->response));
         job->time += clock_now() - started;
         return ok;
     }

@@ -17,7 +17,7 @@ bool unpacking_is_needed(struct call *call)
     if (!unpacking_is_wanted(call))
         return false;
     const struct request *request = &call->request;
-    call->is_plain = !request->fd && !request->batch && !request->excerpts &&
+    call->is_plain = !call->early && !request->fd && !request->batch && !request->excerpts &&
                      unpack_is_plain(call_bytes(call), call_len(call));
     return !call->is_plain;
 }

@@ -102,7 +102,8 @@ START_TEST(the_choice_does_not_depend_on_the_threads)
             word[i] = "xy"[random_below(&random, 2)];
         len += (size_t)sprintf(text + len, "%zu:/%s%s/\n", rule, word, rule % 3 ? "" : "+z?");
     }
-    struct riffle_compile_options options = {.engine = _i, .max_bytes = 60 << 10};
+    struct riffle_compile_options options = {
+        .engine = _i, .max_bytes = _i == RIFFLE_ENGINE_SFA ? 60 << 10 : 12 << 10};
     struct riffle_set *alone = compile(text, options);
     options.pool = riffle_pool_new(3);
     struct riffle_set *shared = compile(text, options);
