@@ -3,7 +3,8 @@
  * any number of folders. One that ends in a slash takes only folders.
  *
  * A path is known from its operand on: the folders above the operand exclude nothing, so a checkout
- * that happens to lie below "vendor" is still scanned. */
+ * that happens to lie below "vendor" is still scanned. Nor does a wildcard exclude a folder that is
+ * itself the operand, since "test*" is not meant to empty the scan of a checkout named test-app. */
 #include "cli/exclude.h"
 
 #include <fnmatch.h>
@@ -61,6 +62,8 @@ static bool glob_matches(const char *text, const char *root, const char *path, b
     struct span glob = span_of(text), whole = span_of(path), top = span_of(root);
     if (glob.data[glob.len - 1] == '/' && !is_folder)
         return false;
+    if (is_folder && strcmp(root, path) == 0 && strpbrk(text, "*?["))
+        return false;
     while (top.len > 1 && top.data[top.len - 1] == '/')
         top.len--;
     const uint8_t *slash = memrchr(top.data, '/', top.len);
@@ -69,10 +72,6 @@ static bool glob_matches(const char *text, const char *root, const char *path, b
     /* As in .gitignore, a leading slash ties the glob to the operand. */
     if (text[0] == '/' || strncmp(text, "./", 2) == 0)
         return path_matches(glob, whole, false) || (below.len && path_matches(glob, below, false));
-    /* The operands "." and ".." have no name of their own for a glob such as .* to match. */
-    if (span_is(known, ".") || span_is(known, "..") || span_is(known, "./") ||
-        span_is(known, "../"))
-        return false;
     /* For find and tar, "*" and a slash in front mean any depth, the top included. */
     if (strncmp(text, "*/", 2) == 0 && glob.len > 2)
         glob = span_from(glob, 2);

@@ -115,6 +115,19 @@ static bool find_table(struct rule_file *file)
            (file->options.format == RIFFLE_FORMAT_INDICATORS && !content->mostly_indicators);
 }
 
+/* Plain names are literals under a list's name, and otherwise indicators. */
+static enum riffle_format choose_among_lists(struct rule_file *file, bool unknown_name)
+{
+    const struct sniff_result *content = &file->content;
+    file->is_table = find_table(file);
+    if (!file->is_table && content->format == SNIFF_INDICATORS && content->syntax == SYNTAX_HOSTS)
+        return RIFFLE_FORMAT_HOSTS;
+    return file->is_table || content->format == SNIFF_INDICATORS ||
+                   (unknown_name && content->mostly_indicators)
+               ? RIFFLE_FORMAT_INDICATORS
+               : RIFFLE_FORMAT_LIST;
+}
+
 /* An unknown extension is an error and not a list, because any text reads as a list, and would
  * load as rules that never match. */
 static enum riffle_code choose_by_content(struct rule_file *file, bool list_name,
@@ -132,14 +145,8 @@ static enum riffle_code choose_by_content(struct rule_file *file, bool list_name
         *format = RIFFLE_FORMAT_PAT;
     else if (content->format == SNIFF_REGEX)
         *format = RIFFLE_FORMAT_REGEX;
-    else if ((file->is_table = find_table(file)))
-        *format = RIFFLE_FORMAT_INDICATORS;
-    else if (content->format == SNIFF_INDICATORS)
-        *format = content->syntax == SYNTAX_HOSTS ? RIFFLE_FORMAT_HOSTS : RIFFLE_FORMAT_INDICATORS;
-    else if (unknown_name && content->mostly_indicators)
-        *format = RIFFLE_FORMAT_INDICATORS;
     else
-        *format = RIFFLE_FORMAT_LIST;
+        *format = choose_among_lists(file, unknown_name);
     if (*format != RIFFLE_FORMAT_LIST || !unknown_name)
         return RIFFLE_OK;
     return refuse(file,

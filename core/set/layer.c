@@ -227,16 +227,19 @@ static enum riffle_code add_expansions(struct builder *builder, struct riffle_er
     return RIFFLE_OK;
 }
 
-/* The engines that build automata take no literals, so under them indicators go as with auto. */
+/* The engines that build automata take no literals, so under them indicators go through the
+ * automaton of Aho-Corasick. */
 static enum riffle_code new_literal_matcher(const struct literal *literals, size_t count,
                                             const struct build *build, struct matcher **out,
                                             struct riffle_error *err)
 {
-    if (build->engine == RIFFLE_ENGINE_AUTO || is_automaton(build->engine))
+    if (build->engine == RIFFLE_ENGINE_AUTO)
         return literal_matcher_new(literals, count, build, out, err);
     if (build->engine == RIFFLE_ENGINE_OPENCL)
         return opencl_matcher_new(literals, count, build, out, err);
-    return aho_matcher_new(literals, count, build, out, err);
+    struct build chosen = *build;
+    chosen.engine = is_automaton(build->engine) ? RIFFLE_ENGINE_AC : build->engine;
+    return aho_matcher_new(literals, count, &chosen, out, err);
 }
 
 static enum riffle_code build_indicators(const struct builder *builder, struct riffle_error *err)

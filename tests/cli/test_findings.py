@@ -139,6 +139,7 @@ def test_names_and_exclusions(cli, flags, left_out):
 def test_the_folders_above_an_operand_exclude_nothing(cli, tmp_path):
     outcome = cli("scan", "-l", "-e", "hers", "--exclude", tmp_path.parent.name, tmp_path)
     assert outcome.out == f"{tmp_path}/words.txt\n"
+    assert cli("scan", "-l", "-e", "hers", "--exclude", "test*", tmp_path).out == outcome.out
     assert cli("scan", "-l", "-e", "hers", "--exclude", ".*", ".").out == "./words.txt\n"
 
 

@@ -130,7 +130,7 @@ START_TEST(an_edit_keeps_exceptions_in_force)
         compile_list(list, &(struct riffle_compile_options){.previous = first});
     /* The same text with other flags is another rule. */
     stpcpy(end, "|n100.test^\n");
-    memcpy(list, " |", 2);
+    list[0] = ' ';
     struct riffle_set *third =
         compile_list(list, &(struct riffle_compile_options){.previous = first});
     ck_assert_str_eq(found_in(second, "n7.test x.n0.test"), "1=n0.test ");
