@@ -7,7 +7,7 @@ executable('fuzz_regex_lines', 'fuzz_rules.c', dependencies: core, link_args: '-
 executable('fuzz_indicators', 'fuzz_indicators.c', dependencies: core,
   link_args: '-fsanitize=fuzzer')
 executable('fuzz_protocol', 'fuzz_protocol.c', dependencies: daemon, link_args: '-fsanitize=fuzzer')
-foreach name : ['ids', 'events']
+foreach name : ['ids', 'ids_files', 'packets', 'events']
   executable('fuzz_' + name, 'fuzz_' + name + '.c', dependencies: proto,
     link_args: '-fsanitize=fuzzer')
 endforeach

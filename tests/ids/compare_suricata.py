@@ -85,6 +85,37 @@ def compare(options, logs):
     return counts
 
 
+def riffle_seconds(options, capture):
+    command = [
+        BUILD / "riffle",
+        "pcap",
+        "--rules",
+        options.rules,
+        *ANYWHERE,
+        *options.flag,
+        capture,
+    ]
+    before = os.times()
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=False)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def race(options, suricata):
+    """Each reads the same captures with one worker. riffle's start is its time for no packet."""
+    start = riffle_seconds(options, os.devnull)
+    for capture in options.captures:
+        theirs, ours = suricata.seconds(capture), (start, riffle_seconds(options, capture) - start)
+        print(
+            f"{capture.name}, {capture.stat().st_size / 1e6:.0f} MB, in seconds of processor time"
+        )
+        for name, a, b in [
+            ("start", theirs[0], ours[0]),
+            ("packets", theirs[1], ours[1]),
+            ("both", sum(theirs), sum(ours)),
+        ]:
+            print(f"{name:8} Suricata {a:6.2f}   riffle {b:6.2f}   {a / max(b, 0.01):.1f}x")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--root", default="/", help="a root that has Suricata installed")
@@ -94,9 +125,13 @@ def main():
     parser.add_argument("--set", action="append", default=[], help="a setting for Suricata")
     parser.add_argument("--flag", action="append", default=[], help="a flag for riffle pcap")
     parser.add_argument("--verbose", action="store_true", help="list each difference")
+    parser.add_argument("--speed", action="store_true", help="compare speed instead")
     parser.add_argument("captures", nargs="+", type=Path)
     options = parser.parse_args()
     suricata = Suricata(options.root, options.rules, options.set)
+    if options.speed:
+        race(options, suricata)
+        return
     counts = compare(options, suricata.logs(options.captures, options.cache))
     print(f"Suricata {suricata.version()}, {len(options.captures)} captures, by {options.way}")
     for kind, count in sorted(counts.items()):

@@ -3,6 +3,7 @@
 
 make_captures.py rules FILE.rules OUT.pcap     a flow for each rule, that holds its contents
 make_captures.py large COPIES OUT.pcap IN...   the captures many times over, with new addresses
+make_captures.py browsing FLOWS OUT.pcap TEXT  DNS, TLS and HTTP with downloads of every size
 make_captures.py probes OUT.rules              rules that measure every buffer and protocol
 make_captures.py cases FOLDER                  the cases of the tests, and their rules
 """
@@ -169,6 +170,41 @@ def large(copies, out, *inputs):
     Path(out).write_bytes(traffic.pcap(frames()))
 
 
+def browsing(flows, out, text):
+    """Each client looks a name up, and then reads pages of the text, over TLS or in the clear."""
+    chance, text = random.Random(1), Path(text).read_bytes()
+
+    def visit(number):
+        ends = f"10.1.{number >> 8 & 255}.{number & 255}", f"192.0.2.{number % 250}"
+        host, size = (
+            b"www.site%d.test" % number,
+            min(int(2000 * chance.paretovariate(0.7)), 3 << 20),
+        )
+        yield traffic.ip(*ends, 17, traffic.udp(traffic.dns_query(host)))
+        if number % 2:
+            data = [
+                b"\x17\3\3" + traffic.counted(2, chance.randbytes(4000))
+                for _ in range(2 + size // 4000)
+            ]
+            turns = [*tls_turns({"tls.sni": host}), data[0], b"".join(data[1:])]
+        else:
+            turns = []
+            for page in range(3):
+                at = chance.randrange(len(text))
+                body = chance.randbytes(size) if page else text[at : at + size]
+                fields = (
+                    b"Host: %s\r\nUser-Agent: Mozilla/5.0 (X11; Linux x86_64)\r\nAccept: */*" % host
+                )
+                turns += [
+                    b"GET /page/%d?id=%d HTTP/1.1\r\n%s\r\n\r\n" % (page, at, fields),
+                    packet_cases.answer(body),
+                ]
+        yield from traffic.Tcp(443 if number % 2 else 80, ends=ends).talk(*turns).packets
+
+    packets = (packet for number in range(int(flows)) for packet in visit(number))
+    Path(out).write_bytes(traffic.pcap(map(traffic.ethernet, packets)))
+
+
 def probes(out):
     """A rule for each length of each buffer, so that any difference in a buffer shows."""
     buffers = {
@@ -208,7 +244,13 @@ def cases(folder):
 
 
 if __name__ == "__main__":
-    commands = {"rules": from_rules, "large": large, "probes": probes, "cases": cases}
+    commands = {
+        "rules": from_rules,
+        "large": large,
+        "browsing": browsing,
+        "probes": probes,
+        "cases": cases,
+    }
     if len(sys.argv) < 3 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

@@ -220,4 +220,10 @@ CASES = {
     "ssh": (Tcp(80).talk(b"SSH-2.0-a\r\n", b"SSH-2.0-dropbear_1\r\n", size=5).packets, [25]),
     "an attachment": (Tcp(25).talk(*mail()).packets, [26]),
 }
-BEYOND_SURICATA = ["no handshake, across segments", "across two chunks", "dns on any port"]
+BEYOND_SURICATA = [
+    "no handshake, across segments",
+    "across two chunks",
+    "a forged FIN",
+    "fast open",  # Suricata also wants the TCP option.
+    "dns on any port",
+]

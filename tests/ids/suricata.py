@@ -7,6 +7,7 @@ It opens no network interface.
 
 import hashlib
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -28,6 +29,11 @@ EVE_TYPES = [
     "flow",
     {"alert": {"payload": True, "metadata": True, "http-body": True}},
 ]
+
+
+def processor_seconds(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 class Suricata:
@@ -63,6 +69,22 @@ class Suricata:
         command = [*self.program, "-c", f"{here}/suricata.yaml", "-S", f"{here}/all.rules"]
         command += ["-l", here, "-k", "none", "--runmode", "single"]
         return command + [word for setting in self.settings for word in ["--set", setting]]
+
+    def seconds(self, capture):
+        """The processor time of `-r FILE` with one worker: for its start, and for the packets."""
+        with self.folder() as name:
+            folder = Path(name)
+            shutil.copyfile(capture, folder / "in.pcap")
+            command = [*self.command(folder, ["alert"]), "-r", self.inside(folder / "in.pcap")]
+            with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as run:
+                if not any(b"Engine started" in line for line in run.stdout):
+                    raise RuntimeError("Suricata did not start")
+                start = processor_seconds(run.pid)
+                # What follows the count of packets only frees the rules.
+                any(b"read 1 file" in line for line in run.stdout)
+                packets = processor_seconds(run.pid) - start
+                run.stdout.read()
+        return start, packets
 
     def logs(self, captures, cache):
         """The path of each capture's EVE log. Only those that the cache lacks are made."""

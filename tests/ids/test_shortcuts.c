@@ -65,10 +65,12 @@ static void fill_message(struct ids_message *message, struct random *random)
         .app = *app ? ids_app_of_flow(span_of(app)) : 0,
         .proto = random_below(random, 3) ? IDS_TCP : IDS_UDP,
         .has_proto = random_below(random, 4),
-        .direction = IDS_TO_SERVER,
+        .direction = (enum ids_direction)random_below(random, 3),
         .src = {.port = ports[random_below(random, 3)], .has_port = random_below(random, 4)},
         .dest = {.port = ports[random_below(random, 3)], .has_port = random_below(random, 4)},
     };
+    message->units = 1U << random_below(random, 8) & 63;
+    message->units |= message->units && !random_below(random, 4) ? IDS_UNIT_FLOW : 0;
     if (random_below(random, 2))
         ids_message_add_fact(message,
                              (unsigned)ids_fact_find(span_of(PICK(random, "ttl", "tls.version"))),

@@ -233,7 +233,8 @@ static void fail_parser(const struct ids_call *call)
 }
 
 /* Gives the parser the bytes of one side that it has not taken yet. After STARTTLS, CONNECT or an
- * upgrade, the protocol of the rest is identified anew. */
+ * upgrade, the protocol of the rest is identified anew. The flow keeps its name until then, so
+ * rules for http go on seeing a WebSocket. */
 static void parse(const struct ids_call *call)
 {
     struct ids_connection *connection = call->connection;
@@ -255,7 +256,6 @@ static void parse(const struct ids_call *call)
         close_parser(call);
         connection->restarts = connection->counted = false;
         connection->protocol = NULL;
-        connection->flow.app = 0;
         for (size_t i = 0; i < ARRAY_LEN(connection->sides); i++) {
             connection->sides[i].unidentified = false;
             connection->sides[i].window = connection->sides[i].parsed;
@@ -296,9 +296,7 @@ void ids_connection_release(struct ids_inspector *inspector, struct ids_connecti
     if (!len)
         return;
     advance(&call, len);
-    bool in_turns =
-        connection->encrypted || (connection->protocol && connection->protocol->in_turns);
-    if (in_turns || side->released - side->chunk >= IDS_CHUNK_BYTES)
+    if (connection->encrypted || side->released - side->chunk >= IDS_CHUNK_BYTES)
         end_chunk(&call, !connection->encrypted);
     if (parser_of(connection)->pause && !connection->parses_only)
         parser_of(connection)->pause(&call, false);
@@ -348,6 +346,9 @@ void ids_connection_close(struct ids_inspector *inspector, struct ids_connection
 void ids_connection_identify(struct ids_inspector *inspector, struct ids_connection *connection,
                              enum ids_direction direction, struct span datagram)
 {
+    /* One datagram of junk must not hide the queries after it. */
+    if (connection->flow.dest.port == 53)
+        ids_side_of(connection, direction)->unidentified = false;
     identify(&(struct ids_call){inspector, connection, direction, datagram}, datagram, true);
 }
 

@@ -121,10 +121,29 @@ void ids_http_add_fields(struct ids_message *message, const struct ids_http_fiel
     ids_message_add(message, IDS_HTTP_HEADER_NAMES, (struct span){names.data, names.len});
 }
 
+/* HTTP/2 sends each cookie in a field of its own. They are joined as libhtp joins repeated fields.
+ */
+static void add_cookies(struct ids_message *message, const struct ids_http_field *fields,
+                        size_t count)
+{
+    const char *name = message->flow.direction == IDS_TO_SERVER ? "cookie" : "set-cookie";
+    struct span *parts = arena_alloc(&message->arena, 2 * count * sizeof *parts);
+    size_t found = 0;
+    for (size_t i = 0; parts && i < count; i++) {
+        if (!span_is(fields[i].name, name) || fields[i].cut)
+            continue;
+        parts[found++] = fields[i].value;
+        parts[found++] = span_of(", ");
+    }
+    if (found > 2)
+        ids_message_join(message, IDS_HTTP_COOKIE, parts, found - 1);
+}
+
 /* Suricata gives the path of HTTP/2 as it was sent, and makes up the first line. */
 void ids_http2_add_fields(struct ids_message *message, const struct ids_http_field *fields,
                           size_t count)
 {
+    add_cookies(message, fields, count);
     ids_http_add_fields(message, fields, count);
     struct span path = ids_message_get(message, IDS_HTTP_URI_RAW);
     struct span host = ids_message_get(message, IDS_HTTP_HOST_RAW);

@@ -160,7 +160,7 @@ static bool is_krb5(struct span bytes, const struct ids_flow *flow, enum ids_dir
 /* A short sequence of a version and a community, or of version 3 and a header. */
 static bool is_snmp(struct span bytes, const struct ids_flow *flow, enum ids_direction *direction)
 {
-    if (bytes.len < 12 || bytes.data[0] != 0x30 || bytes.data[1] > 0x82)
+    if (bytes.len < 12 || bytes.data[0] != 0x30 || bytes.data[1] > 0x82 || has_port(flow, 53))
         return false;
     const uint8_t *at = bytes.data + 2 + (bytes.data[1] & 0x80 ? bytes.data[1] & 3 : 0);
     return at[0] == 2 && at[1] == 1 && (at[2] == 3 ? at[3] == 0x30 : at[2] <= 1 && at[3] == 4);
@@ -172,22 +172,22 @@ static bool is_dhcp(struct span bytes, const struct ids_flow *flow, enum ids_dir
 }
 
 static const struct ids_protocol protocols[] = {
-    {"tls", IDS_TCP, is_tls, &ids_tls_parser, false},
-    {"http", IDS_TCP, is_http, &ids_http_parser, false},
-    {"http2", IDS_TCP, is_http2, &ids_http2_parser, false},
-    {"ssh", IDS_TCP, is_ssh, &ids_ssh_parser, false},
-    {"smtp", IDS_TCP, is_smtp, &ids_smtp_parser, false},
-    {"ftp", IDS_TCP, is_ftp, NULL, false},
-    {"smb", IDS_TCP, is_smb, NULL, true},
-    {"dns", 0, is_dns, &ids_dns_parser, false},
-    {"dcerpc", 0, is_dcerpc, NULL, true},
-    {"sip", 0, is_sip, NULL, false},
-    {"krb5", 0, is_krb5, NULL, false},
-    {"rfb", IDS_TCP, is_rfb, NULL, false},
-    {"rdp", IDS_TCP, is_rdp, NULL, false},
-    {"mqtt", IDS_TCP, is_mqtt, NULL, false},
-    {"snmp", IDS_UDP, is_snmp, NULL, false},
-    {"dhcp", IDS_UDP, is_dhcp, NULL, false},
+    {"tls", IDS_TCP, is_tls, &ids_tls_parser},
+    {"http", IDS_TCP, is_http, &ids_http_parser},
+    {"http2", IDS_TCP, is_http2, &ids_http2_parser},
+    {"ssh", IDS_TCP, is_ssh, &ids_ssh_parser},
+    {"smtp", IDS_TCP, is_smtp, &ids_smtp_parser},
+    {"ftp", IDS_TCP, is_ftp, NULL},
+    {"smb", IDS_TCP, is_smb, NULL},
+    {"dns", 0, is_dns, &ids_dns_parser},
+    {"dcerpc", 0, is_dcerpc, NULL},
+    {"sip", 0, is_sip, NULL},
+    {"krb5", 0, is_krb5, NULL},
+    {"rfb", IDS_TCP, is_rfb, NULL},
+    {"rdp", IDS_TCP, is_rdp, NULL},
+    {"mqtt", IDS_TCP, is_mqtt, NULL},
+    {"snmp", IDS_UDP, is_snmp, NULL},
+    {"dhcp", IDS_UDP, is_dhcp, NULL},
 };
 
 const struct ids_protocol *ids_identify(struct span bytes, const struct ids_flow *flow,

@@ -41,7 +41,6 @@ struct ids_protocol {
      * sent them, it sets *direction. */
     bool (*starts)(struct span bytes, const struct ids_flow *flow, enum ids_direction *direction);
     const struct ids_parser_ops *parser; /* NULL: only payload rules apply. */
-    bool in_turns; /* It has no parser, but each burst of bytes is a message and ends a chunk. */
 };
 
 /* A direction's protocol is unknown only if it still is after this many bytes. */

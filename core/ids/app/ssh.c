@@ -9,7 +9,7 @@ enum {
 };
 
 struct ssh_side {
-    uint8_t banner[MAX_BANNER_BYTES]; /* What follows "SSH-". */
+    uint8_t banner[MAX_BANNER_BYTES]; /* What follows "SSH-", up to its comment. */
     uint8_t banner_len;
     bool has_banner, has_keys;
     struct ids_matched matched;
@@ -60,7 +60,7 @@ static size_t take_line(const struct ids_call *call, struct ssh_side *side, stru
         return 0;
     if (ids_starts_with(bytes, "SSH-")) {
         struct span banner = span_from(span_head(bytes, MIN(end, MAX_BANNER_BYTES)), 4);
-        side->banner_len = (uint8_t)span_find(banner, '\r');
+        side->banner_len = (uint8_t)MIN(span_find(banner, '\r'), span_find(banner, ' '));
         memcpy(side->banner, banner.data, side->banner_len);
         side->has_banner = true;
         inspect_side(call, side, span_of(""));

@@ -117,6 +117,36 @@ static bool is_in_class(const struct ids_message *message, const struct ids_pref
     }
 }
 
+static unsigned context_of(const struct ids_message *message, unsigned units)
+{
+    const struct ids_flow *flow = &message->flow;
+    bool web = flow->app && !(flow->app & ~IDS_APP_HTTP),
+         other = flow->app && !(flow->app & IDS_APP_HTTP);
+    if (!flow->direction || !flow->has_proto || !(web || other))
+        return 0;
+    if (flow->proto == IDS_TCP && units == IDS_UNIT_SEGMENT)
+        return ids_context(web ? CONTEXT_WEB_SEGMENT : CONTEXT_OTHER_SEGMENT, flow->direction);
+    if (flow->proto == IDS_TCP && (units == IDS_UNIT_CHUNK || units == IDS_UNIT_BOUNDARY))
+        return ids_context(web ? CONTEXT_WEB_CHUNK : CONTEXT_OTHER_CHUNK, flow->direction);
+    return flow->proto == IDS_UDP && units == IDS_UNIT_PACKET && other
+               ? ids_context(CONTEXT_DATAGRAM, flow->direction)
+               : 0;
+}
+
+static void apply_context(struct ids_scratch *scratch, const struct ids_coverage *has,
+                          unsigned context, unsigned units)
+{
+    const struct ids_prefilter *prefilter = scratch->candidates.prefilter;
+    for (size_t i = context ? prefilter->context_ends[context - 1] : 0;
+         i < prefilter->context_ends[context]; i++) {
+        const struct ids_filter *filter = &prefilter->filters[i];
+        if ((!units || (units & filter->units)) &&
+            (ids_bit(has->buffers, filter->buffer) || filter->view == IDS_NO_VIEW) &&
+            is_in_class(scratch->message, prefilter, filter->traffic_class))
+            apply_filter(scratch, i);
+    }
+}
+
 void ids_candidates_find(struct ids_scratch *scratch)
 {
     struct ids_candidates *candidates = &scratch->candidates;
@@ -134,15 +164,14 @@ void ids_candidates_find(struct ids_scratch *scratch)
     }
     ids_set_bit(has.buffers, IDS_IP_SRC);
     ids_set_bit(has.buffers, IDS_IP_DST);
-    unsigned units = scratch->message->units;
     candidates->sink.out_of_memory = false;
-    for (size_t i = 0; i < prefilter->filter_count; i++) {
-        const struct ids_filter *filter = &prefilter->filters[i];
-        if ((ids_bit(has.buffers, filter->buffer) || filter->view == IDS_NO_VIEW) &&
-            (!units || (units & filter->units)) &&
-            is_in_class(scratch->message, prefilter, filter->traffic_class))
-            apply_filter(scratch, i);
-    }
+    /* The first packet of a flow also meets the rules on addresses, which are only in context 0. */
+    unsigned units = scratch->message->units,
+             context = context_of(scratch->message, units & ~(unsigned)IDS_UNIT_FLOW);
+    if (context)
+        apply_context(scratch, &has, context, units);
+    if (!context || (units & IDS_UNIT_FLOW))
+        apply_context(scratch, &has, 0, context ? IDS_UNIT_FLOW : units);
     drain(&candidates->sink);
     scratch->arena.failed |= candidates->sink.out_of_memory;
 }

@@ -14,13 +14,14 @@ enum {
 
 struct rule_entry {
     struct ids_fast_pattern fast;
-    uint64_t filter; /* Equal for the rules of one filter. */
+    uint64_t filter; /* Equal for the rules of one filter. The context is its highest byte. */
     uint32_t rank, pattern;
 };
 
 struct prefilter_builder {
     struct ids_prefilter *prefilter;
     struct rule_entry *entries;
+    size_t entry_capacity;
     struct literal *literals; /* By pattern; empty for one that is not searched for. */
     struct strmap known;      /* The number of each literal, by its filter, case and bytes. */
     struct build build;
@@ -109,6 +110,8 @@ static bool number_patterns(struct prefilter_builder *builder, const struct ids_
         if ((!i || entry[-1].filter != entry->filter) && !add_filter(set, prefilter, fast))
             return false;
         struct ids_filter *filter = &prefilter->filters[prefilter->filter_count - 1];
+        for (size_t context = entry->filter >> 56; context < IDS_CONTEXTS; context++)
+            prefilter->context_ends[context] = prefilter->filter_count;
         filter->units |= set->rules[set->order[entry->rank]].units;
         entry->pattern = filter->first_pattern;
         if (fast->content &&
@@ -161,6 +164,49 @@ static void build_matcher(void *context, size_t index, unsigned slot)
     pthread_mutex_unlock(&builder->lock);
 }
 
+/* Whether the rule could match a message of this kind. */
+static bool suits(const struct ids_rule *rule, enum ids_context_kind kind)
+{
+    uint8_t proto = kind == CONTEXT_DATAGRAM ? IDS_UDP : IDS_TCP;
+    if (rule->protos[0] && rule->protos[0] != proto && rule->protos[1] != proto)
+        return false;
+    if (kind == CONTEXT_DATAGRAM)
+        return (rule->units & IDS_UNIT_PACKET) && (rule->apps & ~IDS_APP_HTTP);
+    bool web = kind == CONTEXT_WEB_SEGMENT || kind == CONTEXT_WEB_CHUNK;
+    bool segment = kind == CONTEXT_WEB_SEGMENT || kind == CONTEXT_OTHER_SEGMENT;
+    return (rule->apps & (web ? IDS_APP_HTTP : ~IDS_APP_HTTP)) &&
+           (rule->units & (segment ? IDS_UNIT_SEGMENT : IDS_UNIT_CHUNK));
+}
+
+static bool add_entry(struct prefilter_builder *builder, uint64_t context, uint64_t units,
+                      struct ids_fast_pattern fast, uint32_t rank)
+{
+    size_t *count = &builder->prefilter->rank_count;
+    if (!ARRAY_RESERVE(builder->entries, builder->entry_capacity, *count + 1))
+        return false;
+    uint64_t view = fast.group ? fast.group->view : IDS_NO_VIEW;
+    builder->entries[(*count)++] = (struct rule_entry){
+        fast, context << 56 | view << 24 | units << 16 | fast.traffic_class, rank, 0};
+    return true;
+}
+
+/* Enters the rule in context 0, and in each other that it suits. */
+static bool add_entries(struct prefilter_builder *builder, const struct ids_set *set, uint32_t rank)
+{
+    const struct ids_rule *rule = &set->rules[set->order[rank]];
+    struct ids_fast_pattern fast = ids_fast_pattern_of(set, rule);
+    /* All rules on packets and streams share filters, so that a payload is scanned once. */
+    bool ok = add_entry(builder, 0, rule->units & IDS_UNIT_PACKET ? IDS_UNIT_PACKET : rule->units,
+                        fast, rank);
+    if (fast.traffic_class == TRAFFIC_NOT_WEB)
+        fast.traffic_class = TRAFFIC_ALL;
+    for (enum ids_context_kind kind = 0; kind < CONTEXT_KINDS; kind++)
+        for (enum ids_direction way = IDS_TO_SERVER; way <= IDS_TO_CLIENT; way++)
+            if ((!rule->direction || rule->direction == way) && suits(rule, kind))
+                ok = ok && add_entry(builder, ids_context(kind, way), 0, fast, rank);
+    return ok;
+}
+
 enum riffle_code ids_prefilter_build(struct ids_set *set, const struct ids_load_options *options,
                                      struct riffle_error *err)
 {
@@ -168,27 +214,19 @@ enum riffle_code ids_prefilter_build(struct ids_set *set, const struct ids_load_
     struct ids_prefilter *prefilter = &set->prefilter;
     struct prefilter_builder builder = {
         .prefilter = prefilter,
-        .entries = calloc(set->rule_count + 1, sizeof *builder.entries),
-        .literals = calloc(2 * set->rule_count + 1, sizeof *builder.literals),
         .build = {.isa = cpu_isa(), .max_bytes = (size_t)1 << 30},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .err = err,
     };
-    prefilter->rank_count = set->rule_count;
     /* Until the matchers are built, the only failure is a lack of memory. */
     error_nomem(err);
-    if (!builder.entries || !builder.literals)
+    for (uint32_t rank = 0; rank < set->rule_count; rank++)
+        if (!add_entries(&builder, set, rank))
+            goto cleanup;
+    if (!(builder.literals = calloc(2 * prefilter->rank_count + 1, sizeof *builder.literals)))
         goto cleanup;
-    for (uint32_t rank = 0; rank < set->rule_count; rank++) {
-        const struct ids_rule *rule = &set->rules[set->order[rank]];
-        struct ids_fast_pattern fast = ids_fast_pattern_of(set, rule);
-        /* Rules for streams share a filter, so that a chunk is scanned once. */
-        uint64_t units = rule->units & IDS_UNIT_CHUNK ? IDS_UNIT_CHUNK : rule->units;
-        uint64_t view = fast.group ? fast.group->view : IDS_NO_VIEW;
-        builder.entries[rank] =
-            (struct rule_entry){fast, view << 32 | units << 16 | fast.traffic_class, rank, 0};
-    }
-    qsort(builder.entries, set->rule_count, sizeof *builder.entries, compare_entries);
+    if (prefilter->rank_count)
+        qsort(builder.entries, prefilter->rank_count, sizeof *builder.entries, compare_entries);
     if (!number_patterns(&builder, set) || !list_ranks(&builder))
         goto cleanup;
     err->code = RIFFLE_OK;

@@ -6,6 +6,9 @@
  * class it is in. Each pattern that is found marks its rules in a bitset, from which they are
  * taken in the order of evaluation. A rule's place in that order is its rank.
  *
+ * Packets and chunks are most of what a sensor inspects, and each kind of them can match only a
+ * small share of the rules. So each such context has filters of its own, with those rules again.
+ *
  * The prefilter may give too many candidates but never too few, so it does not change a verdict. */
 #ifndef RIFFLE_IDS_DETECT_PREFILTER_H
 #define RIFFLE_IDS_DETECT_PREFILTER_H
@@ -24,6 +27,23 @@ enum ids_traffic_class {
     TRAFFIC_FEW_PORTS, /* To or from one of the prefilter's `ports`. */
     TRAFFIC_FACT,      /* Plus the number of a fact that they must have. */
 };
+
+/* A context is one of these kinds in one direction. Context 0 is for every other message. */
+enum ids_context_kind {
+    CONTEXT_WEB_SEGMENT,
+    CONTEXT_OTHER_SEGMENT,
+    CONTEXT_WEB_CHUNK,
+    CONTEXT_OTHER_CHUNK,
+    CONTEXT_DATAGRAM,
+    CONTEXT_KINDS,
+};
+#define IDS_CONTEXTS (1 + 2 * CONTEXT_KINDS)
+
+static inline unsigned ids_context(enum ids_context_kind kind, enum ids_direction direction)
+{
+    assert(direction != IDS_EITHER_WAY);
+    return 2 * kind + direction;
+}
 
 /* What makes a rule a candidate. Without a group, any message of its traffic class does. With a
  * group but no content, any such message that has the group's buffer does. */
@@ -45,7 +65,7 @@ struct ids_byte_lookup {
     uint32_t patterns[256]; /* By the byte there, in lower case. */
 };
 
-/* The patterns of the rules that share a view and a traffic class. They have consecutive
+/* The patterns of the rules that share a context, a view and a traffic class. They have consecutive
  * numbers. */
 struct ids_filter {
     uint32_t view, buffer;
@@ -63,6 +83,7 @@ struct ids_filter {
 struct ids_prefilter {
     struct ids_filter *filters;
     size_t filter_count, filter_capacity;
+    size_t context_ends[IDS_CONTEXTS]; /* The filters are in the order of their contexts. */
     uint32_t *starts, *ranks;
     size_t pattern_count, rank_count;
     uint64_t ports[65536 / 64]; /* Every port that a rule of TRAFFIC_FEW_PORTS names. */
