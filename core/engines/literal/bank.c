@@ -139,7 +139,14 @@ struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
     struct tiering tiering = {.likeness = likeness, .group_by_length = true};
     tiering_choose(&tiering, windows, count, build->isa);
     free(windows);
-    return is_a_step(&tiering, nearest) ? literal_bank_new(&tiering, groups, build) : NULL;
+    /* A bank that left a group out would lose its matches. */
+    ptrdiff_t covered = 0;
+    for (unsigned t = 0; t < tiering.tier_count; t++)
+        covered += tiering.tiers[t].group_count;
+    assert(covered == past - groups || tiering.tier_count == 0);
+    if (covered != past - groups || !is_a_step(&tiering, nearest))
+        return NULL;
+    return literal_bank_new(&tiering, groups, build);
 }
 
 static size_t table_bytes(const struct literal_tier *tier)

@@ -4,7 +4,8 @@
  * thousand of 20 would make the filter sample every byte, where a stride of 12 would otherwise
  * do, so it is worth a filter of its own. This file tries the ways to cut the lengths into
  * tiers, by dynamic programming from the longest down, and keeps the cheapest by the model in
- * cost.h. It sees the literals and general byte statistics, and never any input. */
+ * cost.h. It sees the literals and general byte statistics, and of the input only the likeness
+ * that it is told to assume. */
 #include "core/engines/literal/tiering.h"
 
 #include "core/engines/literal/cost.h"
@@ -308,7 +309,7 @@ void tiering_choose(struct tiering *tiering, const struct literal *literals, siz
     }
     literal_stats_init(&search.stats, literals, count);
     struct tiering_choice best = choose_tiers(&search, endings, limit);
-    assert(best.count >= 1 && best.count <= TIERS_MAX);
+    assert((best.count >= 1 || tiering->group_by_length) && best.count <= TIERS_MAX);
     tiering->tier_count = best.count;
     memcpy(tiering->tiers, best.tiers, sizeof tiering->tiers);
 }

@@ -43,7 +43,8 @@ static inline unsigned tiering_length(const struct literal *literal)
 }
 
 /* Chooses the tiering of count >= 1 literals. The caller has set the first two fields, and zeroed
- * the rest. It allocates nothing, and cannot fail. */
+ * the rest. It allocates nothing. With group_by_length it may find no way to fit the groups into
+ * the tiers, and then leaves tier_count 0. */
 void tiering_choose(struct tiering *tiering, const struct literal *literals, size_t count,
                     enum isa isa);
 #endif

@@ -35,6 +35,43 @@ START_TEST(every_bank_finds_the_same_matches)
 }
 END_TEST
 
+/* With nearly as many groups as the tiers can hold, a cheap cut of the long ones may leave no tier
+ * for the short ones. */
+START_TEST(a_bank_covers_every_group_or_is_not_built)
+{
+    enum {
+        GROUPS = TIERS_MAX * GROUPS_MAX,
+        EACH = 1000
+    };
+    static const unsigned lengths[GROUPS] = {1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 24, 32};
+    struct random random = {1 + (uint64_t)_i};
+    struct sample sample = sample_words(&random, (size_t)GROUPS * EACH, WINDOW_MAX, 100);
+    struct literal_group groups[GROUPS] = {0};
+    struct tiering tiering = {.tier_count = TIERS_MAX};
+    for (unsigned g = 0; g < GROUPS; g++) {
+        uint32_t members[EACH];
+        for (unsigned i = 0; i < EACH; i++)
+            sample.literals[members[i] = g * EACH + i].len = lengths[g];
+        ck_assert(
+            literal_group_init(&groups[g], sample.literals, members, EACH, &(struct build){0}));
+        tiering.tiers[g / GROUPS_MAX] = (struct tiering_tier){
+            .kind = FILTER_GRAM, .gram = {.stride = 1, .len = 1}, .group_count = GROUPS_MAX};
+    }
+    const struct build build = {.isa = _i};
+    struct literal_bank *usual = literal_bank_new(&tiering, groups, &build);
+    struct literal_bank *bank = literal_bank_vary(usual, groups, 3, &build);
+    unsigned covered = 0;
+    for (unsigned t = 0; bank && t < bank->tier_count; t++)
+        covered += bank->tiers[t].group_count;
+    ck_assert_uint_eq(covered, bank ? GROUPS : 0);
+    literal_bank_free(bank);
+    literal_bank_free(usual);
+    for (unsigned g = 0; g < GROUPS; g++)
+        literal_group_fini(&groups[g]);
+    sample_fini(&sample);
+}
+END_TEST
+
 /* Stretches of noise and of the literals' own pieces make one worker change banks as it goes. */
 START_TEST(a_change_of_bank_loses_no_match)
 {
@@ -190,6 +227,7 @@ void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, every_bank_finds_the_same_matches, 0, ISA_VBMI + 1);
     tcase_add_loop_test(tests, a_change_of_bank_loses_no_match, 0, ISA_VBMI + 1);
+    tcase_add_loop_test(tests, a_bank_covers_every_group_or_is_not_built, 0, ISA_VBMI + 1);
     tcase_add_test(tests, the_bank_follows_the_input);
     tcase_add_test(tests, no_input_makes_a_worker_thrash);
     tcase_add_loop_test(tests, text_without_a_required_byte_is_skipped_exactly, 0,
