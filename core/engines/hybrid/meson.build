@@ -33,3 +33,6 @@ core_sources += files(
 avx2_sources += files(
   'scan/class_kernels_avx2.c',
 )
+avx512_sources += files(
+  'scan/class_kernels_avx512.c',
+)

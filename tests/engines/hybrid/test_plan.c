@@ -28,8 +28,7 @@ static const struct {
     {"(?s)the .*jukebox", METHOD_TRIGGERED, "sleeps until \"jukebox\", after an earlier part",
      UNBOUNDED, false},
     {"a*", METHOD_ALWAYS, NULL, 0, false},
-    {"^(?:[^\"]*\"[^\"]*\")*[^\"]*$", METHOD_TRIGGERED, "sleeps until the input's end", UNBOUNDED,
-     true},
+    {"^(?:[^\"]*\"[^\"]*\")*[^\"]*$", METHOD_ANCHORED, NULL, 0, true},
 };
 
 struct planned {

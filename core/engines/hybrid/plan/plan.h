@@ -48,6 +48,8 @@ enum plan_trigger_kind {
 
 enum {
     PLAN_MAX_CHECKS = 12,
+    /* So many of a class trigger's checks are made everywhere, and the others where those pass. */
+    PLAN_EAGER_CHECKS = 4,
     /* The furthest that a check looks back. A bitmap can be shifted by less than one word. */
     PLAN_MAX_CONTEXT = 63,
     /* The longest lead that can always be read again from the bytes that a stream keeps. */

@@ -15,6 +15,7 @@
 #define END_COST 3.0        /* For each input or write: the checks of its end or start. */
 #define FILTER_COST 0.01    /* For each byte: one more literal in a filter that has very few. */
 #define BITMAPS_COST 0.05   /* For each byte: making classes' bitmaps, which a set's rules share. */
+#define BITMAP_COST 0.012   /* For each byte: one more class among a trigger's eager checks. */
 #define INPUT_BYTES 1500.0  /* The inputs for which a fixed cost matters. */
 #define LONGEST_LOOP 8000.0 /* The most steps that a loop is expected to take. */
 #define LEAST_FOLLOW 0.7F   /* After a trigger, what the rule expects next mostly does follow. */
@@ -45,6 +46,8 @@ static void estimate_steps(struct trigger_costs *costs)
         bool skipped = head.kind == NFA_SPLIT && head.other > edge->from;
         costs->age[skipped ? edge->to : edge->from] = INFINITY;
         costs->steps_after[edge->to] = cycle_steps / 4;
+        costs->steps_before[skipped ? edge->to : edge->from] = cycle_steps / 4;
+        costs->loops_before[skipped ? edge->to : edge->from] = cycle_steps / 4;
     }
     for (uint32_t e = 0; e < graph->edge_count; e++) {
         const struct graph_edge *edge = &graph->edges[e];
@@ -105,7 +108,7 @@ static struct trigger_price literal_set_price(const struct input_model *model,
                                               const struct suffixes *literals)
 {
     /* What a literal of this length adds to the work of a large filter. */
-    static const double filter_load[SUFFIX_MAX_LEN + 1] = {0,    1,    1.2e-2, 1.5e-3, 1.2e-4,
+    static const double filter_load[SUFFIX_MAX_LEN + 1] = {0,    1,    5e-3,   1e-3, 1.2e-4,
                                                            5e-5, 3e-5, 2.5e-5, 2e-5};
 
     double load = literals->count ? 0 : INFINITY, hits = 0;
@@ -201,6 +204,11 @@ struct trigger_price trigger_price_checked(struct trigger_costs *costs,
     }
     if (kind == TRIGGER_CLASSES) {
         double search = COST_CLASS_TRIGGER + COST_CLASS_CALL * calls + BITMAPS_COST / model->size;
+        for (unsigned i = 1; i < MIN(trigger.check_count, (unsigned)PLAN_EAGER_CHECKS); i++) {
+            const struct byteset *set = &trigger.checks[i].allowed.bytes;
+            if (memcmp(set, &trigger.checks[i - 1].allowed.bytes, sizeof *set) != 0)
+                search += BITMAP_COST;
+        }
         /* At the end of a write, the checks that look ahead pass for want of bytes. */
         double blind = model->shape.write_rate * CARRY_COST / WAKE_COST;
         for (unsigned i = 0; i < trigger.check_count; i++) {

@@ -5,6 +5,7 @@
 
 enum {
     CHUNK_WORDS = 4,
+    CLASSES_AT_ONCE = 4, /* So many classes' tables fit in registers. */
     /* A class's bitmap has a word for the 64 bytes before the block, and one for those after it. */
     CLASS_BITMAP_WORDS = BITMAP_WORDS + 2
 };
@@ -30,10 +31,17 @@ struct class_word {
     uint64_t valid, unseen;
 };
 
+/* Sets out[i * CLASS_BITMAP_WORDS + w] to the members of classes[i] among the bytes from w * 64. */
+typedef void class_classify_words_fn(const struct hybrid_class *classes, size_t count,
+                                     const uint8_t *data, size_t words, uint64_t *out);
+
 struct class_kernels {
+    class_classify_words_fn *classify_words;
     /* Sets out[i * CLASS_BITMAP_WORDS] to the members of classes[i]. */
     void (*classify)(const struct hybrid_class *classes, size_t count, struct class_word word,
                      uint64_t *out);
+    /* Sets the first `len` positions of a chunk, which may be more than it has. */
+    void (*begin)(size_t len, class_chunk *chunk);
     /* Sets chunks[i] by shifts[i]. `bitmaps` points at the chunk's words. */
     void (*shift)(const struct class_shift *shifts, size_t count, const uint64_t *bitmaps,
                   class_chunk *chunks);
@@ -47,6 +55,10 @@ struct class_kernels {
 
 /* The scalar kernels define the results. */
 extern const struct class_kernels class_kernels_scalar, class_kernels_avx2;
+class_classify_words_fn class_classify_words_avx512;
+
+/* The fastest kernels that need no more than this instruction set. */
+struct class_kernels class_kernels_for(enum isa isa);
 
 /* ---- What each instruction set compiles for itself ---- */
 
@@ -55,22 +67,28 @@ static inline uint64_t class_word_fill(const struct hybrid_class *class, struct 
     return ~word.valid & (word.unseen | -(uint64_t) class->allowed.or_outside);
 }
 
-static inline void class_shift_chunks(const struct class_shift *shifts, size_t count,
-                                      const uint64_t *bitmaps, class_chunk *chunks)
+/* `some` gets a constant count of at most CLASSES_AT_ONCE. */
+static ALWAYS_INLINE void class_classify_in_groups(const struct hybrid_class *classes, size_t count,
+                                                   const uint8_t *data, size_t words, uint64_t *out,
+                                                   class_classify_words_fn *some)
 {
-    for (size_t i = 0; i < count; i++) {
-        const uint64_t *words = bitmaps + shifts[i].word;
-        /* The shift right is done in two steps, because shifting by 64 is undefined. */
-        chunks[i] = *(const class_chunk *)words << shifts[i].bits |
-                    *(const class_chunk *)(words - 1) >> 1 >> (63 - shifts[i].bits);
-    }
+    _Static_assert(CLASSES_AT_ONCE == 4, "the remainders are written out");
+    size_t i = 0;
+    for (; i + CLASSES_AT_ONCE <= count; i += CLASSES_AT_ONCE)
+        some(classes + i, CLASSES_AT_ONCE, data, words, out + i * CLASS_BITMAP_WORDS);
+    if (count - i == 3)
+        some(classes + i, 3, data, words, out + i * CLASS_BITMAP_WORDS);
+    else if (count - i == 2)
+        some(classes + i, 2, data, words, out + i * CLASS_BITMAP_WORDS);
+    else if (count - i == 1)
+        some(classes + i, 1, data, words, out + i * CLASS_BITMAP_WORDS);
 }
 
 static ALWAYS_INLINE size_t class_select_runs(const struct class_run *runs, size_t count,
                                               const class_chunk *chunks, uint32_t *listed,
                                               bool (*any)(const class_chunk *))
 {
-    _Static_assert(EAGER_CHECKS == 4, "the checks are written out");
+    _Static_assert(PLAN_EAGER_CHECKS == 4, "the checks are written out");
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
         const uint32_t *k = runs[i].chunks;

@@ -43,7 +43,39 @@ static void classify(const struct hybrid_class *classes, size_t count, struct cl
     }
 }
 
-/* These shifts give 0 for a count of 64. */
+static ALWAYS_INLINE void classify_some(const struct hybrid_class *classes, size_t count,
+                                        const uint8_t *data, size_t words, uint64_t *out)
+{
+    __m256i low[CLASSES_AT_ONCE], high[CLASSES_AT_ONCE];
+    for (size_t i = 0; i < count; i++) {
+        const __m128i *rows = (const __m128i *)classes[i].rows.rows;
+        low[i] = _mm256_broadcastsi128_si256(_mm_loadu_si128(rows));
+        high[i] = _mm256_broadcastsi128_si256(_mm_loadu_si128(rows + 1));
+    }
+    for (size_t half = 0; half < 2 * words; half++) {
+        struct prepared_bytes in = prepare(data + half * 32);
+#pragma GCC unroll 4
+        for (size_t i = 0; i < count; i++) {
+            uint32_t bits = (uint32_t)members(low[i], high[i], &in);
+            memcpy((char *)(out + i * CLASS_BITMAP_WORDS) + half * sizeof bits, &bits, sizeof bits);
+        }
+    }
+}
+
+static void classify_words(const struct hybrid_class *classes, size_t count, const uint8_t *data,
+                           size_t words, uint64_t *out)
+{
+    class_classify_in_groups(classes, count, data, words, out, classify_some);
+}
+
+/* These shifts give 0 for a count of 64 or more. */
+static void begin_chunk(size_t len, class_chunk *chunk)
+{
+    __m256i beyond = _mm256_subs_epu16(_mm256_setr_epi64x(64, 128, 192, 256),
+                                       _mm256_set1_epi64x((long long)len));
+    *chunk = (class_chunk)_mm256_srlv_epi64(_mm256_set1_epi64x(-1), beyond);
+}
+
 static void shift_chunks(const struct class_shift *shifts, size_t count, const uint64_t *bitmaps,
                          class_chunk *chunks)
 {
@@ -75,4 +107,5 @@ static size_t finish_runs(const struct class_run *runs, size_t count, const clas
     return class_finish_runs(runs, count, chunks, listed, out, any);
 }
 
-const struct class_kernels class_kernels_avx2 = {classify, shift_chunks, select_runs, finish_runs};
+const struct class_kernels class_kernels_avx2 = {classify_words, classify,    begin_chunk,
+                                                 shift_chunks,   select_runs, finish_runs};

@@ -8,8 +8,8 @@
  *   digit, at  0     . 1 1 . 1 1 .
  *   AND              . . . . 1 . .
  *
- * That is done in two stages. The first has each trigger's EAGER_CHECKS rarest checks. The second,
- * with its classes, is left out for a chunk in which no trigger passes those. */
+ * That is done in two stages. The first has each trigger's PLAN_EAGER_CHECKS rarest checks. The
+ * second, with its classes, is left out for a chunk in which no trigger passes those. */
 #include "core/engines/hybrid/scan/class_scan.h"
 
 #include "core/engines/hybrid/scan/class_kernels.h"
@@ -17,8 +17,6 @@
 
 enum {
     STAGES = 2,
-    /* From this many words on, it is quicker to make the bitmaps one class at a time. */
-    MANY_WORDS = 5,
     /* A check's offset lies in [-PLAN_MAX_CONTEXT, PLAN_MAX_CONTEXT]. */
     OFFSETS = 2 * PLAN_MAX_CONTEXT + 1,
     /* What one trigger costs for each block, and for each chunk of it. */
@@ -28,7 +26,7 @@ enum {
 
 struct class_scan {
     const struct hybrid_program *program;
-    const struct class_kernels *kernels;
+    struct class_kernels kernels;
     /* Where each stage's classes begin in the program's, and its checks in `shifts`. */
     size_t class_firsts[STAGES + 1], shift_firsts[STAGES + 1];
     struct class_shift *shifts; /* The first is unused, as `chunks` has the same indices. */
@@ -47,8 +45,8 @@ static void list_shifts(struct class_scan *scan, unsigned stage, uint32_t *known
     size_t count = scan->shift_firsts[stage];
     for (size_t i = 0; i < list->count; i++) {
         unsigned end =
-            stage ? list->items[i].check_count : MIN(list->items[i].check_count, EAGER_CHECKS);
-        for (unsigned k = stage ? EAGER_CHECKS : 0; k < end; k++) {
+            stage ? list->items[i].check_count : MIN(list->items[i].check_count, PLAN_EAGER_CHECKS);
+        for (unsigned k = stage ? PLAN_EAGER_CHECKS : 0; k < end; k++) {
             const struct hybrid_check *check = &program->checks[list->items[i].first_check + k];
             assert(check->class < scan->class_firsts[stage + 1]);
             uint32_t *index =
@@ -75,7 +73,7 @@ struct class_scan *class_scan_new(const struct hybrid_program *program)
     size_t words = program->bitmap_class_count * CLASS_BITMAP_WORDS + CHUNK_WORDS;
     *scan = (struct class_scan){
         .program = program,
-        .kernels = &class_kernels_scalar,
+        .kernels = class_kernels_for(program->common.build.isa),
         .class_firsts = {0, program->eager_class_count, program->bitmap_class_count},
         .shift_firsts = {1},
         .shifts = calloc(checks, sizeof *scan->shifts),
@@ -87,10 +85,6 @@ struct class_scan *class_scan_new(const struct hybrid_program *program)
                  triggers * (sizeof *scan->runs + sizeof *scan->listed + sizeof *scan->fired) +
                  words * sizeof *scan->bitmaps,
     };
-#ifdef RIFFLE_X86
-    if (program->common.build.isa >= ISA_AVX2)
-        scan->kernels = &class_kernels_avx2;
-#endif
     uint32_t *known = calloc(program->bitmap_class_count * OFFSETS + 1, sizeof *known);
     bool ok = known && scan->shifts && scan->runs && scan->listed && scan->chunks && scan->bitmaps;
     for (unsigned stage = 0; ok && stage < STAGES; stage++)
@@ -157,15 +151,14 @@ static void make_bitmaps(struct class_scan *scan, const struct hybrid_scratch *s
         size_t whole =
             word_end >= 64 && word_end <= view->end ? (view->end - word_end) / 64 + 1 : 0;
         whole = MIN(whole, end + 2 - w);
-        if (whole < MANY_WORDS) {
+        if (!whole) {
             uint8_t copy[64];
-            scan->kernels->classify(classes, count, word_before(view, word_end, copy),
-                                    bitmaps + w++);
+            scan->kernels.classify(classes, count, word_before(view, word_end, copy),
+                                   bitmaps + w++);
             continue;
         }
-        for (size_t i = 0; i < count; i++)
-            program->common.kernels->classify(&classes[i].rows, view_at(view, word_end - 64),
-                                              whole * 64, bitmaps + i * CLASS_BITMAP_WORDS + w);
+        scan->kernels.classify_words(classes, count, view_at(view, word_end - 64), whole,
+                                     bitmaps + w);
         w += whole;
     }
 }
@@ -173,8 +166,8 @@ static void make_bitmaps(struct class_scan *scan, const struct hybrid_scratch *s
 static void shift_stage(struct class_scan *scan, unsigned stage, size_t word)
 {
     size_t first = scan->shift_firsts[stage];
-    scan->kernels->shift(scan->shifts + first, scan->shift_firsts[stage + 1] - first,
-                         scan->bitmaps + word, scan->chunks + first);
+    scan->kernels.shift(scan->shifts + first, scan->shift_firsts[stage + 1] - first,
+                        scan->bitmaps + word, scan->chunks + first);
 }
 
 void class_scan_block(struct class_scan *scan, struct hybrid_scratch *scratch, uint64_t to)
@@ -186,12 +179,9 @@ void class_scan_block(struct class_scan *scan, struct hybrid_scratch *scratch, u
     make_bitmaps(scan, scratch, 0, 0, words);
     size_t second_stages = 0, second_end = 0;
     for (size_t word = 0; word < words; word += CHUNK_WORDS) {
-        class_chunk inside = ~(class_chunk){0};
-        for (size_t w = words - 1; w < word + CHUNK_WORDS; w++)
-            inside[w - word] = w < words ? UINT64_MAX >> (64 * words - len) : 0;
-        scan->chunks[0] = inside;
+        scan->kernels.begin(len - word * 64, scan->chunks);
         shift_stage(scan, 0, word);
-        size_t count = scan->kernels->select(scan->runs, list->count, scan->chunks, scan->listed);
+        size_t count = scan->kernels.select(scan->runs, list->count, scan->chunks, scan->listed);
         if (!count)
             continue;
         /* One chunk that needs the second stage may be chance. After two, the rest will too. */
@@ -200,7 +190,7 @@ void class_scan_block(struct class_scan *scan, struct hybrid_scratch *scratch, u
             make_bitmaps(scan, scratch, 1, word, second_end);
         }
         shift_stage(scan, 1, word);
-        count = scan->kernels->finish(scan->runs, count, scan->chunks, scan->listed, scan->fired);
+        count = scan->kernels.finish(scan->runs, count, scan->chunks, scan->listed, scan->fired);
         for (size_t i = 0; i < count; i++) {
             for (unsigned w = 0; w < CHUNK_WORDS; w++) {
                 if (scan->fired[i][w])

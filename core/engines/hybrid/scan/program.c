@@ -137,14 +137,14 @@ static void add_eager_classes(struct program_builder *x)
     const struct hybrid_program *base = x->base;
     for (size_t i = 0; i < base->triggers[TRIGGER_CLASSES].count; i++) {
         const struct hybrid_trigger *t = &base->triggers[TRIGGER_CLASSES].items[i];
-        for (unsigned k = 0; !x->plans[t->unit] && k < MIN(t->check_count, EAGER_CHECKS); k++)
+        for (unsigned k = 0; !x->plans[t->unit] && k < MIN(t->check_count, PLAN_EAGER_CHECKS); k++)
             intern_class(x, &base->classes[base->checks[t->first_check + k].class].allowed);
     }
     for (uint32_t u = 0; u < base->common.unit_count; u++) {
         for (size_t i = 0; x->plans[u] && i < x->plans[u]->trigger_count; i++) {
             const struct plan_trigger *t = &x->plans[u]->triggers[i];
             for (unsigned k = 0;
-                 t->kind == TRIGGER_CLASSES && k < MIN(t->check_count, EAGER_CHECKS); k++)
+                 t->kind == TRIGGER_CLASSES && k < MIN(t->check_count, PLAN_EAGER_CHECKS); k++)
                 intern_class(x, &t->checks[k].allowed);
         }
     }

@@ -18,9 +18,7 @@ enum {
     /* A stream keeps this many bytes of the past: a short reach, one byte before it for
      * assertions, and a newline that may turn out to end the input. */
     HYBRID_HISTORY = PLAN_SHORT_REACH + 2,
-    NO_REACH = UINT8_MAX,
-    /* So many of a class trigger's checks are made everywhere, and the others where those pass. */
-    EAGER_CHECKS = 4
+    NO_REACH = UINT8_MAX
 };
 
 /* Marks a hit of the literal matcher as the match of a rule that is a plain string. */

@@ -318,14 +318,16 @@ static bool take_start(struct unit_refs s, struct hybrid_start start)
                                    hybrid_before(s.scratch->view, start.at)));
 }
 
-/* Prepares a unit to read towards `at`. An anchored rule may fail on the way there, and a latch may
- * become active, so such a unit covers a long way in stretches. Returns false if it has nothing to
- * read. */
+/* Prepares a unit to read towards `at`. On the way there, an anchored rule may fail, so may all
+ * that has passed a gate, and a latch may become active. Such a unit therefore covers a long way in
+ * stretches. Returns false if it has nothing to read. */
 static bool bring_to(struct unit_refs s, uint64_t at, uint64_t until, bool whole)
 {
     struct hybrid_cursor *cursor = s.cursor;
     uint32_t u = (uint32_t)(cursor - s.scratch->cursors);
-    bool in_stretches = s.unit->anchored || (s.unit->latch_reach != NO_REACH && !whole);
+    bool in_stretches =
+        s.unit->anchored ||
+        (!whole && (s.unit->latch_reach != NO_REACH || s.unit->gate_reach != NO_REACH));
     for (uint64_t stretch = FIRST_STRETCH; cursor->at != CURSOR_DONE; stretch *= 2) {
         if (hybrid_has_run(cursor) && cursor->at >= at)
             return resume(s);
