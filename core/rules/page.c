@@ -118,6 +118,12 @@ static enum page_kind recognise_json(struct span text)
     for (const char *const *key = error_keys; *key; key++)
         if (json_object_get(document, *key))
             kind = PAGE_CERTAIN;
+    /* A feed in JSON lines starts with an object on a line of its own. */
+    struct span first = span_head(text, span_find(text, '\n'));
+    if (!document && text.data[0] == '{' && text.data[text.len - 1] == '}') {
+        document = json_loadb((const char *)first.data, first.len, 0, &ignored);
+        kind = json_object_size(document) ? PAGE_LIKELY : PAGE_NONE;
+    }
     json_decref(document);
     return kind;
 }

@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "core/rules/indicators/ip.h"
 #include "core/rules/regex_syntax.h"
 
 enum {
@@ -20,7 +21,7 @@ enum {
 };
 
 struct sniff_votes {
-    size_t lines, pat, ids, delimited;
+    size_t lines, pat, ids, delimited, hashes;
     size_t regex, evident_regex;
     size_t foreign;  /* Lines with indicators that would not be found as literals. */
     size_t comments; /* Those that a list would take for rules, such as "; note". */
@@ -86,6 +87,15 @@ static bool is_neutral(const struct sniff_votes *votes, struct span line)
                                     line.data[mark] == line.data[0]));
 }
 
+/* As in the configuration of a firewall or a web server: "deny 192.0.2.0/24;". */
+static bool ends_in_network(struct span line)
+{
+    const uint8_t *blank = memrchr(line.data, ' ', line.len);
+    struct span word = span_from(line, blank ? (size_t)(blank + 1 - line.data) : line.len);
+    struct ip_network network;
+    return span_find(word, '/') < word.len && ip_parse_network(span_cut(&word, ';'), &network);
+}
+
 /* Returns whether the line is an entry. `number` is 0 past the head. */
 static bool vote(struct sniff_votes *votes, struct span raw, unsigned number)
 {
@@ -110,7 +120,9 @@ static bool vote(struct sniff_votes *votes, struct span raw, unsigned number)
         votes->comments += !ascii_is_word(line.data[0]) && !votes->result.zone;
         return false;
     }
-    if (syntax >= SYNTAX_NOTATION || (syntax == SYNTAX_UNKNOWN && votes->parser.flags))
+    votes->hashes += (votes->parser.flags & RULE_HASH) != 0;
+    if (syntax >= SYNTAX_NOTATION ||
+        (syntax == SYNTAX_UNKNOWN && (votes->parser.flags || ends_in_network(line))))
         votes->result.indicator_line = votes->foreign++ ? votes->result.indicator_line : number;
     syntax = syntax == SYNTAX_NONE ? SYNTAX_UNKNOWN : syntax;
     votes->syntaxes[syntax]++;
@@ -167,14 +179,16 @@ static bool elects_indicators(struct sniff_votes *votes)
     bool filter_list = votes->result.adblock && (count[SYNTAX_ADBLOCK] || known >= unknown);
     votes->result.adblock = filter_list || 2 * count[SYNTAX_ADBLOCK] > votes->lines;
     votes->result.mostly_indicators =
-        known > unknown &&
+        (known > unknown ||
+         (marked && marked == unknown && votes->result.syntax >= SYNTAX_HOSTS)) &&
         (unknown <= MAX(votes->lines / 5, (size_t)1) || 2 * (marked + addresses) > votes->lines);
     if (filter_list || votes->leading >= SURE_LINES)
         return true;
     /* Shell fragments such as "; id" pass for comments, and must not be outvoted by one entry. */
     if (known == 1 && votes->comments > 4)
         return false;
-    marked += votes->comments;
+    /* Addresses beside hashes are a report's indicators, however few. */
+    marked += votes->comments + (addresses && votes->hashes ? votes->hashes : 0);
     return votes->result.mostly_indicators &&
            ((marked >= 2 && 25 * marked >= known) || 2 * (marked + addresses) >= known ||
             (marked + addresses >= 2 && 5 * (marked + addresses) >= known));

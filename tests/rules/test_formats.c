@@ -98,6 +98,12 @@ static const struct entry_case {
     {"hashes.csv", "file_name,md5,sha1\nx.exe," MD5 "," SHA1, "2=" MD5 ";2=" SHA1 ";", ""},
     {"one column.csv", "Domain\na.test\nhttp://b.test/x,y\nc.test",
      "2=a.test;3=b.test/x,y;4=c.test;", ""},
+    {"misp.csv",
+     "type,value\ndomain|ip,a.test|192.0.2.1\nip-dst|port,192.0.2.2|80\nfilename|md5,a.exe|" MD5,
+     "2=192.0.2.1;2=a.test;3=192.0.2.2;4=" MD5 ";", ""},
+    {"spaced.txt", "a [.] test\nb[.] test", "1=a.test;2=b.test;", ""},
+    {"report.txt", "a.test\nb.test\nc.test\n192.0.2.1\n" MD5,
+     "1=a.test;2=b.test;3=c.test;4=192.0.2.1;5=" MD5 ";", ""},
     {"header only.csv", "id,url\n", "", ""},
 };
 
@@ -292,6 +298,7 @@ static const struct warning_case {
     {"a.txt", "192.0.2.1 scanner\n192.0.2.2 spammer", false, "@1:0;", "--format indicators"},
     {"a.txt", "\x1b\x99\x02\xf8 and so on, as brotli would have written it, without a mark", false,
      "@0:0;", "not text"},
+    {"a.txt", "{\"cidr\":\"10.0.0.0/8\"}\n{\"cidr\":\"::/8\"}", false, "@0:0;", "JSON"},
     {"a.txt", "password  # common\nissue #12\nsecret", false, "1@1:11;", "comment"},
     {"a.txt", "a.test\nb.test\n*.c.test\nd.test\ne.test", false, "3@3:1;", "--format indicators"},
     {"a.txt", "password\nunion.*select\nsecret", false, "@2:0;", "--format regex"},

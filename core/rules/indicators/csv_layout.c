@@ -30,6 +30,8 @@ struct csv_survey {
     size_t rows, indicator_rows, width, rows_of_width;
     struct csv_column {
         uint16_t filled, indicators, hashes;
+        struct span first; /* The first indicator. */
+        bool varies;
     } columns[CSV_MAX_COLUMNS];
 };
 
@@ -97,7 +99,9 @@ static bool count_cells(const struct csv_row *row, struct csv_column *columns)
         indicator_parse_cell(&parser, row->cells[i]);
         bool found = parser.flags && parser.syntax != SYNTAX_UNKNOWN;
         columns[i].filled += row->cells[i].len > 0;
-        columns[i].indicators += found;
+        if (found && !columns[i].indicators++)
+            columns[i].first = row->cells[i];
+        columns[i].varies |= found && !span_same(columns[i].first, row->cells[i]);
         columns[i].hashes += (parser.flags & RULE_HASH) != 0;
         any |= found;
     }
@@ -110,9 +114,9 @@ static void find_header(const struct text *text, const char *wanted, struct csv_
 {
     struct text_line line = {0};
     struct csv_row row;
+    struct csv_column ignored[CSV_MAX_COLUMNS] = {0};
     size_t best = 0, seen = 0;
     while (seen < HEADER_WITHIN && line.number < SAMPLE_LINES && text_next_line(text, &line)) {
-        struct csv_column ignored[CSV_MAX_COLUMNS] = {0};
         csv_split_row(text, &line, survey->separator, &row);
         if (row.blank)
             continue;
@@ -121,10 +125,11 @@ static void find_header(const struct text *text, const char *wanted, struct csv_
             seen += !row.comment;
             continue;
         }
-        /* After a row of data, only a wider row can show that it was really a title. */
-        if (seen    ? score > MAX(best, survey->width)
-            : score ? score >= best
-                    : !best && !row.comment) {
+        /* A title may be a known word too, but is narrower than the header. Among comments the
+         * last one wins, and among rows the first, since a row of data may have such a word. */
+        bool wins = score ? score > best || (score == best && survey->header.comment)
+                          : !best && !row.comment;
+        if (wins && (!seen || score > MAX(best, (size_t)1))) {
             survey->header = row;
             survey->first_line = row.comment ? survey->first_line : line.number + 1;
             best = score;
@@ -232,7 +237,7 @@ static bool holds_indicators(const struct csv_survey *survey, size_t column)
 }
 
 /* Returns the column that is read, or CSV_MAX_COLUMNS. Among equals it is the leftmost, unless
- * another is twice as full. */
+ * another is twice as full, or it repeats one value, as the name of the feed would. */
 static size_t best_column(const struct csv_survey *survey)
 {
     size_t best = CSV_MAX_COLUMNS;
@@ -242,8 +247,9 @@ static size_t best_column(const struct csv_survey *survey)
         int lead = best == CSV_MAX_COLUMNS
                        ? 1
                        : (int)rank_of(title_of(survey, i)) - (int)rank_of(title_of(survey, best));
-        if (lead > 0 ||
-            (!lead && survey->columns[i].indicators > 2 * survey->columns[best].indicators))
+        const struct csv_column *column = &survey->columns[i];
+        if (lead > 0 || (!lead && (column->indicators > 2 * survey->columns[best].indicators ||
+                                   (column->varies && !survey->columns[best].varies))))
             best = i;
     }
     return best;
@@ -279,7 +285,7 @@ static enum riffle_code choose_by_content(const struct csv_survey *survey, struc
     out->convincing =
         survey->width > 1 && 4 * survey->indicator_rows >= 3 * survey->rows &&
         4 * survey->rows_of_width >= 3 * survey->rows &&
-        (out->titled || (survey->rows > 2 && chosen->indicators == survey->indicator_rows));
+        (out->titled || (survey->rows > 1 && chosen->indicators == survey->indicator_rows));
     return RIFFLE_OK;
 }
 

@@ -154,6 +154,36 @@ static void read_words(struct indicator_parser *parser, struct span line)
         parser->syntax = SYNTAX_UNKNOWN;
 }
 
+/* Drops the blanks in "evil [.] example". Returns the text itself if it has none, or is too long.
+ */
+static struct span close_up_dots(struct span text, uint8_t *room, size_t size)
+{
+    if (text.len > size || span_find(text, ']') == text.len)
+        return text;
+    size_t len = 0;
+    for (size_t at = 0; at < text.len; at++) {
+        bool before = span_is(span_head(span_from(text, at), 4), " [.]");
+        bool after = at >= 3 && span_is(span_head(span_from(text, at - 3), 4), "[.] ");
+        if (!before && !after)
+            room[len++] = text.data[at];
+    }
+    return len < text.len ? (struct span){room, len} : text;
+}
+
+/* MISP joins two values with a bar: a name and its address, an address and its port, or a file's
+ * name and its hash. Returns false if the cell is no such pair. */
+static bool read_pair(struct indicator_parser *parser, struct span cell)
+{
+    struct span first = span_cut(&cell, '|');
+    if (!first.len || !cell.len || span_find(first, '/') < first.len)
+        return false;
+    parser->syntax = indicator_parse_value(parser, cell, 0);
+    parser->problem = NULL;
+    if (!(parser->flags & RULE_HASH))
+        parser->syntax = indicator_parse_value(parser, first, 0);
+    return true;
+}
+
 static void begin(struct indicator_parser *parser, struct span line)
 {
     parser->syntax = SYNTAX_NONE;
@@ -164,6 +194,7 @@ static void begin(struct indicator_parser *parser, struct span line)
 
 static void parse_visible(struct indicator_parser *parser, struct span line)
 {
+    uint8_t room[INDICATOR_MAX_NAME];
     struct span text = span_trim(line);
     if (!text.len || (is_comment(text) && text.data[0] != '#'))
         return;
@@ -176,7 +207,7 @@ static void parse_visible(struct indicator_parser *parser, struct span line)
     if (!adblock_parse_line(parser, text) && text.data[0] != '#' &&
         !dnsmasq_parse_line(parser, text) && !unbound_parse_line(parser, text) &&
         !zone_parse_line(parser, line))
-        read_words(parser, text);
+        read_words(parser, close_up_dots(text, room, sizeof room));
     if (parser->syntax == SYNTAX_PLAIN && text.data != line.data)
         parser->syntax = SYNTAX_NOTATION; /* As a literal it would begin with its indentation. */
 }
@@ -216,6 +247,6 @@ void indicator_parse_cell(struct indicator_parser *parser, struct span cell)
     if (blank < cell.len && memmem(cell.data, blank, "://", 3) &&
         !memmem(cell.data + blank, cell.len - blank, "://", 3))
         parser->syntax = indicator_parse_value(parser, cell, 0);
-    else
+    else if (!read_pair(parser, cell))
         parse_visible(parser, cell);
 }
