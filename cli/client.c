@@ -1,5 +1,6 @@
 #include "cli/client.h"
 
+#include <pthread.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -24,7 +25,10 @@ struct client {
     bool lost;           /* The connection ended where a reply was due. */
     unsigned reconnects; /* Since the last reply. */
 
-    /* For requests that were sent ahead. */
+    /* For requests that were sent ahead. While there is a thread, it has all of the client. */
+    pthread_t thread;
+    bool has_thread;
+    const struct buffer *ahead;
     size_t owed;                 /* Their replies that have not arrived. */
     struct buffer collected;     /* Those that have. */
     struct riffle_error failure; /* What ended the connection meanwhile, until it is reported. */
@@ -99,10 +103,19 @@ struct client *client_open(const struct args *args)
     return NULL;
 }
 
+/* Waits until the requests that were sent ahead have been answered. */
+static void await_owed(struct client *client)
+{
+    if (client->has_thread)
+        pthread_join(client->thread, NULL);
+    client->has_thread = false;
+}
+
 void client_free(struct client *client)
 {
     if (!client)
         return;
+    await_owed(client);
     sighandler_t usual = ignore_sigpipe();
     transport_close(&client->transport);
     signal(SIGPIPE, usual);
@@ -222,32 +235,39 @@ static void receive_owed(struct client *client)
     }
 }
 
-static void await_owed(struct client *client)
-{
-    while (client->owed && !client->failure.code)
-        receive_owed(client);
-    client->owed = 0;
-}
-
 /* The daemon stops reading while its replies are not read, so those are taken whenever it does. */
-void client_send_ahead(struct client *client, const struct buffer *requests, size_t count)
+static void *exchange_ahead(void *argument)
 {
-    assert(!client->owed);
-    if (!count || client->broken || client->failure.code)
-        return;
-    sighandler_t usual = ignore_sigpipe();
-    struct riffle_error failure = {0};
-    client->owed = count;
-    for (size_t at = 0; at < requests->len && !failure.code && !client->failure.code;) {
-        size_t room = transport_room(&client->transport), len = MIN(room, requests->len - at);
+    struct client *client = argument;
+    const struct buffer *requests = client->ahead;
+    for (size_t at = 0; (client->owed || at < requests->len) && !client->failure.code;) {
+        size_t room = at < requests->len ? transport_room(&client->transport) : 0;
+        size_t len = MIN(room, requests->len - at);
         if (!len)
             receive_owed(client);
-        else if (!transport_send(&client->transport, requests->data + at, len, -1, &failure))
+        else if (!transport_send(&client->transport, requests->data + at, len, -1,
+                                 &client->failure))
             at += len;
     }
-    signal(SIGPIPE, usual);
-    if (failure.code)
-        client->failure = failure;
+    client->owed = 0;
+    return NULL;
+}
+
+/* Copying to the socket takes about as long as a local scan would, so a thread does it. Without one
+ * nothing is sent, and the replies are missing. The thread inherits a blocked SIGPIPE. */
+void client_send_ahead(struct client *client, const struct buffer *requests, size_t count)
+{
+    assert(!client->has_thread);
+    if (!count || client->broken || client->failure.code)
+        return;
+    sigset_t blocked, usual;
+    sigemptyset(&blocked);
+    sigaddset(&blocked, SIGPIPE);
+    client->ahead = requests;
+    client->owed = count;
+    pthread_sigmask(SIG_BLOCK, &blocked, &usual);
+    client->has_thread = pthread_create(&client->thread, NULL, exchange_ahead, client) == 0;
+    pthread_sigmask(SIG_SETMASK, &usual, NULL);
 }
 
 void client_collect(struct client *client, struct buffer *lines)

@@ -39,8 +39,9 @@ json_t *client_call(struct client *client, json_t *request, const struct client_
                     struct riffle_error *err);
 
 /* Sends `count` whole requests without waiting for their replies, which client_collect() later puts
- * in *lines, in place of what that holds. client_call() may be used in between. If the connection
- * fails, the last replies are missing, and the next client_call() reports why. */
+ * in *lines, in place of what that holds. It borrows them until then. client_call() may be used in
+ * between. If the connection fails, the last replies are missing, and the next client_call()
+ * reports why. */
 void client_send_ahead(struct client *client, const struct buffer *requests, size_t count);
 void client_collect(struct client *client, struct buffer *lines);
 

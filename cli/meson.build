@@ -18,6 +18,7 @@ cli_sources = files(
   'output.c',
   'pcap.c',
   'pipeline.c',
+  'plain_reply.c',
   'rules.c',
   'sarif.c',
   'scan.c',

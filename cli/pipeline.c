@@ -1,4 +1,4 @@
-/* Files are gathered into a window, which goes out in one write. There are two windows, so the
+/* Files are gathered into a window, which is sent as a whole. There are two windows, so the
  * daemon scans one while the command prints the other's matches and fills it again:
  *
  *     command   fill A, send A | fill B, collect A, send B, handle A | fill A, collect B, send A
@@ -16,7 +16,7 @@
 
 enum {
     MAX_FILE_BYTES = 64 << 10, /* A larger one is cheaper to pass as a descriptor. */
-    WINDOW_BYTES = 128 << 10,  /* As much as the daemon reads at once. */
+    WINDOW_BYTES = 512 << 10,
     WINDOW_FILES = 256,
 };
 

@@ -2,6 +2,7 @@
 #include <limits.h>
 
 #include "cli/layers.h"
+#include "cli/plain_reply.h"
 #include "cli/rules.h"
 #include "cli/scanner.h"
 #include "cli/terminal.h"
@@ -157,23 +158,6 @@ static enum riffle_code read_reply(struct remote_scanner *remote, json_t *reply,
     return error_set(err, RIFFLE_ERR_IO, "cannot read the matches in the daemon's reply");
 }
 
-/* Whether the line is exactly the usual reply for an input without a match. Most are, and
- * recognising one costs far less than parsing it. */
-static bool is_plainly_clean(struct span line)
-{
-    static const char *const numbered[] = {
-        "{\"ok\":true,\"generation\":", ",\"bytes\":", ",\"scan_us\":"};
-    for (size_t i = 0; i < ARRAY_LEN(numbered); i++) {
-        size_t at = strlen(numbered[i]);
-        if (line.len < at || memcmp(line.data, numbered[i], at) != 0)
-            return false;
-        while (at < line.len && ascii_is_digit(line.data[at]))
-            at++;
-        line = span_from(line, at);
-    }
-    return span_is(line, ",\"matches\":[]}\n") || span_is(line, ",\"counts\":{}}\n");
-}
-
 /* A refusal from the pipeline is not used: asking again gives it with all that follows from it. */
 static enum riffle_code scan_remote(struct scanner *scanner, const struct scanner_query *query,
                                     const struct client_payload *payload, struct findings *out,
@@ -182,10 +166,8 @@ static enum riffle_code scan_remote(struct scanner *scanner, const struct scanne
     struct remote_scanner *remote = (struct remote_scanner *)scanner;
     struct span line = scanner->reply;
     scanner->reply = (struct span){0};
-    if (is_plainly_clean(line)) {
-        findings_clear(out);
+    if (line.len && plain_reply_read(line, out))
         return RIFFLE_OK;
-    }
     json_error_t ignored;
     json_t *reply =
         line.len ? quick_json_load((const char *)line.data, line.len, JSON_ALLOW_NUL, &ignored)

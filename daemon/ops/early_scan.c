@@ -127,6 +127,11 @@ static void run(struct loop_task *task)
     meter_current = NULL;
 }
 
+static uint64_t cost_of(const struct call *call)
+{
+    return atomic_load_explicit(&call->generation->cost_ps, memory_order_relaxed);
+}
+
 /* Whether a stream can give all that the request asks for. */
 static bool suits_a_stream(const struct call *call)
 {
@@ -150,6 +155,10 @@ static struct early_scan *early_scan_new(struct call *call)
     const struct ruleset *rules = call->generation->rules;
     struct ruleset_scan_options options = scan_options(call, on_progress, scan);
     struct riffle_error err;
+    /* With such rules receiving is the larger part of the work, so a CPU is left for it. */
+    unsigned workers = riffle_pool_workers(call->context->pool);
+    if (!options.scan.threads && workers > 1 && cost_of(call) <= SOCKET_COST_PS)
+        options.scan.threads = workers - 1;
     if (ruleset_stream_open(rules, &options, &scan->stream, &err) != RIFFLE_OK) {
         scan->stream = NULL;
         return scan;
@@ -166,7 +175,7 @@ static struct early_scan *early_scan_new(struct call *call)
 /* Whether the loop would be done with the bytes soon, and sooner than the pool. */
 static bool is_quick(const struct call *call, size_t len)
 {
-    uint64_t cost_ps = atomic_load_explicit(&call->generation->cost_ps, memory_order_relaxed);
+    uint64_t cost_ps = cost_of(call);
     bool one_thread = call->request.threads == 1 || riffle_pool_workers(call->context->pool) == 1;
     return len * cost_ps / 1000 <= QUICK_STEP_TIME && !call->request.chunk_size &&
            (one_thread || cost_ps <= SOCKET_COST_PS);
