@@ -1,4 +1,4 @@
-project('riffle', 'c', version: '0.1.0', license: 'Apache-2.0', meson_version: '>=1.0',
+project('riffle', 'c', version: '0.2.0', license: 'Apache-2.0', meson_version: '>=1.0',
   default_options: ['c_std=c11', 'buildtype=release', 'warning_level=2', 'b_ndebug=true'])
 
 cc = meson.get_compiler('c')

@@ -51,7 +51,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: riffled
-          image: riffle:0.1.0
+          image: riffle:0.2.0
           args: [--config, /etc/riffle/config/riffled.conf]
           ports:
             - {name: riffle, containerPort: 7433}

@@ -39,7 +39,7 @@ spec:
     # after it.
     - name: riffled
       restartPolicy: Always
-      image: riffle:0.1.0
+      image: riffle:0.2.0
       args: [--config, /etc/riffle/config/riffled.conf]
       startupProbe:
         exec: {command: [riffle, stats]}
@@ -64,7 +64,7 @@ spec:
     # It parses no packet. If riffled goes, the pipe breaks and the container starts again.
     - name: capture
       restartPolicy: Always
-      image: riffle-capture:0.1.0
+      image: riffle-capture:0.2.0
       command: [sh, -c]
       args:
         - tcpdump -i eth0 -p -n -U -B 16384 -Z root -w - | socat -u - UNIX-CONNECT:/run/riffle/packets.sock

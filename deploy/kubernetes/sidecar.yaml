@@ -28,7 +28,7 @@ spec:
     # An init container that always restarts is ready before the application and stops after it.
     - name: riffled
       restartPolicy: Always
-      image: riffle:0.1.0
+      image: riffle:0.2.0
       args: [--config, /etc/riffle/config/riffled.conf]
       startupProbe:
         exec: {command: [riffle, stats]}
