@@ -4,6 +4,8 @@
 
 #include <stdatomic.h>
 
+#include "core/regex/regex.h"
+
 enum {
     /* PCRE2's match limit applies to each start position anew, so it does not bound a whole
      * search. The clock is read after this many start positions. */
@@ -46,11 +48,30 @@ bool ids_regex_ignores_end(const struct ids_regex *regex)
     return !regex->tests_end;
 }
 
+/* Compiles a spelling that every version of PCRE2 reads alike. An error is that of the pattern as
+ * it was written, so that its offset is right. */
+static pcre2_code *compile(struct span pattern, uint32_t options, int *error, size_t *at)
+{
+    const struct riffle_rule rule = {.pattern = pattern.data,
+                                     .length = pattern.len,
+                                     .flags = (options & PCRE2_CASELESS ? RIFFLE_CASELESS : 0) |
+                                              (options & PCRE2_EXTENDED ? RIFFLE_EXTENDED : 0)};
+    uint8_t *text;
+    size_t len;
+    *error = PCRE2_ERROR_HEAP_FAILED;
+    if (!regex_portable_text(&rule, &text, &len))
+        return NULL;
+    pcre2_code *code = text ? pcre2_compile(text, len, options, error, at, NULL) : NULL;
+    if (!code && (!text || *error != PCRE2_ERROR_HEAP_FAILED))
+        code = pcre2_compile(pattern.data, pattern.len, options, error, at, NULL);
+    free(text);
+    return code;
+}
+
 struct ids_regex *ids_regex_new(struct span pattern, uint32_t options, struct ids_regex **list,
                                 int *error, size_t *at)
 {
-    pcre2_code *code =
-        pcre2_compile(pattern.data, pattern.len, options | PCRE2_USE_OFFSET_LIMIT, error, at, NULL);
+    pcre2_code *code = compile(pattern, options | PCRE2_USE_OFFSET_LIMIT, error, at);
     if (!code)
         return NULL;
     struct ids_regex *regex = calloc(1, sizeof *regex);
