@@ -44,6 +44,13 @@ size_t findings_max_weight(const struct unpack_findings *findings);
 /* Whether the layer, or anything inside it, could still add to the result. */
 bool findings_want(const struct unpack_layer *layer);
 
+/* The same for the layers directly inside it, from the one with this number on. */
+static inline bool findings_want_inside(const struct unpack_layer *layer, uint64_t number)
+{
+    const struct unpack_layer first = layer_inside(layer, "", number);
+    return findings_want(first.depth > UNPACK_MAX_DEPTH ? layer : &first);
+}
+
 /* These two make the job fail when memory runs out. The first takes the matches, and leaves them
  * empty. */
 void findings_add(const struct unpack_layer *layer, struct unpack_matches *matches);

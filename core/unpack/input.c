@@ -68,7 +68,10 @@ static bool may_read(const struct unpack_input *input)
 {
     if (!input->charged)
         return job_report_progress(input->layer->job);
-    return job_poll(input->layer) == JOB_RUNNING && findings_want(input->layer);
+    /* Once its own scan has had enough, a layer is read only for what is inside it. */
+    bool scanning = !input->scan || input->scan->stream;
+    return job_poll(input->layer) == JOB_RUNNING &&
+           (scanning ? findings_want(input->layer) : findings_want_inside(input->layer, 0));
 }
 
 void input_fill(struct unpack_input *input, size_t wanted)

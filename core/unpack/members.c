@@ -60,9 +60,8 @@ bool members_add(struct unpack_members *members, struct span name, uint64_t numb
 {
     const struct unpack_layer *parent = members->parent;
     struct unpack_job *job = parent->job;
-    const struct unpack_layer place = layer_inside(parent, "", number);
-    if (job_stage(job) != JOB_RUNNING || !job_allows_depth(parent, place.depth) ||
-        !findings_want(&place))
+    if (job_stage(job) != JOB_RUNNING || !job_allows_depth(parent, parent->depth + 1) ||
+        !findings_want_inside(parent, number))
         return false;
     struct unpack_member *member =
         malloc(sizeof *member + MIN(name.len, (size_t)MEMBER_NAME_BYTES) + 1);
@@ -87,7 +86,7 @@ bool members_add(struct unpack_members *members, struct span name, uint64_t numb
         walk_batch(members); /* These came first, and the large one may use up the budget. */
         walk_and_free(member);
     }
-    return job_stage(job) == JOB_RUNNING && findings_want(&place);
+    return job_stage(job) == JOB_RUNNING && findings_want_inside(parent, number + 1);
 }
 
 void members_finish(struct unpack_members *members)

@@ -96,9 +96,7 @@ static void open_whole(struct unpack_input *input, const struct unpack_format *f
 
 static bool wants_contents(const struct unpack_layer *layer)
 {
-    const struct unpack_layer first = layer_inside(layer, "", 0);
-    return job_stage(layer->job) == JOB_RUNNING &&
-           (first.depth > UNPACK_MAX_DEPTH || findings_want(&first));
+    return job_stage(layer->job) == JOB_RUNNING && findings_want_inside(layer, 0);
 }
 
 static void walk_whole(struct unpack_input *input, bool scanned)

@@ -1,7 +1,10 @@
 /* What unpacking costs: a large gzip beside zlib, a zip's members on two workers, input that is not
  * packed beside the plain scan, and bombs at the default limits. */
+#include <glob.h>
+#include <sys/resource.h>
 #include <zlib.h>
 
+#include "core/base/clock.h"
 #include "core/unpack/helper/serve.h"
 #include "core/unpack/unpack.h"
 #include "tests/bench/harness.h"
@@ -116,9 +119,31 @@ static double time_zlib(const struct bytes *gzip)
     return cpu_seconds() - begun;
 }
 
+/* The CPU time of the helpers, both those that have ended and those that wait. */
+static double helper_seconds(void)
+{
+    struct rusage ended;
+    getrusage(RUSAGE_CHILDREN, &ended);
+    double seconds = (double)(ended.ru_utime.tv_sec + ended.ru_stime.tv_sec) +
+                     (double)(ended.ru_utime.tv_usec + ended.ru_stime.tv_usec) / 1e6;
+    glob_t lists;
+    if (glob("/proc/self/task/*/children", 0, NULL, &lists))
+        die("this kernel does not list a process's children");
+    for (size_t i = 0; i < lists.gl_pathc; i++) {
+        FILE *list = must(fopen(lists.gl_pathv[i], "r"));
+        clockid_t clock;
+        for (char pid[16]; fscanf(list, "%15s", pid) == 1;)
+            if (clock_getcpuclockid((pid_t)strtol(pid, NULL, 10), &clock) == 0)
+                seconds += (double)clock_read(clock) / 1e9;
+        fclose(list);
+    }
+    globfree(&lists);
+    return seconds;
+}
+
 struct outcome {
-    double wall, cpu; /* The CPU time is this process's, without its helpers'. */
-    uint64_t matches, bytes;
+    double wall, cpu; /* The CPU time includes the helpers'. */
+    uint64_t bytes;
     size_t gaps;
     char reason[32];
 };
@@ -131,14 +156,15 @@ static struct outcome run(const struct ruleset *set, struct span input, bool unp
     struct ruleset_result found = {0};
     struct unpack_result inside = {0};
     struct riffle_error err;
-    struct outcome outcome = {.wall = -wall_seconds(), .cpu = -cpu_seconds()};
+    struct outcome outcome = {.cpu = -helper_seconds()};
+    outcome.wall = -wall_seconds();
+    outcome.cpu -= cpu_seconds();
     if (unpacks ? unpack_scan(set, &data, &options, &found, &inside, &err)
                 : ruleset_scan(set, input.data, input.len, &options.scan, &found, &err))
         die("%s", err.message);
     outcome.wall += wall_seconds();
     outcome.cpu += cpu_seconds();
-    for (size_t i = 0; i < found.found.count_count; i++)
-        outcome.matches += found.found.counts[i].count;
+    outcome.cpu += helper_seconds();
     outcome.bytes = inside.bytes;
     outcome.gaps = inside.gap_count;
     if (inside.gap_count)
@@ -149,16 +175,18 @@ static struct outcome run(const struct ruleset *set, struct span input, bool unp
     return outcome;
 }
 
-/* The least wall time of a few runs, each of which must unpack at least `bytes`. */
-static double time_unpacking(struct bench *bench, const struct ruleset *set,
-                             const struct bytes *input, size_t bytes, struct riffle_pool *pool)
+/* The least times of a few runs, each of which must unpack at least `bytes`. */
+static struct outcome time_unpacking(struct bench *bench, const struct ruleset *set,
+                                     const struct bytes *input, size_t bytes,
+                                     struct riffle_pool *pool)
 {
-    double best = 1e9;
+    struct outcome best = {.wall = 1e9, .cpu = 1e9};
     for (int round = 0; round < ROUNDS; round++) {
         struct outcome outcome = run(set, (struct span){input->data, input->len}, true, pool);
         if (outcome.bytes < bytes)
             bench_fail(bench, "not all was unpacked: %s", outcome.reason);
-        best = MIN(best, outcome.wall);
+        best.wall = MIN(best.wall, outcome.wall);
+        best.cpu = MIN(best.cpu, outcome.cpu);
     }
     return best;
 }
@@ -187,18 +215,20 @@ static void print_row(struct bench *bench, const struct workload *workload)
            100 * (seconds[1] / seconds[0] - 1));
 
     struct bytes gzip = make_gzip(text, times);
-    double zlib = 1e9, ours = time_unpacking(bench, set, &gzip, plain.len, bench->pair);
+    double zlib = 1e9;
+    const struct outcome ours = time_unpacking(bench, set, &gzip, plain.len, bench->pair);
     for (int round = 0; round < ROUNDS; round++) {
         double one = time_zlib(&gzip);
         zlib = MIN(zlib, one);
     }
-    printf(" %.0f | %.0f | %.0f%% |", megabytes / zlib, megabytes / ours, 100 * zlib / ours);
+    printf(" %.0f | %.0f%% | %.0f%% |", megabytes / zlib, 100 * zlib / ours.wall,
+           100 * zlib / ours.cpu);
 
     const struct span member = span_head(text, MEMBER_BYTES);
     size_t members = INPUT_BYTES / member.len;
     struct bytes zip = make_zip(member, members);
-    double one = time_unpacking(bench, set, &zip, members * member.len, NULL);
-    double two = time_unpacking(bench, set, &zip, members * member.len, bench->pair);
+    double one = time_unpacking(bench, set, &zip, members * member.len, NULL).wall;
+    double two = time_unpacking(bench, set, &zip, members * member.len, bench->pair).wall;
     printf(" %.0f | %.2fx |\n", (double)(members * member.len) / one / 1e6, one / two);
     fflush(stdout);
     free(zip.data);
@@ -256,10 +286,9 @@ int main(int argc, char **argv)
         generate_stand_ins(&list);
     if (argc == 2)
         bench.only = "words,urls,crs-phrases,domains,secrets,et-literals";
-    puts("| Workload | Plain scan, MB/s | Added by `unpack` | zlib alone, MB/s | gzip, MB/s | Of "
-         "zlib "
-         "| zip, 1 worker, MB/s | 2 workers |\n| --- | ---: | ---: | ---: | ---: | ---: | ---: | "
-         "---: |");
+    puts("| Workload | Plain scan, MB/s | Added by `unpack` | zlib alone, MB/s | gzip beside zlib "
+         "| The same by CPU time | zip, 1 worker, MB/s | 2 workers |\n| --- | ---: | ---: | ---: | "
+         "---: | ---: | ---: | ---: |");
     for (size_t i = 0; i < list.count; i++)
         if (bench_selects(&bench, list.items[i].name))
             print_row(&bench, &list.items[i]);

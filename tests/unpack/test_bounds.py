@@ -143,6 +143,12 @@ def test_a_client_that_leaves_ends_the_work(lone):
     wait_until(lambda: not Path(f"/proc/{helper}").exists())
 
 
+@pytest.mark.parametrize("fields", [{"report": "any"}, {"max_matches": 1}])
+def test_unpacking_stops_once_it_has_enough_matches(lone, fields):
+    reply = lone[0].ask("scan", bz2.compress(TEXT * 2) + ENDLESS, unpack=True, **fields)
+    assert paths(reply) == [["bzip2"]] and not gaps(reply)
+
+
 def test_time(riffled, key_rules):
     daemon = riffled(rules={"keys": key_rules}, options={"unpack.timeout": "50ms"})
     assert [why for _, why in gaps(daemon.ask("scan", ENDLESS, unpack=True))] == ["out of time"]
