@@ -193,6 +193,7 @@ enum riffle_code yara_scan(const struct yara_set *set, struct span input,
         .progress_context = options->scan->progress_context,
         .done = options->done,
         .reason = "a limit was passed",
+        .memory = meter_current,
     };
     scratch->allowance = set->limits.max_work + (uint64_t)WORK_PER_BYTE * input.len;
     if (yara_searcher_begin(&scratch->searcher, input, options->scan)) {
@@ -203,6 +204,8 @@ enum riffle_code yara_scan(const struct yara_set *set, struct span input,
         visit_candidates(scratch, options, listener);
     }
     rc = scratch->meter.code;
+    if (scratch->meter.charged)
+        meter_refund(scratch->meter.memory, scratch->meter.charged);
     yara_scratch_give_back(scratch);
     if (rc == RIFFLE_OK)
         return rc;

@@ -2,7 +2,7 @@
 """Compares riffle with yara-python, which must be installed. It is no part of ./dev test.
 
     compare.py files RULES INPUT...    the verdicts and strings for files and folders
-    compare.py built RULES [CARRIER]   the same for inputs that are built from the rules' strings
+    compare.py built RULES             the same for inputs that are built from the rules' strings
     compare.py fields INPUT...         every field of pe and elf, also in damaged copies
     compare.py random                  seeded random rules on random inputs
 
@@ -19,6 +19,7 @@ from pathlib import Path
 
 import yara
 import yara_invent
+import yara_programs
 import yara_samples
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -26,6 +27,7 @@ from harness import BUILD, Daemon
 
 EXTERNALS = dict.fromkeys(["filename", "filepath", "extension", "filetype", "owner"], "")
 SHOWN_MATCHES = 10  # riffle's replies have so many for each string.
+YARA_REACH = 1024  # YARA follows a pattern for so many bytes from its atom.
 LONGEST_TEXT = 2000
 LEFT_OUT = ("countersignatures", "telfhash")
 totals = Counter()
@@ -80,6 +82,9 @@ def compare_input(client, rules, data, name, describe=lambda rule: rule):
     for entry in reply.get("incomplete", []):
         differ("verdict", "incomplete", describe(entry["rule"]), label)
     for key in sorted(theirs.keys() ^ ours.keys()):
+        if key in ours and any(s["length"] > YARA_REACH for s in ours[key]["strings"]):
+            totals["verdicts from matches that are too long for YARA"] += 1
+            continue
         differ("verdict", "only YARA" if key in theirs else "only riffle", describe(key[1]), label)
     for key in theirs.keys() & ours.keys():
         expected = [
@@ -238,7 +243,7 @@ def main():
         files = files_under(args.paths[1:])
         compare_collection(args.paths[0], ((str(path), path.read_bytes()) for path in files))
     elif args.what == "built":
-        carrier = args.paths[1].read_bytes() if args.paths[1:] else b"MZ" + bytes(62)
+        carrier = yara_programs.pe()
         samples = yara_samples.from_rules(args.paths[0], rng, carrier)
         compare_collection(args.paths[0], ((f"built{i}", data) for i, data in enumerate(samples)))
     else:

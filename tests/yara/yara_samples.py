@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import yara_programs
+
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)
     import sre_parse
@@ -15,6 +17,7 @@ RULE = re.compile(r"^\s*(?:private |global )*rule\s+\w+", re.MULTILINE)
 STRING = re.compile(
     r'^\s*\$\w*\s*=\s*("(?:\\.|[^"\\\n])*"|/(?:\\.|[^/\\\n])+/|\{[^}]*\})(.*)', re.MULTILINE
 )
+SIGNER = re.compile(r'subject contains "((?:\\.|[^"\\])*)".*?serial == "([0-9a-f:]+)"', re.DOTALL)
 MAGIC = re.compile(r"uint(8|16|32)(be)?\(\s*(0x[0-9a-fA-F]+|\d+)\s*\)\s*==\s*(0x[0-9a-fA-F]+)")
 
 
@@ -88,9 +91,14 @@ def _instance(rng, body, modifiers):
 
 def from_rules(folder: Path, rng: random.Random, carrier: bytes) -> Iterator[bytes]:
     """For each rule: its magic numbers, then all or most of its strings. A rule for Windows
-    programs gets them after the carrier, which is a harmless one."""
+    programs gets them after the carrier, which is a harmless one. A rule for a certificate gets a
+    file with a made-up one, whose signature is not valid."""
     for path in sorted(folder.rglob("*.yar*")):
         for rule in RULE.split(path.read_text("latin-1"))[1:]:
+            if signer := SIGNER.search(rule):
+                subject = re.sub(r"\\\\x(..)", lambda escape: chr(int(escape[1], 16)), signer[1])
+                serial = bytes.fromhex(signer[2].replace(":", ""))
+                yield yara_programs.signed(yara_programs.pe(), subject.encode("latin-1"), serial)
             head = bytearray(64)
             for bits, big, at, value in reversed(MAGIC.findall(rule)):
                 size, at = int(bits) // 8, int(at, 0) if at.startswith("0x") else int(at)

@@ -4,7 +4,8 @@
 #include <math.h>
 
 enum {
-    MAX_ARENA_BYTES = 256 << 20 /* For the values of one input. */
+    UNCOUNTED_BYTES = 256 << 10,
+    MAX_ARENA_BYTES = 256 << 20, /* For the values of one input. */
 };
 
 const struct yara_module *const yara_modules[] = {
@@ -56,7 +57,10 @@ bool yara_file_spend(struct yara_file *file, uint64_t units)
 void *yara_file_alloc(struct yara_file *file, size_t size)
 {
     bool allowed = size < MAX_ARENA_BYTES && file->arena.bytes < MAX_ARENA_BYTES - size;
-    void *memory = allowed ? arena_alloc(&file->arena, size) : NULL;
+    void *memory = allowed && (file->arena.bytes + size < UNCOUNTED_BYTES ||
+                               yara_meter_charge(file->matcher->meter, size))
+                       ? arena_alloc(&file->arena, size)
+                       : NULL;
     if (!allowed)
         file->matcher->meter->reason = "the file's tables passed the limit on memory";
     else if (!memory)

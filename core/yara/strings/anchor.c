@@ -140,7 +140,7 @@ static void choose_tests(const struct chooser *chooser, const struct cell *cells
     float worth[MAX_WIDTH];
     for (size_t i = 0; i < anchor->width; i++)
         worth[i] = chooser->classes->items[cells[i].class].bits;
-    while (anchor->width && anchor->test_count < YARA_MAX_TESTS) {
+    while (anchor->width && anchor->test_count < YARA_MAX_TESTS && anchor->bits < GOOD_BITS) {
         size_t best = 0;
         for (size_t i = 1; i < anchor->width; i++)
             best = worth[i] > worth[best] ? i : best;

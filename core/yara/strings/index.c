@@ -156,7 +156,8 @@ struct pass {
     const struct matcher *matcher;
     struct view view;
     size_t round_start, chunk_bytes, max_hits_per_atom;
-    pthread_mutex_t lock; /* Guards all of *hits but its workers. */
+    pthread_mutex_t lock; /* Guards the meter, and all of *hits but its workers. */
+    struct yara_meter *meter;
     struct yara_hits *hits;
 };
 
@@ -172,8 +173,9 @@ static void file_hits(struct sink *sink)
     struct pass *pass = ((struct yara_index_worker *)sink)->pass;
     struct yara_hits *hits = pass->hits;
     pthread_mutex_lock(&pass->lock);
-    bool room = hits->link_count < MAX_HITS && ARRAY_RESERVE(hits->links, hits->link_capacity,
-                                                             hits->link_count + sink_count(sink));
+    bool room =
+        hits->link_count < MAX_HITS && YARA_RESERVE(pass->meter, hits->links, hits->link_capacity,
+                                                    hits->link_count + sink_count(sink));
     for (const struct hit *hit = sink->hits; hit < sink->at; hit++) {
         struct yara_atom_hits *atom = &hits->atoms[hit->rule];
         if (!atom->count)
@@ -240,6 +242,7 @@ bool yara_index_scan(const struct yara_index *index, struct span input,
         .chunk_bytes = options->chunk_size ? MIN(options->chunk_size, input.len + 1) : CHUNK_BYTES,
         .max_hits_per_atom = MIN(FEW_HITS + input.len / BYTES_PER_HIT, (size_t)MAX_HITS),
         .lock = PTHREAD_MUTEX_INITIALIZER,
+        .meter = meter,
         .hits = hits,
     };
     size_t chunks = (input.len + pass.chunk_bytes - 1) / pass.chunk_bytes;

@@ -73,7 +73,9 @@ static bool first_visit(struct yara_matcher *matcher, uint32_t step, ptrdiff_t a
     if (2 * matcher->visit_count >= matcher->visit_slots) {
         if (matcher->visit_slots < MAX_VISIT_SLOTS) {
             size_t slots = MAX(4 * matcher->visit_slots, (size_t)FIRST_VISIT_SLOTS);
-            struct yara_visit *larger = calloc(slots, sizeof *larger);
+            struct yara_visit *larger = yara_meter_charge(matcher->meter, slots * sizeof *larger)
+                                            ? calloc(slots, sizeof *larger)
+                                            : NULL;
             if (!larger)
                 return yara_meter_nomem(matcher->meter);
             free(matcher->visits);
@@ -243,7 +245,8 @@ static bool push_retry(struct yara_matcher *matcher, struct attempt *attempt,
 {
     if (attempt->retry_count == MAX_RETRIES)
         matcher->meter->reason = "a regex repeated a group too many times";
-    else if (!ARRAY_RESERVE(matcher->retries, matcher->retry_capacity, attempt->retry_count + 1))
+    else if (!YARA_RESERVE(matcher->meter, matcher->retries, matcher->retry_capacity,
+                           attempt->retry_count + 1))
         yara_meter_nomem(matcher->meter);
     else {
         matcher->retries[attempt->retry_count++] = retry;

@@ -4,6 +4,7 @@
  * that are searched or hashed. One thread uses a meter. */
 #ifndef RIFFLE_YARA_METER_H
 #define RIFFLE_YARA_METER_H
+#include "core/base/meter.h"
 #include "core/base/util.h"
 #include "core/riffle.h"
 
@@ -19,6 +20,8 @@ struct yara_meter {
     uint64_t done;         /* What `progress` is told. */
     enum riffle_code code; /* Anything but RIFFLE_OK fails the whole scan. */
     const char *reason;    /* The limit that was last passed, as a static string. */
+    struct meter *memory;  /* The daemon's, or NULL. */
+    size_t charged;        /* What the scan must refund to it. */
 };
 
 /* Allows `units` more from now on. */
@@ -35,6 +38,20 @@ static inline bool yara_meter_nomem(struct yara_meter *meter)
     meter->next_check = 0;
     return false;
 }
+
+/* Counts memory that is about to be allocated. Returns false if the request may not have it. */
+static inline bool yara_meter_charge(struct yara_meter *meter, size_t bytes)
+{
+    bool allowed = meter_charge(meter->memory, bytes);
+    meter->charged += allowed ? bytes : 0;
+    return allowed;
+}
+
+/* As ARRAY_RESERVE(), for an array that grows with the input. */
+#define YARA_RESERVE(meter, array, capacity, need)                                                 \
+    ((need) <= (capacity) ||                                                                       \
+     (yara_meter_charge(meter, MAX((need) - (capacity), (capacity) / 2) * sizeof *(array)) &&      \
+      ARRAY_RESERVE(array, capacity, need)))
 
 static inline bool yara_meter_check(struct yara_meter *meter)
 {

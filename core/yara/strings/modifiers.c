@@ -78,9 +78,10 @@ static bool apply_keys(struct maker *maker, const struct yara_modifiers *modifie
     }
     /* With so many keys, one byte of the literal tells nothing. */
     anchor->literal_bits -= (float)(modifiers->greatest_key - modifiers->least_key) / 32;
-    anchor->width = anchor->literal_len;
+    anchor->width = (uint8_t)MIN(steps[0].min - anchor->lead.min, (uint32_t)MAX_XOR_ATOM);
+    assert(anchor->width >= MAX(anchor->literal_len, 1));
     anchor->test_count = 0;
-    anchor->bits = 0;
+    anchor->bits = (float)(4 * MIN(anchor->width - 1, 2));
     return pattern->steps;
 }
 

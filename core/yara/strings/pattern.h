@@ -33,7 +33,7 @@ struct yara_step {
 };
 
 enum {
-    YARA_MAX_TESTS = 5,
+    YARA_MAX_TESTS = 8,
     YARA_MAX_ATOM = 48,
     YARA_MAX_STEPS = 1 << 18,
 };

@@ -46,7 +46,8 @@ static bool try_start(struct query *query, uint64_t start)
     enum yara_answer answer = yara_match_at(&searcher->matcher, start, &end);
     if (answer != YARA_YES)
         return answer == YARA_NO || give_up(query);
-    if (!ARRAY_RESERVE(searcher->starts, searcher->start_capacity, searcher->start_count + 1))
+    if (!YARA_RESERVE(meter_of(searcher), searcher->starts, searcher->start_capacity,
+                      searcher->start_count + 1))
         return yara_meter_nomem(meter_of(searcher)) || give_up(query);
     searcher->starts[searcher->start_count++] = start;
     return ++query->found < query->wanted;
@@ -119,6 +120,19 @@ static void test_block(const struct query *query, const uint8_t *block, size_t c
     }
 }
 
+/* The same for a xor string. Whatever the key, each two bytes differ as those of the text do. */
+static void test_keyed_block(const struct query *query, const uint8_t *block, size_t count,
+                             uint64_t *places)
+{
+    const uint8_t *text = query->searcher->matcher.pattern->bytes + query->anchor->lead.min;
+    size_t last = query->anchor->width - 1U;
+    uint8_t near = text[0] ^ text[last / 2], far = text[0] ^ text[last];
+    memset(places, 0, (count + 63) / 64 * sizeof *places);
+    for (size_t i = 0; i < count; i++)
+        if (((block[i] ^ block[i + last / 2] ^ near) | (block[i] ^ block[i + last] ^ far)) == 0)
+            places[i / 64] |= UINT64_C(1) << i % 64;
+}
+
 static void search_input(struct query *query, uint64_t first, uint64_t last)
 {
     uint64_t places[BITMAP_WORDS];
@@ -128,7 +142,8 @@ static void search_input(struct query *query, uint64_t first, uint64_t last)
             give_up(query);
             return;
         }
-        test_block(query, query->searcher->input.data + first, count, places);
+        (yara_pattern_is_xor(query->searcher->matcher.pattern) ? test_keyed_block : test_block)(
+            query, query->searcher->input.data + first, count, places);
         for (size_t i = 0; i < (count + 63) / 64; i++)
             for (uint64_t word = places[i]; word; word &= word - 1)
                 if (!try_place(query, first + 64 * i + (uint64_t)__builtin_ctzll(word)))

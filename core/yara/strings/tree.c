@@ -1,6 +1,7 @@
 #include "core/yara/strings/tree.h"
 
 #include <math.h>
+#include <pthread.h>
 
 #include "core/base/frequency.h"
 
@@ -40,9 +41,16 @@ static struct yara_class describe_class(const struct byteset *set)
     };
 }
 
+static struct span key_of(const struct byteset *set)
+{
+    return (struct span){(const uint8_t *)set, sizeof *set};
+}
+
 uint32_t yara_class_of_set(struct yara_classes *classes, const struct byteset *set)
 {
-    struct span key = {(const uint8_t *)set, sizeof *set};
+    if (byteset_count(set) == 1)
+        return byteset_next(set, 0);
+    struct span key = key_of(set);
     size_t known = strmap_get(&classes->by_set, 0, key);
     if (known != STRMAP_ABSENT)
         return (uint32_t)known;
@@ -57,24 +65,44 @@ uint32_t yara_class_of_set(struct yara_classes *classes, const struct byteset *s
     return (uint32_t)classes->count++;
 }
 
+/* Every set starts with these: each byte, each letter in either case, and any byte. */
+enum {
+    FIRST_LETTER = 256,
+    ANY_BYTE = FIRST_LETTER + 26,
+    FIXED_CLASSES
+};
+static struct yara_class fixed_classes[FIXED_CLASSES];
+
+static void describe_fixed_classes(void)
+{
+    for (unsigned i = 0; i < FIXED_CLASSES; i++) {
+        struct byteset set = {0};
+        if (i == ANY_BYTE) {
+            byteset_invert(&set);
+        } else if (i >= FIRST_LETTER) {
+            byteset_add(&set, (uint8_t)('a' + i - FIRST_LETTER));
+            byteset_add(&set, (uint8_t)('A' + i - FIRST_LETTER));
+        } else {
+            byteset_add(&set, (uint8_t)i);
+        }
+        fixed_classes[i] = describe_class(&set);
+    }
+}
+
 bool yara_classes_init(struct yara_classes *classes)
 {
-    *classes = (struct yara_classes){0};
-    for (unsigned c = 0; c < 256; c++) {
-        struct byteset one = {0};
-        byteset_add(&one, (uint8_t)c);
-        yara_class_of_set(classes, &one);
-    }
-    for (unsigned letter = 0; letter < 26; letter++) {
-        struct byteset both = {0};
-        byteset_add(&both, (uint8_t)('a' + letter));
-        byteset_add(&both, (uint8_t)('A' + letter));
-        classes->either_case[letter] = yara_class_of_set(classes, &both);
-    }
-    struct byteset all = {0};
-    byteset_invert(&all);
-    classes->any = yara_class_of_set(classes, &all);
-    return !classes->failed;
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, describe_fixed_classes);
+    *classes = (struct yara_classes){.any = ANY_BYTE, .count = FIXED_CLASSES};
+    if (!ARRAY_RESERVE(classes->items, classes->capacity, FIXED_CLASSES))
+        return false;
+    memcpy(classes->items, fixed_classes, sizeof fixed_classes);
+    for (unsigned letter = 0; letter < 26; letter++)
+        classes->either_case[letter] = FIRST_LETTER + letter;
+    for (unsigned i = FIRST_LETTER; i < FIXED_CLASSES; i++)
+        if (!strmap_put(&classes->by_set, 0, key_of(&fixed_classes[i].set), i))
+            return false;
+    return true;
 }
 
 void yara_classes_fini(struct yara_classes *classes)
