@@ -21,6 +21,8 @@
 enum {
     MAX_IO_LOOPS = 16,
     MIN_RUNNING_TASKS = 8,
+    /* A scan of many regexes takes about 5 MB of scratch, which then stays with its set. */
+    BUDGET_PER_LONG_TASK = 16 << 20,
 };
 
 static void check_drain(evutil_socket_t fd, short events, void *argument)
@@ -119,7 +121,9 @@ static bool start_threads(struct server *server, const sigset_t *signals)
 {
     unsigned workers = riffle_pool_workers(server->context.pool);
     size_t io_loops = MIN(MAX(workers / 2, 1U), MAX_IO_LOOPS);
-    server->context.workers = workers_new(MAX(2 * workers, MIN_RUNNING_TASKS));
+    size_t running = MAX(2 * workers, MIN_RUNNING_TASKS);
+    size_t affordable = server->context.budget.limit / BUDGET_PER_LONG_TASK;
+    server->context.workers = workers_new(running, MAX(2 * running, affordable));
     server->context.builder = builder_new(&(struct builder_options){
         &server->context.registry, server->context.tls, workers, begin_reload, end_reload, server});
     if (!server->context.workers || !server->context.builder || !closer_start())

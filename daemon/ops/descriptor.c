@@ -127,6 +127,17 @@ static bool has_shrunk(const struct descriptor *descriptor)
            (fstat(descriptor->call->fd, &now) != 0 || now.st_size != descriptor->status.st_size);
 }
 
+bool descriptor_resume(struct call *call)
+{
+    while (!workers_resume()) {
+        if (!call_may_go_on(call))
+            return false;
+        poll(NULL, 0, POLL_MS);
+    }
+    workers_heartbeat(clock_now());
+    return true;
+}
+
 bool descriptor_read(struct descriptor *descriptor, uint8_t *to, size_t room, size_t *got)
 {
     struct call *call = descriptor->call;
@@ -137,7 +148,9 @@ bool descriptor_read(struct descriptor *descriptor, uint8_t *to, size_t room, si
             *got = (size_t)len;
             descriptor->offset += *got;
             descriptor->ended = len == 0;
-            return len || !has_shrunk(descriptor) || descriptor_refuse_shrunk(call);
+            if (!len && has_shrunk(descriptor))
+                return descriptor_refuse_shrunk(call);
+            return descriptor_resume(call);
         }
         if (errno != EAGAIN && errno != EINTR)
             return refuse_errno(call);

@@ -19,6 +19,9 @@ bool descriptor_open(struct descriptor *descriptor, struct call *call);
 /* Reads at least one byte, or sets `ended`. */
 bool descriptor_read(struct descriptor *descriptor, uint8_t *to, size_t room, size_t *got);
 
+/* Waits until the worker may compute again. descriptor_read() does so by itself. */
+bool descriptor_resume(struct call *call);
+
 /* Makes all of it the call's payload, within max_payload. */
 bool descriptor_read_all(struct call *call);
 

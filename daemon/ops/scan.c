@@ -152,13 +152,18 @@ static bool run_blocks(struct job *job, struct descriptor *descriptor, bool clos
     struct call *call = job->call;
     struct fault *fault = call->fault;
     struct ruleset_result part = {0};
-    uint8_t *block = malloc(BLOCK_BYTES);
-    /* It is counted but never refused, so that a file can be scanned under any limit. */
+    /* A small block does for a pipe, and lets a file be scanned also when memory is short. */
+    struct budget *budget = &call->context->budget;
+    mode_t mode = descriptor->status.st_mode;
+    bool large =
+        (S_ISREG(mode) || S_ISBLK(mode)) && budget_used(budget) + BLOCK_BYTES < budget->limit;
+    size_t size = large ? BLOCK_BYTES : BUDGET_SMALL_BYTES;
+    uint8_t *block = malloc(size);
     bool ok = block || fault_nomem(fault);
-    budget_hold(&call->context->budget, &call->held, call->held + BLOCK_BYTES);
+    budget_hold(budget, &call->held, call->held + size);
     while (ok && !descriptor->ended) {
         size_t got;
-        ok = descriptor_read(descriptor, block, BLOCK_BYTES, &got);
+        ok = descriptor_read(descriptor, block, size, &got);
         if (ok && (got || closes))
             ok = run(job, got ? block : NULL, got, &part) &&
                  (ruleset_result_add(&job->response->result, &part, job->stream->max_matches) ||
@@ -184,8 +189,8 @@ static bool run_descriptor(struct job *job)
         descriptor_is_safe_to_map(&descriptor))
         call->mapping = mapping_open(call->fd, status);
     if (call->mapping) {
-        bool ok =
-            run(job, mapping_bytes(call->mapping), (size_t)status->st_size, &job->response->result);
+        bool ok = descriptor_resume(call) && run(job, mapping_bytes(call->mapping),
+                                                 (size_t)status->st_size, &job->response->result);
         bool intact = mapping_close(call->mapping);
         call->mapping = NULL;
         return intact ? ok : descriptor_refuse_shrunk(call);

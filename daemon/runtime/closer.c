@@ -38,7 +38,7 @@ bool closer_start(void)
 {
     sigaction(ALARM_SIGNAL, &(struct sigaction){.sa_handler = on_alarm, .sa_flags = SA_RESTART},
               NULL);
-    closers = workers_new(MAX_THREADS);
+    closers = workers_new(MAX_THREADS, 0);
     return closers;
 }
 

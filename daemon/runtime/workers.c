@@ -15,7 +15,7 @@ struct worker_thread {
     struct workers *workers;
     uint64_t started;
     _Atomic uint64_t heartbeat; /* Relaxed. 0 while idle or blocked. */
-    bool is_counted;
+    size_t *counted_in; /* The workers' `counted` or `long_count`, or NULL while it is blocked. */
     LIST_ENTRY(worker_thread) link; /* Under the lock. */
 };
 
@@ -24,7 +24,7 @@ struct workers {
     pthread_cond_t work, ended;
     struct loop_task_queue queue;
     LIST_HEAD(, worker_thread) threads;
-    size_t max_running, counted, queued, running, thread_count;
+    size_t max_running, max_long, counted, long_count, queued, running, thread_count;
     pthread_t last_ended; /* Each thread that ends joins the one before it. */
     bool any_ended, stopping;
 };
@@ -59,7 +59,7 @@ static void run_next(struct workers *workers)
     workers->counted++;
     pthread_mutex_unlock(&workers->lock);
 
-    self->is_counted = true;
+    self->counted_in = &workers->counted;
     self->started = clock_now();
     atomic_store_explicit(&self->heartbeat, self->started, memory_order_relaxed);
     bool returns = task->loop; /* Otherwise run() may free the task. */
@@ -69,7 +69,8 @@ static void run_next(struct workers *workers)
     /* Count as idle first, or the client's next request would start another thread. */
     pthread_mutex_lock(&workers->lock);
     workers->running--;
-    workers->counted -= self->is_counted;
+    if (self->counted_in)
+        --*self->counted_in;
     pthread_mutex_unlock(&workers->lock);
     if (returns)
         loop_post(task);
@@ -110,12 +111,13 @@ static void *work(void *argument)
     return NULL;
 }
 
-struct workers *workers_new(unsigned max_running)
+struct workers *workers_new(size_t max_running, size_t max_long)
 {
     struct workers *workers = calloc(1, sizeof *workers);
     if (!workers)
         return NULL;
     workers->max_running = max_running;
+    workers->max_long = max_long;
     STAILQ_INIT(&workers->queue);
     pthread_mutex_init(&workers->lock, NULL);
     thread_cond_init(&workers->work);
@@ -157,27 +159,32 @@ void workers_submit(struct workers *workers, struct loop_task *task)
     pthread_cond_signal(&workers->work);
 }
 
-static void stop_counting(void)
+/* Under the lock: moves the calling thread's task to another count, or with NULL to none. */
+static void count_in(size_t *count)
 {
     struct workers *workers = self->workers;
-    if (!self->is_counted)
-        return;
-    self->is_counted = false;
-    pthread_mutex_lock(&workers->lock);
-    workers->counted--;
+    if (self->counted_in)
+        --*self->counted_in;
+    if (count)
+        ++*count;
+    self->counted_in = count;
     find_thread(workers);
     if (workers->queued)
         pthread_cond_signal(&workers->work);
-    pthread_mutex_unlock(&workers->lock);
 }
 
 void workers_heartbeat(uint64_t now)
 {
     if (!self)
         return;
+    struct workers *workers = self->workers;
     atomic_store_explicit(&self->heartbeat, now, memory_order_relaxed);
-    if (now - self->started > LONG_TASK)
-        stop_counting();
+    if (now - self->started <= LONG_TASK || self->counted_in != &workers->counted)
+        return;
+    pthread_mutex_lock(&workers->lock);
+    if (workers->long_count < workers->max_long)
+        count_in(&workers->long_count);
+    pthread_mutex_unlock(&workers->lock);
 }
 
 void workers_blocking(void)
@@ -185,7 +192,25 @@ void workers_blocking(void)
     if (!self)
         return;
     atomic_store_explicit(&self->heartbeat, 0, memory_order_relaxed);
-    stop_counting();
+    if (!self->counted_in)
+        return;
+    pthread_mutex_lock(&self->workers->lock);
+    count_in(NULL);
+    pthread_mutex_unlock(&self->workers->lock);
+}
+
+bool workers_resume(void)
+{
+    if (!self || self->counted_in)
+        return true;
+    struct workers *workers = self->workers;
+    pthread_mutex_lock(&workers->lock);
+    if (workers->long_count < workers->max_long)
+        count_in(&workers->long_count);
+    else if (workers->counted < workers->max_running)
+        count_in(&workers->counted);
+    pthread_mutex_unlock(&workers->lock);
+    return self->counted_in;
 }
 
 struct workers_load workers_load(struct workers *workers)

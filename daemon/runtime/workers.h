@@ -1,13 +1,14 @@
 /* Threads for requests that are too long for a loop. A few run at once and the rest queue, but one
- * that turns out to be long stops counting towards that number, so no request waits for another to
- * finish. */
+ * that turns out to be long stops counting towards that number, so a short request does not wait
+ * for it to finish. Long ones have a limit too, since each scan needs scratch memory of its own.
+ * A task that waits for something else counts towards neither. */
 #ifndef RIFFLE_DAEMON_RUNTIME_WORKERS_H
 #define RIFFLE_DAEMON_RUNTIME_WORKERS_H
 #include "daemon/runtime/loop.h"
 
 struct workers;
 
-struct workers *workers_new(unsigned max_running); /* NULL on failure. */
+struct workers *workers_new(size_t max_running, size_t max_long); /* NULL on failure. */
 
 /* Finishes what is queued, and waits for the threads. */
 void workers_free(struct workers *workers);
@@ -21,6 +22,10 @@ void workers_submit(struct workers *workers, struct loop_task *task);
  */
 void workers_heartbeat(uint64_t now);
 void workers_blocking(void);
+
+/* After workers_blocking(), and before the task computes again. False when as many do so as may,
+ * and the caller should wait and ask again. */
+bool workers_resume(void);
 
 struct workers_load {
     size_t queued, running;

@@ -95,7 +95,7 @@ END_TEST
 START_TEST(a_task_waits_for_a_running_one_but_not_for_one_that_blocks)
 {
     start_loop();
-    struct workers *workers = workers_new(1);
+    struct workers *workers = workers_new(1, 1);
     blocker_init(&slow, loop, _i);
     blocker_init(&quick, loop, false);
     workers_submit(workers, &slow.task);
@@ -113,7 +113,7 @@ START_TEST(a_silent_worker_is_stuck_unless_it_blocks)
 {
     start_loop();
     const struct config config = {.limits.stuck_timeout_ms = 1};
-    struct server server = {.context = {.config = &config, .workers = workers_new(1)}};
+    struct server server = {.context = {.config = &config, .workers = workers_new(1, 1)}};
     blocker_init(&slow, loop, _i);
     workers_submit(server.context.workers, &slow.task);
     sem_wait(&slow.began);
@@ -127,8 +127,36 @@ START_TEST(a_silent_worker_is_stuck_unless_it_blocks)
 }
 END_TEST
 
+/* Reports progress from far in the future, which makes it long. */
+static void compute(struct loop_task *task)
+{
+    workers_heartbeat(clock_now() + SECOND);
+    block(task);
+}
+
+START_TEST(long_tasks_make_room_only_up_to_their_limit)
+{
+    struct blocker blockers[4];
+    start_loop();
+    struct workers *workers = workers_new(1, 2);
+    for (size_t i = 0; i < 4; i++) {
+        blocker_init(&blockers[i], loop, false);
+        blockers[i].task.run = compute;
+        workers_submit(workers, &blockers[i].task);
+    }
+    for (size_t i = 0; i < 3; i++)
+        sem_wait(&blockers[i].began);
+    ck_assert_uint_eq(workers_load(workers).queued, 1);
+    for (size_t i = 0; i < 4; i++)
+        finish(&blockers[i]);
+    workers_free(workers);
+    stop_loop();
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, long_tasks_make_room_only_up_to_their_limit);
     tcase_add_test(tests, the_loop_goes_on_while_its_driver_is_held);
     tcase_add_loop_test(tests, a_task_waits_for_a_running_one_but_not_for_one_that_blocks, 0, 2);
     tcase_add_loop_test(tests, a_silent_worker_is_stuck_unless_it_blocks, 0, 2);

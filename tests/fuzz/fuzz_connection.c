@@ -109,7 +109,7 @@ static void start(void)
     unlink(patterns);
     unlink(signatures);
     context_fit_connections(&context);
-    require((context.workers = workers_new(2)) && closer_start() &&
+    require((context.workers = workers_new(2, 2)) && closer_start() &&
             io_loop_start(&io, &context, 1));
     for (size_t id = 0; id < FRONTEND_COUNT; id++)
         require(!frontends[id].start || !frontends[id].start(&context, false, &services[id], &err));

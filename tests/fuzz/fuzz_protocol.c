@@ -28,7 +28,7 @@ static void start(void)
     log_init(LEVEL_ERROR);
     config_init(&config);
     require(config_finish(&config, &err) == RIFFLE_OK && registry_init(&server.registry, &config) &&
-            builder_load_all(&server.registry, NULL) && (server.workers = workers_new(1)));
+            builder_load_all(&server.registry, NULL) && (server.workers = workers_new(1, 1)));
 }
 
 /* A line that was read without jansson must mean the same with it. */
