@@ -2,6 +2,7 @@
  * same names as literals, and how fast 100,000 networks scan. One thread, by CPU time. */
 #include <stdarg.h>
 
+#include "core/rules/rules.h"
 #include "tests/bench/harness.h"
 #include "tests/support/random.h"
 
@@ -10,7 +11,7 @@ enum {
     NETWORKS = 100000,
     NAME_BYTES = 48,
     INPUT_BYTES = 16 << 20,
-    ROUNDS = 5,
+    ROUNDS = 9,
 };
 
 struct bench_text {
@@ -168,14 +169,31 @@ static void measure_loading(void)
     }
 }
 
-static void measure_names(const struct bench_text *inputs, size_t count)
+/* The names of a published list, which share more of their bytes than invented ones. The list is
+ * empty when the folder lacks the file. */
+static struct bench_text read_published(const char *folder)
 {
-    struct bench_text list = list_names("names", "", "", "");
+    char path[4096];
+    snprintf(path, sizeof path, "%s/patterns/domains.pat", folder);
+    struct bench_text list = {.title = "Published names"};
+    struct riffle_rules *rules = must(riffle_rules_new());
+    struct riffle_error err;
+    if (riffle_rules_read_path(rules, path, NULL, &err) == RIFFLE_OK)
+        for (uint32_t i = 0; i < rules->count; i++)
+            append(&list, "%.255s\n", (const char *)rules_get(rules, i).pattern);
+    riffle_rules_free(rules);
+    return list;
+}
+
+/* Takes the list, some name of which is in the first input. */
+static void measure_names(struct bench_text list, const struct bench_text *inputs, size_t count)
+{
     double seconds = 0;
     struct riffle_set *whole = load(&list, RIFFLE_FORMAT_INDICATORS, &seconds);
     struct riffle_set *literals = load(&list, RIFFLE_FORMAT_LIST, &seconds);
-    puts("\n| A million names on | As literals, MB/s | As indicators, MB/s | Ratio |\n"
-         "| --- | ---: | ---: | ---: |");
+    printf("\n| %s (%zu) on | As literals, MB/s | As indicators, MB/s | Ratio |\n"
+           "| --- | ---: | ---: | ---: |\n",
+           list.title, riffle_set_count(literals));
     for (const struct bench_text *input = inputs; input < inputs + count; input++) {
         double plain = 0, speed = 0;
         size_t found = 0;
@@ -226,7 +244,10 @@ int main(int argc, char **argv)
     for (size_t i = 0; argc > 1 && i < ARRAY_LEN(files); i++)
         count += read_input(argv[1], files[i], &inputs[count]);
     measure_loading();
-    measure_names(inputs, count);
+    measure_names(list_names("Generated names", "", "", ""), inputs, count);
+    struct bench_text published = count > 1 ? read_published(argv[1]) : (struct bench_text){0};
+    if (published.len)
+        measure_names(published, inputs + 1, count - 1);
     inputs[count++] = invent_addresses(&random);
     measure_networks(inputs, count, &random);
     for (size_t i = 0; i < count; i++)

@@ -29,8 +29,11 @@ struct found_address {
 
 /* ---- Reading an address ---- */
 
+/* By their count, the least number that digits may spell. */
+static const uint32_t least_of_length[] = {1, 0, 10, 100};
+
 /* Reads the number that ends at *end, without branching on its length, and moves *end to the byte
- * before it. The result is above 255 when there is no digit or there are more than three. */
+ * before it. The result is above 255 when there is no digit, more than three, or a leading zero. */
 static inline uint32_t number_before(const uint8_t **end)
 {
     uint32_t word;
@@ -40,7 +43,8 @@ static inline uint32_t number_before(const uint8_t **end)
     unsigned digits = (unsigned)__builtin_ctzll(others | UINT64_C(1) << 32) / 8 % 4;
     word &= (UINT32_C(1) << 8 * digits) - 1;
     *end -= digits + 1;
-    return (word & 0xff) + (word >> 8 & 0xff) * 10 + (word >> 16) * 100 + (digits ? 0 : 256);
+    uint32_t number = (word & 0xff) + (word >> 8 & 0xff) * 10 + (word >> 16) * 100;
+    return number | (uint32_t)(number < least_of_length[digits]) << 8;
 }
 
 /* Reads the IPv4 address that ends at an offset, and tests its left edge. */
@@ -74,7 +78,8 @@ static inline bool read_v4(const struct indicator_cursor *cursor, uint64_t end,
                                       ascii_is_digit(cursor_back(cursor, start, 1));
              start--, scale *= 10)
             first += scale * (cursor_back(cursor, start, 1) - '0');
-        if (start == stop || first > 255 || edge_follows_alnum(cursor, start) ||
+        if (first < least_of_length[stop - start] || first > 255 ||
+            edge_follows_alnum(cursor, start) ||
             (cursor_back(cursor, start, 1) == '.' && edge_is_alnum(cursor_back(cursor, start, 2))))
             return false;
     }
@@ -87,6 +92,12 @@ static bool ends_v4(struct indicator_cursor *cursor, uint64_t end)
 {
     uint8_t next = cursor_peek(cursor, end);
     return !edge_is_alnum(next == '.' ? cursor_peek(cursor, end + 1) : next);
+}
+
+bool addresses_is_whole_v4(struct indicator_cursor *cursor, uint64_t start, uint64_t end)
+{
+    struct found_address found;
+    return read_v4(cursor, end, &found) && found.start == start && ends_v4(cursor, end);
 }
 
 static bool is_v6_byte(uint8_t c)
@@ -206,9 +217,8 @@ static uint64_t decide_v6(const struct indicator_addresses *addresses, struct in
         found.end > pass->to)
         return run_end;
     /* In ::ffff:192.0.2.1 the search for IPv4 finds the address. */
-    if ((found.network.v6 || found.end <= run_end) && pass_is_first(pass, &cursor, found.end))
-        look_up(found.network.v6 ? &addresses->v6 : &addresses->v4, found.network.first, pass->sink,
-                found.end);
+    if (found.network.v6 && pass_is_first(pass, &cursor, found.end))
+        look_up(&addresses->v6, found.network.first, pass->sink, found.end);
     return run_end;
 }
 
@@ -297,8 +307,8 @@ void addresses_scan(const struct indicator_addresses *addresses, struct indicato
 {
     if (addresses->v4.count)
         scan_v4(addresses, pass);
-    /* An IPv4 address may be written as IPv6, so this is needed for either family. */
-    scan_v6(addresses, pass);
+    if (addresses->v6.count)
+        scan_v6(addresses, pass);
 }
 
 /* ---- Building ---- */
@@ -311,8 +321,41 @@ static struct byte_class class_of(const char *members)
     return byte_class_from(&set);
 }
 
+/* Whether the text is one IPv4 address, just as the input would have it. */
+static bool is_plain_v4(struct span text)
+{
+    for (size_t i = 0; i < text.len; i++)
+        if (text.data[i] == '/' || text.data[i] == ':' ||
+            (text.data[i] == '0' && (!i || text.data[i - 1] == '.') && i + 1 < text.len &&
+             text.data[i + 1] != '.'))
+            return false;
+    return true;
+}
+
+bool addresses_go_with_names(const struct riffle_rules *rules)
+{
+    size_t names = 0, singles = 0;
+    if (!(rules_any_flags(rules) & RULE_NETWORK))
+        return false;
+    for (size_t p = 0; p < rules->part_count; p++) {
+        const struct rule_block *block = rules->parts[p].block;
+        for (size_t i = 0; i < block->count; i++) {
+            const struct rule_record *record = &block->records[i];
+            struct span text = {block->text + record->at, record->length};
+            struct ip_network network;
+            if (!(record->flags & RULE_NETWORK))
+                names += (record->flags & RULE_INDICATOR) != 0;
+            else if (is_plain_v4(text) && !(record->flags & RULE_EXCEPTION))
+                singles++;
+            else if (ip_parse_network(text, &network) && !network.v6)
+                return false;
+        }
+    }
+    return singles && names >= singles;
+}
+
 bool addresses_init(struct indicator_addresses *addresses, const struct riffle_rules *rules,
-                    enum isa isa)
+                    enum isa isa, bool with_v4)
 {
     *addresses = (struct indicator_addresses){.kernels = byte_kernels_for(isa),
                                               .digits = class_of("0123456789"),
@@ -327,6 +370,7 @@ bool addresses_init(struct indicator_addresses *addresses, const struct riffle_r
             if ((record->flags & RULE_NETWORK) &&
                 ip_parse_network((struct span){block->text + record->at, record->length},
                                  &network) &&
+                (network.v6 || with_v4) &&
                 !networks_add(network.v6 ? &addresses->v6 : &addresses->v4, &network,
                               rules->parts[p].first + i, record->flags))
                 return false;

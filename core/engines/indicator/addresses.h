@@ -7,6 +7,7 @@
 #include "core/rules/rules.h"
 
 enum {
+    ADDRESS_V4_BEHIND = 16 + EDGE_BYTES, /* The most that is read before the end of IPv4. */
     /* A run of hex digits, colons and dots that is longer than this holds no IPv6 address. */
     ADDRESS_RUN_BYTES = 56,
     /* The most that a pass reads before its range, and that a pending end lies before the view's.
@@ -22,9 +23,16 @@ struct indicator_addresses {
     struct byte_class digits, dots, hex_digits, colons;
 };
 
+/* Whether the IPv4 rules are all single addresses, among at least as many names. They are then
+ * searched for with the names, as literals, which saves a pass over the input. */
+bool addresses_go_with_names(const struct riffle_rules *rules);
+
+/* Whether the text between the offsets is a whole IPv4 address. */
+bool addresses_is_whole_v4(struct indicator_cursor *cursor, uint64_t start, uint64_t end);
+
 /* False when out of memory; addresses_fini() is due either way. */
 bool addresses_init(struct indicator_addresses *addresses, const struct riffle_rules *rules,
-                    enum isa isa);
+                    enum isa isa, bool with_v4);
 void addresses_fini(struct indicator_addresses *addresses);
 
 static inline size_t addresses_count(const struct indicator_addresses *addresses)

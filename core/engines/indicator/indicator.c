@@ -131,7 +131,7 @@ static const char *reason_for(uint32_t flags)
     if (flags & RULE_EXCEPTION)
         return "an exception, which hides matches of other indicators and has none of its own";
     if (flags & RULE_NETWORK)
-        return "an address or a network; each address in the input is looked up in a table";
+        return "an address or a network, which matches whole addresses in the input";
     if (flags & RULE_HASH)
         return "a hash, found as a literal and then tested for its edges";
     return flags & RULE_URL ? "a URL, found as a literal and then tested for its edges"
@@ -206,9 +206,11 @@ enum riffle_code indicator_matcher_new(const struct riffle_rules *rules, const s
         return error_nomem(err);
     self->whole = whole;
     self->rules = rules_copy(rules);
-    enum riffle_code rc = self->rules && addresses_init(&self->addresses, self->rules, build->isa)
-                              ? names_init(&self->names, self->rules, build, build_literals, err)
-                              : error_nomem(err);
+    bool v4_as_names = addresses_go_with_names(rules);
+    enum riffle_code rc =
+        self->rules && addresses_init(&self->addresses, self->rules, build->isa, !v4_as_names)
+            ? names_init(&self->names, self->rules, build, v4_as_names, build_literals, err)
+            : error_nomem(err);
     if (rc == RIFFLE_OK && bytes(&self->base) > build->max_bytes)
         rc = error_set(err, RIFFLE_ERR_TOO_LARGE, "the indicators need %zu bytes; the limit is %zu",
                        bytes(&self->base), build->max_bytes);

@@ -9,7 +9,7 @@
 
 #include "core/base/error.h"
 #include "core/base/search.h"
-#include "core/base/span.h"
+#include "core/engines/indicator/addresses.h"
 
 enum {
     MAX_HOST_BYTES = 255, /* As in the DNS. */
@@ -188,6 +188,8 @@ static bool fits_by_record(const struct indicator_names *names, struct indicator
         return hit->start != UINT64_MAX && ends_name(cursor, found.end);
     }
     hit->start = found.end - record->length;
+    if (hit->flags & RULE_NETWORK)
+        return addresses_is_whole_v4(cursor, hit->start, found.end);
     if (hit->flags & RULE_HASH)
         return !edge_follows_alnum(cursor, hit->start) &&
                !edge_is_alnum(cursor_peek(cursor, found.end));
@@ -210,7 +212,8 @@ static void decide(const struct indicator_names *names, struct indicator_pass *p
     bool matches = len ? starts_label(&cursor, hit.start) && ends_name(&cursor, found.end)
                        : fits_by_record(names, &cursor, found, &hit);
     matches = matches && pass_spans_enough(pass, &cursor, hit.start, found.end) &&
-              !(names->exception_count && is_excused(names, &cursor, &hit));
+              !(names->exception_count && !(hit.flags & RULE_NETWORK) &&
+                is_excused(names, &cursor, &hit));
     if (!pass_postpones(pass, &cursor, found.end) && matches &&
         pass_is_first(pass, &cursor, found.end))
         sink_push(pass->sink, found.rule, found.end);
@@ -289,7 +292,9 @@ static bool sort_names(struct indicator_names *names, struct literal *literals, 
         for (uint32_t i = 0; i < part->block->count; i++) {
             const struct rule_record *record = &part->block->records[i];
             const uint8_t *text = part->block->text + record->at;
-            if ((record->flags & (RULE_INDICATOR | RULE_NETWORK)) != RULE_INDICATOR)
+            if (!(record->flags & RULE_INDICATOR) ||
+                ((record->flags & RULE_NETWORK) &&
+                 (!names->with_v4 || memchr(text, ':', record->length))))
                 continue;
             if (record->flags & RULE_EXCEPTION) {
                 if (!add_exception(names, &capacity, text, record))
@@ -308,11 +313,14 @@ static bool sort_names(struct indicator_names *names, struct literal *literals, 
 }
 
 enum riffle_code names_init(struct indicator_names *names, const struct riffle_rules *rules,
-                            const struct build *build, indicator_literal_builder *build_literals,
-                            struct riffle_error *err)
+                            const struct build *build, bool with_v4,
+                            indicator_literal_builder *build_literals, struct riffle_error *err)
 {
-    *names = (struct indicator_names){
-        .rules = rules, .lengths = calloc(rules->count, 1), .ahead = EDGE_BYTES};
+    *names = (struct indicator_names){.rules = rules,
+                                      .lengths = calloc(rules->count, 1),
+                                      .with_v4 = with_v4,
+                                      .behind = with_v4 ? ADDRESS_V4_BEHIND : 0,
+                                      .ahead = EDGE_BYTES};
     struct literal *literals = malloc(rules->count * sizeof *literals);
     size_t count = 0;
     enum riffle_code rc = RIFFLE_OK;

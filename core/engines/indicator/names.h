@@ -15,13 +15,14 @@ struct indicator_names {
     uint8_t *lengths;
     struct indicator_exception *exceptions; /* In the order of their hashes. */
     size_t exception_count;
+    bool with_v4;         /* See addresses_go_with_names(). */
     size_t behind, ahead; /* The most that a decision reads before and after a hit's end. */
 };
 
 /* Borrows the rules. names_fini() is due also after a failure. */
 RIFFLE_MUST_USE enum riffle_code names_init(struct indicator_names *names,
                                             const struct riffle_rules *rules,
-                                            const struct build *build,
+                                            const struct build *build, bool with_v4,
                                             indicator_literal_builder *build_literals,
                                             struct riffle_error *err);
 void names_fini(struct indicator_names *names);

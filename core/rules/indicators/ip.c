@@ -55,10 +55,10 @@ static bool parse_as_written(struct span text, struct ip_network *out)
     return text.len && parse_v6(text, &out->first);
 }
 
-static void unmap_v4(struct ip_network *network)
+static void unmap_v4(struct ip_network *network, struct span text)
 {
-    if (network->v6 && network->bits >= 96 && !network->first.high &&
-        network->first.low >> 32 == 0xffff)
+    if (network->v6 && span_find(text, '.') < text.len && network->bits >= 96 &&
+        !network->first.high && network->first.low >> 32 == 0xffff)
         *network =
             (struct ip_network){.first.high = network->first.low << 32, .bits = network->bits - 96};
 }
@@ -67,7 +67,7 @@ bool ip_parse_address(struct span text, struct ip_network *out)
 {
     if (!parse_as_written(text, out))
         return false;
-    unmap_v4(out);
+    unmap_v4(out, text);
     return true;
 }
 
@@ -92,7 +92,7 @@ bool ip_parse_network(struct span text, struct ip_network *out)
         return false;
     out->bits = (uint8_t)bits;
     out->first = ip_keep_bits(out->first, out->bits);
-    unmap_v4(out);
+    unmap_v4(out, text);
     return true;
 }
 

@@ -78,15 +78,18 @@ static const struct match_case {
     {"a.test CNAME .\nok.a.test CNAME rpz-passthru.", "ok.a.test x.ok.a.test", "1=a.test "},
     {"1.2.3.4",
      "1.2.3.4:80 11.2.3.4 1.2.3.45 1.2.3.4.5 5.1.2.3.4 v1.2.3.4 001.002.003.004, 1.2.3.4.",
-     "1=1.2.3.4 1=001.002.003.004 1=1.2.3.4 "},
+     "1=1.2.3.4 1=1.2.3.4 "},
     {"10.0.0.0/8", "a%2010.0.0.1 %2F10.0.0.2 10.0.0.256 10.0.0 10.0.0.1000 1010.0.0.1",
      "1=10.0.0.1 1=10.0.0.2 "},
     {"10.0.0.0/8\n10.1.0.0/16\n10.1.2.0/24\n10.1.0.0/16", "10.1.9.9",
      "1=10.1.9.9 2=10.1.9.9 4=10.1.9.9 "},
+    {"10.0.0.1\n010.0.0.2", "10.0.0.2", "2=10.0.0.2 "},
+    {"10.0.0.1\na.test\n::1", "%2010.0.0.1 %10.0.0.1 110.0.0.1 10.0.0.1.5 ::1",
+     "1=10.0.0.1 3=::1 "},
     {"0.0.0.0/0", "255.255.255.255", "1=255.255.255.255 "},
     {"10.0.0.3-10.0.0.8", "10.0.0.2 10.0.0.3 10.0.0.8 10.0.0.9", "1=10.0.0.3 1=10.0.0.8 "},
     {"10.0.0.0/8\n@@||10.0.0.1^", "10.0.0.1 10.0.0.2", "1=10.0.0.2 "},
-    {"1.2.3.4", "::ffff:1.2.3.4 ::ffff:102:304", "1=::ffff:1.2.3.4 1=::ffff:102:304 "},
+    {"1.2.3.4", "::ffff:1.2.3.4 ::ffff:102:304", "1=::ffff:1.2.3.4 "},
     {"2001:db8::1",
      "[2001:DB8:0:0:0:0:0:1]:443 src:2001:db8::1: 2001:db8::10 2001:db8::1:2 x2001:db8::1",
      "1=2001:DB8:0:0:0:0:0:1 1=2001:db8::1 "},
@@ -259,8 +262,8 @@ static const char *const meanings[][2] = {
     {"0.0.0.0 ab", "(?i)(?<![\\w-])ab(?![\\w-]|\\.\\w)"},
     {"||*.a.b^", "(?i)(?<=[\\w-]\\.)a\\.b(?![\\w-]|\\.\\w)"},
     {"http://a.b/a", "(?<![\\w-])(?i:a\\.b)/a(?![\\w-]|\\.\\w)"},
-    {"1.1.1.1", "(?<![a-zA-Z\\d])(?<![a-zA-Z\\d]\\.)0{0,2}1(\\.0{0,2}1){3}(?!\\.?[a-zA-Z\\d])"},
-    {"1.0.0.0/8", "(?<![a-zA-Z\\d])(?<![a-zA-Z\\d]\\.)0{0,2}1(\\.(25[0-5]|2[0-4]\\d|[01]?\\d?\\d)){"
+    {"1.1.1.1", "(?<![a-zA-Z\\d])(?<![a-zA-Z\\d]\\.)1(\\.1){3}(?!\\.?[a-zA-Z\\d])"},
+    {"1.0.0.0/8", "(?<![a-zA-Z\\d])(?<![a-zA-Z\\d]\\.)1(\\.(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)){"
                   "3}(?!\\.?[a-zA-Z\\d])"},
 };
 
@@ -288,13 +291,15 @@ START_TEST(edges_agree_with_pcre2)
     struct random random = {test_seed()};
     struct riffle_pool *pool = riffle_pool_new(3);
     char list[256], input[INPUT_BYTES], *end = list;
-    for (size_t i = 0; i < ARRAY_LEN(meanings); i++)
+    /* Without the network, which is last, the address is searched for with the names. */
+    size_t count = ARRAY_LEN(meanings) - (size_t)_i;
+    for (size_t i = 0; i < count; i++)
         end += sprintf(end, "%s\n", meanings[i][0]);
     size_t total = 0;
     for (size_t round = 0; round < test_rounds(100); round++) {
         fill_with(input, pieces, ARRAY_LEN(pieces), &random);
         want.count = 0;
-        for (unsigned i = 0; i < ARRAY_LEN(meanings); i++)
+        for (unsigned i = 0; i < count; i++)
             add_pcre_matches(meanings[i][1], i + 1, input, &want);
         total += check_every_way(list, input, &want, pool, &random);
     }
@@ -436,7 +441,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, matches_are_whole, 0, ARRAY_LEN(cases));
     tcase_add_test(tests, whole_takes_the_entire_input);
     tcase_add_test(tests, an_edit_keeps_exceptions_in_force);
-    tcase_add_test(tests, edges_agree_with_pcre2);
+    tcase_add_loop_test(tests, edges_agree_with_pcre2, 0, 2);
     tcase_add_test(tests, cuts_change_nothing);
     tcase_add_test(tests, networks_agree_with_arithmetic);
     tcase_add_test(tests, a_stream_reports_as_soon_as_it_can);
