@@ -110,7 +110,7 @@ static bool make_room(struct lazy_dfa *dfa, const struct lazy_dfa_program *progr
         return true;
     if (dfa->state_count && (need > program->max_cells || shared->bytes > WORKER_BYTES))
         return false;
-    return resize(dfa, shared, MAX(need, MIN(need + need / 4 + 3 * cells, program->max_cells)));
+    return resize(dfa, shared, MAX(need, MIN(need + need / 6 + cells, program->max_cells)));
 }
 
 static void insert(struct lazy_dfa *dfa, uint32_t hash, uint32_t entry)

@@ -85,6 +85,13 @@ static inline uint32_t lazy_dfa_row_cells(const struct nfa *nfa)
     return (nfa_end(nfa) + 2) & ~1U;
 }
 
+/* The size of a state that has one word of NFA states and no match. */
+static inline size_t lazy_dfa_usual_state_bytes(const struct nfa *nfa)
+{
+    return sizeof(struct lazy_dfa_state) + lazy_dfa_row_cells(nfa) * sizeof(uint32_t) +
+           sizeof(struct nfa_word);
+}
+
 /* The NFA states of a DFA state. Its header has their number of words. */
 static inline const struct nfa_word *lazy_dfa_set(const struct lazy_dfa *dfa, const struct nfa *nfa,
                                                   uint32_t entry)

@@ -1,12 +1,15 @@
 /* The optional part of a long repeat always gains by a counter. The required part does if it is a
  * gap, such as the [^\n]{500} of /USER [^\n]{500}/: it can hold any pattern of threads, each of
- * which is a DFA state. A run such as [0-9a-f]{40} keeps its states, since triggers are made of
- * them, and so does a gap that is entered at nearly every byte. */
+ * which is a DFA state. So does a run such as the [0-9a-f]{40} of /token=[0-9a-f]{40}/, which would
+ * be a DFA state and a cache miss for each byte. But without a literal before it, a run keeps its
+ * states, since triggers must be made of them, and so does a gap that is entered at nearly every
+ * byte. */
 #include "core/nfa/nfa_counters.h"
 
 enum {
     LEAST_OPTIONAL = 12,
-    LEAST_REQUIRED = 32,
+    LEAST_REQUIRED = 28,
+    GOOD_LITERAL = 4,
     MOST_REQUIRED = 1 << 15, /* Bounds the words of deadlines that one NFA can have. */
     GAP_CLASS = 128,         /* A gap takes at least so many bytes, */
     NARROW_CLASS = 64        /* and what comes before it at most so many. */
@@ -41,15 +44,27 @@ static unsigned class_size(const struct regex *regex, const struct regex_node *n
     return node->kind == REGEX_BYTE ? byteset_count(&regex->sets[node->set]) : 0;
 }
 
-static void mark_gaps(const struct regex *regex, const struct regex_node *concat, uint8_t *counted)
+/* Whether a node is a byte that is spelt out, in one case or both. */
+static bool is_spelt(const struct regex *regex, const struct regex_node *node)
 {
-    for (const uint32_t *kid = regex->kids + concat->first + 1;
-         kid < regex->kids + concat->first + concat->count; kid++) {
-        const struct regex_node *node = &regex->nodes[*kid], *before = &regex->nodes[kid[-1]];
-        if (node->kind == REGEX_REPEAT && node->min >= LEAST_REQUIRED &&
-            node->min <= MOST_REQUIRED && class_size(regex, node) >= GAP_CLASS &&
-            before->kind != REGEX_ASSERT && class_size(regex, before) <= NARROW_CLASS)
-            counted[*kid] = NFA_COUNT_REQUIRED;
+    return node->kind == REGEX_BYTE && byteset_count(&regex->sets[node->set]) <= 2;
+}
+
+static void mark_required(const struct regex *regex, const struct regex_node *concat,
+                          uint8_t *counted)
+{
+    const uint32_t *kids = regex->kids + concat->first;
+    for (uint32_t k = 1, spelt = 0, longest = 0; k < concat->count; k++) {
+        const struct regex_node *node = &regex->nodes[kids[k]],
+                                *before = &regex->nodes[kids[k - 1]];
+        spelt = is_spelt(regex, before) ? spelt + 1 : 0;
+        longest = MAX(longest, spelt);
+        if (node->kind != REGEX_REPEAT || node->min < LEAST_REQUIRED || node->min > MOST_REQUIRED ||
+            before->kind == REGEX_ASSERT || class_size(regex, before) > NARROW_CLASS)
+            continue;
+        unsigned size = class_size(regex, node);
+        if (size >= GAP_CLASS || (size && longest >= GOOD_LITERAL))
+            counted[kids[k]] = NFA_COUNT_REQUIRED;
     }
 }
 
@@ -59,7 +74,7 @@ void nfa_counters_choose(const struct regex *regex, uint32_t *copies, uint8_t *c
     count_copies(regex, copies);
     for (uint32_t i = 0; i < regex->node_count; i++) {
         if (copies[i] && regex->nodes[i].kind == REGEX_CONCAT && regex->nodes[i].count > 1)
-            mark_gaps(regex, &regex->nodes[i], counted);
+            mark_required(regex, &regex->nodes[i], counted);
     }
     for (uint32_t i = 0; i < regex->node_count; i++) {
         const struct regex_node *node = &regex->nodes[i];

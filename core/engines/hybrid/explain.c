@@ -14,6 +14,7 @@ enum {
 struct trigger_summary {
     uint32_t counts[TRIGGER_KINDS];
     uint32_t literals[SHOWN_LITERALS];
+    uint32_t last_literal; /* 1 + the last that was counted, or 0. */
 };
 
 static void summarize(const struct hybrid_program *program, struct trigger_summary *summaries)
@@ -24,8 +25,10 @@ static void summarize(const struct hybrid_program *program, struct trigger_summa
             struct trigger_summary *summary = &summaries[list->items[i].unit];
             while (kind == TRIGGER_LITERAL && program->literal_firsts[literal + 1] <= i)
                 literal++;
-            if (list->items[i].gate)
+            bool repeated = kind == TRIGGER_LITERAL && summary->last_literal == literal + 1;
+            if (list->items[i].gate || repeated)
                 continue;
+            summary->last_literal = literal + 1;
             if (kind == TRIGGER_LITERAL && summary->counts[kind] < SHOWN_LITERALS)
                 summary->literals[summary->counts[kind]] = literal;
             summary->counts[kind]++;

@@ -11,7 +11,7 @@
 /* A new plan must be estimated at less than this share of what the old one cost. */
 #define BETTER 0.7
 /* The share of a rule's cost that is put down to near misses which the sample lacks. */
-#define NEAR_MISSES 0.1
+#define NEAR_MISSES 0.03
 #define UNSEEN_NEAR_MISSES 0.7
 
 enum {

@@ -15,6 +15,8 @@ enum {
 };
 /* A class that holds more than this share of the input rejects too little to be tested. */
 #define USELESS_SHARE 0.97
+/* Checks that were picked for rejecting a few places do less well on others. */
+#define LUCKY_REJECTS 4.0
 
 struct check_candidate {
     const struct graph_neighbour *allowed;
@@ -106,7 +108,9 @@ static double rank_for_literals(struct check_candidates *list, const struct samp
     }
     double guess = guess_chance(list, trigger->check_count);
     unsigned passed = rank_by_sample(list, 0, trigger->check_count, sample, &found);
-    return (passed + sqrt(guess)) / (found.count + 1);
+    return MIN((passed + sqrt(guess) + LUCKY_REJECTS * found.count / (2 * SAMPLE_MAX_FOUND)) /
+                   (found.count + 1),
+               1.0);
 }
 
 static double rank_for_classes(struct check_candidates *list, const struct sample *sample,
@@ -120,7 +124,8 @@ static double rank_for_classes(struct check_candidates *list, const struct sampl
     double guess = guess_chance(list, trigger->check_count);
     double rate = sample_tests_rate(sample, tests, count, &found);
     unsigned passed = rank_by_sample(list, count, trigger->check_count, sample, &found);
-    return input_model_blend(rate * (passed + 0.5) / (found.count + 0.5), guess);
+    return input_model_blend(rate * (passed + LUCKY_REJECTS) / (found.count + LUCKY_REJECTS),
+                             guess);
 }
 
 double byte_checks_choose(struct graph *graph, const struct graph_edge *edge,

@@ -18,6 +18,8 @@
 
 enum {
     MAX_STATES_FOR_CHECKS = 4096,
+    /* A rule of more states gets the finer plans only once traffic has shown that it needs them. */
+    LARGE_RULE = 400,
     /* A trigger says nothing new unless it lies this many bytes after the gate. */
     GATE_GAP = 8,
     /* Along a chain of equally good edges, one in this many gets the dearer estimates. */
@@ -100,6 +102,13 @@ static void cut_ungated(struct cuts *p, double limit)
     p->cost = cheapest_cut(p, limit, p->trigger);
 }
 
+/* Whether an edge takes a byte that a path through its state cannot skip. One that it can is of no
+ * use in a cut, which would still have to hold all that comes after it. */
+static bool must_take_byte(const struct graph *graph, const struct graph_edge *edge)
+{
+    return edge->takes_byte && graph->first_out[edge->from + 1] - graph->first_out[edge->from] == 1;
+}
+
 /* Whether edges e and e + 1 take consecutive bytes, and no path has one without the other. */
 static bool is_chained(const struct graph *graph, uint32_t e)
 {
@@ -140,7 +149,7 @@ static void refine_prices(struct cuts *p, enum plan_trigger_kind kind, double mo
         double cost = cost_of(p, e, *price, 1);
         bool promising = kind == TRIGGER_LITERAL ? price->search < MIN(most, 0.7 * cost)
                                                  : cost > COST_CLASS_TRIGGER;
-        if (!graph->edges[e].takes_byte || !promising || !stands_out(p, e, kind))
+        if (!must_take_byte(graph, &graph->edges[e]) || !promising || !stands_out(p, e, kind))
             continue;
         struct trigger_price checked = trigger_price_checked(&p->costs, &graph->edges[e], kind);
         if (kind == TRIGGER_LITERAL || cost_of(p, e, checked, 1) < cost)
@@ -242,7 +251,7 @@ static void choose(struct cuts *p, double limit)
     for (uint32_t e = 0; e < graph->edge_count; e++) {
         const struct graph_edge *edge = &graph->edges[e];
         p->prices[e] = (struct trigger_price){.search = INFINITY};
-        if (edge->takes_byte)
+        if (must_take_byte(graph, edge))
             p->prices[e] = trigger_price_literals(&p->costs, edge);
         else if (graph_needs_start(graph, edge))
             p->prices[e] = trigger_price_checked(&p->costs, edge, TRIGGER_START);
@@ -255,14 +264,14 @@ static void choose(struct cuts *p, double limit)
         return;
     if (graph->nfa->state_count <= MAX_STATES_FOR_CHECKS &&
         (graph->model->sample || p->cost > COST_CLASS_TRIGGER)) {
-        refine_prices(p, TRIGGER_LITERAL, p->cost);
-        cut_ungated(p, limit + COST_NEVER_ASLEEP);
-        if (p->cost > COST_CLASS_TRIGGER) {
+        if (graph->model->sample || graph->nfa->state_count <= LARGE_RULE)
+            refine_prices(p, TRIGGER_LITERAL, p->cost);
+        if (p->cost > COST_CLASS_TRIGGER)
             refine_prices(p, TRIGGER_CLASSES, p->cost);
-            cut_ungated(p, limit + COST_NEVER_ASLEEP);
-        }
+        cut_ungated(p, limit + COST_NEVER_ASLEEP);
     }
-    if (isfinite(p->cost) && p->cost > CHEAP)
+    if (isfinite(p->cost) && p->cost > CHEAP &&
+        graph->nfa->state_count <= (graph->model->sample ? MAX_STATES_FOR_CHECKS : LARGE_RULE))
         try_gates(p);
     if (p->cost >= limit)
         p->cost = INFINITY;

@@ -5,7 +5,8 @@
 #include "core/base/search.h"
 
 enum {
-    MAX_LOOPS = 8 /* With more, all the stages become one. */
+    MAX_LOOPS = 8,  /* With more, all the stages become one. */
+    GAP_CLASS = 128 /* A gap takes at least so many bytes. */
 };
 
 struct lead_loop {
@@ -112,4 +113,59 @@ bool lead_measure(struct graph *graph, struct lead_region region, struct lead *o
     if (out->stages)
         memcpy(out->stages, stages, out->stage_count * sizeof *stages);
     return out->stages;
+}
+
+/* The most bytes, since the start or since the gap, with which a match can cross the cut or read a
+ * byte that ends the gap. An older match must go through the gap to get anywhere. */
+static uint32_t reach_around_gap(struct graph *graph, struct lead_region region, uint32_t gap)
+{
+    uint32_t *age = graph->queue, reach = 0;
+    memset(age, 0, graph->nfa->state_count * sizeof *age);
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        if (is_inside(graph, region, e) && graph->edges[e].to < graph->edges[e].from)
+            age[graph->edges[e].to] = REGEX_UNBOUNDED;
+    }
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        const struct graph_edge *edge = &graph->edges[e];
+        uint32_t *here = &age[edge->from];
+        if (!(region.states[edge->from / 64] >> edge->from % 64 & 1))
+            continue;
+        if (edge->from == gap)
+            *here = 0;
+        else if (edge->to == edge->from)
+            *here = add_bounds(*here, graph_loop_bound(graph, edge));
+        uint64_t outlives_gap = 0;
+        for (int w = 0; w < 4 && edge->takes_byte; w++)
+            outlives_gap |= graph->takes[edge->from].words[w] & ~graph->takes[gap].words[w];
+        if (region.cut[e] || outlives_gap)
+            reach = MAX(reach, *here);
+        if (!region.cut[e] && edge->to > edge->from)
+            age[edge->to] = MAX(age[edge->to], add_bounds(*here, edge->takes_byte));
+    }
+    return reach;
+}
+
+bool lead_find_gap(struct graph *graph, struct lead_region region, const uint64_t *hot,
+                   uint32_t most, struct lead_gap *out)
+{
+    assert(region.states && region.cut && region.first == 0);
+    *out = (struct lead_gap){.state = NFA_NONE};
+    uint32_t gap = NFA_NONE;
+    for (uint32_t e = 0; e < graph->edge_count; e++) {
+        const struct graph_edge *edge = &graph->edges[e];
+        if (edge->to == edge->from && is_inside(graph, region, e) &&
+            !(hot[edge->from / 64] >> edge->from % 64 & 1) &&
+            byteset_count(&graph->takes[edge->from]) >= GAP_CLASS &&
+            graph_loop_bound(graph, edge) == REGEX_UNBOUNDED)
+            gap = edge->from;
+    }
+    uint32_t reach = gap == NFA_NONE ? REGEX_UNBOUNDED : reach_around_gap(graph, region, gap);
+    if (reach > most)
+        return true;
+    struct lead_stage *stage = malloc(sizeof *stage);
+    if (!stage)
+        return false;
+    *stage = (struct lead_stage){graph->takes[gap], REGEX_UNBOUNDED};
+    *out = (struct lead_gap){gap, reach, {REGEX_UNBOUNDED, 1, stage}};
+    return true;
 }

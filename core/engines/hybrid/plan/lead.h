@@ -42,4 +42,18 @@ uint32_t lead_reach(struct graph *graph, struct lead_region region);
 
 /* Returns false when out of memory. The caller frees out->stages. */
 RIFFLE_MUST_USE bool lead_measure(struct graph *graph, struct lead_region region, struct lead *out);
+
+/* A gap is a loop on most bytes in a lead, such as the `.+` of /Opera.+Network/. While it stays
+ * active, what came before it does not matter: a wake may start `reach` bytes back with the gap
+ * alone. So a rule does not read all of a long line just because it began to match there. */
+struct lead_gap {
+    uint32_t state;   /* NFA_NONE if the lead has none that can be used. */
+    uint32_t reach;   /* At most the `most` that it was found with. */
+    struct lead loop; /* One stage, for the loop itself. */
+};
+
+/* Finds the last gap before a cut that is not among the `hot` states. Returns false when out of
+ * memory. The caller frees out->loop.stages. */
+RIFFLE_MUST_USE bool lead_find_gap(struct graph *graph, struct lead_region region,
+                                   const uint64_t *hot, uint32_t most, struct lead_gap *out);
 #endif

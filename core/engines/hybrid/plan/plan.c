@@ -71,6 +71,7 @@ static bool make_triggers(struct cuts *cuts, struct plan *plan)
         plan->latch_reach = reach <= PLAN_SHORT_REACH ? reach : REGEX_UNBOUNDED;
     }
     return lead_measure(graph, before_cut, &plan->lead) &&
+           lead_find_gap(graph, before_cut, plan->hot, PLAN_SHORT_REACH, &plan->gap) &&
            (!graph->model->sample || lead_measure(graph, (struct lead_region){0}, &plan->whole));
 }
 
@@ -133,6 +134,7 @@ bool plan_rule(const struct nfa *nfa, const struct input_model *model, double ne
 
 void plan_fini(struct plan *plan)
 {
+    free(plan->gap.loop.stages);
     free(plan->whole.stages);
     free(plan->lead.stages);
     free(plan->hot);

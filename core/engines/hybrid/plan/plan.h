@@ -90,6 +90,7 @@ struct plan {
     struct lead lead;
     /* What a whole match reads. Only a plan that replaces another has it. */
     struct lead whole;
+    struct lead_gap gap;
     bool gated;
     uint32_t gate_reach; /* The most bytes before the gate, which is at most PLAN_SHORT_REACH. */
     uint32_t latch;      /* See graph_latch(). */

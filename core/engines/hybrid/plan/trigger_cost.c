@@ -138,12 +138,17 @@ double trigger_cost(const struct trigger_costs *costs, const struct graph_edge *
 {
     double wake =
         WAKE_COST + cost_of_steps(costs->steps_before[edge->from] + costs->steps_after[edge->to]);
+    /* A run of classes that fires in a sample fires in bursts, and each mark can be a wake. */
+    if (price.kind == TRIGGER_CLASSES && costs->graph.model->sample)
+        wake *= 2;
     double rate = price.rate * open, remaining = costs->remaining[edge->to];
-    double near_misses =
-        remaining > 0 ? costs->near_misses * (remaining + 8) / (remaining + 16) : 0;
+    /* Only a literal is so particular that what it finds late in a rule is likely to match. */
+    double near_misses = costs->near_misses;
+    if (price.kind == TRIGGER_LITERAL)
+        near_misses *= remaining > 0 ? (remaining + 8) / (remaining + 16) : 0;
     /* A rule that fires nearly everywhere stays awake, and reads each byte once. */
     return price.search + near_misses + price.rate * GATE_COST * (1 - open) +
-           MIN(rate * wake, COST_NEVER_ASLEEP + MIN(rate, 0.05) * WAKE_COST);
+           MIN(rate * wake, COST_NEVER_ASLEEP + MIN(rate, 0.1) * WAKE_COST);
 }
 
 double trigger_cost_gate(const struct trigger_costs *costs, struct trigger_price price)

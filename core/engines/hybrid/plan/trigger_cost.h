@@ -6,7 +6,7 @@
 #include "core/engines/hybrid/plan/plan.h"
 
 #define COST_ALWAYS_ON 1.0      /* A rule's part of a group that is always on. */
-#define COST_NEVER_ASLEEP 1.5   /* A triggered rule that reads every byte. */
+#define COST_NEVER_ASLEEP 2.5   /* A triggered rule that reads every byte. */
 #define COST_CLASS_TRIGGER 0.02 /* The least for a TRIGGER_CLASSES, */
 #define COST_CLASS_CALL 4.0     /* and its nanoseconds for each input or write. */
 

@@ -134,11 +134,10 @@ static bool catch_up(struct hybrid_scratch *scratch, struct hybrid_state *state,
     if (start.kind == START_NEVER || start.kind == START_NOT_NOW)
         return false;
     hybrid_charge(scratch, cursor, WORK_WAKE);
-    if (start.at < oldest) {
+    if (start.at < oldest || start.kind == START_LATCHED) {
         hybrid_wake(scratch, u, at, at, at);
         const struct nfa_word *set;
-        return cursor->at != CURSOR_DONE &&
-               (hybrid_cursor_set(scratch, u, &set) || cursor->gate_end > at);
+        return cursor->at == at && (hybrid_cursor_set(scratch, u, &set) || cursor->gate_end > at);
     }
     if (start.kind == START_RESUMED)
         return true;

@@ -191,7 +191,10 @@ static void add_unit(struct program_builder *x, uint32_t u)
     *unit = x->base->units[u];
     add_lead(x, &unit->lead, plan ? &plan->lead : NULL);
     add_lead(x, &unit->whole, plan ? &plan->whole : NULL);
+    add_lead(x, &unit->gap_loop, plan ? &plan->gap.loop : NULL);
     if (plan) {
+        unit->gap = plan->gap.state;
+        unit->gap_reach = plan->gap.reach;
         unit->gate_reach = plan->gated ? (uint8_t)plan->gate_reach : NO_REACH;
         unit->latch_reach = (uint8_t)MIN(plan->latch_reach, (uint32_t)NO_REACH);
         unit->generation = program->generation;

@@ -57,9 +57,11 @@ struct hybrid_unit {
     struct lazy_dfa_program automaton;
 
     uint32_t latch, latch_index; /* The state or NFA_NONE, and its place among all latches. */
-    uint32_t generation;         /* Of the program that first had its present plan. */
-    struct hybrid_lead whole;    /* Only if that is not 0. */
-    uint64_t fingerprint;        /* Of that plan. */
+    uint32_t gap, gap_reach;     /* As in struct lead_gap, if `gap_loop` has a stage. */
+    struct hybrid_lead gap_loop;
+    uint32_t generation;      /* Of the program that first had its present plan. */
+    struct hybrid_lead whole; /* Only if that is not 0. */
+    uint64_t fingerprint;     /* Of that plan. */
 };
 
 /* Whether a wake can always rebuild a sleeping unit's state from the bytes that a stream keeps. */

@@ -76,6 +76,19 @@ bool hybrid_cursor_is_latched(const struct hybrid_scratch *scratch, uint32_t uni
     return nfa_set_has(set, set_len, own->latch);
 }
 
+/* Whether the unit's gap is active at its cursor, stays so up to `at`, and is worth a jump. */
+static bool can_jump_gap(const struct hybrid_scratch *scratch, uint32_t u, uint64_t at)
+{
+    const struct hybrid_unit *unit = &scratch->program->units[u];
+    uint64_t from = scratch->cursors[u].at;
+    if (!unit->gap_loop.stage_count || at - from <= unit->gap_reach + 2 * LEAD_SHORT)
+        return false;
+    const struct nfa_word *set;
+    uint32_t set_len = hybrid_cursor_set(scratch, u, &set);
+    return nfa_set_has(set, set_len, unit->gap) &&
+           look_back(scratch, &unit->gap_loop, from, at) == from;
+}
+
 /* Narrows a start to the first gate after it. */
 static struct hybrid_start start_by_gate(struct hybrid_scratch *scratch, uint32_t u, uint64_t low,
                                          uint64_t at, uint64_t until)
@@ -84,14 +97,14 @@ static struct hybrid_start start_by_gate(struct hybrid_scratch *scratch, uint32_
     struct hybrid_cursor *cursor = &scratch->cursors[u];
     bool passed = has_passed_gate(scratch, u);
     if (!passed && first_gate(scratch, cursor, low, until) == until)
-        return (struct hybrid_start){START_NOT_NOW, low};
+        return (struct hybrid_start){START_NOT_NOW, low, 0};
     low = look_back(scratch, &unit->lead, low, at);
     if (passed && low == cursor->at)
-        return (struct hybrid_start){START_AFRESH, low};
+        return (struct hybrid_start){START_AFRESH, low, 0};
     uint64_t gate = first_gate(scratch, cursor, low, until);
     if (gate < until) {
         gate -= MIN(gate - low, (uint64_t)unit->gate_reach);
-        return (struct hybrid_start){START_AFRESH, MIN(gate, at)};
+        return (struct hybrid_start){START_AFRESH, MIN(gate, at), 0};
     }
     if (low > cursor->at) {
         cursor->at = low;
@@ -99,7 +112,7 @@ static struct hybrid_start start_by_gate(struct hybrid_scratch *scratch, uint32_
         cursor->saved = NULL;
         cursor->counting = 0;
     }
-    return (struct hybrid_start){START_NOT_NOW, low};
+    return (struct hybrid_start){START_NOT_NOW, low, 0};
 }
 
 struct hybrid_start hybrid_find_start(struct hybrid_scratch *scratch, uint32_t u, uint64_t at,
@@ -109,13 +122,15 @@ struct hybrid_start hybrid_find_start(struct hybrid_scratch *scratch, uint32_t u
     struct hybrid_cursor *cursor = &scratch->cursors[u];
     assert(cursor->epoch == scratch->epoch && cursor->at <= at && at < until);
     assert(!hybrid_has_run(cursor) || cursor->at >= scratch->oldest);
-    struct hybrid_start start = {START_AFRESH, MAX(cursor->at, scratch->oldest)};
+    struct hybrid_start start = {START_AFRESH, MAX(cursor->at, scratch->oldest), unit->latch};
     if (hybrid_latch_is_set(scratch->state, unit) ||
         (!whole && hybrid_cursor_is_latched(scratch, u))) {
         assert(whole || unit->latch_reach != NO_REACH);
         start.kind = START_LATCHED;
         if (!whole && at - start.at > unit->latch_reach)
             start.at = at - unit->latch_reach;
+    } else if (!whole && can_jump_gap(scratch, u, at)) {
+        start = (struct hybrid_start){START_LATCHED, at - unit->gap_reach, unit->gap};
     } else if (unit->gate_reach != NO_REACH && !whole) {
         start = start_by_gate(scratch, u, start.at, at, until);
         if (start.kind == START_NOT_NOW)
@@ -133,6 +148,6 @@ struct hybrid_start hybrid_find_start(struct hybrid_scratch *scratch, uint32_t u
                   (start.kind == START_AFRESH || !hybrid_cursor_set(scratch, u, &set));
     /* A chunk cannot tell whether a match from before it is still in progress. */
     if (failed)
-        start = (struct hybrid_start){scratch->floor ? START_AFRESH : START_NEVER, at};
+        start = (struct hybrid_start){scratch->floor ? START_AFRESH : START_NEVER, at, 0};
     return start;
 }

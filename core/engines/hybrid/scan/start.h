@@ -1,5 +1,5 @@
 /* Finds where a sleeping unit must start to read, so as to have every match in progress that can
- * cross its trigger. Three things bound that: the rule's lead, its gate, and its latch. */
+ * cross its trigger. The rule's lead, its gate, its latch and its gap all bound that. */
 #ifndef RIFFLE_HYBRID_START_H
 #define RIFFLE_HYBRID_START_H
 #include "core/engines/hybrid/scan/scratch.h"
@@ -9,12 +9,13 @@ enum hybrid_start_kind {
     START_NOT_NOW, /* No match in progress has passed the gate. */
     START_RESUMED, /* From its cursor. */
     START_AFRESH,  /* With no match in progress. */
-    START_LATCHED  /* With the latch alone. */
+    START_LATCHED  /* With one state alone: the latch or the gap. */
 };
 
 struct hybrid_start {
     enum hybrid_start_kind kind;
     uint64_t at;
+    uint32_t state; /* For START_LATCHED. */
 };
 
 /* For triggers that fire in [at, until), where the unit's cursor is valid and not after `at`. With

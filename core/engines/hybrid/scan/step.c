@@ -16,6 +16,7 @@ enum {
      * it can stop or jump ahead. */
     FIRST_STRETCH = 128,
 
+    PREFETCHED_STATES = 4,
     SKIP_COST = 24, /* What a skip must cover to beat the lanes. */
     /* Bounds how long lanes go on after they have stopped paying, in segments. */
     MAX_LANE_CREDIT = 1024,
@@ -132,9 +133,12 @@ static ALWAYS_INLINE void step_bytes(struct unit_refs s, uint64_t to, uint64_t s
     size_t i = 0, len = to - from, forced = MAX(s.cursor->until, from) - from;
     size_t counted = 0, unstepped = 0, skip_work = 0;
     uint32_t entry = s.cursor->entry;
+    size_t ahead = PREFETCHED_STATES * lazy_dfa_usual_state_bytes(&s.unit->automaton.nfa);
     while (i < len) {
         unsigned symbol = class_of[data[i++]];
         uint32_t next = (cells + symbol)[entry & LAZY_OFFSET];
+        /* States that follow each other were mostly built one after the other. */
+        __builtin_prefetch((const char *)(cells + symbol + (entry & LAZY_OFFSET)) + ahead);
         uint32_t stop = (uint32_t)(i >= forced) * LAZY_COLD;
         if (LIKELY(!(next & (SPECIAL | stop)))) {
             entry = next;
@@ -311,7 +315,7 @@ static bool take_start(struct unit_refs s, struct hybrid_start start)
         s.cursor->at = CURSOR_DONE;
     if (start.kind != START_LATCHED)
         return false;
-    struct nfa_word latch = {UINT64_C(1) << s.unit->latch % 64, s.unit->latch / 64};
+    struct nfa_word latch = {UINT64_C(1) << start.state % 64, start.state / 64};
     s.cursor->at = start.at;
     s.cursor->counting = 0;
     return enter(s, lazy_dfa_enter(s.dfa, &s.unit->automaton, &s.scratch->shared, &latch, 1,
@@ -319,15 +323,15 @@ static bool take_start(struct unit_refs s, struct hybrid_start start)
 }
 
 /* Prepares a unit to read towards `at`. On the way there, an anchored rule may fail, so may all
- * that has passed a gate, and a latch may become active. Such a unit therefore covers a long way in
- * stretches. Returns false if it has nothing to read. */
+ * that has passed a gate, and a latch or gap may become active. Such a unit therefore covers a long
+ * way in stretches. Returns false if it has nothing to read. */
 static bool bring_to(struct unit_refs s, uint64_t at, uint64_t until, bool whole)
 {
     struct hybrid_cursor *cursor = s.cursor;
     uint32_t u = (uint32_t)(cursor - s.scratch->cursors);
-    bool in_stretches =
-        s.unit->anchored ||
-        (!whole && (s.unit->latch_reach != NO_REACH || s.unit->gate_reach != NO_REACH));
+    bool in_stretches = s.unit->anchored || (!whole && (s.unit->latch_reach != NO_REACH ||
+                                                        s.unit->gate_reach != NO_REACH ||
+                                                        s.unit->gap_loop.stage_count));
     for (uint64_t stretch = FIRST_STRETCH; cursor->at != CURSOR_DONE; stretch *= 2) {
         if (hybrid_has_run(cursor) && cursor->at >= at)
             return resume(s);
