@@ -104,6 +104,7 @@ static void read_share(void *context, size_t share, unsigned slot)
         job_fail_nomem(job);
         return;
     }
+    job->archives++;
     session_open(&session, &reader->archive, (unsigned)share, reader->shares);
     for (bool more = true; more && session.record.kind != RECORD_END;) {
         if (session.record.kind == RECORD_MEMBER) {
@@ -115,6 +116,7 @@ static void read_share(void *context, size_t share, unsigned slot)
         session_next(&session);
     }
     session_close(&session); /* First, so that the last members can use the same helper. */
+    job->archives--;
     meter_refund(job->meter, sizeof(struct channel_memory));
     members_finish(&members);
 }

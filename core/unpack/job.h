@@ -31,6 +31,7 @@ struct unpack_job {
     _Atomic uint64_t input_bytes; /* Of the input itself, as far as they are known. */
     _Atomic uint64_t began;       /* It moves on by the time that the input itself takes. */
     _Atomic enum unpack_stage stage;
+    atomic_uint archives; /* That helpers are reading now. */
 
     pthread_t caller;
     uint64_t progress;        /* What the progress function was last told. The caller's alone. */

@@ -1,12 +1,22 @@
 #include "core/unpack/layer_scan.h"
 
 #include "core/base/clock.h"
+#include "core/base/error.h"
+#include "core/scan/call.h"
 
 /* A stream gives only the ends of matches. Their starts come from a second scan that begins this
  * far before them, or less far if that text has too many matches of its own. */
 enum {
     LOOKBACK_BYTES = 256 << 10,
     LEAST_LOOKBACK_BYTES = 256,
+};
+
+/* Splitting a scan costs CPU time, which is lost if a helper needs it. So while helpers are at work
+ * and no worker is spare, a block is split only if the rules are slower than a decompressor. */
+enum {
+    SLOW_NS_PER_BYTE = 3,
+    SHARED_BLOCKS = 15,
+    UNSPLIT_BYTES = 2 * SCAN_BYTES_PER_WORKER - 1024, /* A feed of this size is never split. */
 };
 
 static enum riffle_code on_progress(void *context, uint64_t done)
@@ -259,14 +269,50 @@ static void end_stream(struct unpack_layer_scan *scan)
     findings_add(scan->layer, &scan->matches);
 }
 
+/* Feeds a block on this thread alone, and decides from the time it takes how to feed the next. */
+static enum riffle_code feed_unsplit(struct unpack_layer_scan *scan, struct span bytes,
+                                     struct riffle_error *err)
+{
+    struct unpack_matches all = {0};
+    enum riffle_code rc = RIFFLE_OK;
+    uint64_t began = clock_read(CLOCK_THREAD_CPUTIME_ID);
+    for (size_t at = 0; rc == RIFFLE_OK && at < bytes.len; at += UNSPLIT_BYTES) {
+        rc = ruleset_stream_feed(scan->stream, RULESET_TO_SERVER, bytes.data + at,
+                                 MIN(bytes.len - at, (size_t)UNSPLIT_BYTES), &scan->part, err);
+        if (rc == RIFFLE_OK &&
+            !ruleset_result_add(&all.result, &scan->part, scan->layer->job->findings->max_matches))
+            rc = error_nomem(err);
+    }
+    /* The first block also pays for starting the stream. */
+    if (scan->fed && clock_read(CLOCK_THREAD_CPUTIME_ID) - began > bytes.len * SLOW_NS_PER_BYTE)
+        scan->shared_blocks = SHARED_BLOCKS;
+    if (rc == RIFFLE_OK && !sort_matches(&all))
+        rc = error_nomem(err);
+    ruleset_result_fini(&scan->part);
+    scan->part = all.result;
+    return rc;
+}
+
+static enum riffle_code feed_block(struct unpack_layer_scan *scan, struct span bytes,
+                                   struct riffle_error *err)
+{
+    const struct unpack_job *job = scan->layer->job;
+    unsigned width = job_width(job);
+    if (scan->shared_blocks)
+        scan->shared_blocks--;
+    else if (width > 1 && width < job->archives + 2 && ruleset_patterns(job->set))
+        return feed_unsplit(scan, bytes, err);
+    return ruleset_stream_feed(scan->stream, RULESET_TO_SERVER, bytes.data, bytes.len, &scan->part,
+                               err);
+}
+
 void layer_scan_feed(struct unpack_layer_scan *scan, struct span bytes)
 {
     if (!scan->stream)
         return;
     struct riffle_error err;
     const struct scan_turn turn = enter(scan);
-    enum riffle_code rc = ruleset_stream_feed(scan->stream, RULESET_TO_SERVER, bytes.data,
-                                              bytes.len, &scan->part, &err);
+    enum riffle_code rc = feed_block(scan, bytes, &err);
     if (!succeeded(scan->layer, rc, &err) || (scan->keeps_text && !keep_text(scan, bytes)) ||
         !take_part(scan))
         end_stream(scan);

@@ -19,6 +19,7 @@ struct unpack_layer_scan {
     struct ruleset_stream *stream; /* NULL once it has ended or failed. */
     struct base64_search *search;
     uint64_t fed;
+    unsigned shared_blocks; /* Blocks to split among the workers before one is timed again. */
     struct ruleset_result part;
     struct unpack_matches matches;
 

@@ -200,7 +200,7 @@ static size_t read_data(struct unpack_source *source, uint8_t *out, size_t room)
         job_fail(self->job, &err);
         return 0;
     }
-    job_add_input(self->job, got, clock_now() - started);
+    job_add_input(self->job, self->data->file_size ? 0 : got, clock_now() - started);
     return got;
 }
 
@@ -290,7 +290,7 @@ enum riffle_code unpack_scan(const struct ruleset *set, const struct unpack_data
     struct unpack_job job;
     findings_init(&findings, options, found, inside);
     job_init(&job, set, options, &findings, err);
-    job_add_input(&job, data->read ? 0 : data->len, 0);
+    job_add_input(&job, data->read ? data->file_size : data->len, 0);
     const struct unpack_layer root = {.job = &job, .name = ""};
     (batch ? walk_batch : walk_data)(&root, data);
     if (!findings_flush(&findings))

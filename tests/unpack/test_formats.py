@@ -276,16 +276,17 @@ BIG = b"a line of a log that says nothing\n" * 70000  # More than is held in mem
         (lambda data: zipped({"a": data}, zipfile.ZIP_DEFLATED), ["a"]),
     ],
 )
-def test_large_layers_are_streamed(unpack, make, path):
+@pytest.mark.parametrize("threads", [2, 3])
+def test_large_layers_are_streamed(unpack, make, path, threads):
     data = BIG[: (1 << 20) - 10] + b" " + KEY + b" " + BIG[1 << 20 :] + KEY
-    reply = unpack(make(data))
+    reply = unpack(make(data), threads=threads)
     found = [match["end"] for match in reply["matches"] if match.get("path") == path]
     assert found == [m.end() for m in re.finditer(KEY, data)] and not gaps(reply)
 
 
 def test_a_streamed_layer_has_starts_and_lines(unpack):
     data = BIG * 4 + b"key " + KEY + b" here\n" + BIG
-    (match,) = unpack(gzipped(data), start=True, excerpts=True)["matches"]
+    (match,) = unpack(gzipped(data), threads=2, start=True, excerpts=True)["matches"]
     start, excerpt = data.index(KEY), base64.b64decode(match["excerpt"])
     assert (match["start"], match["line"], match["column"]) == (start, 280001, 5)
     assert KEY in excerpt and data[match["excerpt_start"] :].startswith(excerpt)
