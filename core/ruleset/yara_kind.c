@@ -3,6 +3,7 @@
  * A condition may read any byte of its input, and ask for its size. So a stream only keeps what it
  * is fed, and has all its verdicts when it is closed. */
 #include "core/base/error.h"
+#include "core/base/files.h"
 #include "core/base/meter.h"
 #include "core/ruleset/kind.h"
 #include "core/ruleset/yara_details.h"
@@ -18,6 +19,38 @@ static struct yara_set *inner(const struct ruleset *set)
 {
     assert(set->kind == &yara_kind);
     return ((const struct yara_ruleset *)set)->set;
+}
+
+/* A text file that comes with a collection, and holds no rules. */
+static bool is_paperwork(const char *path)
+{
+    static const char *const names[] = {"license", "licence", "copying",
+                                        "readme",  "notice",  "requirements"};
+    const char *slash = strrchr(path, '/');
+    struct span name = span_of(slash ? slash + 1 : path);
+    for (size_t i = 0; i < ARRAY_LEN(names); i++)
+        if (span_is(span_head(name, strlen(names[i])), names[i]))
+            return true;
+    return false;
+}
+
+/* A folder that also has lists, or other files that libriffle has always read, stays theirs. Its
+ * reader then warns of each YARA file that it leaves out. */
+static bool claims_path(const char *path)
+{
+    struct file_list files;
+    struct riffle_error ignored; /* The load meets the same fault, and reports it. */
+    bool has_yara = false, has_patterns = false;
+    if (files_list(path, &files, &ignored))
+        return false;
+    for (size_t i = 0; i < files.count; i++) {
+        const struct ruleset_format *format = ruleset_format_of_path(files.paths[i]);
+        has_yara |= format && format->kind == &yara_kind;
+        has_patterns |= format && format->kind == &pattern_kind &&
+                        format->reader <= RIFFLE_FORMAT_HOSTS && !is_paperwork(files.paths[i]);
+    }
+    file_list_fini(&files);
+    return has_yara && !has_patterns;
 }
 
 static enum riffle_code load(const struct ruleset_source *source,
@@ -286,7 +319,7 @@ static const struct ruleset_stream_ops stream_ops = {
 };
 
 static const struct ruleset_ops ops = {
-    .claims_path = yara_path_has_rules,
+    .claims_path = claims_path,
     .load = load,
     .free = free_set,
     .rule = describe_rule,

@@ -76,7 +76,8 @@ enum {
     YARA_READ_BIG_ENDIAN = 16,
     YARA_MAX_LOOP_DEPTH = 8,
     YARA_MAX_VARIABLES = 2 * YARA_MAX_LOOP_DEPTH,
-    YARA_MAX_EXPRESSION_DEPTH = 200,
+    YARA_MAX_NESTING = 200,           /* Of parentheses and prefixes, in the parser. */
+    YARA_MAX_EXPRESSION_DEPTH = 1024, /* Of the tree, where each term of a sum adds a level. */
 };
 
 /* A member of a set of rules that stands for the rule whose condition it is. It does not hold. */
@@ -85,7 +86,6 @@ enum {
 struct yara_expr {
     uint8_t op, type; /* An enum yara_op, and an enum yara_type. */
     uint8_t module;
-    uint8_t depth;
     uint32_t index;
     uint32_t weight; /* The nodes in this tree, which is what a loop spends on each round. */
     uint32_t cost;   /* A guess at its time, by which plan.c orders operands. */
@@ -100,7 +100,7 @@ struct yara_expr {
             bool percent; /* The quantifier is a percentage. */
         };
     };
-    uint32_t count;
+    uint32_t depth, count;
     struct yara_expr *operands[];
 };
 

@@ -59,9 +59,6 @@ RIFFLE_MUST_USE enum riffle_code yara_load_buffer(const char *name, struct span 
                                                   struct yara_set **out, struct riffle_error *err);
 void yara_set_free(struct yara_set *set);
 
-/* Whether the path has one of the extensions, or is a folder with such a file. */
-bool yara_path_has_rules(const char *path);
-
 /* All strings are valid UTF-8, and live as long as the set. */
 struct yara_rule_info {
     const char *name, *space, *file; /* `space` is the namespace. */

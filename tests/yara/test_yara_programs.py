@@ -179,6 +179,16 @@ def test_a_folder_has_a_namespace_for_each_file(tmp_path):
     assert status == 2 and "common.inc:2:9: " in err and "would include itself" in err
 
 
+def test_lists_keep_their_folder(tmp_path):
+    (tmp_path / "a.yar").write_text("rule always { condition: true }")
+    (tmp_path / "LICENSE.txt").write_text("Do as you like.")
+    assert command("scan", "--rules", tmp_path, "-")[:2] == (1, "-: rule always\n")
+    (tmp_path / "words.txt").write_text("hello")
+    status, _, err = command("scan", "--rules", tmp_path, "-")
+    assert status == 0 and "a.yar" in err
+    assert command("scan", "--format", "yara", "--rules", tmp_path, "-")[0] == 1
+
+
 def test_a_request_cannot_include_a_file(daemon, rules):
     reply = daemon.ask("load", f'include "{rules}"'.encode(), set="other", format="yara")
     assert code(reply) == "invalid_rule" and "cannot include" in reply["error"]["message"]

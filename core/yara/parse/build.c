@@ -25,7 +25,7 @@ struct yara_expr *yara_node(struct yara_parser *parser, enum yara_op op, enum ya
         if (operands[i]->depth == YARA_MAX_EXPRESSION_DEPTH)
             return yara_fail(parser, parser->token.text.data, "the condition is nested too deeply");
         expr->operands[i] = operands[i];
-        expr->depth = (uint8_t)MAX(expr->depth, operands[i]->depth + 1);
+        expr->depth = MAX(expr->depth, operands[i]->depth + 1);
         expr->weight = yara_length_cap((uint64_t)expr->weight + operands[i]->weight);
     }
     return expr;

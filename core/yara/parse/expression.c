@@ -55,7 +55,7 @@ static const struct operator_row *seen_operator(const struct yara_parser *parser
 static struct yara_expr *descend(struct yara_parser *parser,
                                  struct yara_expr *(*parse)(struct yara_parser *))
 {
-    if (parser->depth == YARA_MAX_EXPRESSION_DEPTH)
+    if (parser->depth == YARA_MAX_NESTING)
         return yara_fail(parser, parser->token.text.data, "the condition is nested too deeply");
     parser->depth++;
     struct yara_expr *expr = parse(parser);

@@ -269,19 +269,6 @@ static bool is_rule_file(const char *path)
     return files_has_extension(path, ".yar") || files_has_extension(path, ".yara");
 }
 
-bool yara_path_has_rules(const char *path)
-{
-    struct file_list files;
-    struct riffle_error ignored;
-    bool found = is_rule_file(path);
-    if (found || files_list(path, &files, &ignored))
-        return found;
-    for (size_t i = 0; !found && i < files.count; i++)
-        found = is_rule_file(files.paths[i]);
-    file_list_fini(&files);
-    return found;
-}
-
 static enum riffle_code add_source(struct yara_loader *loader, const char *path, const char *space)
 {
     struct yara_source source = {.path = arena_copy(&loader->arena, path, strlen(path) + 1),
