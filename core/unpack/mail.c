@@ -208,6 +208,7 @@ void open_mail(struct unpack_input *input)
     enum mail_kind kind = mail_kind_of(span_head(input_peek(input, 0), UNPACK_HINT_BYTES));
     if (!job_allows_depth(input->layer, place.depth + 1))
         return;
+    input_skip(input, mail_mark_bytes(input_peek(input, 0)));
     if (kind == MAIL_MBOX)
         read_mbox(&reader, input);
     else if (kind == MAIL_FORM)

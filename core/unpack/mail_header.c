@@ -117,8 +117,14 @@ bool mail_begins_mbox_message(struct span text)
     return begins(text, "From ") && field_name(after_line(span_head(text, LONGEST_LINE))).len;
 }
 
+size_t mail_mark_bytes(struct span head)
+{
+    return begins(head, "\xef\xbb\xbf") ? 3 : 0;
+}
+
 enum mail_kind mail_kind_of(struct span head)
 {
+    head = span_from(head, mail_mark_bytes(head));
     if (begins(head, "--") || begins(head, "\r\n--")) {
         struct span first = begins(head, "--") ? head : span_from(head, 2);
         if (span_find(span_head(first, LONGEST_LINE), '\n') >= MIN(first.len, LONGEST_LINE))
@@ -126,7 +132,7 @@ enum mail_kind mail_kind_of(struct span head)
         struct mail_header part = mail_header_parse(after_line(first));
         return part.disposition.len || part.type.len || part.encoding.len ? MAIL_FORM : MAIL_NONE;
     }
-    if (!ascii_is_letter(head.data[0]))
+    if (!head.len || !ascii_is_letter(head.data[0]))
         return MAIL_NONE;
     struct mail_header header = mail_header_parse(head);
     if (!header.is_mail)
@@ -138,7 +144,7 @@ enum mail_kind mail_kind_of(struct span head)
                   mail_value_is(header.type, "message/") || mail_is_encrypted(&header) ||
                   (header.encoding.len && !mail_encoding_is_identity(header.encoding)) ||
                   mail_has_encoded_word(span_head(head, header.len)) ||
-                  (!header.complete && head.len >= UNPACK_HINT_BYTES) ||
+                  (!header.complete && head.len + 3 >= UNPACK_HINT_BYTES) ||
                   format_by_signature(span_from(head, header.len));
     return packed ? MAIL_MESSAGE : MAIL_NONE;
 }

@@ -13,6 +13,9 @@ enum mail_kind {
 
 enum mail_kind mail_kind_of(struct span head);
 
+/* The length of the byte order mark that an editor may have put before the mail. */
+size_t mail_mark_bytes(struct span head);
+
 /* The first line of the text, without its end. */
 struct span mail_first_line(struct span text);
 

@@ -168,6 +168,7 @@ CARRIERS = {
         lambda: mail({"r.zip": zipped({"r.docx": docx()})}),
         ["r.zip", "r.docx", "word/document.xml", "text"],
     ),
+    "mail saved with a mark": (lambda: b"\xef\xbb\xbf" + mail(ONE), ["a.env"]),
     "base64 body": (lambda: encoded_mail("base64", base64.encodebytes(TEXT)), ["body"]),
     "quoted-printable": (
         lambda: encoded_mail("quoted-printable", quopri.encodestring(b"x " * 33 + KEY + b"\n")),
