@@ -12,7 +12,6 @@ static inline void resume_input(struct hybrid_scratch *scratch, struct sink *sin
                                 const struct hybrid_state *state, const struct view *view)
 {
     hybrid_begin(scratch, state, view, sink, state->committed, 0);
-    scratch->blind_end = state->blind_end;
     if (state->early_count) {
         scratch->early = hybrid_state_early(state);
         scratch->early_count = state->early_count;

@@ -163,10 +163,6 @@ static void touch_watched(struct hybrid_scratch *scratch, uint64_t at)
                 hybrid_cursor(scratch, *u);
         }
     }
-    for (uint32_t u = 0; scratch->blind_end && u < program->common.unit_count; u++) {
-        if (program->units[u].gate_reach != NO_REACH)
-            hybrid_cursor(scratch, u);
-    }
 }
 
 static void store(struct hybrid_scratch *scratch, struct hybrid_state *state, uint64_t at,
@@ -202,7 +198,6 @@ void hybrid_end_write(struct hybrid_scratch *scratch, struct hybrid_state *state
     uint64_t settled = push_certain(scratch);
     state->unsettled = settled == UINT64_MAX ? 0 : (uint8_t)(settled - at + 1);
     state->oldest = oldest;
-    state->blind_end = 0;
     store(scratch, state, at, scratch->possible.items, scratch->possible.count);
 }
 
@@ -215,8 +210,7 @@ void hybrid_pause(struct hybrid_scratch *scratch, struct hybrid_state *state, ui
         const struct hybrid_unit *unit = &scratch->program->units[u];
         struct hybrid_cursor *cursor = &scratch->cursors[u];
         bool gated = unit->gate_reach != NO_REACH, has_run = hybrid_has_run(cursor);
-        bool armed = gated && cursor->gate_end > MAX(cursor->at, scratch->blind_end) &&
-                     !hybrid_latch_is_set(state, unit);
+        bool armed = gated && cursor->gate_end > cursor->at && !hybrid_latch_is_set(state, unit);
         if (armed && !has_run) {
             uint64_t start =
                 cursor->gate_first - MIN(cursor->gate_first, (uint64_t)unit->gate_reach);

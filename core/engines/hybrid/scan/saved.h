@@ -57,7 +57,6 @@ struct hybrid_state {
     uint64_t committed; /* Awake units stand here, and all earlier ends have been pushed. */
     /* A match in progress that began before this offset is among the cursors or the latches. */
     uint64_t oldest;
-    uint64_t blind_end; /* Any gate may have fired before this offset without being noted. */
     /* The cursors, their words, and then the hits that were pushed ahead of `committed`, sorted. */
     void *packed;
     uint32_t cursor_count, word_count, early_count, packed_capacity;

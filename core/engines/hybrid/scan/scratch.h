@@ -47,6 +47,7 @@ struct hybrid_cursor {
     bool awake;           /* It is in the scratch's `awake` list. */
     bool reported;        /* It may have pushed a hit in this pass. */
     bool open;            /* A match that began before the pass's `floor` could concern it. */
+    bool gate_fired;      /* In this pass. */
     int16_t proof_credit; /* How well hybrid_past_is_moot() has paid. It outlives the pass. */
     uint64_t deadline;    /* While it is counting: no counter ends before this. */
     /* The gates that fired before the current block, and that it has not read, lie in this range.
@@ -86,7 +87,7 @@ struct hybrid_scratch {
     size_t early_count;
     uint64_t oldest;       /* No look-back goes further. It is at least `floor`. */
     uint64_t floor;        /* In a chunk: only matches that begin here or later are followed. */
-    uint64_t blind_end;    /* As in struct hybrid_state. */
+    uint64_t blind_end;    /* Any gate may have fired before this offset without being noted. */
     uint64_t quiet_end;    /* Ends before this are not pushed. */
     uint64_t checked_end;  /* Ends from this on are neither quiet nor early. */
     uint64_t last_newline; /* The offset of a newline that ends the input, or UINT64_MAX. */
@@ -158,7 +159,7 @@ static inline struct hybrid_cursor *hybrid_cursor(struct hybrid_scratch *scratch
         cursor->entry = cursor->marks[0] = cursor->marks[1] = cursor->finished = cursor->dropped =
             0;
         cursor->saved = NULL;
-        cursor->awake = cursor->reported = cursor->open = false;
+        cursor->awake = cursor->reported = cursor->open = cursor->gate_fired = false;
         cursor->gate_end = scratch->blind_end;
         scratch->touched[scratch->touched_count++] = unit;
     }

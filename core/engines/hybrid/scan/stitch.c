@@ -25,6 +25,7 @@
 
 #include "core/base/pool.h"
 #include "core/engines/hybrid/scan/advance.h"
+#include "core/engines/hybrid/scan/start.h"
 #include "core/engines/hybrid/scan/step.h"
 #include "core/engines/hybrid/scan/sticky.h"
 #include "core/engines/hybrid/scan/trigger_scan.h"
@@ -71,6 +72,7 @@ struct stitch {
      * chunk's sticky_out, which is not changed afterwards. */
     atomic_size_t largest;
     struct unit_stitching *stitchings;
+    atomic_bool *gate_fired; /* By unit: in a chunk other than the first. Relaxed. */
 };
 
 static uint64_t chunk_end(const struct stitch *stitch, size_t chunk)
@@ -96,12 +98,16 @@ static void publish_sticky(struct stitch *stitch, size_t chunk, const struct sav
 }
 
 /* Replaces *out with the cursors that stitching or a later wake may need. */
-static void save_chunk(struct hybrid_scratch *scratch, struct saved_cursors *out)
+static void save_chunk(const struct stitch *stitch, struct hybrid_scratch *scratch,
+                       struct saved_cursors *out)
 {
     saved_clear(&scratch->spare);
     for (uint32_t i = 0; i < scratch->touched_count; i++) {
         uint32_t u = scratch->touched[i];
         const struct hybrid_cursor *cursor = &scratch->cursors[u];
+        /* A gate among the bytes that the unit has read is not noted. */
+        if (scratch->program->units[u].gate_reach != NO_REACH && (cursor->at || cursor->gate_fired))
+            atomic_store_explicit(&stitch->gate_fired[u], true, memory_order_relaxed);
         if (cursor->at == CURSOR_DONE || cursor->awake || cursor->open || cursor->reported ||
             (hybrid_has_run(cursor) && !hybrid_unit_is_short(&scratch->program->units[u])))
             hybrid_save_cursor(scratch, u);
@@ -141,7 +147,7 @@ static void scan_chunk(void *context, size_t chunk, unsigned slot)
          u < program->common.group_count && program->units[u].method == METHOD_ALWAYS; u++)
         hybrid_wake(scratch, u, from, from, from);
     trigger_scan_range(scratch, from, to, to);
-    save_chunk(scratch, &stitch->ends[chunk]);
+    save_chunk(stitch, scratch, &stitch->ends[chunk]);
     publish_sticky(stitch, chunk, &stitch->ends[chunk], scratch);
 }
 
@@ -337,11 +343,43 @@ static size_t gather(struct stitch *stitch, struct chunk_cursor *records, uint32
     return count;
 }
 
+/* Stores where each unit truly stands. One whose gate has fired in a later chunk is saved as if
+ * that could have been anywhere in the range. Returns false when out of memory. */
+static bool store_result(const struct stitch *stitch, size_t stitching_count)
+{
+    struct saved_cursors all = {0};
+    struct hybrid_state *state = stitch->state;
+    uint64_t from = stitch->split->cuts[0];
+    uint64_t earliest = MAX(from - MIN(from, (uint64_t)PLAN_SHORT_REACH), state->oldest);
+    const struct unit_stitching *next = stitch->stitchings, *end = next + stitching_count;
+    bool ok = true;
+    for (uint32_t u = 0; ok && u < stitch->program->common.unit_count; u++) {
+        struct chunk_cursor latest = {0};
+        if (next < end && next->records->cursor->unit == u)
+            latest = next++->latest;
+        bool fired =
+            stitch->gate_fired[u] && !hybrid_latch_is_set(state, &stitch->program->units[u]);
+        if (!latest.cursor && !fired)
+            continue;
+        struct saved_cursor cursor = {
+            .at = earliest, .unit = u, .before = hybrid_before(stitch->view, earliest) & 3};
+        cursor = latest.cursor ? *latest.cursor : cursor;
+        cursor.gate_end = fired ? stitch->to : cursor.gate_end;
+        ok = saved_add(&all, cursor, latest.cursor ? saved_set(latest.saved, latest.cursor) : NULL);
+    }
+    ok = ok && hybrid_state_store(state, &all, NULL, 0);
+    state->committed = stitch->to;
+    saved_fini(&all);
+    return ok;
+}
+
 static bool stitch_chunks(struct stitch *stitch)
 {
     const struct split *split = stitch->split;
-    struct hybrid_state *state = stitch->state;
     size_t record_count = 1, unit_count = stitch->program->common.unit_count;
+    stitch->gate_fired = calloc(unit_count, sizeof *stitch->gate_fired);
+    if (!stitch->gate_fired)
+        return false;
     pool_for(split->pool, split->width, stitch->chunk_count, scan_chunk, stitch);
     for (size_t chunk = 0; chunk < stitch->chunk_count; chunk++)
         record_count += stitch->ends[chunk].count;
@@ -352,16 +390,10 @@ static bool stitch_chunks(struct stitch *stitch)
     bool ok = records && ends && stitch->stitchings;
     size_t stitching_count = ok ? gather(stitch, records, ends) : 0;
     pool_for(split->pool, split->width, stitching_count, stitch_unit, stitch);
-    struct saved_cursors all = {0};
-    for (size_t i = 0; i < stitching_count; i++) {
-        struct chunk_cursor latest = stitch->stitchings[i].latest;
-        if (latest.cursor)
-            ok &= saved_add(&all, *latest.cursor, saved_set(latest.saved, latest.cursor));
+    ok = ok && store_result(stitch, stitching_count);
+    for (size_t i = 0; i < stitching_count; i++)
         saved_fini(&stitch->stitchings[i].truth);
-    }
-    ok &= hybrid_state_store(state, &all, NULL, 0);
-    saved_fini(&all);
-    state->committed = state->blind_end = stitch->to;
+    free(stitch->gate_fired);
     free(stitch->stitchings);
     free(ends);
     free(records);

@@ -82,6 +82,7 @@ static void note_gates(struct hybrid_scratch *scratch, const struct hybrid_marks
     unsigned first = (unsigned)__builtin_ctzll(marks->filled);
     unsigned last = 63 - (unsigned)__builtin_clzll(marks->filled);
     cursor->marks[1] = 0;
+    cursor->gate_fired = true;
     if (cursor->gate_end <= cursor->at)
         cursor->gate_first =
             scratch->block_from + first * 64 + (unsigned)__builtin_ctzll(marks->words[first]);
