@@ -108,13 +108,13 @@ struct literal_bank *literal_bank_new(const struct tiering *tiering,
     return bank;
 }
 
-/* A bank for unlike input has to be clearly cheaper on it, and one for like input to do more. */
+/* A bank for like input has to do more than its neighbour, and any other to be clearly cheaper. */
 static bool is_a_step(const struct tiering *tiering, const struct literal_bank *nearest)
 {
     double least_cost = 0;
     for (unsigned t = 0; t < tiering->tier_count; t++)
         least_cost += tiering->tiers[t].least_cost;
-    return tiering->likeness < LIKENESS_USUAL ? least_cost < 0.85 * nearest->least_cost
+    return tiering->likeness <= LIKENESS_TEXT ? least_cost < 0.85 * nearest->least_cost
                                               : least_cost > 1.05 * nearest->least_cost;
 }
 
@@ -147,6 +147,44 @@ struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
     if (covered != past - groups || !is_a_step(&tiering, nearest))
         return NULL;
     return literal_bank_new(&tiering, groups, build);
+}
+
+static bool can_be_in_text(const struct literal_group *group, const struct literal_entry *entry)
+{
+    size_t len = MIN(entry->len - entry->tail, (unsigned)REQUIRED_REACH);
+    return literal_kernels_scalar.required_skip(literal_not_text,
+                                                entry_anchor(group, entry) + 1 - len, len) == len;
+}
+
+struct literal_bank *literal_bank_for_text(const struct literal_bank *usual,
+                                           const struct literal_group *groups,
+                                           const struct build *build)
+{
+    const struct literal_tier *last = &usual->tiers[usual->tier_count - 1];
+    size_t group_count = last->first_group + last->group_count, all = 0, kept = 0;
+    for (size_t g = 0; g < group_count; g++)
+        all += groups[g].count;
+    assert(all >= 1);
+    /* The filters are built from copies of the groups that list fewer entries. */
+    struct literal_group copies[TIERS_MAX * GROUPS_MAX];
+    struct literal_entry *entries = malloc(all * sizeof *entries);
+    if (!entries)
+        return NULL;
+    for (size_t g = 0; g < group_count; g++) {
+        size_t first = kept;
+        for (size_t i = 0; i < groups[g].count; i++)
+            if (can_be_in_text(&groups[g], &groups[g].entries[i]))
+                entries[kept++] = groups[g].entries[i];
+        if (kept == first)
+            entries[kept++] = groups[g].entries[0]; /* No group may be empty. */
+        copies[g] = groups[g];
+        copies[g].entries = entries + first;
+        copies[g].count = (uint32_t)(kept - first);
+    }
+    struct literal_bank *bank =
+        kept <= all / 2 ? literal_bank_vary(usual, copies, LIKENESS_TEXT, build) : NULL;
+    free(entries);
+    return bank;
 }
 
 static size_t table_bytes(const struct literal_tier *tier)

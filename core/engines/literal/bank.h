@@ -2,8 +2,9 @@
  *
  * No bank is best for every input. Where the input is unlike the literals, a long stride with
  * short grams wins, and where it resembles them the same filter passes nearly everything. So a
- * matcher has up to five banks in front of the same groups, and chooser.h picks among them as it
- * scans. Every bank passes every true anchor, so the choice never changes a match. */
+ * matcher has several banks in front of the same groups, and chooser.h picks among them as it
+ * scans. Every bank passes every true anchor in the input that it is given, so the choice never
+ * changes a match. */
 #ifndef RIFFLE_LITERAL_BANK_H
 #define RIFFLE_LITERAL_BANK_H
 #include "core/engines/literal/tiering.h"
@@ -43,6 +44,15 @@ struct literal_bank *literal_bank_new(const struct tiering *tiering,
 struct literal_bank *literal_bank_vary(const struct literal_bank *nearest,
                                        const struct literal_group *groups, float likeness,
                                        const struct build *build);
+
+/* The bytes that ASCII text lacks: from 128 up, and on round to the controls below the tab. */
+static const struct required_byte literal_not_text = {0x80, 0x88};
+
+/* Builds a bank that leaves out the literals with such a byte within REQUIRED_REACH of their
+ * anchors, and so is right only for text. NULL when out of memory, or when it would gain little. */
+struct literal_bank *literal_bank_for_text(const struct literal_bank *usual,
+                                           const struct literal_group *groups,
+                                           const struct build *build);
 
 size_t literal_bank_bytes(const struct literal_bank *bank); /* Both accept NULL. */
 void literal_bank_free(struct literal_bank *bank);

@@ -28,7 +28,7 @@ void literal_banks_init(struct literal_banks *banks, struct literal_bank *usual,
                         size_t max_bytes, enum isa isa)
 {
     bool varies = literal_count > 1 && literal_count <= VARIED_LITERALS_MAX;
-    for (unsigned rung = 0; rung < BANK_RUNGS; rung++) {
+    for (unsigned rung = 0; rung < BANK_PLACES; rung++) {
         atomic_init(&banks->built[rung], rung == BANK_USUAL ? usual : NULL);
         bool allowed = varies && (literal_count <= LADDER_LITERALS_MAX || rung == LONE_RUNG);
         atomic_init(&banks->claimed[rung], rung == BANK_USUAL || !allowed);
@@ -43,27 +43,29 @@ void literal_banks_init(struct literal_banks *banks, struct literal_bank *usual,
 size_t literal_banks_bytes(const struct literal_banks *banks)
 {
     size_t bytes = 0;
-    for (unsigned rung = 0; rung < BANK_RUNGS; rung++)
+    for (unsigned rung = 0; rung < BANK_PLACES; rung++)
         bytes += literal_bank_bytes(atomic_load(&banks->built[rung]));
     return bytes;
 }
 
 void literal_banks_fini(struct literal_banks *banks)
 {
-    for (unsigned rung = 0; rung < BANK_RUNGS; rung++)
+    for (unsigned rung = 0; rung < BANK_PLACES; rung++)
         literal_bank_free(atomic_load(&banks->built[rung]));
 }
 
 const struct literal_bank *literal_banks_get(struct literal_banks *banks, unsigned rung)
 {
     if (!atomic_load(&banks->claimed[rung]) && !atomic_exchange(&banks->claimed[rung], true)) {
-        const struct literal_bank *nearest = NULL;
+        const struct literal_bank *nearest =
+            rung == BANK_TEXT ? atomic_load(&banks->built[BANK_USUAL]) : NULL;
         for (unsigned other = rung; !nearest;)
             nearest = atomic_load(&banks->built[rung < BANK_USUAL ? ++other : --other]);
         size_t spare = atomic_load(&banks->spare_bytes);
         const struct build build = {.isa = banks->isa, .max_bytes = spare};
         struct literal_bank *bank =
-            literal_bank_vary(nearest, banks->groups, likenesses[rung], &build);
+            rung == BANK_TEXT ? literal_bank_for_text(nearest, banks->groups, &build)
+                              : literal_bank_vary(nearest, banks->groups, likenesses[rung], &build);
         size_t bytes = literal_bank_bytes(bank);
         while (bytes <= spare &&
                !atomic_compare_exchange_weak(&banks->spare_bytes, &spare, spare - bytes))

@@ -20,15 +20,18 @@ enum {
     /* The banks form a ladder. Each rung is made for input that is more like the literals than the
      * one below, and costs more where there are no candidates. Some rungs may be missing. */
     BANK_RUNGS = 5,
-    BANK_USUAL = 3, /* The rung that is built with the matcher. */
+    BANK_USUAL = 3,         /* The rung that is built with the matcher. */
+    BANK_TEXT = BANK_RUNGS, /* The bank for text is no rung: the scan takes it where it is right. */
+    BANK_PLACES,
     CHOOSER_EPOCH_BYTES = 8192
 };
 
 /* The banks of one matcher, which all workers share. */
 struct literal_banks {
-    _Atomic(struct literal_bank *) built[BANK_RUNGS]; /* Each is stored once, with release order. */
+    _Atomic(struct literal_bank *)
+        built[BANK_PLACES]; /* Each is stored once, with release order. */
     atomic_bool
-        claimed[BANK_RUNGS]; /* A worker has built the bank, is doing so, or has given up. */
+        claimed[BANK_PLACES]; /* A worker has built the bank, is doing so, or has given up. */
     const struct literal_group *groups;
     uint64_t build_after; /* The bytes that a worker has wanted one for, before it builds it. */
     atomic_size_t spare_bytes; /* That further banks may take. */

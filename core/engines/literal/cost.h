@@ -39,6 +39,7 @@
 /* The share of the input that is drawn from the literals' bytes is its likeness. This one is
  * assumed until the input has been seen. */
 #define LIKENESS_USUAL 0.4F
+#define LIKENESS_TEXT 1.5F /* For the bank that only sees text, and only has literals that are. */
 
 #define NEAR_MISSES 0.0007 /* For each byte, the literals of which all but the end is there. */
 

@@ -6,7 +6,8 @@
  * the matches that end outside the range.
  *
  * Three kinds of input are skipped without filtering: long runs of one byte, stretches that lack a
- * byte which every literal has, and bytes outside the literals' alphabet. */
+ * byte which every literal has, and bytes outside the literals' alphabet. And where most
+ * literals are binary, a block of plain text goes through a bank that leaves those out. */
 #include "core/engines/literal/scan.h"
 
 #include "core/engines/literal/cost.h"
@@ -104,13 +105,69 @@ static uint64_t lines_outside_runs(const struct literal_traits *traits,
     return ~in_runs;
 }
 
-/* Scans a block less the lines of 64 bytes that can be skipped. */
-static void scan_lines(struct literal_scan *scan, const struct literal_block *block)
+/* Whether the bank for text is worth trying on the next `len` bytes, or may yet be built. */
+static inline bool text_is_due(const struct literal_matcher *matcher,
+                               struct literal_scratch *scratch, size_t len)
+{
+    if (!skip_is_due(&scratch->text, len))
+        return false;
+    const struct literal_bank *bank = atomic_load(&matcher->banks->built[BANK_TEXT]);
+    if (bank ? bank->byte_cost < scratch->chooser.bank->byte_cost
+             : !atomic_load(&matcher->banks->claimed[BANK_TEXT]))
+        return true;
+    scratch->text.pause = SKIP_PAUSE;
+    return false;
+}
+
+/* Whether the anchors in [at, to) have only text within reach. */
+static inline bool is_text(const struct literal_matcher *matcher, const struct view *view,
+                           uint64_t at, uint64_t to)
+{
+    uint64_t start = at - MIN(at - view->base, REQUIRED_REACH - 1);
+    return matcher->kernels->required_skip(literal_not_text, view_at(view, start), to - start) ==
+           to - start;
+}
+
+/* The bank for a stretch of `len` bytes if it is text, or NULL. The bank is built once the worker
+ * has seen enough text for the chooser to have found the rung that this bank must beat. */
+static const struct literal_bank *bank_for_text(const struct literal_matcher *matcher,
+                                                struct literal_scratch *scratch, bool text,
+                                                size_t len)
+{
+    if (!text) {
+        skip_settle(&scratch->text, 0, 32 + len / 16);
+        return NULL;
+    }
+    scratch->text_bytes += len;
+    return scratch->text_bytes >= 4 * matcher->banks->build_after
+               ? literal_banks_get(matcher->banks, BANK_TEXT)
+               : atomic_load(&matcher->banks->built[BANK_TEXT]);
+}
+
+/* What the chooser had counted before a block went through the bank for text. */
+struct chooser_mark {
+    float filtering, checking;
+};
+
+/* Moves a block's cost from the chooser, whose bank did not scan it, to the account for text. */
+static void settle_text(struct literal_scratch *scratch, struct chooser_mark before, size_t len)
+{
+    struct literal_chooser *chooser = &scratch->chooser;
+    float cycles = chooser->filtering - before.filtering + chooser->checking - before.checking +
+                   (float)(COST_SKIP_LINE / 64) * (float)(int)len;
+    skip_settle(&scratch->text, len,
+                (size_t)(int)(cycles / (chooser->bank->byte_cost +
+                                        chooser->bank->call_cost / (float)(int)len)));
+    chooser->filtering = before.filtering;
+    chooser->checking = before.checking;
+}
+
+/* Scans the block's lines of 64 bytes that have a bit in `all`, less those that can be skipped. */
+static void scan_lines(struct literal_scan *scan, const struct literal_bank *bank,
+                       const struct literal_block *block, uint64_t all)
 {
     const struct literal_kernels *kernels = scan->range.kernels;
     struct literal_scratch *scratch = scan->scratch;
-    const struct literal_bank *bank = scratch->chooser.bank;
-    uint64_t all = UINT64_MAX >> (64 - (block->len + 63) / 64);
     bool worth_skipping = bank->byte_cost > (float)COST_WORTH_SKIPPING;
     if (worth_skipping && scan->matcher->has_required && !scratch->required.pause) {
         uint64_t open = kernels->required(scan->matcher->required, block->bytes, block->len);
@@ -139,6 +196,28 @@ static void scan_lines(struct literal_scan *scan, const struct literal_block *bl
             open &= after;
         }
     }
+}
+
+/* Scans the block's lines of text with the bank for text, if most are, and its other lines as
+ * usual. Otherwise it scans nothing, and returns false. */
+static bool scan_text_lines(struct literal_scan *scan, const struct literal_block *block,
+                            uint64_t all)
+{
+    const struct literal_matcher *matcher = scan->matcher;
+    struct literal_scratch *scratch = scan->scratch;
+    uint64_t others = 0;
+    if (!is_text(matcher, scan->range.view, block->offset, block->offset + block->len))
+        others = all & matcher->kernels->required(literal_not_text, block->bytes, block->len);
+    const struct literal_bank *bank = bank_for_text(
+        matcher, scratch, 4 * word_bit_count(others) < word_bit_count(all), block->len);
+    if (!bank)
+        return false;
+    const struct chooser_mark mark = {scratch->chooser.filtering, scratch->chooser.checking};
+    scan_lines(scan, bank, block, all & ~others);
+    if (others)
+        scan_lines(scan, scratch->chooser.bank, block, others);
+    settle_text(scratch, mark, block->len);
+    return true;
 }
 
 /* For a set of one literal, whether a block surely has no candidate. This saves copying the
@@ -176,8 +255,12 @@ static ALWAYS_INLINE void scan_block(struct literal_scan *scan, struct literal_b
             __builtin_prefetch(block.bytes + block.len + at);
         block.bytes = copy + BLOCK_BEFORE;
     }
-    scan_lines(scan, &block);
-    literal_chooser_count(&scan->scratch->chooser, scan->matcher->banks, block.len);
+    struct literal_scratch *scratch = scan->scratch;
+    uint64_t all = UINT64_MAX >> (64 - (block.len + 63) / 64);
+    if (text_is_due(scan->matcher, scratch, block.len) && scan_text_lines(scan, &block, all))
+        return;
+    scan_lines(scan, scratch->chooser.bank, &block, all);
+    literal_chooser_count(&scratch->chooser, scan->matcher->banks, block.len);
 }
 
 /* Returns the offset at which to go on from `at`, which is later if `at` is deep inside a run of
@@ -320,7 +403,12 @@ static __attribute__((noinline)) void scan_short(const struct literal_matcher *m
            before + len + MIN(view->end - to, TEXT_MARGIN));
 
     struct literal_chooser *chooser = &scratch->chooser;
-    const struct literal_bank *bank = chooser->bank;
+    const struct chooser_mark mark = {chooser->filtering, chooser->checking};
+    const struct literal_bank *text =
+        text_is_due(matcher, scratch, len)
+            ? bank_for_text(matcher, scratch, is_text(matcher, view, at, to), len)
+            : NULL;
+    const struct literal_bank *bank = text ? text : chooser->bank;
     _Alignas(64) struct literal_candidates all;
     struct literal_progress progress;
     progress.started = 0;
@@ -339,7 +427,10 @@ static __attribute__((noinline)) void scan_short(const struct literal_matcher *m
         chooser->checking += (tier->candidate_cost + (float)COST_MISPREDICTION) * (float)(int)count;
     }
     chooser->filtering += bank->call_cost + bank->byte_cost * (float)(int)len;
-    literal_chooser_count(chooser, matcher->banks, len);
+    if (text)
+        settle_text(scratch, mark, len);
+    else
+        literal_chooser_count(chooser, matcher->banks, len);
 }
 
 void literal_advance(const struct matcher *matcher, const struct worker *worker, void *state,

@@ -31,6 +31,8 @@ struct skip_account {
 struct literal_scratch {
     _Alignas(64) struct literal_chooser chooser;
     struct skip_account required, runs, alphabets[TIERS_MAX];
+    struct skip_account text;
+    uint64_t text_bytes;                                                 /* Seen so far. */
     _Alignas(64) uint8_t copy[BLOCK_BEFORE + SHORT_BYTES + BLOCK_AFTER]; /* Of a short range. */
 };
 

@@ -223,11 +223,44 @@ START_TEST(text_without_a_required_byte_is_skipped_exactly)
 }
 END_TEST
 
+/* Most literals have one byte that is not text, as far back as counts or farther, and the input is
+ * text but for their matches. */
+START_TEST(the_bank_for_text_is_taken_only_for_text)
+{
+    if (!isa_runs_here(_i))
+        return;
+    static const uint8_t others[] = {0, 8, 0x80, 0xff, '\t', 0x7f};
+    struct random random = {test_seed() + (uint64_t)_i};
+    struct sample sample = {.text = malloc(40000), .len = 40000};
+    ck_assert_ptr_nonnull(sample.text);
+    for (size_t at = 0; at < sample.len; at++)
+        sample.text[at] = (uint8_t)('a' + random_below(&random, 26));
+    for (size_t end = 9000, i = 0; end < sample.len; end += random_between(&random, 50, 700), i++) {
+        size_t back = i % 2 ? REQUIRED_REACH + i % 4 / 2 : random_between(&random, 1, 12);
+        sample.text[end - back] = others[random_below(&random, ARRAY_LEN(others))];
+        sample_add(&sample, sample.text + end - MAX(back, 12), MAX(back, 12), i % 3 == 0);
+    }
+    size_t planted = sample.count;
+    for (size_t i = 0; i < 500; i++) {
+        uint8_t word[5] = {1, (uint8_t)i, (uint8_t)random_next(&random), 'x', (uint8_t)(i / 3)};
+        sample_add(&sample, word, 4 + i % 2, false);
+    }
+    struct literal_matcher *matcher = sample_compile(&sample, _i, NULL);
+    ck_assert(literal_banks_get(matcher->banks, BANK_TEXT) || _i == ISA_SCALAR);
+    static const size_t chunks[] = {40000, 600, 64, 9};
+    for (size_t i = 0; i < ARRAY_LEN(chunks); i++)
+        ck_assert_uint_ge(sample_check(&sample, &matcher->base, chunks[i]), planted);
+    matcher_free(&matcher->base);
+    sample_fini(&sample);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, every_bank_finds_the_same_matches, 0, ISA_VBMI + 1);
     tcase_add_loop_test(tests, a_change_of_bank_loses_no_match, 0, ISA_VBMI + 1);
     tcase_add_loop_test(tests, a_bank_covers_every_group_or_is_not_built, 0, ISA_VBMI + 1);
+    tcase_add_loop_test(tests, the_bank_for_text_is_taken_only_for_text, 0, ISA_VBMI + 1);
     tcase_add_test(tests, the_bank_follows_the_input);
     tcase_add_test(tests, no_input_makes_a_worker_thrash);
     tcase_add_loop_test(tests, text_without_a_required_byte_is_skipped_exactly, 0,
