@@ -36,7 +36,7 @@ def square(x: int, y: int, ratio: float) -> str:
 def draw_way(x: int, way: str, cells: list[Cell], rows: dict[str, int]) -> tuple[list[str], int]:
     """Returns the drawing and its width."""
     by_input = grouped(cells, "input")
-    width = max(len(by_input) * WIDTH, 48)
+    width = max(len(by_input) * WIDTH, 60)
     parts = [label(x, TOP - 70, WAYS[way][0], ' font-weight="bold"')]
     for column, (name, some) in enumerate(by_input.items()):
         left = x + column * WIDTH
