@@ -2,7 +2,6 @@
  * input's first byte picks the front end, and its second how the client behaves. The connection
  * must end, give back all that it held, and find the same however the bytes were cut. */
 #include <poll.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/socket.h>
@@ -170,7 +169,7 @@ static struct buffer run(enum frontend_id id, unsigned behaviour, struct span by
     converse(pair[0], bytes, piece ? piece : SIZE_MAX, behaviour, &replies);
     close(pair[0]);
     while (context_connections(&context))
-        sched_yield();
+        usleep(20);
     budget_hold(&context.budget, &others, 0);
     require(!budget_used(&context.budget) && !context.counters.streams);
     return replies;
