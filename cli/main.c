@@ -15,7 +15,7 @@ static const struct command *const commands[] = {
 
 static void print_overview(FILE *out)
 {
-    fputs("Find literals, regular expressions and IDS rules in files and streams.\n\n"
+    fputs("Find literals, regexes, indicators, and IDS and YARA rules in files and streams.\n\n"
           "Usage: riffle COMMAND [FLAGS] [ARGUMENTS]\n\nCommands:\n",
           out);
     for (size_t i = 0; i < ARRAY_LEN(commands); i++)

@@ -17,7 +17,8 @@ _riffle() {
     fi
     case $before in
     --engine) _riffle_offer "auto ac pfac spac dfa sfa parem opencl" ;;
-    --format) _riffle_offer "list indicators hosts regex pat json ids" ;;
+    --format) _riffle_offer "list indicators hosts regex pat json ids yara" ;;
+    --color) _riffle_offer "auto always never" ;;
     --report) _riffle_offer "all first any" ;;
     *)
         [[ $word == -* ]] || return 0

@@ -79,7 +79,7 @@ def main() -> None:
     built = time.gmtime(int(os.environ.get("SOURCE_DATE_EPOCH", time.time())))
     date = time.strftime("%Y-%m-%d", built)
     pages = {
-        "riffle": ("find literals, regular expressions and IDS rules", riffle_page(riffle)),
+        "riffle": ("find literals, regexes, indicators, IDS and YARA rules", riffle_page(riffle)),
         "riffled": (
             "content inspection daemon",
             [".SH DESCRIPTION", *body(help_of(riffled)), *environment()],
