@@ -51,6 +51,8 @@ static bool reserve(struct budget *budget, size_t bytes)
 static bool add(struct meter *base, ptrdiff_t bytes)
 {
     struct budget_meter *meter = (struct budget_meter *)base;
+    if (!bytes)
+        return !atomic_load_explicit(&meter->refused, memory_order_relaxed);
     bytes = MIN(bytes, PTRDIFF_MAX / 1024); /* Beyond any memory, and safe to add up. */
     ptrdiff_t before = atomic_load_explicit(&meter->bytes, memory_order_relaxed);
     ptrdiff_t total = before + bytes;
@@ -87,14 +89,15 @@ void budget_meter_reset(struct budget_meter *meter)
     atomic_store_explicit(&meter->refused, 0, memory_order_relaxed);
 }
 
+/* jansson's lexer carries on after a failed allocation, and then reads out of bounds or aborts. So
+ * a refusal is only noted here. quick_json.c looks for it, and stops the parser by ending its
+ * input. */
 static void *json_allocate(size_t bytes)
 {
     void *memory = malloc(bytes);
-    if (!memory || !meter_current ||
-        meter_charge(meter_current, malloc_usable_size(memory) + MALLOC_OVERHEAD_BYTES))
-        return memory;
-    free(memory);
-    return NULL;
+    if (memory && meter_current)
+        meter_charge(meter_current, malloc_usable_size(memory) + MALLOC_OVERHEAD_BYTES);
+    return memory;
 }
 
 static void json_release(void *memory)

@@ -83,6 +83,8 @@ static inline size_t budget_meter_bytes(const struct budget_meter *meter)
 /* Gives back all that was charged, and forgets a refusal. No other thread may be charging it. */
 void budget_meter_reset(struct budget_meter *meter);
 
-/* Has jansson charge the calling thread's meter. Call it before jansson is first used. */
+/* Has jansson charge the calling thread's meter, though it is never refused. A charge of no bytes
+ * fails once any has been, which is how a parser finds out. Call it before jansson is first used.
+ */
 void budget_meter_json(void);
 #endif

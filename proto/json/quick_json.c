@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <math.h>
 
+#include "core/base/meter.h"
 #include "proto/json/buffer.h"
 
 enum {
@@ -18,6 +19,12 @@ struct json_cursor {
     bool unique_keys;
     struct buffer text; /* For strings with escapes. */
 };
+
+/* Whether the request's meter has refused memory that jansson has taken all the same. */
+static bool is_over_budget(void)
+{
+    return !meter_charge(meter_current, 0);
+}
 
 /* The next byte that is not blank, or 0. */
 static uint8_t peek(struct json_cursor *in)
@@ -137,8 +144,8 @@ static json_t *read_container(struct json_cursor *in, unsigned depth)
     do
         ok = ok && (is_object ? read_member(in, container, depth + 1)
                               : json_array_append_new(container, read_value(in, depth + 1)) == 0);
-    while (ok && take(in, ','));
-    if (ok && take(in, close))
+    while (ok && take(in, ',') && !is_over_budget());
+    if (ok && !is_over_budget() && take(in, close))
         return container;
     json_decref(container);
     return NULL;
@@ -214,10 +221,34 @@ static json_t *load_quoted(const char *text, size_t len, size_t flags, json_erro
     return root;
 }
 
+/* Gives jansson the next part of the text, which ends early once it has taken too much memory. */
+static size_t supply(void *to, size_t room, void *argument)
+{
+    struct json_cursor *in = argument;
+    size_t len = is_over_budget() ? 0 : MIN(room, (size_t)(in->end - in->at));
+    memcpy(to, in->at, len);
+    in->at += len;
+    return len;
+}
+
+static json_t *load_within_budget(const char *text, size_t len, size_t flags, json_error_t *error)
+{
+    if (!len)
+        return json_loadb(text, len, flags, error);
+    struct json_cursor in = {.at = (const uint8_t *)text, .end = (const uint8_t *)text + len};
+    json_t *root = json_load_callback(supply, &in, flags, error);
+    if (!is_over_budget())
+        return root;
+    json_decref(root);
+    *error = (json_error_t){.text = "out of memory"};
+    error->text[JSON_ERROR_TEXT_LENGTH - 1] = json_error_out_of_memory; /* For json_error_code(). */
+    return NULL;
+}
+
 static json_t *load_slowly(const char *text, size_t len, size_t flags, json_error_t *error)
 {
     size_t plain = flags & ~QUICK_JSON_QUOTE_HUGE;
-    json_t *root = json_loadb(text, len, plain, error);
+    json_t *root = load_within_budget(text, len, plain, error);
     if (root || flags == plain || json_error_code(error) != json_error_numeric_overflow)
         return root;
     return load_quoted(text, len, plain, error);

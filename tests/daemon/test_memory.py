@@ -84,3 +84,14 @@ def test_many_small_requests_stop_at_the_reserve(daemon):
         wait_until(lambda: daemon.ask("stats")["errors"]["overloaded"] > refused + 50)
         assert daemon.ask("stats")["buffered_bytes"] < (2 + 16 + 2) << 20
         assert daemon.ask("scan", b"." * 1460, set="default")["ok"]
+
+
+@pytest.mark.parametrize(
+    "token", [b'"%s"' % (b"x" * 1_200_000), b"1" * 1_200_000], ids=["text", "number"]
+)
+def test_jansson_may_run_out_in_the_middle_of_a_token(daemon, token):
+    """A fraction sends the line to jansson's own lexer, which must not see an allocation fail."""
+    with Client(daemon.address) as client:
+        client.write(b'{"op":"ping","a":1.5,"b":%s}\n' % token)
+        assert "(max_buffered)" in client.receive()["error"]["message"]
+        assert client.ask("ping")["ok"]
