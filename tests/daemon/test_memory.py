@@ -9,7 +9,7 @@ from pathlib import Path
 
 import listeners
 import pytest
-from harness import Client, code, line, wait_until
+from harness import Client, line, wait_until
 from listeners import LISTENERS, SECRET, Peer, read_http
 
 NATIVE, HTTP, EVE = LISTENERS[0], LISTENERS[1], LISTENERS[4]
@@ -53,11 +53,12 @@ def test_a_decoded_body_counts(daemon):
 
 def test_many_small_streams_count_together(daemon):
     with Client(daemon.address) as client:
-        codes = set()
-        while "overloaded" not in codes:
+        errors = []
+        while not errors:
             client.write(line("open") * 200)
-            codes |= {code(reply := client.receive()) for _ in range(200)}
-        assert "(max_buffered)" in reply["error"]["message"]
+            replies = [client.receive() for _ in range(200)]
+            errors = [reply["error"] for reply in replies if not reply["ok"]]
+        assert errors[0]["code"] == "overloaded" and "(max_buffered)" in errors[0]["message"]
 
 
 @pytest.mark.parametrize(
