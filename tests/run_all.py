@@ -80,6 +80,7 @@ def fuzz_jobs(build: Path) -> list[Job]:
         shutil.rmtree(corpus, ignore_errors=True)
         corpus.mkdir(parents=True)
         flags = [f"-seed={SEED}", f"-runs={2000 * ROUNDS}", f"-artifact_prefix={build}/"]
+        flags.append("-entropic=0")  # Its bookkeeping would take most of a short run.
         command = [str(program), *flags, str(corpus), str(seeds)]
         jobs.append(Job(program.name, command, {}, count_fuzzer))
     targets = [os.path.relpath(job.command[0], build) for job in jobs]
