@@ -350,11 +350,11 @@ const char *unpack_hint(const uint8_t *bytes, size_t len)
     return format ? format->name : NULL;
 }
 
-const char *unpack_hint_for_batch(const uint8_t *bytes, const size_t *sizes, size_t count)
+const char *unpack_hint_for_batch(struct span bytes, const size_t *sizes, size_t count)
 {
-    for (size_t i = 0; i < count; bytes += sizes[i++]) {
+    for (size_t i = 0; i < count; bytes = span_from(bytes, sizes[i++])) {
         const struct unpack_format *format =
-            format_by_signature((struct span){bytes, MIN(sizes[i], UNPACK_HINT_BYTES)});
+            format_by_signature(span_head(bytes, MIN(sizes[i], UNPACK_HINT_BYTES)));
         if (format)
             return format->name;
     }

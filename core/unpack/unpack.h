@@ -175,6 +175,6 @@ bool unpack_is_plain(const uint8_t *bytes, size_t len);
 const char *unpack_hint(const uint8_t *bytes, size_t len);
 #define UNPACK_HINT_BYTES ((size_t)64 << 10)
 
-/* The same for the first item of a batch that has a signature. */
-const char *unpack_hint_for_batch(const uint8_t *bytes, const size_t *sizes, size_t count);
+/* The same for the first item of a batch that has a signature. The sizes need not add up. */
+const char *unpack_hint_for_batch(struct span bytes, const size_t *sizes, size_t count);
 #endif

@@ -95,7 +95,7 @@ bool unpacking_hint(struct call *call, const struct ruleset_scan_options *option
     const struct riffle_scan_options *scan = &options->scan;
     if (call->is_plain)
         return true;
-    response->packed = scan->sizes ? unpack_hint_for_batch(head.data, scan->sizes, scan->item_count)
+    response->packed = scan->sizes ? unpack_hint_for_batch(head, scan->sizes, scan->item_count)
                                    : unpack_hint(head.data, head.len);
     if (!response->packed || call->request.op != OP_FEED || !call->generation->settings.unpack)
         return true;

@@ -66,6 +66,12 @@ def test_a_batch(daemon, unpack):
     assert daemon.ask("scan", data, sizes=sizes)["packed"] == "gzip"
 
 
+@pytest.mark.parametrize("unpacks", [False, True])
+@pytest.mark.parametrize("sizes", [[1], [40000, 5], [2**62, 2**62, 9]])
+def test_sizes_that_do_not_add_up(daemon, unpacks, sizes):
+    assert code(daemon.ask("scan", TEXT, sizes=sizes, unpack=unpacks)) == "bad_request"
+
+
 @pytest.fixture(scope="module")
 def many():
     """A zip that several helpers share, with two keys in each of its 60 members."""
