@@ -50,8 +50,9 @@ static bool is_spelt(const struct regex *regex, const struct regex_node *node)
     return node->kind == REGEX_BYTE && byteset_count(&regex->sets[node->set]) <= 2;
 }
 
+/* Adds `copies` to suited[i] for each kid whose required part should be counted in this place. */
 static void mark_required(const struct regex *regex, const struct regex_node *concat,
-                          uint8_t *counted)
+                          uint32_t copies, uint8_t *suited)
 {
     const uint32_t *kids = regex->kids + concat->first;
     for (uint32_t k = 1, spelt = 0, longest = 0; k < concat->count; k++) {
@@ -64,7 +65,7 @@ static void mark_required(const struct regex *regex, const struct regex_node *co
             continue;
         unsigned size = class_size(regex, node);
         if (size >= GAP_CLASS || (size && longest >= GOOD_LITERAL))
-            counted[kids[k]] = NFA_COUNT_REQUIRED;
+            suited[kids[k]] = (uint8_t)MIN(suited[kids[k]] + copies, (uint32_t)UINT8_MAX);
     }
 }
 
@@ -74,11 +75,13 @@ void nfa_counters_choose(const struct regex *regex, uint32_t *copies, uint8_t *c
     count_copies(regex, copies);
     for (uint32_t i = 0; i < regex->node_count; i++) {
         if (copies[i] && regex->nodes[i].kind == REGEX_CONCAT && regex->nodes[i].count > 1)
-            mark_required(regex, &regex->nodes[i], counted);
+            mark_required(regex, &regex->nodes[i], copies[i], counted);
     }
     for (uint32_t i = 0; i < regex->node_count; i++) {
         const struct regex_node *node = &regex->nodes[i];
-        uint32_t wanted = counted[i] != 0;
+        /* A node may stand in several places, and all of them must suit. */
+        uint32_t wanted = counted[i] && counted[i] == copies[i];
+        counted[i] = wanted ? NFA_COUNT_REQUIRED : 0;
         if (node->kind == REGEX_REPEAT && regex->nodes[node->child].kind == REGEX_BYTE &&
             node->max != REGEX_UNBOUNDED && node->max - node->min >= LEAST_OPTIONAL) {
             counted[i] |= NFA_COUNT_OPTIONAL;

@@ -121,9 +121,23 @@ START_TEST(a_long_gap_is_a_counter)
 }
 END_TEST
 
+/* The second run is the same node of the tree as the first, and has no literal to wake it. */
+START_TEST(a_run_that_must_be_a_trigger_is_no_counter)
+{
+    struct planned p;
+    plan_of(&p, "token=[0-9a-f]{40};");
+    ck_assert_uint_eq(p.nfa.counter_count, 1);
+    planned_fini(&p);
+    plan_of(&p, "\\b(?:token=[0-9a-f]{40}|[0-9a-f]{40});");
+    ck_assert_uint_gt(p.nfa.state_count, 40);
+    planned_fini(&p);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, each_rule_gets_its_method, 0, ARRAY_LEN(plans));
     tcase_add_test(tests, each_loop_of_a_lead_has_its_own_stops);
     tcase_add_test(tests, a_long_gap_is_a_counter);
+    tcase_add_test(tests, a_run_that_must_be_a_trigger_is_no_counter);
 }
