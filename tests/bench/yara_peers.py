@@ -100,9 +100,14 @@ def run_peer(peer, rules, inputs):
         compiler = module.Compiler(relaxed_re_syntax=True)
         for name in EXTERNALS:
             compiler.define_global(name, "")
+        for folder in {Path(path).parent for path in files.values()}:
+            compiler.add_include_dir(str(folder))
         for space, path in files.items():
             compiler.new_namespace(space)
-            compiler.add_source(Path(path).read_text(errors="replace"))
+            try:
+                compiler.add_source(Path(path).read_text(errors="replace"))
+            except module.CompileError:
+                print(f"YARA-X runs without some rules of {space}", file=sys.stderr)
         scan = module.Scanner(compiler.build()).scan_file
     load = time.process_time() - began
     seconds = time_inputs(inputs, scan, time.process_time)

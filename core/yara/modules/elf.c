@@ -35,11 +35,12 @@ static struct table find_table(const struct elf *elf, uint64_t offset_at, uint64
     return table;
 }
 
-static bool open_elf(struct span input, struct elf *elf)
+/* The keyword `entrypoint` takes every file as little-endian, whatever it says. */
+static bool open_elf(struct span input, bool heeds_order, struct elf *elf)
 {
     if (input.len < EI_NIDENT || memcmp(input.data, ELFMAG, SELFMAG) != 0)
         return false;
-    uint8_t class = input.data[EI_CLASS], order = input.data[EI_DATA];
+    uint8_t class = input.data[EI_CLASS], order = heeds_order ? input.data[EI_DATA] : ELFDATA2LSB;
     bool wide = class == ELFCLASS64;
     *elf = (struct elf){.layout = {input, wide, order == ELFDATA2MSB}, .word = wide ? 8 : 4};
     elf->segments = wide ? find_table(elf, 32, 56, sizeof(Elf64_Phdr))
@@ -92,10 +93,10 @@ static struct yara_value entry_offset(const struct elf *elf)
 struct yara_value yara_elf_entrypoint(struct span input)
 {
     struct elf elf;
-    if (!open_elf(input, &elf))
+    if (!open_elf(input, false, &elf))
         return yara_undefined();
-    /* The keyword knows only little-endian files, and gives 0 where the module gives nothing. */
-    return yara_integer(elf.layout.big_endian ? 0 : entry_offset(&elf).integer);
+    /* The keyword gives 0 where the module gives nothing. */
+    return yara_integer(entry_offset(&elf).integer);
 }
 
 /* A name in a table of strings. The table must start with a NUL, and the name end with one. */
@@ -188,7 +189,7 @@ static void read_symbols(struct yara_file *file, const struct elf *elf, struct y
 static void read_elf(struct yara_file *file, struct yara_object *root, unsigned part)
 {
     struct elf elf;
-    if (!open_elf(file->input, &elf))
+    if (!open_elf(file->input, true, &elf))
         return;
     if (part == HEADER) {
         yara_object_read(root, &elf.layout, 0);
