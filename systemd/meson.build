@@ -8,7 +8,7 @@ helper_dir = prefix / get_option('libexecdir') / 'riffle'
 configure_file(input: 'riffled.service', output: 'riffled.service', capture: true,
   command: ['sed', '-E',
     '-e', 's|^(Exec[A-Za-z]*=[+]?)/usr/bin/|\\1@0@/|'.format(prefix / get_option('bindir')),
-    '-e', 's|=[+]/usr/libexec/riffle/|=+@0@/|'.format(helper_dir),
+    '-e', 's| /usr/libexec/riffle/| @0@/|'.format(helper_dir),
     '-e', 's| /etc/| @0@/|'.format(etc), '@INPUT@'],
   install: true, install_dir: unit_dir)
 install_data('riffled.socket', install_dir: unit_dir)
