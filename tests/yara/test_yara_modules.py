@@ -104,3 +104,7 @@ def test_signatures(failing, tmp_path):
     ]
     assert failing(program, facts) == []
     assert failing(program.replace(b"ENTRY", b"OTHER"), facts) == facts[-2:]
+    content = programs.sequence(programs.oid("1.3.6.1.4.1.311.2.1.15"))
+    damaged = program.replace(content, b"\x04" + content[1:], 1)
+    unread = ["pe.number_of_signatures == 1", "not defined pe.signatures[0].subject"]
+    assert failing(damaged, unread) == []

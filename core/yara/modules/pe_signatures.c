@@ -244,16 +244,23 @@ static unsigned digest_file(const struct signatures *all, const EVP_MD *method, 
     return ok ? len : 0;
 }
 
-/* The content describes the file, and then gives its digest. Returns whether that is right. */
+/* The content describes the file, and then gives its digest. The caller frees that, which is NULL
+ * if the content is malformed. */
+static X509_SIG *parse_claim(struct span content)
+{
+    int tag;
+    struct span description = take_element(&content, &tag);
+    if (tag != V_ASN1_SEQUENCE || !take_element(&description, &tag).len || tag != V_ASN1_OBJECT ||
+        !content.len)
+        return NULL;
+    return d2i_X509_SIG(NULL, &content.data, (long)content.len);
+}
+
+/* Returns whether the file has the digest that is claimed. */
 static bool read_digests(const struct signatures *all, struct yara_object *signature,
-                         struct span content)
+                         const X509_SIG *claim)
 {
     struct yara_file *file = all->pe->file;
-    int tag;
-    take_element(&content, &tag);
-    X509_SIG *claim = content.len ? d2i_X509_SIG(NULL, &content.data, (long)content.len) : NULL;
-    if (!claim)
-        return false;
     const X509_ALGOR *algorithm;
     const ASN1_OCTET_STRING *digest;
     X509_SIG_get0(claim, &algorithm, &digest);
@@ -265,9 +272,7 @@ static bool read_digests(const struct signatures *all, struct yara_object *signa
     yara_set(signature, "digest", yara_file_hex(file, claimed.data, claimed.len));
     if (len)
         yara_set(signature, "file_digest", yara_file_hex(file, actual, len));
-    bool right = len && len == claimed.len && memcmp(actual, claimed.data, len) == 0;
-    X509_SIG_free(claim);
-    return right;
+    return len && len == claimed.len && memcmp(actual, claimed.data, len) == 0;
 }
 
 /* ---- Messages ---- */
@@ -287,7 +292,11 @@ static void read_signed_data(struct signatures *all, PKCS7 *message, unsigned de
 {
     struct yara_file *file = all->pe->file;
     const PKCS7 *inner = message->d.sign->contents;
-    bool is_authenticode = inner && is_oid(inner->type, OID_INDIRECT_DATA);
+    struct span content = inner && is_oid(inner->type, OID_INDIRECT_DATA)
+                              ? first_element(sequence_of(inner->d.other))
+                              : (struct span){0};
+    X509_SIG *claim = parse_claim(content);
+    bool is_authenticode = claim;
     PKCS7_SIGNER_INFO *signer =
         is_authenticode ? sk_PKCS7_SIGNER_INFO_value(message->d.sign->signer_info, 0) : NULL;
     X509 *cert = signer ? PKCS7_cert_from_signer_info(message, signer) : NULL;
@@ -296,16 +305,16 @@ static void read_signed_data(struct signatures *all, PKCS7 *message, unsigned de
     if (cert)
         describe_certificate(file, signature, cert);
     if (signature && all->details) {
-        struct span content = cert ? first_element(sequence_of(inner->d.other)) : (struct span){0};
         read_certificates(file, signature, message, signer);
         if (cert)
             read_signer(file, signature, message, signer, cert);
-        bool verified =
-            read_digests(all, signature, content) && is_signed_by(message, content, signer, cert);
+        bool verified = cert && read_digests(all, signature, claim) &&
+                        is_signed_by(message, content, signer, cert);
         yara_set_integer(signature, "verified", verified);
         if (verified)
             yara_set_integer(all->root, "is_signed", 1);
     }
+    X509_SIG_free(claim);
     struct span nested;
     for (int i = 0;
          signer && (nested = attribute_value(signer->unauth_attr, OID_NESTED_SIGNATURE, i)).len;
