@@ -154,9 +154,6 @@ static void start_trial(struct literal_chooser *chooser, struct literal_banks *b
 {
     bool up = chooser->trials % 2; /* The directions take turns at being asked first. */
     unsigned rung = known_better_rung(chooser);
-    /* A flood of candidates may pass the next rung's filter too. */
-    if (chooser->rung < BANK_USUAL && chooser->checking > 4 * chooser->filtering)
-        rung = BANK_USUAL;
     if (rung == BANK_RUNGS)
         rung = rung_to_explore(chooser, banks, up);
     if (rung == BANK_RUNGS)
@@ -165,6 +162,14 @@ static void start_trial(struct literal_chooser *chooser, struct literal_banks *b
         chooser->trials++;
         change_to(chooser, banks, rung);
     }
+}
+
+/* Whether a bank below the usual one is flooded with candidates, which may pass the next rung's
+ * filter too, while the usual one was last seen to cost clearly less. */
+static bool is_flooded(const struct literal_chooser *chooser)
+{
+    return chooser->rung < BANK_USUAL && chooser->checking > 4 * chooser->filtering &&
+           chooser->costs[BANK_USUAL] < CLEAR_GAIN * chooser->costs[chooser->rung];
 }
 
 void literal_chooser_end_epoch(struct literal_chooser *chooser, struct literal_banks *banks)
@@ -177,7 +182,9 @@ void literal_chooser_end_epoch(struct literal_chooser *chooser, struct literal_b
         float *known = &chooser->costs[chooser->rung];
         *known = *known > 0 ? (*known + cost) / 2 : cost;
         chooser->account += ACCOUNT_SHARE * spent;
-        if (chooser->account > 0)
+        if (is_flooded(chooser))
+            change_to(chooser, banks, BANK_USUAL);
+        else if (chooser->account > 0)
             start_trial(chooser, banks);
     }
     chooser->account = MIN(chooser->account, (float)ACCOUNT_FULL);

@@ -6,7 +6,8 @@
  *
  * Trials are paid from an account, into which goes a small share of what scanning costs. Changing
  * banks and whatever a trial loses come out of it, and no trial starts while it is overdrawn. So
- * no input can make a worker thrash: trials add about that share to its time, at most.
+ * no input can make a worker thrash: trials add about that share to its time, at most. The one
+ * exception is the way back to the usual bank from a flood of candidates, which never waits.
  *
  * The other banks are built by the first worker that wants one, once it has wanted it long enough
  * to make that worth while. No worker waits for another's build. */

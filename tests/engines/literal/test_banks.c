@@ -171,6 +171,20 @@ START_TEST(the_bank_follows_the_input)
 }
 END_TEST
 
+/* The input changes during a trial, which then seems to have lost a great deal. */
+START_TEST(a_lost_trial_does_not_keep_a_worker_in_a_flood)
+{
+    struct learner *learner = learner_new();
+    const struct literal_chooser *chooser = &learner->scratch->chooser;
+    unsigned in_noise = learner_scan(learner, learner->noise, STRETCH_BYTES, 16);
+    for (unsigned i = 0; i < 5000 && chooser->rung == chooser->settled; i++)
+        learner_scan(learner, learner->noise + 256 * (size_t)(i % 128), 256, 1);
+    ck_assert_uint_ne(chooser->rung, chooser->settled);
+    ck_assert_uint_gt(learner_scan(learner, learner->misses, STRETCH_BYTES, 2), in_noise);
+    learner_free(learner);
+}
+END_TEST
+
 /* The input turns against the cheap bank whenever that is chosen, and invites it otherwise. */
 START_TEST(no_input_makes_a_worker_thrash)
 {
@@ -262,6 +276,7 @@ void add_tests(TCase *tests)
     tcase_add_loop_test(tests, a_bank_covers_every_group_or_is_not_built, 0, ISA_VBMI + 1);
     tcase_add_loop_test(tests, the_bank_for_text_is_taken_only_for_text, 0, ISA_VBMI + 1);
     tcase_add_test(tests, the_bank_follows_the_input);
+    tcase_add_test(tests, a_lost_trial_does_not_keep_a_worker_in_a_flood);
     tcase_add_test(tests, no_input_makes_a_worker_thrash);
     tcase_add_loop_test(tests, text_without_a_required_byte_is_skipped_exactly, 0,
                         3 * ARRAY_LEN(required_cases));
