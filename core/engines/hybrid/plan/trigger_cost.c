@@ -45,8 +45,9 @@ static void estimate_steps(struct trigger_costs *costs)
         struct nfa_state head = nfa_state(graph->nfa, edge->to);
         bool skipped = head.kind == NFA_SPLIT && head.other > edge->from;
         costs->age[skipped ? edge->to : edge->from] = INFINITY;
-        costs->steps_after[edge->to] = cycle_steps / 4;
-        costs->steps_before[skipped ? edge->to : edge->from] = cycle_steps / 4;
+        /* A match mostly soon fails in such a loop, but a look-back cannot tell. */
+        costs->steps_after[edge->to] = cycle_steps / 16;
+        costs->steps_before[skipped ? edge->to : edge->from] = cycle_steps;
         costs->loops_before[skipped ? edge->to : edge->from] = cycle_steps / 4;
     }
     for (uint32_t e = 0; e < graph->edge_count; e++) {

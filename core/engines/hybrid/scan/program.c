@@ -293,6 +293,18 @@ static enum riffle_code index_literals(struct program_builder *x, const struct b
     return rc;
 }
 
+/* Gives back the room that an array does not use, and returns its size. */
+static size_t fit(void *array_address, size_t count, size_t capacity, size_t size)
+{
+    void *array;
+    memcpy(&array, array_address, sizeof array);
+    void *fitted = count && count < capacity ? realloc(array, count * size) : NULL;
+    if (!fitted)
+        return capacity * size;
+    memcpy(array_address, &fitted, sizeof fitted);
+    return count * size;
+}
+
 static enum riffle_code fill(struct program_builder *x, const struct build *build,
                              struct riffle_error *err)
 {
@@ -320,10 +332,15 @@ static enum riffle_code fill(struct program_builder *x, const struct build *buil
         x->use_count || program->common.plain_count ? index_literals(x, build, err) : RIFFLE_OK;
     program->bytes +=
         sizeof *program + units * (sizeof *program->units + sizeof *program->watched) +
-        words * sizeof *program->masks + x->check_capacity * sizeof *program->checks +
-        x->class_capacity * sizeof *program->classes + x->stage_capacity * sizeof *program->stages;
-    for (int kind = 0; kind < TRIGGER_KINDS; kind++)
-        program->bytes += x->trigger_capacities[kind] * sizeof(struct hybrid_trigger);
+        words * sizeof *program->masks +
+        fit(&program->checks, x->check_count, x->check_capacity, sizeof *program->checks) +
+        fit(&program->classes, x->class_count, x->class_capacity, sizeof *program->classes) +
+        fit(&program->stages, x->stage_count, x->stage_capacity, sizeof *program->stages);
+    for (int kind = 0; kind < TRIGGER_KINDS; kind++) {
+        struct hybrid_trigger_list *list = &program->triggers[kind];
+        program->bytes +=
+            fit(&list->items, list->count, x->trigger_capacities[kind], sizeof *list->items);
+    }
     return rc;
 }
 
