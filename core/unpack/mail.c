@@ -151,12 +151,11 @@ static void read_entity(struct mail_reader *reader, struct unpack_input *input,
 
     /* The header's spans last only until the body is read. */
     struct unpack_copier copier = input_copier(input);
-    struct mail_decoder decoder = mail_base64_decoder(input);
-    struct unpack_source *source = &decoder.source;
-    if (mail_value_is(header.encoding, "quoted-printable"))
-        decoder = mail_quoted_printable_decoder(input);
-    else if (!mail_value_is(header.encoding, "base64"))
-        source = &copier.source;
+    bool quoted = mail_value_is(header.encoding, "quoted-printable");
+    struct mail_decoder decoder =
+        quoted ? mail_quoted_printable_decoder(input) : mail_base64_decoder(input);
+    struct unpack_source *source =
+        quoted || mail_value_is(header.encoding, "base64") ? &decoder.source : &copier.source;
     /* A part in uuencode is known by its content. */
     if (source == &copier.source && !mail_encoding_is_identity(header.encoding) &&
         !format_by_signature(input_peek(input, UNPACK_HINT_BYTES)))

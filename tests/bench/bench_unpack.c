@@ -26,7 +26,8 @@ static void append(struct bytes *out, const void *data, size_t len)
 {
     if (!ARRAY_RESERVE(out->data, out->capacity, out->len + len))
         die("out of memory");
-    memcpy(out->data + out->len, data, len);
+    if (len)
+        memcpy((uint8_t *)must(out->data) + out->len, data, len);
     out->len += len;
 }
 

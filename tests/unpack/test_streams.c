@@ -153,7 +153,8 @@ START_TEST(windows_do_not_change_what_is_decoded)
         }
         check(set, text, wrapped, depth, 0);
         check(set, text, wrapped, depth, random_between(&random, 1, 3000));
-        free(wrapped.bytes);
+        if (wrapped.bytes != text.bytes)
+            free(wrapped.bytes);
         free(text.bytes);
     }
     ruleset_free(set);
