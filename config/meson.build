@@ -8,5 +8,5 @@ config_archive = static_library('config', 'config.c', 'reader.c', 'value.c', bui
   c_args: ini_args, dependencies: [proto, inih])
 config = declare_dependency(link_with: config_archive, dependencies: [proto, inih])
 
-install_data('riffled.conf', install_dir: get_option('sysconfdir') / 'riffle')
+# riffled.conf is installed by systemd/after-install.sh, which keeps an edited one.
 install_data('sample.txt', 'default.json', install_dir: get_option('datadir') / 'riffle')
