@@ -132,10 +132,11 @@ static void print_summary(const struct pcap_session *session, const uint64_t *co
     struct ids_coverage coverage = ids_inspector_coverage();
     size_t lacking = ids_set_shortfall(ruleset_ids(rules), &coverage).rules;
     if (lacking)
-        fprintf(stderr,
-                "%s of %s rule%s could not fire: riffle does not decode a buffer or fact that they "
-                "need\n",
-                format_count(lacking).text, format_count(rules->count).text, plural(rules->count));
+        fprintf(
+            stderr,
+            "%s of %s rule%s could not fire: riffle does not decode a protocol or field that they "
+            "need\n",
+            format_count(lacking).text, format_count(rules->count).text, plural(rules->count));
     ids_rules_print_left_out(rules,
                              session->evicted + ids_state_stats(session->reader.state).evicted);
 }

@@ -207,7 +207,8 @@ bool ids_fact_value(unsigned fact, struct span text, uint64_t *out);
 /* Which buffers and facts there are. All zero is none. */
 struct ids_coverage {
     uint64_t buffers[IDS_MAX_BUFFERS / 64], facts[IDS_MAX_FACTS / 64];
-    bool knows_absence; /* A buffer that a message lacks was not in the traffic. */
+    ids_apps unknown_apps; /* Protocols that are never identified. */
+    bool knows_absence;    /* A buffer that a message lacks was not in the traffic. */
 };
 
 /* These two read and set bit `at` of an array of words. */

@@ -28,6 +28,7 @@ data:
     max_memory = 128M
     [limits]
     max_buffered = 64M
+    idle_timeout = 0
 ---
 apiVersion: v1
 kind: Pod
@@ -61,20 +62,21 @@ spec:
         - {name: config, mountPath: /etc/riffle/config}
         - {name: rules, mountPath: /etc/riffle/rules, readOnly: true}
         - {name: run, mountPath: /run/riffle}
-    # It parses no packet. If riffled goes, the pipe breaks and the container starts again.
+    # tcpdump parses no packet, and gives up root once it listens. If riffled goes, the pipe breaks
+    # and the container starts again.
     - name: capture
       restartPolicy: Always
       image: riffle-capture:0.2.0
       command: [sh, -c]
       args:
-        - tcpdump -i eth0 -p -n -U -B 16384 -Z root -w - | socat -u - UNIX-CONNECT:/run/riffle/packets.sock
+        - tcpdump -i eth0 -p -n -U -B 16384 -Z tcpdump -w - | socat -u - UNIX-CONNECT:/run/riffle/packets.sock
       resources:
         requests: {cpu: 50m, memory: 48Mi}
         limits: {memory: 96Mi}
       securityContext:
         allowPrivilegeEscalation: false
         readOnlyRootFilesystem: true
-        capabilities: {drop: [ALL], add: [NET_RAW]}
+        capabilities: {drop: [ALL], add: [NET_RAW, SETGID, SETUID]}
         seccompProfile: {type: RuntimeDefault}
       volumeMounts:
         - {name: run, mountPath: /run/riffle}

@@ -39,8 +39,8 @@ static void add_fields(struct ids_message *message, json_t *list)
         return;
     (message->flow.app == IDS_APP_HTTP2 ? ids_http2_add_fields
                                         : ids_http_add_fields)(message, fields, count);
-    for (struct ids_item *item = message->items;
-         !whole && item < message->items + message->item_count; item++) {
+    for (size_t i = 0; !whole && i < message->item_count; i++) {
+        struct ids_item *item = &message->items[i];
         item->cut |= item->buffer == IDS_HTTP_HEADER || item->buffer == IDS_HTTP_HEADER_NAMES;
         item->bytes.len -= item->buffer == IDS_HTTP_HEADER_NAMES ? 2 : 0;
     }

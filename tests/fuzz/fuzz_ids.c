@@ -5,7 +5,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len);
 
 static void inspect(struct ids_set *set, struct span bytes)
 {
-    static const char *const buffers[] = {"payload", "http.uri", "file.data", "file.data"};
+    static const unsigned buffers[] = {IDS_PAYLOAD, IDS_HTTP_URI, IDS_FILE_DATA, IDS_FILE_DATA};
     struct ids_message message = {.flow = {.has_id = true, .time_us = 1}};
     for (size_t i = 0; i < ARRAY_LEN(buffers); i++)
         ids_message_copy(&message, buffers[i], span_head(span_from(bytes, bytes.len * i / 4), 200));

@@ -46,8 +46,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t len)
         make_folder();
     for (size_t i = 1; i < ARRAY_LEN(names); i++)
         write_file(paths[i], data, len);
-    /* YAML names other files. Without a slash, or an escape for one, those stay in the folder. */
-    bool as_yaml = memchr(data, ':', len) && !memchr(data, '/', len) && !memchr(data, '\\', len);
+    /* YAML names other files. Without a slash, two dots or an escape, those stay in the folder. */
+    bool as_yaml = memchr(data, ':', len) && !memchr(data, '/', len) &&
+                   !memmem(data, len, "..", 2) && !memchr(data, '\\', len);
     const struct ids_load_options options = {.suricata_yaml =
                                                  as_yaml ? paths[ARRAY_LEN(names) - 1] : NULL};
     struct ids_set *set;

@@ -9,34 +9,45 @@ Suricata's logs are kept in --cache, so only the first run with a rule file is s
 
 import argparse
 import collections
+import contextlib
 import ipaddress
+import itertools
 import json
 import os
+import random
 import re
+import socket
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import traffic
 from suricata import Suricata
 
-BUILD = Path(os.environ.get("RIFFLE_BUILD", Path(__file__).parents[2] / "build"))
+sys.path.append(str(Path(__file__).parents[1]))
+from harness import BUILD, Client, Daemon  # noqa: E402
+
 SEPARATOR_SID = 2**32 - 1
 ANYWHERE = ["--var", "HOME_NET=any", "--var", "EXTERNAL_NET=any"]
 
 
+def flow_of(event):
+    """The protocol and the two ends, in no order."""
+    ends = [
+        f"{ipaddress.ip_address(event[end + '_ip'])}:{event.get(end + '_port', 0)}"
+        for end in ["src", "dest"]
+    ]
+    return " ".join([event.get("proto", "TCP"), *sorted(ends)])
+
+
 def alerts_in(lines):
-    """Maps each (flow, sid) to its alerts. A flow is its protocol and two ends, in no order."""
+    """Maps each (flow, sid) to its alerts."""
     found = collections.defaultdict(list)
     for line in lines.splitlines():
         event = json.loads(line.decode("latin-1"))
         if event["event_type"] == "alert" and "src_ip" in event:
-            ends = [
-                f"{ipaddress.ip_address(event[end + '_ip'])}:{event.get(end + '_port', 0)}"
-                for end in ["src", "dest"]
-            ]
-            flow = " ".join([event["proto"], *sorted(ends)])
-            found[flow, event["alert"]["signature_id"]].append(event)
+            found[flow_of(event), event["alert"]["signature_id"]].append(event)
     return found
 
 
@@ -45,7 +56,8 @@ def apart(options, inputs, separator, *command):
     each comes a separator from the far future, which ends all flows and raises an alert."""
     with tempfile.TemporaryDirectory() as folder:
         rule, between = Path(folder) / "separator.rules", Path(folder) / "separator"
-        rule.write_text(f"alert ip 198.18.0.1 any -> 198.18.0.2 any (sid:{SEPARATOR_SID};)\n")
+        header = "alert ip 198.18.0.1 any -> 198.18.0.2 any"
+        rule.write_text(f'{header} (content:"end"; sid:{SEPARATOR_SID};)\n')
         between.write_bytes(separator)
         command = [BUILD / "riffle", *command, "--rules", options.rules, "--rules", rule, *ANYWHERE]
         command += [path for own in inputs for path in [own, between]]
@@ -54,18 +66,124 @@ def apart(options, inputs, separator, *command):
 
 
 def by_pcap(options, logs):
-    packet = traffic.ip("198.18.0.1", "198.18.0.2", 253, b"")
+    packet = traffic.ip("198.18.0.1", "198.18.0.2", 253, b"end")
     separator = traffic.pcap([traffic.ethernet(packet)], start=2**32 - 9)
     return apart(options, logs, separator, "pcap", *options.flag)
 
 
 def by_eve(options, logs):
-    event = {"event_type": "flow", "src_ip": "198.18.0.1", "dest_ip": "198.18.0.2"}
+    event = {
+        "event_type": "alert",
+        "payload": "ZW5k",
+        "proto": "253",
+        "src_ip": "198.18.0.1",
+        "dest_ip": "198.18.0.2",
+    }
     separator = json.dumps({"timestamp": "2106-01-01T00:00:00.0+0000", **event}).encode()
     return apart(options, logs.values(), separator, "eve")
 
 
-WAYS = {"pcap": by_pcap, "eve": by_eve}
+def by_eve_alone(options, logs):
+    """As for rules that Suricata does not have: the log holds no alert with the bytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        copies = {capture: Path(folder, log.name) for capture, log in logs.items()}
+        for capture, log in logs.items():
+            lines = log.read_bytes().splitlines(keepends=True)
+            kept = [line for line in lines if b'"event_type":"alert"' not in line]
+            copies[capture].write_bytes(b"".join(kept))
+        return by_eve(options, copies)
+
+
+@contextlib.contextmanager
+def sensor(options):
+    """A daemon with three workers, and its folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = [f"packets.address=unix:{folder}/packets", f"packets.alerts={folder}/alerts"]
+        settings += ["variables.HOME_NET=any", "variables.EXTERNAL_NET=any"]
+        command = [BUILD / "riffled", "--listen", f"unix:{folder}/socket", "--workers", "3"]
+        command += ["--rules", f"default={options.rules}"]
+        command += [word for setting in settings for word in ["--option", setting]]
+        daemon = Daemon(command, f"unix:{folder}/socket")
+        try:
+            daemon.wait_for_log("ready: ")
+            yield daemon, Path(folder)
+        finally:
+            daemon.stop()
+
+
+def by_listener(options, logs):
+    """Each capture is one connection."""
+    outputs = []
+    with sensor(options) as (_, folder), (folder / "alerts").open("rb") as written:
+        for capture in logs:
+            with Client(f"unix:{folder}/packets") as client:
+                client.write(capture.read_bytes())
+                client.socket.shutdown(socket.SHUT_WR)
+                client.reader.read()
+            outputs.append(written.read())
+    return outputs
+
+
+def relay(client, flow, segments):
+    """The sids that a proxy gets for a connection, by open and feed."""
+    stream = client.ask("open", flow=flow)["stream"]
+    replies = [
+        client.ask("feed", data, stream=stream, direction=["to_server", "to_client"][side])
+        for side, data in segments
+    ]
+    replies.append(client.ask("close", stream=stream))
+    return [int(match["rule"]) for reply in replies for match in reply["matches"]]
+
+
+def inspect(client, flow, segments):
+    """The same by inspect, with what each side sends in one turn as one request."""
+    back = {
+        key.replace(*(["src", "dest"] if "src" in key else ["dest", "src"])): value
+        for key, value in flow.items()
+    }
+    number, sids = random.getrandbits(62), []
+    for side, turn in itertools.groupby(segments, lambda segment: segment[0]):
+        own = [flow, back][side] | {
+            "id": number,
+            "proto": "tcp",
+            "direction": ["to_server", "to_client"][side],
+        }
+        reply = client.ask("inspect", b"".join(data for _, data in turn), flow=own)
+        sids += [alert["sid"] for alert in reply.get("alerts", [])]
+    return sids
+
+
+def by_proxy(options, logs):
+    """Only TCP over IPv4 and Ethernet, with its handshake, is passed on and compared."""
+    decide, outputs = relay if options.way == "feed" else inspect, []
+    with sensor(options) as (daemon, _):
+        client = daemon.connect()
+        for capture in logs:
+            events = [
+                {
+                    "event_type": "alert",
+                    "proto": "TCP",
+                    **flow,
+                    "alert": {"signature_id": sid, "signature": ""},
+                    "app_proto": "http"
+                    if any(data.startswith(b"HTTP/") for _, data in segments)
+                    else "failed",
+                }
+                for flow, segments in traffic.connections(capture.read_bytes())
+                for sid in decide(client, flow, segments)
+            ]
+            outputs.append("\n".join(map(json.dumps, events)).encode())
+    return outputs
+
+
+WAYS = {
+    "pcap": by_pcap,
+    "listener": by_listener,
+    "eve": by_eve,
+    "eve-alone": by_eve_alone,
+    "feed": by_proxy,
+    "inspect": by_proxy,
+}
 
 
 def compare(options, logs):
@@ -73,6 +191,9 @@ def compare(options, logs):
     counts = collections.defaultdict(collections.Counter)
     for (capture, log), output in zip(logs.items(), WAYS[options.way](options, logs), strict=True):
         theirs, ours = alerts_in(log.read_bytes()), alerts_in(output)
+        if WAYS[options.way] is by_proxy:
+            passed = {flow_of(flow) for flow, _ in traffic.connections(capture.read_bytes())}
+            theirs = {key: alerts for key, alerts in theirs.items() if key[0] in passed}
         for key in sorted(theirs.keys() | ours.keys()):
             verdict = "missed" if key not in ours else "both" if key in theirs else "extra"
             event = (theirs.get(key) or ours[key])[0]

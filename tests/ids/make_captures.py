@@ -11,7 +11,6 @@ make_captures.py cases FOLDER                  the cases of the tests, and their
 import gzip
 import random
 import re
-import struct
 import sys
 from pathlib import Path
 
@@ -146,19 +145,9 @@ def from_rules(rules, out):
     Path(out).write_bytes(traffic.pcap(map(traffic.ethernet, packets)))
 
 
-def ipv4_frames(capture):
-    """Those of a little-endian pcap of Ethernet."""
-    at = 24
-    while at + 16 <= len(capture):
-        (length,) = struct.unpack_from("<I", capture, at + 8)
-        frame, at = capture[at + 16 : at + 16 + length], at + 16 + length
-        if frame[12:14] == b"\x08\x00" and length >= 34:
-            yield frame
-
-
 def large(copies, out, *inputs):
     """Each copy has all its captures' packets in turn, so hundreds of flows are open at once."""
-    captures = [list(ipv4_frames(Path(path).read_bytes())) for path in inputs]
+    captures = [list(traffic.ipv4_frames(Path(path).read_bytes())) for path in inputs]
     order = sorted((at, which) for which, own in enumerate(captures) for at in range(len(own)))
 
     def frames():

@@ -40,6 +40,8 @@ static const struct keyword_case buffer_rows[] = {
     {"content:'abcd'; fast_pattern:1,2; content:'e'; fast_pattern:only;", P("eabcd"), P("ebc")},
     {"content:'a'; rawbytes; prefilter; tag:session,5,packets; reference:url,x;", P("a"), P("b")},
 
+    {"pcre:'/^xa{,2}b/';", P("xaab"), P("xa{,2}b")},
+    {"pcre:'/^xa{1, 2}b/';", P("xa{1, 2}b"), P("xaab")},
     {"pcre:'/^a.b$/ism';", P(".\\nA\\nb\\n."), P(".A\\nb")},
     {"pcre:'/a b/x';", P("ab"), P("a b")},
     {"pcre:'/b/A';", P("b"), P("ab")},

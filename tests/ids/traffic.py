@@ -145,3 +145,38 @@ class Tcp:
 
     def frames(self):
         return [ethernet(packet) for packet in self.packets]
+
+
+def ipv4_frames(capture):
+    """Those of a little-endian pcap of Ethernet."""
+    at = 24
+    while at + 16 <= len(capture):
+        (length,) = struct.unpack_from("<I", capture, at + 8)
+        frame, at = capture[at + 16 : at + 16 + length], at + 16 + length
+        if frame[12:14] == b"\x08\x00" and length >= 34:
+            yield frame
+
+
+def connections(capture):
+    """Each TCP connection's ends, and as (side, bytes) the segments that continue its streams."""
+    found, sides = [], {}
+    for frame in ipv4_frames(capture):
+        tcp = frame[14 + (frame[14] & 15) * 4 : 14 + int.from_bytes(frame[16:18], "big")]
+        if frame[23] != 6 or len(tcp) < 20:
+            continue
+        src_port, dest_port, seq = struct.unpack_from("!HHI", tcp)
+        src, dest = (str(ipaddress.ip_address(frame[at : at + 4])) for at in [26, 30])
+        key, back = (src, src_port, dest, dest_port), (dest, dest_port, src, src_port)
+        data = tcp[(tcp[12] >> 4) * 4 :]
+        if tcp[13] & (SYN | ACK) == SYN:
+            found.append(
+                (dict(zip(["src_ip", "src_port", "dest_ip", "dest_port"], key, strict=True)), [])
+            )
+            sides[key] = [0, found[-1][1], seq + 1]
+        elif tcp[13] & SYN and back in sides:
+            sides[key] = [1, sides[back][1], seq + 1]
+        seq += bool(tcp[13] & SYN)
+        if data and key in sides and (seq - sides[key][2]) % 2**32 == 0:
+            sides[key][1].append((sides[key][0], data))
+            sides[key][2] += len(data)
+    return found

@@ -16,10 +16,12 @@ enum {
     RENEW_HEAD_BYTES = 1 << 20,
     MAX_SLOTS = 16384,
     MAX_HEAD_BYTES = 4 << 20,
-    /* Estimates of libhtp's memory: for a parser, a transaction, and each byte of a header. */
+    /* Estimates of libhtp's memory: for a parser, a transaction, each byte of a header, and
+     * each line of one, in such bytes. */
     PARSER_BYTES = 1024,
     TRANSACTION_BYTES = 3072,
     HEAD_FACTOR = 4,
+    LINE_BYTES = 48,
 };
 
 /* The message that is being read in one direction. */
@@ -134,8 +136,10 @@ static int on_header(htp_tx_data_t *piece, enum ids_direction direction)
     struct span bytes = {piece->data, piece->data ? piece->len : 0};
     if (side->tx != piece->tx || !bytes.len)
         return HTP_OK;
-    for (struct span rest = bytes; span_find(rest, '\n') < rest.len; side->header_lines++)
+    for (struct span rest = bytes; span_find(rest, '\n') < rest.len; side->header_lines++) {
         rest = span_from(rest, span_find(rest, '\n') + 1);
+        parser->head_bytes += LINE_BYTES;
+    }
     side->head_inspected = false;
     return ids_call_keep(parser->call, &side->header, bytes) &&
                    side->header_lines <= IDS_HTTP_MAX_FIELDS

@@ -208,3 +208,17 @@ const struct ids_protocol *ids_protocol_named(const char *name)
             return &protocols[i];
     return NULL;
 }
+
+struct ids_coverage ids_inspector_coverage(void)
+{
+    struct ids_coverage coverage = {.unknown_apps = ~IDS_APP_UNKNOWN, .knows_absence = true};
+    for (size_t i = 0; i < ARRAY_LEN(protocols); i++)
+        coverage.unknown_apps &= ~ids_app_of_flow(span_of(protocols[i].name));
+    for (unsigned i = 0; i < IDS_DECODED_BUFFERS; i++)
+        if (i != IDS_FILE_MAGIC)
+            ids_set_bit(coverage.buffers, i);
+    for (unsigned i = 0; i < IDS_DECODED_FACTS; i++)
+        if (i < IDS_FACT_DCE_BIG_ENDIAN || i > IDS_FACT_DCE_IFACE_VERSION)
+            ids_set_bit(coverage.facts, i);
+    return coverage;
+}

@@ -64,15 +64,3 @@ void ids_inspector_fini(struct ids_inspector *inspector)
     ids_message_fini(&inspector->transaction);
     ids_message_fini(&inspector->raw);
 }
-
-struct ids_coverage ids_inspector_coverage(void)
-{
-    struct ids_coverage coverage = {.knows_absence = true};
-    for (unsigned i = 0; i < IDS_DECODED_BUFFERS; i++)
-        if (i != IDS_FILE_MAGIC)
-            ids_set_bit(coverage.buffers, i);
-    for (unsigned i = 0; i < IDS_DECODED_FACTS; i++)
-        if (i < IDS_FACT_DCE_BIG_ENDIAN || i > IDS_FACT_DCE_IFACE_VERSION)
-            ids_set_bit(coverage.facts, i);
-    return coverage;
-}

@@ -80,6 +80,6 @@ RIFFLE_MUST_USE enum riffle_code ids_inspector_result(const struct ids_inspector
                                                       struct riffle_error *err);
 void ids_inspector_fini(struct ids_inspector *inspector);
 
-/* The buffers and facts that riffle's own decoders and parsers can give. */
+/* identify.c. The protocols, buffers and facts that riffle's own decoders and parsers can give. */
 struct ids_coverage ids_inspector_coverage(void);
 #endif

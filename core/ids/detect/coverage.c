@@ -10,10 +10,13 @@ static bool has_buffer(const struct ids_coverage *available, unsigned buffer)
            buffer == IDS_IP_SRC || buffer == IDS_IP_DST;
 }
 
-/* Whether the rule needs a buffer or a fact that is not available, and so can never match. */
+/* Whether the rule needs a protocol, a buffer or a fact that is not available, and so can never
+ * match. */
 static bool lacks(const struct ids_set *set, const struct ids_rule *rule,
                   const struct ids_coverage *available)
 {
+    if (!(rule->apps & ~available->unknown_apps))
+        return true;
     for (size_t i = 0; i < rule->group_count; i++)
         if ((rule->groups[i].absence == ABSENT_ONLY && !available->knows_absence) ||
             !has_buffer(available, set->views[rule->groups[i].view].buffer))
@@ -52,13 +55,14 @@ struct ids_shortfall ids_set_shortfall(const struct ids_set *set,
     struct ids_shortfall shortfall = {0};
     struct strmap setters = {0};
     /* Without memory for the map, the rules that wait for bits go uncounted. */
-    for (int lacking = 1; lacking >= 0; lacking--)
+    for (int lacking = 1; set->rule_count && lacking >= 0; lacking--)
         for (const struct ids_rule *rule = set->rules; rule < set->rules + set->rule_count; rule++)
             for (size_t i = 0; i < rule->effect_count && lacks(set, rule, available) == lacking;
                  i++)
                 if (rule->effects[i].kind != EFFECT_UNSET)
                     strmap_put(&setters, 0, key_of(&rule->effects[i].name), !lacking);
-    for (const struct ids_rule *rule = set->rules; rule < set->rules + set->rule_count; rule++) {
+    for (size_t i = 0; i < set->rule_count; i++) {
+        const struct ids_rule *rule = &set->rules[i];
         bool lacking = lacks(set, rule, available) || waits_in_vain(rule, &setters);
         shortfall.rules += lacking;
         shortfall.passes += lacking && rule->signature.action == IDS_PASS;

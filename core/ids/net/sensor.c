@@ -102,10 +102,9 @@ static void run_shard(void *context, size_t index, unsigned slot)
 {
     struct ids_sensor *sensor = context;
     struct shard *shard = &sensor->shards[index];
-    for (const struct batch_entry *entry = sensor->batch;
-         entry < sensor->batch + sensor->batch_count; entry++)
-        if (entry->shard == shard)
-            ids_flows_packet(&shard->flows, entry->key, &entry->packet);
+    for (size_t i = 0; i < sensor->batch_count; i++)
+        if (sensor->batch[i].shard == shard)
+            ids_flows_packet(&shard->flows, sensor->batch[i].key, &sensor->batch[i].packet);
     ids_flows_expire(&shard->flows, sensor->time_us);
     if (sensor->step == IDS_SENSOR_FLUSH)
         ids_flows_flush(&shard->flows);
