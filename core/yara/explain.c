@@ -36,7 +36,7 @@ static void add_string(struct estimate *estimate, const struct yara_string *stri
         for (uint32_t a = 0; !pattern->at_start && a < pattern->anchor_count; a++) {
             const struct yara_anchor *anchor = &pattern->anchors[a];
             if (anchor->atom == YARA_NONE)
-                cost += SEARCH_NS + 1024 * ATTEMPT_NS * exp2(-anchor->bits);
+                cost += SEARCH_NS + 1024 * ATTEMPT_NS * exp2f(-anchor->bits);
         }
     }
     add_cost(estimate, cost, name, "has no rare literal, so it needs a search of its own");

@@ -146,7 +146,7 @@ static struct yara_value to_string(const struct yara_call *call)
 
 #define STATISTIC(name, type, arguments, statistic)                                                \
     {                                                                                              \
-        name, type, .takes = arguments, histogram_statistic, statistic, .is_heavy = true           \
+        name, type, .takes = (arguments), histogram_statistic, statistic, .is_heavy = true         \
     }
 
 static const struct yara_field fields[] = {

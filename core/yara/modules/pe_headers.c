@@ -124,6 +124,7 @@ static struct yara_value full_name(const struct pe_image *pe, struct span name)
     struct span rest =
         span_from(pe->layout.input, symbols + 18 * pe_u32(pe, pe->header + 16) + index);
     size_t len = 0;
+    assert(rest.data);
     while (len < rest.len && rest.data[len] >= ' ' && rest.data[len] <= '~')
         len++;
     yara_file_spend(pe->file, len / 4);
@@ -133,6 +134,7 @@ static struct yara_value full_name(const struct pe_image *pe, struct span name)
 static void read_sections(const struct pe_image *pe, struct yara_object *root)
 {
     uint64_t end = 0, size = pe->layout.input.len;
+    assert(pe->layout.input.data);
     for (unsigned i = 0; i < pe->section_count && pe_fits(pe, section_place(pe, i), SECTION_BYTES);
          i++) {
         struct yara_object *object = yara_append(pe->file, root, "sections");

@@ -108,7 +108,7 @@ static struct yara_expr *parse_call(struct yara_parser *parser, struct yara_expr
     while (!yara_sees(parser, ")") && count <= YARA_MAX_ARGUMENTS) {
         struct yara_expr *argument =
             !count || yara_expect(parser, ",") ? yara_parse_expression(parser) : NULL;
-        if (!yara_push(parser, argument))
+        if (!argument || !yara_push(parser, argument))
             return NULL;
         assert(argument->type <= YARA_REGEX);
         given[count++] = "ifsbr"[argument->type];

@@ -30,16 +30,15 @@ static bool parse_tags(struct yara_parser *parser, struct yara_rule_info *info)
     size_t capacity = 0;
     struct strmap seen = {0};
     struct yara_token tag;
-    while ((!info->tag_count || parser->token.kind == YARA_TOKEN_NAME) &&
+    while (!parser->failure && (!info->tag_count || parser->token.kind == YARA_TOKEN_NAME) &&
            yara_take(parser, YARA_TOKEN_NAME, "a tag", &tag)) {
         if (strmap_get(&seen, 0, tag.text) != STRMAP_ABSENT)
             yara_fail(parser, tag.text.data, "the tag %.*s is given twice", SPAN_ARGS(tag.text));
         else if (!strmap_put(&seen, 0, tag.text, 0) ||
                  !ARRAY_RESERVE(tags, capacity, info->tag_count + 1))
             yara_nomem(parser);
-        if (parser->failure)
-            break;
-        tags[info->tag_count++] = arena_printable(&parser->set->arena, tag.text);
+        else
+            tags[info->tag_count++] = arena_printable(&parser->set->arena, tag.text);
     }
     info->tags = arena_copy(&parser->set->arena, tags, info->tag_count * sizeof *tags);
     free(tags);

@@ -219,8 +219,8 @@ static struct yara_anchor best_anchor(struct chooser *chooser, const struct row 
 
 static double price_of(const struct yara_anchor *anchor)
 {
-    return anchor->literal ? ANCHOR_PRICE + exp2(-anchor->literal_bits)
-                           : SEARCH_PRICE + exp2(-anchor->bits);
+    return anchor->literal ? ANCHOR_PRICE + exp2f(-anchor->literal_bits)
+                           : SEARCH_PRICE + exp2f(-anchor->bits);
 }
 
 static double add_anchors(struct chooser *chooser, const struct row *row, unsigned opened);

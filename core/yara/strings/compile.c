@@ -181,6 +181,7 @@ static bool add_first_bytes(const struct compiler *compiler, uint32_t at, unsign
         const struct yara_step *step = &compiler->steps[at++];
         switch (step->op) {
         case YARA_STEP_BYTES: {
+            assert(compiler->bytes);
             uint8_t value = compiler->bytes[step->arg];
             unsigned free_bits = (uint8_t)~compiler->bytes[step->arg + step->min], bits = 0;
             do /* This visits each subset of the free bits. */
@@ -223,6 +224,7 @@ static uint32_t first_class(const struct compiler *compiler, uint32_t at)
 static int rank_characters(const struct compiler *compiler, const struct yara_step *step,
                            size_t first)
 {
+    assert(compiler->bytes);
     const uint8_t *values = compiler->bytes + step->arg, *masks = values + step->min;
     size_t width = 1U + compiler->pattern->wide;
     struct byteset seen = {0};

@@ -64,7 +64,7 @@ bool yara_index_scan(const struct yara_index *index, struct span input,
 
 /* Where the hits of an atom end, in rising order. It must have some, and not too many. The array
  * lasts until the next call, and is NULL when out of memory. */
-const uint64_t *yara_hits_of(struct yara_hits *hits, uint32_t atom);
+const uint64_t *yara_hits_of(struct yara_hits *hits, uint32_t number);
 
 size_t yara_hits_bytes(const struct yara_index *index, const struct yara_hits *hits);
 void yara_hits_fini(const struct yara_index *index, struct yara_hits *hits);

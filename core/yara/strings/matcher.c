@@ -383,10 +383,10 @@ enum yara_answer yara_matches(struct yara_matcher *matcher, const struct yara_pa
         return YARA_UNDECIDED;
     /* As in YARA, no match starts at the very end unless the text is empty. */
     size_t starts = regex->at_start || !text.len ? 1 : text.len, end;
-    const struct yara_class *first =
-        regex->first == YARA_NONE ? NULL : &matcher->classes->items[regex->first];
     for (size_t start = 0; start < starts; start++) {
-        if (first && (!text.len || !byteset_has(&first->set, text.data[start])))
+        if (regex->first != YARA_NONE &&
+            (!text.len ||
+             !byteset_has(&matcher->classes->items[regex->first].set, text.data[start])))
             continue;
         enum yara_answer answer = yara_match_at(matcher, start, &end);
         if (answer != YARA_NO)

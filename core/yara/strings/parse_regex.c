@@ -63,7 +63,7 @@ static bool read_character(struct yara_tree_builder *in, uint8_t *out)
 static bool read_class_item(struct yara_tree_builder *in, struct byteset *set)
 {
     const uint8_t *item = in->at;
-    uint8_t low, high;
+    uint8_t low = 0, high = 0;
     if (!read_character(in, &low))
         return false;
     if (next_is(in, '-') && in->end - in->at >= 2 && in->at[1] != ']') {
@@ -168,7 +168,7 @@ static struct yara_node *parse_single(struct yara_tree_builder *in, unsigned dep
 {
     struct yara_lengths unused;
     struct byteset set = {0};
-    uint8_t c;
+    uint8_t c = 0;
     if (peek_quantifier(in, &unused))
         return yara_tree_fail(in, "the quantifier has nothing to repeat");
     if (next_is(in, '('))

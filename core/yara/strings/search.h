@@ -54,7 +54,7 @@ enum yara_answer yara_has_match(struct yara_searcher *searcher, uint32_t string)
 
 /* Whether a match starts at the offset. If `length` is not NULL, the match's length and its xor
  * key are stored too. */
-enum yara_answer yara_has_match_at(struct yara_searcher *searcher, uint32_t string, uint64_t start,
+enum yara_answer yara_has_match_at(struct yara_searcher *searcher, uint32_t number, uint64_t start,
                                    size_t *length, uint8_t *key);
 
 /* Counts the matches that start from `low` to `high`, and stops at `enough`. Returns false if a
