@@ -184,6 +184,7 @@ static bool add_entry(struct prefilter_builder *builder, uint64_t context, uint6
     size_t *count = &builder->prefilter->rank_count;
     if (!ARRAY_RESERVE(builder->entries, builder->entry_capacity, *count + 1))
         return false;
+    assert(builder->entries);
     uint64_t view = fast.group ? fast.group->view : IDS_NO_VIEW;
     builder->entries[(*count)++] = (struct rule_entry){
         fast, context << 56 | view << 24 | units << 16 | fast.traffic_class, rank, 0};
@@ -225,7 +226,8 @@ enum riffle_code ids_prefilter_build(struct ids_set *set, const struct ids_load_
             goto cleanup;
     if (!(builder.literals = calloc(2 * prefilter->rank_count + 1, sizeof *builder.literals)))
         goto cleanup;
-    if (prefilter->rank_count)
+    assert(builder.entries || !prefilter->rank_count);
+    if (builder.entries)
         qsort(builder.entries, prefilter->rank_count, sizeof *builder.entries, compare_entries);
     if (!number_patterns(&builder, set) || !list_ranks(&builder))
         goto cleanup;

@@ -158,10 +158,9 @@ static enum riffle_code take_record(struct ids_capture *capture, bool *more,
     if (!*more)
         return RIFFLE_OK;
     /* In pcap a record starts with a time, which could look like a header but for the version. */
-    bool header =
-        is_file_header(rest.data) &&
-        (!capture->has_header || !capture->record_header_bytes ||
-         ids_be(rest.data + 4, 4) == 0x00020004 || ids_be(rest.data + 4, 4) == 0x02000400);
+    bool header = is_file_header(rest.data) && (!capture->pcap || !capture->record_header_bytes ||
+                                                ids_be(rest.data + 4, 4) == 0x00020004 ||
+                                                ids_be(rest.data + 4, 4) == 0x02000400);
     if (header)
         begin_file(capture);
     if (!capture->has_header)
