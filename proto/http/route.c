@@ -73,9 +73,11 @@ static bool unescape(struct span text, char *out)
 {
     for (size_t i = 0; i < text.len; i++) {
         int c = text.data[i] == '+' ? ' ' : text.data[i];
-        if (c == '%' && i + 2 < text.len && ascii_hex_value(text.data[i + 1]) >= 0 &&
-            ascii_hex_value(text.data[i + 2]) >= 0) {
-            c = ascii_hex_value(text.data[i + 1]) << 4 | ascii_hex_value(text.data[i + 2]);
+        bool escaped = c == '%' && i + 2 < text.len;
+        int high = escaped ? ascii_hex_value(text.data[i + 1]) : -1;
+        int low = escaped ? ascii_hex_value(text.data[i + 2]) : -1;
+        if (high >= 0 && low >= 0) {
+            c = high << 4 | low;
             i += 2;
         }
         if (!c)

@@ -6,6 +6,7 @@
 #include <poll.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -360,7 +361,12 @@ static void files_row(struct rig *rig, const char *folder, const char *name,
 
 static void files_table(struct rig *rig, const struct workload *workload)
 {
-    char folder[] = "/tmp/riffle-bench-XXXXXX", name[64];
+    /* Making so many files on a disk can take far longer than the benchmark. */
+    struct statvfs memory;
+    bool in_memory =
+        statvfs("/dev/shm", &memory) == 0 && memory.f_bavail * memory.f_frsize > LARGE_BYTES;
+    char folder[32], name[96];
+    snprintf(folder, sizeof folder, "%s/riffle-bench-XXXXXX", in_memory ? "/dev/shm" : "/tmp");
     const struct workload_input input = workload->input;
     snprintf(name, sizeof name, "%s/files", (char *)must(mkdtemp(folder)));
     mkdir(name, 0700);
