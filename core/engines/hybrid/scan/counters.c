@@ -111,6 +111,7 @@ uint32_t hybrid_count(struct hybrid_scratch *scratch, uint32_t unit)
     struct hybrid_cursor *cursor = &scratch->cursors[unit];
     const struct nfa_word *set;
     uint32_t set_len = hybrid_cursor_set(scratch, unit, &set), entry = cursor->entry;
+    assert(entry && set);
     if (entry & LAZY_COUNT)
         start_counters(scratch, unit, set, set_len);
     uint64_t due = 0;

@@ -310,6 +310,7 @@ static enum riffle_code fill(struct program_builder *x, const struct build *buil
 {
     struct hybrid_program *program = x->program;
     size_t units = program->common.unit_count, words = 1;
+    assert(units > 0);
     for (size_t u = 0; u < units; u++)
         words += 2 * (size_t)x->base->units[u].automaton.nfa.word_count;
     program->units = malloc(units * sizeof *program->units);

@@ -288,6 +288,7 @@ static ALWAYS_INLINE void step_unit(struct unit_refs s, uint64_t to)
 static inline bool resume(struct unit_refs s)
 {
     const struct saved_cursor *saved = s.cursor->saved;
+    assert(s.cursor->entry || saved);
     return s.cursor->entry || enter(s, lazy_dfa_enter(s.dfa, &s.unit->automaton, &s.scratch->shared,
                                                       saved_set(&s.scratch->restored, saved),
                                                       saved->set_len, saved->before));
