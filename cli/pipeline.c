@@ -16,8 +16,11 @@
 
 enum {
     MAX_FILE_BYTES = 64 << 10, /* A larger one is cheaper to pass as a descriptor. */
-    WINDOW_BYTES = 512 << 10,
-    WINDOW_FILES = 256,
+    /* Windows start small, for prompt output. They double up to a size at which the time that a
+     * busy machine takes to wake each side no longer matters. */
+    FIRST_WINDOW_FILES = 64,
+    WINDOW_FILES = 2048,
+    WINDOW_BYTES = 4 << 20,
 };
 
 struct window {
@@ -35,6 +38,7 @@ struct pipeline {
     pipeline_handler *handler;
     void *context;
     struct window windows[2], *filling, *sent;
+    size_t window_files; /* How many the one that is being filled may take. */
     struct buffer replies;
 };
 
@@ -53,6 +57,7 @@ struct pipeline *pipeline_new(struct client *client, json_t *request, pipeline_h
                                   .line = line,
                                   .handler = handler,
                                   .context = context,
+                                  .window_files = FIRST_WINDOW_FILES,
                                   .filling = &pipeline->windows[0],
                                   .sent = &pipeline->windows[1]};
     return pipeline;
@@ -121,8 +126,10 @@ bool pipeline_add(struct pipeline *pipeline, const char *name, int fd)
     window->files[window->count].bytes_at = requests->len;
     window->files[window->count++].len = len;
     requests->len += len;
-    if (window->count == WINDOW_FILES || requests->len >= WINDOW_BYTES)
+    if (window->count == pipeline->window_files || requests->len >= WINDOW_BYTES) {
+        pipeline->window_files = MIN(2 * pipeline->window_files, (size_t)WINDOW_FILES);
         advance(pipeline);
+    }
     return true;
 }
 
