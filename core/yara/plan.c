@@ -129,11 +129,12 @@ static bool needs_no_hit(const struct yara_set *set, const struct yara_rule *rul
 
 static void select_atoms(struct yara_set *set)
 {
-    for (const struct yara_rule *rule = set->rules; rule < set->rules + set->rule_count; rule++)
-        for (uint32_t i = 0; i < rule->string_count; i++)
-            yara_index_select(&set->strings[rule->strings[i].string], GOOD_ATOM_BYTES,
+    for (size_t r = 0; r < set->rule_count; r++)
+        for (uint32_t i = 0; i < set->rules[r].string_count; i++)
+            yara_index_select(&set->strings[set->rules[r].strings[i].string], GOOD_ATOM_BYTES,
                               GOOD_ATOM_BITS);
-    for (const struct yara_rule *rule = set->rules; rule < set->rules + set->rule_count; rule++) {
+    for (size_t r = 0; r < set->rule_count; r++) {
+        const struct yara_rule *rule = &set->rules[r];
         if (!needs_no_hit(set, rule))
             continue;
         for (uint32_t i = 0; i < rule->string_count; i++)

@@ -205,7 +205,7 @@ static bool wind_down(struct connection *connection, uint64_t now)
     uint64_t draining_since = connection->context->draining_since;
     if (draining_since && clock_passed(draining_since, DRAIN_GRACE_MS, now) &&
         connection_phase(connection) == CODEC_IDLE && !connection->streams.count &&
-        !connection->refusal && !connection->codec->is_feed &&
+        !connection->refusal && !connection->codec->is_feed && connection->transport.received &&
         !transport_has_unread(&connection->transport))
         connection_stop_taking(connection);
     if (connection->closing && !connection->shut) {

@@ -39,7 +39,7 @@ static void note_refusal(struct context *context, const struct fault *fault)
 enum admission context_admit(struct context *context, struct fault *fault)
 {
     uint64_t draining_since = context->draining_since;
-    if (draining_since && clock_passed(draining_since, DRAIN_GRACE_MS, clock_now())) {
+    if (draining_since && clock_passed(draining_since, DRAIN_ADMIT_MS, clock_now())) {
         fault_set(fault, FAULT_OVERLOADED, "the daemon is stopping");
     } else if (context->admitted >= context->max_connections) {
         fault_set(fault, FAULT_OVERLOADED, "the daemon has %zu connections (max_connections)",

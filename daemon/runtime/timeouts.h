@@ -12,5 +12,8 @@ enum {
     DRAIN_GRACE_MS = 1000, /* For this long into a drain, new requests are still welcome. */
     DRAIN_QUIET_MS = 200,  /* In a drain, to begin a request. */
     DRAIN_BEGUN_MS = 3000, /* In a drain, to go on with a request or a stream. */
+    /* For this long into a drain, an HTTP listener serves a scan on a new connection. A load
+     * balancer sends those until its probes of /readyz have failed a few times. */
+    DRAIN_ADMIT_MS = 3000,
 };
 #endif

@@ -24,6 +24,7 @@ def validate():
             "-q",
             "install",
             "--no-compile",
+            "--retries=1",
             "kubernetes-validate==1.37.0",
         ]
         if subprocess.run(install, check=False).returncode:
