@@ -4,7 +4,7 @@
 #include "tests/bench/harness.h"
 
 enum {
-    ROUNDS = 5,
+    ROUNDS = 40, /* A build takes milliseconds, in which two threads may share one core. */
     ROW_BYTES = 4 << 20,
     HOSTILE_BYTES = 4 << 20,
 };

@@ -330,6 +330,8 @@ static void time_command(const char *folder, const char *const flags[2], struct 
     pid_t pid = fork();
     if (pid == 0) {
         dup2(out, STDOUT_FILENO);
+        /* It would name each file that looks packed. */
+        dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
         execl(program, program, "scan", "--json", "--report=first", flags[0], flags[1], files,
               NULL);
         _exit(2);
