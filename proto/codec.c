@@ -33,6 +33,17 @@ uint8_t *message_payload_space(struct message *message, uint64_t remaining, size
     return (uint8_t *)payload->data + payload->len;
 }
 
+size_t message_payload_copy(struct message *message, uint64_t remaining, struct span in)
+{
+    size_t room;
+    uint8_t *space = message_payload_space(message, remaining, &room);
+    if (!space)
+        return 0;
+    in = span_head(in, room);
+    memcpy(space, in.data, in.len);
+    return in.len;
+}
+
 void message_shrink(struct message *message)
 {
     struct buffer *payload = &message->payload;

@@ -65,6 +65,10 @@ static inline size_t message_bytes(const struct message *message)
  */
 uint8_t *message_payload_space(struct message *message, uint64_t remaining, size_t *room);
 
+/* Copies the start of `in` into that space, and returns how many bytes, which the caller then adds
+ * to payload.len. 0, with a fault, when out of memory. */
+size_t message_payload_copy(struct message *message, uint64_t remaining, struct span in);
+
 /* Gives back the room that the payload has not used yet. */
 void message_shrink(struct message *message);
 

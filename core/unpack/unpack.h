@@ -66,11 +66,6 @@ enum unpack_reason {
     UNPACK_TOO_SLOW,
 };
 
-static inline bool unpack_reason_is_limit(enum unpack_reason reason)
-{
-    return reason >= UNPACK_TOO_DEEP;
-}
-
 /* Something that was not read, or not to its end. */
 struct unpack_gap {
     const struct unpack_path *path;

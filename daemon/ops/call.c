@@ -85,6 +85,15 @@ void call_explain_nomem(const struct call *call, struct fault *fault)
     fault_nomem(fault);
 }
 
+void call_blame_meter(struct call *call)
+{
+    assert(call->fault->code);
+    if (call->meter.refused && call->fault->code != FAULT_CANCELLED) {
+        call->fault->code = FAULT_NONE;
+        call_explain_nomem(call, call->fault);
+    }
+}
+
 static bool answer_ping(struct call *call, struct response *response)
 {
     return true;
@@ -336,12 +345,7 @@ static bool encode_response(struct call *call, const struct response *response)
 static void encode_fault(struct call *call)
 {
     struct message *message = call->message;
-    assert(call->fault->code);
-    /* Whatever error a refusal by the meter has turned into on its way up, it is the cause. */
-    if (call->meter.refused && call->fault->code != FAULT_CANCELLED) {
-        call->fault->code = FAULT_NONE;
-        call_explain_nomem(call, call->fault);
-    }
+    call_blame_meter(call);
     buffer_fini(&call->reply);
     buffer_fini(&message->after_payload);
     message->echoes_payload = false;

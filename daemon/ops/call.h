@@ -85,6 +85,10 @@ bool call_is_in_time(const struct call *call, uint64_t since, struct fault *faul
 /* Sets the fault for a lack of memory, which names max_buffered if the call's meter has refused. */
 void call_explain_nomem(const struct call *call, struct fault *fault);
 
+/* For a call that has failed. If its meter has refused, that becomes the fault, whatever error the
+ * refusal turned into on its way up. */
+void call_blame_meter(struct call *call);
+
 /* The bytes to work on, which are never NULL: the payload, with its codings undone. */
 static inline const uint8_t *call_bytes(const struct call *call)
 {

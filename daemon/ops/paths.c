@@ -74,10 +74,8 @@ static void scan_file(struct path_walk *walk, int fd)
     call->request.name = NULL;
     buffer_fini(&call->message->payload);
     budget_hold(&call->context->budget, &call->held, held);
-    if (call->meter.refused && !ok) {
-        call->fault->code = FAULT_NONE;
-        call_explain_nomem(call, call->fault);
-    }
+    if (!ok)
+        call_blame_meter(call);
     if (ok)
         report_threats(walk, &outcome);
     else

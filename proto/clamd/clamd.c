@@ -110,14 +110,10 @@ static void clamd_filled(void *argument, struct message *message, size_t len)
 
 static size_t feed_chunk(struct clamd_session *session, struct message *message, struct span in)
 {
-    size_t room;
-    uint8_t *space = message_payload_space(message, session->remaining, &room);
-    if (!space)
-        return 0;
-    in = span_head(in, room);
-    memcpy(space, in.data, in.len);
-    clamd_filled(session, message, in.len);
-    return in.len;
+    size_t len = message_payload_copy(message, session->remaining, in);
+    if (len)
+        clamd_filled(session, message, len);
+    return len;
 }
 
 static size_t step(struct clamd_session *session, struct clamd_command *command, struct span in)
